@@ -1,0 +1,80 @@
+"""The data sets of the benchmark. Each is a function of its name and size alone."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Workload:
+    points: np.ndarray
+    values: np.ndarray
+    targets: np.ndarray
+    truth: np.ndarray
+
+
+def franke(points: np.ndarray) -> np.ndarray:
+    x, y = 9 * points[:, 0], 9 * points[:, 1]
+    return (
+        0.75 * np.exp(-((x - 2) ** 2 + (y - 2) ** 2) / 4)
+        + 0.75 * np.exp(-((x - 2) ** 2) / 49 - (y - 2) ** 2 / 10)
+        + 0.5 * np.exp(-((x - 7) ** 2 + (y - 3) ** 2) / 4)
+        - 0.2 * np.exp(-((x - 4) ** 2) - (y - 7) ** 2)
+    )
+
+
+def rough(points: np.ndarray) -> np.ndarray:
+    """64 plane waves with wavenumbers k from 2 to 2000 and amplitudes 1/k."""
+    rng = np.random.default_rng(1)
+    total = np.zeros(len(points))
+    for k in np.geomspace(2, 2000, 64):
+        direction = rng.normal(size=points.shape[1])
+        direction *= k / np.linalg.norm(direction)
+        total += np.sin(np.einsum("ij,j->i", points, direction) + rng.uniform(0, 2 * np.pi)) / k
+    return total
+
+
+def square_grid(level: int) -> np.ndarray:
+    axis = np.linspace(0, 1, 2**level + 1)
+    return np.stack(np.meshgrid(axis, axis, indexing="ij"), axis=-1).reshape(-1, 2)
+
+
+def survey(name: str) -> tuple[np.ndarray, np.ndarray]:
+    """A public survey from the folder that SAMPLETS_DATA names."""
+    folder = Path(os.environ["SAMPLETS_DATA"])
+    if name == "lidar":
+        import laspy
+
+        cloud = laspy.read(folder / "autzen_trim.las")
+        table = cloud.xyz[np.asarray(cloud.classification) == 2]
+    elif name == "gravity":
+        table = np.loadtxt(folder / "south-africa-gravity.ast.xz", usecols=(1, 0, 3))
+    elif name == "drillholes":
+        table = np.loadtxt(folder / "albatite_SD_points.csv", delimiter=",", skiprows=1)
+    else:
+        path = folder / "britain-magnetic.csv.xz"
+        table = np.loadtxt(path, delimiter=",", skiprows=1, usecols=(2, 3, 5))
+        if name == "tracks":
+            lon, lat = table[:, 0], table[:, 1]
+            table = table[(lon > -6) & (lon < -3) & (lat > 56) & (lat < 57.6)]
+    return table[:, :-1], table[:, -1]
+
+
+def held_out(points: np.ndarray, values: np.ndarray) -> Workload:
+    """Average repeated sites, then keep a random tenth aside."""
+    sites, site_of_row = np.unique(points, axis=0, return_inverse=True)
+    means = np.bincount(site_of_row.ravel(), values) / np.bincount(site_of_row.ravel())
+    aside = np.random.default_rng(11).random(len(sites)) < 0.1
+    return Workload(sites[~aside], means[~aside], sites[aside], means[aside])
+
+
+def make(name: str, size: int = 0) -> Workload:
+    if name not in ("smooth", "rough", "rough3d"):
+        return held_out(*survey(name))
+    function = franke if name == "smooth" else rough
+    points, targets = np.random.default_rng(0).random((2, size, 3 if name == "rough3d" else 2))
+    return Workload(points, function(points), targets, function(targets))

@@ -1,0 +1,33 @@
+// Compiled once per instruction set, each time under another SAMPLETS_MODULE.
+#include "bindings.hpp"
+
+namespace {
+
+/// The highest x86-64 level, of those built for, that the processor and the system support.
+const char* widest_instruction_set() {
+#if defined(__x86_64__)
+  if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("fma")) return "baseline";
+  const bool has_v4 = __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
+                      __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512bw");
+  return has_v4 ? "v4" : "v3";
+#else
+  return "baseline";
+#endif
+}
+
+}  // namespace
+
+PYBIND11_MODULE(SAMPLETS_MODULE, module) {
+  using namespace samplets::bindings;
+  module.def("widest_instruction_set", widest_instruction_set);
+#ifdef _OPENMP
+  module.attr("has_openmp") = true;
+#else
+  module.attr("has_openmp") = false;
+#endif
+  bind_kernel(module);
+  bind_geometry(module);
+  bind_basis(module);
+  bind_compression(module);
+  bind_direct(module);
+}

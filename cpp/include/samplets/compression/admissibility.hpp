@@ -1,0 +1,70 @@
+// Which blocks are dropped, and what the geometry says about the size of the matrix.
+#pragma once
+
+#include "samplets/geometry/neighbours.hpp"
+#include "samplets/kernel/matern.hpp"
+
+namespace samplets {
+
+struct CompressionOptions {
+  /// The block of two clusters is dropped once their distance is rho times the larger diameter.
+  /// The error of dropping falls like rho^(-2(q+1)).
+  double rho = 2.0;
+  /// The Frobenius norm of the small entries that are dropped or rounded, relative to the whole.
+  double threshold = 1e-8;
+  /// Assembly throws MatrixTooLarge as soon as it sees that the matrix would take more memory.
+  double max_bytes = INFINITY;
+};
+
+namespace detail {
+
+/// The distance of some pair of points that is near the closest pair.
+inline double near_pair_distance(const Tree& rows, const Tree& columns) {
+  double least = INFINITY, x[kMaxDimension];
+  NearestSearch search;
+  for (const int i : rows.subtrees(std::max<Index>(rows.size() / 256, 1))) {
+    rows.copy_point(rows.node(i).begin, x);
+    search.run(columns, x, 1, least, 0, AdmitAll{});
+    if (search.count() > 0) least = search.squared(0);
+  }
+  return std::sqrt(least);
+}
+
+/// Beyond this distance the kernel is negligible beside the largest entries of the matrix.
+inline double compression_reach(const Matern& kernel, const Tree& rows, const Tree& columns,
+                                const CompressionOptions& options) {
+  require(options.rho > 0 && std::isfinite(options.rho), "rho must be positive and finite");
+  require(options.threshold >= 0 && options.threshold < 1, "threshold must lie in [0, 1)");
+  require(rows.dim() == columns.dim(), "both bases must have the same dimension");
+  const double largest = kernel(near_pair_distance(rows, columns));
+  return kernel.reach(std::max(0.1 * options.threshold, 1e-17) * largest);
+}
+
+/// A lower bound of the squared Frobenius norm, from boxes alone. It is within a small factor for
+/// kernels wider than a leaf, which is where the small entries need a yardstick before assembly.
+inline double squared_norm_bound(const Matern& kernel, const Tree& rows, const Tree& columns,
+                                 const Execution& execution) {
+  const double scale = kernel.length_scale();
+  const std::vector<int> tasks = rows.subtrees(std::max<Index>(rows.size() / 256, 2048));
+  std::vector<double> totals(tasks.size(), 0.0);
+  const auto is_small = [&](const Tree& tree, int i) { return tree.box(i).diameter() <= scale; };
+  parallel_for(Index(tasks.size()), execution, [&](Index task) {
+    for (int i = tasks[task]; i < rows.node(tasks[task]).skip; ++i) {
+      if (!is_small(rows, i)) continue;
+      for (int j = 0; j < columns.node_count(); ++j) {
+        const bool near = squared_distance(rows.box(i), columns.box(j)) < scale * scale;
+        if (near && !is_small(columns, j)) continue;
+        const double least = near ? kernel(farthest_distance(rows.box(i), columns.box(j))) : 0;
+        totals[task] += least * least * double(rows.node(i).size() * columns.node(j).size());
+        j = columns.node(j).skip - 1;
+      }
+      i = rows.node(i).skip - 1;
+    }
+  });
+  double total = 0;
+  for (const double part : totals) total += part;
+  return total;
+}
+
+}  // namespace detail
+}  // namespace samplets

@@ -1,0 +1,81 @@
+// Threads as an argument of the call. Every parallel loop of the library runs through here.
+#pragma once
+
+#include <algorithm>
+#include <atomic>
+#include <exception>
+#include <functional>
+#include <utility>
+
+#include "samplets/types.hpp"
+
+#ifdef _OPENMP
+#include <omp.h>
+#include <pthread.h>
+#endif
+
+namespace samplets {
+
+/// How a call runs. Results have the same bits for any number of workers.
+struct Execution {
+  /// The number of threads; 0 takes OpenMP's default.
+  int workers = 0;
+  /// Called often, on the calling thread only. It may throw to cancel the call.
+  std::function<void()> poll = nullptr;
+};
+
+namespace detail {
+
+#ifdef _OPENMP
+/// A child forked after OpenMP has run would wait for threads that it did not inherit.
+inline bool can_start_threads() {
+  static std::atomic<bool> forked{false};
+  static const int registered = pthread_atfork(nullptr, nullptr, [] { forked = true; });
+  return registered == 0 && !forked;
+}
+#endif
+
+/// Calls body(task, scratch) for each task in [0, tasks), with one Scratch per thread.
+/// The first exception stops the loop and is rethrown on the calling thread.
+template <class Scratch, class Body>
+void parallel_for_with(Index tasks, const Execution& execution, const Body& body) {
+  std::atomic<Index> next{0};
+  std::atomic<bool> failed{false};
+  std::exception_ptr failure;
+  const auto work = [&](bool is_caller) noexcept {
+    try {
+      Scratch scratch;
+      for (Index task = next++; task < tasks && !failed; task = next++) {
+        if (is_caller && execution.poll) execution.poll();
+        body(task, scratch);
+      }
+    } catch (...) {
+      if (!failed.exchange(true)) failure = std::current_exception();
+    }
+  };
+#ifdef _OPENMP
+  const int threads = execution.workers > 0 ? execution.workers : omp_get_max_threads();
+  if (threads > 1 && tasks > 1 && can_start_threads()) {
+#pragma omp parallel num_threads(threads)
+    work(omp_get_thread_num() == 0);
+  } else
+#endif
+    work(true);
+  if (failure) std::rethrow_exception(failure);
+}
+
+template <class Body>
+void parallel_for(Index tasks, const Execution& execution, const Body& body) {
+  struct Nothing {};
+  parallel_for_with<Nothing>(tasks, execution, [&](Index task, Nothing&) { body(task); });
+}
+
+/// Calls body(begin, end) on consecutive ranges of `grain` items that cover [0, size).
+template <class Body>
+void parallel_ranges(Index size, Index grain, const Execution& execution, const Body& body) {
+  parallel_for(ceil_div(size, grain), execution,
+               [&](Index task) { body(task * grain, std::min(size, (task + 1) * grain)); });
+}
+
+}  // namespace detail
+}  // namespace samplets

@@ -1,0 +1,177 @@
+// Nearest neighbours and repeated points.
+#pragma once
+
+#include "samplets/geometry/cluster_tree.hpp"
+#include "samplets/kernel/pack.hpp"
+
+namespace samplets {
+
+using IndexMatrix = Eigen::Matrix<int, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
+
+namespace detail {
+
+/// The squared distances from x to the eight points from `first` on.
+SAMPLETS_INLINE Octet squared_distances(const Tree& tree, Index first, const double* x) {
+  Octet total(0.0);
+  for (int a = 0; a < tree.dim(); ++a) {
+    const Octet gap = Octet::load(tree.axis(a) + first) - Octet(x[a]);
+    total = mul_add(gap, gap, total);
+  }
+  return total;
+}
+
+/// The bits of the eight points from `first` on that come before `end`.
+inline unsigned lanes_before(Index first, Index end) {
+  return end - first >= 8 ? 0xFFu : (1u << (end - first)) - 1;
+}
+
+/// A search for the k nearest points among those that a filter admits. The filter has
+/// has_any(node) and lanes(first), the bits of the admitted among eight points.
+class NearestSearch {
+ public:
+  /// Starts at the node `home` and works upwards, which is quickest from a leaf near x.
+  template <class Filter>
+  void run(const Tree& tree, const double* x, int k, double radius2, int home,
+           const Filter& filter) {
+    k_ = k;
+    count_ = 0;
+    bound_ = radius2;
+    squares_.resize(k);
+    found_.resize(k);
+    const Box point{x, x, tree.dim()};
+    if (filter.has_any(home)) descend(tree, point, home, filter);
+    for (int i = home; i > 0 && !is_inside(tree.box(i), x); i = tree.node(i).parent) {
+      const int parent = tree.node(i).parent;
+      const int sibling = i == tree.left(parent) ? tree.right(parent) : tree.left(parent);
+      if (squared_distance(point, tree.box(sibling)) < bound_ && filter.has_any(sibling))
+        descend(tree, point, sibling, filter);
+    }
+  }
+
+  int count() const { return count_; }
+  int index(int i) const { return found_[i]; }
+  double squared(int i) const { return squares_[i]; }
+
+ private:
+  bool is_inside(const Box& box, const double* x) const {
+    double margin = std::numeric_limits<double>::infinity();
+    for (int a = 0; a < box.dim; ++a)
+      margin = std::min(margin, std::min(x[a] - box.low[a], box.high[a] - x[a]));
+    return margin > 0 && margin * margin >= bound_;
+  }
+
+  template <class Filter>
+  void descend(const Tree& tree, const Box& point, int i, const Filter& filter) {
+    if (tree.is_leaf(i)) {
+      const Node& leaf = tree.node(i);
+      for (Index first = leaf.begin; first < leaf.end; first += 8) {
+        const Octet squares = squared_distances(tree, first, point.low);
+        unsigned mask = less_mask(squares, Octet(bound_)) & lanes_before(first, leaf.end) &
+                        filter.lanes(first);
+        double lane[8];
+        squares.store(lane);
+        for (; mask; mask &= mask - 1) {
+          const int j = __builtin_ctz(mask);
+          if (lane[j] < bound_) insert(lane[j], int(first + j));
+        }
+      }
+      return;
+    }
+    int near = tree.left(i), far = tree.right(i);
+    double to_near = squared_distance(point, tree.box(near));
+    double to_far = squared_distance(point, tree.box(far));
+    if (to_far < to_near) std::swap(near, far), std::swap(to_near, to_far);
+    if (to_near < bound_ && filter.has_any(near)) descend(tree, point, near, filter);
+    if (to_far < bound_ && filter.has_any(far)) descend(tree, point, far, filter);
+  }
+
+  void insert(double square, int index) {
+    int slot = count_ < k_ ? count_++ : k_ - 1;
+    for (; slot > 0 && squares_[slot - 1] > square; --slot) {
+      squares_[slot] = squares_[slot - 1];
+      found_[slot] = found_[slot - 1];
+    }
+    squares_[slot] = square;
+    found_[slot] = index;
+    if (count_ == k_) bound_ = squares_[k_ - 1];
+  }
+
+  int k_ = 0, count_ = 0;
+  double bound_ = 0;
+  std::vector<double> squares_;
+  std::vector<int> found_;
+};
+
+struct AdmitAll {
+  bool has_any(int) const { return true; }
+  unsigned lanes(Index) const { return 0xFF; }
+};
+
+}  // namespace detail
+
+/// Row i holds the neighbours of query i, nearest first, numbered in tree order.
+struct Neighbours {
+  IndexMatrix indices;
+  Matrix distances;
+};
+
+inline Neighbours nearest_neighbours(const ClusterTree& points, const MatrixView& queries, int k,
+                                     const Execution& execution = {}) {
+  using namespace detail;
+  require(queries.cols() == points.dim(), "the queries must have the dimension of the points");
+  require(k >= 1 && k <= points.size(), "k must lie between 1 and the number of points");
+  require_coordinates(queries);
+  Neighbours out{IndexMatrix(queries.rows(), k), Matrix(queries.rows(), k)};
+  parallel_ranges(queries.rows(), std::max(1, 2048 / k), execution, [&](Index begin, Index end) {
+    NearestSearch search;
+    for (Index i = begin; i < end; ++i) {
+      search.run(points, queries.row(i).data(), k, INFINITY, 0, AdmitAll{});
+      for (int j = 0; j < k; ++j) {
+        out.indices(i, j) = search.index(j);
+        out.distances(i, j) = std::sqrt(search.squared(j));
+      }
+    }
+  });
+  return out;
+}
+
+/// For each point, the first point in tree order with the same coordinates.
+inline Eigen::VectorXi first_occurrences(const ClusterTree& points,
+                                         const Execution& execution = {}) {
+  using namespace detail;
+  const Tree& tree = points;
+  Eigen::VectorXi first(tree.size());
+  const std::vector<int> leaves = tree.subtrees(0);
+  parallel_ranges(Index(leaves.size()), 128, execution, [&](Index begin, Index end) {
+    double x[kMaxDimension];
+    const Box point{x, x, tree.dim()};
+    const auto equals = [&](Index j) {
+      for (int a = 0; a < tree.dim(); ++a)
+        if (tree.axis(a)[j] != x[a]) return false;
+      return true;
+    };
+    for (Index l = begin; l < end; ++l) {
+      const Node& leaf = tree.node(leaves[l]);
+      const Box box = tree.box(leaves[l]);
+      for (int i = leaf.begin; i < leaf.end; ++i) {
+        tree.copy_point(i, x);
+        // Equal points are adjacent within a leaf, and lie on its face if a split parted them.
+        first[i] = i > leaf.begin && equals(i - 1) ? first[i - 1] : i;
+        bool on_face = false;
+        for (int a = 0; a < tree.dim(); ++a) on_face |= x[a] == box.low[a];
+        if (first[i] != i || !on_face) continue;
+        tree.for_each_leaf(
+            [&](int n) {
+              return first[i] == i && n < leaves[l] && squared_distance(point, tree.box(n)) == 0;
+            },
+            [&](int n) {
+              for (int j = tree.node(n).end - 1; j >= tree.node(n).begin; --j)
+                if (equals(j)) first[i] = j;
+            });
+      }
+    }
+  });
+  return first;
+}
+
+}  // namespace samplets

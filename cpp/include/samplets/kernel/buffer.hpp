@@ -1,0 +1,57 @@
+// Scratch memory for vector loops.
+#pragma once
+
+#include <cstdint>
+#include <cstring>
+#include <memory>
+#include <new>
+
+#include "samplets/types.hpp"
+
+#ifdef __linux__
+#include <sys/mman.h>
+#endif
+
+namespace samplets::detail {
+
+/// Faulting in a large array page by page can take longer than filling it.
+inline void prefer_huge_pages([[maybe_unused]] void* data, [[maybe_unused]] std::size_t bytes) {
+#ifdef MADV_HUGEPAGE
+  constexpr std::uintptr_t huge = 2 << 20;
+  const auto start = reinterpret_cast<std::uintptr_t>(data);
+  const std::uintptr_t begin = (start + huge - 1) / huge * huge, end = (start + bytes) / huge * huge;
+  if (begin < end) madvise(reinterpret_cast<void*>(begin), end - begin, MADV_HUGEPAGE);
+#endif
+}
+
+/// An uninitialised array that only grows, so inner loops stop allocating once it is warm.
+/// It is aligned to a cache line: a load that straddles two costs twice as much.
+template <class T>
+class Buffer {
+ public:
+  /// Makes room for `size` items and keeps the first `keep`.
+  T* reserve(Index size, Index keep = 0) {
+    if (size > capacity_) {
+      const Index capacity = keep > 0 ? 2 * size : size;
+      Storage larger(static_cast<T*>(::operator new(capacity * sizeof(T), kAlignment)));
+      prefer_huge_pages(larger.get(), capacity * sizeof(T));
+      if (keep > 0) std::memcpy(larger.get(), data_.get(), keep * sizeof(T));
+      data_ = std::move(larger);
+      capacity_ = capacity;
+    }
+    return data_.get();
+  }
+  T* data() { return data_.get(); }
+  const T* data() const { return data_.get(); }
+
+ private:
+  static constexpr std::align_val_t kAlignment{64};
+  struct Release {
+    void operator()(T* data) const { ::operator delete(data, kAlignment); }
+  };
+  using Storage = std::unique_ptr<T, Release>;
+  Storage data_;
+  Index capacity_ = 0;
+};
+
+}  // namespace samplets::detail

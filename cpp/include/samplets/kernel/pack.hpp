@@ -1,0 +1,190 @@
+// Vector arithmetic on the widest registers of the target, by the compiler's vector extensions.
+#pragma once
+
+#include <cmath>
+#include <cstdint>
+#include <cstring>
+#include <type_traits>
+
+#if defined(__SSE2__)
+#include <immintrin.h>
+#elif defined(__aarch64__)
+#include <arm_neon.h>
+#endif
+
+#define SAMPLETS_INLINE inline __attribute__((always_inline))
+#define SAMPLETS_UNROLL _Pragma("GCC unroll 16")
+
+namespace samplets::detail {
+
+#if defined(__AVX512F__)
+inline constexpr int kRegisterBytes = 64;
+#elif defined(__AVX__)
+inline constexpr int kRegisterBytes = 32;
+#else
+inline constexpr int kRegisterBytes = 16;
+#endif
+
+template <class T, int Bytes = kRegisterBytes>
+struct RegisterOf {
+  typedef T type __attribute__((vector_size(Bytes)));
+};
+template <class T>
+using Register = typename RegisterOf<T>::type;
+template <class T>
+inline constexpr int kLanes = kRegisterBytes / sizeof(T);
+
+/// U registers treated as one value. Their instructions interleave, which hides the latency of
+/// the long dependency chain of a kernel evaluation.
+template <class T, int U>
+struct Pack {
+  static constexpr int size = U * kLanes<T>;
+  Register<T> r[U];
+
+  Pack() = default;
+  SAMPLETS_INLINE Pack(T value) {
+    SAMPLETS_UNROLL for (int u = 0; u < U; ++u) r[u] = value - Register<T>{};
+  }
+  static SAMPLETS_INLINE Pack load(const T* from) {
+    Pack p;
+    SAMPLETS_UNROLL for (int u = 0; u < U; ++u) {
+      Register<T> value;
+      std::memcpy(&value, from + u * kLanes<T>, kRegisterBytes);
+      p.r[u] = value;
+    }
+    return p;
+  }
+  SAMPLETS_INLINE void store(T* to) const {
+    SAMPLETS_UNROLL for (int u = 0; u < U; ++u) {
+      const Register<T> value = r[u];
+      std::memcpy(to + u * kLanes<T>, &value, kRegisterBytes);
+    }
+  }
+
+#define SAMPLETS_EACH_REGISTER(expression)                         \
+  Pack out;                                                        \
+  SAMPLETS_UNROLL for (int u = 0; u < U; ++u) out.r[u] = expression; \
+  return out
+  friend SAMPLETS_INLINE Pack operator+(const Pack& a, const Pack& b) {
+    SAMPLETS_EACH_REGISTER(a.r[u] + b.r[u]);
+  }
+  friend SAMPLETS_INLINE Pack operator-(const Pack& a, const Pack& b) {
+    SAMPLETS_EACH_REGISTER(a.r[u] - b.r[u]);
+  }
+  friend SAMPLETS_INLINE Pack operator*(const Pack& a, const Pack& b) {
+    SAMPLETS_EACH_REGISTER(a.r[u] * b.r[u]);
+  }
+  friend SAMPLETS_INLINE Pack operator/(const Pack& a, const Pack& b) {
+    SAMPLETS_EACH_REGISTER(a.r[u] / b.r[u]);
+  }
+  /// a * b + c
+  friend SAMPLETS_INLINE Pack mul_add(const Pack& a, const Pack& b, const Pack& c) {
+    SAMPLETS_EACH_REGISTER(a.r[u] * b.r[u] + c.r[u]);
+  }
+  /// c - a * b
+  friend SAMPLETS_INLINE Pack mul_sub(const Pack& a, const Pack& b, const Pack& c) {
+    SAMPLETS_EACH_REGISTER(c.r[u] - a.r[u] * b.r[u]);
+  }
+  friend SAMPLETS_INLINE Pack min(const Pack& a, const Pack& b) {
+    SAMPLETS_EACH_REGISTER(extreme<false>(a.r[u], b.r[u]));
+  }
+  friend SAMPLETS_INLINE Pack max(const Pack& a, const Pack& b) {
+    SAMPLETS_EACH_REGISTER(extreme<true>(a.r[u], b.r[u]));
+  }
+  /// value where a < b, and zero elsewhere
+  friend SAMPLETS_INLINE Pack where_less(const Pack& a, const Pack& b, const Pack& value) {
+    SAMPLETS_EACH_REGISTER(a.r[u] < b.r[u] ? value.r[u] : Register<T>{});
+  }
+#undef SAMPLETS_EACH_REGISTER
+
+ private:
+  // GCC compiles the conditional to a comparison and a blend, not to one instruction.
+  template <bool Largest>
+  static SAMPLETS_INLINE Register<T> extreme(Register<T> a, Register<T> b) {
+    [[maybe_unused]] constexpr bool is_double = std::is_same_v<T, double>;
+#if defined(__AVX512F__)
+    if constexpr (is_double)
+      return Largest ? _mm512_maskz_max_pd(0xFF, a, b) : _mm512_maskz_min_pd(0xFF, a, b);
+    else
+      return Largest ? _mm512_maskz_max_ps(0xFFFF, a, b) : _mm512_maskz_min_ps(0xFFFF, a, b);
+#elif defined(__AVX__)
+    if constexpr (is_double)
+      return Largest ? _mm256_max_pd(a, b) : _mm256_min_pd(a, b);
+    else
+      return Largest ? _mm256_max_ps(a, b) : _mm256_min_ps(a, b);
+#else
+    return Largest ? (a > b ? a : b) : (a < b ? a : b);
+#endif
+  }
+};
+
+/// Eight doubles on every target. Padded arrays come in multiples of it.
+using Octet = Pack<double, 8 / kLanes<double>>;
+
+SAMPLETS_INLINE Octet load_octet(const double* from) { return Octet::load(from); }
+
+SAMPLETS_INLINE Octet load_octet(const float* from) {
+  Octet out;
+#if defined(__AVX512F__)
+  out.r[0] = _mm512_maskz_cvtps_pd(0xFF, _mm256_loadu_ps(from));
+#elif defined(__AVX__)
+  out.r[0] = _mm256_cvtps_pd(_mm_loadu_ps(from));
+  out.r[1] = _mm256_cvtps_pd(_mm_loadu_ps(from + 4));
+#else
+  SAMPLETS_UNROLL for (int u = 0; u < 4; ++u) {
+    out.r[u] = Register<double>{from[2 * u], from[2 * u + 1]};
+  }
+#endif
+  return out;
+}
+
+SAMPLETS_INLINE Octet gather_octet(const double* from, const int* at) {
+  Octet out(0.0);
+  SAMPLETS_UNROLL for (int i = 0; i < 8; ++i) {
+    out.r[i / kLanes<double>][i % kLanes<double>] = from[at[i]];
+  }
+  return out;
+}
+
+SAMPLETS_INLINE double sum(const Octet& octet) {
+  double v[8];
+  octet.store(v);
+  return ((v[0] + v[4]) + (v[2] + v[6])) + ((v[1] + v[5]) + (v[3] + v[7]));
+}
+
+/// Bit i is set where lane i of a is less than lane i of b.
+SAMPLETS_INLINE unsigned less_mask(const Octet& a, const Octet& b) {
+#if defined(__AVX512F__)
+  return _mm512_cmp_pd_mask(a.r[0], b.r[0], _CMP_LT_OQ);
+#elif defined(__AVX__)
+  return unsigned(_mm256_movemask_pd(_mm256_cmp_pd(a.r[0], b.r[0], _CMP_LT_OQ)) |
+                  _mm256_movemask_pd(_mm256_cmp_pd(a.r[1], b.r[1], _CMP_LT_OQ)) << 4);
+#else
+  unsigned mask = 0;
+  SAMPLETS_UNROLL for (int i = 0; i < 8; ++i) {
+    mask |= unsigned(a.r[i / 2][i % 2] < b.r[i / 2][i % 2]) << i;
+  }
+  return mask;
+#endif
+}
+
+/// Writes the lanes that the mask names one after another. It may touch eight places.
+template <class T>
+SAMPLETS_INLINE void store_selected(const Octet& octet, unsigned mask, T* to) {
+#if defined(__AVX512F__)
+  const __m512d packed = _mm512_maskz_compress_pd(__mmask8(mask), octet.r[0]);
+  if constexpr (std::is_same_v<T, double>)
+    _mm512_storeu_pd(to, packed);
+  else
+    _mm256_storeu_ps(to, _mm512_maskz_cvtpd_ps(0xFF, packed));
+#else
+  double v[8];
+  octet.store(v);
+  SAMPLETS_UNROLL for (int i = 0; i < 8; ++i) {
+    *to = T(v[i]);
+    to += mask >> i & 1;
+  }
+#endif
+}
+
+}  // namespace samplets::detail

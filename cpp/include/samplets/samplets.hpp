@@ -1,0 +1,12 @@
+// All of the library. Names in samplets::detail are not part of its interface.
+#pragma once
+
+#include "samplets/basis/samplet_basis.hpp"
+#include "samplets/compression/compressed_matrix.hpp"
+#include "samplets/compression/compressed_product.hpp"
+#include "samplets/direct/inverse_cholesky.hpp"
+#include "samplets/direct/kernel_sum.hpp"
+#include "samplets/geometry/cluster_tree.hpp"
+#include "samplets/geometry/neighbours.hpp"
+#include "samplets/geometry/nested_nets.hpp"
+#include "samplets/kernel/matern.hpp"

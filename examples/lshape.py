@@ -1,0 +1,40 @@
+"""The paper's second experiment: a corner singularity on nested grids of an L-shaped domain."""
+
+from __future__ import annotations
+
+import numpy as np
+import paper
+
+import samplets
+
+
+def corner_solution(points: np.ndarray) -> np.ndarray:
+    x, y = points.T
+    angle = np.arctan2(y, x)
+    angle = np.where(angle < np.pi / 4, angle + 2 * np.pi, angle)
+    return -(np.hypot(x, y) ** (2 / 3)) * np.sin((2 * angle - np.pi) / 3)
+
+
+def l_grid(exponent: int) -> np.ndarray:
+    square = paper.square_grid(exponent) - 0.5
+    return square[(square <= 0).any(axis=1)]
+
+
+def main() -> None:
+    flags = paper.parser(__doc__, levels=7, nu=0.5, eta=1.0).parse_args()
+    exponents = range(2, flags.levels + 2)
+    grids = [l_grid(exponent) for exponent in exponents]
+    s = samplets.MultiscaleInterpolator.from_levels(
+        grids,
+        [corner_solution(grid) for grid in grids],
+        spacings=[2.0**-exponent for exponent in exponents],
+        nu=flags.nu,
+        eta=flags.eta,
+    )
+    paper.print_table(s, corner_solution, l_grid(max(10, flags.levels + 2)))
+    if flags.figures:
+        paper.draw_levels(s, corner_solution, l_grid(8), flags.figures / "lshape.png")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,77 @@
+"""What the paper's three experiments share: flags, the table and the figures."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+import samplets
+
+Function = Callable[[np.ndarray], np.ndarray]
+
+
+def parser(description: str | None, *, levels: int, nu: float, eta: float) -> argparse.ArgumentParser:
+    flags = argparse.ArgumentParser(
+        description=description, formatter_class=argparse.ArgumentDefaultsHelpFormatter
+    )
+    flags.add_argument("--levels", type=int, default=levels, help="number of levels")
+    flags.add_argument("--nu", type=float, default=nu, help="smoothness of the kernel")
+    flags.add_argument("--eta", type=float, default=eta, help="length scale over spacing")
+    flags.add_argument("--figures", type=Path, metavar="FOLDER", help="draw the levels there")
+    return flags
+
+
+def square_grid(exponent: int) -> np.ndarray:
+    """The grid of spacing 2^-exponent on the unit square."""
+    axis = np.linspace(0, 1, 2**exponent + 1)
+    return np.stack(np.meshgrid(axis, axis, indexing="ij"), axis=-1).reshape(-1, 2)
+
+
+def partial_sums(s: samplets.MultiscaleInterpolator, points: np.ndarray) -> np.ndarray:
+    """(M, levels). Summed directly, so that the errors are those of the fit alone."""
+    return np.cumsum(s.corrections(points, transfer="direct"), axis=1)
+
+
+def print_table(s: samplets.MultiscaleInterpolator, f: Function, points: np.ndarray) -> None:
+    truth, sums = f(points), partial_sums(s, points)
+    print("level     points    error_2  error_max  % nonzero    CG  seconds")
+    for index, level in enumerate(s.report.levels):
+        error = sums[:, index] - truth
+        print(
+            f"{index + 1:5} {level.size:10} {np.linalg.norm(error) / np.linalg.norm(truth):10.3e} "
+            f"{np.abs(error).max():10.3e} {100 * level.stored_entries / level.size**2:10.2g} "
+            f"{level.iterations:5} {level.seconds:8.2f}"
+        )
+
+
+def draw_levels(
+    s: samplets.MultiscaleInterpolator,
+    f: Function,
+    points: np.ndarray,
+    path: Path,
+) -> None:
+    """The solution and the residual after each level, seen from above."""
+    from matplotlib.figure import Figure
+
+    points = points[np.argsort(points[:, -1], kind="stable")]
+    truth, sums = f(points), partial_sums(s, points)
+    shown = range(sums.shape[1])
+    figure = Figure(figsize=(2.3 * len(shown), 5.2), layout="constrained")
+    panels = figure.subplots(2, len(shown), squeeze=False)
+    for index, (above, below) in zip(shown, panels.T, strict=True):
+        residual = truth - sums[:, index]
+        limit = np.quantile(np.abs(residual), 0.999)
+        for axes, colours, title, style in (
+            (above, sums[:, index], "solution", {"vmin": truth.min(), "vmax": truth.max()}),
+            (below, residual, "residual", {"vmin": -limit, "vmax": limit, "cmap": "RdBu_r"}),
+        ):
+            dots = axes.scatter(*points.T[:2], c=colours, s=1.5, linewidths=0, marker="s", **style)
+            axes.set(title=f"{title}, level {index + 1}", aspect="equal", xticks=[], yticks=[])
+            bar = figure.colorbar(dots, ax=axes, location="bottom", pad=0.03)
+            bar.formatter.set_powerlimits((-1, 2))
+    path.parent.mkdir(parents=True, exist_ok=True)
+    figure.savefig(path, dpi=90)
+    print(f"wrote {path}")

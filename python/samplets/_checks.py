@@ -1,0 +1,165 @@
+"""Turns arguments into checked arrays and numbers, or raises an error that says how to mend them."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+MAX_DIMENSION = 32
+MAX_COORDINATE = 1e150
+MAX_VALUE = 1e300
+
+
+def numeric_array(data: ArrayLike, name: str, *, complex_allowed: bool = False) -> np.ndarray:
+    """An array of numbers, with NaN for what is masked or missing. It may share memory."""
+    if data is None:
+        raise TypeError(f"{name} must be an array of numbers, not None.")
+    try:
+        array = np.asarray(data)
+    except ValueError as error:
+        raise ValueError(f"{name} must be a rectangular array: its rows differ in length.") from error
+    if array.dtype == object:
+        array = _from_objects(data, array, name)
+    if array.dtype.kind == "c" and not complex_allowed:
+        raise TypeError(f"{name} must be real, not complex.")
+    if array.dtype.kind not in "biufc":
+        raise TypeError(f"{name} must hold numbers, not {array.dtype}. Convert it to floats first.")
+    if np.ma.is_masked(data):
+        array = np.where(np.ma.getmaskarray(data), np.nan, array)
+    return array
+
+
+def _from_objects(data: Any, array: np.ndarray, name: str) -> np.ndarray:
+    if hasattr(data, "isna"):  # pandas' nullable columns
+        array = np.where(np.asarray(data.isna()), np.nan, array)
+    for dtype in (np.float64, np.complex128):
+        try:
+            return array.astype(dtype)
+        except (TypeError, ValueError) as error:
+            cause = error
+    raise TypeError(f"{name} must hold numbers only: {cause}.")
+
+
+def describe_rows(bad: np.ndarray) -> str:
+    count = int(np.count_nonzero(bad))
+    return f"{count:,} row{'s' if count > 1 else ''} (first: row {int(np.argmax(bad))})"
+
+
+def rows_where(flags: np.ndarray) -> np.ndarray:
+    return flags.reshape(len(flags), -1).any(axis=1)
+
+
+def require_finite(
+    array: np.ndarray, name: str, limit: float, *, advice: str | None = "Remove them."
+) -> None:
+    """Refuse infinite and huge entries, and NaN too unless `advice` is None."""
+    if array.size == 0:
+        return
+    parts = (array.real, array.imag) if array.dtype.kind == "c" else (array,)
+    if all(-limit <= float(part.min()) and float(part.max()) <= limit for part in parts):
+        return
+    if advice is not None and (missing := rows_where(np.isnan(array))).any():
+        raise ValueError(f"{name} has NaN or masked entries in {describe_rows(missing)}. {advice}")
+    if (infinite := rows_where(np.isinf(array))).any():
+        raise ValueError(f"{name} has infinity in {describe_rows(infinite)}. Remove them.")
+    if (huge := rows_where(np.abs(array) > np.float64(limit))).any():
+        raise ValueError(
+            f"{name} exceeds {limit:g} in {describe_rows(huge)}. "
+            "Remove them if they mark missing data, or change the units."
+        )
+
+
+def point_array(points: ArrayLike, name: str = "points") -> np.ndarray:
+    """(N, d) floats with N > 0, not yet checked for NaN."""
+    array = numeric_array(points, name)
+    if array.ndim not in (1, 2):
+        raise ValueError(f"{name} must have shape (N, d) or (N,), not {array.shape}.")
+    if array.size == 0:
+        raise ValueError(f"{name} is empty (shape {array.shape}). At least one point is needed.")
+    array = array.reshape(len(array), -1)
+    if array.shape[1] > MAX_DIMENSION:
+        raise ValueError(
+            f"{name} has shape {array.shape}, but points have at most {MAX_DIMENSION} coordinates. "
+            "Each row is a point: transpose the array if needed."
+        )
+    return np.ascontiguousarray(array, dtype=np.float64)
+
+
+def finite_points(points: ArrayLike, name: str = "points") -> np.ndarray:
+    array = point_array(points, name)
+    require_finite(array, name, MAX_COORDINATE)
+    return array
+
+
+def value_array(values: ArrayLike, rows: int, name: str = "values") -> np.ndarray:
+    """(rows,) or (rows, k), real or complex, not yet checked for NaN."""
+    array = numeric_array(values, name, complex_allowed=True)
+    if array.ndim not in (1, 2) or len(array) != rows or array.size == 0:
+        raise ValueError(
+            f"{name} must have shape ({rows},) or ({rows}, k), one row for each of the "
+            f"{rows} points, not {array.shape}."
+        )
+    return np.ascontiguousarray(array, np.complex128 if array.dtype.kind == "c" else np.float64)
+
+
+def finite_values(values: ArrayLike, rows: int, name: str = "values") -> np.ndarray:
+    array = value_array(values, rows, name)
+    require_finite(array, name, MAX_VALUE)
+    return array
+
+
+def target_array(x: ArrayLike, dim: int) -> np.ndarray:
+    """(M, dim), in the caller's number type. A flat array of dim > 1 numbers is one point."""
+    array = numeric_array(x, "x")
+    if array.ndim <= 1 and (dim == 1 or array.size in (0, dim)):
+        return array.reshape(-1, dim)
+    if array.ndim != 2 or array.shape[1] != dim:
+        raise ValueError(
+            f"x must have shape (M, {dim}), like the points of the fit, not {array.shape}."
+        )
+    return array
+
+
+def real_number(value: Any, name: str, low: float, high: float, *, strict: bool = False) -> float:
+    """A number in [low, high], or in (low, high) if strict."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a number, not {value!r}.")
+    number = float(value)
+    if not (low < number < high if strict else low <= number <= high) or math.isinf(number):
+        lower = f"greater than {low:g}" if strict else f"at least {low:g}"
+        upper = f"less than {high:g}" if strict else f"at most {high:g}"
+        raise ValueError(
+            f"{name} must be {lower} and {'finite' if math.isinf(high) else upper}, not {number:g}."
+        )
+    return number
+
+
+def positive_number(value: Any, name: str) -> float:
+    return real_number(value, name, 0, math.inf, strict=True)
+
+
+def whole_number(value: Any, name: str, low: int, high: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise TypeError(f"{name} must be an integer, not {value!r}.")
+    if not low <= int(value) <= high:
+        raise ValueError(f"{name} must lie between {low:,} and {high:,}, not {value}.")
+    return int(value)
+
+
+def one_of(value: Any, name: str, choices: Sequence[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")
+    return value
+
+
+def flag(value: Any, name: str) -> bool:
+    if not isinstance(value, (bool, np.bool_)):
+        raise TypeError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)

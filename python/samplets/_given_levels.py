@@ -1,0 +1,91 @@
+"""Prepares the caller's own levels for Algorithm 1."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _checks
+from ._coordinates import Coordinates, bounding_box
+from ._layout import Layout, real_columns, value_scale
+from ._model import Model
+from ._multiscale.settings import Settings
+from ._multiscale.substitution import GivenLevel, estimate_fill_distance, forward_substitution
+from ._reporting import make_report, observed, warn_of_repeats, warn_of_stalls
+from ._resources import require_memory
+from ._sites import Sites
+from ._trend import Trend
+from .report import Report
+
+
+def _per_level(items: Iterable[ArrayLike], name: str, count: int | None = None) -> list[ArrayLike]:
+    try:
+        listed = list(items)
+    except TypeError as error:
+        raise TypeError(f"{name} must be a list with one entry per level.") from error
+    if not listed:
+        raise ValueError(f"{name} is empty. At least one level is needed.")
+    if count is not None and len(listed) != count:
+        raise ValueError(f"{name} has {len(listed)} entries, but there are {count} levels.")
+    return listed
+
+
+def _checked_arrays(
+    points_per_level: Iterable[ArrayLike], values_per_level: Iterable[ArrayLike]
+) -> tuple[list[np.ndarray], list[np.ndarray]]:
+    points = [
+        _checks.finite_points(given, f"points_per_level[{level}]")
+        for level, given in enumerate(_per_level(points_per_level, "points_per_level"))
+    ]
+    values = [
+        _checks.finite_values(given, len(points[level]), f"values_per_level[{level}]")
+        for level, given in enumerate(_per_level(values_per_level, "values_per_level", len(points)))
+    ]
+    for name, arrays in (("points_per_level", points), ("values_per_level", values)):
+        for level, array in enumerate(arrays):
+            if array.shape[1:] != arrays[0].shape[1:]:
+                raise ValueError(
+                    f"{name}[{level}] has shape {array.shape}, but level 0 has {arrays[0].shape}. "
+                    "All levels need the same columns."
+                )
+    number_type = np.result_type(*{array.dtype for array in values})
+    return points, [array.astype(number_type, copy=False) for array in values]
+
+
+def fit_given_levels(
+    points_per_level: Iterable[ArrayLike],
+    values_per_level: Iterable[ArrayLike],
+    spacings: Iterable[float] | None,
+    settings: Settings,
+    progress: bool,
+) -> tuple[Model, Report, np.ndarray]:
+    """Also returns the points of all levels."""
+    points, values = _checked_arrays(points_per_level, values_per_level)
+    given = spacings is not None and [
+        _checks.positive_number(spacing, f"spacings[{level}]")
+        for level, spacing in enumerate(_per_level(spacings, "spacings", len(points)))
+    ]
+    everything, threads = np.concatenate(points), settings.threads
+    require_memory(200.0 * len(everything), f"A fit of {len(everything):,} points", "Use fewer levels.")
+    coordinates = Coordinates.around(bounding_box(everything))
+    scale = value_scale(real_columns(np.concatenate(values)))
+    levels = []
+    for level, (level_points, level_values) in enumerate(zip(points, values, strict=True)):
+        sites = Sites(coordinates(level_points), threads)
+        warn_of_repeats(sites, f"points_per_level[{level}]")
+        if given:
+            spacing = given[level] / coordinates.unit
+        else:
+            spacing = estimate_fill_distance(sites.points, threads) if sites.points.size > 1 else 1.0
+        columns = sites.average(real_columns(level_values)) / scale
+        levels.append(GivenLevel(sites.points, columns, spacing))
+    with observed(progress) as observer:
+        fit = forward_substitution(levels, settings, observer)
+    for each in levels:
+        each.points.forget_basis()
+    warn_of_stalls(fit, settings)
+    trend = Trend.none(coordinates.dim, len(scale))
+    model = Model(coordinates, trend, scale, fit.corrections, Layout.of(values[0]))
+    return model, make_report(fit, settings, coordinates.unit), everything

@@ -1,0 +1,98 @@
+"""A fitted function, and its evaluation in chunks."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from . import _checks
+from ._coordinates import Coordinates, check_geographic
+from ._layout import Layout
+from ._multiscale.correction import Correction
+from ._multiscale.point_set import PointSet
+from ._multiscale.settings import Settings
+from ._resources import explained_memory_errors, require_memory
+from ._trend import Trend
+
+_WAY_OUT = "Evaluate fewer points at a time."
+
+
+@dataclass(frozen=True)
+class Model:
+    """trend + scale * (the sum of the corrections), at the mapped coordinates."""
+
+    coordinates: Coordinates
+    trend: Trend
+    scale: np.ndarray
+    corrections: Sequence[Correction]
+    layout: Layout
+
+    def values(self, x: np.ndarray, levels: int, settings: Settings) -> np.ndarray:
+        def evaluate(targets: PointSet, _: np.ndarray) -> np.ndarray:
+            total = np.zeros((targets.size, self.layout.width))
+            for correction in self.corrections[:levels]:
+                total += correction(targets, settings)
+            total *= self.scale
+            total += self.trend(targets.points)
+            return total
+
+        return self._in_chunks(x, (), evaluate, settings)
+
+    def by_level(self, x: np.ndarray, settings: Settings) -> np.ndarray:
+        def evaluate(targets: PointSet, _: np.ndarray) -> np.ndarray:
+            out = np.empty((targets.size, len(self.corrections), self.layout.width))
+            for level, correction in enumerate(self.corrections):
+                out[:, level] = correction(targets, settings) * self.scale
+            return out
+
+        return self._in_chunks(x, (len(self.corrections),), evaluate, settings)
+
+    def gradient(self, x: np.ndarray, settings: Settings) -> np.ndarray:
+        def evaluate(targets: PointSet, given: np.ndarray) -> np.ndarray:
+            total = np.zeros((targets.size, targets.dim, self.layout.width))
+            for correction in self.corrections:
+                total += correction.gradient(targets, settings.threads).reshape(total.shape)
+            total = total * self.scale + self.trend.gradient(targets.points)
+            return self.coordinates.pull_back(given.take(targets.order, axis=0), total)
+
+        return self._in_chunks(x, (self.coordinates.dim,), evaluate, settings)
+
+    def _in_chunks(
+        self,
+        x: np.ndarray,
+        inner: tuple[int, ...],
+        evaluate: Callable[[PointSet, np.ndarray], np.ndarray],
+        settings: Settings,
+    ) -> np.ndarray:
+        """`evaluate` gets the mapped and the given points, and answers in tree order."""
+        shape = (len(x), *inner, self.layout.width)
+        row_size = int(np.prod(shape[1:]))
+        require_memory(8.0 * len(x) * row_size, f"The result at {len(x):,} points", _WAY_OUT)
+        with explained_memory_errors(_WAY_OUT):
+            out = np.empty(shape)
+            step = self._chunk_size(row_size, settings)
+            for begin in range(0, len(x), step):
+                chunk = np.asarray(x[begin : begin + step], dtype=np.float64)
+                rows = np.arange(begin, begin + len(chunk))
+                if self.coordinates.geographic:
+                    check_geographic(chunk, "x", begin)
+                if not np.isfinite(chunk).all():
+                    if np.isinf(chunk).any():
+                        _checks.require_finite(x, "x", np.finfo(np.float64).max, advice=None)
+                    known = ~np.isnan(chunk).any(axis=1)
+                    out[rows[~known]] = np.nan
+                    chunk, rows = chunk[known], rows[known]
+                if len(chunk):
+                    targets = PointSet(self.coordinates(chunk), settings.threads)
+                    out[rows.take(targets.order)] = evaluate(targets, chunk)
+        for correction in self.corrections:
+            correction.centres.forget_basis()
+        return self.layout.restore(out)
+
+    def _chunk_size(self, row_size: int, settings: Settings) -> int:
+        """Targets much sparser than the centres share few of them, which wastes vector lanes."""
+        finest = max((each.centres.size for each in self.corrections), default=0)
+        size = min(max(finest, 2**18), 2**19 if settings.solver.transfer == "samplet" else 2**21)
+        return max(1024, min(size, 2**23 // max(row_size, 1)))

@@ -1,0 +1,1 @@
+"""The level hierarchy and its solvers. All points are in the tree order of their PointSet."""

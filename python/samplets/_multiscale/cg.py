@@ -1,0 +1,63 @@
+"""Preconditioned conjugate gradients on several right-hand sides at once."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._native import core
+
+Product = Callable[[np.ndarray], np.ndarray]
+
+
+@dataclass(frozen=True)
+class Solution:
+    x: np.ndarray
+    iterations: int
+    converged: bool
+
+
+def two_norms(columns: np.ndarray, threads: int) -> np.ndarray:
+    return np.sqrt(core.column_dots(columns, columns, threads))
+
+
+def conjugate_gradient(
+    multiply: Product,
+    precondition: Product | None,
+    rhs: np.ndarray,
+    *,
+    norm: Callable[[np.ndarray, int], np.ndarray],
+    reduction: float | np.ndarray,
+    max_iterations: int,
+    threads: int,
+) -> Solution:
+    """Iterate each column until its residual's norm has fallen by `reduction`."""
+    x, residual, direction = np.zeros(rhs.shape), rhs.copy(), np.zeros(rhs.shape)
+    ones = np.ones(rhs.shape[1])
+    initial = norm(rhs, threads)
+    goal, size, previous = reduction * initial, initial, ones
+    running = size > goal
+    iterations = 0
+    while running.any() and iterations < max_iterations:
+        search = precondition(residual) if precondition else residual
+        energy = core.column_dots(residual, search, threads)
+        core.combine_columns(direction, _ratio(energy, previous, running), search, ones, threads)
+        image = multiply(direction)
+        curvature = core.column_dots(direction, image, threads)
+        # Rounding or compression can leave an ill-conditioned matrix indefinite.
+        running &= (curvature > 0) & (energy > 0)
+        step = _ratio(energy, curvature, running)
+        core.combine_columns(x, ones, direction, step, threads)
+        core.combine_columns(residual, ones, image, -step, threads)
+        size, previous = norm(residual, threads), energy
+        running &= (size > goal) & (size < 1e8 * initial)
+        iterations += 1
+    # A column that has blown up is better left to the finer levels.
+    x[:, ~(size <= 10 * initial)] = 0
+    return Solution(x, iterations, bool(np.all(size <= goal)))
+
+
+def _ratio(numerator: np.ndarray, denominator: np.ndarray, where: np.ndarray) -> np.ndarray:
+    return np.divide(numerator, denominator, out=np.zeros(len(where)), where=where)

@@ -1,0 +1,56 @@
+"""What one level adds to the function."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._native import core
+from ..kernels import Matern
+from .cost import choose_transfer
+from .point_set import PointSet
+from .settings import Settings
+
+
+@dataclass(frozen=True)
+class Correction:
+    """The sum of `weights[j] * max(kernel(x - centres[j]) - cutoff, 0)`.
+
+    The weights are δ^-d times the paper's coefficients. That is its diagonal scaling, with each
+    block row divided by δ^(d/2): every block becomes the plain kernel, and δ^-d is never formed.
+    """
+
+    centres: PointSet
+    kernel: Matern
+    weights: np.ndarray
+    cutoff: float
+
+    def __call__(self, targets: PointSet, settings: Settings) -> np.ndarray:
+        kernel, threads = self.kernel._native, settings.threads
+        reach, columns = kernel.reach(self.cutoff), self.weights.shape[1]
+        if choose_transfer(settings, targets, self.centres, reach, columns) == "direct":
+            return core.kernel_sum(
+                kernel, targets.tree, self.centres.tree, self.weights, self.cutoff, False, threads
+            )
+        options = settings.compression(targets.dim)
+        rows, sources = targets.basis(options.q, threads), self.centres.basis(options.q, threads)
+        coefficients = sources.transform(self.weights, threads)
+        # The block's reach ends where the kernel falls to a tenth of its threshold.
+        threshold = min(options.threshold, 10 * self.cutoff)
+        product = core.compressed_product(
+            kernel, rows, sources, coefficients, options.rho, threshold, threads
+        )
+        return rows.inverse_transform(product, threads)
+
+    def gradient(self, targets: PointSet, threads: int) -> np.ndarray:
+        """(M, d * k), axis by axis."""
+        return core.kernel_sum_gradient(
+            self.kernel._native, targets.tree, self.centres.tree, self.weights, self.cutoff, threads
+        )
+
+
+def kernel_cutoff(weights: np.ndarray, error: float, threads: int) -> float:
+    """Where the kernel may end, for the sum to change by about `error`."""
+    largest = float(core.column_maxima(weights, threads).max())
+    return min(max(error / largest, 1e-17), 1e-5) if largest > 0 else 1e-5

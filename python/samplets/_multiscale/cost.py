@@ -1,0 +1,61 @@
+"""The cost model behind "auto": nanoseconds on one AVX-512 core, fitted to `benchmarks/`.
+
+It uses no clock and no thread count, so a fit is reproducible.
+"""
+
+from __future__ import annotations
+
+from .._native import core
+from .point_set import PointSet
+from .settings import Settings
+
+_CLOSED_FORMS = (0.5, 1.5, 2.5)
+# Below this many sources a compressed block is all but dense.
+_FEW_SOURCES = 3000
+# Per point, in one, two and three dimensions.
+_TRANSFER = {1: 2500.0, 2: 25_000.0, 3: 600_000.0}
+_ASSEMBLY = {1: 4000.0, 2: 70_000.0, 3: 1_500_000.0}
+_PRODUCT = {1: 150.0, 2: 1200.0, 3: 10_000.0}
+
+
+def _pair_cost(nu: float, columns: int, single_precision: bool) -> float:
+    if nu not in _CLOSED_FORMS:
+        return 50.0
+    return (0.8 if single_precision else 1.7) if columns == 1 else 2.2 + 0.1 * columns
+
+
+def _kernel_share(nu: float) -> float:
+    """Compression also evaluates the kernel, which is a quarter of its work in closed form."""
+    return 1.0 if nu in _CLOSED_FORMS else 8.0
+
+
+def choose_transfer(
+    settings: Settings, targets: PointSet, sources: PointSet, reach: float, columns: int
+) -> str:
+    if settings.solver.transfer != "auto":
+        return settings.solver.transfer
+    if sources.size < _FEW_SOURCES or sources.dim not in _TRANSFER:
+        return "direct"
+    pairs = core.estimate_pairs(targets.tree, sources.tree, reach)
+    direct = pairs * _pair_cost(settings.nu, columns, False)
+    per_point = _TRANSFER[sources.dim] * _kernel_share(settings.nu)
+    return "samplet" if (targets.size + 2 * sources.size) * per_point < direct else "direct"
+
+
+def choose_operator(
+    settings: Settings,
+    points: PointSet,
+    reach: float,
+    *,
+    products: float,
+    columns: int,
+    single_precision: bool,
+) -> str:
+    if points.size < _FEW_SOURCES / 10 or points.dim not in _ASSEMBLY:
+        return "direct"
+    neighbours = core.estimate_pairs(points.tree, points.tree, reach) / points.size
+    direct = products * neighbours * _pair_cost(settings.nu, columns, single_precision)
+    # A small or narrow matrix has fewer entries than the asymptotic pattern.
+    assembly = min(_ASSEMBLY[points.dim], 4000 + 25 * neighbours) * _kernel_share(settings.nu)
+    product = min(_PRODUCT[points.dim], 150 + 0.6 * neighbours) * (1 + 0.4 * (columns - 1))
+    return "samplet" if assembly + products * product < direct else "direct"

@@ -1,0 +1,40 @@
+"""The levels of a fit, as they accumulate."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import dataclass, field
+
+from ..report import LevelReport
+from .correction import Correction
+from .settings import Observer
+from .system import SolvedLevel
+
+
+@dataclass
+class Fit:
+    observer: Observer | None = None
+    corrections: list[Correction] = field(default_factory=list)
+    levels: list[LevelReport] = field(default_factory=list)
+    stalled: list[int] = field(default_factory=list)  # levels, from 1, where CG gave up
+    misfit: float = 0.0
+    _clock: float = field(default_factory=time.perf_counter)
+
+    def add(self, level: SolvedLevel, misfit: float, share_done: float) -> None:
+        now = time.perf_counter()
+        report = LevelReport(
+            size=level.correction.centres.size,
+            length_scale=level.correction.kernel.length_scale,
+            operator=level.operator,
+            iterations=level.iterations,
+            stored_entries=level.stored_entries,
+            residual=misfit,
+            seconds=now - self._clock,
+        )
+        self.corrections.append(level.correction)
+        self.levels.append(report)
+        if not level.converged:
+            self.stalled.append(len(self.levels))
+        self.misfit, self._clock = misfit, now
+        if self.observer:
+            self.observer(report, share_done)

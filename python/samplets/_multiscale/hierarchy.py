@@ -1,0 +1,50 @@
+"""Levels from arbitrary points: nested nets whose radius halves."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._native import core
+from .point_set import PointSet
+
+# Not a simple fraction, so that rounding never decides whether a lattice point is in a net.
+_FIRST_RADIUS = 0.4731
+
+
+def first_radius(sites: PointSet) -> float:
+    return _FIRST_RADIUS * sites.tree.diameter or 1.0
+
+
+def nested_nets(
+    sites: PointSet, radius: float, threads: int
+) -> Iterator[tuple[float, np.ndarray, np.ndarray]]:
+    """Yields each radius that adds points, the new points, and every site's nearest net point."""
+    nets = core.NestedNets(sites.tree)
+    while nets.fill_distance > 0:
+        while radius > nets.fill_distance:
+            radius /= 2
+        new = nets.refine(radius, threads)
+        if len(new):
+            yield radius, new, nets.nearest
+        radius /= 2
+
+
+class Hierarchy:
+    """Level l is the net of the sites with `entry <= l`, which are `radii[l]` or more apart."""
+
+    def __init__(self, sites: PointSet, threads: int, radius: float | None = None) -> None:
+        self.sites = sites
+        self.entry = np.zeros(sites.size, np.int32)
+        self.radii: list[float] = []
+        self.sizes: list[int] = []
+        for found, new, _ in nested_nets(sites, radius or first_radius(sites), threads):
+            self.entry[new] = len(self.radii)
+            self.radii.append(found)
+            self.sizes.append(len(new) + (self.sizes[-1] if self.sizes else 0))
+
+    def radius(self, level: int) -> float:
+        """Beyond the last net, which has all sites, the radius goes on halving."""
+        last = len(self.radii) - 1
+        return self.radii[min(level, last)] / 2 ** max(level - last, 0)

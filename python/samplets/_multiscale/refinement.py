@@ -1,0 +1,103 @@
+"""Interpolation at arbitrary sites: each level solves only where the residual needs it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._native import core
+from ..kernels import Matern
+from .fit import Fit
+from .hierarchy import Hierarchy
+from .point_set import PointSet
+from .settings import Observer, Settings
+from .system import LevelSystem
+
+# Once all sites are in, the kernel narrows until the matrix is the identity.
+_EXTRA_LEVELS = 12
+_SMALLEST_TOLERANCE = 1e-14
+
+
+@dataclass
+class _Kept:
+    members: np.ndarray  # in the tree order of the system's points
+    system: LevelSystem
+
+
+class SystemCache:
+    """Level systems that a later fit on the same sites, with the same kernel, can use again."""
+
+    def __init__(self, budget: float = 0.0) -> None:
+        self.budget = budget
+        self._kept: dict[int, _Kept] = {}
+
+    def find(self, level: int, wanted: np.ndarray, count: int) -> _Kept | None:
+        """A system that has all wanted points, and not many more."""
+        kept = self._kept.get(level)
+        if kept is None or len(kept.members) > 1.5 * count:
+            return None
+        return kept if np.count_nonzero(wanted[kept.members]) == count else None
+
+    def offer(self, level: int, kept: _Kept) -> None:
+        others = sum(each.system.nbytes for key, each in list(self._kept.items()) if key != level)
+        if others + kept.system.nbytes <= self.budget:
+            self._kept[level] = kept
+
+
+def interpolate(
+    hierarchy: Hierarchy,
+    values: np.ndarray,
+    settings: Settings,
+    observer: Observer | None = None,
+    cache: SystemCache | None = None,
+) -> Fit:
+    """Add levels until the misfit is below the tolerance. `values` becomes the residual."""
+    sites, threads = hierarchy.sites, settings.threads
+    tol = max(settings.tol, _SMALLEST_TOLERANCE)
+    residual, ones = values, np.ones(values.shape[1])
+    fit = Fit(observer, misfit=float(core.column_maxima(residual, threads).max()))
+    for level in range(len(hierarchy.radii) + _EXTRA_LEVELS):
+        if fit.misfit <= 0.9 * tol:
+            break
+        kernel = Matern(settings.nu, settings.eta * hierarchy.radius(level))
+        wanted = _needing_correction(hierarchy, level, residual, kernel, tol, threads)
+        if (count := int(np.count_nonzero(wanted))) == 0:
+            continue
+        kept = cache.find(level, wanted, count) if cache else None
+        if kept is None:
+            points, members = sites.subset(np.flatnonzero(wanted), threads)
+            ranks = hierarchy.entry.take(members)
+            kept = _Kept(members, LevelSystem(points, kernel.length_scale, ranks, settings))
+        solved = kept.system.solve(residual.take(kept.members, axis=0), tol / 4)
+        if cache:
+            cache.offer(level, kept)
+        del kept
+        core.combine_columns(residual, ones, solved.correction(sites, settings), -ones, threads)
+        if solved.correction.centres is not sites:
+            solved.correction.centres.forget_basis()
+        share = hierarchy.sizes[min(level, len(hierarchy.sizes) - 1)] / sites.size
+        fit.add(solved, float(core.column_maxima(residual, threads).max()), 0.95 * share**2)
+    return fit
+
+
+def _needing_correction(
+    hierarchy: Hierarchy, level: int, residual: np.ndarray, kernel: Matern, tol: float, threads: int
+) -> np.ndarray:
+    """The net points with too large a residual, and those that correcting them would disturb."""
+    sites = hierarchy.sites
+    in_net = hierarchy.entry <= level
+    net = np.flatnonzero(in_net)
+    sizes = np.abs(residual.take(net, axis=0)).max(axis=1)
+    seeds = np.flatnonzero(sizes > tol / 2)
+    if len(seeds) == 0:
+        return np.zeros_like(in_net)
+    if len(seeds) > 0.4 * len(net) or len(net) <= 256:
+        return in_net
+    sources = PointSet(sites.rows(net.take(seeds)), threads)
+    strength = sizes.take(seeds).take(sources.order)[:, None] / tol
+    cutoff = min(0.01 / float(strength.max()), 1e-3)
+    influence = core.kernel_sum(
+        kernel._native, sites.tree, sources.tree, strength, cutoff, True, threads
+    )
+    return in_net & (influence[:, 0] > 0.05)

@@ -1,0 +1,53 @@
+"""The paper's Algorithm 1: forward substitution on levels that the caller gives."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._native import core
+from .fit import Fit
+from .hierarchy import Hierarchy
+from .point_set import PointSet
+from .settings import Observer, Settings
+from .system import LevelSystem
+
+# Of the range of the values. The paper's finest errors are near 1e-8.
+_KERNEL_TAIL = 1e-10
+
+
+@dataclass(frozen=True)
+class GivenLevel:
+    points: PointSet
+    values: np.ndarray
+    spacing: float
+
+
+def estimate_fill_distance(points: PointSet, threads: int) -> float:
+    """The widest gap between a point and its nearest neighbour, but for stray outliers."""
+    gaps = points.tree.nearest(np.ascontiguousarray(points.points), 2, threads)[1][:, 1]
+    return float(min(gaps.max(), 3 * np.quantile(gaps, 0.95)))
+
+
+def forward_substitution(
+    levels: Sequence[GivenLevel], settings: Settings, observer: Observer | None
+) -> Fit:
+    solver, threads = settings.solver, settings.threads
+    settings = replace(settings, solver=replace(solver, cg_tol=solver.cg_tol or settings.tol))
+    fit, done = Fit(observer), 0
+    for level in levels:
+        residual = level.values.copy()
+        for correction in fit.corrections:
+            residual -= correction(level.points, settings)
+        is_ordered = solver.preconditioner in ("auto", "inverse_cholesky")
+        ranks = Hierarchy(level.points, threads).entry if is_ordered else np.zeros(0, np.int32)
+        solved = LevelSystem(level.points, settings.eta * level.spacing, ranks, settings).solve(
+            residual, _KERNEL_TAIL
+        )
+        residual -= solved.correction(level.points, settings)
+        done += level.points.size
+        misfit = float(core.column_maxima(residual, threads).max())
+        fit.add(solved, misfit, done / sum(each.points.size for each in levels))
+    return fit

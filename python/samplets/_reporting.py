@@ -1,0 +1,52 @@
+"""Logs a fit as it runs, and warns of what went wrong."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+from ._multiscale.fit import Fit
+from ._multiscale.settings import Observer, Settings
+from ._progress import logger, progress_bar
+from ._sites import Sites
+from .exceptions import ConvergenceWarning, DataWarning, _warn
+from .report import LevelReport, Report
+
+
+@contextmanager
+def observed(progress: bool) -> Iterator[Observer]:
+    with progress_bar(progress, "Fitting") as advance:
+
+        def observe(level: LevelReport, share: float) -> None:
+            logger.info(
+                "level of %d points: %s operator, %d CG steps, misfit %.1e, %.2f s",
+                *(level.size, level.operator, level.iterations, level.residual, level.seconds),
+            )
+            advance(share)
+
+        yield observe
+
+
+def warn_of_repeats(sites: Sites, name: str) -> None:
+    if sites.repeats:
+        _warn(
+            f"{sites.repeats:,} of the rows of {name} repeat the site of an earlier row. "
+            "The values at each site were averaged.",
+            DataWarning,
+        )
+
+
+def warn_of_stalls(fit: Fit, settings: Settings) -> None:
+    if fit.stalled:
+        _warn(
+            f"CG did not converge on level {', '.join(map(str, fit.stalled))} "
+            f"(max_iterations={settings.solver.max_iterations}); the misfit is {fit.misfit:.1e} of "
+            'the range. Raise max_iterations, use preconditioner="inverse_cholesky", or lower eta or nu.',
+            ConvergenceWarning,
+        )
+
+
+def make_report(fit: Fit, settings: Settings, unit: float) -> Report:
+    levels = tuple(replace(level, length_scale=level.length_scale * unit) for level in fit.levels)
+    return Report(settings.nu, settings.eta, 0.0, fit.misfit, float("nan"), levels)

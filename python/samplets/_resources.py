@@ -1,0 +1,114 @@
+"""The cores and the memory that this process may use."""
+
+from __future__ import annotations
+
+import math
+import os
+import resource
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from ._checks import whole_number
+
+_ROOT = Path("/")
+_MAX_WORKERS = 1024
+
+
+def _words(path: Path) -> list[str]:
+    try:
+        return path.read_text().split()
+    except OSError:
+        return []
+
+
+def _number(path: Path, after: str | None = None) -> float | None:
+    """The first word of a file, or the one that follows a key, if it is a number."""
+    words = _words(path)
+    try:
+        return float(words[0 if after is None else words.index(after) + 1])
+    except (ValueError, IndexError):
+        return None
+
+
+def _cgroups(controller: str) -> Iterator[Path]:
+    """The folders of our control group and its ancestors, in either version of cgroups."""
+    for line in _words(_ROOT / "proc/self/cgroup"):
+        controllers, _, group = line.partition(":")[2].partition(":")
+        if controllers == "" or controller in controllers.split(","):
+            relative = Path(group.lstrip("/"))
+            for folder in (relative, *relative.parents):
+                yield _ROOT / "sys/fs/cgroup" / controllers / folder
+
+
+def _core_limits() -> Iterator[int]:
+    yield len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    for name in ("SLURM_CPUS_PER_TASK", "OMP_NUM_THREADS"):
+        with suppress(ValueError):
+            yield int(os.environ.get(name, "").split(",")[0])
+    for folder in _cgroups("cpu"):
+        words = _words(folder / "cpu.max") or (
+            _words(folder / "cpu.cfs_quota_us") + _words(folder / "cpu.cfs_period_us")
+        )
+        with suppress(ValueError, ZeroDivisionError):
+            quota, period = map(int, words)
+            yield math.ceil(quota / period)
+
+
+def check_workers(workers: int | None) -> int | None:
+    """None stands for the cores of the job, and so does -1, as in SciPy."""
+    if workers is None or (isinstance(workers, int) and workers == -1):
+        return None
+    return whole_number(workers, "workers", 1, _MAX_WORKERS)
+
+
+def thread_count(workers: int | None) -> int:
+    return check_workers(workers) or min(limit for limit in _core_limits() if limit > 0)
+
+
+def _memory_limits() -> Iterator[float]:
+    yield math.inf
+    if (free := _number(_ROOT / "proc/meminfo", "MemAvailable:")) is not None:
+        yield 1024 * (free + (_number(_ROOT / "proc/meminfo", "SwapFree:") or 0))
+    for kind, key in ((resource.RLIMIT_AS, "VmSize:"), (resource.RLIMIT_DATA, "VmData:")):
+        if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+            yield limit - 1024 * (_number(_ROOT / "proc/self/status", key) or 0)
+    for folder in _cgroups("memory"):
+        for ceiling, usage, prefix in (
+            ("memory.max", "memory.current", ""),
+            ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
+        ):
+            if (allowed := _number(folder / ceiling)) is not None:
+                # The page cache counts as used, but gives way.
+                cache = sum(
+                    _number(folder / "memory.stat", prefix + key) or 0
+                    for key in ("inactive_file", "active_file")
+                )
+                yield allowed - (_number(folder / usage) or 0) + cache
+
+
+def available_memory() -> float:
+    """Bytes that can still be allocated, within the limits of the machine, cgroup and ulimit."""
+    return max(min(_memory_limits()), 0.0)
+
+
+def require_memory(needed: float, work: str, way_out: str) -> None:
+    # Reading the limits takes longer than small jobs do.
+    if needed > 2e7 and needed > (available := available_memory()):
+        raise MemoryError(
+            f"{work} needs about {needed / 1e9:.3g} GB of memory, but {available / 1e9:.3g} GB "
+            f"is available. {way_out}"
+        )
+
+
+@contextmanager
+def explained_memory_errors(way_out: str) -> Iterator[None]:
+    """Add a way out to the bare message of an allocation that failed."""
+    try:
+        yield
+    except MemoryError as error:
+        if str(error).endswith("."):
+            raise
+        raise MemoryError(
+            f"Out of memory: {error}; {available_memory() / 1e9:.3g} GB is available. {way_out}"
+        ) from error

@@ -1,0 +1,51 @@
+"""The distinct places among the rows of the input."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ._multiscale.point_set import PointSet
+
+
+class Sites:
+    def __init__(self, points: np.ndarray, threads: int) -> None:
+        rows = PointSet(points, threads)
+        first = rows.tree.first_occurrences(threads)
+        distinct = np.flatnonzero(first == np.arange(rows.size, dtype=first.dtype))
+        self.points, positions = rows.subset(distinct, threads)
+        self.repeats = rows.size - self.points.size
+        self._site_of_row: np.ndarray | None = None
+        if self.repeats:
+            site_at = np.empty(rows.size, np.int32)
+            site_at[positions] = np.arange(self.points.size)
+            self._site_of_row = np.empty(rows.size, np.int32)
+            self._site_of_row[rows.order] = site_at[first]
+
+    def reduce(self, operation: np.ufunc, per_row: np.ndarray, start: float) -> np.ndarray:
+        """Combines one number per row into one per site."""
+        if self._site_of_row is None:
+            return per_row.take(self.points.order)
+        out = np.full(self.points.size, start)
+        operation.at(out, self._site_of_row, per_row)
+        return out
+
+    def spread(self, per_site: np.ndarray) -> np.ndarray:
+        """For each row, the entry of its site."""
+        if self._site_of_row is not None:
+            return per_site.take(self._site_of_row, axis=0)
+        out = np.empty_like(per_site)
+        out[self.points.order] = per_site
+        return out
+
+    def average(self, columns: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
+        """A new array with the mean of each site's rows."""
+        if self._site_of_row is None:
+            return columns.take(self.points.order, axis=0)
+        weights = np.ones(len(columns)) if weights is None else weights
+        shares = weights / self.spread(self.reduce(np.add, weights, 0.0))
+        out = np.empty((self.points.size, columns.shape[1]))
+        for index, column in enumerate(columns.T):
+            # Measured from one of a site's values, equal values average to themselves exactly.
+            anchor = self.reduce(np.minimum, column, np.inf)
+            out[:, index] = anchor + self.reduce(np.add, shares * (column - self.spread(anchor)), 0.0)
+        return out

@@ -1,0 +1,113 @@
+"""The polynomial trend, which is removed before the levels are fitted."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from . import _checks
+from ._coordinates import times_matrix
+
+MAX_DEGREE = 6
+_MAX_TERMS = 120
+# Sites count as collinear or coplanar if they are this thin, which allows for float32 input.
+_FLAT = 1e-6
+_ROWS = 2**16
+
+
+def check_degree(degree: int, dim: int) -> int:
+    degree = _checks.whole_number(degree, "degree", -1, MAX_DEGREE)
+    if (terms := math.comb(degree + dim, dim)) > _MAX_TERMS:
+        raise ValueError(
+            f"degree={degree} in {dim} dimensions has {terms} terms, and the limit is {_MAX_TERMS}. "
+            "Choose a lower degree."
+        )
+    return degree
+
+
+def monomials(variables: int, degree: int) -> list[tuple[int, ...]]:
+    """Each as the variables that it multiplies, by ascending degree."""
+    return [
+        term
+        for order in range(degree + 1)
+        for term in itertools.combinations_with_replacement(range(variables), order)
+    ]
+
+
+@dataclass(frozen=True)
+class Trend:
+    """A polynomial in (x - centre) @ axes. It is constant across directions without data."""
+
+    degree: int
+    centre: np.ndarray
+    axes: np.ndarray
+    coefficients: np.ndarray  # (terms, k)
+
+    @classmethod
+    def none(cls, dim: int, columns: int) -> Trend:
+        return cls(-1, np.zeros(dim), np.zeros((dim, 0)), np.zeros((0, columns)))
+
+    @classmethod
+    def fit(
+        cls, points: np.ndarray, values: np.ndarray, degree: int, weights: np.ndarray | None = None
+    ) -> Trend:
+        trend = cls.none(points.shape[1], values.shape[1])
+        if degree < 0:
+            return trend
+        if degree == 0:
+            # Measured from one of the values, the mean of a constant is that constant exactly.
+            anchor = values[0 if weights is None else np.argmax(weights)]
+            mean = anchor + np.average((values - anchor) / len(values), 0, weights) * len(values)
+            return replace(trend, degree=0, coefficients=mean[None])
+        centre = points.mean(axis=0)
+        centred = points - centre
+        variances, directions = np.linalg.eigh(np.einsum("ni,nj->ij", centred, centred) / len(points))
+        spread = variances > _FLAT**2 * variances.max()
+        axes = directions[:, spread] / np.sqrt(variances[spread])
+        coefficients = np.zeros((len(monomials(axes.shape[1], degree)), values.shape[1]))
+        coefficients[0] = cls.fit(points, values, 0, weights).coefficients[0]
+        trend = cls(degree, centre, axes, coefficients)
+        # A second round wins back the digits that the normal equations lose.
+        for _ in range(2):
+            coefficients += trend._least_squares(points, values - trend(points), weights)
+        return trend
+
+    def __call__(self, points: np.ndarray) -> np.ndarray:
+        out = np.zeros((len(points), self.coefficients.shape[1]))
+        for term, row in zip(self._terms(points), self.coefficients, strict=True):
+            out += term[:, None] * row
+        return out
+
+    def gradient(self, points: np.ndarray) -> np.ndarray:
+        """(M, d, k)"""
+        local = times_matrix(points - self.centre, self.axes)
+        out = np.zeros((len(points), self.axes.shape[1], self.coefficients.shape[1]))
+        for term, row in zip(monomials(local.shape[1], self.degree), self.coefficients, strict=True):
+            for place, variable in enumerate(term):
+                others = list(term[:place] + term[place + 1 :])
+                out[:, variable] += local[:, others].prod(axis=1)[:, None] * row
+        return np.einsum("ia,mak->mik", self.axes, out)
+
+    def _terms(self, points: np.ndarray) -> Iterator[np.ndarray]:
+        local = times_matrix(points - self.centre, self.axes) if self.degree > 0 else points[:, :0]
+        for term in monomials(local.shape[1], self.degree):
+            yield math.prod((local[:, variable] for variable in term), start=np.ones(len(points)))
+
+    def _least_squares(
+        self, points: np.ndarray, values: np.ndarray, weights: np.ndarray | None
+    ) -> np.ndarray:
+        gram, moments = np.zeros((len(self.coefficients),) * 2), np.zeros(self.coefficients.shape)
+        for begin in range(0, len(points), _ROWS):
+            rows = slice(begin, begin + _ROWS)
+            terms = np.array(list(self._terms(points[rows])))
+            weighted = terms if weights is None else terms * weights[rows]
+            gram += np.einsum("in,jn->ij", weighted, terms)
+            moments += np.einsum("in,nk->ik", weighted, values[rows]) / len(points)
+        sizes = np.sqrt(np.diag(gram))[:, None]
+        sizes = np.maximum(sizes, 1e-6 * sizes[0])
+        solution = np.linalg.lstsq(gram / sizes / sizes.T, moments / sizes, rcond=1e-13)[0]
+        return solution / sizes * len(points)

@@ -1,0 +1,112 @@
+"""The samplet basis of a point set."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import ArrayLike
+
+from . import _checks
+from ._layout import Layout, real_columns
+from ._native import core
+from ._resources import check_workers, require_memory, thread_count
+
+__all__ = ["SampletBasis"]
+
+_MAX_Q = 12
+_MAX_MOMENTS = 500
+
+
+def _native_basis(points: np.ndarray, q: int, threads: int) -> core.SampletBasis:
+    size, dim = points.shape
+    moments = math.comb(q + dim, dim)
+    if moments > _MAX_MOMENTS:
+        largest = max(p for p in range(q) if math.comb(p + dim, dim) <= _MAX_MOMENTS)
+        raise ValueError(
+            f"q={q} in {dim} dimensions means {moments:,} polynomials, and the limit is "
+            f"{_MAX_MOMENTS}. Choose q={largest} or less."
+        )
+    require_memory(
+        size * (32.0 * moments + 16 * dim + 40),
+        f"A basis of {size:,} points with q={q}",
+        "Use a smaller q or fewer points.",
+    )
+    return core.SampletBasis(points, q, threads)
+
+
+class SampletBasis:
+    """An orthonormal multiscale basis for values at scattered points.
+
+    Coefficients run from coarse to fine. The first `scaling_count` belong to scaling
+    distributions; all others belong to samplets, which annihilate polynomials of degree `q`.
+
+    Parameters
+    ----------
+    points : array_like, shape (N, d) or (N,)
+    q : int
+        The degree of the polynomials that samplets annihilate.
+    workers : int, optional
+        Threads. By default, the cores that the job was given.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from samplets import SampletBasis
+    >>> x = np.linspace(0, 1, 1000)
+    >>> coefficients = SampletBasis(x, q=2).transform(1 + x**2)
+    >>> int(np.sum(abs(coefficients) > 1e-10))
+    3
+    """
+
+    def __init__(self, points: ArrayLike, q: int = 3, *, workers: int | None = None) -> None:
+        array = _checks.finite_points(points)
+        self._q = _checks.whole_number(q, "q", 0, _MAX_Q)
+        self._dim = array.shape[1]
+        self._workers = check_workers(workers)
+        self._native = _native_basis(array, self._q, thread_count(workers))
+
+    @property
+    def q(self) -> int:
+        """The degree of the polynomials that samplets annihilate."""
+        return self._q
+
+    @property
+    def dim(self) -> int:
+        """The number of coordinates of a point."""
+        return self._dim
+
+    @property
+    def scaling_count(self) -> int:
+        """The number of leading coefficients that do not belong to samplets."""
+        return self._native.scaling_count
+
+    def __len__(self) -> int:
+        return self._native.size
+
+    def __repr__(self) -> str:
+        return f"<SampletBasis of {len(self):,} points in {self.dim}D, q={self.q}>"
+
+    def transform(self, values: ArrayLike) -> np.ndarray:
+        """The coefficients of values, (N,) or (N, k), given in the order of the points."""
+        return self._apply(self._native.transform, values, "values")
+
+    def inverse_transform(self, coefficients: ArrayLike) -> np.ndarray:
+        """The values, in the order of the points, of dense or sparse coefficients."""
+        if scipy.sparse.issparse(coefficients):
+            coefficients = scipy.sparse.coo_array(coefficients).toarray()
+        return self._apply(self._native.inverse_transform, coefficients, "coefficients")
+
+    def to_sparse(self) -> scipy.sparse.csr_array:
+        """The orthogonal matrix T of the transform, with O(N log N) entries."""
+        entries = len(self) * self.scaling_count * (2 + math.log2(len(self) / self.scaling_count))
+        require_memory(56 * entries, "The matrix T", "Use transform(), which does not form it.")
+        return scipy.sparse.csr_array(self._native.to_sparse())
+
+    def _apply(
+        self, function: Callable[[np.ndarray, int], np.ndarray], data: ArrayLike, name: str
+    ) -> np.ndarray:
+        array = _checks.finite_values(data, len(self), name)
+        return Layout.of(array).restore(function(real_columns(array), thread_count(self._workers)))
