@@ -20,15 +20,7 @@ def franke(points: np.ndarray) -> np.ndarray:
 
 
 def fit(levels: int, nu: float, eta: float) -> samplets.MultiscaleInterpolator:
-    exponents = range(1, levels + 1)
-    grids = [paper.square_grid(exponent) for exponent in exponents]
-    return samplets.MultiscaleInterpolator.from_levels(
-        grids,
-        [franke(grid) for grid in grids],
-        spacings=[2.0**-exponent for exponent in exponents],
-        nu=nu,
-        eta=eta,
-    )
+    return paper.fit_grids(franke, paper.square_grid, range(1, levels + 1), nu, eta)
 
 
 def main() -> None:

@@ -20,17 +20,13 @@ def l_grid(exponent: int) -> np.ndarray:
     return square[(square <= 0).any(axis=1)]
 
 
+def fit(levels: int, nu: float, eta: float) -> samplets.MultiscaleInterpolator:
+    return paper.fit_grids(corner_solution, l_grid, range(2, levels + 2), nu, eta)
+
+
 def main() -> None:
     flags = paper.parser(__doc__, levels=7, nu=0.5, eta=1.0).parse_args()
-    exponents = range(2, flags.levels + 2)
-    grids = [l_grid(exponent) for exponent in exponents]
-    s = samplets.MultiscaleInterpolator.from_levels(
-        grids,
-        [corner_solution(grid) for grid in grids],
-        spacings=[2.0**-exponent for exponent in exponents],
-        nu=flags.nu,
-        eta=flags.eta,
-    )
+    s = fit(flags.levels, flags.nu, flags.eta)
     paper.print_table(s, corner_solution, l_grid(max(10, flags.levels + 2)))
     if flags.figures:
         paper.draw_levels(s, corner_solution, l_grid(8), flags.figures / "lshape.png")

@@ -13,7 +13,9 @@ import samplets
 Function = Callable[[np.ndarray], np.ndarray]
 
 
-def parser(description: str | None, *, levels: int, nu: float, eta: float) -> argparse.ArgumentParser:
+def parser(
+    description: str | None, *, levels: int, nu: float, eta: float
+) -> argparse.ArgumentParser:
     flags = argparse.ArgumentParser(
         description=description, formatter_class=argparse.ArgumentDefaultsHelpFormatter
     )
@@ -30,19 +32,36 @@ def square_grid(exponent: int) -> np.ndarray:
     return np.stack(np.meshgrid(axis, axis, indexing="ij"), axis=-1).reshape(-1, 2)
 
 
+def fit_grids(
+    f: Function, grid: Callable[[int], np.ndarray], exponents: range, nu: float, eta: float
+) -> samplets.MultiscaleInterpolator:
+    """Algorithm 1 on the grids of spacing 2^-exponent."""
+    grids = [grid(exponent) for exponent in exponents]
+    spacings = [2.0**-exponent for exponent in exponents]
+    return samplets.MultiscaleInterpolator.from_levels(
+        grids, [f(points) for points in grids], spacings=spacings, nu=nu, eta=eta
+    )
+
+
 def partial_sums(s: samplets.MultiscaleInterpolator, points: np.ndarray) -> np.ndarray:
     """(M, levels). Summed directly, so that the errors are those of the fit alone."""
     return np.cumsum(s.corrections(points, transfer="direct"), axis=1)
 
 
+def errors(s: samplets.MultiscaleInterpolator, f: Function, points: np.ndarray) -> np.ndarray:
+    """(levels, 2): the relative error in the 2-norm, and the largest absolute error."""
+    truth = f(points)
+    misses = (sums - truth for sums in partial_sums(s, points).T)
+    return np.array([(np.linalg.norm(e) / np.linalg.norm(truth), np.abs(e).max()) for e in misses])
+
+
 def print_table(s: samplets.MultiscaleInterpolator, f: Function, points: np.ndarray) -> None:
-    truth, sums = f(points), partial_sums(s, points)
+    error = errors(s, f, points)
     print("level     points    error_2  error_max  % nonzero    CG  seconds")
     for index, level in enumerate(s.report.levels):
-        error = sums[:, index] - truth
         print(
-            f"{index + 1:5} {level.size:10} {np.linalg.norm(error) / np.linalg.norm(truth):10.3e} "
-            f"{np.abs(error).max():10.3e} {100 * level.stored_entries / level.size**2:10.2g} "
+            f"{index + 1:5} {level.size:10} {error[index, 0]:10.3e} "
+            f"{error[index, 1]:10.3e} {100 * level.stored_entries / level.size**2:10.2g} "
             f"{level.iterations:5} {level.seconds:8.2f}"
         )
 

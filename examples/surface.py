@@ -30,7 +30,9 @@ def main() -> None:
     parser = paper.parser(__doc__, levels=4, nu=0.5, eta=0.8)
     parser.add_argument("--ply", type=Path, help="a scan to use in place of the generated surface")
     parser.add_argument("--not-nested", action="store_true", help="draw each level afresh")
-    parser.add_argument("--preconditioner", choices=["diagonal", "none"], default="diagonal", help="of CG")
+    parser.add_argument(
+        "--preconditioner", choices=["diagonal", "none"], default="diagonal", help="of CG"
+    )
     flags = parser.parse_args()
 
     rng = np.random.default_rng(0)
@@ -40,7 +42,9 @@ def main() -> None:
     others = min(2_000_000, max(100_000, 2 * sizes[-1]))
     cloud = scanned_surface(flags.ply, rng) if flags.ply else lobed_surface(used + others, rng)
     if len(cloud) <= used:
-        parser.error(f"{flags.levels} levels need more than {used:,} points; the file has {len(cloud):,}")
+        parser.error(
+            f"{flags.levels} levels need more than {used:,} points; the file has {len(cloud):,}"
+        )
     cloud = (cloud - cloud.min(axis=0)) / np.ptp(cloud, axis=0).max()
     pole = cloud[np.argmax(cloud[:, 2])] + [0, 0, 0.01]
 
@@ -54,7 +58,9 @@ def main() -> None:
     s = samplets.MultiscaleInterpolator.from_levels(
         levels, [f(level) for level in levels], nu=flags.nu, eta=flags.eta, solver=solver
     )
-    print("fill distances:", *(f"{level.length_scale / flags.eta:.2g}" for level in s.report.levels))
+    print(
+        "fill distances:", *(f"{level.length_scale / flags.eta:.2g}" for level in s.report.levels)
+    )
     paper.print_table(s, f, cloud[used : used + others])
     if flags.figures:
         paper.draw_levels(s, f, cloud[used : used + 100_000], flags.figures / "surface.png")

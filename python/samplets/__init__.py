@@ -4,7 +4,7 @@ from ._version import __version__
 from .basis import SampletBasis
 from .compression import CompressedMatrix, compress
 from .exceptions import ConvergenceWarning, DataWarning
-from .interpolator import MultiscaleInterpolator
+from .interpolator import MultiscaleInterpolator, load
 from .kernels import Matern
 from .options import SolverOptions
 from .report import LevelReport, Report
@@ -21,4 +21,5 @@ __all__ = [
     "SolverOptions",
     "__version__",
     "compress",
+    "load",
 ]

@@ -22,7 +22,9 @@ def numeric_array(data: ArrayLike, name: str, *, complex_allowed: bool = False) 
     try:
         array = np.asarray(data)
     except ValueError as error:
-        raise ValueError(f"{name} must be a rectangular array: its rows differ in length.") from error
+        raise ValueError(
+            f"{name} must be a rectangular array: its rows differ in length."
+        ) from error
     if array.dtype == object:
         array = _from_objects(data, array, name)
     if array.dtype.kind == "c" and not complex_allowed:

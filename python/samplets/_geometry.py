@@ -13,7 +13,9 @@ from ._sites import Sites
 class Geometry:
     """Only `points` and `used` are saved; the rest is rebuilt when a refit asks for it."""
 
-    def __init__(self, points: np.ndarray, used: np.ndarray | None, coordinates: Coordinates) -> None:
+    def __init__(
+        self, points: np.ndarray, used: np.ndarray | None, coordinates: Coordinates
+    ) -> None:
         self.points = points  # every row as given, the dropped ones too
         self.used = used  # None if no row was dropped
         self.coordinates = coordinates

@@ -9,15 +9,16 @@ from numpy.typing import ArrayLike
 
 from . import _checks
 from ._coordinates import Coordinates, bounding_box
+from ._fitting import Fitted, require_fit_memory
+from ._geometry import Geometry
 from ._layout import Layout, real_columns, value_scale
 from ._model import Model
 from ._multiscale.settings import Settings
 from ._multiscale.substitution import GivenLevel, estimate_fill_distance, forward_substitution
 from ._reporting import make_report, observed, warn_of_repeats, warn_of_stalls
-from ._resources import require_memory
+from ._request import Request
 from ._sites import Sites
 from ._trend import Trend
-from .report import Report
 
 
 def _per_level(items: Iterable[ArrayLike], name: str, count: int | None = None) -> list[ArrayLike]:
@@ -60,15 +61,14 @@ def fit_given_levels(
     spacings: Iterable[float] | None,
     settings: Settings,
     progress: bool,
-) -> tuple[Model, Report, np.ndarray]:
-    """Also returns the points of all levels."""
+) -> Fitted:
     points, values = _checked_arrays(points_per_level, values_per_level)
     given = spacings is not None and [
         _checks.positive_number(spacing, f"spacings[{level}]")
         for level, spacing in enumerate(_per_level(spacings, "spacings", len(points)))
     ]
     everything, threads = np.concatenate(points), settings.threads
-    require_memory(200.0 * len(everything), f"A fit of {len(everything):,} points", "Use fewer levels.")
+    require_fit_memory(*everything.shape, Layout.of(values[0]).width)
     coordinates = Coordinates.around(bounding_box(everything))
     scale = value_scale(real_columns(np.concatenate(values)))
     levels = []
@@ -78,7 +78,9 @@ def fit_given_levels(
         if given:
             spacing = given[level] / coordinates.unit
         else:
-            spacing = estimate_fill_distance(sites.points, threads) if sites.points.size > 1 else 1.0
+            spacing = (
+                estimate_fill_distance(sites.points, threads) if sites.points.size > 1 else 1.0
+            )
         columns = sites.average(real_columns(level_values)) / scale
         levels.append(GivenLevel(sites.points, columns, spacing))
     with observed(progress) as observer:
@@ -88,4 +90,8 @@ def fit_given_levels(
     warn_of_stalls(fit, settings)
     trend = Trend.none(coordinates.dim, len(scale))
     model = Model(coordinates, trend, scale, fit.corrections, Layout.of(values[0]))
-    return model, make_report(fit, settings, coordinates.unit), everything
+    request = Request(
+        settings.nu, settings.eta, np.array(0.0), -1, settings.tol, False, settings.solver
+    )
+    report = make_report(fit, settings, coordinates.unit)
+    return Fitted(model, report, request, Geometry(everything, None, coordinates), from_levels=True)

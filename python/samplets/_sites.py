@@ -47,5 +47,7 @@ class Sites:
         for index, column in enumerate(columns.T):
             # Measured from one of a site's values, equal values average to themselves exactly.
             anchor = self.reduce(np.minimum, column, np.inf)
-            out[:, index] = anchor + self.reduce(np.add, shares * (column - self.spread(anchor)), 0.0)
+            out[:, index] = anchor + self.reduce(
+                np.add, shares * (column - self.spread(anchor)), 0.0
+            )
         return out

@@ -65,7 +65,9 @@ class Trend:
             return replace(trend, degree=0, coefficients=mean[None])
         centre = points.mean(axis=0)
         centred = points - centre
-        variances, directions = np.linalg.eigh(np.einsum("ni,nj->ij", centred, centred) / len(points))
+        variances, directions = np.linalg.eigh(
+            np.einsum("ni,nj->ij", centred, centred) / len(points)
+        )
         spread = variances > _FLAT**2 * variances.max()
         axes = directions[:, spread] / np.sqrt(variances[spread])
         coefficients = np.zeros((len(monomials(axes.shape[1], degree)), values.shape[1]))
@@ -86,7 +88,9 @@ class Trend:
         """(M, d, k)"""
         local = times_matrix(points - self.centre, self.axes)
         out = np.zeros((len(points), self.axes.shape[1], self.coefficients.shape[1]))
-        for term, row in zip(monomials(local.shape[1], self.degree), self.coefficients, strict=True):
+        for term, row in zip(
+            monomials(local.shape[1], self.degree), self.coefficients, strict=True
+        ):
             for place, variable in enumerate(term):
                 others = list(term[:place] + term[place + 1 :])
                 out[:, variable] += local[:, others].prod(axis=1)[:, None] * row

@@ -99,6 +99,21 @@ class SampletBasis:
             coefficients = scipy.sparse.coo_array(coefficients).toarray()
         return self._apply(self._native.inverse_transform, coefficients, "coefficients")
 
+    def threshold(self, values: ArrayLike, tol: float) -> scipy.sparse.coo_array:
+        """The fewest coefficients that keep the values to a relative 2-norm of `tol`.
+
+        The result has the shape of `values`, and `inverse_transform` takes it as it is. Each
+        column meets the tolerance by itself.
+        """
+        tol = _checks.real_number(tol, "tol", 0, 1)
+        coefficients = self.transform(values)
+        for column in coefficients.reshape(len(self), -1).T:
+            sizes = np.abs(column)
+            order = np.argsort(sizes, kind="stable")
+            dropped = np.cumsum((sizes[order] / (sizes.max() or 1)) ** 2)
+            column[order[: np.searchsorted(dropped, tol**2 * dropped[-1], side="right")]] = 0
+        return scipy.sparse.coo_array(coefficients)
+
     def to_sparse(self) -> scipy.sparse.csr_array:
         """The orthogonal matrix T of the transform, with O(N log N) entries."""
         entries = len(self) * self.scaling_count * (2 + math.log2(len(self) / self.scaling_count))

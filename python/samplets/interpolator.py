@@ -2,47 +2,257 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _checks
-from ._coordinates import Coordinates, bounding_box
-from ._fitting import fit_sites
-from ._geometry import Geometry
+from . import _checks, _storage
+from ._fitting import Fitted, fit_geometry, prepare_geometry, require_fit_memory
 from ._given_levels import fit_given_levels
+from ._layout import Layout
 from ._multiscale.settings import Settings
-from ._resources import thread_count
+from ._request import Request, check_eta, check_solver
+from ._resources import available_memory, check_workers, thread_count
 from .kernels import _check_nu
 from .options import SolverOptions
+from .report import Report
 
-__all__ = ["MultiscaleInterpolator"]
+__all__ = ["MultiscaleInterpolator", "load"]
+
+_DEFAULT_SOLVER = SolverOptions()
+_PAPER_SOLVER = SolverOptions.paper()
 
 
 class MultiscaleInterpolator:
-    def __init__(self, points: ArrayLike, values: ArrayLike, *, nu: float = 1.5, eta: float = 2.0, tol: float = 1e-6,
-        solver: SolverOptions = SolverOptions(), workers: int | None = None, progress: bool = False) -> None:
-        array = _checks.finite_points(points).copy()
-        self._settings = Settings(_check_nu(nu), _checks.positive_number(eta, "eta"), _checks.positive_number(tol, "tol"), solver, thread_count(workers))
-        geometry = Geometry(array, None, Coordinates.around(bounding_box(array)))
-        self._model, self.report = fit_sites(geometry, _checks.finite_values(values, len(array)), self._settings, progress)
+    """A smooth function through, or near, scattered measurements.
+
+    Parameters
+    ----------
+    points : array_like, shape (N, d) or (N,)
+    values : array_like, shape (N,) or (N, k)
+        Real or complex. The values of repeated points are averaged.
+    nu : float or "auto"
+        The smoothness of the Matérn kernel. "auto" picks 0.5, 1.5 or 2.5 by hold-out.
+    eta : float or "auto"
+        A level's length scale over its spacing. Wider kernels are slower, and often more accurate.
+    noise : float, array_like of shape (N,), or "auto"
+        The standard deviation of the values. Points with zero noise are interpolated.
+    degree : int
+        Of the polynomial trend, which is removed first; -1 for none.
+    anisotropy : array_like, shape (d,) or (d, d), optional
+        Distances are measured between ``anisotropy * x``, or ``anisotropy @ x``.
+    geographic : bool
+        The points are (longitude, latitude) in degrees, and distances are chords of the sphere.
+    tol : float
+        Without noise, the largest misfit at the data over the range of the values.
+    on_missing : {"raise", "drop"}
+        What to do with rows that have NaN or a mask.
+    solver : SolverOptions
+    workers : int, optional
+        Threads. By default, the cores that the job was given. The result does not depend on it.
+    progress : bool
+        Show a progress bar, which needs tqdm.
+
+    Attributes
+    ----------
+    metadata : dict
+        Yours to fill with anything that JSON can hold. It is saved with the model.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from samplets import MultiscaleInterpolator
+    >>> points = np.random.default_rng(0).random((2000, 2))
+    >>> s = MultiscaleInterpolator(points, points[:, 0] * points[:, 1])
+    >>> s([[0.5, 0.4]]).round(4)
+    array([0.2])
+    >>> s.gradient([[0.5, 0.4]]).round(2)
+    array([[0.4, 0.5]])
+    """
+
+    def __init__(
+        self,
+        points: ArrayLike,
+        values: ArrayLike,
+        *,
+        nu: float | Literal["auto"] = "auto",
+        eta: float | Literal["auto"] = "auto",
+        noise: ArrayLike | Literal["auto"] = 0.0,
+        degree: int = 0,
+        anisotropy: ArrayLike | None = None,
+        geographic: bool = False,
+        tol: float = 1e-6,
+        on_missing: Literal["raise", "drop"] = "raise",
+        solver: SolverOptions = _DEFAULT_SOLVER,
+        workers: int | None = None,
+        progress: bool = False,
+    ) -> None:
+        self._configure(workers, progress)
+        sites = _checks.point_array(points)
+        columns = _checks.value_array(values, len(sites))
+        request = Request.checked(
+            sites,
+            nu=nu,
+            eta=eta,
+            noise=noise,
+            degree=degree,
+            anisotropy=anisotropy,
+            geographic=geographic,
+            tol=tol,
+            on_missing=on_missing,
+            solver=solver,
+        )
+        require_fit_memory(*sites.shape, Layout.of(columns).width)
+        geometry = prepare_geometry(sites.copy(), columns, request)
+        if request.solver.operator == "samplet":
+            geometry.systems.budget = available_memory() / 8
+        self._fitted = fit_geometry(geometry, columns, request, thread_count(workers), progress)
 
     @classmethod
-    def from_levels(cls, points_per_level: Iterable[ArrayLike], values_per_level: Iterable[ArrayLike], *, spacings: Iterable[float] | None = None,
-        nu: float = 1.5, eta: float = 2.0, solver: SolverOptions = SolverOptions.paper(), workers: int | None = None, progress: bool = False) -> MultiscaleInterpolator:
+    def from_levels(
+        cls,
+        points_per_level: Iterable[ArrayLike],
+        values_per_level: Iterable[ArrayLike],
+        *,
+        spacings: Iterable[float] | None = None,
+        nu: float = 1.5,
+        eta: float = 2.0,
+        solver: SolverOptions = _PAPER_SOLVER,
+        workers: int | None = None,
+        progress: bool = False,
+    ) -> MultiscaleInterpolator:
+        """The paper's Algorithm 1, on levels that you give: no trend and no early stop.
+
+        Parameters
+        ----------
+        points_per_level, values_per_level : lists of arrays
+            From coarse to fine, nested or not.
+        spacings : list of float, optional
+            A level's length scale is `eta` times its spacing. By default the spacing is the
+            fill distance, estimated as the widest gap between nearest neighbours.
+        nu, eta, solver, workers, progress
+            As for the class.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from samplets import MultiscaleInterpolator
+        >>> grids = [np.linspace(0, 1, 2**level + 1) for level in range(1, 7)]
+        >>> s = MultiscaleInterpolator.from_levels(grids, [np.exp(x) for x in grids])
+        >>> s([0.3]).round(4)
+        array([1.3499])
+        """
         self = cls.__new__(cls)
-        self._settings = Settings(_check_nu(nu), _checks.positive_number(eta, "eta"), 1e-6, solver, thread_count(workers))
-        self._model, self.report, _ = fit_given_levels(points_per_level, values_per_level, spacings, self._settings, progress)
+        self._configure(workers, progress)
+        settings = Settings(
+            _check_nu(nu), check_eta(eta), 1e-6, check_solver(solver), thread_count(workers)
+        )
+        self._fitted = fit_given_levels(
+            points_per_level, values_per_level, spacings, settings, progress
+        )
         return self
 
+    @property
+    def report(self) -> Report:
+        """What the fit chose, and how well it went. It prints as a table."""
+        return self._fitted.report
+
+    @property
+    def dim(self) -> int:
+        """The number of coordinates of a point."""
+        return self._fitted.model.coordinates.dim
+
     def __call__(self, x: ArrayLike, levels: int | None = None) -> np.ndarray:
-        count = len(self._model.corrections)
+        """The values, (M,) or (M, k), at points x, (M, d). Rows of x with NaN give NaN.
+
+        With `levels`, only the trend and that many of the coarsest levels are summed.
+        """
+        count = len(self.report.levels)
         count = count if levels is None else _checks.whole_number(levels, "levels", 0, count)
-        return self._model.values(_checks.target_array(x, self._model.coordinates.dim), count, self._settings)
+        return self._fitted.model.values(_checks.target_array(x, self.dim), count, self._settings())
+
+    def gradient(self, x: ArrayLike) -> np.ndarray:
+        """The derivatives, (M, d) or (M, d, k), by the coordinates as given.
+
+        On the sphere they are per degree. For nu <= 1/2 the function has a cusp at each site;
+        there the result is the mean of the slopes on opposite sides.
+        """
+        return self._fitted.model.gradient(_checks.target_array(x, self.dim), self._settings())
 
     def corrections(self, x: ArrayLike, *, transfer: str | None = None) -> np.ndarray:
-        solver = self._settings.solver
-        settings = replace(self._settings, solver=replace(solver, transfer=transfer or solver.transfer))
-        return self._model.by_level(_checks.target_array(x, self._model.coordinates.dim), settings)
+        """What each level adds at x: (M, levels) or (M, levels, k). The trend is left out.
+
+        `transfer` overrides that of the fit's `SolverOptions`.
+        """
+        settings = self._settings()
+        if transfer is not None:
+            settings = replace(settings, solver=replace(settings.solver, transfer=transfer))
+        return self._fitted.model.by_level(_checks.target_array(x, self.dim), settings)
+
+    def refit(self, values: ArrayLike) -> MultiscaleInterpolator:
+        """A new interpolator for other values at the same points, with the same nu and eta.
+
+        It reuses the cluster tree and the nets. Preconditioners and compressed matrices are kept
+        for further refits, in up to an eighth of the free memory.
+        """
+        fitted = self._fitted
+        if fitted.from_levels:
+            raise ValueError("refit does not apply to given levels. Call from_levels again.")
+        points = fitted.geometry.points
+        columns = _checks.value_array(values, len(points))
+        require_fit_memory(*points.shape, Layout.of(columns).width)
+        request = replace(fitted.request, nu=self.report.nu, eta=self.report.eta)
+        geometry = prepare_geometry(points, columns, request, fitted.geometry)
+        geometry.systems.budget = max(geometry.systems.budget, available_memory() / 8)
+        other = type(self).__new__(type(self))
+        other._configure(self._workers, self._progress)
+        threads = thread_count(self._workers)
+        other._fitted = fit_geometry(geometry, columns, request, threads, self._progress)
+        return other
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write one .npz file under exactly this name, atomically. `samplets.load` reads it."""
+        _storage.save(path, _storage.to_arrays(self._fitted, self.metadata))
+
+    def __getstate__(self) -> dict[str, Any]:
+        own = {name: value for name, value in vars(self).items() if name != "_fitted"}
+        return {"arrays": _storage.to_arrays(self._fitted, {}), "attributes": own}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state["attributes"])
+        self._fitted, _ = _storage.from_arrays(
+            state["arrays"], "The pickle", thread_count(self._workers)
+        )
+
+    def __repr__(self) -> str:
+        report = self.report
+        return (
+            f"<MultiscaleInterpolator of {len(self._fitted.geometry.points):,} points in "
+            f"{self.dim}D: nu={report.nu:g}, eta={report.eta:g}, {len(report.levels)} levels>"
+        )
+
+    def _configure(self, workers: int | None, progress: bool) -> None:
+        self._fitted: Fitted
+        self._workers = check_workers(workers)
+        self._progress = _checks.flag(progress, "progress")
+        self.metadata: dict[str, Any] = {}
+
+    def _settings(self) -> Settings:
+        return self._fitted.settings(thread_count(self._workers))
+
+
+def load(path: str | os.PathLike[str], *, workers: int | None = None) -> MultiscaleInterpolator:
+    """Read a model that `MultiscaleInterpolator.save` wrote. Nothing in the file is executed.
+
+    A damaged, foreign or newer file raises `ValueError`.
+    """
+    self = MultiscaleInterpolator.__new__(MultiscaleInterpolator)
+    self._configure(workers, False)
+    self._fitted, self.metadata = _storage.from_arrays(
+        _storage.read(path), str(path), thread_count(workers)
+    )
+    return self

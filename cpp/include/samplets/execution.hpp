@@ -35,6 +35,20 @@ inline bool can_start_threads() {
 }
 #endif
 
+/// What a thread knows of the loop that it works for.
+struct Loop {
+  const std::atomic<bool>* failed = nullptr;
+  const std::function<void()>* poll = nullptr;
+};
+inline thread_local Loop current_loop;
+
+/// Lets a long task end early, when the caller cancels or another task has failed.
+inline void checkpoint() {
+  struct Abandoned {};
+  if (current_loop.poll && *current_loop.poll) (*current_loop.poll)();
+  if (current_loop.failed && *current_loop.failed) throw Abandoned{};
+}
+
 /// Calls body(task, scratch) for each task in [0, tasks), with one Scratch per thread.
 /// The first exception stops the loop and is rethrown on the calling thread.
 template <class Scratch, class Body>
@@ -43,15 +57,20 @@ void parallel_for_with(Index tasks, const Execution& execution, const Body& body
   std::atomic<bool> failed{false};
   std::exception_ptr failure;
   const auto work = [&](bool is_caller) noexcept {
+    // Sets up the thread's exception state now: the first throw would allocate it, and abort if
+    // memory has run out by then.
+    [[maybe_unused]] volatile int pending = std::uncaught_exceptions();
+    const Loop outer = std::exchange(current_loop, {&failed, is_caller ? &execution.poll : nullptr});
     try {
       Scratch scratch;
-      for (Index task = next++; task < tasks && !failed; task = next++) {
-        if (is_caller && execution.poll) execution.poll();
+      for (Index task = next++; task < tasks; task = next++) {
+        checkpoint();
         body(task, scratch);
       }
     } catch (...) {
       if (!failed.exchange(true)) failure = std::current_exception();
     }
+    current_loop = outer;
   };
 #ifdef _OPENMP
   const int threads = execution.workers > 0 ? execution.workers : omp_get_max_threads();

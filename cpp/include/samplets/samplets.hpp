@@ -4,6 +4,7 @@
 #include "samplets/basis/samplet_basis.hpp"
 #include "samplets/compression/compressed_matrix.hpp"
 #include "samplets/compression/compressed_product.hpp"
+#include "samplets/compression/eigen_operator.hpp"
 #include "samplets/direct/inverse_cholesky.hpp"
 #include "samplets/direct/kernel_sum.hpp"
 #include "samplets/geometry/cluster_tree.hpp"

@@ -15,6 +15,7 @@ Product = Callable[[np.ndarray], np.ndarray]
 @dataclass(frozen=True)
 class Solution:
     x: np.ndarray
+    residual: np.ndarray
     iterations: int
     converged: bool
 
@@ -55,8 +56,9 @@ def conjugate_gradient(
         running &= (size > goal) & (size < 1e8 * initial)
         iterations += 1
     # A column that has blown up is better left to the finer levels.
-    x[:, ~(size <= 10 * initial)] = 0
-    return Solution(x, iterations, bool(np.all(size <= goal)))
+    if (lost := ~(size <= 10 * initial)).any():
+        x[:, lost], residual[:, lost] = 0, rhs[:, lost]
+    return Solution(x, residual, iterations, bool(np.all(size <= goal)))
 
 
 def _ratio(numerator: np.ndarray, denominator: np.ndarray, where: np.ndarray) -> np.ndarray:

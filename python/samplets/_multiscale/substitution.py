@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._native import core
 from .fit import Fit
 from .hierarchy import Hierarchy
 from .point_set import PointSet
@@ -46,8 +45,6 @@ def forward_substitution(
         solved = LevelSystem(level.points, settings.eta * level.spacing, ranks, settings).solve(
             residual, _KERNEL_TAIL
         )
-        residual -= solved.correction(level.points, settings)
         done += level.points.size
-        misfit = float(core.column_maxima(residual, threads).max())
-        fit.add(solved, misfit, done / sum(each.points.size for each in levels))
+        fit.add(solved, solved.misfit, done / sum(each.points.size for each in levels))
     return fit

@@ -28,6 +28,7 @@ class SolvedLevel:
     stored_entries: int
     iterations: int
     converged: bool
+    misfit: float  # at the level's own points, as CG saw it
 
 
 class LevelSystem:
@@ -103,8 +104,16 @@ class LevelSystem:
             before, largest = largest, core.column_maxima(residual, threads)
             if largest.max() <= goal or largest.max() > before.max() / 2:
                 break
+        misfit = float(
+            (scale * core.column_maxima(operator.leave(solution.residual), threads)).max()
+        )
         return SolvedLevel(
-            correction, operator.name, operator.stored_entries, iterations, solution.converged
+            correction,
+            operator.name,
+            operator.stored_entries,
+            iterations,
+            solution.converged,
+            misfit,
         )
 
     def _operator(self, needed: float, columns: int) -> tuple[Operator, float]:
@@ -171,7 +180,9 @@ def neighbour_count(settings: Settings, dim: int) -> int:
     if dim == 1:
         return 6
     if dim == 2:
-        return 8 if width <= 1 or settings.nu < 1 else 12 if width <= 2 else 20 if width <= 4 else 30
+        return (
+            8 if width <= 1 or settings.nu < 1 else 12 if width <= 2 else 20 if width <= 4 else 30
+        )
     return 12 if width <= 1 else 30
 
 

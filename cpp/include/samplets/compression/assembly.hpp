@@ -112,6 +112,7 @@ class Sweep {
 
   /// Clears the panel, and returns the row cluster's Q^T.
   Strided<const double> begin_panel(int row, Scratch& scratch, Panel& panel) const {
+    checkpoint();
     const int inputs = rows_.basis.filter(row).inputs;
     panel.clear(inputs);
     return transpose(rows_.basis.factor(row), inputs, inputs, scratch.transposed);

@@ -65,6 +65,7 @@ class TileSums {
     const std::vector<int> tasks = targets_.subtrees(targets_.size() > 50000 ? 128 : kTile);
     parallel_for_with<Scratch>(Index(tasks.size()), execution, [&](Index task, Scratch& scratch) {
       const auto sum_tile = [&](int tile) {
+        checkpoint();
         // Coordinates relative to a tile much wider than the kernel would lose too many digits.
         const double width = targets_.box(tile).diameter() * std::sqrt(radial_.scale2);
         if (!is_fused)

@@ -1,0 +1,155 @@
+"""Chooses nu and eta, and estimates the error at unseen points, by hold-out on patches."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..options import SolverOptions
+from .cost import fit_work
+from .hierarchy import Hierarchy
+from .patches import Split, difficulty, make_splits, surveyed_rows
+from .refinement import interpolate
+from .settings import Settings
+from .smoothing import smooth
+
+_FEWEST_SITES = 30
+_MOST_COLUMNS = 4
+_FOLDS = 3
+# The starting nu is rarely far from the best, so another must beat it by more than chance.
+_PRICE_OF_LEAVING = 0.01
+# Ten times the work must buy an error that is 7% lower.
+_PRICE_OF_WORK = 0.03
+
+
+@dataclass(frozen=True)
+class Choice:
+    nu: float
+    eta: float
+    errors: dict[tuple[float, float], np.ndarray]  # by candidate: the estimate for each column
+
+
+class _Trials:
+    """Patches alone would miss most of the rare places where the error is large. So they measure
+    a candidate's error relative to a cheap local prediction, whose own error is surveyed widely."""
+
+    def __init__(
+        self,
+        hierarchy: Hierarchy,
+        values: np.ndarray,
+        variances: np.ndarray | None,
+        settings: Settings,
+        folds: int,
+    ) -> None:
+        sites, threads = hierarchy.sites, settings.threads
+        self.hierarchy = hierarchy
+        rows = surveyed_rows(sites)
+        surveyed = difficulty(sites, values, rows, threads)
+        self.typical = np.sqrt(surveyed.mean(axis=0))
+        columns = np.sort(np.argsort(-self.typical, kind="stable")[:_MOST_COLUMNS])
+        self.values = values if len(columns) == values.shape[1] else values[:, columns].copy()
+        self.variances = None if variances is None else variances[:, columns]
+        self.floor = (1e-3 * settings.tol) ** 2
+        importance = surveyed.mean(axis=1) + self.floor
+        # A few wild values must not draw all the patches.
+        importance = np.minimum(importance, np.quantile(importance, 0.995))
+        self.splits = make_splits(hierarchy, rows, importance, folds, threads)
+        self.baselines = [
+            difficulty(sites, self.values, split.held_out, threads) for split in self.splits
+        ]
+        # Misfits far below the error at unseen points cannot change the ranking.
+        tol = max(settings.tol, 3e-4 * float(self.typical.max()))
+        self.settings = replace(settings, tol=tol, solver=SolverOptions())
+        self.yardstick = 0.0
+        self.ratios: dict[tuple[float, float], float] = {}
+        self.scores: dict[tuple[float, float], float] = {}
+
+    def score(self, nu: float, eta: float) -> float:
+        if (nu, eta) not in self.scores:
+            settings = replace(self.settings, nu=nu, eta=eta)
+            misses = [self._squared_errors(split, settings) for split in self.splits]
+            self.ratios[nu, eta] = self._relative_error(misses, weighted=False)
+            error = self._relative_error(misses, weighted=self.variances is not None)
+            self.scores[nu, eta] = math.log(error) + self.price(nu, eta)
+        return self.scores[nu, eta]
+
+    def price(self, nu: float, eta: float) -> float:
+        # Noise hides most of a difference in error, so it must not hide it behind the price.
+        discount = 1 if self.variances is None else 0.05
+        work = _PRICE_OF_WORK * math.log(fit_work(self.hierarchy, nu, eta))
+        return discount * (work + _PRICE_OF_LEAVING * (nu != self.settings.nu))
+
+    def _squared_errors(self, split: Split, settings: Settings) -> np.ndarray:
+        training = self.values[split.training]
+        if self.variances is None:
+            fit = interpolate(split.hierarchy, training, settings)
+        else:
+            fit = smooth(split.hierarchy, training, self.variances[split.training], settings)
+        error = self.values[split.held_out]
+        for correction in fit.corrections:
+            error -= correction(split.targets, settings)
+        return error**2
+
+    def _relative_error(self, misses: list[np.ndarray], weighted: bool) -> float:
+        ours, theirs = np.concatenate(misses), np.concatenate(self.baselines)
+        if weighted and self.variances is not None:
+            variances = self.variances[np.concatenate([split.held_out for split in self.splits])]
+            # All candidates are weighed alike, by the error of the first at the best points.
+            self.yardstick = self.yardstick or np.median(
+                ours[variances <= np.quantile(variances, 0.1)]
+            )
+            weights = 1 / (variances + self.yardstick + self.floor)
+            ours, theirs = ours * weights / weights.mean(), theirs * weights / weights.mean()
+        patch = np.concatenate([split.patch for split in self.splits])
+        ours, theirs = (
+            np.bincount(patch, each.mean(axis=1) + self.floor) for each in (ours, theirs)
+        )
+        # Patches were drawn by difficulty, so each counts about alike.
+        weights = 1 / (theirs + 0.3 * np.median(theirs[theirs > 0]))
+        return math.sqrt(np.sum(weights * ours) / np.sum(weights * theirs))
+
+
+def starting_kernel(dim: int, is_noisy: bool) -> tuple[float, float]:
+    """nu and eta. A ridge keeps a wide, smooth kernel well conditioned, and averaging wants one."""
+    return (2.5, 4.0 if dim <= 2 else 2.0) if is_noisy else (1.5, 2.0)
+
+
+def choose(
+    hierarchy: Hierarchy,
+    values: np.ndarray,
+    variances: np.ndarray | None,
+    settings: Settings,
+    *,
+    free_nu: bool,
+    free_eta: bool,
+) -> Choice:
+    """Start from the settings, and move what is free while the score improves."""
+    nu, eta, size = settings.nu, settings.eta, hierarchy.sites.size
+    if size < _FEWEST_SITES:
+        return Choice(nu, eta, {})
+    # One fold gives an estimate; a choice needs more.
+    trials = _Trials(hierarchy, values, variances, settings, _FOLDS if free_nu or free_eta else 1)
+    score = trials.score
+    score(nu, eta)
+    if free_nu:
+        while nu > 0.5 and score(nu - 1, eta) < score(nu, eta):
+            nu -= 1
+        if nu == 1.5 and score(2.5, eta) < score(nu, eta):
+            nu = 2.5
+    if free_eta:
+        other = 2 * eta
+        step = trials.price(nu, other) - trials.price(nu, eta)
+        # Where wide kernels are dear even to try, a narrow one must first prove much worse.
+        if hierarchy.sites.dim > 2 and step > _PRICE_OF_WORK / 2:
+            other = other if score(nu, eta / 2) - score(nu, eta) > 2 * step else eta / 2
+        if score(nu, other) < score(nu, eta):
+            # A nu that came close may win at the other width.
+            close = [
+                key[0]
+                for key, value in trials.scores.items()
+                if key[1] == eta and value < score(nu, eta) + 0.04
+            ]
+            nu, eta = min(close, key=lambda each: score(each, other)), other
+    return Choice(nu, eta, {key: ratio * trials.typical for key, ratio in trials.ratios.items()})

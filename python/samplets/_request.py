@@ -1,0 +1,99 @@
+"""The arguments of a fit, checked."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _checks
+from ._coordinates import check_anisotropy, check_geographic
+from ._trend import check_degree
+from .kernels import _check_nu
+from .options import SolverOptions
+
+_DROP_ADVICE = 'Remove them, or pass on_missing="drop".'
+
+
+def check_eta(eta: Any) -> float:
+    return _checks.real_number(eta, "eta", 1e-3, 1e3)
+
+
+def check_solver(solver: Any) -> SolverOptions:
+    if not isinstance(solver, SolverOptions):
+        raise TypeError(f"solver must be a samplets.SolverOptions, not {solver!r}.")
+    return solver
+
+
+def is_auto(value: Any, name: str) -> bool:
+    if isinstance(value, str) and value != "auto":
+        raise ValueError(f'{name} must be a number or "auto", not {value!r}.')
+    return isinstance(value, str)
+
+
+def _check_noise(noise: ArrayLike, rows: int) -> np.ndarray | None:
+    if is_auto(noise, "noise"):
+        return None
+    array = _checks.numeric_array(noise, "noise")
+    if array.ndim == 0:
+        return np.array(_checks.real_number(array, "noise", 0, _checks.MAX_VALUE))
+    if array.shape != (rows,):
+        raise ValueError(
+            f'noise must be a number, "auto", or one number for each of the {rows} points, '
+            f"not shape {array.shape}."
+        )
+    if (negative := array < 0).any():
+        raise ValueError(
+            f"noise is a standard deviation, but is negative in {_checks.describe_rows(negative)}."
+        )
+    return array.astype(np.float64)
+
+
+@dataclass(frozen=True)
+class Request:
+    """None stands for "auto". `noise` is one number, or one for each row."""
+
+    nu: float | None
+    eta: float | None
+    noise: np.ndarray | None
+    degree: int
+    tol: float
+    drops_missing: bool
+    solver: SolverOptions
+    anisotropy: np.ndarray | None = None
+    geographic: bool = False
+
+    @classmethod
+    def checked(cls, points: np.ndarray, **given: Any) -> Request:
+        rows, dim = points.shape
+        geographic = _checks.flag(given["geographic"], "geographic")
+        if geographic:
+            check_geographic(points, "points")
+        return cls(
+            nu=None if is_auto(given["nu"], "nu") else _check_nu(given["nu"]),
+            eta=None if is_auto(given["eta"], "eta") else check_eta(given["eta"]),
+            noise=_check_noise(given["noise"], rows),
+            degree=check_degree(given["degree"], 3 if geographic else dim),
+            tol=_checks.real_number(given["tol"], "tol", 0, 1, strict=True),
+            drops_missing=_checks.one_of(given["on_missing"], "on_missing", ("raise", "drop"))
+            == "drop",
+            solver=check_solver(given["solver"]),
+            anisotropy=check_anisotropy(given["anisotropy"], dim, geographic),
+            geographic=geographic,
+        )
+
+    def usable_rows(self, points: np.ndarray, values: np.ndarray) -> np.ndarray | None:
+        """Which rows have no NaN; None if all."""
+        arrays = [("points", points, _checks.MAX_COORDINATE), ("values", values, _checks.MAX_VALUE)]
+        if self.noise is not None and self.noise.ndim:
+            arrays.append(("noise", self.noise, _checks.MAX_VALUE))
+        missing = np.zeros(len(points), bool)
+        for name, array, limit in arrays:
+            _checks.require_finite(
+                array, name, limit, advice=None if self.drops_missing else _DROP_ADVICE
+            )
+            if self.drops_missing:
+                missing |= _checks.rows_where(np.isnan(array))
+        return ~missing if missing.any() else None

@@ -1,0 +1,264 @@
+"""The saved form of a fit: plain arrays and a JSON header, as docs/formats.md describes."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+import zipfile
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from . import _checks
+from ._atomic import replacing
+from ._coordinates import Coordinates, check_anisotropy
+from ._fitting import Fitted
+from ._geometry import Geometry
+from ._layout import Layout
+from ._model import Model
+from ._multiscale.correction import Correction
+from ._multiscale.point_set import PointSet
+from ._request import Request, check_eta
+from ._resources import require_memory
+from ._trend import Trend, check_degree, monomials
+from .kernels import Matern, _check_nu
+from .options import SolverOptions
+from .report import LevelReport, Report
+
+FORMAT = "samplets.MultiscaleInterpolator"
+VERSION = 1
+
+
+class UnreadableError(ValueError):
+    """Its message is complete."""
+
+
+def to_arrays(fitted: Fitted, metadata: Mapping[str, Any]) -> dict[str, np.ndarray]:
+    model, request = fitted.model, fitted.request
+    header = {
+        "value_shape": model.layout.shape,
+        "complex": model.layout.is_complex,
+        "geographic": model.coordinates.geographic,
+        "unit": model.coordinates.unit,
+        "degree": model.trend.degree,
+        "tol": request.tol,
+        "drops_missing": request.drops_missing,
+        "from_levels": fitted.from_levels,
+        "solver": asdict(request.solver),
+        "report": asdict(fitted.report),
+        "metadata": dict(metadata),
+    }
+    arrays = {
+        "format": np.array(FORMAT),
+        "format_version": np.array(VERSION),
+        "header": np.array(json.dumps(header)),
+        "points": fitted.geometry.points,
+        "used": fitted.geometry.used,
+        "noise": request.noise,
+        "anisotropy": request.anisotropy,
+        "origin": model.coordinates.origin,
+        "matrix": model.coordinates.matrix,
+        "scale": model.scale,
+        "trend_centre": model.trend.centre,
+        "trend_axes": model.trend.axes,
+        "trend_coefficients": model.trend.coefficients,
+        "length_scales": np.array([each.kernel.length_scale for each in model.corrections]),
+        "cutoffs": np.array([each.cutoff for each in model.corrections]),
+    }
+    for level, correction in enumerate(model.corrections):
+        arrays[f"centres_{level}"] = correction.centres.points
+        arrays[f"weights_{level}"] = correction.weights
+    return {name: array for name, array in arrays.items() if array is not None}
+
+
+def save(path: str | os.PathLike[str], arrays: dict[str, Any]) -> None:
+    with replacing(path) as temporary, temporary.open("wb") as file:
+        np.savez(file, **arrays)
+
+
+def read(path: str | os.PathLike[str]) -> dict[str, np.ndarray]:
+    with open(path, "rb") as file:
+        if not zipfile.is_zipfile(file):
+            raise UnreadableError(
+                f"{path} is not a samplets model, or it was cut off: it is no .npz file."
+            )
+        try:
+            with zipfile.ZipFile(file) as archive:
+                members = archive.infolist()
+                require_memory(
+                    2.0 * sum(m.file_size for m in members),
+                    f"Loading {path}",
+                    "Use a larger machine.",
+                )
+                return {m.filename.removesuffix(".npy"): _read_member(archive, m) for m in members}
+        except MemoryError:
+            raise
+        except Exception as error:  # zipfile, zlib and NumPy have no common class
+            raise UnreadableError(
+                f"{path} is damaged, or is not a samplets model: {error}"
+            ) from error
+
+
+def _read_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> np.ndarray:
+    """NumPy would allocate whatever a header claims, and stop short of the checksum."""
+    formats = np.lib.format
+    with archive.open(member) as stream:
+        is_first = formats.read_magic(stream) == (1, 0)
+        read_header = formats.read_array_header_1_0 if is_first else formats.read_array_header_2_0
+        shape, _, dtype = read_header(stream)
+        if dtype.hasobject:
+            raise ValueError(f"{member.filename} holds pickled objects")
+        if stream.tell() + math.prod(shape) * dtype.itemsize != member.file_size:
+            raise ValueError(f"{member.filename} does not have the size that its header gives")
+        stream.seek(0)
+        return formats.read_array(stream, allow_pickle=False)
+
+
+def check_version(found: Any, newest: int, source: str) -> None:
+    if isinstance(found, bool) or not isinstance(found, int) or found < 1:
+        raise UnreadableError(f"{source} is damaged: it has no valid format version.")
+    if found > newest:
+        raise UnreadableError(
+            f"{source} has format version {found}, which is newer than this samplets reads "
+            f"({newest}). Upgrade samplets."
+        )
+
+
+def from_arrays(
+    arrays: Mapping[str, np.ndarray], source: str, threads: int
+) -> tuple[Fitted, dict[str, Any]]:
+    if str(arrays.get("format")) != FORMAT:
+        raise UnreadableError(f"{source} is not a samplets model. Models are written by save().")
+    check_version(np.asarray(arrays.get("format_version")).tolist(), VERSION, source)
+    try:
+        header = json.loads(str(arrays["header"]))
+        return _Reader(arrays, header).fitted(threads), dict(header["metadata"])
+    except KeyError as error:
+        raise UnreadableError(f"{source} is damaged: {error} is missing. Fit it again.") from error
+    except (ValueError, TypeError, OverflowError) as error:
+        raise UnreadableError(
+            f"{source} is damaged: {str(error).rstrip('.')}. Fit it again."
+        ) from error
+
+
+def read_report(fields: Mapping[str, Any]) -> Report:
+    kinds = (int, float, str, int, int, float, float)
+    names = list(LevelReport.__annotations__)
+    return Report(
+        _check_nu(fields["nu"]),
+        check_eta(fields["eta"]),
+        float(fields["noise"]),
+        float(fields["misfit"]),
+        float(fields["holdout_error"]),
+        tuple(
+            LevelReport(*(kind(level[name]) for kind, name in zip(kinds, names, strict=True)))
+            for level in fields["levels"]
+        ),
+        tuple((float(nu), float(eta), float(error)) for nu, eta, error in fields["trials"]),
+    )
+
+
+class _Reader:
+    """Checks every size and number on the way."""
+
+    def __init__(self, arrays: Mapping[str, np.ndarray], header: Mapping[str, Any]) -> None:
+        self.arrays, self.header = arrays, header
+
+    def floats(self, name: str, *shape: int | None, finite: bool = True) -> np.ndarray:
+        array = self.arrays[name]
+        fits = array.ndim == len(shape) and all(
+            wanted in (None, size) for wanted, size in zip(shape, array.shape, strict=True)
+        )
+        if not fits or array.dtype.str[1:] != "f8":
+            raise ValueError(f"{name} has shape {array.shape} and type {array.dtype}")
+        if finite and not np.isfinite(array).all():
+            raise ValueError(f"{name} has NaN or infinity")
+        return np.asarray(array, np.float64, order="C")
+
+    def flag(self, name: str) -> bool:
+        return _checks.flag(self.header[name], name)
+
+    def fitted(self, threads: int) -> Fitted:
+        report, geometry = read_report(self.header["report"]), self.geometry()
+        shape = tuple(
+            _checks.whole_number(k, "value_shape", 1, 2**31) for k in self.header["value_shape"]
+        )
+        if len(shape) > 1:
+            raise ValueError(f"value_shape is {shape}")
+        layout, dim = Layout(shape, self.flag("complex")), len(geometry.coordinates.origin)
+        scale = self.floats("scale", layout.width)
+        trend = self.trend(dim, layout.width)
+        corrections = [
+            self.correction(report, level, dim, layout.width, threads)
+            for level in range(len(report.levels))
+        ]
+        self.floats("length_scales", len(report.levels))
+        model = Model(geometry.coordinates, trend, scale, corrections, layout)
+        return Fitted(
+            model, report, self.request(report, trend, geometry), geometry, self.flag("from_levels")
+        )
+
+    def geometry(self) -> Geometry:
+        points = _checks.point_array(self.floats("points", None, None, finite=False))
+        used, geographic = self.arrays.get("used"), self.flag("geographic")
+        if used is not None and (
+            used.dtype != bool or used.shape != points.shape[:1] or not used.any()
+        ):
+            raise ValueError("used does not match points")
+        dim = 3 if geographic else points.shape[1]
+        unit = _checks.positive_number(self.header["unit"], "unit")
+        coordinates = Coordinates(
+            self.floats("origin", dim), self.floats("matrix", dim, dim), unit, geographic
+        )
+        geometry = Geometry(points, used, coordinates)
+        if coordinates.dim != points.shape[1] or not np.isfinite(geometry.kept(points)).all():
+            raise ValueError("points has the wrong columns, NaN or infinity")
+        return geometry
+
+    def trend(self, dim: int, width: int) -> Trend:
+        degree, axes = (
+            check_degree(self.header["degree"], dim),
+            self.floats("trend_axes", dim, None),
+        )
+        if axes.shape[1] > dim:
+            raise ValueError(f"trend_axes has shape {axes.shape}")
+        terms = len(monomials(axes.shape[1], degree))
+        return Trend(
+            degree,
+            self.floats("trend_centre", dim),
+            axes,
+            self.floats("trend_coefficients", terms, width),
+        )
+
+    def correction(
+        self, report: Report, level: int, dim: int, width: int, threads: int
+    ) -> Correction:
+        size, count = report.levels[level].size, len(report.levels)
+        centres = PointSet(self.floats(f"centres_{level}", size, dim), threads)
+        return Correction(
+            centres,
+            Matern(report.nu, self.floats("length_scales", count)[level]),
+            self.floats(f"weights_{level}", size, width).take(centres.order, axis=0),
+            _checks.real_number(self.floats("cutoffs", count)[level], "cutoffs", 0, 0.5),
+        )
+
+    def request(self, report: Report, trend: Trend, geometry: Geometry) -> Request:
+        noise, geographic = self.arrays.get("noise"), geometry.coordinates.geographic
+        if noise is not None:
+            noise = self.floats("noise", *geometry.points.shape[: min(noise.ndim, 1)], finite=False)
+            if (noise < 0).any():
+                raise ValueError("noise is negative")
+        return Request(
+            report.nu,
+            report.eta,
+            noise,
+            trend.degree,
+            _checks.real_number(self.header["tol"], "tol", 0, 1, strict=True),
+            self.flag("drops_missing"),
+            SolverOptions(**self.header["solver"]),
+            check_anisotropy(self.arrays.get("anisotropy"), geometry.coordinates.dim, geographic),
+            geographic,
+        )
