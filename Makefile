@@ -7,7 +7,7 @@ PIP := $(PY) -m pip install --quiet
 JOBS ?= $(shell getconf _NPROCESSORS_ONLN)
 
 CORE := $(shell find cpp cmake -type f) CMakeLists.txt pyproject.toml
-CPP_FILES := $(shell find cpp tests/cpp examples/cpp -name '*.[ch]pp' -not -path '*/build/*')
+CPP_FILES := $(shell find cpp tests/cpp examples/cpp benchmarks -name '*.[ch]pp' -not -path '*/build/*')
 SITE_PACKAGES = $(shell $(PY) -c "import sysconfig; print(sysconfig.get_path('purelib'))")
 # The C++ tests run on the widest instruction set of this machine.
 NATIVE ?= $(if $(filter x86_64,$(shell uname -m)),-march=native)
@@ -53,10 +53,10 @@ format: .venv/.lint
 	clang-format -i $(CPP_FILES)
 
 bench: .venv/.bench
-	$(PY) benchmarks/run.py
+	$(PY) benchmarks/run.py $(SECTIONS)
 
 bench-quick: .venv/.bench
-	$(PY) benchmarks/run.py --quick
+	$(PY) benchmarks/run.py --quick $(SECTIONS)
 
 docs: .venv/.installed
 	$(PIP) "mkdocs<2" "mkdocstrings[python]"

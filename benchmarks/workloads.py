@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -30,12 +31,19 @@ def franke(points: np.ndarray) -> np.ndarray:
 def rough(points: np.ndarray) -> np.ndarray:
     """64 plane waves with wavenumbers k from 2 to 2000 and amplitudes 1/k."""
     rng = np.random.default_rng(1)
-    total = np.zeros(len(points))
+    waves = []
     for k in np.geomspace(2, 2000, 64):
         direction = rng.normal(size=points.shape[1])
-        direction *= k / np.linalg.norm(direction)
-        total += np.sin(np.einsum("ij,j->i", points, direction) + rng.uniform(0, 2 * np.pi)) / k
-    return total
+        waves.append((k, k * direction / np.linalg.norm(direction), rng.uniform(0, 2 * np.pi)))
+
+    def total(rows: np.ndarray) -> np.ndarray:
+        axes = np.ascontiguousarray(rows.T)
+        return sum(np.sin(np.einsum("ji,j->i", axes, wave) + phase) / k for k, wave, phase in waves)
+
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        return np.concatenate(
+            list(pool.map(total, np.array_split(points, 1 + len(points) // 50_000)))
+        )
 
 
 def square_grid(level: int) -> np.ndarray:
@@ -60,7 +68,7 @@ def survey(name: str) -> tuple[np.ndarray, np.ndarray]:
         table = np.loadtxt(path, delimiter=",", skiprows=1, usecols=(2, 3, 5))
         if name == "tracks":
             lon, lat = table[:, 0], table[:, 1]
-            table = table[(lon > -6) & (lon < -3) & (lat > 56) & (lat < 57.6)]
+            table = table[(lon > -6.5) & (lon < -2) & (lat > 56) & (lat < 57.9)]
     return table[:, :-1], table[:, -1]
 
 
@@ -72,9 +80,12 @@ def held_out(points: np.ndarray, values: np.ndarray) -> Workload:
     return Workload(sites[~aside], means[~aside], sites[aside], means[aside])
 
 
-def make(name: str, size: int = 0) -> Workload:
+def make(name: str, size: int = 0, targets: int | None = None) -> Workload:
     if name not in ("smooth", "rough", "rough3d"):
         return held_out(*survey(name))
     function = franke if name == "smooth" else rough
-    points, targets = np.random.default_rng(0).random((2, size, 3 if name == "rough3d" else 2))
-    return Workload(points, function(points), targets, function(targets))
+    both = np.random.default_rng(0).random(
+        (size + (targets or size), 3 if name == "rough3d" else 2)
+    )
+    values = function(both)
+    return Workload(both[:size], values[:size], both[size:], values[size:])

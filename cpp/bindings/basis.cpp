@@ -9,11 +9,19 @@ void samplets::bindings::bind_basis(py::module_& module) {
       }))
       .def_property_readonly("size", &SampletBasis::size)
       .def_property_readonly("scaling_count", &SampletBasis::scaling_count)
-      .def("transform", [](const SampletBasis& basis, MatrixView values, int workers) {
-        return basis.transform(values, interruptible(workers));
-      }, Released())
-      .def("inverse_transform", [](const SampletBasis& basis, MatrixView coefficients, int workers) {
-        return basis.inverse_transform(coefficients, interruptible(workers));
-      }, Released())
-      .def("to_sparse", [](const SampletBasis& basis) { return basis.to_sparse(interruptible(1)); }, Released());
+      .def(
+          "transform",
+          [](const SampletBasis& basis, MatrixView values, int workers) {
+            return basis.transform(values, interruptible(workers));
+          },
+          Released())
+      .def(
+          "inverse_transform",
+          [](const SampletBasis& basis, MatrixView coefficients, int workers) {
+            return basis.inverse_transform(coefficients, interruptible(workers));
+          },
+          Released())
+      .def(
+          "to_sparse", [](const SampletBasis& basis) { return basis.to_sparse(interruptible(1)); },
+          Released());
 }

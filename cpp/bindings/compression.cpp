@@ -4,22 +4,45 @@
 
 void samplets::bindings::bind_compression(py::module_& module) {
   py::class_<CompressedMatrix>(module, "CompressedMatrix", py::module_local())
-      .def(py::init([](const Matern& kernel, const SampletBasis& rows, const SampletBasis& columns, double rho, double threshold, double max_bytes, int workers) {
+      .def(py::init([](const Matern& kernel, const SampletBasis& rows, const SampletBasis& columns,
+                       double rho, double threshold, double max_bytes, int workers) {
         const py::gil_scoped_release released;
         return compress(kernel, rows, columns, {rho, threshold, max_bytes}, interruptible(workers));
       }))
       .def_property_readonly("nnz", &CompressedMatrix::nnz)
       .def_property_readonly("nbytes", &CompressedMatrix::nbytes)
-      .def("multiply", [](const CompressedMatrix& matrix, MatrixView x, int workers) {
-        return matrix.multiply(x, interruptible(workers));
-      }, Released())
-      .def("multiply_transposed", [](const CompressedMatrix& matrix, MatrixView x, int workers) {
-        return matrix.multiply_transposed(x, interruptible(workers));
-      }, Released())
-      .def("diagonal", [](const CompressedMatrix& matrix) { return matrix.diagonal(interruptible(1)); }, Released())
-      .def("pattern", [](const CompressedMatrix& matrix, Index cell) { return matrix.pattern(cell, interruptible(1)); }, Released())
-      .def("to_sparse", [](const CompressedMatrix& matrix) { return matrix.to_sparse(interruptible(1)); }, Released());
-  module.def("compressed_product", [](const Matern& kernel, const SampletBasis& rows, const SampletBasis& columns, MatrixView x, double rho, double threshold, int workers) {
-    return compressed_product(kernel, rows, columns, x, {rho, threshold}, interruptible(workers));
-  }, Released());
+      .def(
+          "multiply",
+          [](const CompressedMatrix& matrix, MatrixView x, int workers) {
+            return matrix.multiply(x, interruptible(workers));
+          },
+          Released())
+      .def(
+          "multiply_transposed",
+          [](const CompressedMatrix& matrix, MatrixView x, int workers) {
+            return matrix.multiply_transposed(x, interruptible(workers));
+          },
+          Released())
+      .def(
+          "diagonal",
+          [](const CompressedMatrix& matrix) { return matrix.diagonal(interruptible(1)); },
+          Released())
+      .def(
+          "pattern",
+          [](const CompressedMatrix& matrix, Index cell) {
+            return matrix.pattern(cell, interruptible(1));
+          },
+          Released())
+      .def(
+          "to_sparse",
+          [](const CompressedMatrix& matrix) { return matrix.to_sparse(interruptible(1)); },
+          Released());
+  module.def(
+      "compressed_product",
+      [](const Matern& kernel, const SampletBasis& rows, const SampletBasis& columns, MatrixView x,
+         double rho, double threshold, int workers) {
+        return compressed_product(kernel, rows, columns, x, {rho, threshold},
+                                  interruptible(workers));
+      },
+      Released());
 }

@@ -3,26 +3,48 @@
 #include "samplets/direct/kernel_sum.hpp"
 
 void samplets::bindings::bind_direct(py::module_& module) {
-  module.def("kernel_sum", [](const Matern& kernel, const ClusterTree& targets, const ClusterTree& sources, MatrixView weights, double cutoff, bool single_precision, int workers) {
-    return kernel_sum(kernel, targets, sources, weights, {cutoff, single_precision}, interruptible(workers));
-  }, Released());
-  module.def("kernel_sum_gradient", [](const Matern& kernel, const ClusterTree& targets, const ClusterTree& sources, MatrixView weights, double cutoff, int workers) {
-    return kernel_sum_gradient(kernel, targets, sources, weights, {cutoff}, interruptible(workers));
-  }, Released());
-  module.def("estimate_pairs", [](const ClusterTree& targets, const ClusterTree& sources, double reach) {
-    return detail::estimate_pairs(targets, sources, reach);
-  }, Released());
-  module.def("local_residuals", [](const ClusterTree& tree, MatrixView values, Eigen::Ref<const Eigen::VectorXi> chosen, int neighbours, int workers) {
-    return detail::local_residuals(tree, values, chosen, neighbours, interruptible(workers));
-  }, Released());
+  module.def(
+      "kernel_sum",
+      [](const Matern& kernel, const ClusterTree& targets, const ClusterTree& sources,
+         MatrixView weights, double cutoff, bool single_precision, int workers) {
+        return kernel_sum(kernel, targets, sources, weights, {cutoff, single_precision},
+                          interruptible(workers));
+      },
+      Released());
+  module.def(
+      "kernel_sum_gradient",
+      [](const Matern& kernel, const ClusterTree& targets, const ClusterTree& sources,
+         MatrixView weights, double cutoff, int workers) {
+        return kernel_sum_gradient(kernel, targets, sources, weights, {cutoff},
+                                   interruptible(workers));
+      },
+      Released());
+  module.def(
+      "estimate_pairs",
+      [](const ClusterTree& targets, const ClusterTree& sources, double reach) {
+        return detail::estimate_pairs(targets, sources, reach);
+      },
+      Released());
+  module.def(
+      "local_residuals",
+      [](const ClusterTree& tree, MatrixView values, Eigen::Ref<const Eigen::VectorXi> chosen,
+         int neighbours, int workers) {
+        return detail::local_residuals(tree, values, chosen, neighbours, interruptible(workers));
+      },
+      Released());
   py::class_<InverseCholesky>(module, "InverseCholesky", py::module_local())
-      .def(py::init([](const Matern& kernel, const ClusterTree& points, Eigen::Ref<const Eigen::VectorXi> levels, int neighbours, Eigen::Ref<const Eigen::VectorXd> ridge, int workers) {
+      .def(py::init([](const Matern& kernel, const ClusterTree& points,
+                       Eigen::Ref<const Eigen::VectorXi> levels, int neighbours,
+                       Eigen::Ref<const Eigen::VectorXd> ridge, int workers) {
         const py::gil_scoped_release released;
         return InverseCholesky(kernel, points, levels, neighbours, ridge, interruptible(workers));
       }))
       .def_property_readonly("least_variance", &InverseCholesky::least_variance)
       .def("log_determinant", &InverseCholesky::log_determinant, Released())
-      .def("apply", [](const InverseCholesky& factor, MatrixView x, int workers) {
-        return factor.apply(x, interruptible(workers));
-      }, Released());
+      .def(
+          "apply",
+          [](const InverseCholesky& factor, MatrixView x, int workers) {
+            return factor.apply(x, interruptible(workers));
+          },
+          Released());
 }

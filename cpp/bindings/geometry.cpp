@@ -12,18 +12,27 @@ void samplets::bindings::bind_geometry(py::module_& module) {
       .def_property_readonly("diameter", &ClusterTree::diameter)
       .def_property_readonly("order", &ClusterTree::order, view)
       .def_property_readonly("points", &ClusterTree::points, view)
-      .def("first_occurrences", [](const ClusterTree& tree, int workers) {
-        return first_occurrences(tree, interruptible(workers));
-      }, Released())
-      .def("nearest", [](const ClusterTree& tree, MatrixView queries, int k, int workers) {
-        Neighbours found = nearest_neighbours(tree, queries, k, interruptible(workers));
-        return std::make_pair(std::move(found.indices), std::move(found.distances));
-      }, Released());
+      .def(
+          "first_occurrences",
+          [](const ClusterTree& tree, int workers) {
+            return first_occurrences(tree, interruptible(workers));
+          },
+          Released())
+      .def(
+          "nearest",
+          [](const ClusterTree& tree, MatrixView queries, int k, int workers) {
+            Neighbours found = nearest_neighbours(tree, queries, k, interruptible(workers));
+            return std::make_pair(std::move(found.indices), std::move(found.distances));
+          },
+          Released());
   py::class_<NestedNets>(module, "NestedNets", py::module_local())
       .def(py::init<const ClusterTree&>(), py::keep_alive<1, 2>())
       .def_property_readonly("fill_distance", &NestedNets::fill_distance)
       .def_property_readonly("nearest", &NestedNets::nearest, view)
-      .def("refine", [](NestedNets& nets, double radius, int workers) {
-        return nets.refine(radius, interruptible(workers));
-      }, Released());
+      .def(
+          "refine",
+          [](NestedNets& nets, double radius, int workers) {
+            return nets.refine(radius, interruptible(workers));
+          },
+          Released());
 }

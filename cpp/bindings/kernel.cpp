@@ -7,12 +7,20 @@ void samplets::bindings::bind_kernel(py::module_& module) {
       .def(py::init<double, double>())
       .def("with_length_scale", &Matern::with_length_scale)
       .def("reach", &Matern::reach)
-      .def("dense", [](const Matern& kernel, MatrixView x, MatrixView y) { return kernel(x, y); }, Released());
-  module.def("column_dots", [](MatrixView a, MatrixView b, int workers) {
-    return detail::column_dots(a, b, {workers});
-  }, Released());
-  module.def("column_maxima", [](MatrixView a, int workers) { return detail::column_maxima(a, {workers}); }, Released());
-  module.def("combine_columns", [](Eigen::Ref<Matrix> y, const Eigen::VectorXd& keep, MatrixView x, const Eigen::VectorXd& take, int workers) {
-    detail::combine_columns(y, keep, x, take, {workers});
-  }, Released());
+      .def(
+          "dense", [](const Matern& kernel, MatrixView x, MatrixView y) { return kernel(x, y); },
+          Released());
+  module.def(
+      "column_dots",
+      [](MatrixView a, MatrixView b, int workers) { return detail::column_dots(a, b, {workers}); },
+      Released());
+  module.def(
+      "column_maxima",
+      [](MatrixView a, int workers) { return detail::column_maxima(a, {workers}); }, Released());
+  module.def(
+      "combine_columns",
+      [](Eigen::Ref<Matrix> y, const Eigen::VectorXd& keep, MatrixView x,
+         const Eigen::VectorXd& take,
+         int workers) { detail::combine_columns(y, keep, x, take, {workers}); },
+      Released());
 }

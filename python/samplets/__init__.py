@@ -1,5 +1,9 @@
 """Multiscale Matérn interpolation of scattered data, in samplet coordinates."""
 
+from importlib import import_module as _import_module
+from types import ModuleType as _ModuleType
+
+from ._config import get_cmake_dir, get_include, show_config
 from ._version import __version__
 from .basis import SampletBasis
 from .compression import CompressedMatrix, compress
@@ -21,5 +25,15 @@ __all__ = [
     "SolverOptions",
     "__version__",
     "compress",
+    "get_cmake_dir",
+    "get_include",
     "load",
+    "show_config",
 ]
+
+
+def __getattr__(name: str) -> _ModuleType:
+    """The modules that need extras are imported on first use."""
+    if name in ("distributed", "io", "plot", "sklearn"):
+        return _import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module 'samplets' has no attribute {name!r}")

@@ -118,6 +118,12 @@ class Coordinates:
         out[~(sizes < _FAR_AWAY)] = _FAR_AWAY
         return out
 
+    def inverse(self, mapped: np.ndarray) -> np.ndarray:
+        if not self.geographic:
+            return times_matrix(mapped, np.linalg.inv(self.matrix)) + self.origin
+        x, y, z = mapped.T
+        return np.degrees(np.column_stack([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))]))
+
     def pull_back(self, points: np.ndarray, gradient: np.ndarray) -> np.ndarray:
         """From derivatives by our coordinates, (M, D, k), to those by the caller's, (M, d, k)."""
         if not self.geographic:

@@ -12,14 +12,13 @@ from ._coordinates import Coordinates, bounding_box
 from ._geometry import Geometry
 from ._layout import Layout, real_columns
 from ._model import Model
-from ._multiscale.choice import Choice, choose, starting_kernel
-from ._multiscale.fit import Fit
+from ._multiscale.choice import choose, starting_kernel
 from ._multiscale.refinement import interpolate
 from ._multiscale.settings import Observer, Settings
 from ._multiscale.smoothing import smooth
 from ._noise import SiteValues, site_values
 from ._progress import logger
-from ._reporting import make_report, observed, warn_of_repeats, warn_of_stalls
+from ._reporting import describe_stalls, make_report, observed, warn_of_repeats
 from ._request import Request
 from ._resources import explained_memory_errors, require_memory
 from ._trend import Trend
@@ -90,53 +89,79 @@ def _warn_of_uneven_axes(points: np.ndarray) -> None:
 def fit_geometry(
     geometry: Geometry, values: np.ndarray, request: Request, threads: int, progress: bool
 ) -> Fitted:
+    """A whole fit: makes the "auto" choices, and warns."""
     with observed(progress) as observer, explained_memory_errors(_WAY_OUT):
         logger.info("fitting %d points on %d threads", len(values), threads)
-        sites = geometry.sites(threads)
-        noise = request.noise
-        data = site_values(
-            sites,
-            real_columns(geometry.kept(values)),
-            geometry.kept(noise) if noise is not None and noise.ndim else noise,
-            threads,
-        )
+        data, trend = _detrended(geometry, values, request, threads)
         if data.variances is None:
-            warn_of_repeats(sites, "points")
-        trend = Trend.fit(sites.points.points, data.values, request.degree, data.trend_weights())
-        np.subtract(data.values, trend(sites.points.points), out=data.values)
-        np.divide(data.values, data.scale, out=data.values)
-        choice, settings, fit = _fit_levels(geometry, data, request, threads, observer)
-    layout = Layout.of(values)
-    report = make_report(fit, settings, geometry.coordinates.unit)
+            warn_of_repeats(geometry.sites(threads), "points")
+        hierarchy = geometry.hierarchy(threads)
+        nu, eta = starting_kernel(hierarchy.sites.dim, data.variances is not None)
+        start = Settings(request.nu or nu, request.eta or eta, request.tol, request.solver, threads)
+        choice = choose(
+            hierarchy,
+            data.values,
+            data.variances,
+            start,
+            free_nu=not request.nu,
+            free_eta=not request.eta,
+        )
+        logger.info("nu %g, eta %g", choice.nu, choice.eta)
+        request, layout = replace(request, nu=choice.nu, eta=choice.eta), Layout.of(values)
+        fitted, troubles = _fit_levels(geometry, data, trend, layout, request, threads, observer)
+    for trouble in troubles:
+        _warn(trouble, ConvergenceWarning)
     errors = {
         key: _in_value_units(each * data.scale, layout) for key, each in choice.errors.items()
     }
     report = replace(
-        report,
-        noise=_in_value_units(data.noise, replace(layout, is_complex=False)),
+        fitted.report,
         holdout_error=errors.get((choice.nu, choice.eta), math.nan),
         trials=tuple((nu, eta, error) for (nu, eta), error in errors.items()),
     )
-    model = Model(geometry.coordinates, trend, data.scale, fit.corrections, layout)
-    return Fitted(model, report, request, geometry)
+    return replace(fitted, report=report)
+
+
+def fit_part(
+    geometry: Geometry, values: np.ndarray, request: Request, threads: int, span: float
+) -> tuple[Fitted, list[str]]:
+    """A part of a larger fit, whose choices are made and whose values have the range `span`.
+
+    Returns its warnings.
+    """
+    data, trend = _detrended(geometry, np.ascontiguousarray(values), request, threads, span)
+    return _fit_levels(geometry, data, trend, Layout.of(values), request, threads, None)
+
+
+def _detrended(
+    geometry: Geometry,
+    values: np.ndarray,
+    request: Request,
+    threads: int,
+    span: float | None = None,
+) -> tuple[SiteValues, Trend]:
+    sites, noise = geometry.sites(threads), request.noise
+    if noise is not None and noise.ndim:
+        noise = geometry.kept(noise)
+    data = site_values(sites, real_columns(geometry.kept(values)), noise, threads, span)
+    trend = Trend.fit(sites.points.points, data.values, request.degree, data.trend_weights())
+    np.subtract(data.values, trend(sites.points.points), out=data.values)
+    np.divide(data.values, data.scale, out=data.values)
+    return data, trend
 
 
 def _fit_levels(
-    geometry: Geometry, data: SiteValues, request: Request, threads: int, observer: Observer
-) -> tuple[Choice, Settings, Fit]:
+    geometry: Geometry,
+    data: SiteValues,
+    trend: Trend,
+    layout: Layout,
+    request: Request,
+    threads: int,
+    observer: Observer | None,
+) -> tuple[Fitted, list[str]]:
+    assert request.nu and request.eta
     hierarchy, residual = geometry.hierarchy(threads), data.values
-    nu, eta = starting_kernel(hierarchy.sites.dim, data.variances is not None)
-    settings = Settings(request.nu or nu, request.eta or eta, request.tol, request.solver, threads)
-    choice = choose(
-        hierarchy,
-        residual,
-        data.variances,
-        settings,
-        free_nu=not request.nu,
-        free_eta=not request.eta,
-    )
-    logger.info("nu %g, eta %g", choice.nu, choice.eta)
-    settings = replace(settings, nu=choice.nu, eta=choice.eta)
+    settings = Settings(request.nu, request.eta, request.tol, request.solver, threads)
     if data.variances is not None:
         fit = smooth(hierarchy, residual, data.variances, settings, observer)
     else:
@@ -145,15 +170,17 @@ def _fit_levels(
         if check is not None:
             check -= sum(correction(hierarchy.sites, settings) for correction in fit.corrections)
             fit.misfit = float(np.abs(check).max())
-        if fit.misfit > request.tol:
-            _warn(
-                f"The misfit is {fit.misfit:.1e} of the range, above tol={request.tol:g}. "
-                "Raise tol, lower eta or nu, or pass noise.",
-                ConvergenceWarning,
-            )
     hierarchy.sites.forget_basis()
-    warn_of_stalls(fit, settings)
-    return choice, settings, fit
+    troubles = describe_stalls(fit, settings)
+    if data.variances is None and fit.misfit > request.tol:
+        troubles.append(
+            f"The misfit is {fit.misfit:.1e} of the range, above tol={request.tol:g}. "
+            "Raise tol, lower eta or nu, or pass noise."
+        )
+    noise = _in_value_units(data.noise, replace(layout, is_complex=False))
+    report = replace(make_report(fit, settings, geometry.coordinates.unit), noise=noise)
+    model = Model(geometry.coordinates, trend, data.scale, fit.corrections, layout)
+    return Fitted(model, report, request, geometry), troubles
 
 
 def _in_value_units(per_column: np.ndarray, layout: Layout) -> float:

@@ -14,11 +14,16 @@ class Geometry:
     """Only `points` and `used` are saved; the rest is rebuilt when a refit asks for it."""
 
     def __init__(
-        self, points: np.ndarray, used: np.ndarray | None, coordinates: Coordinates
+        self,
+        points: np.ndarray,
+        used: np.ndarray | None,
+        coordinates: Coordinates,
+        first_radius: float | None = None,
     ) -> None:
         self.points = points  # every row as given, the dropped ones too
         self.used = used  # None if no row was dropped
         self.coordinates = coordinates
+        self._first_radius = first_radius
         self.systems = SystemCache()
         self._sites: Sites | None = None
         self._hierarchy: Hierarchy | None = None
@@ -38,5 +43,5 @@ class Geometry:
 
     def hierarchy(self, threads: int) -> Hierarchy:
         if self._hierarchy is None:
-            self._hierarchy = Hierarchy(self.sites(threads).points, threads)
+            self._hierarchy = Hierarchy(self.sites(threads).points, threads, self._first_radius)
         return self._hierarchy

@@ -15,10 +15,11 @@ from ._layout import Layout, real_columns, value_scale
 from ._model import Model
 from ._multiscale.settings import Settings
 from ._multiscale.substitution import GivenLevel, estimate_fill_distance, forward_substitution
-from ._reporting import make_report, observed, warn_of_repeats, warn_of_stalls
+from ._reporting import describe_stalls, make_report, observed, warn_of_repeats
 from ._request import Request
 from ._sites import Sites
 from ._trend import Trend
+from .exceptions import ConvergenceWarning, _warn
 
 
 def _per_level(items: Iterable[ArrayLike], name: str, count: int | None = None) -> list[ArrayLike]:
@@ -87,7 +88,8 @@ def fit_given_levels(
         fit = forward_substitution(levels, settings, observer)
     for each in levels:
         each.points.forget_basis()
-    warn_of_stalls(fit, settings)
+    for stall in describe_stalls(fit, settings):
+        _warn(stall, ConvergenceWarning)
     trend = Trend.none(coordinates.dim, len(scale))
     model = Model(coordinates, trend, scale, fit.corrections, Layout.of(values[0]))
     request = Request(

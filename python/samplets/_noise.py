@@ -30,13 +30,17 @@ class SiteValues:
 
 
 def site_values(
-    sites: Sites, columns: np.ndarray, noise: np.ndarray | None, threads: int
+    sites: Sites,
+    columns: np.ndarray,
+    noise: np.ndarray | None,
+    threads: int,
+    span: float | None = None,
 ) -> SiteValues:
-    """`noise` is one number, one per row, or None to estimate it."""
+    """`noise` is one number, one per row, or None to estimate it. `span` overrides the range."""
     if noise is not None and noise.ndim and noise.any():
-        return _weighted(sites, columns, noise)
+        return _weighted(sites, columns, noise, span)
     values = sites.average(columns)
-    scale = value_scale(values)
+    scale = np.array([span]) if span else value_scale(values)
     if noise is not None and not noise.any():
         return SiteValues(values, scale, None, np.zeros(len(scale)))
     counts = sites.reduce(np.add, np.ones(len(columns)), 0.0)
@@ -61,19 +65,22 @@ def _relative(deviation: np.ndarray, scale: np.ndarray) -> np.ndarray:
         return np.minimum(deviation / scale, _LARGEST_NOISE)
 
 
-def _weighted(sites: Sites, columns: np.ndarray, noise: np.ndarray) -> SiteValues:
+def _weighted(
+    sites: Sites, columns: np.ndarray, noise: np.ndarray, span: float | None
+) -> SiteValues:
     """Rows of one site count by their precision, so an exact row overrules a noisy one."""
     best = sites.reduce(np.minimum, noise, np.inf)
     weights = np.divide(sites.spread(best), noise, out=np.ones(len(noise)), where=noise > 0) ** 2
     values = sites.average(columns, weights)
     deviation = best / np.sqrt(sites.reduce(np.add, weights, 0.0))
-    # Wild values that are marked as such must not set the tolerance for the others.
-    scale = value_scale(values)
-    trusted = deviation <= max(
-        value_scale(values[deviation <= np.median(deviation)]).max(), np.median(deviation)
-    )
-    if np.count_nonzero(trusted) > 1:
-        scale = value_scale(values[trusted])
+    scale = np.array([span]) if span else _trusted_range(values, deviation)
     typical = noise.max() * np.sqrt(np.mean((noise / noise.max()) ** 2))
     variances = _relative(deviation[:, None], scale) ** 2
     return SiteValues(values, scale, variances, np.full(len(scale), typical))
+
+
+def _trusted_range(values: np.ndarray, deviation: np.ndarray) -> np.ndarray:
+    """Wild values whose noise marks them as such must not set the tolerance for the others."""
+    middle = np.median(deviation)
+    trusted = deviation <= max(value_scale(values[deviation <= middle]).max(), middle)
+    return value_scale(values[trusted] if np.count_nonzero(trusted) > 1 else values)

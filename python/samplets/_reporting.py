@@ -10,7 +10,7 @@ from ._multiscale.fit import Fit
 from ._multiscale.settings import Observer, Settings
 from ._progress import logger, progress_bar
 from ._sites import Sites
-from .exceptions import ConvergenceWarning, DataWarning, _warn
+from .exceptions import DataWarning, _warn
 from .report import LevelReport, Report
 
 
@@ -37,14 +37,14 @@ def warn_of_repeats(sites: Sites, name: str) -> None:
         )
 
 
-def warn_of_stalls(fit: Fit, settings: Settings) -> None:
-    if fit.stalled:
-        _warn(
-            f"CG did not converge on level {', '.join(map(str, fit.stalled))} "
-            f"(max_iterations={settings.solver.max_iterations}); the misfit is {fit.misfit:.1e} of "
-            'the range. Raise max_iterations, use preconditioner="inverse_cholesky", or lower eta or nu.',
-            ConvergenceWarning,
-        )
+def describe_stalls(fit: Fit, settings: Settings) -> list[str]:
+    if not fit.stalled:
+        return []
+    return [
+        f"CG did not converge on level {', '.join(map(str, fit.stalled))} "
+        f"(max_iterations={settings.solver.max_iterations}); the misfit is {fit.misfit:.1e} of the "
+        'range. Raise max_iterations, use preconditioner="inverse_cholesky", or lower eta or nu.'
+    ]
 
 
 def make_report(fit: Fit, settings: Settings, unit: float) -> Report:

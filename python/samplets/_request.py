@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -83,6 +83,9 @@ class Request:
             anisotropy=check_anisotropy(given["anisotropy"], dim, geographic),
             geographic=geographic,
         )
+
+    def with_noise(self, per_row: np.ndarray) -> Request:
+        return replace(self, noise=_check_noise(per_row, len(per_row)))
 
     def usable_rows(self, points: np.ndarray, values: np.ndarray) -> np.ndarray | None:
         """Which rows have no NaN; None if all."""

@@ -2,24 +2,31 @@
 
 from __future__ import annotations
 
+import math
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _checks, _storage
+from ._extras import require
 from ._fitting import Fitted, fit_geometry, prepare_geometry, require_fit_memory
 from ._given_levels import fit_given_levels
+from ._grids import Extent, Footprint, Grid, blanked, check_max_distance, make_grid
 from ._layout import Layout
 from ._multiscale.settings import Settings
+from ._progress import progress_bar
 from ._request import Request, check_eta, check_solver
-from ._resources import available_memory, check_workers, thread_count
+from ._resources import available_memory, check_workers, require_memory, thread_count
 from .kernels import _check_nu
 from .options import SolverOptions
 from .report import Report
+
+if TYPE_CHECKING:
+    import xarray
 
 __all__ = ["MultiscaleInterpolator", "load"]
 
@@ -193,6 +200,47 @@ class MultiscaleInterpolator:
             settings = replace(settings, solver=replace(settings.solver, transfer=transfer))
         return self._fitted.model.by_level(_checks.target_array(x, self.dim), settings)
 
+    def grid(
+        self,
+        spacing: ArrayLike | None = None,
+        *,
+        shape: Sequence[int] | None = None,
+        region: ArrayLike | None = None,
+        max_distance: float | None = None,
+    ) -> xarray.DataArray:
+        """The values on a regular grid whose nodes lie on the edges of its region.
+
+        Parameters
+        ----------
+        spacing : float, or one for each coordinate
+            Adjusted, if needed, to divide a given region. By default a round number that gives
+            a few nodes per point.
+        shape : tuple of int
+            In place of `spacing`: the shape of the result, (ny, nx) or (nz, ny, nx).
+        region : (west, east, south, north[, bottom, top])
+            By default the box of the data, widened to multiples of the spacing.
+        max_distance : float
+            Nodes further from all data are NaN. In the units of the coordinates as given; in
+            degrees of arc on the sphere.
+
+        Returns
+        -------
+        xarray.DataArray
+            With dimensions (y, x), (z, y, x) or (latitude, longitude), all ascending.
+        """
+        require("xarray", "io")
+        grid, layout = make_grid(self._extent(), spacing, shape, region), self._fitted.model.layout
+        work = f"A grid of {' x '.join(f'{n:,}' for n in grid.counts)} nodes"
+        way_out = "Use a larger spacing, or samplets.io.write_grid."
+        require_memory(8.0 * layout.width * math.prod(grid.counts), work, way_out)
+        values = layout.restore(np.empty((*grid.shape, layout.width)))
+        block, windows = self._blocks(grid, max_distance), list(grid.strips())
+        with progress_bar(self._progress, "Gridding") as advance:
+            for done, window in enumerate(windows, 1):
+                values[window] = block(window)
+                advance(done / len(windows))
+        return grid.labelled(values)
+
     def refit(self, values: ArrayLike) -> MultiscaleInterpolator:
         """A new interpolator for other values at the same points, with the same nu and eta.
 
@@ -205,7 +253,7 @@ class MultiscaleInterpolator:
         points = fitted.geometry.points
         columns = _checks.value_array(values, len(points))
         require_fit_memory(*points.shape, Layout.of(columns).width)
-        request = replace(fitted.request, nu=self.report.nu, eta=self.report.eta)
+        request = fitted.request
         geometry = prepare_geometry(points, columns, request, fitted.geometry)
         geometry.systems.budget = max(geometry.systems.budget, available_memory() / 8)
         other = type(self).__new__(type(self))
@@ -240,6 +288,24 @@ class MultiscaleInterpolator:
         self._workers = check_workers(workers)
         self._progress = _checks.flag(progress, "progress")
         self.metadata: dict[str, Any] = {}
+
+    def _extent(self) -> Extent:
+        geometry, request = self._fitted.geometry, self._fitted.request
+        return Extent.of(geometry.kept(geometry.points), request.geographic, request.anisotropy)
+
+    def _footprint(self, distance: float) -> Footprint:
+        geometry, threads = self._fitted.geometry, thread_count(self._workers)
+        return Footprint(
+            geometry.kept(geometry.points), distance, geometry.coordinates.geographic, threads
+        )
+
+    def _blocks(
+        self, grid: Grid, max_distance: float | None
+    ) -> Callable[[Sequence[slice]], np.ndarray]:
+        """A function that gives any window of the grid."""
+        distance = check_max_distance(max_distance)
+        sampler = self if distance is None else blanked(self, self._footprint(distance))
+        return lambda window: grid.sample(sampler, window)
 
     def _settings(self) -> Settings:
         return self._fitted.settings(thread_count(self._workers))

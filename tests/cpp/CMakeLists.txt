@@ -4,6 +4,8 @@ list(TRANSFORM suites APPEND .cpp OUTPUT_VARIABLE sources)
 add_executable(samplets_tests main.cpp ${sources})
 target_link_libraries(samplets_tests PRIVATE samplets::samplets)
 target_compile_options(samplets_tests PRIVATE -Wall -Wextra)
+# GCC 12 warns of its own AVX-512 intrinsics, where Eigen sums a register.
+target_compile_options(samplets_tests PRIVATE $<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized>)
 
 foreach(source IN LISTS sources)
   set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${source})

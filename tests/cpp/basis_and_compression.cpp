@@ -19,7 +19,8 @@ TEST(samplets_annihilate_polynomials_on_a_line) {
   points.col(2).setConstant(5);
   const SampletBasis basis(points, 3);
   const Matrix cubic = points.rowwise().prod().cwiseProduct(points.col(0));
-  CHECK(basis.transform(cubic).bottomRows(900 - basis.scaling_count()).norm() < 1e-12 * cubic.norm());
+  CHECK(basis.transform(cubic).bottomRows(900 - basis.scaling_count()).norm() <
+        1e-12 * cubic.norm());
 }
 
 TEST(compressed_products_match_dense) {

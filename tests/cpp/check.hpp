@@ -7,14 +7,15 @@
 
 inline std::map<std::string, void (*)()> tests;
 
-#define TEST(name)                                                   \
-  static void name();                                                \
+#define TEST(name)                                                       \
+  static void name();                                                    \
   static const bool name##_is_known = tests.emplace(#name, name).second; \
   static void name()
 
-#define CHECK(condition)                                                                     \
-  do {                                                                                       \
-    if (!(condition)) throw std::runtime_error("line " + std::to_string(__LINE__) + ": " #condition); \
+#define CHECK(condition)                                                              \
+  do {                                                                                \
+    if (!(condition))                                                                 \
+      throw std::runtime_error("line " + std::to_string(__LINE__) + ": " #condition); \
   } while (false)
 
 template <class Error, class Call>

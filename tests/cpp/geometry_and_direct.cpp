@@ -10,7 +10,8 @@ TEST(tree_order_ignores_input_order) {
   const Matrix points = (20 * irregular_points(3001, 3)).array().round();
   const ClusterTree forward(points), backward(Matrix(points.colwise().reverse()));
   CHECK(forward.points() == backward.points());
-  for (int i = 0; i < points.rows(); ++i) CHECK(forward.points().row(i) == points.row(forward.order()[i]));
+  for (int i = 0; i < points.rows(); ++i)
+    CHECK(forward.points().row(i) == points.row(forward.order()[i]));
 }
 
 TEST(first_occurrences_match_brute_force) {
@@ -30,8 +31,10 @@ TEST(neighbours_match_brute_force) {
     const Neighbours found = nearest_neighbours(tree, queries, 9);
     for (int i = 0; i < queries.rows(); ++i) {
       std::vector<double> all;
-      for (int j = 0; j < tree.size(); ++j) all.push_back((tree.points().row(j) - queries.row(i)).norm());
-      for (int j = 0; j < 9; ++j) CHECK(std::abs(all[found.indices(i, j)] - found.distances(i, j)) < 1e-14);
+      for (int j = 0; j < tree.size(); ++j)
+        all.push_back((tree.points().row(j) - queries.row(i)).norm());
+      for (int j = 0; j < 9; ++j)
+        CHECK(std::abs(all[found.indices(i, j)] - found.distances(i, j)) < 1e-14);
       std::sort(all.begin(), all.end());
       for (int j = 0; j < 9; ++j) CHECK(std::abs(all[j] - found.distances(i, j)) < 1e-14);
     }
@@ -45,10 +48,13 @@ TEST(nets_are_separated_and_cover) {
   for (double radius = 0.5; radius > 0.02; radius /= 2) {
     for (const int i : nets.refine(radius, {3})) chosen.push_back(i);
     for (int i = 0; i < tree.size(); ++i) {
-      const auto distance = [&](int j) { return (tree.points().row(i) - tree.points().row(j)).norm(); };
+      const auto distance = [&](int j) {
+        return (tree.points().row(i) - tree.points().row(j)).norm();
+      };
       const int nearest = nets.nearest()[i];
       CHECK(distance(nearest) < radius);
-      for (const int j : chosen) CHECK(j == i || distance(j) >= (nearest == i ? radius : distance(nearest)));
+      for (const int j : chosen)
+        CHECK(j == i || distance(j) >= (nearest == i ? radius : distance(nearest)));
     }
   }
 }
@@ -57,22 +63,26 @@ TEST(tabulated_kernel_matches_closed_form) {
   const Matern kernel(3.5, 0.3);
   for (double r = 1e-12; r < 20; r *= 1.7) {
     const double s = std::sqrt(7.0) * r / 0.3;
-    CHECK(std::abs(kernel(r) / ((1 + s + 0.4 * s * s + s * s * s / 15) * std::exp(-s)) - 1) < 1e-12);
+    CHECK(std::abs(kernel(r) / ((1 + s + 0.4 * s * s + s * s * s / 15) * std::exp(-s)) - 1) <
+          1e-12);
   }
 }
 
 TEST(kernel_sums_match_dense_products) {
   for (const int dim : {1, 2, 3, 4})
     for (const double scale : {0.002, 0.3}) {
-      const ClusterTree targets(irregular_points(201, dim, 1)), sources(irregular_points(1203, dim));
+      const ClusterTree targets(irregular_points(201, dim, 1)),
+          sources(irregular_points(1203, dim));
       const Matrix weights = irregular_points(1203, 3, 2), column = weights.leftCols(1);
-      const Matrix expected = times(dense_matern32(targets.points(), sources.points(), scale), weights);
+      const Matrix expected =
+          times(dense_matern32(targets.points(), sources.points(), scale), weights);
       const Matern kernel(1.5, scale);
       const double size = 1 + expected.norm();
-      CHECK((kernel_sum(kernel, targets, sources, weights, {1e-16}) - expected).norm() < 1e-13 * size);
+      CHECK((kernel_sum(kernel, targets, sources, weights, {1e-16}) - expected).norm() <
+            1e-13 * size);
       for (const bool single : {false, true})
-        CHECK((kernel_sum(kernel, targets, sources, column, {1e-16, single}) - expected.leftCols(1)).norm() <
-              (single ? 1e-5 : 1e-13) * size);
+        CHECK((kernel_sum(kernel, targets, sources, column, {1e-16, single}) - expected.leftCols(1))
+                  .norm() < (single ? 1e-5 : 1e-13) * size);
     }
 }
 
@@ -101,7 +111,8 @@ TEST(inverse_cholesky_is_symmetric_across_chunks) {
   const ClusterTree tree(irregular_points(9000, 2));
   const InverseCholesky factor(Matern(0.5, 0.02), tree, Eigen::VectorXi::Zero(9000), 6);
   const Matrix x = irregular_points(9000, 1, 1), y = irregular_points(9000, 1, 2);
-  CHECK(std::abs(x.col(0).dot(factor.apply(y).col(0)) / y.col(0).dot(factor.apply(x).col(0)) - 1) < 1e-9);
+  CHECK(std::abs(x.col(0).dot(factor.apply(y).col(0)) / y.col(0).dot(factor.apply(x).col(0)) - 1) <
+        1e-9);
 }
 
 TEST(failure_on_a_worker_reaches_the_caller) {
@@ -117,6 +128,8 @@ TEST(bad_arguments_throw) {
   CHECK(throws<std::invalid_argument>([] { ClusterTree(Matrix(0, 2)); }));
   CHECK(throws<std::invalid_argument>([] { ClusterTree(Matrix::Constant(3, 2, NAN)); }));
   CHECK(throws<std::invalid_argument>([] { Matern(0, 1); }));
-  CHECK(throws<std::invalid_argument>([&] { kernel_sum(Matern(1.5, 1), flat, solid, Matrix::Ones(5, 1)); }));
-  CHECK(throws<std::invalid_argument>([&] { kernel_sum(Matern(1.5, 1), flat, flat, Matrix::Ones(4, 1)); }));
+  CHECK(throws<std::invalid_argument>(
+      [&] { kernel_sum(Matern(1.5, 1), flat, solid, Matrix::Ones(5, 1)); }));
+  CHECK(throws<std::invalid_argument>(
+      [&] { kernel_sum(Matern(1.5, 1), flat, flat, Matrix::Ones(4, 1)); }));
 }

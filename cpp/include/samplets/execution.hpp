@@ -60,7 +60,8 @@ void parallel_for_with(Index tasks, const Execution& execution, const Body& body
     // Sets up the thread's exception state now: the first throw would allocate it, and abort if
     // memory has run out by then.
     [[maybe_unused]] volatile int pending = std::uncaught_exceptions();
-    const Loop outer = std::exchange(current_loop, {&failed, is_caller ? &execution.poll : nullptr});
+    const Loop outer =
+        std::exchange(current_loop, {&failed, is_caller ? &execution.poll : nullptr});
     try {
       Scratch scratch;
       for (Index task = next++; task < tasks; task = next++) {

@@ -21,8 +21,8 @@ inline void require(bool condition, const char* message) {
 
 inline void require_rows(Index rows, Index expected, const char* name) {
   if (rows != expected)
-    throw std::invalid_argument(std::string(name) + " has " + std::to_string(rows) +
-                                " rows, but " + std::to_string(expected) + " are needed");
+    throw std::invalid_argument(std::string(name) + " has " + std::to_string(rows) + " rows, but " +
+                                std::to_string(expected) + " are needed");
 }
 
 /// The bound keeps squared distances finite.

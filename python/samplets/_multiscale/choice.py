@@ -42,9 +42,10 @@ class _Trials:
         variances: np.ndarray | None,
         settings: Settings,
         folds: int,
+        copies: float,
     ) -> None:
         sites, threads = hierarchy.sites, settings.threads
-        self.hierarchy = hierarchy
+        self.hierarchy, self.copies = hierarchy, copies
         rows = surveyed_rows(sites)
         surveyed = difficulty(sites, values, rows, threads)
         self.typical = np.sqrt(surveyed.mean(axis=0))
@@ -77,8 +78,8 @@ class _Trials:
 
     def price(self, nu: float, eta: float) -> float:
         # Noise hides most of a difference in error, so it must not hide it behind the price.
-        discount = 1 if self.variances is None else 0.05
-        work = _PRICE_OF_WORK * math.log(fit_work(self.hierarchy, nu, eta))
+        discount = 1 if self.variances is None else 0.25
+        work = _PRICE_OF_WORK * math.log(fit_work(self.hierarchy, nu, eta, self.copies))
         return discount * (work + _PRICE_OF_LEAVING * (nu != self.settings.nu))
 
     def _squared_errors(self, split: Split, settings: Settings) -> np.ndarray:
@@ -124,13 +125,19 @@ def choose(
     *,
     free_nu: bool,
     free_eta: bool,
+    copies: float = 1.0,
 ) -> Choice:
-    """Start from the settings, and move what is free while the score improves."""
+    """Start from the settings, and move what is free while the score improves.
+
+    The fit that follows will be `copies` times the size of these data.
+    """
     nu, eta, size = settings.nu, settings.eta, hierarchy.sites.size
     if size < _FEWEST_SITES:
         return Choice(nu, eta, {})
     # One fold gives an estimate; a choice needs more.
-    trials = _Trials(hierarchy, values, variances, settings, _FOLDS if free_nu or free_eta else 1)
+    trials = _Trials(
+        hierarchy, values, variances, settings, _FOLDS if free_nu or free_eta else 1, copies
+    )
     score = trials.score
     score(nu, eta)
     if free_nu:
@@ -151,5 +158,17 @@ def choose(
                 for key, value in trials.scores.items()
                 if key[1] == eta and value < score(nu, eta) + 0.04
             ]
+            # A large gain from width marks smooth data, which may then want a smoother kernel.
+            if free_nu and nu < 2.5 and other > eta and score(nu, other) < score(nu, eta) - 0.15:
+                close.append(nu + 1)
             nu, eta = min(close, key=lambda each: score(each, other)), other
+    # Errors near the tolerance say little, but there the smoothest kernel stops soonest.
+    if (
+        free_nu
+        and variances is None
+        and trials.ratios[nu, eta] * trials.typical.max() < 3 * settings.tol
+    ):
+        wide = max(eta, 4.0) if free_eta and hierarchy.sites.dim <= 2 else eta
+        if score(2.5, wide) < score(nu, eta) + 0.2:
+            nu, eta = 2.5, wide
     return Choice(nu, eta, {key: ratio * trials.typical for key, ratio in trials.ratios.items()})

@@ -67,7 +67,7 @@ def choose_operator(
     return "samplet" if assembly + products * product < direct else "direct"
 
 
-def fit_work(hierarchy: Hierarchy, nu: float, eta: float) -> float:
+def fit_work(hierarchy: Hierarchy, nu: float, eta: float, copies: float) -> float:
     """The time of a whole fit, from the sizes of the nets alone."""
     radii, sizes = np.log(hierarchy.radii), np.array(hierarchy.sizes, dtype=float)
     reach = np.log(Matern(nu, eta)._native.reach(1e-7))
@@ -76,4 +76,4 @@ def fit_work(hierarchy: Hierarchy, nu: float, eta: float) -> float:
     neighbours = np.minimum(sizes, 3 * sizes / cells)
     # Each level is summed once at all sites, and about five times on its own.
     sums = np.sum(neighbours * (sizes[-1] + 5 * sizes)) * _pair_cost(nu, 1, False)
-    return float(sums + 10_000 * sizes[-1] + _NEGLIGIBLE_WORK)
+    return float(copies * (sums + 10_000 * sizes[-1]) + _NEGLIGIBLE_WORK)

@@ -33,9 +33,9 @@ def difficulty(sites: PointSet, values: np.ndarray, rows: np.ndarray, threads: i
     return core.local_residuals(sites.tree, values, rows.astype(np.int32), neighbours, threads) ** 2
 
 
-def surveyed_rows(sites: PointSet) -> np.ndarray:
+def surveyed_rows(sites: PointSet, most: int = _SURVEYED) -> np.ndarray:
     """All sites, or one at random from each of many equal stretches of the tree order."""
-    step = -(-sites.size // _SURVEYED)
+    step = -(-sites.size // most)
     starts = np.arange(0, sites.size - step + 1, step)
     return starts + np.random.default_rng(0).integers(step, size=len(starts))
 

@@ -58,8 +58,7 @@ def smooth(
             nearest = next(nets)[2]
         elif not unmet.any():
             break
-        # Within a cell, the signal of the finer levels acts as noise too.
-        weights = (1 / (1 + variances / signal)).mean(axis=1)
+        weights = _cell_weights(sites, nearest, hierarchy.radius(level), variances / signal)
         net = np.flatnonzero(hierarchy.entry <= level)
         cells = _average_cells(sites, net, nearest, residual, variances, weights)
         found = np.array([_signal_variance(cells, c, guess) for c, guess in enumerate(signal)])
@@ -101,6 +100,16 @@ def _solve_cells(
     )
 
 
+def _cell_weights(
+    sites: PointSet, nearest: np.ndarray, radius: float, relative_noise: np.ndarray
+) -> np.ndarray:
+    """Averaging blurs the signal. So precise sites count only near the net point, and noisy ones
+    all alike."""
+    offsets = sum(((x - x.take(nearest)) / radius) ** 2 for x in sites.points.T)
+    blur = 1e-4 + 1e-2 * np.reshape(offsets, (-1, 1))
+    return (1 / (blur + relative_noise)).mean(axis=1)
+
+
 def _average_cells(
     sites: PointSet,
     net: np.ndarray,
@@ -129,7 +138,8 @@ def _average_cells(
 def _signal_variance(cells: _Cells, column: int, guess: float) -> float:
     """The variance of the means beyond their noise, by weighted moments; zero if it may be chance."""
     noise = cells.variances[:, column]
-    excess, estimate = cells.means[:, column] ** 2 - noise, guess
+    # Starting low lets the most precise cells speak first.
+    excess, estimate = cells.means[:, column] ** 2 - noise, 1e-6 * guess
     for _ in range(6):
         weights = ((noise.min() + estimate) / (noise + estimate)) ** 2
         estimate = float(np.sum(weights * excess) / weights.sum())

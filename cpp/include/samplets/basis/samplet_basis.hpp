@@ -33,10 +33,12 @@ class SampletBasis {
         const detail::Filter& f = data_->filter(i);
         in.resize(f.inputs);
         if (tree.is_leaf(i)) {
-          for (int j = 0; j < f.inputs; ++j) in[j] = values(tree.order()[tree.node(i).begin + j], c);
+          for (int j = 0; j < f.inputs; ++j)
+            in[j] = values(tree.order()[tree.node(i).begin + j], c);
         } else {
           const int left = data_->filter(tree.left(i)).scaling;
-          in << scaling.col(tree.left(i)).head(left), scaling.col(tree.right(i)).head(f.inputs - left);
+          in << scaling.col(tree.left(i)).head(left),
+              scaling.col(tree.right(i)).head(f.inputs - left);
         }
         const auto q = data_->factor_matrix(i);
         for (int j = 0; j < f.inputs; ++j)

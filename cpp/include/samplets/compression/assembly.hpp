@@ -18,7 +18,12 @@ class Sweep {
  public:
   Sweep(const Matern& kernel, const Side& rows, const Side& columns, double rho, double reach,
         Ties ties)
-      : radial_(kernel), rows_(rows), columns_(columns), rho_(rho), reach2_(reach * reach), ties_(ties) {}
+      : radial_(kernel),
+        rows_(rows),
+        columns_(columns),
+        rho_(rho),
+        reach2_(reach * reach),
+        ties_(ties) {}
 
   /// Hands each panel to sink.add(node, panel, state). Panels come in groups that depend on the
   /// tree alone; each ends with sink.finish(group, state), where group is a node of its own.
@@ -82,7 +87,8 @@ class Sweep {
     return squared_distance(rows_.tree.box(row), columns_.tree.box(column));
   }
 
-  Strided<const double> kernel_block(const PointSpan& x, const PointSpan& y, Scratch& scratch) const {
+  Strided<const double> kernel_block(const PointSpan& x, const PointSpan& y,
+                                     Scratch& scratch) const {
     const Index rows = round_up(x.size, 8);
     double* out = scratch.kernel.reserve(rows * y.size);
     for (int a = 0; a < rows_.tree.dim(); ++a)
@@ -198,11 +204,12 @@ class Sweep {
                    gap2 < reach2_ && is_separated(column, gap2)) {
           const PointSpan x = rows_.far.points(children[c]), y = columns_.far.points(column);
           if (!child_weights[c].data)
-            child_weights[c] =
-                transpose(rows_.far.weights(children[c]), x.size, scaling, scratch.child_weights[c]);
+            child_weights[c] = transpose(rows_.far.weights(children[c]), x.size, scaling,
+                                         scratch.child_weights[c]);
           const Strided<const double> k = kernel_block(x, y, scratch);
           double* half = scratch.block.reserve(k.stride * width);
-          small_product(k.stride, y.size, width, k, columns_.kept_weights(column), {half, k.stride});
+          small_product(k.stride, y.size, width, k, columns_.kept_weights(column),
+                        {half, k.stride});
           small_product(child_weights[c].stride, x.size, width, child_weights[c], {half, k.stride},
                         {stacked + inner, stride});
         } else {

@@ -67,7 +67,8 @@ class CompressedMatrix {
   SparseMatrix to_sparse(const Execution& execution = {}) const {
     std::vector<Eigen::Triplet<double, Index>> entries;
     entries.reserve(nnz() * (symmetric_ ? 2 : 1));
-    each_entry(execution, [&](Index i, Index j, double value) { entries.emplace_back(i, j, value); });
+    each_entry(execution,
+               [&](Index i, Index j, double value) { entries.emplace_back(i, j, value); });
     SparseMatrix out(rows_, cols_);
     out.setFromTriplets(entries.begin(), entries.end());
     return out;

@@ -20,7 +20,11 @@ class EigenOperator : public Eigen::EigenBase<EigenOperator> {
   using Scalar = double;
   using RealScalar = double;
   using StorageIndex = int;
-  enum { ColsAtCompileTime = Eigen::Dynamic, MaxColsAtCompileTime = Eigen::Dynamic, IsRowMajor = 0 };
+  enum {
+    ColsAtCompileTime = Eigen::Dynamic,
+    MaxColsAtCompileTime = Eigen::Dynamic,
+    IsRowMajor = 0
+  };
 
   explicit EigenOperator(const CompressedMatrix& matrix, Execution execution = {})
       : matrix_(matrix), execution_(std::move(execution)) {}

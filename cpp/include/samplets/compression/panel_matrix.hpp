@@ -73,7 +73,8 @@ class PanelMatrix {
           for (Index e = 0; e < Index(slabs.count) * rows.count * 8; ++e)
             if (slabs.entries[e] != 0)
               visit(rows.first + e / 8 % rows.count,
-                    global[slabs.columns[e / 8 / rows.count * 8 + e % 8]], double(slabs.entries[e]));
+                    global[slabs.columns[e / 8 / rows.count * 8 + e % 8]],
+                    double(slabs.entries[e]));
         };
         visit_slabs(exact);
         visit_slabs(rounded);
@@ -145,7 +146,8 @@ class PanelMatrix {
       }
       double lane[8];
       transposed.store(lane);
-      SAMPLETS_UNROLL for (int j = 0; j < 8; ++j) v[columns[j]] += lane[j];
+      SAMPLETS_UNROLL
+      for (int j = 0; j < 8; ++j) v[columns[j]] += lane[j];
     }
   }
 

@@ -12,7 +12,8 @@ namespace samplets {
 class MatrixTooLarge : public std::bad_alloc {
  public:
   explicit MatrixTooLarge(double bytes) {
-    std::snprintf(message_, sizeof message_, "the compressed matrix needs about %.3g GB", bytes / 1e9);
+    std::snprintf(message_, sizeof message_, "the compressed matrix needs about %.3g GB",
+                  bytes / 1e9);
   }
   const char* what() const noexcept override { return message_; }
 
@@ -128,7 +129,8 @@ class PanelStore {
             .emplace_back(entries, state.map.local(columns_, block.node) + j);
       }
     }
-    state.open.panels.push_back({filter.coefficient, rows, state.open.exact.append(state.exact, rows),
+    state.open.panels.push_back({filter.coefficient, rows,
+                                 state.open.exact.append(state.exact, rows),
                                  state.open.rounded.append(state.rounded, rows)});
   }
 
@@ -155,7 +157,8 @@ class PanelStore {
     const double bytes = double(bytes_ += group.exact.bytes() + group.rounded.bytes());
     const double done = double(rows_done_ += rows);
     const double projected = bytes * double(rows_.tree().size()) / std::max(done, 1.0);
-    if (bytes > max_bytes_ || (done > 8000 && projected > 2 * max_bytes_)) throw MatrixTooLarge(projected);
+    if (bytes > max_bytes_ || (done > 8000 && projected > 2 * max_bytes_))
+      throw MatrixTooLarge(projected);
   }
 
   /// Squared column norms are ranked by their binary exponent.
@@ -191,7 +194,8 @@ class PanelStore {
       budget -= mass[kept];
     }
     int exact = kept;
-    for (; exact < kBins && rounding * mass[exact] <= budget; ++exact) budget -= rounding * mass[exact];
+    for (; exact < kBins && rounding * mass[exact] <= budget; ++exact)
+      budget -= rounding * mass[exact];
     return {kept > 0 ? bottom + kept : 0, exact > 0 ? bottom + exact : 0};
   }
 

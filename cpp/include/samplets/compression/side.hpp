@@ -10,7 +10,10 @@ namespace samplets::detail {
 class Side {
  public:
   Side(const SampletTree& basis, double widest, const Execution& execution)
-      : basis(basis), tree(basis.tree()), far(basis, widest, execution), diameter_(tree.node_count()) {
+      : basis(basis),
+        tree(basis.tree()),
+        far(basis, widest, execution),
+        diameter_(tree.node_count()) {
     for (int i = 0; i < tree.node_count(); ++i) diameter_[i] = tree.box(i).diameter();
   }
 

@@ -43,7 +43,7 @@ class InverseCholesky {
       }
       for (int i = node.begin; i < node.end; ++i)
         ranks[i] = levels[i] + 0x1p-32 * (std::uint32_t(i) * 2654435769u);
-      least_rank[n] = ranks.segment(node.begin, node.size()).minCoeff();
+      least_rank[n] = *std::min_element(ranks.data() + node.begin, ranks.data() + node.end);
     });
     columns_.reserve(size_ * slots_);
     entries_.reserve(size_ * slots_);

@@ -29,7 +29,8 @@ void add_weighted_values(const NearSources<T>& near, const Profile& profile, T s
     for (Index j = 0; j < near.count(); ++j) {
       P s2(kTinySquare<T>);
       if constexpr (std::is_same_v<T, double>) s2 = P(0.0);
-      _Pragma("GCC unroll 3") for (int a = 0; a < dim; ++a) {
+      _Pragma("GCC unroll 3")
+      for (int a = 0; a < dim; ++a) {
         const P gap = P::load(near.target_axis(a) + lane) - P(near.axis(a)[j]);
         s2 = mul_add(gap, gap, s2);
       }
@@ -50,7 +51,11 @@ class TileSums {
 
   TileSums(const Matern& kernel, const Tree& targets, const Tree& sources,
            const MatrixView& weights, const SumOptions& options)
-      : radial_(kernel), targets_(targets), sources_(sources), weights_(weights), options_(options) {
+      : radial_(kernel),
+        targets_(targets),
+        sources_(sources),
+        weights_(weights),
+        options_(options) {
     require(targets.dim() == sources.dim(), "targets and sources must have the same dimension");
     require(options.cutoff >= 0 && options.cutoff < 1, "cutoff must lie in [0, 1)");
     require_rows(weights.rows(), sources.size(), "weights");
@@ -183,8 +188,7 @@ inline Matrix kernel_sum(const Matern& kernel, const ClusterTree& targets,
 /// of sum c along axis a. A source adds nothing at its own place.
 inline Matrix kernel_sum_gradient(const Matern& kernel, const ClusterTree& targets,
                                   const ClusterTree& sources, const MatrixView& weights,
-                                  const SumOptions& options = {},
-                                  const Execution& execution = {}) {
+                                  const SumOptions& options = {}, const Execution& execution = {}) {
   return detail::TileSums(kernel, targets, sources, weights, options).run(true, execution);
 }
 

@@ -50,7 +50,8 @@ class LocalSystems {
     }
     for (int j = slots - 1; j >= 0; --j) {
       Octet entry(j == slots - 1 ? 1.0 : 0.0);
-      for (int i = j + 1; i < slots; ++i) entry = mul_sub(Octet::load(at(i, j)), get(row, i), entry);
+      for (int i = j + 1; i < slots; ++i)
+        entry = mul_sub(Octet::load(at(i, j)), get(row, i), entry);
       (entry * get(inverse_pivot, j)).store(row + j * 8);
     }
     return row;
@@ -83,7 +84,8 @@ inline Matrix local_residuals(const Tree& tree, const MatrixView& values,
         const int point = chosen[std::min(first + lane, end - 1)];
         tree.copy_point(point, x);
         search.run(tree, x, neighbours + 1, INFINITY, leaves[point / tree.leaf_size()], AdmitAll{});
-        for (int j = 0; j <= neighbours; ++j) members[(neighbours - j) * 8 + lane] = search.index(j);
+        for (int j = 0; j <= neighbours; ++j)
+          members[(neighbours - j) * 8 + lane] = search.index(j);
         shrink[lane] = 1 / std::max(search.squared(neighbours), 1e-300);
       }
       const double* rows = systems.solve(tree, RadialFunction(kernel), nullptr, members.data(),

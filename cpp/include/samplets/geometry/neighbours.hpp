@@ -66,8 +66,8 @@ class NearestSearch {
       const Node& leaf = tree.node(i);
       for (Index first = leaf.begin; first < leaf.end; first += 8) {
         const Octet squares = squared_distances(tree, first, point.low);
-        unsigned mask = less_mask(squares, Octet(bound_)) & lanes_before(first, leaf.end) &
-                        filter.lanes(first);
+        unsigned mask =
+            less_mask(squares, Octet(bound_)) & lanes_before(first, leaf.end) & filter.lanes(first);
         double lane[8];
         squares.store(lane);
         for (; mask; mask &= mask - 1) {

@@ -28,7 +28,8 @@ class NestedNets {
                            [&](Index task) { thin(blocks_[group[task]], added[group[task]]); });
     detail::parallel_for(Index(blocks_.size()), execution, [&](Index b) {
       const detail::Node& block = tree_.node(blocks_[b]);
-      if (largest_gap2_[b] > 0) largest_gap2_[b] = gap2_.segment(block.begin, block.size()).maxCoeff();
+      if (largest_gap2_[b] > 0)
+        largest_gap2_[b] = *std::max_element(gap2_.data() + block.begin, gap2_.data() + block.end);
     });
     Index count = 0;
     for (const auto& points : added) count += Index(points.size());

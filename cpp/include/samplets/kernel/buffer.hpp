@@ -19,7 +19,8 @@ inline void prefer_huge_pages([[maybe_unused]] void* data, [[maybe_unused]] std:
 #ifdef MADV_HUGEPAGE
   constexpr std::uintptr_t huge = 2 << 20;
   const auto start = reinterpret_cast<std::uintptr_t>(data);
-  const std::uintptr_t begin = (start + huge - 1) / huge * huge, end = (start + bytes) / huge * huge;
+  const std::uintptr_t begin = (start + huge - 1) / huge * huge,
+                       end = (start + bytes) / huge * huge;
   if (begin < end) madvise(reinterpret_cast<void*>(begin), end - begin, MADV_HUGEPAGE);
 #endif
 }

@@ -14,7 +14,8 @@ Eigen::MatrixXd each_column_range(Index rows, Index columns, const Execution& ex
                                   const Body& body) {
   Eigen::MatrixXd parts = Eigen::MatrixXd::Zero(ceil_div(rows, kRowsPerTask) + 1, columns);
   parallel_ranges(rows, kRowsPerTask, execution, [&](Index begin, Index end) {
-    for (Index c = 0; c < columns; ++c) parts(begin / kRowsPerTask, c) = body(begin, end - begin, c);
+    for (Index c = 0; c < columns; ++c)
+      parts(begin / kRowsPerTask, c) = body(begin, end - begin, c);
   });
   return parts;
 }

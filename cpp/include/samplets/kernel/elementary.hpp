@@ -13,7 +13,8 @@ SAMPLETS_INLINE Pack<T, U> square_root(const Pack<T, U>& x) {
   P y;
 #if defined(__AVX512F__)
   // The 14-bit estimate and one series step cost a third of the square-root instruction.
-  SAMPLETS_UNROLL for (int u = 0; u < U; ++u) {
+  SAMPLETS_UNROLL
+  for (int u = 0; u < U; ++u) {
     if constexpr (is_double)
       y.r[u] = _mm512_maskz_rsqrt14_pd(0xFF, x.r[u]);
     else
@@ -27,7 +28,8 @@ SAMPLETS_INLINE Pack<T, U> square_root(const Pack<T, U>& x) {
     return root * mul_sub(root * P(0.5f), y, P(1.5f));
   }
 #else
-  SAMPLETS_UNROLL for (int u = 0; u < U; ++u) {
+  SAMPLETS_UNROLL
+  for (int u = 0; u < U; ++u) {
 #if defined(__AVX__)
     if constexpr (is_double)
       y.r[u] = _mm256_sqrt_pd(x.r[u]);
@@ -55,11 +57,22 @@ SAMPLETS_INLINE Pack<T, U> square_root(const Pack<T, U>& x) {
 /// The Taylor polynomial of exp(-r).
 template <int Degree, class T, int U>
 SAMPLETS_INLINE Pack<T, U> decay_series(const Pack<T, U>& r) {
-  constexpr double c[] = {1.0,           -1.0,         1.0 / 2,       -1.0 / 6,       1.0 / 24,
-                          -1.0 / 120,    1.0 / 720,    -1.0 / 5040,   1.0 / 40320,    -1.0 / 362880,
-                          1.0 / 3628800, -1.0 / 39916800, 1.0 / 479001600};
+  constexpr double c[] = {1.0,
+                          -1.0,
+                          1.0 / 2,
+                          -1.0 / 6,
+                          1.0 / 24,
+                          -1.0 / 120,
+                          1.0 / 720,
+                          -1.0 / 5040,
+                          1.0 / 40320,
+                          -1.0 / 362880,
+                          1.0 / 3628800,
+                          -1.0 / 39916800,
+                          1.0 / 479001600};
   Pack<T, U> p(static_cast<T>(c[Degree]));
-  SAMPLETS_UNROLL for (int k = Degree - 1; k >= 0; --k) p = mul_add(p, r, Pack<T, U>(T(c[k])));
+  SAMPLETS_UNROLL
+  for (int k = Degree - 1; k >= 0; --k) p = mul_add(p, r, Pack<T, U>(T(c[k])));
   return p;
 }
 
@@ -76,11 +89,22 @@ SAMPLETS_INLINE Pack<T, U> decay(const Pack<T, U>& s) {
   // Adding `shift` rounds -s / ln 2 and leaves the rounded value in the low bits.
 #if defined(__AVX512F__)
   // Sixteenths of an octave come from a table in registers, which halves the polynomial.
-  alignas(64) static constexpr T table[16] = {
-      T(1.0),                T(1.0442737824274138), T(1.0905077326652577), T(1.1387886347566916),
-      T(1.189207115002721),  T(1.241857812073484),  T(1.2968395546510096), T(1.3542555469368927),
-      T(1.4142135623730951), T(1.4768261459394993), T(1.5422108254079407), T(1.6104903319492543),
-      T(1.681792830507429),  T(1.7562521603732995), T(1.8340080864093424), T(1.9152065613971474)};
+  alignas(64) static constexpr T table[16] = {T(1.0),
+                                              T(1.0442737824274138),
+                                              T(1.0905077326652577),
+                                              T(1.1387886347566916),
+                                              T(1.189207115002721),
+                                              T(1.241857812073484),
+                                              T(1.2968395546510096),
+                                              T(1.3542555469368927),
+                                              T(1.4142135623730951),
+                                              T(1.4768261459394993),
+                                              T(1.5422108254079407),
+                                              T(1.6104903319492543),
+                                              T(1.681792830507429),
+                                              T(1.7562521603732995),
+                                              T(1.8340080864093424),
+                                              T(1.9152065613971474)};
   const P shift(T(is_double ? 0x1.8p48 : 0x1.8p19));
   constexpr int degree = is_double ? 6 : 3;
 #else
@@ -90,7 +114,8 @@ SAMPLETS_INLINE Pack<T, U> decay(const Pack<T, U>& s) {
   const P shifted = mul_sub(s, P(T(1 / ln2)), shift);
   const P octaves = shifted - shift;
   P out = decay_series<degree>(mul_add(octaves, P(T(ln2)), s));
-  SAMPLETS_UNROLL for (int u = 0; u < U; ++u) {
+  SAMPLETS_UNROLL
+  for (int u = 0; u < U; ++u) {
 #if defined(__AVX512F__)
     const __m512i bits = (__m512i)shifted.r[u];
     if constexpr (is_double) {
@@ -102,7 +127,7 @@ SAMPLETS_INLINE Pack<T, U> decay(const Pack<T, U>& s) {
       out.r[u] = _mm512_maskz_scalef_ps(0xFFFF, out.r[u] * step, octaves.r[u]);
     }
 #else
-    using Bits = Register<std::conditional_t<is_double, std::uint64_t, std::uint32_t>>;
+    using Bits = Register<std::conditional_t<is_double, std::uint64_t, std::uint32_t> >;
     out.r[u] = (Register<T>)((Bits)out.r[u] + ((Bits)shifted.r[u] << (is_double ? 52 : 23)));
 #endif
   }

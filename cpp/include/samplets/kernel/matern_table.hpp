@@ -76,7 +76,8 @@ class MaternTable {
     double total = 1;
     for (const double direction : {-step, step}) {
       double term = 1;
-      for (int i = 1; term > 1e-18; ++i) total += term = std::exp(exponent(centre + i * direction) - top);
+      for (int i = 1; term > 1e-18; ++i)
+        total += term = std::exp(exponent(centre + i * direction) - top);
     }
     return log_normalisation() + top + std::log(total * step) - lowered * std::log(2 * nu_);
   }

@@ -43,11 +43,13 @@ struct Pack {
 
   Pack() = default;
   SAMPLETS_INLINE Pack(T value) {
-    SAMPLETS_UNROLL for (int u = 0; u < U; ++u) r[u] = value - Register<T>{};
+    SAMPLETS_UNROLL
+    for (int u = 0; u < U; ++u) r[u] = value - Register<T>{};
   }
   static SAMPLETS_INLINE Pack load(const T* from) {
     Pack p;
-    SAMPLETS_UNROLL for (int u = 0; u < U; ++u) {
+    SAMPLETS_UNROLL
+    for (int u = 0; u < U; ++u) {
       Register<T> value;
       std::memcpy(&value, from + u * kLanes<T>, kRegisterBytes);
       p.r[u] = value;
@@ -55,15 +57,17 @@ struct Pack {
     return p;
   }
   SAMPLETS_INLINE void store(T* to) const {
-    SAMPLETS_UNROLL for (int u = 0; u < U; ++u) {
+    SAMPLETS_UNROLL
+    for (int u = 0; u < U; ++u) {
       const Register<T> value = r[u];
       std::memcpy(to + u * kLanes<T>, &value, kRegisterBytes);
     }
   }
 
-#define SAMPLETS_EACH_REGISTER(expression)                         \
-  Pack out;                                                        \
-  SAMPLETS_UNROLL for (int u = 0; u < U; ++u) out.r[u] = expression; \
+#define SAMPLETS_EACH_REGISTER(expression)           \
+  Pack out;                                          \
+  SAMPLETS_UNROLL                                    \
+  for (int u = 0; u < U; ++u) out.r[u] = expression; \
   return out
   friend SAMPLETS_INLINE Pack operator+(const Pack& a, const Pack& b) {
     SAMPLETS_EACH_REGISTER(a.r[u] + b.r[u]);
@@ -131,7 +135,8 @@ SAMPLETS_INLINE Octet load_octet(const float* from) {
   out.r[0] = _mm256_cvtps_pd(_mm_loadu_ps(from));
   out.r[1] = _mm256_cvtps_pd(_mm_loadu_ps(from + 4));
 #else
-  SAMPLETS_UNROLL for (int u = 0; u < 4; ++u) {
+  SAMPLETS_UNROLL
+  for (int u = 0; u < 4; ++u) {
     out.r[u] = Register<double>{from[2 * u], from[2 * u + 1]};
   }
 #endif
@@ -140,7 +145,8 @@ SAMPLETS_INLINE Octet load_octet(const float* from) {
 
 SAMPLETS_INLINE Octet gather_octet(const double* from, const int* at) {
   Octet out(0.0);
-  SAMPLETS_UNROLL for (int i = 0; i < 8; ++i) {
+  SAMPLETS_UNROLL
+  for (int i = 0; i < 8; ++i) {
     out.r[i / kLanes<double>][i % kLanes<double>] = from[at[i]];
   }
   return out;
@@ -161,7 +167,8 @@ SAMPLETS_INLINE unsigned less_mask(const Octet& a, const Octet& b) {
                   _mm256_movemask_pd(_mm256_cmp_pd(a.r[1], b.r[1], _CMP_LT_OQ)) << 4);
 #else
   unsigned mask = 0;
-  SAMPLETS_UNROLL for (int i = 0; i < 8; ++i) {
+  SAMPLETS_UNROLL
+  for (int i = 0; i < 8; ++i) {
     mask |= unsigned(a.r[i / 2][i % 2] < b.r[i / 2][i % 2]) << i;
   }
   return mask;
@@ -180,7 +187,8 @@ SAMPLETS_INLINE void store_selected(const Octet& octet, unsigned mask, T* to) {
 #else
   double v[8];
   octet.store(v);
-  SAMPLETS_UNROLL for (int i = 0; i < 8; ++i) {
+  SAMPLETS_UNROLL
+  for (int i = 0; i < 8; ++i) {
     *to = T(v[i]);
     to += mask >> i & 1;
   }

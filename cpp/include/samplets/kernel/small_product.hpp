@@ -20,14 +20,17 @@ SAMPLETS_INLINE void product_tile(Index inner, Strided<const double> a, Strided<
                                   Strided<double> c) {
   using P = Pack<double, U>;
   P total[Columns];
-  SAMPLETS_UNROLL for (int j = 0; j < Columns; ++j) total[j] = P(0.0);
+  SAMPLETS_UNROLL
+  for (int j = 0; j < Columns; ++j) total[j] = P(0.0);
   for (Index k = 0; k < inner; ++k) {
     const P column = P::load(a.column(k));
-    SAMPLETS_UNROLL for (int j = 0; j < Columns; ++j) {
+    SAMPLETS_UNROLL
+    for (int j = 0; j < Columns; ++j) {
       total[j] = mul_add(column, P(b.column(j)[k]), total[j]);
     }
   }
-  SAMPLETS_UNROLL for (int j = 0; j < Columns; ++j) total[j].store(c.column(j));
+  SAMPLETS_UNROLL
+  for (int j = 0; j < Columns; ++j) total[j].store(c.column(j));
 }
 
 template <int U>
@@ -41,9 +44,16 @@ void product_strip(Index inner, Index columns, Strided<const double> a, Strided<
   if (j < columns) product_tile<U, 1>(inner, a, {b.column(j), b.stride}, {c.column(j), c.stride});
 }
 
+#ifdef SAMPLETS_COUNT_FLOPS
+inline thread_local double product_flops = 0;  // for the benchmark
+#endif
+
 /// c = a b, where a is rows x inner and rows is a multiple of 8.
 inline void small_product(Index rows, Index inner, Index columns, Strided<const double> a,
                           Strided<const double> b, Strided<double> c) {
+#ifdef SAMPLETS_COUNT_FLOPS
+  product_flops += 2.0 * double(rows * inner * columns);
+#endif
   constexpr int lanes = kLanes<double>;
   // Five columns of this many registers, and their operands, fill the register file.
   constexpr Index tallest = lanes == 8 ? 4 : 2;

@@ -1,0 +1,204 @@
+"""Runs one measurement in this process, and prints it as JSON. `run.py` starts one for each.
+
+Peers are black boxes with their default settings. Each imports only what it needs, since the
+peak memory is that of the whole process.
+"""
+
+from __future__ import annotations
+
+import json
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import workloads
+
+Result = dict[str, Any]
+Predictor = Callable[[np.ndarray], np.ndarray]
+
+
+def peak_bytes() -> int:
+    """getrusage would report the parent's peak, if that is higher."""
+    words = Path("/proc/self/status").read_text().split()
+    return 1024 * int(words[words.index("VmHWM:") + 1])
+
+
+def timed(call: Callable[[], Any]) -> tuple[Any, float]:
+    start = time.perf_counter()
+    return call(), time.perf_counter() - start
+
+
+def _fitter(method: str, options: dict[str, Any]) -> Callable[[np.ndarray, np.ndarray], Predictor]:
+    if method == "samplets":
+        import samplets
+
+        solver = samplets.SolverOptions(**options.pop("solver", {}))
+        return lambda x, y: samplets.MultiscaleInterpolator(x, y, solver=solver, **options)
+    if method.startswith("ferreus"):
+        import ferreus_rbf
+
+        config = ferreus_rbf.interpolant_config
+        kind = (
+            config.RBFKernelType.Linear
+            if "linear" in method
+            else config.RBFKernelType.ThinPlateSpline
+        )
+        return lambda x, y: (
+            ferreus_rbf.RBFInterpolator(x, y[:, None], config.InterpolantSettings(kind)).evaluate
+        )
+    import scipy.interpolate as scipy
+
+    if method == "SciPy RBF, 50 neighbours":
+        return lambda x, y: scipy.RBFInterpolator(x, y, neighbors=50)
+
+    def delaunay(x: np.ndarray, y: np.ndarray) -> Predictor:
+        linear, nearest = scipy.LinearNDInterpolator(x, y), scipy.NearestNDInterpolator(x, y)
+
+        def predict(targets: np.ndarray) -> np.ndarray:
+            # SciPy walks from the last simplex to the next target, so near targets go together.
+            order = np.lexsort(np.floor((targets - x.min(0)) / np.ptp(x, axis=0) * 64).T)
+            found = np.empty(len(targets))
+            found[order] = linear(targets[order])
+            found[np.isnan(found)] = nearest(targets[np.isnan(found)])
+            return found
+
+        return predict
+
+    return delaunay
+
+
+def fit(data: str, method: str = "samplets", **options: Any) -> Result:
+    fitter = _fitter(method, options)
+    with np.load(data) as arrays:
+        work = workloads.Workload(**arrays)
+    cpu = time.process_time()
+    s, fit_seconds = timed(lambda: fitter(work.points, work.values))
+    cpu = time.process_time() - cpu
+    found, seconds = timed(lambda: s(work.targets).ravel())
+    error = float(np.sqrt(np.mean((found - work.truth) ** 2)))
+    result = {"seconds": fit_seconds + seconds, "fit": fit_seconds, "cpu": cpu, "error": error}
+    if method == "samplets":
+        result |= {
+            "nu": s.report.nu,
+            "eta": s.report.eta,
+            "estimate": s.report.holdout_error,
+            "misfit": s.report.misfit,
+        }
+    return result
+
+
+def refit(data: str, operator: str) -> Result:
+    import samplets
+
+    with np.load(data) as arrays:
+        x, y = arrays["points"], arrays["values"]
+    solver = samplets.SolverOptions(operator)
+    s, seconds = timed(lambda: samplets.MultiscaleInterpolator(x, y, solver=solver))
+    return {"seconds": seconds, "refits": [timed(lambda v=y**p: s.refit(v))[1] for p in (2, 3)]}
+
+
+def fmca_block(level: int) -> Result:
+    import FMCA
+
+    points = np.asfortranarray(workloads.square_grid(level).T)
+    kernel = FMCA.CovarianceKernel("Matern32", 2.0**-level)
+    matrix, seconds = timed(
+        lambda: FMCA.SampletKernelCompressor(FMCA.SampletTree(points, 5), kernel, points, 0.5, 1e-8)
+    )
+    return {"seconds": seconds, "error": matrix.error()}
+
+
+def samplets_block(level: int, workers: int | None = None) -> Result:
+    import samplets
+
+    points, kernel = workloads.square_grid(level), samplets.Matern(1.5, 2.0**-level)
+
+    def assemble() -> tuple[Any, Any]:
+        basis = samplets.SampletBasis(points, 4, workers=workers)
+        return basis, samplets.compress(kernel, basis, workers=workers)
+
+    (basis, matrix), seconds = timed(assemble)
+    peak = peak_bytes()
+    seconds = min(seconds, *(timed(assemble)[1] for _ in range(2)))
+    # The Frobenius error, from random columns in the basis of the points.
+    chosen = np.random.default_rng(0).choice(len(points), 100, replace=False)
+    units = np.zeros((len(points), len(chosen)))
+    units[chosen, np.arange(len(chosen))] = 1
+    exact = kernel(points, points[chosen])
+    error = np.linalg.norm(basis.inverse_transform(matrix @ basis.transform(units)) - exact)
+    return {"seconds": seconds, "bytes": peak, "error": float(error / np.linalg.norm(exact))}
+
+
+def algorithm_1(levels: int) -> Result:
+    import samplets
+
+    grids = [workloads.square_grid(level) for level in range(1, levels + 1)]
+    values, spacings = [workloads.franke(x) for x in grids], 0.5 ** np.arange(1, levels + 1)
+    s, seconds = timed(
+        lambda: samplets.MultiscaleInterpolator.from_levels(grids, values, spacings=spacings, eta=1)
+    )
+    targets = np.random.default_rng(0).random((20_000, 2))
+    found = s.corrections(targets, transfer="direct").sum(axis=1)
+    return {
+        "seconds": seconds,
+        "error": float(np.sqrt(np.mean((found - workloads.franke(targets)) ** 2))),
+    }
+
+
+def read_csv(path: str, reader: str) -> Result:
+    import pandas
+
+    import samplets.io
+
+    return {
+        "seconds": timed(
+            lambda: (pandas.read_csv if reader == "pandas" else samplets.io.read_points)(path)
+        )[1]
+    }
+
+
+def many_targets(count: int) -> Result:
+    import samplets
+
+    rng = np.random.default_rng(0)
+    points, targets = rng.random((100, 2)), rng.random((count, 2))
+    s = samplets.MultiscaleInterpolator(points, workloads.franke(points))
+    before = peak_bytes()
+    found, seconds = timed(lambda: s(targets))
+    return {"seconds": seconds, "extra": peak_bytes() - before - found.nbytes}
+
+
+def interruptions(size: int, delays: list[float]) -> Result:
+    """How long each kind of call goes on after Ctrl-C."""
+    import signal
+
+    import samplets
+
+    points = np.random.default_rng(0).random((size, 2))
+    values, basis = np.sin(3000 * points).sum(axis=1), samplets.SampletBasis(points, 4)
+    s = samplets.MultiscaleInterpolator(points[:50_000], values[:50_000])
+    calls = {
+        "fit": lambda: samplets.MultiscaleInterpolator(points, values),
+        "assembly": lambda: samplets.compress(samplets.Matern(1.5, 0.5 / size**0.5), basis),
+        "evaluation": lambda: s(points),
+    }
+    signal.signal(signal.SIGALRM, signal.default_int_handler)
+    lags = dict.fromkeys(calls, 0.0)
+    for name, call in calls.items():
+        for delay in delays if name == "fit" else delays[:2]:
+            signal.setitimer(signal.ITIMER_REAL, delay)
+            due = time.perf_counter() + delay
+            try:
+                while True:
+                    call()
+            except KeyboardInterrupt:
+                lags[name] = max(lags[name], time.perf_counter() - due)
+    return lags
+
+
+if __name__ == "__main__":
+    measured = globals()[sys.argv[1]](**json.loads(sys.argv[2]))
+    print("\n" + json.dumps({"bytes": peak_bytes()} | measured))

@@ -1,0 +1,74 @@
+"""Starts measurements in processes of their own, and collects tables and verdicts."""
+
+from __future__ import annotations
+
+import json
+import math
+import subprocess
+import sys
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import workloads
+
+HERE = Path(__file__).parent
+
+
+@dataclass
+class Bench:
+    quick: bool
+    scratch: Path
+    output: Path
+    failures: list[str] = field(default_factory=list)
+    lines: list[str] = field(default_factory=list)
+
+    def size(self, full: int, quick: int) -> int:
+        return quick if self.quick else full
+
+    def data(self, name: str, size: int = 0, targets: int | None = None) -> str:
+        """Written once, so that all contenders get the same arrays and none pays for making them."""
+        path = self.scratch / f"{name}-{size}-{targets}.npz"
+        if not path.exists():
+            np.savez(path, **vars(workloads.make(name, size, targets)))
+        return str(path)
+
+    def measure(self, job: str, limit: float = 900, **arguments: Any) -> dict[str, Any]:
+        """A job that fails gives NaN for every figure, and its reason as "failed"."""
+        command = [sys.executable, str(HERE / "contenders.py"), job, json.dumps(arguments)]
+        try:
+            done = subprocess.run(command, capture_output=True, text=True, timeout=limit)
+        except subprocess.TimeoutExpired:
+            return defaultdict(lambda: math.nan, failed=f"over {limit:.0f} s")
+        if done.returncode:
+            return defaultdict(
+                lambda: math.nan, failed=(done.stderr.splitlines() or ["killed"])[-1][:60]
+            )
+        return json.loads(done.stdout.splitlines()[-1])
+
+    def say(self, line: str = "") -> None:
+        print(line, flush=True)
+        self.lines.append(line)
+
+    def table(self, title: str, *columns: str) -> None:
+        self.say(f"\n## {title}\n")
+        self.row(columns)
+        self.row(["---"] * len(columns))
+
+    def row(self, cells: Iterable[Any]) -> None:
+        self.say(
+            "| " + " | ".join(f"{c:.3g}" if isinstance(c, float) else str(c) for c in cells) + " |"
+        )
+
+    def check(
+        self, name: str, value: float, *, least: float = -math.inf, most: float = math.inf
+    ) -> str:
+        """The figure with its limit. The limits are meant for the full sizes."""
+        holds = least <= value <= most
+        if not holds and (not self.quick or math.isnan(value)):
+            self.failures.append(name)
+        limits = [f"{sign} {x:g}" for sign, x in (("≥", least), ("≤", most)) if math.isfinite(x)]
+        return f"{value:.3g} ({', '.join(limits)}{'' if holds else ': missed'})"

@@ -1,0 +1,53 @@
+"""The `samplets` command."""
+
+from __future__ import annotations
+
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from ..exceptions import ConvergenceWarning, DataWarning
+from ._arguments import parse
+from ._commands import COMMANDS, say
+
+__all__ = ["main"]
+
+
+def _terminate(number: int, _: Any) -> None:
+    # An exception, unlike the default action, removes a half-written file on its way out.
+    raise SystemExit(128 + number)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line, and return its exit status."""
+    flags = parse(sys.argv[1:] if argv is None else argv)
+    previous = signal.signal(signal.SIGTERM, _terminate)
+    try:
+        with warnings.catch_warnings():
+            for category in (ConvergenceWarning, DataWarning):
+                warnings.simplefilter("always", category)
+            warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+            COMMANDS[flags.command](flags)
+            sys.stdout.flush()
+    except KeyboardInterrupt:
+        say("samplets: interrupted")
+        return 130
+    except BrokenPipeError:
+        # The reader has gone. Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except Exception as error:
+        if os.environ.get("SAMPLETS_TRACEBACK"):
+            raise
+        is_expected = isinstance(error, (ValueError, TypeError, OSError, ImportError, MemoryError))
+        message = " ".join(str(error).split())
+        say(
+            f"samplets: error: {message if is_expected and message else f'{type(error).__name__} {message}'}"
+        )
+        return 1
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+    return 0

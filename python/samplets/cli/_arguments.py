@@ -1,0 +1,197 @@
+"""The flags and the help of the command line."""
+
+from __future__ import annotations
+
+import argparse
+import re
+from collections.abc import Callable, Sequence
+from typing import Any, NoReturn
+
+from .._version import __version__
+
+_EXAMPLES = {
+    "grid": """\
+  samplets grid soundings.xyz -o depth.tif --spacing 5 --crs EPSG:32633
+  samplets grid survey.csv -o map.png --coords lon,lat --value anomaly --geographic
+  samplets grid cloud.laz -o ground.nc --class 2 --max-distance 10
+  samplets grid survey.csv -o west.nc --region -8/-2/50/56 --noise auto""",
+    "fit": "  samplets fit holes.csv -o model.npz --coords X,Y,Z --value grade",
+    "predict": "  samplets predict model.npz targets.csv -o predicted.csv",
+    "info": "  samplets info model.npz",
+}
+_SUMMARIES = {
+    "grid": "fit a file of points, and write a map",
+    "fit": "fit a file of points, and save the model",
+    "predict": "add a model's prediction to each row of a table",
+    "info": "describe a saved model",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"samplets: error: {message}. See {self.prog} --help.\n")
+
+
+def _list_of(kind: Callable[[str], Any], example: str) -> Callable[[str], list[Any]]:
+    def convert(text: str) -> list[Any]:
+        try:
+            return [kind(part) for part in re.split("[/,]", text)]
+        except ValueError:
+            raise argparse.ArgumentTypeError(
+                f"expected numbers such as {example}, not {text!r}"
+            ) from None
+
+    return convert
+
+
+def _number_or_auto(text: str) -> float | str:
+    try:
+        return "auto" if text.lower() == "auto" else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"expected a number or auto, not {text!r}") from None
+
+
+def _delimiter(text: str) -> str:
+    return {"tab": "\t", "\\t": "\t", "space": " "}.get(text, text)
+
+
+def _add_reading(parser: argparse.ArgumentParser, with_value: bool) -> None:
+    add = parser.add_argument_group("reading").add_argument
+    add(
+        "--coords",
+        metavar="A,B[,C]",
+        type=lambda text: text.split(","),
+        help="coordinate columns: names in any case, or positions from 1",
+    )
+    if with_value:
+        add("--value", metavar="V", help="the value column")
+    add(
+        "--nodata",
+        metavar="N",
+        type=float,
+        action="append",
+        default=[],
+        help="a number that marks missing data, such as -9999; may be repeated",
+    )
+    add(
+        "--class",
+        "--classes",
+        dest="classes",
+        metavar="C[,C]",
+        type=_list_of(int, "2,9"),
+        help="LAS classes to keep; 2 is the ground",
+    )
+    add("--encoding", help="of text (default: detected)")
+    add("--delimiter", type=_delimiter, help="a character, tab or space (default: detected)")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="point or comma (default: detected)")
+
+
+def _add_fitting(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "input",
+        metavar="INPUT",
+        help="text (also gz, bz2, xz), LAS, LAZ, PLY, Parquet or NPY; - for standard input",
+    )
+    _add_reading(parser, with_value=True)
+    add = parser.add_argument_group("fitting").add_argument
+    add("--geographic", action="store_true", help="the coordinates are longitude, latitude")
+    add(
+        "--noise",
+        metavar="SD|auto",
+        type=_number_or_auto,
+        default=0.0,
+        help="standard deviation of the values (default: 0, which interpolates)",
+    )
+    add("--nu", type=_number_or_auto, default="auto", help="smoothness (default: auto)")
+    add("--eta", type=_number_or_auto, default="auto", help="kernel width (default: auto)")
+    add("--degree", type=int, default=0, help="of the trend; -1 for none (default: 0)")
+    add(
+        "--anisotropy",
+        metavar="F,F[,F]",
+        type=_list_of(float, "1,1,10"),
+        help="a factor for each coordinate",
+    )
+    add("--tol", type=float, default=1e-6, help="largest misfit / range (default: 1e-6)")
+    add("--crs", help="of the coordinates, such as EPSG:32633; nothing is reprojected")
+
+
+def _add_gridding(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the grid").add_argument
+    add(
+        "--spacing",
+        metavar="S",
+        type=_list_of(float, "10 or 10/10/2"),
+        help="one number, or DX/DY[/DZ] (default: a few nodes per point)",
+    )
+    add(
+        "--region",
+        metavar="W/E/S/N",
+        type=_list_of(float, "-8/2/50/61"),
+        help="nodes lie on its edges; in 3D add /BOTTOM/TOP, equal for a slice",
+    )
+    add("--max-distance", metavar="D", type=float, help="blank the nodes further from the data")
+    add = parser.add_argument_group("on a Dask cluster").add_argument
+    add(
+        "--scheduler",
+        metavar="ADDRESS",
+        help="INPUT may then be a folder or a quoted pattern of Parquet or CSV files",
+    )
+    add("--tile-points", metavar="N", type=int, help="points in a tile (default: 250000)")
+    add("--store", metavar="FOLDER", help="keep the model there; all workers must see it")
+
+
+def _parser() -> argparse.ArgumentParser:
+    layout = argparse.RawDescriptionHelpFormatter
+    parser = _Parser(
+        prog="samplets",
+        description="Turn scattered measurements into a smooth function or a map.",
+        epilog="examples:\n" + "\n".join(text.split("\n")[0] for text in _EXAMPLES.values()),
+        formatter_class=layout,
+    )
+    parser.add_argument("--version", action="version", version=f"samplets {__version__}")
+    chooser = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    grid, fit, predict, info = (
+        chooser.add_parser(
+            name,
+            help=text,
+            description=text,
+            epilog=f"examples:\n{_EXAMPLES[name]}",
+            formatter_class=layout,
+            allow_abbrev=False,
+        )
+        for name, text in _SUMMARIES.items()
+    )
+    for each in (predict, info):
+        each.add_argument("model", metavar="MODEL")
+    predict.add_argument("input", metavar="TARGETS", help="a table; - for standard input")
+    for each, formats in (
+        (grid, ".nc, .tif, .png, .csv, .tsv or .xyz"),
+        (fit, "the model, an .npz file"),
+        (predict, ".csv, .tsv, .xyz or .parquet; - for CSV on standard output"),
+    ):
+        each.add_argument("-o", "--output", metavar="OUT", required=True, help=formats)
+    _add_fitting(grid)
+    _add_gridding(grid)
+    _add_fitting(fit)
+    _add_reading(predict, with_value=False)
+    for each in (parser, grid, fit, predict, info):
+        default = None if each is parser else argparse.SUPPRESS
+        each.add_argument(
+            "--workers",
+            metavar="N",
+            type=int,
+            default=default,
+            help="threads (default: the cores of the job)",
+        )
+    return parser
+
+
+def parse(argv: Sequence[str]) -> argparse.Namespace:
+    words: list[str] = []
+    for word in argv:
+        # argparse would take -8/2/50/61 for a flag.
+        if words and re.fullmatch(r"--[a-z-]+", words[-1]) and re.match(r"-\.?\d", word):
+            words[-1] += f"={word}"
+        else:
+            words.append(word)
+    return _parser().parse_args(words)

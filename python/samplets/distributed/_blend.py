@@ -1,0 +1,98 @@
+"""Evaluates a distributed model, with one tile in memory at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from .._fitting import Fitted
+from .._grids import Footprint, Grid
+from ._folder import COARSE, Scratch, load_part, tile_name
+from ._tiling import Tiling
+
+
+@dataclass(frozen=True)
+class Blend:
+    """The global levels plus the weighted mean of the tiles. Small enough to go with every task."""
+
+    parts: Path
+    tiling: Tiling
+    threads: int
+    scratch: Scratch | None = None
+
+    def values(self, x: np.ndarray) -> np.ndarray:
+        coarse = self._load(COARSE)
+        out, mapped = self._values(coarse, x), self._mapped(coarse, x)
+        total, weights = np.zeros(len(x)), np.zeros(len(x))
+        for tile, rows in self.tiling.blended(mapped):
+            weight = self.tiling.weight(tile, mapped[rows])[0]
+            total[rows] += weight * self._values(self._load(tile_name(tile)), x[rows])
+            weights[rows] += weight
+        return out + total / np.where(weights > 0, weights, np.nan)
+
+    def gradient(self, x: np.ndarray) -> np.ndarray:
+        coarse = self._load(COARSE)
+        out, mapped = (
+            coarse.model.gradient(x, coarse.settings(self.threads)),
+            self._mapped(coarse, x),
+        )
+        total, weights = np.zeros((2, len(x), 1))
+        total_slope, weights_slope = np.zeros((2, *x.shape))
+        for tile, rows in self.tiling.blended(mapped):
+            part, here = self._load(tile_name(tile)), x[rows].astype(np.float64)
+            weight, slope = self.tiling.weight(tile, mapped[rows])
+            weight, slope = (
+                weight[:, None],
+                coarse.model.coordinates.pull_back(here, slope[..., None])[..., 0],
+            )
+            value = self._values(part, here)[:, None]
+            total[rows] += weight * value
+            weights[rows] += weight
+            total_slope[rows] += slope * value + weight * part.model.gradient(
+                here, part.settings(self.threads)
+            )
+            weights_slope[rows] += slope
+        weights[weights == 0] = np.nan
+        return out + (total_slope - total / weights * weights_slope) / weights
+
+    def block(self, grid: Grid, window: Sequence[slice], max_distance: float | None) -> np.ndarray:
+        nodes = grid.nodes(window)
+        x = nodes.reshape(-1, nodes.shape[-1])
+        if max_distance is not None:
+            x = np.where(self._is_near(x, max_distance)[:, None], x, np.nan)
+        return self.values(x).reshape(nodes.shape[:-1])
+
+    def _is_near(self, x: np.ndarray, distance: float) -> np.ndarray:
+        coordinates = self._load(COARSE).model.coordinates
+        stretch = (
+            1 / coordinates.unit
+            if coordinates.geographic
+            else np.linalg.norm(coordinates.matrix, 2)
+        )
+        around = Tiling(
+            self.tiling.cores, np.full_like(self.tiling.halos, 1.001 * distance * stretch)
+        )
+        near = np.zeros(len(x), bool)
+        for tile, rows in around.seen(coordinates(x)):
+            if len(rows := rows[~near[rows]]):
+                points = self._load(tile_name(tile)).geometry.points
+                near[rows] = Footprint(points, distance, coordinates.geographic, self.threads)(
+                    x[rows]
+                )
+        return near
+
+    def _load(self, name: str) -> Fitted:
+        return load_part(self.parts / name, self.threads)
+
+    def _values(self, part: Fitted, x: np.ndarray) -> np.ndarray:
+        return part.model.values(x, len(part.report.levels), part.settings(self.threads))
+
+    @staticmethod
+    def _mapped(coarse: Fitted, x: np.ndarray) -> np.ndarray:
+        """NaN stays NaN, which is in no tile."""
+        mapped = coarse.model.coordinates(x.astype(np.float64))
+        mapped[np.isnan(x).any(axis=1)] = np.nan
+        return mapped

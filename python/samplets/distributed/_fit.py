@@ -1,0 +1,286 @@
+"""The three passes over the data: count, sketch, and shuffle into tiles."""
+
+from __future__ import annotations
+
+import inspect
+import math
+import os
+import tempfile
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import _checks, _storage
+from .._coordinates import Coordinates
+from .._extras import require
+from .._grids import Extent, narrowest_longitudes
+from .._progress import logger, progress_bar
+from .._request import Request
+from .._resources import check_workers, thread_count
+from ..exceptions import ConvergenceWarning, DataWarning, _warn
+from ..interpolator import MultiscaleInterpolator
+from ..report import LevelReport, Report
+from . import _folder
+from ._interpolator import DistributedInterpolator
+from ._parts import Shared, TileSummary, assign_tiles, fit_coarse, fit_tile, settle_choices
+from ._summaries import PATCHES, Census, Columns, Plan, Sketch
+from ._tiling import Tiling
+
+TILE_POINTS = 250_000
+_MOST_CELLS = 100_000
+_SAMPLE_PER_TILE = 200
+_HALO_RADII = 4
+
+
+def fit(
+    data: Any,
+    *,
+    coords: Sequence[str],
+    value: str,
+    tile_points: int = TILE_POINTS,
+    store: str | os.PathLike[str] | None = None,
+    **options: Any,
+) -> DistributedInterpolator:
+    """Fit a Dask DataFrame, whose rows may be in any order, on the current scheduler or client.
+
+    Parameters
+    ----------
+    data : dask.dataframe.DataFrame
+        It is read three times, and must give the same rows each time.
+    coords : list of str
+    value : str
+        The names of the columns.
+    tile_points : int
+        The points in a tile, without its halo. A task takes about 600 bytes for each.
+    store : folder, optional
+        Where the workers write the model, ready for `load`. All of them and the client must see
+        it. By default it is temporary: in the system's temporary folder if the cluster is on
+        this machine, and otherwise in the working folder.
+    **options
+        Those of `samplets.MultiscaleInterpolator`. `noise` may also name a column. `workers`
+        is the threads of one task, and defaults to 1.
+    """
+    return fit_frame(data, coords, value, tile_points, store, options)
+
+
+def fit_frame(
+    data: Any,
+    coords: Sequence[str],
+    value: str,
+    tile_points: int,
+    store: str | os.PathLike[str] | None,
+    options: dict[str, Any],
+    check_extent: Callable[[Extent], Any] | None = None,
+) -> DistributedInterpolator:
+    options = _with_defaults(options)
+    columns = _checked_columns(
+        data, [coords] if isinstance(coords, str) else list(coords), value, options
+    )
+    tile_points = _checks.whole_number(tile_points, "tile_points", 100, 10**9)
+    data, workers = data[list(columns.names)], check_workers(options["workers"])
+    folder = Path(store or tempfile.mkdtemp(prefix="samplets-", dir=_scratch_place())).resolve()
+    scratch = None if store else _folder.Scratch(folder)
+    with (
+        _folder.new_parts(folder) as parts,
+        progress_bar(_checks.flag(options["progress"], "progress"), "Fitting") as advance,
+    ):
+        census = _summarise(Census, data, columns)
+        extent = _checked_extent(census, columns)
+        if check_extent:
+            check_extent(extent)
+        tiles = math.ceil(census.count / tile_points)
+        logger.info("fitting %d points in %d tiles", census.count, tiles)
+        plan, scale = _plan(census, columns, tiles)
+        sketch, threads = _summarise(Sketch, data, plan), thread_count(workers)
+        request, ratios = settle_choices(sketch, plan, census.count, scale, threads)
+        coarse, radius = fit_coarse(sketch, plan, request, scale, threads)
+        _storage.save(parts / _folder.COARSE, _storage.to_arrays(coarse, {}))
+        logger.info("fitted the global levels, with nu %g and eta %g", request.nu, request.eta)
+        advance(0.15)
+        tiling = Tiling.balanced(
+            plan.coordinates(sketch.sample[:, : columns.dim]), tiles, _HALO_RADII * radius
+        )
+        summaries = _fit_tiles(
+            data, plan, tiling, Shared(request, scale, radius, parts, workers or 1), advance
+        )
+        report = _merged_report(coarse.report, summaries, ratios, scale, census.count)
+        manifest = _folder.Manifest(parts, tiling, extent, report)
+        metadata = {"coordinates": list(columns.names[: columns.dim]), "value": value}
+        _folder.commit(manifest, metadata)
+    return DistributedInterpolator(manifest, metadata, workers, scratch)
+
+
+def _with_defaults(options: dict[str, Any]) -> dict[str, Any]:
+    parameters = inspect.signature(MultiscaleInterpolator).parameters.values()
+    defaults = {each.name: each.default for each in parameters if each.kind is each.KEYWORD_ONLY}
+    if unknown := sorted(options.keys() - defaults.keys()):
+        raise TypeError(f"{unknown[0]!r} is not an option. The options are: {', '.join(defaults)}.")
+    return defaults | options
+
+
+def _checked_columns(data: Any, coords: list[str], value: str, options: dict[str, Any]) -> Columns:
+    if not isinstance(data, require("dask.dataframe", "dask").DataFrame):
+        raise TypeError(
+            f"data must be a Dask DataFrame, not {type(data).__name__}. See dask.dataframe.from_pandas."
+        )
+    names, noise = [*coords, value], options["noise"]
+    if isinstance(noise, str) and noise != "auto":
+        names, noise = [*names, noise], 0.0
+    if np.ndim(noise) or not isinstance(value, (str, int)):
+        raise TypeError("value must name one column; noise per point must name one too.")
+    for name in names:
+        if name not in data.columns:
+            raise ValueError(
+                f"data has no column {name!r}. Its columns are: {', '.join(map(str, data.columns))}."
+            )
+    if not coords or len(set(names)) < len(names):
+        raise ValueError(
+            "coords, value and noise must name different columns, and coords at least one."
+        )
+    request = Request.checked(
+        _checks.point_array(np.zeros((1, len(coords)))), **options | {"noise": noise}
+    )
+    return Columns(tuple(names), len(coords), request)
+
+
+def current_client() -> Any:
+    try:
+        return require("distributed", "dask").get_client()
+    except (ValueError, ImportError):
+        return None
+
+
+def _scratch_place() -> str | None:
+    """Batch systems share the working folder between nodes, but not the temporary one."""
+    client = current_client()
+    is_local = client is None or any(
+        place in client.scheduler.address for place in ("//127.", "//localhost", "inproc:")
+    )
+    return None if is_local else os.getcwd()
+
+
+def _summarise(kind: Any, data: Any, context: Any) -> Any:
+    delayed = require("dask", "dask").delayed
+    context = delayed(context, traverse=False)
+    parts = [
+        delayed(kind.of)(part, number, context) for number, part in enumerate(data.to_delayed())
+    ]
+    while len(parts) > 1:
+        parts = [delayed(kind.merged)(parts[i : i + 3], context) for i in range(0, len(parts), 3)]
+    return parts[0].compute()
+
+
+def _checked_extent(census: Census, columns: Columns) -> Extent:
+    if census.count == 0:
+        raise ValueError(
+            f"data is empty, with {census.dropped:,} rows dropped. At least one point is needed."
+        )
+    if census.dropped:
+        _warn(f"Dropped {census.dropped:,} rows with NaN or masked entries.", DataWarning)
+    box, request = census.ranges[: columns.dim].copy(), columns.request
+    if request.geographic:
+        box[0] = narrowest_longitudes(census.ranges[-3:])
+    return Extent(box, census.count, request.geographic, request.anisotropy)
+
+
+def _plan(census: Census, columns: Columns, tiles: int) -> tuple[Plan, float]:
+    """Also returns the range of the values."""
+    request, dim = columns.request, columns.dim
+    box, (least, most) = census.ranges[:dim], census.ranges[dim]
+    scale = float(most - least or abs(most) or 1)
+    coordinates = Coordinates.around(box, request.anisotropy, request.geographic)
+    if request.geographic:
+        corner, side = np.full(3, -1.0), 2.0
+    else:
+        reach = np.abs(coordinates.matrix).T @ np.ptp(box, axis=1) / 2
+        corner, side = coordinates(box.mean(axis=1)[None])[0] - reach, 2 * reach.max() or 1.0
+    plan = Plan(
+        columns,
+        coordinates,
+        corner,
+        float(side),
+        centres=coordinates(census.drawn[:, :dim]),
+        patch_size=min(1000, max(20, census.count // (3 * PATCHES))),
+        sample_size=_SAMPLE_PER_TILE * tiles,
+        cell_count=min(_MOST_CELLS, max(64, census.count // 6)),
+        scatter=0.01 * scale,
+    )
+    return plan, scale
+
+
+def _fit_tiles(
+    data: Any, plan: Plan, tiling: Tiling, shared: Shared, advance: Callable[[float], None]
+) -> list[TileSummary]:
+    dask, count = require("dask", "dask"), len(tiling)
+    meta = {"tile": "i8"} | {f"c{i}": "f8" for i in range(len(plan.columns.names))}
+    rows = data.map_partitions(assign_tiles, plan, tiling, meta=meta)
+    # One more division than tiles, so that the last tile has a partition to itself.
+    frames = rows.set_index("tile", divisions=list(range(count + 1))).to_delayed()
+    context = [dask.delayed(each, traverse=False) for each in (tiling, shared)]
+    tasks = [dask.delayed(fit_tile)(frame, tile, *context) for tile, frame in enumerate(frames)]
+    if (client := current_client()) is None:
+        return list(dask.compute(*tasks))
+    futures = client.compute(tasks)
+    try:
+        for done, future in enumerate(
+            require("distributed", "dask").as_completed(futures, loop=client.loop), 1
+        ):
+            future.result()
+            logger.info("fitted %d of %d tiles", done, count)
+            advance(0.15 + 0.85 * done / count)
+        return list(client.gather(futures))
+    except BaseException:
+        client.cancel(futures)
+        raise
+
+
+def _merged_report(
+    coarse: Report,
+    tiles: list[TileSummary],
+    ratios: dict[tuple[float, float], float],
+    scale: float,
+    count: int,
+) -> Report:
+    if sum(tile.rows for tile in tiles) != count:
+        raise ValueError(
+            "data gave different rows each time it was read. Write it to Parquet first."
+        )
+    noise = math.hypot(*(tile.report.noise * math.sqrt(tile.rows / count) for tile in tiles))
+    if (repeats := sum(tile.repeats for tile in tiles)) and not noise:
+        _warn(
+            f"{repeats:,} rows repeat the site of another. The values at each site were averaged.",
+            DataWarning,
+        )
+    if troubled := [(number, text) for number, tile in enumerate(tiles) for text in tile.warnings]:
+        _warn(
+            f"In tile {troubled[0][0]}, of {len({n for n, _ in troubled})} with warnings: {troubled[0][1]}",
+            ConvergenceWarning,
+        )
+    by_scale: dict[float, list[LevelReport]] = defaultdict(list)
+    for tile in tiles:
+        for level in tile.report.levels:
+            by_scale[level.length_scale].append(level)
+    levels = [
+        replace(
+            alike[0],
+            size=sum(level.size for level in alike),
+            iterations=max(level.iterations for level in alike),
+            stored_entries=sum(level.stored_entries for level in alike),
+            residual=max(level.residual for level in alike),
+            seconds=sum(level.seconds for level in alike),
+        )
+        for _, alike in sorted(by_scale.items(), reverse=True)
+    ]
+    local_error = scale * math.sqrt(sum(tile.difficulty * tile.rows for tile in tiles) / count)
+    return replace(
+        coarse,
+        noise=noise,
+        misfit=max(tile.report.misfit for tile in tiles),
+        holdout_error=local_error * ratios.get((coarse.nu, coarse.eta), math.nan),
+        levels=(*coarse.levels, *levels),
+        trials=tuple((nu, eta, local_error * ratio) for (nu, eta), ratio in ratios.items()),
+    )

@@ -1,0 +1,160 @@
+"""The saved form of a distributed model: a folder of parts, and a manifest that is written last."""
+
+from __future__ import annotations
+
+import json
+import os
+import re
+import shutil
+import uuid
+import weakref
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import _storage
+from .._atomic import replacing
+from .._fitting import Fitted
+from .._grids import Extent
+from ..report import Report
+from ._tiling import Tiling
+
+FORMAT = "samplets.DistributedInterpolator"
+VERSION = 1
+MANIFEST, COARSE = "manifest.json", "coarse.npz"
+_PARTS = re.compile(r"parts-[0-9a-f]{12}")
+
+
+def tile_name(tile: int) -> str:
+    return f"tile-{tile}.npz"
+
+
+def load_part(path: Path, threads: int) -> Fitted:
+    if not path.exists():
+        raise FileNotFoundError(
+            f"{path} is missing. The model's folder must stay in place, where all workers see it."
+        )
+    return _storage.from_arrays(_storage.read(path), str(path), threads)[0]
+
+
+class Scratch:
+    """Removes a folder once nothing in this process refers to it. Copies elsewhere own nothing."""
+
+    def __init__(self, folder: Path) -> None:
+        self.remove = weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(None), ()
+
+
+@dataclass(frozen=True)
+class Manifest:
+    parts: Path
+    tiling: Tiling
+    extent: Extent
+    report: Report
+
+    @property
+    def files(self) -> list[str]:
+        return [COARSE, *map(tile_name, range(len(self.tiling)))]
+
+
+@contextmanager
+def new_parts(folder: str | os.PathLike[str]) -> Iterator[Path]:
+    """A model already in the folder stays whole until `commit` has replaced its manifest."""
+    folder = Path(folder).resolve()
+    folder.mkdir(exist_ok=True)
+    foreign = [
+        p.name
+        for p in folder.iterdir()
+        if not _PARTS.fullmatch(p.name) and not p.name.startswith(".")
+    ]
+    if foreign and _header(folder).get("format") != FORMAT:
+        raise FileExistsError(
+            f"{folder} holds other files, such as {foreign[0]}. Choose a new or empty folder."
+        )
+    parts = folder / f"parts-{uuid.uuid4().hex[:12]}"
+    parts.mkdir()
+    try:
+        yield parts
+    finally:
+        if _header(folder).get("parts") != parts.name:
+            shutil.rmtree(parts, ignore_errors=True)
+
+
+def _header(folder: Path) -> dict[str, Any]:
+    try:
+        return dict(json.loads((folder / MANIFEST).read_text(encoding="utf-8")))
+    except (FileNotFoundError, ValueError, TypeError):
+        return {}
+
+
+def commit(manifest: Manifest, metadata: dict[str, Any]) -> None:
+    folder, tiling, extent = manifest.parts.parent, manifest.tiling, manifest.extent
+    replaced = str(_header(folder).get("parts"))
+    header = {
+        "format": FORMAT,
+        "format_version": VERSION,
+        "parts": manifest.parts.name,
+        "sizes": [(manifest.parts / name).stat().st_size for name in manifest.files],
+        "cores": tiling.cores.tolist(),
+        "halos": tiling.halos.tolist(),
+        "box": extent.box.tolist(),
+        "count": extent.count,
+        "report": asdict(manifest.report),
+        "metadata": metadata,
+    }
+    with replacing(folder / MANIFEST) as temporary:
+        temporary.write_text(json.dumps(header), encoding="utf-8")
+    if _PARTS.fullmatch(replaced) and replaced != manifest.parts.name:
+        shutil.rmtree(folder / replaced, ignore_errors=True)
+
+
+def read(folder: str | os.PathLike[str]) -> tuple[Manifest, dict[str, Any]]:
+    if not os.path.isdir(folder):
+        raise FileNotFoundError(
+            f"{folder} is not a folder. For a model in one file, use samplets.load."
+        )
+    header = _header(Path(folder))
+    if header.get("format") != FORMAT:
+        raise ValueError(
+            f"{folder} is not a samplets model, or its saving was cut off: it has no valid {MANIFEST}."
+        )
+    _storage.check_version(header.get("format_version"), VERSION, str(folder))
+    try:
+        return _checked(Path(folder).resolve(), header), dict(header["metadata"])
+    except (KeyError, ValueError, TypeError, FileNotFoundError) as error:
+        raise ValueError(
+            f"{folder} is damaged or incomplete: {error}. Copy or fit it again."
+        ) from error
+
+
+def _checked(folder: Path, header: dict[str, Any]) -> Manifest:
+    if not _PARTS.fullmatch(header["parts"]):
+        raise ValueError("the name of its parts is wrong")
+    coarse = load_part(folder / header["parts"] / COARSE, 1)
+    coordinates, request = coarse.model.coordinates, coarse.request
+    tiling = Tiling(np.array(header["cores"], float), np.array(header["halos"], float))
+    extent = Extent(
+        np.array(header["box"], float), int(header["count"]), request.geographic, request.anisotropy
+    )
+    shape = (len(tiling), 2, len(coordinates.origin))
+    if (
+        tiling.cores.shape != shape
+        or tiling.halos.shape != shape
+        or extent.box.shape != (coordinates.dim, 2)
+    ):
+        raise ValueError("its boxes have the wrong shape")
+    if not ((tiling.halos > 0).all() and (tiling.cores[:, 0] < tiling.cores[:, 1]).all()):
+        raise ValueError("its boxes are empty")
+    manifest = Manifest(
+        folder / header["parts"], tiling, extent, _storage.read_report(header["report"])
+    )
+    for name, size in zip(manifest.files, header["sizes"], strict=True):
+        if (manifest.parts / name).stat().st_size != size:
+            raise ValueError(f"{name} does not have {size} bytes")
+    return manifest

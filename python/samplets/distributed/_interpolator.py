@@ -1,0 +1,181 @@
+"""The result of a distributed fit."""
+
+from __future__ import annotations
+
+import math
+import os
+import shutil
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from .._extras import require
+from .._grids import Extent, Grid, check_max_distance, make_grid
+from .._resources import check_workers, thread_count
+from ..report import Report
+from . import _folder
+from ._blend import Blend
+
+_MAX_NODES = 10**12
+_CHUNK_NODES = 2**20
+
+
+def _on_block(
+    block: np.ndarray, function: Callable[[np.ndarray], np.ndarray], dim: int
+) -> np.ndarray:
+    return function(_checks.target_array(block, dim))
+
+
+def _on_partition(
+    frame: Any, function: Callable[[np.ndarray], np.ndarray], dim: int, is_gradient: bool
+) -> Any:
+    pandas, found = require("pandas", "dask"), _on_block(frame, function, dim)
+    if is_gradient:
+        return pandas.DataFrame(found, frame.index, frame.columns)
+    return pandas.Series(found, frame.index, name="prediction")
+
+
+def _on_window(
+    blend: Blend, grid: Grid, distance: float | None, block_info: Any = None
+) -> np.ndarray:
+    return blend.block(
+        grid, [slice(*ends) for ends in block_info[None]["array-location"]], distance
+    )
+
+
+class DistributedInterpolator:
+    """A function whose tiles are files in a folder, made by `fit` or `load`.
+
+    Attributes
+    ----------
+    metadata : dict
+        Saved with the model. `fit` puts the names of the columns there.
+    """
+
+    def __init__(
+        self,
+        manifest: _folder.Manifest,
+        metadata: dict[str, Any],
+        workers: int | None,
+        scratch: _folder.Scratch | None = None,
+    ) -> None:
+        self._manifest, self._workers, self._scratch = manifest, check_workers(workers), scratch
+        self.metadata = metadata
+
+    @property
+    def report(self) -> Report:
+        """The global levels, then those of the tiles, summed by length scale."""
+        return self._manifest.report
+
+    @property
+    def dim(self) -> int:
+        """The number of coordinates of a point."""
+        return len(self._manifest.extent.box)
+
+    @property
+    def tile_count(self) -> int:
+        """The number of tiles."""
+        return len(self._manifest.tiling)
+
+    def __call__(self, x: Any) -> Any:
+        """The values at x: NumPy for NumPy, and lazily for a Dask array or DataFrame.
+
+        Of a DataFrame, the columns named like those of the fit are taken, or else all.
+        """
+        return self._evaluate(x, is_gradient=False)
+
+    def gradient(self, x: Any) -> Any:
+        """The derivatives, (M, d), by the coordinates as given. Lazy for a Dask collection."""
+        return self._evaluate(x, is_gradient=True)
+
+    def grid(
+        self,
+        spacing: ArrayLike | None = None,
+        *,
+        shape: Sequence[int] | None = None,
+        region: ArrayLike | None = None,
+        max_distance: float | None = None,
+    ) -> Any:
+        """A lazy `xarray.DataArray`. The arguments are those of `MultiscaleInterpolator.grid`."""
+        grid = make_grid(self._extent(), spacing, shape, region, _MAX_NODES)
+        return grid.labelled(self._lazy_values(grid, max_distance))
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Copy the model to a folder that is new, empty, or holds an older model."""
+        manifest = self._manifest
+        if os.path.exists(folder) and os.path.samefile(folder, manifest.parts.parent):
+            _folder.commit(manifest, self.metadata)
+            return
+        with _folder.new_parts(folder) as parts:
+            for name in manifest.files:
+                shutil.copyfile(manifest.parts / name, parts / name)
+            _folder.commit(replace(manifest, parts=parts), self.metadata)
+
+    def __repr__(self) -> str:
+        return f"<DistributedInterpolator of {self._extent().count:,} points in {self.tile_count:,} tiles>"
+
+    def _blend(self, in_tasks: bool) -> Blend:
+        """Dask runs one task per core, so a task takes one thread unless told otherwise."""
+        threads = (self._workers or 1) if in_tasks else thread_count(self._workers)
+        return Blend(self._manifest.parts, self._manifest.tiling, threads, self._scratch)
+
+    def _evaluate(self, x: Any, is_gradient: bool) -> Any:
+        is_lazy, names = hasattr(x, "__dask_graph__"), self.metadata.get("coordinates", ())
+        blend = self._blend(is_lazy)
+        function = blend.gradient if is_gradient else blend.values
+        if hasattr(x, "columns") and names and set(names) <= set(x.columns):
+            x = x[list(names)]
+        if not is_lazy:
+            return _on_block(x, function, self.dim)
+        if hasattr(x, "map_partitions"):
+            x = x if hasattr(x, "columns") else x.to_frame()
+            _checks.target_array(np.zeros((1, len(x.columns))), self.dim)
+            meta = dict.fromkeys(x.columns, "f8") if is_gradient else ("prediction", "f8")
+            return x.map_partitions(_on_partition, function, self.dim, is_gradient, meta=meta)
+        x = x[:, None] if x.ndim == 1 else x
+        _checks.target_array(np.zeros((1, *x.shape[1:])), self.dim)
+        meta = np.zeros((0, self.dim) if is_gradient else 0)
+        task = partial(_on_block, function=function, dim=self.dim)
+        return x.rechunk({1: -1}).map_blocks(task, drop_axis=None if is_gradient else 1, meta=meta)
+
+    def _extent(self) -> Extent:
+        return self._manifest.extent
+
+    def _lazy_values(self, grid: Grid, max_distance: float | None) -> Any:
+        """A chunk spans a few tiles: fewer would load each tile often, and more leave cores idle."""
+        array = require("dask.array", "dask")
+        nodes = min(max(4 * math.prod(grid.counts) // self.tile_count, 2**16), _CHUNK_NODES)
+        side = round(nodes ** (1 / max(1, sum(count > 1 for count in grid.counts))))
+        task = partial(
+            _on_window, self._blend(in_tasks=True), grid, check_max_distance(max_distance)
+        )
+        chunks = array.core.normalize_chunks(side, grid.shape)
+        return array.map_blocks(task, chunks=chunks, meta=np.zeros((0,) * len(grid.shape)))
+
+    def _blocks(
+        self, grid: Grid, max_distance: float | None
+    ) -> Callable[[Sequence[slice]], np.ndarray]:
+        """For writers on the client, which ask for strips. A whole row of chunks is kept at a time."""
+        values = self._lazy_values(grid, max_distance)
+        held: dict[tuple[int, int], np.ndarray] = {}
+
+        def block(window: Sequence[slice]) -> np.ndarray:
+            step, rows = values.chunksize[0], window[0]
+            start, stop = next(iter(held), (0, 0))
+            if not start <= rows.start < rows.stop <= stop:
+                start, stop = rows.start // step * step, -(-rows.stop // step) * step
+                held.clear()
+                held[start, stop] = values[start:stop].compute()
+            return held[start, stop][(slice(rows.start - start, rows.stop - start), *window[1:])]
+
+        return block
+
+
+def load(folder: str | os.PathLike[str], *, workers: int | None = None) -> DistributedInterpolator:
+    """Open a saved model. Each tile is read only when a point needs it."""
+    return DistributedInterpolator(*_folder.read(folder), workers)

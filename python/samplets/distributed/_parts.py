@@ -1,0 +1,150 @@
+"""The fits that make up a distributed model. Each is an ordinary fit, in shared coordinates."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import _storage
+from .._fitting import Fitted, fit_part
+from .._geometry import Geometry
+from .._multiscale.choice import choose, starting_kernel
+from .._multiscale.patches import difficulty, surveyed_rows
+from .._multiscale.settings import Settings
+from .._noise import site_values
+from .._request import Request
+from .._sites import Sites
+from ..report import Report
+from ._folder import COARSE, load_part, tile_name
+from ._summaries import Plan, Sketch
+from ._tiling import Tiling
+
+
+@dataclass(frozen=True)
+class Shared:
+    """What all tiles have in common."""
+
+    request: Request  # with no "auto" left
+    scale: float
+    radius: float  # of the last global level
+    parts: Path
+    threads: int
+
+
+@dataclass(frozen=True)
+class TileSummary:
+    report: Report
+    warnings: list[str]
+    rows: int  # in the core, as are the following
+    repeats: int
+    difficulty: float
+
+
+def _mean_difficulty(sites: Sites, values: np.ndarray, threads: int) -> float:
+    if sites.points.size < 3:
+        return 0.0
+    rows = surveyed_rows(sites.points, 25_000)
+    return float(difficulty(sites.points, sites.average(values[:, None]), rows, threads).mean())
+
+
+def settle_choices(
+    sketch: Sketch, plan: Plan, count: int, scale: float, threads: int
+) -> tuple[Request, dict[tuple[float, float], float]]:
+    """Makes the "auto" choices. Also returns each candidate's error over that of a local prediction."""
+    request, dim, table = plan.columns.request, plan.columns.dim, sketch.patches
+    geometry = Geometry(table[:, :dim], None, plan.coordinates)
+    sites, has_column = geometry.sites(threads), table.shape[1] > dim + 1
+    data = site_values(
+        sites, table[:, dim, None], table[:, -1] if has_column else request.noise, threads, scale
+    )
+    nu, eta = starting_kernel(sites.points.dim, data.variances is not None)
+    choice = choose(
+        geometry.hierarchy(threads),
+        (data.values - data.values.mean()) / scale,
+        data.variances,
+        Settings(request.nu or nu, request.eta or eta, request.tol, request.solver, threads),
+        free_nu=not request.nu,
+        free_eta=not request.eta,
+        copies=count / len(table),
+    )
+    typical = _mean_difficulty(sites, table[:, dim] / scale, threads) ** 0.5 or 1.0
+    noise = np.array(data.noise[0]) if request.noise is None else request.noise
+    ratios = {key: float(error[0]) / typical for key, error in choice.errors.items()}
+    return replace(request, nu=choice.nu, eta=choice.eta, noise=noise), ratios
+
+
+def fit_coarse(
+    sketch: Sketch, plan: Plan, request: Request, scale: float, threads: int
+) -> tuple[Fitted, float]:
+    """The levels down to the size of the cells; and the radius of the last of them."""
+    dim, cell = plan.columns.dim, plan.side / 2**sketch.depth
+    points, values = sketch.chosen[:, :dim], sketch.chosen[:, dim]
+    if sketch.chosen.shape[1] > dim + 1 or np.any(request.noise):
+        # One noisy row says little; the mean of its cell says all there is at this scale.
+        total = sketch.sums[:, 0]
+        points = plan.coordinates.inverse(sketch.sums[:, 1:-3] / total[:, None])
+        values = sketch.sums[:, -3] / total
+        own = plan.scatter * np.sqrt(sketch.sums[:, -1])
+        request = request.with_noise(
+            np.hypot(own, request.noise * np.sqrt(sketch.sums[:, -2])) / total
+        )
+        geometry = Geometry(points, None, plan.coordinates)
+    else:
+        cells = Geometry(points, None, plan.coordinates)
+        hierarchy = cells.hierarchy(threads)
+        last = max(0, sum(radius >= 0.7 * cell for radius in hierarchy.radii) - 1)
+        kept = cells.sites(threads).spread(hierarchy.entry <= last)
+        geometry, values = (
+            Geometry(points[kept], None, plan.coordinates, hierarchy.radii[0]),
+            values[kept],
+        )
+    fitted, _ = fit_part(geometry, values, request, threads, scale)
+    # Cells can be far smaller than the spacing, when the data are few or repeat.
+    radii = [radius for radius in geometry.hierarchy(threads).radii if radius >= 0.7 * cell]
+    return fitted, min(radii, default=cell)
+
+
+def assign_tiles(
+    frame: Any, plan: Plan, tiling: Tiling, partition_info: dict[str, int] | None = None
+) -> Any:
+    """Each row once for every tile that sees it."""
+    table = plan.columns.table(frame, partition_info["number"] if partition_info else 0)[0]
+    found = list(tiling.seen(plan.coordinates(table[:, : plan.columns.dim])))
+    rows = np.concatenate([np.zeros(0, np.intp), *(rows for _, rows in found)])
+    tiles = np.repeat([tile for tile, _ in found], [len(rows) for _, rows in found]).astype(
+        np.int64
+    )
+    return type(frame)(
+        {"tile": tiles} | {f"c{i}": column[rows] for i, column in enumerate(table.T)}
+    )
+
+
+def fit_tile(frame: Any, tile: int, tiling: Tiling, shared: Shared) -> TileSummary:
+    """Fits what the global levels leave, and writes the result where all workers can read it."""
+    if not (shared.parts / COARSE).exists():
+        raise OSError(
+            f"A worker cannot see {shared.parts.parent}. Pass store= with a folder that the client and all workers share."
+        )
+    coarse, threads = load_part(shared.parts / COARSE, shared.threads), shared.threads
+    coordinates, table = coarse.model.coordinates, frame.to_numpy(np.float64)
+    dim = coordinates.dim
+    # A shuffle delivers rows in any order, and sums over repeated sites would show it.
+    table = table[np.argsort(table[:, dim], kind="stable")]
+    points, values = np.ascontiguousarray(table[:, :dim]), table[:, dim]
+    residual = values - coarse.model.values(
+        points, len(coarse.report.levels), coarse.settings(threads)
+    )
+    request = replace(shared.request, degree=-1)
+    if table.shape[1] > dim + 1:
+        request = request.with_noise(table[:, -1])
+    geometry = Geometry(points, None, coordinates, shared.radius / 2)
+    fitted, warnings = fit_part(geometry, residual, request, threads, shared.scale)
+    _storage.save(shared.parts / tile_name(tile), _storage.to_arrays(fitted, {}))
+    sites = geometry.sites(threads)
+    owned = tiling.owns(tile, sites.points.points)
+    rows = int(np.count_nonzero(sites.spread(owned)))
+    local = _mean_difficulty(sites, values / shared.scale, threads)
+    return TileSummary(fitted.report, warnings, rows, rows - int(owned.sum()), local)

@@ -1,0 +1,199 @@
+"""What the client learns of the data: bounded summaries, made per partition and then merged.
+
+Rows are drawn by a hash of their coordinates, so the draw depends neither on their order nor on
+how they are partitioned.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .._coordinates import Coordinates, bounding_box, check_geographic
+from .._extras import require
+from .._grids import longitude_ranges
+from .._request import Request
+
+PATCHES = 24
+
+
+@dataclass(frozen=True)
+class Columns:
+    """A partition as one array: the coordinates, the value, and perhaps the noise."""
+
+    names: tuple[Any, ...]
+    dim: int
+    request: Request
+
+    def table(self, frame: Any, partition: int) -> tuple[np.ndarray, int]:
+        """Checked as on one machine. Also returns the number of rows dropped."""
+        if len(frame) == 0:
+            return np.zeros((0, len(self.names))), 0
+        try:
+            points = _checks.point_array(frame[list(self.names[: self.dim])])
+            values, *noise = (
+                _checks.numeric_array(frame[name], str(name)).astype(np.float64)
+                for name in self.names[self.dim :]
+            )
+            request = self.request.with_noise(noise[0]) if noise else self.request
+            if request.geographic:
+                check_geographic(points, "points")
+            used = request.usable_rows(points, values)
+        except (ValueError, TypeError) as error:
+            raise type(error)(f"In partition {partition}: {error}") from None
+        table = np.column_stack([points, values, *noise])
+        return (table, 0) if used is None else (table[used], int(np.count_nonzero(~used)))
+
+
+def _hashes(points: np.ndarray) -> np.ndarray:
+    hash_array, hashes = require("pandas.util", "dask").hash_array, np.zeros(len(points), np.uint64)
+    for axis in points.T:
+        hashes = hash_array(hashes ^ (axis + 0.0).view(np.uint64))
+    return hashes
+
+
+def _drawn(table: np.ndarray, dim: int, count: int) -> np.ndarray:
+    """The rows of least hash, in its order."""
+    hashes, rows = _hashes(table[:, :dim]), np.arange(len(table))
+    if len(table) > count:
+        rows = np.flatnonzero(hashes <= np.partition(hashes, count)[count])
+    return table[rows[np.lexsort((table[rows, dim], hashes[rows]))[:count]]]
+
+
+@dataclass(frozen=True)
+class Census:
+    count: int
+    dropped: int
+    ranges: np.ndarray  # of each column, then of the longitudes by each convention
+    drawn: np.ndarray
+
+    @classmethod
+    def of(cls, frame: Any, partition: int, columns: Columns) -> Census:
+        table, dropped = columns.table(frame, partition)
+        ranges = np.tile([np.inf, -np.inf], (table.shape[1] + 3, 1))
+        if len(table):
+            ranges[:-3] = bounding_box(table)
+            ranges[-3:] = longitude_ranges(table[:, 0]) if columns.request.geographic else 0
+        return cls(len(table), dropped, ranges, _drawn(table, columns.dim, PATCHES))
+
+    @classmethod
+    def merged(cls, parts: list[Census], columns: Columns) -> Census:
+        ranges = np.array([part.ranges for part in parts])
+        return cls(
+            sum(part.count for part in parts),
+            sum(part.dropped for part in parts),
+            np.column_stack([ranges[..., 0].min(axis=0), ranges[..., 1].max(axis=0)]),
+            _drawn(np.concatenate([part.drawn for part in parts]), columns.dim, PATCHES),
+        )
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The sizes of a sketch, and the cube that its cells divide."""
+
+    columns: Columns
+    coordinates: Coordinates
+    corner: np.ndarray
+    side: float
+    centres: np.ndarray
+    patch_size: int
+    sample_size: int
+    cell_count: int
+    scatter: float  # of the values within a cell, roughly
+
+    @property
+    def bits(self) -> int:
+        return min(62 // len(self.corner), 40)
+
+    def cell_keys(self, mapped: np.ndarray, depth: int) -> np.ndarray:
+        indices = (
+            ((mapped - self.corner) / self.side * 2.0**self.bits)
+            .clip(0, 2**self.bits - 1)
+            .astype(np.int64)
+        )
+        keys = np.zeros(len(mapped), np.int64)
+        for axis in indices.T:
+            keys = (keys << depth) | (axis >> (self.bits - depth))
+        return keys
+
+    def finest_depth(self, mapped: np.ndarray, most: int) -> int:
+        """At which no more than `cell_count` cells have points."""
+        least = 0
+        while least < most:
+            middle = (least + most + 1) // 2
+            occupied = 1 + np.count_nonzero(np.diff(np.sort(self.cell_keys(mapped, middle))))
+            least, most = (middle, most) if occupied <= self.cell_count else (least, middle - 1)
+        return least
+
+
+@dataclass(frozen=True)
+class Sketch:
+    """A random sample, patches at full density, and the data thinned to the cells of a lattice."""
+
+    sample: np.ndarray
+    patches: np.ndarray
+    depth: int
+    chosen: np.ndarray  # one row per cell
+    # Per cell, with weights w: the sums of w, w x, w value, w^2, and (w noise)^2.
+    sums: np.ndarray
+
+    @classmethod
+    def of(cls, frame: Any, partition: int, plan: Plan) -> Sketch:
+        table, dim = plan.columns.table(frame, partition)[0], plan.columns.dim
+        noise = (table[:, -1] if table.shape[1] > dim + 1 else np.zeros(len(table))) / plan.scatter
+        noise = np.minimum(noise, 1e60)
+        w = 1 / (1 + noise**2)
+        sums = np.column_stack(
+            [
+                w,
+                w[:, None] * plan.coordinates(table[:, :dim]),
+                w * table[:, dim],
+                w**2,
+                (w * noise) ** 2,
+            ]
+        )
+        return cls(table, table, plan.bits, table, sums).reduced(plan)
+
+    @classmethod
+    def merged(cls, parts: list[Sketch], plan: Plan) -> Sketch:
+        sample, patches, chosen, sums = (
+            np.concatenate([getattr(part, name) for part in parts])
+            for name in ("sample", "patches", "chosen", "sums")
+        )
+        return cls(sample, patches, min(part.depth for part in parts), chosen, sums).reduced(plan)
+
+    def reduced(self, plan: Plan) -> Sketch:
+        if len(self.chosen) == 0:
+            return self
+        dim = plan.columns.dim
+        mapped = plan.coordinates(self.chosen[:, :dim])
+        depth = plan.finest_depth(mapped, self.depth)
+        cell = np.unique(plan.cell_keys(mapped, depth), return_inverse=True)[1]
+        sums = np.column_stack([np.bincount(cell, column) for column in self.sums.T])
+        hashes, least = _hashes(self.chosen[:, :dim]), np.full(len(sums), 2**64 - 1, np.uint64)
+        np.minimum.at(least, cell, hashes)
+        rows = np.flatnonzero(hashes == least[cell])
+        rows = rows[np.lexsort((self.chosen[rows, dim], cell[rows]))]
+        rows = rows[np.diff(cell[rows], prepend=-1) > 0]
+        return Sketch(
+            _drawn(self.sample, dim, plan.sample_size),
+            self._near_centres(plan),
+            depth,
+            self.chosen[rows],
+            sums,
+        )
+
+    def _near_centres(self, plan: Plan) -> np.ndarray:
+        if len(self.patches) <= plan.patch_size:
+            return self.patches
+        axes = np.ascontiguousarray(plan.coordinates(self.patches[:, : plan.columns.dim]).T)
+        near = np.zeros(len(self.patches), bool)
+        for centre in plan.centres:
+            squares = sum((axis - x) ** 2 for axis, x in zip(axes, centre, strict=True))
+            # Ties are all kept, so that the order of the rows does not matter; within reason.
+            edge = np.partition(squares, plan.patch_size)[plan.patch_size]
+            near[np.flatnonzero(squares <= edge)[: 4 * plan.patch_size]] = True
+        return self.patches[near]

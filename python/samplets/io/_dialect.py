@@ -1,0 +1,146 @@
+"""Finds the delimiter, the header and the first data line in the head of a text file."""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from ._numbers import decimal_mark, is_missing, is_number
+
+BLANKS = " "
+# With how many more numbers per line another delimiter must be found to beat each.
+_DELIMITERS = {"\t": 1.0, ";": 1.0, "|": 1.0, ",": 0.5, BLANKS: 0.0}
+_COMMENT = re.compile(r"\s*(?:#(?!N/A|[A-Z/0]+[!?])|%|//|>|!)+")
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|[ckm]?m|ft|feet|met(er|re)s?|deg(rees?)?.*|°.?|nt|mgal|-?", re.IGNORECASE
+)
+
+
+@dataclass(frozen=True)
+class Dialect:
+    delimiter: str
+    decimal: str
+    skipped: int  # the lines above the first row of data
+    header: list[str] | None
+    width: int
+    widest: int  # with trailing separators
+    numeric: list[int]
+
+
+def is_comment(line: str) -> bool:
+    return _COMMENT.match(line) is not None
+
+
+def row_reader(lines: Iterable[str], delimiter: str) -> Any:
+    if delimiter == BLANKS:
+        lines = (line.strip().replace("\t", " ") for line in lines)
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+
+
+def filled(cells: list[str]) -> int:
+    """The length of a row without its trailing empty cells."""
+    return max((i + 1 for i, cell in enumerate(cells) if cell), default=0)
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    return [cell.strip() for cell in next(row_reader([line], delimiter), [])]
+
+
+def _score(lines: list[str], delimiter: str) -> float:
+    rows = [_split(line, delimiter) for line in lines]
+    # A title, a header and empty rows say nothing about the delimiter.
+    rows = [row for row in rows if len(row) > 1 and any(map(is_number, row))]
+    if not rows:
+        return 0
+    # Blanks in a cell may group digits, but more likely part it.
+    numbers = sum(
+        is_number(cell) and (delimiter in ";," or " " not in cell) for row in rows for cell in row
+    )
+    is_ragged = Counter(map(len, rows)).most_common(1)[0][1] < 0.9 * len(rows)
+    return (numbers + len(rows) * (-0.1 if is_ragged else _DELIMITERS[delimiter])) / len(lines)
+
+
+def find_dialect(lines: list[str], delimiter: str | None, decimal: str | None) -> Dialect:
+    content = [
+        (n, line) for n, line in enumerate(lines, 1) if line.strip() and not is_comment(line)
+    ]
+    late = [line for _, line in content[-200:]]
+    mark = delimiter or max(_DELIMITERS, key=lambda each: _score(late, each))
+    if not delimiter and _score(late, mark) == 0:
+        mark = ";" if any("," in line for line in late[1:]) else ","  # one column
+    rows = [(n, _split(line, mark)) for n, line in content]
+    body = [cells for _, cells in rows if any(map(is_number, cells))][-500:]
+    if not body:
+        raise ValueError("no rows of numbers were found. Check the file, or give --delimiter.")
+    # Ties go to the later rows, which are further from any title.
+    width = Counter(map(filled, reversed(body))).most_common(1)[0][0]
+    typical = _numeric_columns(body, width)
+    start = next(
+        (
+            i
+            for i, (_, cells) in enumerate(rows)
+            if (len(cells) >= width or filled(cells) > 1 and all(map(is_number, cells)))
+            and _is_data(cells, typical)
+        ),
+        None,
+    )
+    if start is None:
+        raise ValueError("no column holds numbers. Check the file, or give --delimiter.")
+    start += _is_numbered_header(rows[start][1], [cells for _, cells in rows[start + 1 :]])
+    first_line, data = rows[start][0], [cells for _, cells in rows[start:]]
+    widest = max(map(len, data))
+    header = _find_header(lines[: first_line - 1], mark, width, width if mark == BLANKS else widest)
+    if header:
+        width = len(header)
+    elif mark != BLANKS:
+        usual = Counter(map(len, data)).most_common(1)[0][0]
+        width = min(usual, max(map(filled, data)))
+    numeric = _numeric_columns(data, width)
+    cells = ((n, row[i]) for n, row in rows[start:] for i in numeric if i < len(row))
+    decimal = decimal or decimal_mark(cells, mark)
+    return Dialect(mark, decimal, first_line - 1, header, width, max(widest, width), numeric)
+
+
+def _numeric_columns(rows: list[list[str]], width: int) -> list[int]:
+    def is_numeric(column: int) -> bool:
+        cells = [row[column] for row in rows if column < len(row) and not is_missing(row[column])]
+        return 0 < len(cells) <= 2 * sum(map(is_number, cells))
+
+    return [column for column in range(width) if is_numeric(column)]
+
+
+def _is_data(cells: list[str], numeric: list[int]) -> bool:
+    """A first row with one mistyped number must not pass for a header."""
+    present = [cells[i] for i in numeric if i < len(cells) and not is_missing(cells[i])]
+    return 2 * sum(map(is_number, present)) > len(present)
+
+
+def _is_numbered_header(cells: list[str], below: list[list[str]]) -> bool:
+    """pandas names the columns of an array 0, 1, 2."""
+    names = [cell for cell in cells if cell]
+    is_counting = len(names) > 1 and names == [str(i) for i in range(len(names))]
+    return (
+        is_counting
+        and bool(below)
+        and not any(row[-1].isdigit() or row[-2].isdigit() for row in below[:5] if len(row) > 1)
+    )
+
+
+def _find_header(above: list[str], delimiter: str, least: int, most: int) -> list[str] | None:
+    def candidates(commented: bool) -> Iterator[list[str]]:
+        for line in reversed(above):
+            if is_comment(line) == commented:
+                cells = _split(_COMMENT.sub("", line, 1) if commented else line, delimiter)
+                if least <= filled(cells) <= most and not all(
+                    set(cell) <= set("-=_") for cell in cells
+                ):
+                    yield cells[: filled(cells)]
+
+    found = list(candidates(False)) or list(candidates(True))[:1]
+    if len(found) > 1 and 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in found[0]) > len(found[0]):
+        return found[1]
+    return found[0] if found else None

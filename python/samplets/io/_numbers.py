@@ -1,0 +1,60 @@
+"""Numbers as people write them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+
+MISSING = ("", "na", "n/a", "nan", "-nan", "null", "none", "#n/a", "<na>", "-", "*", "?")
+_SPACES = " '’\u00a0\u202f\u2009"
+
+
+def _pattern(decimal: str) -> re.Pattern[str]:
+    mark, group = re.escape(decimal), f"[{',' if decimal == '.' else '.'}{_SPACES}]"
+    whole = rf"(?:[1-9][0-9]{{0,2}}(?:{group}[0-9]{{3}})+|[0-9]+)"
+    return re.compile(
+        rf"[-+−]?(?:(?:{whole}(?:{mark}[0-9]*)?|{mark}[0-9]+)(?:[eEdD][-+−]?[0-9]+)?|(?i:inf(?:inity)?))"
+    )
+
+
+_NUMBER = {decimal: _pattern(decimal) for decimal in ".,"}
+_PLAIN = {
+    decimal: str.maketrans(
+        dict.fromkeys(group + _SPACES, "") | {decimal: ".", "−": "-", "d": "e", "D": "e"}
+    )
+    for decimal, group in (".,", ",.")
+}
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in MISSING
+
+
+def is_number(cell: str) -> bool:
+    return any(pattern.fullmatch(cell) for pattern in _NUMBER.values())
+
+
+def plain_number(cell: str, decimal: str) -> str | None:
+    """With a decimal point and no grouping; None if the cell is not a number."""
+    return cell.translate(_PLAIN[decimal]) if _NUMBER[decimal].fullmatch(cell) else None
+
+
+def decimal_mark(cells: Iterable[tuple[int, str]], delimiter: str) -> str:
+    """The mark that the numbers show. Each cell comes with its line."""
+    votes = {".": 0, ",": 0}
+    doubtful: dict[str, tuple[int, str]] = {}
+    for line, cell in cells:
+        readings = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(cell)]
+        if len(readings) == 1:
+            votes[readings[0]] += 1
+        elif readings and (mark := "," if "," in cell else "." if "." in cell else ""):
+            doubtful.setdefault(mark, (line, cell))
+    if any(votes.values()):
+        return max(votes, key=votes.__getitem__)
+    if "," in doubtful and (delimiter != ";" or "." in doubtful):
+        line, cell = doubtful[","]
+        raise ValueError(
+            f"line {line}: the comma in {cell!r} may mark decimals or thousands. "
+            "Name the decimal mark with --decimal."
+        )
+    return "," if "," in doubtful else "."

@@ -1,0 +1,76 @@
+"""The bytes of a file or of standard input, decompressed, and their text."""
+
+from __future__ import annotations
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import os
+import sys
+from pathlib import Path
+from typing import IO, Any
+
+_DECOMPRESSORS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ\0": lzma}
+# UTF-32 first: its little-endian mark begins with UTF-16's.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+
+
+class Source:
+    """Can be opened many times; a pipe is kept in memory for that."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path, self.name = Path(path), "standard input" if path == "-" else str(path)
+        self._held: bytes | None = None
+        if path == "-":
+            self._held = sys.stdin.buffer.read()
+        elif self.path.is_dir():
+            raise IsADirectoryError(
+                f"{path} is a folder. Name a file, or use --scheduler for many."
+            )
+        elif not self.path.exists():
+            raise FileNotFoundError(f"{path} does not exist.")
+        elif not self.path.is_file():
+            self._held = self.path.read_bytes()
+
+    def open(self) -> IO[bytes]:
+        raw = self.path.open("rb") if self._held is None else io.BytesIO(self._held)
+        start = raw.read(6)
+        raw.seek(0)
+        for magic, module in _DECOMPRESSORS.items():
+            if start.startswith(magic):
+                raw.close()
+                return module.open(self.path if self._held is None else io.BytesIO(self._held))
+        return raw
+
+    def head(self, size: int) -> bytes:
+        with self.open() as stream:
+            return stream.read(size)
+
+    def text(self, encoding: str) -> IO[str]:
+        """With every kind of line end read as a newline."""
+        return io.TextIOWrapper(self.open(), encoding)
+
+    def marked_encoding(self) -> str:
+        """What the first bytes say; UTF-8 if they say nothing."""
+        start = self.head(2048)
+        for mark, encoding in _MARKS.items():
+            if start.startswith(mark):
+                return encoding
+        for offset, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
+            if start[offset::2].count(0) > 0.4 * len(start) and start[1 - offset :: 2].count(
+                0
+            ) < 0.1 * len(start):
+                return encoding
+        if b"\0" in start or start.startswith(b"PK\3\4"):
+            raise ValueError(
+                f"{self.name} is not text, LAS, LAZ, PLY, Parquet or NPY. Unpack it, or export it as CSV."
+            )
+        return "utf-8"

@@ -1,0 +1,159 @@
+"""Delimited text. pandas reads a regular file; any other is read row by row, with line numbers."""
+
+from __future__ import annotations
+
+import codecs
+import csv
+import itertools
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .._extras import require
+from ._dialect import BLANKS, filled, find_dialect, is_comment, row_reader
+from ._numbers import MISSING, is_missing, plain_number
+from ._source import Source
+
+_HEAD_LINES = 2000
+_FALLBACK_ENCODINGS = ("cp1252", "latin-1")
+_T = TypeVar("_T")
+
+
+class TextTable:
+    crs = None
+    default_columns = None
+
+    def __init__(
+        self, source: Source, encoding: str | None, delimiter: str | None, decimal: str | None
+    ) -> None:
+        self.source, self.name = source, source.name
+        self.notes: list[str] = []
+        if encoding is not None:
+            try:
+                encoding = "utf-8-sig" if codecs.lookup(encoding).name == "utf-8" else encoding
+            except LookupError:
+                raise ValueError(f"{encoding!r} is not an encoding. Try utf-8 or cp1252.") from None
+        self._encodings = [encoding or source.marked_encoding()]
+        if encoding is None and self._encodings == ["utf-8"]:
+            self._encodings += _FALLBACK_ENCODINGS
+        head = self._decoding(lambda: list(itertools.islice(self._lines(), _HEAD_LINES)))
+        try:
+            self.dialect = find_dialect(head, delimiter, decimal)
+        except (ValueError, csv.Error) as error:
+            raise ValueError(f"{self.name}: {error}") from None
+        self.has_header = self.dialect.header is not None
+        self.names = self.dialect.header or [f"column {i + 1}" for i in range(self.dialect.width)]
+        self.numeric = self.dialect.numeric
+
+    def numbers(self, columns: Sequence[int]) -> list[np.ndarray]:
+        return self._decoding(lambda: self._read_regular(columns) or self._read_by_row(columns))
+
+    def cells(self, columns: Sequence[int]) -> tuple[Any, list[np.ndarray]]:
+        """All cells as text, with decimal points in the numbers; and the given columns as numbers."""
+        rows = self._decoding(lambda: [cells for _, cells in self._rows()])
+        for row, column in itertools.product(rows, self.numeric):
+            row[column] = plain_number(row[column], self.dialect.decimal) or row[column]
+        frame = require("pandas", "io").DataFrame(rows, columns=self.names, dtype=object)
+        return frame, self._decoding(lambda: self._read_by_row(columns))
+
+    def _decoding(self, read: Callable[[], _T]) -> _T:
+        """Digits are the same in all legacy code pages, so a wrong guess only garbles names."""
+        while True:
+            try:
+                return read()
+            except UnicodeError as error:
+                failed = self._encodings.pop(0)
+                if not self._encodings:
+                    raise ValueError(
+                        f"{self.name} is not {failed} text. Name its encoding with --encoding."
+                    ) from error
+                self.notes[:] = [
+                    f"{self.name} is not UTF-8; read as {self._encodings[0]} (see --encoding)"
+                ]
+
+    def _lines(self) -> Iterator[str]:
+        with self.source.text(self._encodings[0]) as stream:
+            # Joined files leave byte-order marks inside, and DOS an end-of-file mark.
+            yield from (line.lstrip("\ufeff").rstrip("\x1a") for line in stream)
+
+    def _read_regular(self, columns: Sequence[int]) -> list[np.ndarray] | None:
+        """None if anything calls for a closer look. All columns are parsed, since pandas would
+        otherwise not notice a row with too many."""
+        pandas, dialect = require("pandas", "io"), self.dialect
+        with self.source.text(self._encodings[0]) as stream, warnings.catch_warnings():
+            warnings.simplefilter("error")
+            warnings.simplefilter("ignore", pandas.errors.DtypeWarning)
+            for _ in range(dialect.skipped):
+                stream.readline()
+            try:
+                frame = pandas.read_csv(
+                    stream,
+                    sep=r"\s+" if dialect.delimiter == BLANKS else dialect.delimiter,
+                    decimal=dialect.decimal,
+                    names=range(dialect.widest),
+                    index_col=False,
+                    skipinitialspace=True,
+                    keep_default_na=False,
+                    na_values=[*MISSING, "NA", "N/A", "NaN", "NULL", "#N/A"],
+                )
+            except (pandas.errors.ParserError, pandas.errors.ParserWarning):
+                return None
+        first = frame[0]
+        if (
+            any(frame[column].dtype.kind not in "iuf" for column in columns)
+            or frame.iloc[:, dialect.width :].notna().any(axis=None)
+            or (dialect.delimiter == BLANKS and frame[dialect.width - 1].isna().any())
+            or (
+                first.dtype.kind not in "iuf"
+                and any(is_comment(str(cell)) for cell in first.unique())
+            )
+        ):
+            return None
+        if frame[columns[0]].hasnans:
+            frame = frame.dropna(how="all")
+        return [frame[column].to_numpy(np.float64) for column in columns]
+
+    def _rows(self) -> Iterator[tuple[int, list[str]]]:
+        dialect, width = self.dialect, self.dialect.width
+        lines = itertools.islice(self._lines(), dialect.skipped, None)
+        reader = row_reader(("" if is_comment(line) else line for line in lines), dialect.delimiter)
+        try:
+            for raw in reader:
+                cells, line = [cell.strip() for cell in raw], dialect.skipped + reader.line_num
+                count = len(cells) if cells and cells[-1] else filled(cells)
+                if count == 0 or cells[:width] == dialect.header:
+                    continue
+                # Between blanks, nothing shows which cell of a short row is missing.
+                if count > width or (count < width and dialect.delimiter == BLANKS):
+                    raise ValueError(
+                        f"{self.name}, line {line} has {count} fields, but the table has {width}. "
+                        "Mend it, start it with #, or check --delimiter."
+                    )
+                yield line, cells[:width] + [""] * (width - len(cells))
+        except csv.Error as error:
+            raise ValueError(
+                f"{self.name}, line {dialect.skipped + reader.line_num}: {error}. Is a quote left open?"
+            ) from None
+
+    def _read_by_row(self, columns: Sequence[int]) -> list[np.ndarray]:
+        pandas, rows, blocks = require("pandas", "io"), self._rows(), [np.zeros((0, len(columns)))]
+        while block := [
+            self._plain(line, cells, column)
+            for line, cells in itertools.islice(rows, 100_000)
+            for column in columns
+        ]:
+            # pandas' conversion, so that both ways of reading round alike.
+            numbers = pandas.to_numeric(np.array(block, dtype=object))
+            blocks.append(np.asarray(numbers, np.float64).reshape(-1, len(columns)))
+        return list(np.concatenate(blocks).T)
+
+    def _plain(self, line: int, cells: list[str], column: int) -> str | None:
+        number = plain_number(cells[column], self.dialect.decimal)
+        if number is None and not is_missing(cells[column]):
+            raise ValueError(
+                f"{self.name}, line {line}: {cells[column][:40]!r} in {self.names[column]!r} is not a number "
+                f"with the decimal mark {self.dialect.decimal!r}. Mend it, leave it empty, or see --decimal."
+            )
+        return number

@@ -1,0 +1,129 @@
+"""Pictures of a fit. Needs the `plot` extra. Each function returns what it drew on."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from . import _checks
+from ._extras import require
+from ._grids import make_grid
+from .compression import CompressedMatrix
+from .interpolator import MultiscaleInterpolator
+
+__all__ = ["convergence", "corrections", "map", "sparsity"]
+
+
+def _axes(ax: Any) -> Any:
+    return ax or require("matplotlib.pyplot", "plot").subplots(layout="compressed")[1]
+
+
+def _label(array: Any) -> str:
+    return str(array.attrs.get("long_name", array.name or ""))
+
+
+def map(source: Any, *, ax: Any = None, **style: Any) -> Any:
+    """A map with a colour bar and true aspect.
+
+    `source` is an interpolator, or a 2D grid from its `grid` method. The colours span the 1st to
+    the 99th percentile. `style` goes to matplotlib's `imshow`.
+    """
+    array = source if hasattr(source, "dims") else source.grid()
+    layer = [
+        f"{_label(array[dim])} = {float(array[dim][0]):g}"
+        for dim in array.dims
+        if array.sizes[dim] == 1 and dim in array.coords
+    ]
+    array = array.squeeze()
+    if array.ndim != 2 or array.dtype.kind == "c":
+        raise ValueError(
+            f"A map needs real values in two dimensions, not {array.dtype} in {array.dims}. "
+            "Select a slice of the grid first, with .sel() or .isel()."
+        )
+    y, x = (array[dim] for dim in array.dims)
+    values, ax = np.asarray(array), _axes(ax)
+    edges = [
+        (float(end) + sign * float(axis[1] - axis[0]) / 2)
+        for axis in (x, y)
+        for end, sign in ((axis[0], -1), (axis[-1], 1))
+    ]
+    known = values[np.isfinite(values)]
+    low, high = np.quantile(known, [0.01, 0.99]) if known.size else (0, 0)
+    is_clipped = low < high and not {"norm", "vmin", "vmax"} & set(style)
+    is_sphere = y.attrs.get("units") == "degrees_north"
+    defaults = {"aspect": 1 / max(math.cos(math.radians(float(y.mean()))), 0.1) if is_sphere else 1}
+    limits = {"vmin": low, "vmax": high} if is_clipped else {}
+    image = ax.imshow(values, origin="lower", extent=edges, **(defaults | limits | style))
+    bar = ax.figure.colorbar(image, ax=ax, extend="both" if is_clipped else "neither")
+    # Without parse_math=False, a name with dollar signs would be typeset, or fail to be.
+    bar.set_label(_label(array), parse_math=False)
+    ax.set_xlabel(_label(x), parse_math=False)
+    ax.set_ylabel(_label(y), parse_math=False)
+    ax.set_title(", ".join(layer), parse_math=False)
+    ax.ticklabel_format(useOffset=False, scilimits=(-5, 9))
+    ax.locator_params(nbins=6)
+    return ax
+
+
+def corrections(interpolator: MultiscaleInterpolator, *, levels: int | None = None) -> Any:
+    """A figure of what each level adds, for 2D points and one real column.
+
+    By default it shows up to twelve levels, from the coarsest.
+    """
+    count = len(interpolator.report.levels)
+    layout = interpolator._fitted.model.layout
+    if interpolator.dim != 2 or layout.width != 1 or count == 0:
+        raise ValueError(
+            "This plot needs 2D points and one column of real values that are not constant."
+        )
+    count = min(count, 12) if levels is None else _checks.whole_number(levels, "levels", 1, count)
+    grid = make_grid(interpolator._extent(), None, (300, 300), None)
+    parts = grid.sample(interpolator.corrections, (slice(None), slice(None))).reshape(300, 300, -1)
+    columns, rows = min(count, 4), -(-count // 4)
+    figure = require("matplotlib.pyplot", "plot").figure(
+        figsize=(3.4 * columns, 2.8 * rows), layout="compressed"
+    )
+    for level in range(count):
+        limit = np.abs(parts[..., level]).max() or 1
+        ax = figure.add_subplot(rows, columns, level + 1)
+        map(
+            grid.labelled(parts[..., level]).rename(None),
+            ax=ax,
+            cmap="RdBu_r",
+            vmin=-limit,
+            vmax=limit,
+        )
+        size = interpolator.report.levels[level].size
+        ax.set(
+            title=f"level {level + 1}: {size:,} points", xlabel="", ylabel="", xticks=[], yticks=[]
+        )
+    return figure
+
+
+def convergence(interpolator: Any, *, ax: Any = None) -> Any:
+    """The largest misfit after each level, with the level's CG steps beside each point."""
+    levels, ax = interpolator.report.levels, _axes(ax)
+    misfits = [max(level.residual, 1e-17) for level in levels]
+    ax.semilogy(range(1, len(levels) + 1), misfits, "o-")
+    for number, (level, misfit) in enumerate(zip(levels, misfits, strict=True), 1):
+        ax.annotate(
+            str(level.iterations), (number, misfit), xytext=(4, 4), textcoords="offset points"
+        )
+    ax.set(xlabel="level (labels: CG steps)", ylabel="largest misfit / range of the values")
+    ax.locator_params(axis="x", integer=True)
+    return ax
+
+
+def sparsity(matrix: CompressedMatrix, *, ax: Any = None, cell: int | None = None) -> Any:
+    """The share of nonzero entries in each square of `cell` rows and columns."""
+    cell = cell or -(-max(matrix.shape) // 500)
+    shares, ax = matrix.pattern(cell) / cell**2, _axes(ax)
+    scale = require("matplotlib.colors", "plot").LogNorm(min(0.1 / cell, 0.01), 1)
+    edges = (0, cell * shares.shape[1], cell * shares.shape[0], 0)
+    ax.imshow(
+        np.ma.masked_equal(shares, 0), cmap="Blues", norm=scale, extent=edges, interpolation="none"
+    )
+    ax.set_title(f"{matrix.shape[0]:,} x {matrix.shape[1]:,}, {matrix.nnz:,} entries stored")
+    return ax

@@ -1,0 +1,76 @@
+"""A scikit-learn regressor. Needs the `sklearn` extra."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._extras import require
+from .interpolator import MultiscaleInterpolator
+from .options import SolverOptions
+
+require("sklearn", "sklearn")
+
+from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin  # noqa: E402
+from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E402
+
+__all__ = ["MultiscaleRegressor"]
+
+
+class MultiscaleRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
+    """`samplets.MultiscaleInterpolator` as an estimator, with the same parameters.
+
+    Attributes
+    ----------
+    interpolator_ : MultiscaleInterpolator
+    report_ : Report
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from samplets.sklearn import MultiscaleRegressor
+    >>> X = np.random.default_rng(0).random((500, 2))
+    >>> MultiscaleRegressor().fit(X, X.sum(axis=1)).predict([[0.5, 0.25]]).round(3)
+    array([0.75])
+    """
+
+    def __init__(
+        self,
+        *,
+        nu: float | str = "auto",
+        eta: float | str = "auto",
+        noise: ArrayLike | str = 0.0,
+        degree: int = 0,
+        anisotropy: ArrayLike | None = None,
+        geographic: bool = False,
+        tol: float = 1e-6,
+        solver: SolverOptions | None = None,
+        workers: int | None = None,
+        progress: bool = False,
+    ) -> None:
+        self.nu = nu
+        self.eta = eta
+        self.noise = noise
+        self.degree = degree
+        self.anisotropy = anisotropy
+        self.geographic = geographic
+        self.tol = tol
+        self.solver = solver
+        self.workers = workers
+        self.progress = progress
+
+    def fit(self, X: ArrayLike, y: ArrayLike) -> MultiscaleRegressor:
+        """Fit points X, (N, d), and values y, (N,) or (N, k)."""
+        X, y = validate_data(self, X, y, multi_output=True, y_numeric=True)
+        options: dict[str, Any] = self.get_params(deep=False)
+        options["solver"] = SolverOptions() if self.solver is None else self.solver
+        self.interpolator_ = MultiscaleInterpolator(X, y, **options)
+        self.report_ = self.interpolator_.report
+        return self
+
+    def predict(self, X: ArrayLike) -> np.ndarray:
+        """The values at X."""
+        check_is_fitted(self)
+        return self.interpolator_(validate_data(self, X, reset=False))

@@ -1,0 +1,57 @@
+"""Answers that do not come from the library."""
+
+import os
+import subprocess
+import sys
+import textwrap
+
+import numpy as np
+from scipy.spatial.distance import cdist
+from scipy.special import gamma, kv
+
+
+def matern(nu, length_scale, x, y):
+    s = np.sqrt(2 * nu) * cdist(x, y) / length_scale
+    if nu in (0.5, 1.5, 2.5):
+        return (1 + (nu > 1) * s + (nu > 2) * s**2 / 3) * np.exp(-s)
+    safe = np.where(s > 0, s, 1)
+    return np.where(s > 0, 2 ** (1 - nu) / gamma(nu) * safe**nu * kv(nu, safe), 1)
+
+
+def dense_multiscale(levels, f, spacings, nu, eta, targets):
+    """The partial sums of the uncompressed scheme."""
+    solved, sums = [], []
+
+    def total(x):
+        return sum(matern(nu, scale, x, centres) @ c for centres, scale, c in solved)
+
+    for points, spacing in zip(levels, spacings, strict=True):
+        matrix = matern(nu, eta * spacing, points, points)
+        solved.append((points, eta * spacing, np.linalg.solve(matrix, f(points) - total(points))))
+        sums.append(total(targets))
+    return sums
+
+
+def irregular(rng, size, dim=2):
+    """A sparse field with a dense clump."""
+    points = rng.random((size, dim))
+    points[: size // 3] = 0.3 + 0.02 * rng.normal(size=(size // 3, dim))
+    return points
+
+
+def wave(points):
+    return np.sin(4 * points[:, 0] + 1) * np.cos(3 * points[:, -1]) + points.sum(axis=1)
+
+
+def rms(errors):
+    return np.sqrt(np.mean(np.abs(errors) ** 2))
+
+
+def run_python(code, **environment):
+    return subprocess.run(
+        [sys.executable, "-c", textwrap.dedent(code)],
+        env=os.environ | environment,
+        capture_output=True,
+        text=True,
+        timeout=240,
+    )

@@ -1,0 +1,64 @@
+import numpy as np
+import pytest
+from oracles import run_python, wave
+
+import samplets
+
+
+def test_plots_show_the_fit(rng):
+    pyplot = pytest.importorskip("matplotlib.pyplot")
+    pyplot.switch_backend("agg")
+    points = rng.random((300, 2))
+    s = samplets.MultiscaleInterpolator(points, wave(points))
+    image = samplets.plot.map(s.grid(0.1, region=(0, 1, 0, 1))).images[0]
+    assert image.get_extent() == pytest.approx([-0.05, 1.05, -0.05, 1.05])
+    assert image.get_array()[2, 7] == pytest.approx(s([0.7, 0.2])[0]) and image.origin == "lower"
+    assert samplets.plot.convergence(s).lines[0].get_ydata()[-1] <= 1e-6
+    assert sum(bool(ax.images) for ax in samplets.plot.corrections(s, levels=3).axes) == 3
+    matrix = samplets.compress(samplets.Matern(1.5, 0.01), samplets.SampletBasis(points))
+    drawn = samplets.plot.sparsity(matrix, cell=1).images[0].get_array()
+    np.testing.assert_array_equal(~np.ma.getmaskarray(drawn), matrix.to_sparse().toarray() != 0)
+    pyplot.close("all")
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_regressor_passes_scikit_learns_checks():
+    checks = pytest.importorskip("sklearn.utils.estimator_checks")
+    results = checks.check_estimator(samplets.sklearn.MultiscaleRegressor())
+    assert sum(result["status"] == "passed" for result in results) > 40
+
+
+def test_regressor_in_a_pipeline_and_a_search(rng):
+    pytest.importorskip("sklearn")
+    from sklearn.model_selection import GridSearchCV
+    from sklearn.pipeline import make_pipeline
+    from sklearn.preprocessing import StandardScaler
+
+    points = rng.random((600, 2))
+    pipeline = make_pipeline(StandardScaler(), samplets.sklearn.MultiscaleRegressor(nu=1.5, eta=4))
+    search = GridSearchCV(pipeline, {"multiscaleregressor__noise": [0, 0.2, 50]}, cv=3)
+    search.fit(points * [1e6, 1], wave(points) + 0.2 * rng.normal(size=600))
+    assert search.best_params_ == {"multiscaleregressor__noise": 0.2}
+
+
+def test_progress_bar(capsys):
+    pytest.importorskip("tqdm")
+    samplets.MultiscaleInterpolator([0, 1, 2], [0, 1, 0], progress=True)
+    assert "100%" in capsys.readouterr().err
+
+
+def test_main_job_needs_no_extra_and_missing_ones_are_named():
+    done = run_python("""
+        import sys
+        sys.modules.update(dict.fromkeys(["pandas", "xarray", "matplotlib", "sklearn", "dask", "tqdm"]))
+        import samplets, samplets.cli
+        s = samplets.MultiscaleInterpolator([0, 1, 2], [0, 1, 0])
+        for call in (s.grid, lambda: samplets.sklearn, lambda: samplets.plot.convergence(s)):
+            try:
+                call()
+            except ImportError as error:
+                print(error)
+    """)
+    assert all(
+        f"pip install {name}" in done.stdout for name in ("xarray", "scikit-learn", "matplotlib")
+    ), done.stderr

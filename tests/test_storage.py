@@ -1,0 +1,114 @@
+import json
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from oracles import wave
+
+import samplets
+
+RELEASED = Path(__file__).parent / "data" / "model_v1.npz"
+POINTS = np.random.default_rng(0).random((400, 2))
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"geographic": True, "degree": 1},
+        {"anisotropy": [1, 3], "degree": -1},
+        {"nu": 1.1, "eta": 2},
+        {"noise": POINTS[:, 0] / 100},
+        {"noise": "auto"},
+        {"solver": samplets.SolverOptions.paper()},
+    ],
+)
+def test_loaded_and_unpickled_models_give_the_same_bits(tmp_path, options):
+    values = wave(POINTS) + 1j * POINTS[:, 0]
+    s = samplets.MultiscaleInterpolator(POINTS, values, **options)
+    s.metadata["survey"] = "Ålesund"
+    s.save(tmp_path / "model")
+    for other in (samplets.load(tmp_path / "model"), pickle.loads(pickle.dumps(s))):
+        np.testing.assert_array_equal(other(1.1 * POINTS), s(1.1 * POINTS))
+        np.testing.assert_array_equal(other.gradient(POINTS), s.gradient(POINTS))
+        assert other.report == s.report and other.metadata == s.metadata
+    np.testing.assert_allclose(other.refit(values)(POINTS), s(POINTS), atol=1e-9)
+
+
+def test_models_without_levels_or_from_given_levels_load(tmp_path):
+    for s in (
+        samplets.MultiscaleInterpolator([1.0], [2.0]),
+        samplets.MultiscaleInterpolator.from_levels([[0, 1], [0, 0.5, 1]], [[1, 2], [1, 0, 2]]),
+    ):
+        s.save(tmp_path / "model.npz")
+        assert samplets.load(tmp_path / "model.npz")([0.3]) == s([0.3])
+
+
+def test_format_version_1_still_opens():
+    """The file holds wave() at the first 40 points, with degree=1 and anisotropy=[1, 2]."""
+    s = samplets.load(RELEASED)
+    np.testing.assert_allclose(s(POINTS[:40]), wave(POINTS[:40]), atol=1e-5)
+    np.testing.assert_allclose(s(s.metadata["probes"]), s.metadata["expected"], atol=1e-12)
+    np.testing.assert_allclose(s.refit(POINTS[:40, 0])(POINTS), POINTS[:, 0], atol=1e-9)
+
+
+def rewritten(tmp_path, **changes):
+    with np.load(RELEASED, allow_pickle=False) as archive:
+        arrays = dict(archive)
+    for name, change in changes.items():
+        arrays[name] = change(arrays[name])
+    np.savez(tmp_path / "changed.npz", **{k: v for k, v in arrays.items() if v is not None})
+    return tmp_path / "changed.npz"
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"format_version": lambda _: 2}, "newer.*Upgrade"),
+        ({"format": lambda _: None}, "not a samplets model"),
+        ({"weights_1": lambda a: a[:-1]}, "damaged: weights_1"),
+        ({"weights_1": lambda a: None}, "damaged"),
+        ({"weights_0": lambda a: a * np.nan}, "damaged.*NaN"),
+        ({"centres_0": lambda a: a[:, :1]}, "damaged: centres_0"),
+        ({"centres_0": lambda a: a.astype(object)}, "pickled"),
+        ({"length_scales": lambda a: -a}, "damaged: length_scale"),
+        ({"trend_coefficients": lambda a: a[:1]}, "damaged: trend"),
+        ({"header": lambda _: "[]"}, "damaged"),
+        (
+            {"header": lambda h: json.dumps(json.loads(str(h)) | {"value_shape": [10**9]})},
+            "damaged",
+        ),
+    ],
+)
+def test_wrong_contents_are_refused(tmp_path, changes, message):
+    with pytest.raises(ValueError, match=message):
+        samplets.load(rewritten(tmp_path, **changes))
+
+
+@settings(max_examples=150)
+@given(place=st.integers(0, 10**6), cut=st.booleans())
+def test_damage_is_noticed_or_harmless(tmp_path, place, cut):
+    data = bytearray(RELEASED.read_bytes())
+    data[place * 7919 % len(data)] ^= 0x10
+    (tmp_path / "damaged").write_bytes(data[: place % len(data)] if cut else data)
+    try:
+        s = samplets.load(tmp_path / "damaged")
+    except ValueError as error:
+        assert "damaged" in str(error) or "not a samplets model" in str(error)
+    else:
+        np.testing.assert_array_equal(s(POINTS), samplets.load(RELEASED)(POINTS))
+
+
+def test_failed_save_keeps_the_old_file(tmp_path, monkeypatch):
+    def fail(file, **arrays):
+        file.write(b"half")
+        raise KeyboardInterrupt
+
+    (tmp_path / "model.npz").write_text("old")
+    monkeypatch.setattr(np, "savez", fail)
+    with pytest.raises(KeyboardInterrupt):
+        samplets.load(RELEASED).save(tmp_path / "model.npz")
+    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("model.npz", "old")]
