@@ -97,8 +97,10 @@ def cluster(bench: Bench) -> None:
         bench.row([f"{size:,}", *(f"{x:,.0f}" if x > 10 else x for x in results[-1].values())])
     small, big = results
     bench.say(
-        f"\nAll CPU time over the one-machine fit's {alone['cpu']:.0f} s: {bench.check('CPU', small['total'] / alone['cpu'], most=2)}"
+        f"\nAll CPU time over the one-machine fit's {alone['cpu']:.0f} s: "
+        f"{bench.check('CPU', small['total'] / alone['cpu'], most=2)}"
     )
     bench.say(
-        f"Growth of a worker's peak memory: {bench.check('worker memory', big['peak'] / small['peak'], most=1.3)}"
+        "Growth of a worker's peak memory: "
+        f"{bench.check('worker memory', big['peak'] / small['peak'], most=1.3)}"
     )

@@ -30,7 +30,7 @@ class Bench:
         return quick if self.quick else full
 
     def data(self, name: str, size: int = 0, targets: int | None = None) -> str:
-        """Written once, so that all contenders get the same arrays and none pays for making them."""
+        """Written once, so that no contender pays for making the arrays."""
         path = self.scratch / f"{name}-{size}-{targets}.npz"
         if not path.exists():
             np.savez(path, **vars(workloads.make(name, size, targets)))

@@ -13,7 +13,10 @@ from harness import HERE, Bench
 def roofline(bench: Bench) -> None:
     eigen = os.path.join(sysconfig.get_path("purelib"), "cmeel.prefix/include/eigen3")
     program = bench.scratch / "roofline"
-    flags = "-std=c++17 -O2 -march=native -ffp-contract=fast -fopenmp -DNDEBUG -DEIGEN_FAST_MATH=0 -DSAMPLETS_COUNT_FLOPS"
+    flags = (
+        "-std=c++17 -O2 -march=native -ffp-contract=fast -fopenmp -DNDEBUG -DEIGEN_FAST_MATH=0 "
+        "-DSAMPLETS_COUNT_FLOPS"
+    )
     sources = [f"-I{HERE.parent / 'cpp/include'}", f"-I{eigen}", str(HERE / "roofline.cpp")]
     subprocess.run(
         [os.environ.get("CXX", "c++"), *flags.split(), *sources, "-o", program], check=True

@@ -50,7 +50,8 @@ def compression(bench: Bench) -> None:
         [
             f"samplets, Algorithm 1 on {levels} levels",
             *cells(whole),
-            f"time {bench.check('Algorithm 1 time', whole['seconds'] / theirs['seconds'], most=12)}, "
+            "time "
+            f"{bench.check('Algorithm 1 time', whole['seconds'] / theirs['seconds'], most=12)}, "
             f"GB {bench.check('Algorithm 1 memory', whole['bytes'] / 1e9, most=8)}",
         ]
     )
@@ -179,7 +180,8 @@ def surveys(bench: Bench) -> None:
             ]
         )
     bench.say(
-        f"\nGeometric mean: {bench.check('mean error', math.prod(ratios) ** (1 / len(ratios)), most=1.03)}"
+        "\nGeometric mean: "
+        f"{bench.check('mean error', math.prod(ratios) ** (1 / len(ratios)), most=1.03)}"
     )
 
 

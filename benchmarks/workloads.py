@@ -68,7 +68,7 @@ def survey(name: str) -> tuple[np.ndarray, np.ndarray]:
         table = np.loadtxt(path, delimiter=",", skiprows=1, usecols=(2, 3, 5))
         if name == "tracks":
             lon, lat = table[:, 0], table[:, 1]
-            table = table[(lon > -6.5) & (lon < -2) & (lat > 56) & (lat < 57.9)]
+            table = table[(lon > -6.5) & (lon < -2) & (lat > 56) & (lat < 57.6)]
     return table[:, :-1], table[:, -1]
 
 

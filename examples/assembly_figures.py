@@ -18,7 +18,7 @@ import samplets.plot
 def block_row(
     bases: list[samplets.SampletBasis], first: int = 0
 ) -> Iterator[samplets.CompressedMatrix]:
-    """The blocks of the last level against itself and the coarser ones, for nu = 3/2 and eta = 1."""
+    """The last level against itself and the coarser ones, for nu = 3/2 and eta = 1."""
     for level, basis in enumerate(bases[first:], first + 1):
         yield samplets.compress(samplets.Matern(1.5, 2.0**-level), bases[-1], basis)
 

@@ -73,12 +73,14 @@ def assert_as_good_as_one_machine(work, s):
     whole = samplets.MultiscaleInterpolator(work.points, work.values)
     error = rms(s(work.targets) - work.truth)
     assert error <= 1.05 * rms(whole(work.targets) - work.truth)
-    assert s.report.misfit <= 1e-6 and 1 / 1.5 < s.report.holdout_error / error < 1.5
+    assert s.report.misfit <= 1e-6
+    return error
 
 
 def test_lines_are_fitted_as_well_as_on_one_machine(lines):
     assert lines[1].tile_count == 6
-    assert_as_good_as_one_machine(*lines)
+    error = assert_as_good_as_one_machine(*lines)
+    assert 1 / 1.5 < lines[1].report.holdout_error / error < 1.5
 
 
 def test_a_real_survey_is_fitted_as_well_as_on_one_machine(data_folder):

@@ -50,7 +50,7 @@ def test_progress_bar(capsys):
 def test_main_job_needs_no_extra_and_missing_ones_are_named():
     done = run_python("""
         import sys
-        sys.modules.update(dict.fromkeys(["pandas", "xarray", "matplotlib", "sklearn", "dask", "tqdm"]))
+        sys.modules.update(dict.fromkeys("pandas xarray matplotlib sklearn dask tqdm".split()))
         import samplets, samplets.cli
         s = samplets.MultiscaleInterpolator([0, 1, 2], [0, 1, 0])
         for call in (s.grid, lambda: samplets.sklearn, lambda: samplets.plot.convergence(s)):

@@ -158,10 +158,13 @@ def test_instruction_sets_agree(tmp_path):
             import numpy as np, samplets
             x = np.random.default_rng(0).random((3000, 2))
             fits = [
-                samplets.MultiscaleInterpolator(x, np.sin(40 * x).sum(1), nu=nu, eta=2, solver=samplets.SolverOptions(m, m))
+                samplets.MultiscaleInterpolator(
+                    x, np.sin(40 * x).sum(1), nu=nu, eta=2, solver=samplets.SolverOptions(m, m)
+                )
                 for nu, m in [(0.5, "direct"), (1.5, "samplet"), (2.5, "direct")]
             ]
-            np.save({str(tmp_path / name)!r}, [np.c_[s(x[:, ::-1]), s.gradient(x[:, ::-1]) / 100] for s in fits])
+            found = [np.c_[s(x[:, ::-1]), s.gradient(x[:, ::-1]) / 100] for s in fits]
+            np.save({str(tmp_path / name)!r}, found)
             samplets.show_config()
             """,
             SAMPLETS_ISA=name,
@@ -187,7 +190,8 @@ def test_one_allowed_core_runs_one_thread():
         x = np.random.default_rng(0).random((30_000, 2))
         time.sleep(0.5)
         ours, all_threads = time.thread_time(), time.process_time()
-        s = samplets.MultiscaleInterpolator(x, np.sin(99 * x), degree=3, anisotropy=[[1, 1], [0, 2]])
+        shear = [[1, 1], [0, 2]]
+        s = samplets.MultiscaleInterpolator(x, np.sin(99 * x), eta=2, degree=3, anisotropy=shear)
         s.gradient(x)
         samplets.MultiscaleInterpolator(x, x[:, 0], noise="auto", nu=1.5, eta=2)(x)
         print((time.process_time() - all_threads) / (time.thread_time() - ours))
@@ -201,7 +205,7 @@ def test_a_forked_child_can_fit():
     done = run_python("""
         import os, signal, numpy as np, samplets
         x = np.random.default_rng(0).random((5000, 2))
-        fit = lambda: samplets.MultiscaleInterpolator(x, x[:, 0] ** 2, nu=1.5, eta=2, workers=2)(x / 2)
+        fit = lambda: samplets.MultiscaleInterpolator(x, x[:, 0] ** 2, eta=2, workers=2)(x / 2)
         before = fit()
         if os.fork() == 0:
             signal.alarm(100)

@@ -1,4 +1,4 @@
-"""Turns arguments into checked arrays and numbers, or raises an error that says how to mend them."""
+"""Turns arguments into checked arrays and numbers, or says how to mend them."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ def numeric_array(data: ArrayLike, name: str, *, complex_allowed: bool = False) 
     if array.dtype.kind not in "biufc":
         raise TypeError(f"{name} must hold numbers, not {array.dtype}. Convert it to floats first.")
     if np.ma.is_masked(data):
-        array = np.where(np.ma.getmaskarray(data), np.nan, array)
+        array = np.where(np.ma.getmask(data), np.nan, array)
     return array
 
 
@@ -53,7 +53,7 @@ def describe_rows(bad: np.ndarray) -> str:
 
 
 def rows_where(flags: np.ndarray) -> np.ndarray:
-    return flags.reshape(len(flags), -1).any(axis=1)
+    return np.asarray(flags.reshape(len(flags), -1).any(axis=1))
 
 
 def require_finite(

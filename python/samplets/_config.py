@@ -28,8 +28,10 @@ def get_cmake_dir() -> str:
 def show_config() -> None:
     """Print the version, the instruction set in use, and the default number of threads."""
     print(
-        f"samplets {__version__} (Python {platform.python_version()}, NumPy {np.__version__}, SciPy {scipy.__version__})\n"
-        f"instruction set: {instruction_set} ({_NAMES[instruction_set]}); usable: {', '.join(usable_instruction_sets())}\n"
+        f"samplets {__version__} (Python {platform.python_version()}, NumPy "
+        f"{np.__version__}, SciPy {scipy.__version__})\n"
+        f"instruction set: {instruction_set} ({_NAMES[instruction_set]}); usable: "
+        f"{', '.join(usable_instruction_sets())}\n"
         f"threads: {thread_count(None) if core.has_openmp else '1 (built without OpenMP)'}\n"
         f"available memory: {available_memory() / 1e9:.1f} GB"
     )

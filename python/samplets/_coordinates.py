@@ -63,7 +63,8 @@ def check_geographic(points: np.ndarray, name: str, first_row: int = 0) -> None:
     if (beyond := np.abs(points[:, 1]) > 90).any():
         row = int(np.argmax(beyond))
         raise ValueError(
-            f"{name} has a latitude beyond 90° (first: {points[row, 1]:g} in row {first_row + row}). "
+            f"{name} has a latitude beyond 90° (first: "
+            f"{points[row, 1]:g} in row {first_row + row}). "
             "The columns must be longitude, then latitude, in degrees: are they swapped?"
         )
 

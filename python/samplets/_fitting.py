@@ -47,8 +47,9 @@ class Fitted:
         )
 
 
-def require_fit_memory(rows: int, dim: int, width: int) -> None:
+def require_fit_memory(points: np.ndarray, values: np.ndarray) -> None:
     """A low estimate: data that need every level take up to twice as much."""
+    (rows, dim), width = points.shape, Layout.of(values).width
     per_row = 60 + 40 * dim + 60 * width
     require_memory(float(rows) * per_row, f"A fit of {rows:,} points", _WAY_OUT)
 
@@ -80,7 +81,8 @@ def _warn_of_uneven_axes(points: np.ndarray) -> None:
         return
     _warn(
         f"The points extend {np.nanmax(extents) / np.nanmin(extents):.2g} times as far along axis "
-        f"{np.nanargmax(extents)} as along axis {np.nanargmin(extents)}. If their units differ, pass "
+        f"{np.nanargmax(extents)} as along axis {np.nanargmin(extents)}. "
+        "If their units differ, pass "
         "anisotropy with one factor per axis; if not, pass factors of 1.",
         DataWarning,
     )

@@ -69,7 +69,7 @@ def fit_given_levels(
         for level, spacing in enumerate(_per_level(spacings, "spacings", len(points)))
     ]
     everything, threads = np.concatenate(points), settings.threads
-    require_fit_memory(*everything.shape, Layout.of(values[0]).width)
+    require_fit_memory(everything, values[0])
     coordinates = Coordinates.around(bounding_box(everything))
     scale = value_scale(real_columns(np.concatenate(values)))
     levels = []

@@ -73,7 +73,8 @@ class Grid:
     @property
     def axes(self) -> list[np.ndarray]:
         return [
-            np.linspace(*ends, count) for ends, count in zip(self.region, self.counts, strict=True)
+            np.linspace(low, high, count)
+            for (low, high), count in zip(self.region, self.counts, strict=True)
         ]
 
     @property
@@ -199,7 +200,8 @@ def make_grid(
             counts = 1 + np.maximum(np.round(sides / steps), sides > 0)
     if not (total := math.prod(counts.tolist())) <= max_nodes:
         raise ValueError(
-            f"The grid would have {' x '.join(f'{n:,.0f}' if n < 1e15 else f'{n:.1e}' for n in counts)} "
+            "The grid would have "
+            f"{' x '.join(f'{n:,.0f}' if n < 1e15 else f'{n:.1e}' for n in counts)} "
             f"nodes ({8 * total / 1e9:,.3g} GB), and the limit is {max_nodes:,.0f}. "
             "Use a larger spacing, in the units of the coordinates, or a smaller region."
         )

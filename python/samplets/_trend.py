@@ -23,7 +23,8 @@ def check_degree(degree: int, dim: int) -> int:
     degree = _checks.whole_number(degree, "degree", -1, MAX_DEGREE)
     if (terms := math.comb(degree + dim, dim)) > _MAX_TERMS:
         raise ValueError(
-            f"degree={degree} in {dim} dimensions has {terms} terms, and the limit is {_MAX_TERMS}. "
+            f"degree={degree} in {dim} dimensions has {terms} terms, and the limit is "
+            f"{_MAX_TERMS}. "
             "Choose a lower degree."
         )
     return degree

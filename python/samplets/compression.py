@@ -141,7 +141,8 @@ def compress(
             raise TypeError(f"{name} must be a samplets.SampletBasis, not {type(given).__name__}.")
     if basis.dim != columns.dim:
         raise ValueError(
-            f"basis and column_basis must have the same dimension, not {basis.dim} and {columns.dim}."
+            f"basis and column_basis must have the same dimension, not {basis.dim} and "
+            f"{columns.dim}."
         )
     native = _native_matrix(
         kernel._native,

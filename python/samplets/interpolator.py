@@ -16,7 +16,6 @@ from ._extras import require
 from ._fitting import Fitted, fit_geometry, prepare_geometry, require_fit_memory
 from ._given_levels import fit_given_levels
 from ._grids import Extent, Footprint, Grid, blanked, check_max_distance, make_grid
-from ._layout import Layout
 from ._multiscale.settings import Settings
 from ._progress import progress_bar
 from ._request import Request, check_eta, check_solver
@@ -81,6 +80,8 @@ class MultiscaleInterpolator:
     array([[0.4, 0.5]])
     """
 
+    _fitted: Fitted
+
     def __init__(
         self,
         points: ArrayLike,
@@ -113,7 +114,7 @@ class MultiscaleInterpolator:
             on_missing=on_missing,
             solver=solver,
         )
-        require_fit_memory(*sites.shape, Layout.of(columns).width)
+        require_fit_memory(sites, columns)
         geometry = prepare_geometry(sites.copy(), columns, request)
         if request.solver.operator == "samplet":
             geometry.systems.budget = available_memory() / 8
@@ -252,7 +253,7 @@ class MultiscaleInterpolator:
             raise ValueError("refit does not apply to given levels. Call from_levels again.")
         points = fitted.geometry.points
         columns = _checks.value_array(values, len(points))
-        require_fit_memory(*points.shape, Layout.of(columns).width)
+        require_fit_memory(points, columns)
         request = fitted.request
         geometry = prepare_geometry(points, columns, request, fitted.geometry)
         geometry.systems.budget = max(geometry.systems.budget, available_memory() / 8)
@@ -284,7 +285,6 @@ class MultiscaleInterpolator:
         )
 
     def _configure(self, workers: int | None, progress: bool) -> None:
-        self._fitted: Fitted
         self._workers = check_workers(workers)
         self._progress = _checks.flag(progress, "progress")
         self.metadata: dict[str, Any] = {}

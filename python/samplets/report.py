@@ -74,7 +74,8 @@ class Report:
         lines = [
             f"nu {self.nu:g}, eta {self.eta:g}{chosen}, noise {self.noise:.3g}",
             f"misfit {self.misfit:.2g} of the range, hold-out error {holdout}",
-            "level       size  length scale  operator  iterations  stored entries  residual  seconds",
+            "level       size  length scale  operator  iterations  stored entries  "
+            "residual  seconds",
         ]
         lines += [
             f"{number:5} {level.size:10,} {level.length_scale:13.4g}  {level.operator:8} "

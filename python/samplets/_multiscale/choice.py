@@ -18,6 +18,7 @@ from .smoothing import smooth
 _FEWEST_SITES = 30
 _MOST_COLUMNS = 4
 _FOLDS = 3
+_LARGE_GAIN = 0.1  # in the logarithm of the error
 # The starting nu is rarely far from the best, so another must beat it by more than chance.
 _PRICE_OF_LEAVING = 0.01
 # Ten times the work must buy an error that is 7% lower.
@@ -138,37 +139,43 @@ def choose(
     trials = _Trials(
         hierarchy, values, variances, settings, _FOLDS if free_nu or free_eta else 1, copies
     )
-    score = trials.score
-    score(nu, eta)
+    trials.score(nu, eta)
     if free_nu:
-        while nu > 0.5 and score(nu - 1, eta) < score(nu, eta):
-            nu -= 1
-        if nu == 1.5 and score(2.5, eta) < score(nu, eta):
-            nu = 2.5
+        nu = _best_smoothness(trials, nu, eta)
     if free_eta:
-        other = 2 * eta
-        step = trials.price(nu, other) - trials.price(nu, eta)
-        # Where wide kernels are dear even to try, a narrow one must first prove much worse.
-        if hierarchy.sites.dim > 2 and step > _PRICE_OF_WORK / 2:
-            other = other if score(nu, eta / 2) - score(nu, eta) > 2 * step else eta / 2
-        if score(nu, other) < score(nu, eta):
-            # A nu that came close may win at the other width.
-            close = [
-                key[0]
-                for key, value in trials.scores.items()
-                if key[1] == eta and value < score(nu, eta) + 0.04
-            ]
-            # A large gain from width marks smooth data, which may then want a smoother kernel.
-            if free_nu and nu < 2.5 and other > eta and score(nu, other) < score(nu, eta) - 0.15:
-                close.append(nu + 1)
-            nu, eta = min(close, key=lambda each: score(each, other)), other
+        nu, eta = _best_width(trials, nu, eta, free_nu)
     # Errors near the tolerance say little, but there the smoothest kernel stops soonest.
-    if (
-        free_nu
-        and variances is None
-        and trials.ratios[nu, eta] * trials.typical.max() < 3 * settings.tol
-    ):
+    is_resolved = trials.ratios[nu, eta] * trials.typical.max() < 3 * settings.tol
+    if free_nu and variances is None and is_resolved:
         wide = max(eta, 4.0) if free_eta and hierarchy.sites.dim <= 2 else eta
-        if score(2.5, wide) < score(nu, eta) + 0.2:
+        if trials.score(2.5, wide) < trials.score(nu, eta) + 0.2:
             nu, eta = 2.5, wide
     return Choice(nu, eta, {key: ratio * trials.typical for key, ratio in trials.ratios.items()})
+
+
+def _best_smoothness(trials: _Trials, nu: float, eta: float) -> float:
+    while nu > 0.5 and trials.score(nu - 1, eta) < trials.score(nu, eta):
+        nu -= 1
+    return 2.5 if nu == 1.5 and trials.score(2.5, eta) < trials.score(nu, eta) else nu
+
+
+def _best_width(trials: _Trials, nu: float, eta: float, free_nu: bool) -> tuple[float, float]:
+    def gain(other: float) -> float:
+        return trials.score(nu, eta) - trials.score(nu, other)
+
+    other = 2 * eta
+    # Where twice the width is dear, a smaller step must first show that width matters.
+    if trials.price(nu, other) - trials.price(nu, eta) > _PRICE_OF_WORK / 3:
+        if trials.hierarchy.sites.dim <= 2:
+            other = other if gain(1.5 * eta) > _LARGE_GAIN else 1.5 * eta
+        elif -gain(eta / 2) < _LARGE_GAIN:
+            other = eta / 2
+    if gain(other) <= 0:
+        return nu, eta
+    # A nu that came close may win at the other width.
+    limit = trials.score(nu, eta) + 0.04
+    close = [key[0] for key, score in trials.scores.items() if key[1] == eta and score < limit]
+    # A large gain from width marks smooth data, which may then want a smoother kernel.
+    if free_nu and nu < 2.5 and other > eta and gain(other) > _LARGE_GAIN:
+        close.append(nu + 1)
+    return min(close, key=lambda each: trials.score(each, other)), other

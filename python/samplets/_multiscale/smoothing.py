@@ -136,7 +136,7 @@ def _average_cells(
 
 
 def _signal_variance(cells: _Cells, column: int, guess: float) -> float:
-    """The variance of the means beyond their noise, by weighted moments; zero if it may be chance."""
+    """The variance of the means beyond their noise, by moments; zero if it may be chance."""
     noise = cells.variances[:, column]
     # Starting low lets the most precise cells speak first.
     excess, estimate = cells.means[:, column] ** 2 - noise, 1e-6 * guess

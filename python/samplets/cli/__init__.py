@@ -45,7 +45,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         is_expected = isinstance(error, (ValueError, TypeError, OSError, ImportError, MemoryError))
         message = " ".join(str(error).split())
         say(
-            f"samplets: error: {message if is_expected and message else f'{type(error).__name__} {message}'}"
+            "samplets: error: "
+            f"{message if is_expected and message else f'{type(error).__name__} {message}'}"
         )
         return 1
     finally:

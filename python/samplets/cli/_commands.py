@@ -1,4 +1,4 @@
-"""What each command does. Results go to files or standard output, and all else to standard error."""
+"""What each command does. All but its results goes to standard error."""
 
 from __future__ import annotations
 
@@ -97,7 +97,8 @@ def _write_map(flags: Namespace, s: Any, labels: Labels) -> None:
         "/".join(f"{x:.10g}" for x in each.ravel()) for each in (grid.spacings, grid.region)
     )
     say(
-        f"wrote {flags.output}: {' x '.join(map(str, grid.counts))} nodes, spacing {spacing}, region {region}"
+        f"wrote {flags.output}: "
+        f"{' x '.join(map(str, grid.counts))} nodes, spacing {spacing}, region {region}"
     )
 
 
@@ -182,7 +183,8 @@ def predict(flags: Namespace) -> None:
     suffix = ".csv" if flags.output == "-" else Path(flags.output).suffix.lower()
     if suffix not in (*SEPARATORS, ".parquet"):
         raise ValueError(
-            f"The format of {flags.output} is not known. End the name in {', '.join(SEPARATORS)} or .parquet."
+            f"The format of {flags.output} is not known. "
+            f"End the name in {', '.join(SEPARATORS)} or .parquet."
         )
     if flags.output != "-":
         _check_output(flags.output, flags.input, flags.model)
@@ -195,7 +197,8 @@ def predict(flags: Namespace) -> None:
         say(note)
     say(f"coordinates: {', '.join(table.names[i] for i in chosen)}")
     say(
-        f"{len(frame):,} rows, {int(np.isnan(predicted).reshape(len(frame), -1).any(axis=1).sum()):,} without coordinates"
+        f"{len(frame):,} rows, "
+        f"{int(np.isnan(predicted).reshape(len(frame), -1).any(axis=1).sum()):,} without coordinates"
     )
     for number, column in enumerate(predicted.reshape(len(frame), -1).T, 1):
         name = "prediction" if predicted.ndim == 1 else f"prediction_{number}"

@@ -63,12 +63,13 @@ def _list_files(where: str, output: str) -> list[str]:
 
 
 def _read_file(path: str, names: Sequence[str], given: Sequence[Any], options: ReadOptions) -> Any:
-    survey = read_survey(path, *given, options)
+    survey = read_survey(path, given[0], given[1], options)
     if [name.casefold() for name in (*survey.coordinate_names, survey.value_name)] != [
         name.casefold() for name in names
     ]:
         raise ValueError(
-            f"{path} does not have the first file's columns, {', '.join(names)}. Name them with --coords and --value."
+            f"{path} does not have the first file's columns, {', '.join(names)}. "
+            "Name them with --coords and --value."
         )
     # The dropped rows stay as NaN, for the fit to count.
     rows = np.vstack(

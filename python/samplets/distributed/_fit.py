@@ -125,7 +125,8 @@ def _with_defaults(options: dict[str, Any]) -> dict[str, Any]:
 def _checked_columns(data: Any, coords: list[str], value: str, options: dict[str, Any]) -> Columns:
     if not isinstance(data, require("dask.dataframe", "dask").DataFrame):
         raise TypeError(
-            f"data must be a Dask DataFrame, not {type(data).__name__}. See dask.dataframe.from_pandas."
+            f"data must be a Dask DataFrame, not {type(data).__name__}. "
+            "See dask.dataframe.from_pandas."
         )
     names, noise = [*coords, value], options["noise"]
     if isinstance(noise, str) and noise != "auto":
@@ -135,7 +136,8 @@ def _checked_columns(data: Any, coords: list[str], value: str, options: dict[str
     for name in names:
         if name not in data.columns:
             raise ValueError(
-                f"data has no column {name!r}. Its columns are: {', '.join(map(str, data.columns))}."
+                f"data has no column {name!r}. Its columns are: "
+                f"{', '.join(map(str, data.columns))}."
             )
     if not coords or len(set(names)) < len(names):
         raise ValueError(
@@ -257,7 +259,8 @@ def _merged_report(
         )
     if troubled := [(number, text) for number, tile in enumerate(tiles) for text in tile.warnings]:
         _warn(
-            f"In tile {troubled[0][0]}, of {len({n for n, _ in troubled})} with warnings: {troubled[0][1]}",
+            f"In tile {troubled[0][0]}, of {len({n for n, _ in troubled})} with warnings: "
+            f"{troubled[0][1]}",
             ConvergenceWarning,
         )
     by_scale: dict[float, list[LevelReport]] = defaultdict(list)

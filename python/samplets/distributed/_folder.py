@@ -122,7 +122,8 @@ def read(folder: str | os.PathLike[str]) -> tuple[Manifest, dict[str, Any]]:
     header = _header(Path(folder))
     if header.get("format") != FORMAT:
         raise ValueError(
-            f"{folder} is not a samplets model, or its saving was cut off: it has no valid {MANIFEST}."
+            f"{folder} is not a samplets model, or its saving was cut off: "
+            f"it has no valid {MANIFEST}."
         )
     _storage.check_version(header.get("format_version"), VERSION, str(folder))
     try:

@@ -117,7 +117,8 @@ class DistributedInterpolator:
             _folder.commit(replace(manifest, parts=parts), self.metadata)
 
     def __repr__(self) -> str:
-        return f"<DistributedInterpolator of {self._extent().count:,} points in {self.tile_count:,} tiles>"
+        count = self._extent().count
+        return f"<DistributedInterpolator of {count:,} points in {self.tile_count:,} tiles>"
 
     def _blend(self, in_tasks: bool) -> Blend:
         """Dask runs one task per core, so a task takes one thread unless told otherwise."""
@@ -139,15 +140,15 @@ class DistributedInterpolator:
             return x.map_partitions(_on_partition, function, self.dim, is_gradient, meta=meta)
         x = x[:, None] if x.ndim == 1 else x
         _checks.target_array(np.zeros((1, *x.shape[1:])), self.dim)
-        meta = np.zeros((0, self.dim) if is_gradient else 0)
+        empty = np.zeros((0, self.dim) if is_gradient else 0)
         task = partial(_on_block, function=function, dim=self.dim)
-        return x.rechunk({1: -1}).map_blocks(task, drop_axis=None if is_gradient else 1, meta=meta)
+        return x.rechunk({1: -1}).map_blocks(task, drop_axis=None if is_gradient else 1, meta=empty)
 
     def _extent(self) -> Extent:
         return self._manifest.extent
 
     def _lazy_values(self, grid: Grid, max_distance: float | None) -> Any:
-        """A chunk spans a few tiles: fewer would load each tile often, and more leave cores idle."""
+        """A chunk spans a few tiles, so that few chunks have to load the same one."""
         array = require("dask.array", "dask")
         nodes = min(max(4 * math.prod(grid.counts) // self.tile_count, 2**16), _CHUNK_NODES)
         side = round(nodes ** (1 / max(1, sum(count > 1 for count in grid.counts))))
@@ -160,7 +161,7 @@ class DistributedInterpolator:
     def _blocks(
         self, grid: Grid, max_distance: float | None
     ) -> Callable[[Sequence[slice]], np.ndarray]:
-        """For writers on the client, which ask for strips. A whole row of chunks is kept at a time."""
+        """For writers on the client, which ask for strips. One row of chunks is kept."""
         values = self._lazy_values(grid, max_distance)
         held: dict[tuple[int, int], np.ndarray] = {}
 

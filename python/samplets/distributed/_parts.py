@@ -53,7 +53,7 @@ def _mean_difficulty(sites: Sites, values: np.ndarray, threads: int) -> float:
 def settle_choices(
     sketch: Sketch, plan: Plan, count: int, scale: float, threads: int
 ) -> tuple[Request, dict[tuple[float, float], float]]:
-    """Makes the "auto" choices. Also returns each candidate's error over that of a local prediction."""
+    """Makes the "auto" choices. Also returns each candidate's error over a local prediction's."""
     request, dim, table = plan.columns.request, plan.columns.dim, sketch.patches
     geometry = Geometry(table[:, :dim], None, plan.coordinates)
     sites, has_column = geometry.sites(threads), table.shape[1] > dim + 1
@@ -126,7 +126,8 @@ def fit_tile(frame: Any, tile: int, tiling: Tiling, shared: Shared) -> TileSumma
     """Fits what the global levels leave, and writes the result where all workers can read it."""
     if not (shared.parts / COARSE).exists():
         raise OSError(
-            f"A worker cannot see {shared.parts.parent}. Pass store= with a folder that the client and all workers share."
+            f"A worker cannot see {shared.parts.parent}. "
+            "Pass store= with a folder that the client and all workers share."
         )
     coarse, threads = load_part(shared.parts / COARSE, shared.threads), shared.threads
     coordinates, table = coarse.model.coordinates, frame.to_numpy(np.float64)

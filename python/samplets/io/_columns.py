@@ -58,15 +58,17 @@ def choose_columns(
     """The coordinates, then the value."""
     places = None if coords is None else [find_column(table, each) for each in coords]
     last = None if value is None else find_column(table, value)
-    free = [i for i in table.numeric if i != last and i not in (places or ())]
+    # A column without a name, under a header, is an index that pandas or R wrote.
+    free = [i for i in table.numeric if i != last and i not in (places or ()) and table.names[i]]
     if table.default_columns and len(free) > 1:
         places = places or list(table.default_columns[:2])
         if last is None and table.default_columns[2] not in places:
             last = table.default_columns[2]
+    for names in _USUAL_COORDINATES:
+        if len(names) + (last is None) <= len(free):
+            places = places or _all_named(table, names, free)
     if places is None and len(free) == 2 + (last is None):
         places = free[:2]
-    for names in _USUAL_COORDINATES:
-        places = places or _all_named(table, names, free)
     if places is None and last is not None and len(free) in (1, 3):
         places = free
     others = [i for i in free if i not in (places or ())]
@@ -100,5 +102,6 @@ def choose_targets(
     if len(table.numeric) == dim or (len(table.numeric) == dim + 1 and not table.has_header):
         return table.numeric[:dim]
     raise ValueError(
-        f"Say which {dim} columns of {table.name} are the coordinates, with --coords. {_listing(table)}"
+        f"Say which {dim} columns of {table.name} are the coordinates, with --coords. "
+        f"{_listing(table)}"
     )

@@ -183,13 +183,16 @@ def plan_grid(
         len(grid.counts) < 2 or min(grid.counts[:2]) < 2 or math.prod(grid.counts[2:]) > 1
     ):
         raise ValueError(
-            f"{path} holds a map, but the grid has {' x '.join(map(str, grid.counts))} nodes. Write "
-            "netCDF, or for a slice of 3D data give a region with equal bottom and top: W/E/S/N/Z/Z."
+            f"{path} holds a map, but the grid has {' x '.join(map(str, grid.counts))} "
+            "nodes. Write "
+            "netCDF, or for a slice of 3D data give a region with equal bottom and top: "
+            "W/E/S/N/Z/Z."
         )
     needed, free = 4 * math.prod(grid.counts), shutil.disk_usage(check_writable(path).parent).free
     if needed > free:
         raise OSError(
-            f"{path} would take over {needed / 1e9:.3g} GB, but {free / 1e9:.3g} GB is free. Use a larger spacing."
+            f"{path} would take over {needed / 1e9:.3g} GB, but {free / 1e9:.3g} GB is "
+            "free. Use a larger spacing."
         )
     return grid
 

@@ -71,6 +71,7 @@ class Source:
                 return encoding
         if b"\0" in start or start.startswith(b"PK\3\4"):
             raise ValueError(
-                f"{self.name} is not text, LAS, LAZ, PLY, Parquet or NPY. Unpack it, or export it as CSV."
+                f"{self.name} is not text, LAS, LAZ, PLY, Parquet or NPY. "
+                "Unpack it, or export it as CSV."
             )
         return "utf-8"

@@ -86,7 +86,8 @@ def _read_las(stream: IO[bytes], options: ReadOptions) -> BinaryTable:
     if options.classes is not None:
         present = ", ".join(map(str, np.unique(cloud.classification)))
         table.notes.append(
-            f"kept {len(columns['x']):,} of {len(cloud.points):,} points by class (the file has {present})"
+            f"kept {len(columns['x']):,} of {len(cloud.points):,} points by class (the file "
+            f"has {present})"
         )
     return table
 

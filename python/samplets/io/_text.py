@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 import csv
 import itertools
+import re
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
@@ -18,7 +19,12 @@ from ._source import Source
 
 _HEAD_LINES = 2000
 _FALLBACK_ENCODINGS = ("cp1252", "latin-1")
+_SUMMARY = re.compile(r"((grand |sub)?totals?|sum|summe|mean|average):?", re.IGNORECASE)
 _T = TypeVar("_T")
+
+
+def _is_not_a_point(first_cell: Any) -> bool:
+    return is_comment(str(first_cell)) or bool(_SUMMARY.fullmatch(str(first_cell).strip()))
 
 
 class TextTable:
@@ -51,7 +57,7 @@ class TextTable:
         return self._decoding(lambda: self._read_regular(columns) or self._read_by_row(columns))
 
     def cells(self, columns: Sequence[int]) -> tuple[Any, list[np.ndarray]]:
-        """All cells as text, with decimal points in the numbers; and the given columns as numbers."""
+        """All cells as text, with decimal points; and the given columns as numbers."""
         rows = self._decoding(lambda: [cells for _, cells in self._rows()])
         for row, column in itertools.product(rows, self.numeric):
             row[column] = plain_number(row[column], self.dialect.decimal) or row[column]
@@ -105,10 +111,7 @@ class TextTable:
             any(frame[column].dtype.kind not in "iuf" for column in columns)
             or frame.iloc[:, dialect.width :].notna().any(axis=None)
             or (dialect.delimiter == BLANKS and frame[dialect.width - 1].isna().any())
-            or (
-                first.dtype.kind not in "iuf"
-                and any(is_comment(str(cell)) for cell in first.unique())
-            )
+            or (first.dtype.kind not in "iuf" and any(map(_is_not_a_point, first.unique())))
         ):
             return None
         if frame[columns[0]].hasnans:
@@ -125,6 +128,11 @@ class TextTable:
                 count = len(cells) if cells and cells[-1] else filled(cells)
                 if count == 0 or cells[:width] == dialect.header:
                     continue
+                if _SUMMARY.fullmatch(cells[0]):
+                    raise ValueError(
+                        f"{self.name}, line {line} looks like a summary ({cells[0]!r}), not a "
+                        "point. Remove it, or rename the point."
+                    )
                 # Between blanks, nothing shows which cell of a short row is missing.
                 if count > width or (count < width and dialect.delimiter == BLANKS):
                     raise ValueError(
@@ -134,7 +142,8 @@ class TextTable:
                 yield line, cells[:width] + [""] * (width - len(cells))
         except csv.Error as error:
             raise ValueError(
-                f"{self.name}, line {dialect.skipped + reader.line_num}: {error}. Is a quote left open?"
+                f"{self.name}, line {dialect.skipped + reader.line_num}: {error}. "
+                "Is a quote left open?"
             ) from None
 
     def _read_by_row(self, columns: Sequence[int]) -> list[np.ndarray]:
@@ -153,7 +162,9 @@ class TextTable:
         number = plain_number(cells[column], self.dialect.decimal)
         if number is None and not is_missing(cells[column]):
             raise ValueError(
-                f"{self.name}, line {line}: {cells[column][:40]!r} in {self.names[column]!r} is not a number "
-                f"with the decimal mark {self.dialect.decimal!r}. Mend it, leave it empty, or see --decimal."
+                f"{self.name}, line {line}: "
+                f"{cells[column][:40]!r} in {self.names[column]!r} is not a number "
+                f"with the decimal mark {self.dialect.decimal!r}. "
+                "Mend it, leave it empty, or see --decimal."
             )
         return number

@@ -1,0 +1,29 @@
+site_name: samplets
+theme: readthedocs
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [python]
+          options:
+            docstring_style: numpy
+            docstring_options: { warnings: false }
+            show_root_heading: true
+            show_source: false
+            heading_level: 3
+nav:
+  - Getting started: index.md
+  - The method: method.md
+  - Choosing options: options.md
+  - The command line: command-line.md
+  - Gallery: gallery.md
+  - Clusters: clusters.md
+  - Python reference: python.md
+  - C++ reference: cpp.md
+  - File formats: formats.md
+  - Performance: performance.md
+  - The paper's experiments: paper.md
+  - Limits: limits.md
+  - Troubleshooting: troubleshooting.md
+  - For contributors: architecture.md

@@ -1,0 +1,29 @@
+"""The examples of the docstrings, the README and the first page of the manual run."""
+
+import doctest
+import importlib
+import re
+from pathlib import Path
+
+import pytest
+
+PROJECT = Path(__file__).parents[1]
+
+
+@pytest.mark.parametrize("name", ["basis", "compression", "interpolator", "kernels", "options", "sklearn"])
+def test_docstring_examples(name):
+    if name == "sklearn":
+        pytest.importorskip("sklearn")
+    result = doctest.testmod(importlib.import_module(f"samplets.{name}"))
+    assert result.attempted and not result.failed
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/index.md"])
+def test_python_blocks_of_a_page(page, tmp_path, monkeypatch):
+    pytest.importorskip("xarray")
+    pytest.importorskip("matplotlib").use("agg")
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for block in re.findall(r"```python\n(.*?)```", (PROJECT / page).read_text("utf-8"), re.DOTALL):
+        exec(block, names)
+    assert names["s"].report.misfit <= 1e-6
