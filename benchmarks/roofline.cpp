@@ -44,15 +44,15 @@ double read_bandwidth() {
   double* data = buffer.reserve(size + 512);
   std::fill_n(data, size, 1.0);
   return 8.0 * size / best_seconds([&] {
-    detail::parallel_ranges(size, 1 << 20, {}, [&](Index begin, Index end) {
-      Octet total(0.0);
-      for (Index i = begin; i < end; i += 8) {
-        __builtin_prefetch(data + i + 384);
-        total = total + Octet::load(data + i);
-      }
-      sink = detail::sum(total);
-    });
-  });
+           detail::parallel_ranges(size, 1 << 20, {}, [&](Index begin, Index end) {
+             Octet total(0.0);
+             for (Index i = begin; i < end; i += 8) {
+               __builtin_prefetch(data + i + 384);
+               total = total + Octet::load(data + i);
+             }
+             sink = detail::sum(total);
+           });
+         });
 }
 
 int main() {

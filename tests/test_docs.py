@@ -10,7 +10,9 @@ import pytest
 PROJECT = Path(__file__).parents[1]
 
 
-@pytest.mark.parametrize("name", ["basis", "compression", "interpolator", "kernels", "options", "sklearn"])
+@pytest.mark.parametrize(
+    "name", ["basis", "compression", "interpolator", "kernels", "options", "sklearn"]
+)
 def test_docstring_examples(name):
     if name == "sklearn":
         pytest.importorskip("sklearn")

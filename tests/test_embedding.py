@@ -14,7 +14,8 @@ PROJECT = Path(__file__).parents[1]
 EIGEN = f"-DCMAKE_PREFIX_PATH={sysconfig.get_path('purelib')}"
 
 pytestmark = pytest.mark.skipif(
-    not (shutil.which("cmake") and importlib.util.find_spec("cmeel")), reason="needs cmake and cmeel-eigen"
+    not (shutil.which("cmake") and importlib.util.find_spec("cmeel")),
+    reason="needs cmake and cmeel-eigen",
 )
 
 
@@ -26,7 +27,15 @@ def run(*command):
 def test_examples_build_and_pass_against_the_python_package(tmp_path):
     assert (Path(samplets.get_include()) / "samplets" / "samplets.hpp").exists()
     found = f"-Dsamplets_DIR={samplets.get_cmake_dir()}"
-    run("cmake", "-S", PROJECT / "examples/cpp", "-B", tmp_path, found, "-DCMAKE_CXX_FLAGS_RELEASE=-O1")
+    run(
+        "cmake",
+        "-S",
+        PROJECT / "examples/cpp",
+        "-B",
+        tmp_path,
+        found,
+        "-DCMAKE_CXX_FLAGS_RELEASE=-O1",
+    )
     run("cmake", "--build", tmp_path, "--parallel", 2)
     run(tmp_path / "compress_kernel")
     run(tmp_path / "multiscale_interpolation")
@@ -37,10 +46,11 @@ def test_target_works_installed_or_as_a_subdirectory_without_openmp(tmp_path, in
     if installed:
         run("cmake", "-S", PROJECT, "-B", tmp_path / "library", EIGEN)
         run("cmake", "--install", tmp_path / "library", "--prefix", tmp_path / "prefix")
+    found, added = "find_package(samplets 0.1 REQUIRED)", f'add_subdirectory("{PROJECT}" samplets)'
     (tmp_path / "CMakeLists.txt").write_text(f"""
         cmake_minimum_required(VERSION 3.20)
         project(user CXX)
-        {"find_package(samplets 0.1 REQUIRED)" if installed else f'add_subdirectory("{PROJECT}" samplets)'}
+        {found if installed else added}
         add_executable(user user.cpp)
         target_link_libraries(user PRIVATE samplets::samplets)
     """)

@@ -196,10 +196,8 @@ def predict(flags: Namespace) -> None:
     for note in table.notes:
         say(note)
     say(f"coordinates: {', '.join(table.names[i] for i in chosen)}")
-    say(
-        f"{len(frame):,} rows, "
-        f"{int(np.isnan(predicted).reshape(len(frame), -1).any(axis=1).sum()):,} without coordinates"
-    )
+    blank = np.isnan(predicted).reshape(len(frame), -1).any(axis=1)
+    say(f"{len(frame):,} rows, {np.count_nonzero(blank):,} without coordinates")
     for number, column in enumerate(predicted.reshape(len(frame), -1).T, 1):
         name = "prediction" if predicted.ndim == 1 else f"prediction_{number}"
         while name in frame.columns:
