@@ -18,7 +18,7 @@ from .smoothing import smooth
 _FEWEST_SITES = 30
 _MOST_COLUMNS = 4
 _FOLDS = 3
-_LARGE_GAIN = 0.1  # in the logarithm of the error
+_LARGE_GAIN, _CLEAR_GAIN = 0.1, 0.04  # in the logarithm of the error
 # The starting nu is rarely far from the best, so another must beat it by more than chance.
 _PRICE_OF_LEAVING = 0.01
 # Ten times the work must buy an error that is 7% lower.
@@ -150,6 +150,8 @@ def choose(
         wide = max(eta, 4.0) if free_eta and hierarchy.sites.dim <= 2 else eta
         if trials.score(2.5, wide) < trials.score(nu, eta) + 0.2:
             nu, eta = 2.5, wide
+    elif free_eta and variances is None and _wants_more_width(trials, nu, eta):
+        eta *= 1.5
     return Choice(nu, eta, {key: ratio * trials.typical for key, ratio in trials.ratios.items()})
 
 
@@ -179,3 +181,12 @@ def _best_width(trials: _Trials, nu: float, eta: float, free_nu: bool) -> tuple[
     if free_nu and nu < 2.5 and other > eta and gain(other) > _LARGE_GAIN:
         close.append(nu + 1)
     return min(close, key=lambda each: trials.score(each, other)), other
+
+
+def _wants_more_width(trials: _Trials, nu: float, eta: float) -> bool:
+    """Sites in tight groups, as on lines, go on gaining from width where even ones stop."""
+    narrower = trials.ratios.get((nu, eta / 2))
+    if narrower is None or trials.hierarchy.sites.dim > 2:
+        return False
+    has_gained = math.log(narrower / trials.ratios[nu, eta]) > _CLEAR_GAIN
+    return has_gained and trials.score(nu, 1.5 * eta) < trials.score(nu, eta)
