@@ -19,10 +19,11 @@ example: .venv/.installed
 	$(PIP) matplotlib
 	$(PY) examples/terrain.py
 
-test: test-cpp test-python
+test: test-python test-cpp
 
+# Small fits gain more from processes than from threads. The tests of threads ask for their own.
 test-python: .venv/.test
-	$(PY) -m pytest
+	OMP_NUM_THREADS=1 $(PY) -m pytest -n auto --maxprocesses 4 --dist loadfile
 
 # $(1): the build folder, $(2): compiler flags
 define run_cpp_tests
@@ -44,13 +45,13 @@ headers: .venv/.tools
 lint: .venv/.test .venv/.lint
 	ruff check .
 	ruff format --check .
-	clang-format --dry-run --Werror $(CPP_FILES)
+	@clang-format --dry-run --Werror $(CPP_FILES)
 	mypy
 
 format: .venv/.lint
 	ruff format .
 	ruff check --fix .
-	clang-format -i $(CPP_FILES)
+	@clang-format -i $(CPP_FILES)
 
 bench: .venv/.bench
 	$(PY) benchmarks/run.py $(SECTIONS)

@@ -48,9 +48,10 @@ def rms(errors):
 
 
 def run_python(code, **environment):
+    inherited = {name: value for name, value in os.environ.items() if name != "OMP_NUM_THREADS"}
     return subprocess.run(
         [sys.executable, "-c", textwrap.dedent(code)],
-        env=os.environ | environment,
+        env=inherited | environment,
         capture_output=True,
         text=True,
         timeout=240,

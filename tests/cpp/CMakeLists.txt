@@ -5,7 +5,9 @@ add_executable(samplets_tests main.cpp ${sources})
 target_link_libraries(samplets_tests PRIVATE samplets::samplets)
 target_compile_options(samplets_tests PRIVATE -Wall -Wextra)
 # GCC 12 warns of its own AVX-512 intrinsics, where Eigen sums a register.
-target_compile_options(samplets_tests PRIVATE $<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized>)
+if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND CMAKE_CXX_COMPILER_VERSION VERSION_LESS 13)
+  target_compile_options(samplets_tests PRIVATE -Wno-maybe-uninitialized -Wno-uninitialized)
+endif()
 
 foreach(source IN LISTS sources)
   set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${source})
