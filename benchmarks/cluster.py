@@ -41,25 +41,25 @@ def parquet_to_zarr(bench: Bench, size: int) -> dict[str, float]:
         ) as cluster,
         distributed.Client(cluster) as client,
     ):
-        start, client_cpu, first_workers = (
-            time.perf_counter(),
-            time.process_time(),
-            set(client.run(usage)),
-        )
+
+        def cpu_time() -> float:
+            """Of the workers, and of this process, which has the client and the scheduler."""
+            return time.process_time() + sum(cpu for cpu, _ in client.run(usage).values())
+
+        start, first_cpu, first_workers = time.perf_counter(), cpu_time(), set(client.run(usage))
         frame = dask.dataframe.read_parquet(folder / "input")
         s = samplets.distributed.fit(
             frame, coords=["x", "y"], value="v", store=folder / "model", **OPTIONS
         )
-        fit_seconds = time.perf_counter() - start
-        cpu = time.process_time() - client_cpu + sum(cpu for cpu, _ in client.run(usage).values())
-        grid = s.grid(shape=(2001, 2001), region=(0, 1, 0, 1))
+        fit_seconds, cpu = time.perf_counter() - start, cpu_time() - first_cpu
+        grid = s.grid(shape=(1001, 1001), region=(0, 1, 0, 1))
         grid.to_zarr(folder / "grid.zarr", consolidated=False)
         seconds, used = time.perf_counter() - start, client.run(usage)
         if set(used) != first_workers:
             bench.failures.append("a worker was restarted")
-        total = time.process_time() - client_cpu + sum(cpu for cpu, _ in used.values())
+        total = cpu_time() - first_cpu
         probes = xarray.open_zarr(folder / "grid.zarr", consolidated=False)["value"][
-            ::20, ::20
+            ::10, ::10
         ].load()
     truth = workloads.rough(np.stack(np.meshgrid(probes.x, probes.y), axis=-1).reshape(-1, 2))
     stored = sum(path.stat().st_size for path in (folder / "model").rglob("*.npz"))
@@ -80,7 +80,7 @@ def cluster(bench: Bench) -> None:
     sizes = bench.size(3_000_000, 300_000), bench.size(30_000_000, 1_000_000)
     alone = bench.measure("fit", data=bench.data("rough", sizes[0], 10_000), **OPTIONS)
     bench.table(
-        "On Dask",
+        "On Dask, with a grid of 1001 x 1001 nodes",
         "points",
         "fit, s",
         "grid, s",

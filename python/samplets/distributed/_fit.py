@@ -34,6 +34,7 @@ TILE_POINTS = 250_000
 _MOST_CELLS = 100_000
 _SAMPLE_PER_TILE = 200
 _HALO_RADII = 4
+_MOST_PIECES = 64
 
 
 def fit(
@@ -219,7 +220,11 @@ def _fit_tiles(
 ) -> list[TileSummary]:
     dask, count = require("dask", "dask"), len(tiling)
     meta = {"tile": "i8"} | {f"c{i}": "f8" for i in range(len(plan.columns.names))}
-    rows = data.map_partitions(assign_tiles, plan, tiling, meta=meta)
+    rows = data.map_partitions(assign_tiles, plan, tiling, meta=meta, clear_divisions=True)
+    # The shuffle makes many copies of what it sends, so it gets about half a tile at a time.
+    pieces = min(2 * count // data.npartitions, _MOST_PIECES)
+    if pieces > 1:
+        rows = rows.repartition(npartitions=pieces * data.npartitions)
     # One more division than tiles, so that the last tile has a partition to itself.
     frames = rows.set_index("tile", divisions=list(range(count + 1))).to_delayed()
     context = [dask.delayed(each, traverse=False) for each in (tiling, shared)]

@@ -15,6 +15,7 @@ from .. import _checks
 from .._coordinates import Coordinates, bounding_box, check_geographic
 from .._extras import require
 from .._grids import longitude_ranges
+from .._multiscale.point_set import PointSet
 from .._request import Request
 
 PATCHES = 24
@@ -108,25 +109,28 @@ class Plan:
     def bits(self) -> int:
         return min(62 // len(self.corner), 40)
 
-    def cell_keys(self, mapped: np.ndarray, depth: int) -> np.ndarray:
-        indices = (
-            ((mapped - self.corner) / self.side * 2.0**self.bits)
-            .clip(0, 2**self.bits - 1)
-            .astype(np.int64)
-        )
-        keys = np.zeros(len(mapped), np.int64)
-        for axis in indices.T:
-            keys = (keys << depth) | (axis >> (self.bits - depth))
-        return keys
+    def cells(self, mapped: np.ndarray, deepest: int) -> tuple[int, np.ndarray]:
+        """The greatest depth with at most `cell_count` occupied cells, and each point's cell."""
+        scaled = (mapped.T - self.corner[:, None]) * (2.0**self.bits / self.side)
+        indices = scaled.clip(0, 2**self.bits - 1, out=scaled).astype(np.int64, order="C")
 
-    def finest_depth(self, mapped: np.ndarray, most: int) -> int:
-        """At which no more than `cell_count` cells have points."""
-        least = 0
-        while least < most:
-            middle = (least + most + 1) // 2
-            occupied = 1 + np.count_nonzero(np.diff(np.sort(self.cell_keys(mapped, middle))))
-            least, most = (middle, most) if occupied <= self.cell_count else (least, middle - 1)
-        return least
+        def keys(depth: int) -> np.ndarray:
+            found = np.zeros(len(mapped), np.int64)
+            for axis in indices:
+                found <<= depth
+                found |= axis >> (self.bits - depth)
+            return found
+
+        # At this depth the whole lattice has few enough cells.
+        least = min(deepest, (self.cell_count.bit_length() - 1) // len(indices))
+        step = 1
+        while least < deepest:
+            middle = min(least + step, (least + deepest + 1) // 2)
+            if 1 + np.count_nonzero(np.diff(np.sort(keys(middle)))) <= self.cell_count:
+                least, step = middle, 2 * step
+            else:
+                deepest = middle - 1
+        return least, np.unique(keys(least), return_inverse=True)[1]
 
 
 @dataclass(frozen=True)
@@ -169,9 +173,7 @@ class Sketch:
         if len(self.chosen) == 0:
             return self
         dim = plan.columns.dim
-        mapped = plan.coordinates(self.chosen[:, :dim])
-        depth = plan.finest_depth(mapped, self.depth)
-        cell = np.unique(plan.cell_keys(mapped, depth), return_inverse=True)[1]
+        depth, cell = plan.cells(plan.coordinates(self.chosen[:, :dim]), self.depth)
         sums = np.column_stack([np.bincount(cell, column) for column in self.sums.T])
         hashes, least = _hashes(self.chosen[:, :dim]), np.full(len(sums), 2**64 - 1, np.uint64)
         np.minimum.at(least, cell, hashes)
@@ -189,11 +191,9 @@ class Sketch:
     def _near_centres(self, plan: Plan) -> np.ndarray:
         if len(self.patches) <= plan.patch_size:
             return self.patches
-        axes = np.ascontiguousarray(plan.coordinates(self.patches[:, : plan.columns.dim]).T)
-        near = np.zeros(len(self.patches), bool)
-        for centre in plan.centres:
-            squares = sum((axis - x) ** 2 for axis, x in zip(axes, centre, strict=True))
-            # Ties are all kept, so that the order of the rows does not matter; within reason.
-            edge = np.partition(squares, plan.patch_size)[plan.patch_size]
-            near[np.flatnonzero(squares <= edge)[: 4 * plan.patch_size]] = True
-        return self.patches[near]
+        points = PointSet(plan.coordinates(self.patches[:, : plan.columns.dim]), 1)
+        # Ties are all kept, so that the partitions do not matter; within reason.
+        most = min(4 * plan.patch_size, points.size)
+        rows, distances = points.tree.nearest(plan.centres, most, 1)
+        near = rows[distances <= distances[:, plan.patch_size, None]]
+        return self.patches[np.unique(points.order[near])]
