@@ -28,7 +28,7 @@ def main() -> None:
     s = fit(flags.levels, flags.nu, flags.eta)
     paper.print_table(s, franke, paper.square_grid(max(11, flags.levels + 1)))
     if flags.figures:
-        paper.draw_levels(s, franke, paper.square_grid(8), flags.figures / "franke.png")
+        paper.draw_levels(s, franke, paper.pixels(), flags.figures / "franke.png")
 
 
 if __name__ == "__main__":

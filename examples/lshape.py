@@ -15,9 +15,12 @@ def corner_solution(points: np.ndarray) -> np.ndarray:
     return -(np.hypot(x, y) ** (2 / 3)) * np.sin((2 * angle - np.pi) / 3)
 
 
+def l_shaped(square: np.ndarray) -> np.ndarray:
+    return square[(square <= 0.5).any(axis=1)] - 0.5
+
+
 def l_grid(exponent: int) -> np.ndarray:
-    square = paper.square_grid(exponent) - 0.5
-    return square[(square <= 0).any(axis=1)]
+    return l_shaped(paper.square_grid(exponent))
 
 
 def fit(levels: int, nu: float, eta: float) -> samplets.MultiscaleInterpolator:
@@ -29,7 +32,9 @@ def main() -> None:
     s = fit(flags.levels, flags.nu, flags.eta)
     paper.print_table(s, corner_solution, l_grid(max(10, flags.levels + 2)))
     if flags.figures:
-        paper.draw_levels(s, corner_solution, l_grid(8), flags.figures / "lshape.png")
+        paper.draw_levels(
+            s, corner_solution, l_shaped(paper.pixels()), flags.figures / "lshape.png"
+        )
 
 
 if __name__ == "__main__":

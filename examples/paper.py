@@ -28,7 +28,16 @@ def parser(
 
 def square_grid(exponent: int) -> np.ndarray:
     """The grid of spacing 2^-exponent on the unit square."""
-    axis = np.linspace(0, 1, 2**exponent + 1)
+    return _lattice(2**exponent + 1)
+
+
+def pixels() -> np.ndarray:
+    """Points for a picture. They miss the levels' grids, where the residual vanishes."""
+    return _lattice(300)
+
+
+def _lattice(count: int) -> np.ndarray:
+    axis = np.linspace(0, 1, count)
     return np.stack(np.meshgrid(axis, axis, indexing="ij"), axis=-1).reshape(-1, 2)
 
 
@@ -59,9 +68,11 @@ def print_table(s: samplets.MultiscaleInterpolator, f: Function, points: np.ndar
     error = errors(s, f, points)
     print("level     points    error_2  error_max  % nonzero    CG  seconds")
     for index, level in enumerate(s.report.levels):
+        # The blocks of the smallest levels are padded.
+        share = min(level.stored_entries / level.size**2, 1)
         print(
             f"{index + 1:5} {level.size:10} {error[index, 0]:10.3e} "
-            f"{error[index, 1]:10.3e} {100 * level.stored_entries / level.size**2:10.2g} "
+            f"{error[index, 1]:10.3e} {100 * share:10.3g} "
             f"{level.iterations:5} {level.seconds:8.2f}"
         )
 
@@ -71,6 +82,7 @@ def draw_levels(
     f: Function,
     points: np.ndarray,
     path: Path,
+    dot_size: float = 1.5,
 ) -> None:
     """The solution and the residual after each level, seen from above."""
     from matplotlib.figure import Figure
@@ -87,7 +99,9 @@ def draw_levels(
             (above, sums[:, index], "solution", {"vmin": truth.min(), "vmax": truth.max()}),
             (below, residual, "residual", {"vmin": -limit, "vmax": limit, "cmap": "RdBu_r"}),
         ):
-            dots = axes.scatter(*points.T[:2], c=colours, s=1.5, linewidths=0, marker="s", **style)
+            dots = axes.scatter(
+                *points.T[:2], c=colours, s=dot_size, linewidths=0, marker="s", **style
+            )
             axes.set(title=f"{title}, level {index + 1}", aspect="equal", xticks=[], yticks=[])
             bar = figure.colorbar(dots, ax=axes, location="bottom", pad=0.03)
             bar.formatter.set_powerlimits((-1, 2))

@@ -63,7 +63,7 @@ def main() -> None:
     )
     paper.print_table(s, f, cloud[used : used + others])
     if flags.figures:
-        paper.draw_levels(s, f, cloud[used : used + 100_000], flags.figures / "surface.png")
+        paper.draw_levels(s, f, cloud[used : used + 100_000], flags.figures / "surface.png", 6)
 
 
 if __name__ == "__main__":

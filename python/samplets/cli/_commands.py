@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import glob
 import os
+import re
 import sys
 from argparse import Namespace
 from importlib.util import find_spec
@@ -86,7 +87,10 @@ def _labels(flags: Namespace, survey: Survey) -> Labels:
         raise ValueError(
             f"--geographic needs degrees, but the CRS is {crs.name}. Drop one of them."
         )
-    return Labels(survey.coordinate_names, survey.value_name, crs)
+    names = survey.coordinate_names
+    if flags.geographic and all(re.fullmatch(r"column \d+", name) for name in names):
+        names = ("longitude", "latitude")
+    return Labels(names, survey.value_name, crs)
 
 
 def _write_map(flags: Namespace, s: Any, labels: Labels) -> None:
