@@ -15,9 +15,16 @@ TABLE = np.array([[1.5, -20.25, 3000.125], [4, 5.5, -6e-3], [7.75, 8, 9], [10, 1
 ROWS = [[repr(float(x)) for x in row] for row in TABLE]
 
 
+@pytest.fixture(autouse=True)
+def two_threads(monkeypatch):
+    """Plain files then go to pandas by name, and all others as a stream."""
+    monkeypatch.setattr("samplets.io._tables.thread_count", lambda _: 2)
+
+
 def read(tmp_path, content, **options):
     (tmp_path / "points").write_bytes(content.encode() if isinstance(content, str) else content)
     survey = read_points(tmp_path / "points", **options)
+    assert survey.points.flags.writeable and survey.values.flags.writeable
     return np.column_stack([survey.points, survey.values]), survey
 
 
@@ -58,6 +65,8 @@ def test_text_as_people_save_it(
         ("1 2 1.5D+2\n3 4 −5\n", [[1, 2, 150], [3, 4, -5]]),
         ("x,y,z\nm,m,nT\n1,2,3\n,,\n4,5,6\nx,y,z\n7,8,9\n", [[1, 2, 3], [4, 5, 6], [7, 8, 9]]),
         ("0,1,2\n0.5,1.5,2.5\n3.5,4.5,5.5\n", [[0.5, 1.5, 2.5], [3.5, 4.5, 5.5]]),
+        ('"Survey\nx,y,z,note\n1,2,3,a\n4,5,6,"b"\n7,8,9,c\n', [[1, 2, 3], [4, 5, 6], [7, 8, 9]]),
+        ("Survey\n\n\nx,y,z\n\n1,2,3\n4,5,6\n", [[1, 2, 3], [4, 5, 6]]),
         ("depth,lat,lon\n3,2,1\n", [[1, 2, 3]]),
         (",a,b,c\n0,1,2,3\n1,4,5,6\n", [[1, 2, 3], [4, 5, 6]]),
         ("0,1,2\n3,4,5\n", [[0, 1, 2], [3, 4, 5]]),
@@ -84,7 +93,7 @@ def test_particular_habits(tmp_path, text, expected):
         ("x,y,z\n1,2,inf\n", "infinity"),
         ("", "no rows"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not text"),
-        (gzip.compress(b"1,2,3\n" * 1000)[:30], "damaged"),
+        (gzip.compress(b"1,2,3\n" * 1000, mtime=0)[:30], "damaged"),
         (b"PAR1 and no more", "not a readable Parquet"),
     ],
     ids=lambda each: repr(each[:12]),
@@ -138,3 +147,11 @@ def test_las_with_class_filter_and_crs(tmp_path, name):
         read_points(tmp_path / name, classes=[7])
     with pytest.raises(ValueError, match="not a readable LAS"):
         read(tmp_path, (tmp_path / name).read_bytes()[:-30])
+
+
+def test_a_file_large_enough_for_threads_is_read_whole_or_refused(tmp_path):
+    table = np.arange(3_000_000).reshape(-1, 3) + 0.25
+    text = "Survey\nx,y,z\n" + "".join(f"{x},{y},{z}\n" for x, y, z in table.tolist())
+    np.testing.assert_array_equal(read(tmp_path, text)[0], table)
+    with pytest.raises(ValueError, match="line 5003 has 4 fields"):
+        read(tmp_path, text.replace("\n15000.25,", "\n1,15000.25,"))

@@ -39,7 +39,9 @@ def _shows_bar(size: int) -> bool:
 
 
 def _read_options(flags: Namespace) -> ReadOptions:
-    return ReadOptions(flags.nodata, flags.classes, flags.encoding, flags.delimiter, flags.decimal)
+    return ReadOptions(
+        flags.nodata, flags.classes, flags.encoding, flags.delimiter, flags.decimal, flags.workers
+    )
 
 
 def _fit_options(flags: Namespace) -> dict[str, Any]:

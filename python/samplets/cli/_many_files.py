@@ -63,7 +63,7 @@ def _list_files(where: str, output: str) -> list[str]:
 
 
 def _read_file(path: str, names: Sequence[str], given: Sequence[Any], options: ReadOptions) -> Any:
-    survey = read_survey(path, given[0], given[1], options)
+    survey = read_survey(path, given[0], given[1], replace(options, workers=1))
     if [name.casefold() for name in (*survey.coordinate_names, survey.value_name)] != [
         name.casefold() for name in names
     ]:
@@ -121,5 +121,5 @@ def read_many(
 
 
 def _describe_file(path: str, coords: Any, value: Any, options: ReadOptions) -> Survey:
-    survey = read_survey(path, coords, value, options)
+    survey = read_survey(path, coords, value, replace(options, workers=1))
     return replace(survey, points=survey.points[:0].copy(), values=survey.values[:0].copy())

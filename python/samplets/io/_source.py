@@ -50,6 +50,10 @@ class Source:
                 return module.open(self.path if self._held is None else io.BytesIO(self._held))
         return raw
 
+    def is_plain_file(self) -> bool:
+        with self.open() as stream:
+            return isinstance(stream, io.BufferedReader)
+
     def head(self, size: int) -> bytes:
         with self.open() as stream:
             return stream.read(size)
@@ -65,9 +69,8 @@ class Source:
             if start.startswith(mark):
                 return encoding
         for offset, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
-            if start[offset::2].count(0) > 0.4 * len(start) and start[1 - offset :: 2].count(
-                0
-            ) < 0.1 * len(start):
+            zeros, others = start[offset::2].count(0), start[1 - offset :: 2].count(0)
+            if zeros > 0.4 * len(start) and others < 0.1 * len(start):
                 return encoding
         if b"\0" in start or start.startswith(b"PK\3\4"):
             raise ValueError(

@@ -13,6 +13,7 @@ from typing import IO, Any
 import numpy as np
 
 from .._extras import require
+from .._resources import thread_count
 from ._source import Source
 from ._text import TextTable
 
@@ -24,6 +25,7 @@ class ReadOptions:
     encoding: str | None = None
     delimiter: str | None = None
     decimal: str | None = None
+    workers: int | None = None
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
@@ -137,7 +139,8 @@ def open_table(path: str | os.PathLike[str], options: ReadOptions) -> Iterator[T
         if options.classes is not None and kind != "LAS":
             raise ValueError(f"Classes apply to LAS and LAZ files, but {source.name} is {kind}.")
         if reader is None:
-            yield TextTable(source, options.encoding, options.delimiter, options.decimal)
+            threads = thread_count(options.workers)
+            yield TextTable(source, options.encoding, options.delimiter, options.decimal, threads)
             return
     except (EOFError, zlib.error, lzma.LZMAError, OSError) as error:
         raise ValueError(f"{source.name} is damaged or cannot be read: {error}") from error

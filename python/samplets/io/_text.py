@@ -8,6 +8,7 @@ import itertools
 import re
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 import numpy as np
@@ -20,6 +21,7 @@ from ._source import Source
 _HEAD_LINES = 2000
 _FALLBACK_ENCODINGS = ("cp1252", "latin-1")
 _SUMMARY = re.compile(r"((grand |sub)?totals?|sum|summe|mean|average):?", re.IGNORECASE)
+_QUOTED_NAME = re.compile(r'"\w[^"]*"|""')
 _T = TypeVar("_T")
 
 
@@ -32,9 +34,14 @@ class TextTable:
     default_columns = None
 
     def __init__(
-        self, source: Source, encoding: str | None, delimiter: str | None, decimal: str | None
+        self,
+        source: Source,
+        encoding: str | None,
+        delimiter: str | None,
+        decimal: str | None,
+        threads: int,
     ) -> None:
-        self.source, self.name = source, source.name
+        self.source, self.name, self.threads = source, source.name, threads
         self.notes: list[str] = []
         if encoding is not None:
             try:
@@ -49,6 +56,7 @@ class TextTable:
             self.dialect = find_dialect(head, delimiter, decimal)
         except (ValueError, csv.Error) as error:
             raise ValueError(f"{self.name}: {error}") from None
+        self._head = head
         self.has_header = self.dialect.header is not None
         self.names = self.dialect.header or [f"column {i + 1}" for i in range(self.dialect.width)]
         self.numeric = self.dialect.numeric
@@ -84,23 +92,44 @@ class TextTable:
             # Joined files leave byte-order marks inside, and DOS an end-of-file mark.
             yield from (line.lstrip("\ufeff").rstrip("\x1a") for line in stream)
 
+    @contextmanager
+    def _data_rows(self) -> Iterator[dict[str, Any]]:
+        """pandas reads on several threads, but only a file that it opens itself."""
+        encoding, skipped = self._encodings[0], self.dialect.skipped
+        if self.threads > 1 and encoding.startswith("utf-8") and self._is_skippable():
+            path = str(self.source.path.resolve())
+            yield dict(
+                filepath_or_buffer=path, encoding=encoding, skiprows=skipped, compression=None
+            )
+            return
+        with self.source.text(encoding) as stream:
+            for _ in range(skipped):
+                stream.readline()
+            yield dict(filepath_or_buffer=stream)
+
+    def _is_skippable(self) -> bool:
+        """Whether pandas counts the lines above the data as we do: an open quote joins some."""
+        return (
+            self.source.is_plain_file()
+            and not re.search(rb"\r[^\n]", self.source.head(2**16))
+            and not any('"' in _QUOTED_NAME.sub("", x) for x in self._head[: self.dialect.skipped])
+        )
+
     def _read_regular(self, columns: Sequence[int]) -> list[np.ndarray] | None:
         """None if anything calls for a closer look. All columns are parsed, since pandas would
         otherwise not notice a row with too many."""
         pandas, dialect = require("pandas", "io"), self.dialect
-        with self.source.text(self._encodings[0]) as stream, warnings.catch_warnings():
+        with self._data_rows() as rows, warnings.catch_warnings():
             warnings.simplefilter("error")
             warnings.simplefilter("ignore", pandas.errors.DtypeWarning)
-            for _ in range(dialect.skipped):
-                stream.readline()
             try:
                 frame = pandas.read_csv(
-                    stream,
+                    **rows,
                     sep=r"\s+" if dialect.delimiter == BLANKS else dialect.delimiter,
                     decimal=dialect.decimal,
                     names=range(dialect.widest),
                     index_col=False,
-                    skipinitialspace=True,
+                    skipinitialspace=any(" " in line for line in self._head[dialect.skipped :]),
                     keep_default_na=False,
                     na_values=[*MISSING, "NA", "N/A", "NaN", "NULL", "#N/A"],
                 )
@@ -116,7 +145,7 @@ class TextTable:
             return None
         if frame[columns[0]].hasnans:
             frame = frame.dropna(how="all")
-        return [frame[column].to_numpy(np.float64) for column in columns]
+        return [np.asarray(frame[column].array, np.float64) for column in columns]
 
     def _rows(self) -> Iterator[tuple[int, list[str]]]:
         dialect, width = self.dialect, self.dialect.width
