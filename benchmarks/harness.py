@@ -44,9 +44,8 @@ class Bench:
         except subprocess.TimeoutExpired:
             return defaultdict(lambda: math.nan, failed=f"over {limit:.0f} s")
         if done.returncode:
-            return defaultdict(
-                lambda: math.nan, failed=(done.stderr.splitlines() or ["killed"])[-1][:60]
-            )
+            causes = [line for line in done.stderr.splitlines() if "Error" in line] or ["killed"]
+            return defaultdict(lambda: math.nan, failed=causes[-1][:60])
         return json.loads(done.stdout.splitlines()[-1])
 
     def say(self, line: str = "") -> None:
