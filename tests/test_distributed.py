@@ -1,3 +1,4 @@
+import contextlib
 import json
 import os
 import shutil
@@ -86,6 +87,16 @@ def test_lines_are_fitted_as_well_as_on_one_machine(lines):
 def test_a_real_survey_is_fitted_as_well_as_on_one_machine(data_folder):
     work = held_out(*survey("tracks"))
     assert_as_good_as_one_machine(work, fit(work.points, work.values, 8000))
+
+
+@pytest.mark.parametrize(("sites", "repeats"), [(2, 0), (40, 0), (700, 0), (6000, 30_000)])
+def test_choices_are_made_for_few_sites_and_for_one_much_repeated(sites, repeats, rng):
+    points = rng.random((sites, 2))
+    points = np.r_[points, np.repeat(points[:1], repeats, axis=0)]
+    with pytest.warns(samplets.DataWarning) if repeats else contextlib.nullcontext():
+        s = fit(points, wave(points), 20_000)
+    assert abs(s(points) - wave(points)).max() <= 1e-6 * np.ptp(wave(points))
+    assert sites < 30 or s.report.holdout_error > 0
 
 
 def test_values_and_gradients_have_no_jumps(small, rng):

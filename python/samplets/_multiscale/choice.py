@@ -10,7 +10,7 @@ import numpy as np
 from ..options import SolverOptions
 from .cost import fit_work
 from .hierarchy import Hierarchy
-from .patches import Split, difficulty, make_splits, surveyed_rows
+from .patches import Split, difficulty, draw_patches, inner_sites, make_splits, surveyed_rows
 from .refinement import interpolate
 from .settings import Settings
 from .smoothing import smooth
@@ -30,6 +30,7 @@ class Choice:
     nu: float
     eta: float
     errors: dict[tuple[float, float], np.ndarray]  # by candidate: the estimate for each column
+    ratios: dict[tuple[float, float], float]  # the same, over the error of `difficulty`
 
 
 class _Trials:
@@ -44,20 +45,22 @@ class _Trials:
         settings: Settings,
         folds: int,
         copies: float,
+        patches: np.ndarray | None,
     ) -> None:
         sites, threads = hierarchy.sites, settings.threads
         self.hierarchy, self.copies = hierarchy, copies
-        rows = surveyed_rows(sites)
+        rows = surveyed_rows(sites) if patches is None else inner_sites(patches)[0]
         surveyed = difficulty(sites, values, rows, threads)
         self.typical = np.sqrt(surveyed.mean(axis=0))
         columns = np.sort(np.argsort(-self.typical, kind="stable")[:_MOST_COLUMNS])
         self.values = values if len(columns) == values.shape[1] else values[:, columns].copy()
         self.variances = None if variances is None else variances[:, columns]
         self.floor = (1e-3 * settings.tol) ** 2
-        importance = surveyed.mean(axis=1) + self.floor
-        # A few wild values must not draw all the patches.
-        importance = np.minimum(importance, np.quantile(importance, 0.995))
-        self.splits = make_splits(hierarchy, rows, importance, folds, threads)
+        if patches is None:
+            patches = draw_patches(sites, rows, surveyed, self.floor, threads)
+            # On one machine, more folds of full patches would cost as much as the fit.
+            folds = folds if patches is None else 1
+        self.splits = make_splits(hierarchy, patches, folds, threads)
         self.baselines = [
             difficulty(sites, self.values, split.held_out, threads) for split in self.splits
         ]
@@ -127,18 +130,19 @@ def choose(
     free_nu: bool,
     free_eta: bool,
     copies: float = 1.0,
+    patches: np.ndarray | None = None,
 ) -> Choice:
     """Start from the settings, and move what is free while the score improves.
 
-    The fit that follows will be `copies` times the size of these data.
+    The fit that follows will be `copies` times the size of these data. If these are
+    an excerpt, `patches` are the sites where it has the full density.
     """
     nu, eta, size = settings.nu, settings.eta, hierarchy.sites.size
     if size < _FEWEST_SITES:
-        return Choice(nu, eta, {})
+        return Choice(nu, eta, {}, {})
     # One fold gives an estimate; a choice needs more.
-    trials = _Trials(
-        hierarchy, values, variances, settings, _FOLDS if free_nu or free_eta else 1, copies
-    )
+    folds = _FOLDS if free_nu or free_eta else 1
+    trials = _Trials(hierarchy, values, variances, settings, folds, copies, patches)
     trials.score(nu, eta)
     if free_nu:
         nu = _best_smoothness(trials, nu, eta)
@@ -152,7 +156,8 @@ def choose(
             nu, eta = 2.5, wide
     elif free_eta and variances is None and _wants_more_width(trials, nu, eta):
         eta *= 1.5
-    return Choice(nu, eta, {key: ratio * trials.typical for key, ratio in trials.ratios.items()})
+    errors = {key: ratio * trials.typical for key, ratio in trials.ratios.items()}
+    return Choice(nu, eta, errors, trials.ratios)
 
 
 def _best_smoothness(trials: _Trials, nu: float, eta: float) -> float:
@@ -172,15 +177,13 @@ def _best_width(trials: _Trials, nu: float, eta: float, free_nu: bool) -> tuple[
             other = other if gain(1.5 * eta) > _LARGE_GAIN else 1.5 * eta
         elif -gain(eta / 2) < _LARGE_GAIN:
             other = eta / 2
-    if gain(other) <= 0:
-        return nu, eta
     # A nu that came close may win at the other width.
     limit = trials.score(nu, eta) + 0.04
     close = [key[0] for key, score in trials.scores.items() if key[1] == eta and score < limit]
     # A large gain from width marks smooth data, which may then want a smoother kernel.
     if free_nu and nu < 2.5 and other > eta and gain(other) > _LARGE_GAIN:
         close.append(nu + 1)
-    return min(close, key=lambda each: trials.score(each, other)), other
+    return min([(nu, eta), *((each, other) for each in close)], key=lambda key: trials.score(*key))
 
 
 def _wants_more_width(trials: _Trials, nu: float, eta: float) -> bool:

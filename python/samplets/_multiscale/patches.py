@@ -45,28 +45,52 @@ def patch_members(sites: PointSet, centres: np.ndarray, size: int, threads: int)
     return sites.tree.nearest(sites.rows(centres), min(size, sites.size), threads)[0]
 
 
-def make_splits(
-    hierarchy: Hierarchy, rows: np.ndarray, importance: np.ndarray, folds: int, threads: int
-) -> list[Split]:
-    """Small data are used whole. Large data give contiguous patches at full density, placed in
-    proportion to the `importance` of `rows`, and a coarse net of all the data around them."""
-    sites = hierarchy.sites
-    fold = np.random.default_rng(0).permutation(min(sites.size, 2 * _BUDGET)) % _HELD_OUT
+def patch_shape(dim: int, most_sites: int = _BUDGET) -> tuple[int, int]:
+    """The number of patches, and the sites in each."""
+    budget = min(most_sites, _BUDGET)
+    size = min(500 if dim <= 2 else 1000, budget)
+    return budget // size, size
+
+
+def hard_places(surveyed: np.ndarray, count: int, floor: float) -> np.ndarray:
+    """Positions in `surveyed`, drawn in proportion to its squared errors."""
+    importance = surveyed.mean(axis=1) + floor
+    # A few wild values must not draw all the patches.
+    total = np.cumsum(np.minimum(importance, np.quantile(importance, 0.995)))
+    return np.searchsorted(total, (np.arange(count) + 0.5) / count * total[-1])
+
+
+def draw_patches(
+    sites: PointSet, rows: np.ndarray, surveyed: np.ndarray, floor: float, threads: int
+) -> np.ndarray | None:
+    """Contiguous patches at full density where the data are hard; None for small data."""
     if sites.size <= 1.5 * _BUDGET:
+        return None
+    count, size = patch_shape(sites.dim)
+    return patch_members(sites, rows[hard_places(surveyed, count, floor)], size, threads)
+
+
+def inner_sites(patches: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The sites that have their neighbours in a patch, and that patch."""
+    size = patches.shape[1] * 2 // 3
+    inner, first = np.unique(patches[:, :size], return_index=True)
+    return inner, first // size
+
+
+def make_splits(
+    hierarchy: Hierarchy, patches: np.ndarray | None, folds: int, threads: int
+) -> list[Split]:
+    """Of the patches and a coarse net around them or, without patches, of all sites."""
+    sites = hierarchy.sites
+    if patches is None:
         members = inner = np.arange(sites.size)
         patch = np.zeros(sites.size, np.intp)
         folds = max(1, min(folds, 2 * _BUDGET // sites.size))
     else:
-        size = 500 if sites.dim <= 2 else 1000
-        count = _BUDGET // size
-        total = np.cumsum(importance)
-        centres = rows[np.searchsorted(total, (np.arange(count) + 0.5) / count * total[-1])]
-        around = patch_members(sites, centres, size, threads)
-        inner, first = np.unique(around[:, : size * 2 // 3], return_index=True)
-        patch = first // (size * 2 // 3)
+        inner, patch = inner_sites(patches)
         coarse = int(np.searchsorted(hierarchy.sizes, _CONTEXT, side="right")) - 1
-        members = np.union1d(around, np.flatnonzero(hierarchy.entry <= coarse))
-        folds = 1
+        members = np.union1d(patches, np.flatnonzero(hierarchy.entry <= coarse))
+    fold = np.random.default_rng(0).permutation(min(sites.size, 2 * _BUDGET)) % _HELD_OUT
     splits = []
     for number in range(folds):
         is_out = fold[: len(inner)] == number

@@ -18,6 +18,7 @@ from .. import _checks, _storage
 from .._coordinates import Coordinates
 from .._extras import require
 from .._grids import Extent, narrowest_longitudes
+from .._multiscale.patches import patch_shape
 from .._progress import logger, progress_bar
 from .._request import Request
 from .._resources import check_workers, thread_count
@@ -25,15 +26,17 @@ from ..exceptions import ConvergenceWarning, DataWarning, _warn
 from ..interpolator import MultiscaleInterpolator
 from ..report import LevelReport, Report
 from . import _folder
+from ._choices import patch_centres, settle_choices
 from ._interpolator import DistributedInterpolator
-from ._parts import Shared, TileSummary, assign_tiles, fit_coarse, fit_tile, settle_choices
-from ._summaries import PATCHES, Census, Columns, Plan, Sketch
+from ._parts import Shared, TileSummary, assign_tiles, fit_coarse, fit_tile
+from ._summaries import Census, Columns, Plan, Sketch
 from ._tiling import Tiling
 
 TILE_POINTS = 250_000
 _MOST_CELLS = 100_000
 _SAMPLE_PER_TILE = 200
 _HALO_RADII = 4
+_FEWEST_IN_PATCHES = 500
 _MOST_PIECES = 64
 
 
@@ -97,7 +100,7 @@ def fit_frame(
         logger.info("fitting %d points in %d tiles", census.count, tiles)
         plan, scale = _plan(census, columns, tiles)
         sketch, threads = _summarise(Sketch, data, plan), thread_count(workers)
-        request, ratios = settle_choices(sketch, plan, census.count, scale, threads)
+        request, ratios = settle_choices(census, sketch, plan, scale, threads)
         coarse, radius = fit_coarse(sketch, plan, request, scale, threads)
         _storage.save(parts / _folder.COARSE, _storage.to_arrays(coarse, {}))
         logger.info("fitted the global levels, with nu %g and eta %g", request.nu, request.eta)
@@ -201,13 +204,14 @@ def _plan(census: Census, columns: Columns, tiles: int) -> tuple[Plan, float]:
     else:
         reach = np.abs(coordinates.matrix).T @ np.ptp(box, axis=1) / 2
         corner, side = coordinates(box.mean(axis=1)[None])[0] - reach, 2 * reach.max() or 1.0
+    patches, patch_size = patch_shape(len(corner), max(_FEWEST_IN_PATCHES, census.count // 3))
     plan = Plan(
         columns,
         coordinates,
         corner,
         float(side),
-        centres=coordinates(census.drawn[:, :dim]),
-        patch_size=min(1000, max(20, census.count // (3 * PATCHES))),
+        centres=patch_centres(census, coordinates, request, patches, scale),
+        patch_size=patch_size,
         sample_size=_SAMPLE_PER_TILE * tiles,
         cell_count=min(_MOST_CELLS, max(64, census.count // 6)),
         scatter=0.01 * scale,

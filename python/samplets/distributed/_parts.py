@@ -11,10 +11,7 @@ import numpy as np
 from .. import _storage
 from .._fitting import Fitted, fit_part
 from .._geometry import Geometry
-from .._multiscale.choice import choose, starting_kernel
 from .._multiscale.patches import difficulty, surveyed_rows
-from .._multiscale.settings import Settings
-from .._noise import site_values
 from .._request import Request
 from .._sites import Sites
 from ..report import Report
@@ -48,32 +45,6 @@ def _mean_difficulty(sites: Sites, values: np.ndarray, threads: int) -> float:
         return 0.0
     rows = surveyed_rows(sites.points, 25_000)
     return float(difficulty(sites.points, sites.average(values[:, None]), rows, threads).mean())
-
-
-def settle_choices(
-    sketch: Sketch, plan: Plan, count: int, scale: float, threads: int
-) -> tuple[Request, dict[tuple[float, float], float]]:
-    """Makes the "auto" choices. Also returns each candidate's error over a local prediction's."""
-    request, dim, table = plan.columns.request, plan.columns.dim, sketch.patches
-    geometry = Geometry(table[:, :dim], None, plan.coordinates)
-    sites, has_column = geometry.sites(threads), table.shape[1] > dim + 1
-    data = site_values(
-        sites, table[:, dim, None], table[:, -1] if has_column else request.noise, threads, scale
-    )
-    nu, eta = starting_kernel(sites.points.dim, data.variances is not None)
-    choice = choose(
-        geometry.hierarchy(threads),
-        (data.values - data.values.mean()) / scale,
-        data.variances,
-        Settings(request.nu or nu, request.eta or eta, request.tol, request.solver, threads),
-        free_nu=not request.nu,
-        free_eta=not request.eta,
-        copies=count / len(table),
-    )
-    typical = _mean_difficulty(sites, table[:, dim] / scale, threads) ** 0.5 or 1.0
-    noise = np.array(data.noise[0]) if request.noise is None else request.noise
-    ratios = {key: float(error[0]) / typical for key, error in choice.errors.items()}
-    return replace(request, nu=choice.nu, eta=choice.eta, noise=noise), ratios
 
 
 def fit_coarse(

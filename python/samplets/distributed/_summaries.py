@@ -18,7 +18,7 @@ from .._grids import longitude_ranges
 from .._multiscale.point_set import PointSet
 from .._request import Request
 
-PATCHES = 24
+_MOST_DRAWN, _FEWEST_DRAWN = 30_000, 24
 
 
 @dataclass(frozen=True)
@@ -64,6 +64,11 @@ def _drawn(table: np.ndarray, dim: int, count: int) -> np.ndarray:
     return table[rows[np.lexsort((table[rows, dim], hashes[rows]))[:count]]]
 
 
+def _drawn_quarter(table: np.ndarray, dim: int) -> np.ndarray:
+    rows = _drawn(table, dim, _MOST_DRAWN)
+    return rows[: max(_FEWEST_DRAWN, int(np.count_nonzero(_hashes(rows[:, :dim]) < 2**62)))]
+
+
 @dataclass(frozen=True)
 class Census:
     count: int
@@ -78,7 +83,7 @@ class Census:
         if len(table):
             ranges[:-3] = bounding_box(table)
             ranges[-3:] = longitude_ranges(table[:, 0]) if columns.request.geographic else 0
-        return cls(len(table), dropped, ranges, _drawn(table, columns.dim, PATCHES))
+        return cls(len(table), dropped, ranges, _drawn_quarter(table, columns.dim))
 
     @classmethod
     def merged(cls, parts: list[Census], columns: Columns) -> Census:
@@ -87,7 +92,7 @@ class Census:
             sum(part.count for part in parts),
             sum(part.dropped for part in parts),
             np.column_stack([ranges[..., 0].min(axis=0), ranges[..., 1].max(axis=0)]),
-            _drawn(np.concatenate([part.drawn for part in parts]), columns.dim, PATCHES),
+            _drawn_quarter(np.concatenate([part.drawn for part in parts]), columns.dim),
         )
 
 

@@ -1,0 +1,77 @@
+"""The "auto" choices, made once on an excerpt of the data, in the way that one machine would."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._coordinates import Coordinates
+from .._geometry import Geometry
+from .._multiscale.choice import choose, starting_kernel
+from .._multiscale.patches import difficulty, hard_places
+from .._multiscale.settings import Settings
+from .._noise import site_values
+from .._request import Request
+from .._sites import Sites
+from ._summaries import Census, Plan, Sketch
+
+_SMALLEST_PATCH = 200
+
+
+def patch_centres(
+    census: Census, coordinates: Coordinates, request: Request, count: int, scale: float
+) -> np.ndarray:
+    """Where the drawn rows are hard to predict."""
+    mapped = coordinates(census.drawn[:, : coordinates.dim])
+    sites = Sites(mapped, 1)
+    # The noise must be estimated at typical places.
+    if request.noise is None or sites.points.size < 3:
+        return mapped[:count]
+    values = sites.average(census.drawn[:, coordinates.dim, None] / scale)
+    surveyed = difficulty(sites.points, values, np.arange(sites.points.size), 1)
+    return sites.points.rows(hard_places(surveyed, count, (1e-3 * request.tol) ** 2))
+
+
+def _noise_level(table: np.ndarray, plan: Plan, scale: float, threads: int) -> np.ndarray:
+    dim = plan.columns.dim
+    sites = Sites(plan.coordinates(table[:, :dim]), threads)
+    return np.array(site_values(sites, table[:, dim, None], None, threads, scale).noise[0])
+
+
+def _patches(sites: Sites, sketch: Sketch, plan: Plan, threads: int) -> np.ndarray | None:
+    """None if the sites are so few that all must be used."""
+    if sites.points.size < 5 * _SMALLEST_PATCH:
+        return None
+    # Repeated rows leave a patch with fewer sites than rows.
+    share = len(np.unique(sketch.patches[:, : plan.columns.dim], axis=0)) / len(sketch.patches)
+    size = max(_SMALLEST_PATCH, int(share * plan.patch_size))
+    return sites.points.tree.nearest(plan.centres, size, threads)[0]
+
+
+def settle_choices(
+    census: Census, sketch: Sketch, plan: Plan, scale: float, threads: int
+) -> tuple[Request, dict[tuple[float, float], float]]:
+    """Also returns each candidate's error over a local prediction's."""
+    request, dim = plan.columns.request, plan.columns.dim
+    if request.noise is None:
+        request = replace(request, noise=_noise_level(sketch.patches, plan, scale, threads))
+    table = np.unique(np.concatenate([sketch.patches, census.drawn]), axis=0)
+    geometry = Geometry(table[:, :dim], None, plan.coordinates)
+    sites, noise = (
+        geometry.sites(threads),
+        table[:, -1] if table.shape[1] > dim + 1 else request.noise,
+    )
+    data = site_values(sites, table[:, dim, None], noise, threads, scale)
+    nu, eta = starting_kernel(sites.points.dim, data.variances is not None)
+    choice = choose(
+        geometry.hierarchy(threads),
+        (data.values - data.values.mean()) / scale,
+        data.variances,
+        Settings(request.nu or nu, request.eta or eta, request.tol, request.solver, threads),
+        free_nu=not request.nu,
+        free_eta=not request.eta,
+        copies=census.count / len(table),
+        patches=_patches(sites, sketch, plan, threads),
+    )
+    return replace(request, nu=choice.nu, eta=choice.eta), choice.ratios
