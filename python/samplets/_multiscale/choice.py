@@ -177,6 +177,8 @@ def _best_width(trials: _Trials, nu: float, eta: float, free_nu: bool) -> tuple[
             other = other if gain(1.5 * eta) > _LARGE_GAIN else 1.5 * eta
         elif -gain(eta / 2) < _LARGE_GAIN:
             other = eta / 2
+    if other < eta and gain(other) <= 0:
+        return nu, eta
     # A nu that came close may win at the other width.
     limit = trials.score(nu, eta) + 0.04
     close = [key[0] for key, score in trials.scores.items() if key[1] == eta and score < limit]

@@ -32,8 +32,9 @@ from ._parts import Shared, TileSummary, assign_tiles, fit_coarse, fit_tile
 from ._summaries import Census, Columns, Plan, Sketch
 from ._tiling import Tiling
 
-TILE_POINTS = 250_000
-_MOST_CELLS = 100_000
+# Halos are fitted twice. Large tiles and fine global levels both keep their share small.
+TILE_POINTS = 500_000
+_MOST_CELLS = 300_000
 _SAMPLE_PER_TILE = 200
 _HALO_RADII = 4
 _FEWEST_IN_PATCHES = 500

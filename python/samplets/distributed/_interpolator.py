@@ -152,10 +152,12 @@ class DistributedInterpolator:
         array = require("dask.array", "dask")
         nodes = min(max(4 * math.prod(grid.counts) // self.tile_count, 2**16), _CHUNK_NODES)
         side = round(nodes ** (1 / max(1, sum(count > 1 for count in grid.counts))))
+        # A sliver at the edge would load its tiles for very few nodes.
+        sides = [math.ceil(count / max(1, int(count / side + 0.75))) for count in grid.shape]
         task = partial(
             _on_window, self._blend(in_tasks=True), grid, check_max_distance(max_distance)
         )
-        chunks = array.core.normalize_chunks(side, grid.shape)
+        chunks = array.core.normalize_chunks(tuple(sides), grid.shape)
         return array.map_blocks(task, chunks=chunks, meta=np.zeros((0,) * len(grid.shape)))
 
     def _blocks(
