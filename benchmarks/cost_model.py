@@ -75,7 +75,14 @@ def cost_model(bench: Bench) -> None:
         samplets.MultiscaleInterpolator(points, workloads.rough(points), nu=nu, eta=eta)
         limit = 1.5 * (time.perf_counter() - start) + 0.2
         auto = seconds(points, nu, eta, {}, 1000)
-        forced = [seconds(points, nu, eta, solver, limit) / auto for solver in FORCED.values()]
+        forced = np.array([seconds(points, nu, eta, solver, limit) for solver in FORCED.values()])
+        # The machine's speed drifts, so the two that decide the verdict take more turns.
+        best = int(np.argmin(forced))
+        for _ in range(3 if auto < 2 else 0):
+            auto = min(auto, seconds(points, nu, eta, {}, 1000))
+            again = seconds(points, nu, eta, list(FORCED.values())[best], limit)
+            forced[best] = min(forced[best], again)
+        forced /= auto
         verdict = bench.check(f"cost model {dim, size, nu, eta}", 1 / min(forced), most=1.25)
         bench.row(
             [
