@@ -13,6 +13,7 @@ BEST_PEER = {"britain": 13.67, "gravity": 13.23, "drillholes": 0.0577, "lidar": 
 
 
 def test_defaults_meet_tol_and_rival_the_best_peer():
+    pytest.importorskip("laspy")
     ratios = []
     for name, best in BEST_PEER.items():
         work = held_out(*survey(name))
