@@ -146,14 +146,14 @@ def test_lazy_evaluation_and_grids(small, tmp_path):
         assert dask.is_dask_collection(lazy)
         np.testing.assert_array_equal(lazy.compute(), expected)
     np.testing.assert_array_equal(s.gradient(frame).compute(), s.gradient(targets))
-    grid = s.grid(0.004, region=(-0.2, 1.1, 0, 1), max_distance=0.1)
+    grid = s.grid(0.004, region=(-0.5, 1.3, 0, 1), max_distance=0.1)
     assert grid.data.npartitions > 1
     grid.to_zarr(tmp_path / "grid.zarr", consolidated=False)
     grid.to_netcdf(tmp_path / "grid.nc")
     nodes = np.stack(np.meshgrid(grid.x, grid.y), axis=-1).reshape(-1, 2)
     blank = np.isnan(
         samplets.MultiscaleInterpolator(points, points[:, 0] * 0).grid(
-            0.004, region=(-0.2, 1.1, 0, 1), max_distance=0.1
+            0.004, region=(-0.5, 1.3, 0, 1), max_distance=0.1
         )
     )
     for saved in (
