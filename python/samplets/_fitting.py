@@ -114,7 +114,8 @@ def fit_geometry(
     for trouble in troubles:
         _warn(trouble, ConvergenceWarning)
     errors = {
-        key: _in_value_units(each * data.scale, layout) for key, each in choice.errors.items()
+        key: _in_value_units(ratio * choice.typical * data.scale, layout)
+        for key, ratio in choice.ratios.items()
     }
     report = replace(
         fitted.report,

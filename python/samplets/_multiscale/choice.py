@@ -10,7 +10,15 @@ import numpy as np
 from ..options import SolverOptions
 from .cost import fit_work
 from .hierarchy import Hierarchy
-from .patches import Split, difficulty, draw_patches, inner_sites, make_splits, surveyed_rows
+from .patches import (
+    Split,
+    difficulty,
+    draw_patches,
+    error_floor,
+    inner_sites,
+    make_splits,
+    surveyed_rows,
+)
 from .refinement import interpolate
 from .settings import Settings
 from .smoothing import smooth
@@ -29,8 +37,8 @@ _PRICE_OF_WORK = 0.03
 class Choice:
     nu: float
     eta: float
-    errors: dict[tuple[float, float], np.ndarray]  # by candidate: the estimate for each column
-    ratios: dict[tuple[float, float], float]  # the same, over the error of `difficulty`
+    ratios: dict[tuple[float, float], float]  # by candidate: its error over `typical`
+    typical: np.ndarray  # the error of a cheap local prediction, for each column
 
 
 class _Trials:
@@ -55,7 +63,7 @@ class _Trials:
         columns = np.sort(np.argsort(-self.typical, kind="stable")[:_MOST_COLUMNS])
         self.values = values if len(columns) == values.shape[1] else values[:, columns].copy()
         self.variances = None if variances is None else variances[:, columns]
-        self.floor = (1e-3 * settings.tol) ** 2
+        self.floor = error_floor(settings.tol)
         if patches is None:
             patches = draw_patches(sites, rows, surveyed, self.floor, threads)
             # On one machine, more folds of full patches would cost as much as the fit.
@@ -139,7 +147,7 @@ def choose(
     """
     nu, eta, size = settings.nu, settings.eta, hierarchy.sites.size
     if size < _FEWEST_SITES:
-        return Choice(nu, eta, {}, {})
+        return Choice(nu, eta, {}, np.zeros(values.shape[1]))
     # One fold gives an estimate; a choice needs more.
     folds = _FOLDS if free_nu or free_eta else 1
     trials = _Trials(hierarchy, values, variances, settings, folds, copies, patches)
@@ -156,8 +164,7 @@ def choose(
             nu, eta = 2.5, wide
     elif free_eta and variances is None and _wants_more_width(trials, nu, eta):
         eta *= 1.5
-    errors = {key: ratio * trials.typical for key, ratio in trials.ratios.items()}
-    return Choice(nu, eta, errors, trials.ratios)
+    return Choice(nu, eta, trials.ratios, trials.typical)
 
 
 def _best_smoothness(trials: _Trials, nu: float, eta: float) -> float:

@@ -52,6 +52,11 @@ def patch_shape(dim: int, most_sites: int = _BUDGET) -> tuple[int, int]:
     return budget // size, size
 
 
+def error_floor(tol: float) -> float:
+    """Squared errors below this are all alike."""
+    return (1e-3 * tol) ** 2
+
+
 def hard_places(surveyed: np.ndarray, count: int, floor: float) -> np.ndarray:
     """Positions in `surveyed`, drawn in proportion to its squared errors."""
     importance = surveyed.mean(axis=1) + floor

@@ -63,7 +63,7 @@ def _list_files(where: str, output: str) -> list[str]:
 
 
 def _read_file(path: str, names: Sequence[str], given: Sequence[Any], options: ReadOptions) -> Any:
-    survey = read_survey(path, given[0], given[1], replace(options, workers=1))
+    survey = read_survey(path, given[0], given[1], options)
     if [name.casefold() for name in (*survey.coordinate_names, survey.value_name)] != [
         name.casefold() for name in names
     ]:
@@ -98,6 +98,7 @@ def read_many(
     output: str,
 ) -> tuple[Any, Survey]:
     """The coordinates and the value, lazily; and a Survey without rows that names them."""
+    options = replace(options, workers=1)  # Dask runs one task per core
     frames, files = require("dask.dataframe", "dask"), _list_files(where, output)
     if Source(files[0]).head(4) == b"PAR1":
         frame = frames.read_parquet(files, parquet_file_extension=None)
@@ -121,5 +122,5 @@ def read_many(
 
 
 def _describe_file(path: str, coords: Any, value: Any, options: ReadOptions) -> Survey:
-    survey = read_survey(path, coords, value, replace(options, workers=1))
+    survey = read_survey(path, coords, value, options)
     return replace(survey, points=survey.points[:0].copy(), values=survey.values[:0].copy())

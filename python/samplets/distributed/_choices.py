@@ -9,7 +9,7 @@ import numpy as np
 from .._coordinates import Coordinates
 from .._geometry import Geometry
 from .._multiscale.choice import choose, starting_kernel
-from .._multiscale.patches import difficulty, hard_places
+from .._multiscale.patches import difficulty, error_floor, hard_places
 from .._multiscale.settings import Settings
 from .._noise import site_values
 from .._request import Request
@@ -30,7 +30,7 @@ def patch_centres(
         return mapped[:count]
     values = sites.average(census.drawn[:, coordinates.dim, None] / scale)
     surveyed = difficulty(sites.points, values, np.arange(sites.points.size), 1)
-    return sites.points.rows(hard_places(surveyed, count, (1e-3 * request.tol) ** 2))
+    return sites.points.rows(hard_places(surveyed, count, error_floor(request.tol)))
 
 
 def _noise_level(table: np.ndarray, plan: Plan, scale: float, threads: int) -> np.ndarray:
@@ -58,10 +58,8 @@ def settle_choices(
         request = replace(request, noise=_noise_level(sketch.patches, plan, scale, threads))
     table = np.unique(np.concatenate([sketch.patches, census.drawn]), axis=0)
     geometry = Geometry(table[:, :dim], None, plan.coordinates)
-    sites, noise = (
-        geometry.sites(threads),
-        table[:, -1] if table.shape[1] > dim + 1 else request.noise,
-    )
+    sites = geometry.sites(threads)
+    noise = table[:, -1] if table.shape[1] > dim + 1 else request.noise
     data = site_values(sites, table[:, dim, None], noise, threads, scale)
     nu, eta = starting_kernel(sites.points.dim, data.variances is not None)
     choice = choose(
