@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.20...4.1)
-file(STRINGS python/samplets/_version.py version_line)
+file(STRINGS python/samplets/_runtime/version.py version_line)
 string(REGEX MATCH "[0-9]+[.][0-9]+[.][0-9]+" version "${version_line}")
 project(samplets VERSION ${version} LANGUAGES CXX)
 

@@ -11,7 +11,8 @@ from oracles import irregular, run_python
 from workloads import rough
 
 import samplets
-from samplets import _native, _resources
+from samplets._runtime import native as _native
+from samplets._runtime import resources as _resources
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="uses /proc")
 

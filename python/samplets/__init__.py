@@ -3,8 +3,8 @@
 from importlib import import_module as _import_module
 from types import ModuleType as _ModuleType
 
-from ._config import get_cmake_dir, get_include, show_config
-from ._version import __version__
+from ._runtime.installation import get_cmake_dir, get_include, show_config
+from ._runtime.version import __version__
 from .basis import SampletBasis
 from .compression import CompressedMatrix, compress
 from .exceptions import ConvergenceWarning, DataWarning

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _checks
+from ._runtime import checks
 
 # Smaller coordinates count as zero, which keeps squared distances clear of underflow.
 _NEGLIGIBLE = 1e-100
@@ -38,12 +38,12 @@ def check_anisotropy(anisotropy: ArrayLike | None, dim: int, geographic: bool) -
         raise ValueError(
             "anisotropy cannot be combined with geographic=True. Project the points first."
         )
-    matrix = np.atleast_1d(_checks.numeric_array(anisotropy, "anisotropy")).astype(np.float64)
+    matrix = np.atleast_1d(checks.numeric_array(anisotropy, "anisotropy")).astype(np.float64)
     if matrix.shape not in ((dim,), (dim, dim)):
         raise ValueError(
             f"anisotropy must be {dim} factors or a {dim} x {dim} matrix, not shape {matrix.shape}."
         )
-    _checks.require_finite(matrix, "anisotropy", 1e100, advice="Give finite numbers.")
+    checks.require_finite(matrix, "anisotropy", 1e100, advice="Give finite numbers.")
     if matrix.ndim == 1:
         if (matrix <= 0).any():
             raise ValueError(f"anisotropy factors must be positive, not {matrix.tolist()}.")

@@ -7,20 +7,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from . import _checks
 from ._coordinates import Coordinates, bounding_box
 from ._geometry import Geometry
-from ._layout import Layout, real_columns
 from ._model import Model
 from ._multiscale.choice import choose, starting_kernel
 from ._multiscale.refinement import interpolate
 from ._multiscale.settings import Observer, Settings
 from ._multiscale.smoothing import smooth
 from ._noise import SiteValues, site_values
-from ._progress import logger
 from ._reporting import describe_stalls, make_report, observed, warn_of_repeats
 from ._request import Request
-from ._resources import explained_memory_errors, require_memory
+from ._runtime import checks
+from ._runtime.columns import Layout, real_columns
+from ._runtime.progress import logger
+from ._runtime.resources import explained_memory_errors, require_memory
 from ._trend import Trend
 from .exceptions import ConvergenceWarning, DataWarning, _warn
 from .report import Report
@@ -61,7 +61,7 @@ def prepare_geometry(
     if used is not None:
         if not used.any():
             raise ValueError("Every row has NaN or masked entries, so none is left to fit.")
-        _warn(f"Dropped {_checks.describe_rows(~used)} with NaN or masked entries.", DataWarning)
+        _warn(f"Dropped {checks.describe_rows(~used)} with NaN or masked entries.", DataWarning)
     if earlier and earlier.uses(used):
         return earlier
     kept = points if used is None else points[used]

@@ -7,16 +7,16 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _checks
 from ._coordinates import Coordinates, bounding_box
 from ._fitting import Fitted, require_fit_memory
 from ._geometry import Geometry
-from ._layout import Layout, real_columns, value_scale
 from ._model import Model
 from ._multiscale.settings import Settings
 from ._multiscale.substitution import GivenLevel, estimate_fill_distance, forward_substitution
 from ._reporting import describe_stalls, make_report, observed, warn_of_repeats
 from ._request import Request
+from ._runtime import checks
+from ._runtime.columns import Layout, real_columns, value_scale
 from ._sites import Sites
 from ._trend import Trend
 from .exceptions import ConvergenceWarning, _warn
@@ -38,11 +38,11 @@ def _checked_arrays(
     points_per_level: Iterable[ArrayLike], values_per_level: Iterable[ArrayLike]
 ) -> tuple[list[np.ndarray], list[np.ndarray]]:
     points = [
-        _checks.finite_points(given, f"points_per_level[{level}]")
+        checks.finite_points(given, f"points_per_level[{level}]")
         for level, given in enumerate(_per_level(points_per_level, "points_per_level"))
     ]
     values = [
-        _checks.finite_values(given, len(points[level]), f"values_per_level[{level}]")
+        checks.finite_values(given, len(points[level]), f"values_per_level[{level}]")
         for level, given in enumerate(_per_level(values_per_level, "values_per_level", len(points)))
     ]
     for name, arrays in (("points_per_level", points), ("values_per_level", values)):
@@ -65,7 +65,7 @@ def fit_given_levels(
 ) -> Fitted:
     points, values = _checked_arrays(points_per_level, values_per_level)
     given = spacings is not None and [
-        _checks.positive_number(spacing, f"spacings[{level}]")
+        checks.positive_number(spacing, f"spacings[{level}]")
         for level, spacing in enumerate(_per_level(spacings, "spacings", len(points)))
     ]
     everything, threads = np.concatenate(points), settings.threads

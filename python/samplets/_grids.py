@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _checks
 from ._coordinates import bounding_box, unit_vectors
-from ._extras import require
-from ._native import core
+from ._runtime import checks
+from ._runtime.extras import require
+from ._runtime.native import core
 
 MAX_NODES = 2 * 10**9
 _STRIP_NODES = 2**20
@@ -124,7 +124,7 @@ class Grid:
 
 
 def _numbers(data: ArrayLike, name: str) -> np.ndarray:
-    array = _checks.numeric_array(data, name).astype(np.float64).ravel()
+    array = checks.numeric_array(data, name).astype(np.float64).ravel()
     if not np.isfinite(array).all():
         raise ValueError(f"{name} must be finite, not {array.tolist()}.")
     return array
@@ -184,7 +184,7 @@ def make_grid(
         given = np.atleast_1d(shape).tolist()
         if len(given) != dim:
             raise ValueError(f"shape must be {dim} integers, with x last, not {shape}.")
-        counts = np.array([_checks.whole_number(n, "shape", 1, 2**62) for n in given[::-1]], float)
+        counts = np.array([checks.whole_number(n, "shape", 1, 2**62) for n in given[::-1]], float)
         if ((counts == 1) != (box[:, 0] == box[:, 1])).any():
             raise ValueError(
                 f"shape {shape} must have one node just where the region has no width."
@@ -231,7 +231,7 @@ class Footprint:
 
 
 def check_max_distance(distance: float | None) -> float | None:
-    return None if distance is None else _checks.real_number(distance, "max_distance", 0, math.inf)
+    return None if distance is None else checks.real_number(distance, "max_distance", 0, math.inf)
 
 
 def blanked(function: Sampler, is_near: Callable[[np.ndarray], np.ndarray]) -> Sampler:

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from . import _checks
 from ._coordinates import Coordinates, check_geographic
-from ._layout import Layout
 from ._multiscale.correction import Correction
 from ._multiscale.point_set import PointSet
 from ._multiscale.settings import Settings
-from ._resources import explained_memory_errors, require_memory
+from ._runtime import checks
+from ._runtime.columns import Layout
+from ._runtime.resources import explained_memory_errors, require_memory
 from ._trend import Trend
 
 _WAY_OUT = "Evaluate fewer points at a time."
@@ -80,7 +80,7 @@ class Model:
                     check_geographic(chunk, "x", begin)
                 if not np.isfinite(chunk).all():
                     if np.isinf(chunk).any():
-                        _checks.require_finite(x, "x", np.finfo(np.float64).max, advice=None)
+                        checks.require_finite(x, "x", np.finfo(np.float64).max, advice=None)
                     known = ~np.isnan(chunk).any(axis=1)
                     out[rows[~known]] = np.nan
                     chunk, rows = chunk[known], rows[known]

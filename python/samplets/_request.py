@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _checks
 from ._coordinates import check_anisotropy, check_geographic
+from ._runtime import checks
 from ._trend import check_degree
 from .kernels import _check_nu
 from .options import SolverOptions
@@ -18,7 +18,7 @@ _DROP_ADVICE = 'Remove them, or pass on_missing="drop".'
 
 
 def check_eta(eta: Any) -> float:
-    return _checks.real_number(eta, "eta", 1e-3, 1e3)
+    return checks.real_number(eta, "eta", 1e-3, 1e3)
 
 
 def check_solver(solver: Any) -> SolverOptions:
@@ -36,9 +36,9 @@ def is_auto(value: Any, name: str) -> bool:
 def _check_noise(noise: ArrayLike, rows: int) -> np.ndarray | None:
     if is_auto(noise, "noise"):
         return None
-    array = _checks.numeric_array(noise, "noise")
+    array = checks.numeric_array(noise, "noise")
     if array.ndim == 0:
-        return np.array(_checks.real_number(array, "noise", 0, _checks.MAX_VALUE))
+        return np.array(checks.real_number(array, "noise", 0, checks.MAX_VALUE))
     if array.shape != (rows,):
         raise ValueError(
             f'noise must be a number, "auto", or one number for each of the {rows} points, '
@@ -46,7 +46,7 @@ def _check_noise(noise: ArrayLike, rows: int) -> np.ndarray | None:
         )
     if (negative := array < 0).any():
         raise ValueError(
-            f"noise is a standard deviation, but is negative in {_checks.describe_rows(negative)}."
+            f"noise is a standard deviation, but is negative in {checks.describe_rows(negative)}."
         )
     return array.astype(np.float64)
 
@@ -68,7 +68,7 @@ class Request:
     @classmethod
     def checked(cls, points: np.ndarray, **given: Any) -> Request:
         rows, dim = points.shape
-        geographic = _checks.flag(given["geographic"], "geographic")
+        geographic = checks.flag(given["geographic"], "geographic")
         if geographic:
             check_geographic(points, "points")
         return cls(
@@ -76,8 +76,8 @@ class Request:
             eta=None if is_auto(given["eta"], "eta") else check_eta(given["eta"]),
             noise=_check_noise(given["noise"], rows),
             degree=check_degree(given["degree"], 3 if geographic else dim),
-            tol=_checks.real_number(given["tol"], "tol", 0, 1, strict=True),
-            drops_missing=_checks.one_of(given["on_missing"], "on_missing", ("raise", "drop"))
+            tol=checks.real_number(given["tol"], "tol", 0, 1, strict=True),
+            drops_missing=checks.one_of(given["on_missing"], "on_missing", ("raise", "drop"))
             == "drop",
             solver=check_solver(given["solver"]),
             anisotropy=check_anisotropy(given["anisotropy"], dim, geographic),
@@ -89,14 +89,14 @@ class Request:
 
     def usable_rows(self, points: np.ndarray, values: np.ndarray) -> np.ndarray | None:
         """Which rows have no NaN; None if all."""
-        arrays = [("points", points, _checks.MAX_COORDINATE), ("values", values, _checks.MAX_VALUE)]
+        arrays = [("points", points, checks.MAX_COORDINATE), ("values", values, checks.MAX_VALUE)]
         if self.noise is not None and self.noise.ndim:
-            arrays.append(("noise", self.noise, _checks.MAX_VALUE))
+            arrays.append(("noise", self.noise, checks.MAX_VALUE))
         missing = np.zeros(len(points), bool)
         for name, array, limit in arrays:
-            _checks.require_finite(
+            checks.require_finite(
                 array, name, limit, advice=None if self.drops_missing else _DROP_ADVICE
             )
             if self.drops_missing:
-                missing |= _checks.rows_where(np.isnan(array))
+                missing |= checks.rows_where(np.isnan(array))
         return ~missing if missing.any() else None

@@ -12,17 +12,17 @@ from typing import Any
 
 import numpy as np
 
-from . import _checks
-from ._atomic import replacing
 from ._coordinates import Coordinates, check_anisotropy
 from ._fitting import Fitted
 from ._geometry import Geometry
-from ._layout import Layout
 from ._model import Model
 from ._multiscale.correction import Correction
 from ._multiscale.point_set import PointSet
 from ._request import Request, check_eta
-from ._resources import require_memory
+from ._runtime import checks
+from ._runtime.atomic import replacing
+from ._runtime.columns import Layout
+from ._runtime.resources import require_memory
 from ._trend import Trend, check_degree, monomials
 from .kernels import Matern, _check_nu
 from .options import SolverOptions
@@ -179,12 +179,12 @@ class _Reader:
         return np.asarray(array, np.float64, order="C")
 
     def flag(self, name: str) -> bool:
-        return _checks.flag(self.header[name], name)
+        return checks.flag(self.header[name], name)
 
     def fitted(self, threads: int) -> Fitted:
         report, geometry = read_report(self.header["report"]), self.geometry()
         shape = tuple(
-            _checks.whole_number(k, "value_shape", 1, 2**31) for k in self.header["value_shape"]
+            checks.whole_number(k, "value_shape", 1, 2**31) for k in self.header["value_shape"]
         )
         if len(shape) > 1:
             raise ValueError(f"value_shape is {shape}")
@@ -202,14 +202,14 @@ class _Reader:
         )
 
     def geometry(self) -> Geometry:
-        points = _checks.point_array(self.floats("points", None, None, finite=False))
+        points = checks.point_array(self.floats("points", None, None, finite=False))
         used, geographic = self.arrays.get("used"), self.flag("geographic")
         if used is not None and (
             used.dtype != bool or used.shape != points.shape[:1] or not used.any()
         ):
             raise ValueError("used does not match points")
         dim = 3 if geographic else points.shape[1]
-        unit = _checks.positive_number(self.header["unit"], "unit")
+        unit = checks.positive_number(self.header["unit"], "unit")
         coordinates = Coordinates(
             self.floats("origin", dim), self.floats("matrix", dim, dim), unit, geographic
         )
@@ -242,7 +242,7 @@ class _Reader:
             centres,
             Matern(report.nu, self.floats("length_scales", count)[level]),
             self.floats(f"weights_{level}", size, width).take(centres.order, axis=0),
-            _checks.real_number(self.floats("cutoffs", count)[level], "cutoffs", 0, 0.5),
+            checks.real_number(self.floats("cutoffs", count)[level], "cutoffs", 0, 0.5),
         )
 
     def request(self, report: Report, trend: Trend, geometry: Geometry) -> Request:
@@ -256,7 +256,7 @@ class _Reader:
             report.eta,
             noise,
             trend.degree,
-            _checks.real_number(self.header["tol"], "tol", 0, 1, strict=True),
+            checks.real_number(self.header["tol"], "tol", 0, 1, strict=True),
             self.flag("drops_missing"),
             SolverOptions(**self.header["solver"]),
             check_anisotropy(self.arrays.get("anisotropy"), geometry.coordinates.dim, geographic),

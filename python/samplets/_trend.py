@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from . import _checks
 from ._coordinates import times_matrix
+from ._runtime import checks
 
 MAX_DEGREE = 6
 _MAX_TERMS = 120
@@ -20,7 +20,7 @@ _ROWS = 2**16
 
 
 def check_degree(degree: int, dim: int) -> int:
-    degree = _checks.whole_number(degree, "degree", -1, MAX_DEGREE)
+    degree = checks.whole_number(degree, "degree", -1, MAX_DEGREE)
     if (terms := math.comb(degree + dim, dim)) > _MAX_TERMS:
         raise ValueError(
             f"degree={degree} in {dim} dimensions has {terms} terms, and the limit is "

@@ -9,10 +9,10 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
 
-from . import _checks
-from ._layout import Layout, real_columns
-from ._native import core
-from ._resources import check_workers, require_memory, thread_count
+from ._runtime import checks
+from ._runtime.columns import Layout, real_columns
+from ._runtime.native import core
+from ._runtime.resources import check_workers, require_memory, thread_count
 
 __all__ = ["SampletBasis"]
 
@@ -62,8 +62,8 @@ class SampletBasis:
     """
 
     def __init__(self, points: ArrayLike, q: int = 3, *, workers: int | None = None) -> None:
-        array = _checks.finite_points(points)
-        self._q = _checks.whole_number(q, "q", 0, _MAX_Q)
+        array = checks.finite_points(points)
+        self._q = checks.whole_number(q, "q", 0, _MAX_Q)
         self._dim = array.shape[1]
         self._workers = check_workers(workers)
         self._native = _native_basis(array, self._q, thread_count(workers))
@@ -105,7 +105,7 @@ class SampletBasis:
         The result has the shape of `values`, and `inverse_transform` takes it as it is. Each
         column meets the tolerance by itself.
         """
-        tol = _checks.real_number(tol, "tol", 0, 1)
+        tol = checks.real_number(tol, "tol", 0, 1)
         coefficients = self.transform(values)
         for column in coefficients.reshape(len(self), -1).T:
             sizes = np.abs(column)
@@ -123,5 +123,5 @@ class SampletBasis:
     def _apply(
         self, function: Callable[[np.ndarray, int], np.ndarray], data: ArrayLike, name: str
     ) -> np.ndarray:
-        array = _checks.finite_values(data, len(self), name)
+        array = checks.finite_values(data, len(self), name)
         return Layout.of(array).restore(function(real_columns(array), thread_count(self._workers)))

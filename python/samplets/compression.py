@@ -8,10 +8,10 @@ import numpy as np
 import scipy.sparse
 from scipy.sparse.linalg import LinearOperator
 
-from . import _checks
-from ._layout import Layout, real_columns
-from ._native import core
-from ._resources import (
+from ._runtime import checks
+from ._runtime.columns import Layout, real_columns
+from ._runtime.native import core
+from ._runtime.resources import (
     available_memory,
     check_workers,
     explained_memory_errors,
@@ -58,7 +58,7 @@ class CompressedMatrix(LinearOperator):
 
     def pattern(self, cell: int) -> np.ndarray:
         """The number of nonzero entries in each square of `cell` rows and columns."""
-        cell = _checks.whole_number(cell, "cell", 1, 2**31)
+        cell = checks.whole_number(cell, "cell", 1, 2**31)
         require_memory(8 * self.shape[0] * self.shape[1] / cell**2, "The pattern", "Raise cell.")
         return self._native.pattern(cell)
 
@@ -76,7 +76,7 @@ class CompressedMatrix(LinearOperator):
     ) -> np.ndarray:
         if x.size == 0:
             return np.zeros((rows, 0))
-        array = _checks.value_array(x, len(x), "x")
+        array = checks.value_array(x, len(x), "x")
         return Layout.of(array).restore(multiply(real_columns(array), thread_count(self._workers)))
 
 
@@ -148,8 +148,8 @@ def compress(
         kernel._native,
         basis._native,
         columns._native,
-        _checks.positive_number(rho, "rho"),
-        _checks.real_number(threshold, "threshold", 0, 0.5),
+        checks.positive_number(rho, "rho"),
+        checks.real_number(threshold, "threshold", 0, 0.5),
         thread_count(workers),
     )
     return CompressedMatrix(native, (len(basis), len(columns)), check_workers(workers))

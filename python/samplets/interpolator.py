@@ -11,15 +11,16 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _checks, _storage
-from ._extras import require
+from . import _storage
 from ._fitting import Fitted, fit_geometry, prepare_geometry, require_fit_memory
 from ._given_levels import fit_given_levels
 from ._grids import Extent, Footprint, Grid, blanked, check_max_distance, make_grid
 from ._multiscale.settings import Settings
-from ._progress import progress_bar
 from ._request import Request, check_eta, check_solver
-from ._resources import available_memory, check_workers, require_memory, thread_count
+from ._runtime import checks
+from ._runtime.extras import require
+from ._runtime.progress import progress_bar
+from ._runtime.resources import available_memory, check_workers, require_memory, thread_count
 from .kernels import _check_nu
 from .options import SolverOptions
 from .report import Report
@@ -100,8 +101,8 @@ class MultiscaleInterpolator:
         progress: bool = False,
     ) -> None:
         self._configure(workers, progress)
-        sites = _checks.point_array(points)
-        columns = _checks.value_array(values, len(sites))
+        sites = checks.point_array(points)
+        columns = checks.value_array(values, len(sites))
         request = Request.checked(
             sites,
             nu=nu,
@@ -180,8 +181,8 @@ class MultiscaleInterpolator:
         With `levels`, only the trend and that many of the coarsest levels are summed.
         """
         count = len(self.report.levels)
-        count = count if levels is None else _checks.whole_number(levels, "levels", 0, count)
-        return self._fitted.model.values(_checks.target_array(x, self.dim), count, self._settings())
+        count = count if levels is None else checks.whole_number(levels, "levels", 0, count)
+        return self._fitted.model.values(checks.target_array(x, self.dim), count, self._settings())
 
     def gradient(self, x: ArrayLike) -> np.ndarray:
         """The derivatives, (M, d) or (M, d, k), by the coordinates as given.
@@ -189,7 +190,7 @@ class MultiscaleInterpolator:
         On the sphere they are per degree. For nu <= 1/2 the function has a cusp at each site;
         there the result is the mean of the slopes on opposite sides.
         """
-        return self._fitted.model.gradient(_checks.target_array(x, self.dim), self._settings())
+        return self._fitted.model.gradient(checks.target_array(x, self.dim), self._settings())
 
     def corrections(self, x: ArrayLike, *, transfer: str | None = None) -> np.ndarray:
         """What each level adds at x: (M, levels) or (M, levels, k). The trend is left out.
@@ -199,7 +200,7 @@ class MultiscaleInterpolator:
         settings = self._settings()
         if transfer is not None:
             settings = replace(settings, solver=replace(settings.solver, transfer=transfer))
-        return self._fitted.model.by_level(_checks.target_array(x, self.dim), settings)
+        return self._fitted.model.by_level(checks.target_array(x, self.dim), settings)
 
     def grid(
         self,
@@ -252,7 +253,7 @@ class MultiscaleInterpolator:
         if fitted.from_levels:
             raise ValueError("refit does not apply to given levels. Call from_levels again.")
         points = fitted.geometry.points
-        columns = _checks.value_array(values, len(points))
+        columns = checks.value_array(values, len(points))
         require_fit_memory(points, columns)
         request = fitted.request
         geometry = prepare_geometry(points, columns, request, fitted.geometry)
@@ -286,7 +287,7 @@ class MultiscaleInterpolator:
 
     def _configure(self, workers: int | None, progress: bool) -> None:
         self._workers = check_workers(workers)
-        self._progress = _checks.flag(progress, "progress")
+        self._progress = checks.flag(progress, "progress")
         self.metadata: dict[str, Any] = {}
 
     def _extent(self) -> Extent:

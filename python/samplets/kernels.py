@@ -8,9 +8,9 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _checks
-from ._native import core
-from ._resources import require_memory
+from ._runtime import checks
+from ._runtime.native import core
+from ._runtime.resources import require_memory
 
 __all__ = ["Matern"]
 
@@ -22,7 +22,7 @@ def _unit_kernel(nu: float) -> core.Matern:
 
 
 def _check_nu(nu: float) -> float:
-    return _checks.real_number(nu, "nu", 1e-6, 1e6)
+    return checks.real_number(nu, "nu", 1e-6, 1e6)
 
 
 @dataclass(frozen=True)
@@ -47,14 +47,14 @@ class Matern:
     length_scale: float = 1.0
 
     def __post_init__(self) -> None:
-        scale = _checks.real_number(self.length_scale, "length_scale", 1e-140, 1e140)
+        scale = checks.real_number(self.length_scale, "length_scale", 1e-140, 1e140)
         object.__setattr__(self, "nu", _check_nu(self.nu))
         object.__setattr__(self, "length_scale", scale)
 
     def __call__(self, x: ArrayLike, y: ArrayLike | None = None) -> np.ndarray:
         """The dense matrix between points x, (M, d), and y, (N, d). y defaults to x."""
-        rows = _checks.finite_points(x, "x")
-        columns = rows if y is None else _checks.finite_points(y, "y")
+        rows = checks.finite_points(x, "x")
+        columns = rows if y is None else checks.finite_points(y, "y")
         if rows.shape[1] != columns.shape[1]:
             raise ValueError(
                 f"x and y must have the same dimension, not {rows.shape[1]} and {columns.shape[1]}."

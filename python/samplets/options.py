@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Any
 
-from . import _checks
+from ._runtime import checks
 from .basis import _MAX_Q
 
 __all__ = ["SolverOptions"]
@@ -51,20 +51,20 @@ class SolverOptions:
     max_iterations: int = 1000
 
     def __post_init__(self) -> None:
-        _checks.one_of(self.operator, "operator", _METHODS)
-        _checks.one_of(self.transfer, "transfer", _METHODS)
-        _checks.one_of(self.preconditioner, "preconditioner", _PRECONDITIONERS)
+        checks.one_of(self.operator, "operator", _METHODS)
+        checks.one_of(self.transfer, "transfer", _METHODS)
+        checks.one_of(self.preconditioner, "preconditioner", _PRECONDITIONERS)
         checked: dict[str, float] = {
-            "max_iterations": _checks.whole_number(self.max_iterations, "max_iterations", 1, 10**9)
+            "max_iterations": checks.whole_number(self.max_iterations, "max_iterations", 1, 10**9)
         }
         if self.q is not None:
-            checked["q"] = _checks.whole_number(self.q, "q", 0, _MAX_Q)
+            checked["q"] = checks.whole_number(self.q, "q", 0, _MAX_Q)
         if self.rho is not None:
-            checked["rho"] = _checks.positive_number(self.rho, "rho")
+            checked["rho"] = checks.positive_number(self.rho, "rho")
         if self.threshold is not None:
-            checked["threshold"] = _checks.real_number(self.threshold, "threshold", 0, 0.5)
+            checked["threshold"] = checks.real_number(self.threshold, "threshold", 0, 0.5)
         if self.cg_tol is not None:
-            checked["cg_tol"] = _checks.real_number(self.cg_tol, "cg_tol", 0, 1, strict=True)
+            checked["cg_tol"] = checks.real_number(self.cg_tol, "cg_tol", 0, 1, strict=True)
         for name, value in checked.items():
             object.__setattr__(self, name, value)
 

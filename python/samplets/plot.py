@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from . import _checks
-from ._extras import require
 from ._grids import make_grid
+from ._runtime import checks
+from ._runtime.extras import require
 from .compression import CompressedMatrix
 from .interpolator import MultiscaleInterpolator
 
@@ -78,7 +78,7 @@ def corrections(interpolator: MultiscaleInterpolator, *, levels: int | None = No
         raise ValueError(
             "This plot needs 2D points and one column of real values that are not constant."
         )
-    count = min(count, 12) if levels is None else _checks.whole_number(levels, "levels", 1, count)
+    count = min(count, 12) if levels is None else checks.whole_number(levels, "levels", 1, count)
     grid = make_grid(interpolator._extent(), None, (300, 300), None)
     parts = grid.sample(interpolator.corrections, (slice(None), slice(None))).reshape(300, 300, -1)
     columns, rows = min(count, 4), -(-count // 4)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._extras import require
+from ._runtime.extras import require
 from .interpolator import MultiscaleInterpolator
 from .options import SolverOptions
 

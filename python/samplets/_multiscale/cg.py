@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._native import core
+from .._runtime.native import core
 
 Product = Callable[[np.ndarray], np.ndarray]
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._native import core
+from .._runtime.native import core
 from ..kernels import Matern
 from .cost import choose_transfer
 from .point_set import PointSet

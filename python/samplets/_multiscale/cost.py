@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._native import core
+from .._runtime.native import core
 from ..kernels import Matern
 from .hierarchy import Hierarchy
 from .point_set import PointSet

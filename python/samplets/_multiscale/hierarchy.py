@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._native import core
+from .._runtime.native import core
 from .point_set import PointSet
 
 # Not a simple fraction, so that rounding never decides whether a lattice point is in a net.

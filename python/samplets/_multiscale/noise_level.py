@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from .._native import core
+from .._runtime.native import core
 from ..kernels import Matern
 from .patches import patch_members
 from .point_set import PointSet

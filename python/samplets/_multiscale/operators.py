@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from .._native import core
+from .._runtime.native import core
 from ..compression import _native_matrix
 from .point_set import PointSet
 from .settings import Compression

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._native import core
+from .._runtime.native import core
 from .hierarchy import Hierarchy
 from .point_set import PointSet
 

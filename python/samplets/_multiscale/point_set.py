@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._native import core
+from .._runtime.native import core
 from ..basis import _native_basis
 
 

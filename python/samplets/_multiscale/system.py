@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._native import core
+from .._runtime.native import core
 from ..kernels import Matern
 from .cg import Product, conjugate_gradient, two_norms
 from .correction import Correction, kernel_cutoff

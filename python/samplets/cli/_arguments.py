@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
-from .._version import __version__
+from .._runtime.version import __version__
 
 _EXAMPLES = {
     "grid": """\

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from .._extras import require
+from .._runtime.extras import require
 from ..io._columns import Column, choose_columns
 from ..io._source import Source
 from ..io._survey import Survey, read_survey, without_nodata

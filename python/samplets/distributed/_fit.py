@@ -14,14 +14,15 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks, _storage
+from .. import _storage
 from .._coordinates import Coordinates
-from .._extras import require
 from .._grids import Extent, narrowest_longitudes
 from .._multiscale.patches import patch_shape
-from .._progress import logger, progress_bar
 from .._request import Request
-from .._resources import check_workers, thread_count
+from .._runtime import checks
+from .._runtime.extras import require
+from .._runtime.progress import logger, progress_bar
+from .._runtime.resources import check_workers, thread_count
 from ..exceptions import ConvergenceWarning, DataWarning, _warn
 from ..interpolator import MultiscaleInterpolator
 from ..report import LevelReport, Report
@@ -85,13 +86,13 @@ def fit_frame(
     columns = _checked_columns(
         data, [coords] if isinstance(coords, str) else list(coords), value, options
     )
-    tile_points = _checks.whole_number(tile_points, "tile_points", 100, 10**9)
+    tile_points = checks.whole_number(tile_points, "tile_points", 100, 10**9)
     data, workers = data[list(columns.names)], check_workers(options["workers"])
     folder = Path(store or tempfile.mkdtemp(prefix="samplets-", dir=_scratch_place())).resolve()
     scratch = None if store else _folder.Scratch(folder)
     with (
         _folder.new_parts(folder) as parts,
-        progress_bar(_checks.flag(options["progress"], "progress"), "Fitting") as advance,
+        progress_bar(checks.flag(options["progress"], "progress"), "Fitting") as advance,
     ):
         census = _summarise(Census, data, columns)
         extent = _checked_extent(census, columns)
@@ -149,7 +150,7 @@ def _checked_columns(data: Any, coords: list[str], value: str, options: dict[str
             "coords, value and noise must name different columns, and coords at least one."
         )
     request = Request.checked(
-        _checks.point_array(np.zeros((1, len(coords)))), **options | {"noise": noise}
+        checks.point_array(np.zeros((1, len(coords)))), **options | {"noise": noise}
     )
     return Columns(tuple(names), len(coords), request)
 

@@ -17,9 +17,9 @@ from typing import Any
 import numpy as np
 
 from .. import _storage
-from .._atomic import replacing
 from .._fitting import Fitted
 from .._grids import Extent
+from .._runtime.atomic import replacing
 from ..report import Report
 from ._tiling import Tiling
 

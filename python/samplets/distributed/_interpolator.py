@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._extras import require
 from .._grids import Extent, Grid, check_max_distance, make_grid
-from .._resources import check_workers, thread_count
+from .._runtime import checks
+from .._runtime.extras import require
+from .._runtime.resources import check_workers, thread_count
 from ..report import Report
 from . import _folder
 from ._blend import Blend
@@ -28,7 +28,7 @@ _CHUNK_NODES = 2**20
 def _on_block(
     block: np.ndarray, function: Callable[[np.ndarray], np.ndarray], dim: int
 ) -> np.ndarray:
-    return function(_checks.target_array(block, dim))
+    return function(checks.target_array(block, dim))
 
 
 def _on_partition(
@@ -135,11 +135,11 @@ class DistributedInterpolator:
             return _on_block(x, function, self.dim)
         if hasattr(x, "map_partitions"):
             x = x if hasattr(x, "columns") else x.to_frame()
-            _checks.target_array(np.zeros((1, len(x.columns))), self.dim)
+            checks.target_array(np.zeros((1, len(x.columns))), self.dim)
             meta = dict.fromkeys(x.columns, "f8") if is_gradient else ("prediction", "f8")
             return x.map_partitions(_on_partition, function, self.dim, is_gradient, meta=meta)
         x = x[:, None] if x.ndim == 1 else x
-        _checks.target_array(np.zeros((1, *x.shape[1:])), self.dim)
+        checks.target_array(np.zeros((1, *x.shape[1:])), self.dim)
         empty = np.zeros((0, self.dim) if is_gradient else 0)
         task = partial(_on_block, function=function, dim=self.dim)
         return x.rechunk({1: -1}).map_blocks(task, drop_axis=None if is_gradient else 1, meta=empty)

@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
 from .._coordinates import Coordinates, bounding_box, check_geographic
-from .._extras import require
 from .._grids import longitude_ranges
 from .._multiscale.point_set import PointSet
 from .._request import Request
+from .._runtime import checks
+from .._runtime.extras import require
 
 _MOST_DRAWN, _FEWEST_DRAWN = 30_000, 24
 
@@ -34,9 +34,9 @@ class Columns:
         if len(frame) == 0:
             return np.zeros((0, len(self.names))), 0
         try:
-            points = _checks.point_array(frame[list(self.names[: self.dim])])
+            points = checks.point_array(frame[list(self.names[: self.dim])])
             values, *noise = (
-                _checks.numeric_array(frame[name], str(name)).astype(np.float64)
+                checks.numeric_array(frame[name], str(name)).astype(np.float64)
                 for name in self.names[self.dim :]
             )
             request = self.request.with_noise(noise[0]) if noise else self.request

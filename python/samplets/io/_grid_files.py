@@ -14,11 +14,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._atomic import check_writable, replacing
-from .._extras import require
 from .._grids import MAX_NODES, Extent, Grid, make_grid
-from .._progress import progress_bar
-from .._version import __version__
+from .._runtime.atomic import check_writable, replacing
+from .._runtime.extras import require
+from .._runtime.progress import progress_bar
+from .._runtime.version import __version__
 from ._table_files import SEPARATORS, write_rows
 
 Strips = Iterator[tuple[tuple[slice, ...], np.ndarray]]

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import _checks
-from .._resources import thread_count
+from .._runtime import checks
+from .._runtime.resources import thread_count
 from ._columns import Column, choose_columns
 from ._tables import ReadOptions, open_table
 
@@ -80,7 +80,7 @@ def read_survey(
     names = [table.names[i] for i in chosen]
     missing = np.zeros(len(columns[0]), bool)
     for name, column in zip(names, columns, strict=True):
-        _checks.require_finite(column, f"{table.name}: {name!r}", _checks.MAX_VALUE, advice=None)
+        checks.require_finite(column, f"{table.name}: {name!r}", checks.MAX_VALUE, advice=None)
         missing |= np.isnan(column)
     if missing.any():
         columns = [column[~missing] for column in columns]

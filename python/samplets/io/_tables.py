@@ -12,8 +12,8 @@ from typing import IO, Any
 
 import numpy as np
 
-from .._extras import require
-from .._resources import thread_count
+from .._runtime.extras import require
+from .._runtime.resources import thread_count
 from ._source import Source
 from ._text import TextTable
 

@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .._extras import require
+from .._runtime.extras import require
 from ._dialect import BLANKS, filled, find_dialect, is_comment, row_reader
 from ._numbers import MISSING, is_missing, plain_number
 from ._source import Source

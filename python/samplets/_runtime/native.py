@@ -36,7 +36,7 @@ def _choose() -> str:
 instruction_set = _choose()
 
 if TYPE_CHECKING:
-    from . import _core as core
+    from .. import _core as core
 else:
     core = import_module(_MODULES[instruction_set])
 

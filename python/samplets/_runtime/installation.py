@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 import scipy
 
-from ._native import core, instruction_set, usable_instruction_sets
-from ._resources import available_memory, thread_count
-from ._version import __version__
+from .native import core, instruction_set, usable_instruction_sets
+from .resources import available_memory, thread_count
+from .version import __version__
 
 _NAMES = {"baseline": "portable", "v3": "AVX2", "v4": "AVX-512"}
 

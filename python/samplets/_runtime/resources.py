@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from ._checks import whole_number
+from .checks import whole_number
 
 _ROOT = Path("/")
 _MAX_WORKERS = 1024

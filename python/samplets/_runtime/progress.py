@@ -6,7 +6,7 @@ import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from ._extras import require
+from .extras import require
 
 logger = logging.getLogger("samplets")
 
