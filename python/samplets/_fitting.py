@@ -7,21 +7,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ._coordinates import Coordinates, bounding_box
-from ._geometry import Geometry
 from ._model import Model
 from ._multiscale.choice import choose, starting_kernel
 from ._multiscale.refinement import interpolate
 from ._multiscale.settings import Observer, Settings
 from ._multiscale.smoothing import smooth
-from ._noise import SiteValues, site_values
 from ._reporting import describe_stalls, make_report, observed, warn_of_repeats
-from ._request import Request
 from ._runtime import checks
 from ._runtime.columns import Layout, real_columns
 from ._runtime.progress import logger
 from ._runtime.resources import explained_memory_errors, require_memory
-from ._trend import Trend
+from ._sample.coordinates import Coordinates, bounding_box
+from ._sample.fit_options import Request
+from ._sample.network import Geometry
+from ._sample.site_values import SiteValues, site_values
+from ._sample.trend import Trend
 from .exceptions import ConvergenceWarning, DataWarning, _warn
 from .report import Report
 

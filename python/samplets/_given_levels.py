@@ -7,18 +7,18 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._coordinates import Coordinates, bounding_box
 from ._fitting import Fitted, require_fit_memory
-from ._geometry import Geometry
 from ._model import Model
 from ._multiscale.settings import Settings
 from ._multiscale.substitution import GivenLevel, estimate_fill_distance, forward_substitution
 from ._reporting import describe_stalls, make_report, observed, warn_of_repeats
-from ._request import Request
 from ._runtime import checks
 from ._runtime.columns import Layout, real_columns, value_scale
-from ._sites import Sites
-from ._trend import Trend
+from ._sample.coordinates import Coordinates, bounding_box
+from ._sample.fit_options import Request
+from ._sample.network import Geometry
+from ._sample.sites import Sites
+from ._sample.trend import Trend
 from .exceptions import ConvergenceWarning, _warn
 
 

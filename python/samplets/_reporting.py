@@ -9,7 +9,7 @@ from dataclasses import replace
 from ._multiscale.fit import Fit
 from ._multiscale.settings import Observer, Settings
 from ._runtime.progress import logger, progress_bar
-from ._sites import Sites
+from ._sample.sites import Sites
 from .exceptions import DataWarning, _warn
 from .report import LevelReport, Report
 

@@ -12,18 +12,18 @@ from typing import Any
 
 import numpy as np
 
-from ._coordinates import Coordinates, check_anisotropy
 from ._fitting import Fitted
-from ._geometry import Geometry
 from ._model import Model
 from ._multiscale.correction import Correction
-from ._multiscale.point_set import PointSet
-from ._request import Request, check_eta
 from ._runtime import checks
 from ._runtime.atomic import replacing
 from ._runtime.columns import Layout
 from ._runtime.resources import require_memory
-from ._trend import Trend, check_degree, monomials
+from ._sample.coordinates import Coordinates, check_anisotropy
+from ._sample.fit_options import Request, check_eta
+from ._sample.network import Geometry
+from ._sample.point_set import PointSet
+from ._sample.trend import Trend, check_degree, monomials
 from .kernels import Matern, _check_nu
 from .options import SolverOptions
 from .report import LevelReport, Report

@@ -16,11 +16,11 @@ from ._fitting import Fitted, fit_geometry, prepare_geometry, require_fit_memory
 from ._given_levels import fit_given_levels
 from ._grids import Extent, Footprint, Grid, blanked, check_max_distance, make_grid
 from ._multiscale.settings import Settings
-from ._request import Request, check_eta, check_solver
 from ._runtime import checks
 from ._runtime.extras import require
 from ._runtime.progress import progress_bar
 from ._runtime.resources import available_memory, check_workers, require_memory, thread_count
+from ._sample.fit_options import Request, check_eta, check_solver
 from .kernels import _check_nu
 from .options import SolverOptions
 from .report import Report

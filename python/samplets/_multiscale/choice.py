@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._sample.hierarchy import Hierarchy
 from ..options import SolverOptions
 from .cost import fit_work
-from .hierarchy import Hierarchy
 from .patches import (
     Split,
     difficulty,

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._runtime.native import core
+from .._sample.point_set import PointSet
 from ..kernels import Matern
 from .cost import choose_transfer
-from .point_set import PointSet
 from .settings import Settings
 
 

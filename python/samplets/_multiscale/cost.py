@@ -8,9 +8,9 @@ from __future__ import annotations
 import numpy as np
 
 from .._runtime.native import core
+from .._sample.hierarchy import Hierarchy
+from .._sample.point_set import PointSet
 from ..kernels import Matern
-from .hierarchy import Hierarchy
-from .point_set import PointSet
 from .settings import Settings
 
 _CLOSED_FORMS = (0.5, 1.5, 2.5)

@@ -7,9 +7,9 @@ import math
 import numpy as np
 
 from .._runtime.native import core
+from .._sample.point_set import PointSet
 from ..kernels import Matern
 from .patches import patch_members
-from .point_set import PointSet
 
 _PATCHES, _PATCH_SIZE = 8, 600
 _NEIGHBOURS = 30

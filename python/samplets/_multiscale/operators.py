@@ -8,8 +8,8 @@ from typing import Protocol
 import numpy as np
 
 from .._runtime.native import core
+from .._sample.point_set import PointSet
 from ..compression import _native_matrix
-from .point_set import PointSet
 from .settings import Compression
 
 

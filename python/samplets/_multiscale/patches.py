@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._runtime.native import core
-from .hierarchy import Hierarchy
-from .point_set import PointSet
+from .._sample.hierarchy import Hierarchy
+from .._sample.point_set import PointSet
 
 _BUDGET = 24_000
 _CONTEXT = 1500

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._runtime.native import core
+from .._sample.hierarchy import Hierarchy
+from .._sample.point_set import PointSet
 from ..kernels import Matern
 from .fit import Fit
-from .hierarchy import Hierarchy
-from .point_set import PointSet
 from .settings import Observer, Settings
 from .system import LevelSystem
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._runtime.native import core
+from .._sample.hierarchy import Hierarchy, nested_nets
+from .._sample.point_set import PointSet
 from ..kernels import Matern
 from .fit import Fit
-from .hierarchy import Hierarchy, nested_nets
-from .point_set import PointSet
 from .settings import Observer, Settings
 from .system import LevelSystem, SolvedLevel
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._sample.hierarchy import Hierarchy
+from .._sample.point_set import PointSet
 from .fit import Fit
-from .hierarchy import Hierarchy
-from .point_set import PointSet
 from .settings import Observer, Settings
 from .system import LevelSystem
 

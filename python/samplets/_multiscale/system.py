@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._runtime.native import core
+from .._sample.point_set import PointSet
 from ..kernels import Matern
 from .cg import Product, conjugate_gradient, two_norms
 from .correction import Correction, kernel_cutoff
 from .cost import choose_operator
 from .operators import DirectOperator, Operator, SampletOperator
-from .point_set import PointSet
 from .settings import Settings
 
 # The error of a single-precision product, over the least variance, for a rough right-hand side.

@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 
 from .. import distributed
-from .._coordinates import check_anisotropy, check_geographic
 from .._grids import Extent, check_max_distance
 from .._runtime.atomic import check_writable, replacing
 from .._runtime.extras import require
+from .._sample.coordinates import check_anisotropy, check_geographic
 from ..distributed._fit import TILE_POINTS, fit_frame
 from ..interpolator import MultiscaleInterpolator, load
 from ..io._columns import choose_targets

@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from .._coordinates import Coordinates, bounding_box, check_geographic
 from .._grids import longitude_ranges
-from .._multiscale.point_set import PointSet
-from .._request import Request
 from .._runtime import checks
 from .._runtime.extras import require
+from .._sample.coordinates import Coordinates, bounding_box, check_geographic
+from .._sample.fit_options import Request
+from .._sample.point_set import PointSet
 
 _MOST_DRAWN, _FEWEST_DRAWN = 30_000, 24
 

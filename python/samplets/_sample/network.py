@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ._coordinates import Coordinates
-from ._multiscale.hierarchy import Hierarchy
-from ._multiscale.refinement import SystemCache
-from ._sites import Sites
+from .._multiscale.refinement import SystemCache
+from .coordinates import Coordinates
+from .hierarchy import Hierarchy
+from .sites import Sites
 
 
 class Geometry:

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._coordinates import check_anisotropy, check_geographic
-from ._runtime import checks
-from ._trend import check_degree
-from .kernels import _check_nu
-from .options import SolverOptions
+from .._runtime import checks
+from ..kernels import _check_nu
+from ..options import SolverOptions
+from .coordinates import check_anisotropy, check_geographic
+from .trend import check_degree
 
 _DROP_ADVICE = 'Remove them, or pass on_missing="drop".'
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._runtime import checks
+from .._runtime import checks
 
 # Smaller coordinates count as zero, which keeps squared distances clear of underflow.
 _NEGLIGIBLE = 1e-100

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ._coordinates import times_matrix
-from ._runtime import checks
+from .._runtime import checks
+from .coordinates import times_matrix
 
 MAX_DEGREE = 6
 _MAX_TERMS = 120

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ._multiscale.point_set import PointSet
+from .point_set import PointSet
 
 
 class Sites:
