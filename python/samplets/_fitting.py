@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ._model import Model
-from ._multiscale.choice import choose, starting_kernel
 from ._multiscale.refinement import interpolate
 from ._multiscale.settings import Observer, Settings
 from ._multiscale.smoothing import smooth
@@ -22,6 +21,7 @@ from ._sample.fit_options import Request
 from ._sample.network import Geometry
 from ._sample.site_values import SiteValues, site_values
 from ._sample.trend import Trend
+from ._statistics.choice import choose, starting_kernel
 from .exceptions import ConvergenceWarning, DataWarning, _warn
 from .report import Report
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
-from ._multiscale.fit import Fit
+from ._multiscale.levels import Fit
 from ._multiscale.settings import Observer, Settings
 from ._runtime.progress import logger, progress_bar
 from ._sample.sites import Sites

@@ -1,6 +1,6 @@
 from types import SimpleNamespace
 
-from samplets._multiscale.choice import _best_width
+from samplets._statistics.choice import _best_width
 
 
 def test_a_close_second_is_tried_at_a_width_that_does_not_suit_the_leader():

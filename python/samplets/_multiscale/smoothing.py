@@ -10,7 +10,7 @@ from .._runtime.native import core
 from .._sample.hierarchy import Hierarchy, nested_nets
 from .._sample.point_set import PointSet
 from ..kernels import Matern
-from .fit import Fit
+from .levels import Fit
 from .settings import Observer, Settings
 from .system import LevelSystem, SolvedLevel
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._sample.hierarchy import Hierarchy
 from .._sample.point_set import PointSet
-from .fit import Fit
+from .levels import Fit
 from .settings import Observer, Settings
 from .system import LevelSystem
 

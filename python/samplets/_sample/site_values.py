@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._multiscale.noise_level import estimate_noise
 from .._runtime.columns import value_scale
+from .._statistics.noise_level import estimate_noise
 from .sites import Sites
 
 # Relative to the range. Its square stays finite, and a point this poor has no say.

@@ -6,14 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._multiscale.choice import choose, starting_kernel
-from .._multiscale.patches import difficulty, error_floor, hard_places
 from .._multiscale.settings import Settings
 from .._sample.coordinates import Coordinates
 from .._sample.fit_options import Request
 from .._sample.network import Geometry
 from .._sample.site_values import site_values
 from .._sample.sites import Sites
+from .._statistics.choice import choose, starting_kernel
+from .._statistics.patches import difficulty, error_floor, hard_places
 from ._summaries import Census, Plan, Sketch
 
 _SMALLEST_PATCH = 200

@@ -16,13 +16,13 @@ import numpy as np
 
 from .. import _storage
 from .._grids import Extent, narrowest_longitudes
-from .._multiscale.patches import patch_shape
 from .._runtime import checks
 from .._runtime.extras import require
 from .._runtime.progress import logger, progress_bar
 from .._runtime.resources import check_workers, thread_count
 from .._sample.coordinates import Coordinates
 from .._sample.fit_options import Request
+from .._statistics.patches import patch_shape
 from ..exceptions import ConvergenceWarning, DataWarning, _warn
 from ..interpolator import MultiscaleInterpolator
 from ..report import LevelReport, Report

@@ -10,10 +10,10 @@ import numpy as np
 
 from .. import _storage
 from .._fitting import Fitted, fit_part
-from .._multiscale.patches import difficulty, surveyed_rows
 from .._sample.fit_options import Request
 from .._sample.network import Geometry
 from .._sample.sites import Sites
+from .._statistics.patches import difficulty, surveyed_rows
 from ..report import Report
 from ._folder import COARSE, load_part, tile_name
 from ._summaries import Plan, Sketch

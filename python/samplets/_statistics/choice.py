@@ -7,9 +7,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._multiscale.cost import fit_work
+from .._multiscale.refinement import interpolate
+from .._multiscale.settings import Settings
+from .._multiscale.smoothing import smooth
 from .._sample.hierarchy import Hierarchy
 from ..options import SolverOptions
-from .cost import fit_work
 from .patches import (
     Split,
     difficulty,
@@ -19,9 +22,6 @@ from .patches import (
     make_splits,
     surveyed_rows,
 )
-from .refinement import interpolate
-from .settings import Settings
-from .smoothing import smooth
 
 _FEWEST_SITES = 30
 _MOST_COLUMNS = 4
