@@ -1,8 +1,10 @@
 """Multiscale Matérn interpolation of scattered data, in samplet coordinates."""
 
+import sys as _sys
 from importlib import import_module as _import_module
 from types import ModuleType as _ModuleType
 
+from ._products import grids as _grids
 from ._runtime.installation import get_cmake_dir, get_include, show_config
 from ._runtime.version import __version__
 from .basis import SampletBasis
@@ -30,6 +32,9 @@ __all__ = [
     "load",
     "show_config",
 ]
+
+# Released pickles of distributed models name this module.
+_sys.modules[f"{__name__}._grids"] = _grids
 
 
 def __getattr__(name: str) -> _ModuleType:

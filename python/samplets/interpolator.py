@@ -11,16 +11,16 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _storage
-from ._fitting import Fitted, fit_geometry, prepare_geometry, require_fit_memory
-from ._given_levels import fit_given_levels
-from ._grids import Extent, Footprint, Grid, blanked, check_max_distance, make_grid
+from ._model import storage
+from ._model.model import Fitted, fit_geometry, prepare_geometry, require_fit_memory
 from ._multiscale.settings import Settings
+from ._products.grids import Extent, Footprint, Grid, blanked, check_max_distance, make_grid
 from ._runtime import checks
 from ._runtime.extras import require
 from ._runtime.progress import progress_bar
 from ._runtime.resources import available_memory, check_workers, require_memory, thread_count
 from ._sample.fit_options import Request, check_eta, check_solver
+from ._sample.given_levels import fit_given_levels
 from .kernels import _check_nu
 from .options import SolverOptions
 from .report import Report
@@ -266,15 +266,15 @@ class MultiscaleInterpolator:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one .npz file under exactly this name, atomically. `samplets.load` reads it."""
-        _storage.save(path, _storage.to_arrays(self._fitted, self.metadata))
+        storage.save(path, storage.to_arrays(self._fitted, self.metadata))
 
     def __getstate__(self) -> dict[str, Any]:
         own = {name: value for name, value in vars(self).items() if name != "_fitted"}
-        return {"arrays": _storage.to_arrays(self._fitted, {}), "attributes": own}
+        return {"arrays": storage.to_arrays(self._fitted, {}), "attributes": own}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state["attributes"])
-        self._fitted, _ = _storage.from_arrays(
+        self._fitted, _ = storage.from_arrays(
             state["arrays"], "The pickle", thread_count(self._workers)
         )
 
@@ -319,7 +319,7 @@ def load(path: str | os.PathLike[str], *, workers: int | None = None) -> Multisc
     """
     self = MultiscaleInterpolator.__new__(MultiscaleInterpolator)
     self._configure(workers, False)
-    self._fitted, self.metadata = _storage.from_arrays(
-        _storage.read(path), str(path), thread_count(workers)
+    self._fitted, self.metadata = storage.from_arrays(
+        storage.read(path), str(path), thread_count(workers)
     )
     return self

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ._grids import make_grid
+from ._products.grids import make_grid
 from ._runtime import checks
 from ._runtime.extras import require
 from .compression import CompressedMatrix

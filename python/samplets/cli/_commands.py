@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from .. import distributed
-from .._grids import Extent, check_max_distance
+from .._products.grids import Extent, check_max_distance
 from .._runtime.atomic import check_writable, replacing
 from .._runtime.extras import require
 from .._sample.coordinates import check_anisotropy, check_geographic

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from .._fitting import Fitted
-from .._grids import Footprint, Grid
+from .._model.model import Fitted
+from .._products.grids import Footprint, Grid
 from ._folder import COARSE, Scratch, load_part, tile_name
 from ._tiling import Tiling
 

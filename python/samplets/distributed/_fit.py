@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import _storage
-from .._grids import Extent, narrowest_longitudes
+from .._model import storage
+from .._products.grids import Extent, narrowest_longitudes
 from .._runtime import checks
 from .._runtime.extras import require
 from .._runtime.progress import logger, progress_bar
@@ -104,7 +104,7 @@ def fit_frame(
         sketch, threads = _summarise(Sketch, data, plan), thread_count(workers)
         request, ratios = settle_choices(census, sketch, plan, scale, threads)
         coarse, radius = fit_coarse(sketch, plan, request, scale, threads)
-        _storage.save(parts / _folder.COARSE, _storage.to_arrays(coarse, {}))
+        storage.save(parts / _folder.COARSE, storage.to_arrays(coarse, {}))
         logger.info("fitted the global levels, with nu %g and eta %g", request.nu, request.eta)
         advance(0.15)
         tiling = Tiling.balanced(

@@ -16,9 +16,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import _storage
-from .._fitting import Fitted
-from .._grids import Extent
+from .._model import storage
+from .._model.model import Fitted
+from .._products.grids import Extent
 from .._runtime.atomic import replacing
 from ..report import Report
 from ._tiling import Tiling
@@ -38,7 +38,7 @@ def load_part(path: Path, threads: int) -> Fitted:
         raise FileNotFoundError(
             f"{path} is missing. The model's folder must stay in place, where all workers see it."
         )
-    return _storage.from_arrays(_storage.read(path), str(path), threads)[0]
+    return storage.from_arrays(storage.read(path), str(path), threads)[0]
 
 
 class Scratch:
@@ -125,7 +125,7 @@ def read(folder: str | os.PathLike[str]) -> tuple[Manifest, dict[str, Any]]:
             f"{folder} is not a samplets model, or its saving was cut off: "
             f"it has no valid {MANIFEST}."
         )
-    _storage.check_version(header.get("format_version"), VERSION, str(folder))
+    storage.check_version(header.get("format_version"), VERSION, str(folder))
     try:
         return _checked(Path(folder).resolve(), header), dict(header["metadata"])
     except (KeyError, ValueError, TypeError, FileNotFoundError) as error:
@@ -153,7 +153,7 @@ def _checked(folder: Path, header: dict[str, Any]) -> Manifest:
     if not ((tiling.halos > 0).all() and (tiling.cores[:, 0] < tiling.cores[:, 1]).all()):
         raise ValueError("its boxes are empty")
     manifest = Manifest(
-        folder / header["parts"], tiling, extent, _storage.read_report(header["report"])
+        folder / header["parts"], tiling, extent, storage.read_report(header["report"])
     )
     for name, size in zip(manifest.files, header["sizes"], strict=True):
         if (manifest.parts / name).stat().st_size != size:

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._grids import Extent, Grid, check_max_distance, make_grid
+from .._products.grids import Extent, Grid, check_max_distance, make_grid
 from .._runtime import checks
 from .._runtime.extras import require
 from .._runtime.resources import check_workers, thread_count

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import _storage
-from .._fitting import Fitted, fit_part
+from .._model import storage
+from .._model.model import Fitted, fit_part
 from .._sample.fit_options import Request
 from .._sample.network import Geometry
 from .._sample.sites import Sites
@@ -114,7 +114,7 @@ def fit_tile(frame: Any, tile: int, tiling: Tiling, shared: Shared) -> TileSumma
         request = request.with_noise(table[:, -1])
     geometry = Geometry(points, None, coordinates, shared.radius / 2)
     fitted, warnings = fit_part(geometry, residual, request, threads, shared.scale)
-    _storage.save(shared.parts / tile_name(tile), _storage.to_arrays(fitted, {}))
+    storage.save(shared.parts / tile_name(tile), storage.to_arrays(fitted, {}))
     sites = geometry.sites(threads)
     owned = tiling.owns(tile, sites.points.points)
     rows = int(np.count_nonzero(sites.spread(owned)))

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from .._grids import longitude_ranges
+from .._products.grids import longitude_ranges
 from .._runtime import checks
 from .._runtime.extras import require
 from .._sample.coordinates import Coordinates, bounding_box, check_geographic

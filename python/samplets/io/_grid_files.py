@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._grids import MAX_NODES, Extent, Grid, make_grid
+from .._products.grids import MAX_NODES, Extent, Grid, make_grid
 from .._runtime.atomic import check_writable, replacing
 from .._runtime.extras import require
 from .._runtime.progress import progress_bar

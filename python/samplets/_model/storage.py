@@ -12,21 +12,21 @@ from typing import Any
 
 import numpy as np
 
-from ._fitting import Fitted
-from ._model import Model
-from ._multiscale.correction import Correction
-from ._runtime import checks
-from ._runtime.atomic import replacing
-from ._runtime.columns import Layout
-from ._runtime.resources import require_memory
-from ._sample.coordinates import Coordinates, check_anisotropy
-from ._sample.fit_options import Request, check_eta
-from ._sample.network import Geometry
-from ._sample.point_set import PointSet
-from ._sample.trend import Trend, check_degree, monomials
-from .kernels import Matern, _check_nu
-from .options import SolverOptions
-from .report import LevelReport, Report
+from .._multiscale.correction import Correction
+from .._runtime import checks
+from .._runtime.atomic import replacing
+from .._runtime.columns import Layout
+from .._runtime.resources import require_memory
+from .._sample.coordinates import Coordinates, check_anisotropy
+from .._sample.fit_options import Request, check_eta
+from .._sample.network import Geometry
+from .._sample.point_set import PointSet
+from .._sample.trend import Trend, check_degree, monomials
+from ..kernels import Matern, _check_nu
+from ..options import SolverOptions
+from ..report import LevelReport, Report
+from .function import Model
+from .model import Fitted
 
 FORMAT = "samplets.MultiscaleInterpolator"
 VERSION = 1

@@ -7,23 +7,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ._model import Model
-from ._multiscale.refinement import interpolate
-from ._multiscale.settings import Observer, Settings
-from ._multiscale.smoothing import smooth
-from ._reporting import describe_stalls, make_report, observed, warn_of_repeats
-from ._runtime import checks
-from ._runtime.columns import Layout, real_columns
-from ._runtime.progress import logger
-from ._runtime.resources import explained_memory_errors, require_memory
-from ._sample.coordinates import Coordinates, bounding_box
-from ._sample.fit_options import Request
-from ._sample.network import Geometry
-from ._sample.site_values import SiteValues, site_values
-from ._sample.trend import Trend
-from ._statistics.choice import choose, starting_kernel
-from .exceptions import ConvergenceWarning, DataWarning, _warn
-from .report import Report
+from .._multiscale.refinement import interpolate
+from .._multiscale.settings import Observer, Settings
+from .._multiscale.smoothing import smooth
+from .._runtime import checks
+from .._runtime.columns import Layout, real_columns
+from .._runtime.progress import logger
+from .._runtime.resources import explained_memory_errors, require_memory
+from .._sample.coordinates import Coordinates, bounding_box
+from .._sample.fit_options import Request
+from .._sample.network import Geometry
+from .._sample.site_values import SiteValues, site_values
+from .._sample.trend import Trend
+from .._statistics.choice import choose, starting_kernel
+from ..exceptions import ConvergenceWarning, DataWarning, _warn
+from ..report import Report
+from .function import Model
+from .reporting import describe_stalls, make_report, observed, warn_of_repeats
 
 _WAY_OUT = "Use fewer points or value columns, a larger machine, or samplets.distributed.fit."
 # Below this, rounding in the sum of the levels can exceed the residual that they track.

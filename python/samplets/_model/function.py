@@ -7,14 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ._multiscale.correction import Correction
-from ._multiscale.settings import Settings
-from ._runtime import checks
-from ._runtime.columns import Layout
-from ._runtime.resources import explained_memory_errors, require_memory
-from ._sample.coordinates import Coordinates, check_geographic
-from ._sample.point_set import PointSet
-from ._sample.trend import Trend
+from .._multiscale.correction import Correction
+from .._multiscale.settings import Settings
+from .._runtime import checks
+from .._runtime.columns import Layout
+from .._runtime.resources import explained_memory_errors, require_memory
+from .._sample.coordinates import Coordinates, check_geographic
+from .._sample.point_set import PointSet
+from .._sample.trend import Trend
 
 _WAY_OUT = "Evaluate fewer points at a time."
 

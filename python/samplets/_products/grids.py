@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._runtime import checks
-from ._runtime.extras import require
-from ._runtime.native import core
-from ._sample.coordinates import bounding_box, unit_vectors
+from .._runtime import checks
+from .._runtime.extras import require
+from .._runtime.native import core
+from .._sample.coordinates import bounding_box, unit_vectors
 
 MAX_NODES = 2 * 10**9
 _STRIP_NODES = 2**20

@@ -7,19 +7,19 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._fitting import Fitted, require_fit_memory
-from ._model import Model
-from ._multiscale.settings import Settings
-from ._multiscale.substitution import GivenLevel, estimate_fill_distance, forward_substitution
-from ._reporting import describe_stalls, make_report, observed, warn_of_repeats
-from ._runtime import checks
-from ._runtime.columns import Layout, real_columns, value_scale
-from ._sample.coordinates import Coordinates, bounding_box
-from ._sample.fit_options import Request
-from ._sample.network import Geometry
-from ._sample.sites import Sites
-from ._sample.trend import Trend
-from .exceptions import ConvergenceWarning, _warn
+from .._model.function import Model
+from .._model.model import Fitted, require_fit_memory
+from .._model.reporting import describe_stalls, make_report, observed, warn_of_repeats
+from .._multiscale.settings import Settings
+from .._multiscale.substitution import GivenLevel, estimate_fill_distance, forward_substitution
+from .._runtime import checks
+from .._runtime.columns import Layout, real_columns, value_scale
+from ..exceptions import ConvergenceWarning, _warn
+from .coordinates import Coordinates, bounding_box
+from .fit_options import Request
+from .network import Geometry
+from .sites import Sites
+from .trend import Trend
 
 
 def _per_level(items: Iterable[ArrayLike], name: str, count: int | None = None) -> list[ArrayLike]:

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
-from ._multiscale.levels import Fit
-from ._multiscale.settings import Observer, Settings
-from ._runtime.progress import logger, progress_bar
-from ._sample.sites import Sites
-from .exceptions import DataWarning, _warn
-from .report import LevelReport, Report
+from .._multiscale.levels import Fit
+from .._multiscale.settings import Observer, Settings
+from .._runtime.progress import logger, progress_bar
+from .._sample.sites import Sites
+from ..exceptions import DataWarning, _warn
+from ..report import LevelReport, Report
 
 
 @contextmanager

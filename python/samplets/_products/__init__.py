@@ -1,0 +1,4 @@
+"""Step 5: what is drawn from a model. Grids.
+
+It may import every step before it.
+"""
