@@ -1,6 +1,6 @@
 #include "bindings.hpp"
-#include "samplets/kernel/columns.hpp"
 #include "samplets/kernel/matern.hpp"
+#include "samplets/simd/columns.hpp"
 
 void samplets::bindings::bind_kernel(py::module_& module) {
   py::class_<Matern>(module, "Matern", py::module_local())

@@ -5,7 +5,7 @@
 
 #include "samplets/basis/moments.hpp"
 #include "samplets/geometry/cluster_tree.hpp"
-#include "samplets/kernel/small_product.hpp"
+#include "samplets/simd/small_product.hpp"
 
 namespace samplets::detail {
 

@@ -7,7 +7,7 @@
 
 #include "samplets/execution.hpp"
 #include "samplets/geometry/box.hpp"
-#include "samplets/kernel/buffer.hpp"
+#include "samplets/simd/buffer.hpp"
 
 namespace samplets {
 namespace detail {

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "samplets/geometry/cluster_tree.hpp"
-#include "samplets/kernel/pack.hpp"
+#include "samplets/simd/pack.hpp"
 
 namespace samplets {
 

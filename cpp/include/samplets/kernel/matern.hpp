@@ -3,8 +3,8 @@
 
 #include <memory>
 
-#include "samplets/kernel/elementary.hpp"
 #include "samplets/kernel/matern_table.hpp"
+#include "samplets/simd/elementary.hpp"
 #include "samplets/types.hpp"
 
 namespace samplets {

@@ -2,7 +2,7 @@
 // 32 x 32 costs about as much as the arithmetic.
 #pragma once
 
-#include "samplets/kernel/pack.hpp"
+#include "samplets/simd/pack.hpp"
 #include "samplets/types.hpp"
 
 namespace samplets::detail {

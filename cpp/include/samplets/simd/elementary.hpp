@@ -1,7 +1,7 @@
 // The square root and exponential of a Pack, to a few units in the last place.
 #pragma once
 
-#include "samplets/kernel/pack.hpp"
+#include "samplets/simd/pack.hpp"
 
 namespace samplets::detail {
 
