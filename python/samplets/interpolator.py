@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._model import storage
-from ._model.model import Fitted, fit_geometry, prepare_geometry, require_fit_memory
+from ._model.model import Model, fit_network, prepare_network, require_fit_memory
 from ._multiscale.settings import Settings
 from ._products.grids import Extent, Footprint, Grid, blanked, check_max_distance, make_grid
 from ._runtime import checks
@@ -81,7 +81,7 @@ class MultiscaleInterpolator:
     array([[0.4, 0.5]])
     """
 
-    _fitted: Fitted
+    _model: Model
 
     def __init__(
         self,
@@ -116,10 +116,10 @@ class MultiscaleInterpolator:
             solver=solver,
         )
         require_fit_memory(sites, columns)
-        geometry = prepare_geometry(sites.copy(), columns, request)
+        network = prepare_network(sites.copy(), columns, request)
         if request.solver.operator == "samplet":
-            geometry.systems.budget = available_memory() / 8
-        self._fitted = fit_geometry(geometry, columns, request, thread_count(workers), progress)
+            network.systems.budget = available_memory() / 8
+        self._model = fit_network(network, columns, request, thread_count(workers), progress)
 
     @classmethod
     def from_levels(
@@ -160,7 +160,7 @@ class MultiscaleInterpolator:
         settings = Settings(
             _check_nu(nu), check_eta(eta), 1e-6, check_solver(solver), thread_count(workers)
         )
-        self._fitted = fit_given_levels(
+        self._model = fit_given_levels(
             points_per_level, values_per_level, spacings, settings, progress
         )
         return self
@@ -168,12 +168,12 @@ class MultiscaleInterpolator:
     @property
     def report(self) -> Report:
         """What the fit chose, and how well it went. It prints as a table."""
-        return self._fitted.report
+        return self._model.report
 
     @property
     def dim(self) -> int:
         """The number of coordinates of a point."""
-        return self._fitted.model.coordinates.dim
+        return self._model.function.coordinates.dim
 
     def __call__(self, x: ArrayLike, levels: int | None = None) -> np.ndarray:
         """The values, (M,) or (M, k), at points x, (M, d). Rows of x with NaN give NaN.
@@ -182,7 +182,9 @@ class MultiscaleInterpolator:
         """
         count = len(self.report.levels)
         count = count if levels is None else checks.whole_number(levels, "levels", 0, count)
-        return self._fitted.model.values(checks.target_array(x, self.dim), count, self._settings())
+        return self._model.function.values(
+            checks.target_array(x, self.dim), count, self._settings()
+        )
 
     def gradient(self, x: ArrayLike) -> np.ndarray:
         """The derivatives, (M, d) or (M, d, k), by the coordinates as given.
@@ -190,7 +192,7 @@ class MultiscaleInterpolator:
         On the sphere they are per degree. For nu <= 1/2 the function has a cusp at each site;
         there the result is the mean of the slopes on opposite sides.
         """
-        return self._fitted.model.gradient(checks.target_array(x, self.dim), self._settings())
+        return self._model.function.gradient(checks.target_array(x, self.dim), self._settings())
 
     def corrections(self, x: ArrayLike, *, transfer: str | None = None) -> np.ndarray:
         """What each level adds at x: (M, levels) or (M, levels, k). The trend is left out.
@@ -200,7 +202,7 @@ class MultiscaleInterpolator:
         settings = self._settings()
         if transfer is not None:
             settings = replace(settings, solver=replace(settings.solver, transfer=transfer))
-        return self._fitted.model.by_level(checks.target_array(x, self.dim), settings)
+        return self._model.function.by_level(checks.target_array(x, self.dim), settings)
 
     def grid(
         self,
@@ -231,7 +233,10 @@ class MultiscaleInterpolator:
             With dimensions (y, x), (z, y, x) or (latitude, longitude), all ascending.
         """
         require("xarray", "io")
-        grid, layout = make_grid(self._extent(), spacing, shape, region), self._fitted.model.layout
+        grid, layout = (
+            make_grid(self._extent(), spacing, shape, region),
+            self._model.function.layout,
+        )
         work = f"A grid of {' x '.join(f'{n:,}' for n in grid.counts)} nodes"
         way_out = "Use a larger spacing, or samplets.io.write_grid."
         require_memory(8.0 * layout.width * math.prod(grid.counts), work, way_out)
@@ -249,39 +254,39 @@ class MultiscaleInterpolator:
         It reuses the cluster tree and the nets. Preconditioners and compressed matrices are kept
         for further refits, in up to an eighth of the free memory.
         """
-        fitted = self._fitted
-        if fitted.from_levels:
+        model = self._model
+        if model.from_levels:
             raise ValueError("refit does not apply to given levels. Call from_levels again.")
-        points = fitted.geometry.points
+        points = model.network.points
         columns = checks.value_array(values, len(points))
         require_fit_memory(points, columns)
-        request = fitted.request
-        geometry = prepare_geometry(points, columns, request, fitted.geometry)
-        geometry.systems.budget = max(geometry.systems.budget, available_memory() / 8)
+        request = model.request
+        network = prepare_network(points, columns, request, model.network)
+        network.systems.budget = max(network.systems.budget, available_memory() / 8)
         other = type(self).__new__(type(self))
         other._configure(self._workers, self._progress)
         threads = thread_count(self._workers)
-        other._fitted = fit_geometry(geometry, columns, request, threads, self._progress)
+        other._model = fit_network(network, columns, request, threads, self._progress)
         return other
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one .npz file under exactly this name, atomically. `samplets.load` reads it."""
-        storage.save(path, storage.to_arrays(self._fitted, self.metadata))
+        storage.save(path, storage.to_arrays(self._model, self.metadata))
 
     def __getstate__(self) -> dict[str, Any]:
-        own = {name: value for name, value in vars(self).items() if name != "_fitted"}
-        return {"arrays": storage.to_arrays(self._fitted, {}), "attributes": own}
+        own = {name: value for name, value in vars(self).items() if name != "_model"}
+        return {"arrays": storage.to_arrays(self._model, {}), "attributes": own}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state["attributes"])
-        self._fitted, _ = storage.from_arrays(
+        self._model, _ = storage.from_arrays(
             state["arrays"], "The pickle", thread_count(self._workers)
         )
 
     def __repr__(self) -> str:
         report = self.report
         return (
-            f"<MultiscaleInterpolator of {len(self._fitted.geometry.points):,} points in "
+            f"<MultiscaleInterpolator of {len(self._model.network.points):,} points in "
             f"{self.dim}D: nu={report.nu:g}, eta={report.eta:g}, {len(report.levels)} levels>"
         )
 
@@ -291,13 +296,13 @@ class MultiscaleInterpolator:
         self.metadata: dict[str, Any] = {}
 
     def _extent(self) -> Extent:
-        geometry, request = self._fitted.geometry, self._fitted.request
-        return Extent.of(geometry.kept(geometry.points), request.geographic, request.anisotropy)
+        network, request = self._model.network, self._model.request
+        return Extent.of(network.kept(network.points), request.geographic, request.anisotropy)
 
     def _footprint(self, distance: float) -> Footprint:
-        geometry, threads = self._fitted.geometry, thread_count(self._workers)
+        network, threads = self._model.network, thread_count(self._workers)
         return Footprint(
-            geometry.kept(geometry.points), distance, geometry.coordinates.geographic, threads
+            network.kept(network.points), distance, network.coordinates.geographic, threads
         )
 
     def _blocks(
@@ -309,7 +314,7 @@ class MultiscaleInterpolator:
         return lambda window: grid.sample(sampler, window)
 
     def _settings(self) -> Settings:
-        return self._fitted.settings(thread_count(self._workers))
+        return self._model.settings(thread_count(self._workers))
 
 
 def load(path: str | os.PathLike[str], *, workers: int | None = None) -> MultiscaleInterpolator:
@@ -319,7 +324,7 @@ def load(path: str | os.PathLike[str], *, workers: int | None = None) -> Multisc
     """
     self = MultiscaleInterpolator.__new__(MultiscaleInterpolator)
     self._configure(workers, False)
-    self._fitted, self.metadata = storage.from_arrays(
+    self._model, self.metadata = storage.from_arrays(
         storage.read(path), str(path), thread_count(workers)
     )
     return self

@@ -73,7 +73,7 @@ def corrections(interpolator: MultiscaleInterpolator, *, levels: int | None = No
     By default it shows up to twelve levels, from the coarsest.
     """
     count = len(interpolator.report.levels)
-    layout = interpolator._fitted.model.layout
+    layout = interpolator._model.function.layout
     if interpolator.dim != 2 or layout.width != 1 or count == 0:
         raise ValueError(
             "This plot needs 2D points and one column of real values that are not constant."

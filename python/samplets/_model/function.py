@@ -20,7 +20,7 @@ _WAY_OUT = "Evaluate fewer points at a time."
 
 
 @dataclass(frozen=True)
-class Model:
+class Function:
     """trend + scale * (the sum of the corrections), at the mapped coordinates."""
 
     coordinates: Coordinates

@@ -1,4 +1,4 @@
-"""A fit at arbitrary points: checked input, coordinates, hierarchy, levels, model."""
+"""A fit at arbitrary points: checked input, coordinates, hierarchy, levels, function."""
 
 from __future__ import annotations
 
@@ -16,13 +16,13 @@ from .._runtime.progress import logger
 from .._runtime.resources import explained_memory_errors, require_memory
 from .._sample.coordinates import Coordinates, bounding_box
 from .._sample.fit_options import Request
-from .._sample.network import Geometry
+from .._sample.network import Network
 from .._sample.site_values import SiteValues, site_values
 from .._sample.trend import Trend
 from .._statistics.choice import choose, starting_kernel
 from ..exceptions import ConvergenceWarning, DataWarning, _warn
 from ..report import Report
-from .function import Model
+from .function import Function
 from .reporting import describe_stalls, make_report, observed, warn_of_repeats
 
 _WAY_OUT = "Use fewer points or value columns, a larger machine, or samplets.distributed.fit."
@@ -32,13 +32,13 @@ _SUSPECT_ASPECT = 1000
 
 
 @dataclass(frozen=True)
-class Fitted:
+class Model:
     """All that an interpolator holds."""
 
-    model: Model
+    function: Function
     report: Report
     request: Request
-    geometry: Geometry
+    network: Network
     from_levels: bool = False
 
     def settings(self, threads: int) -> Settings:
@@ -54,9 +54,9 @@ def require_fit_memory(points: np.ndarray, values: np.ndarray) -> None:
     require_memory(float(rows) * per_row, f"A fit of {rows:,} points", _WAY_OUT)
 
 
-def prepare_geometry(
-    points: np.ndarray, values: np.ndarray, request: Request, earlier: Geometry | None = None
-) -> Geometry:
+def prepare_network(
+    points: np.ndarray, values: np.ndarray, request: Request, earlier: Network | None = None
+) -> Network:
     used = request.usable_rows(points, values)
     if used is not None:
         if not used.any():
@@ -68,7 +68,7 @@ def prepare_geometry(
     box = bounding_box(kept)
     if request.anisotropy is None and not request.geographic and not earlier:
         _warn_of_uneven_axes(kept)
-    return Geometry(points, used, Coordinates.around(box, request.anisotropy, request.geographic))
+    return Network(points, used, Coordinates.around(box, request.anisotropy, request.geographic))
 
 
 def _warn_of_uneven_axes(points: np.ndarray) -> None:
@@ -88,16 +88,16 @@ def _warn_of_uneven_axes(points: np.ndarray) -> None:
     )
 
 
-def fit_geometry(
-    geometry: Geometry, values: np.ndarray, request: Request, threads: int, progress: bool
-) -> Fitted:
+def fit_network(
+    network: Network, values: np.ndarray, request: Request, threads: int, progress: bool
+) -> Model:
     """A whole fit: makes the "auto" choices, and warns."""
     with observed(progress) as observer, explained_memory_errors(_WAY_OUT):
         logger.info("fitting %d points on %d threads", len(values), threads)
-        data, trend = _detrended(geometry, values, request, threads)
+        data, trend = _detrended(network, values, request, threads)
         if data.variances is None:
-            warn_of_repeats(geometry.sites(threads), "points")
-        hierarchy = geometry.hierarchy(threads)
+            warn_of_repeats(network.sites(threads), "points")
+        hierarchy = network.hierarchy(threads)
         nu, eta = starting_kernel(hierarchy.sites.dim, data.variances is not None)
         start = Settings(request.nu or nu, request.eta or eta, request.tol, request.solver, threads)
         choice = choose(
@@ -110,7 +110,7 @@ def fit_geometry(
         )
         logger.info("nu %g, eta %g", choice.nu, choice.eta)
         request, layout = replace(request, nu=choice.nu, eta=choice.eta), Layout.of(values)
-        fitted, troubles = _fit_levels(geometry, data, trend, layout, request, threads, observer)
+        model, troubles = _fit_levels(network, data, trend, layout, request, threads, observer)
     for trouble in troubles:
         _warn(trouble, ConvergenceWarning)
     errors = {
@@ -118,35 +118,35 @@ def fit_geometry(
         for key, ratio in choice.ratios.items()
     }
     report = replace(
-        fitted.report,
+        model.report,
         holdout_error=errors.get((choice.nu, choice.eta), math.nan),
         trials=tuple((nu, eta, error) for (nu, eta), error in errors.items()),
     )
-    return replace(fitted, report=report)
+    return replace(model, report=report)
 
 
 def fit_part(
-    geometry: Geometry, values: np.ndarray, request: Request, threads: int, span: float
-) -> tuple[Fitted, list[str]]:
+    network: Network, values: np.ndarray, request: Request, threads: int, span: float
+) -> tuple[Model, list[str]]:
     """A part of a larger fit, whose choices are made and whose values have the range `span`.
 
     Returns its warnings.
     """
-    data, trend = _detrended(geometry, np.ascontiguousarray(values), request, threads, span)
-    return _fit_levels(geometry, data, trend, Layout.of(values), request, threads, None)
+    data, trend = _detrended(network, np.ascontiguousarray(values), request, threads, span)
+    return _fit_levels(network, data, trend, Layout.of(values), request, threads, None)
 
 
 def _detrended(
-    geometry: Geometry,
+    network: Network,
     values: np.ndarray,
     request: Request,
     threads: int,
     span: float | None = None,
 ) -> tuple[SiteValues, Trend]:
-    sites, noise = geometry.sites(threads), request.noise
+    sites, noise = network.sites(threads), request.noise
     if noise is not None and noise.ndim:
-        noise = geometry.kept(noise)
-    data = site_values(sites, real_columns(geometry.kept(values)), noise, threads, span)
+        noise = network.kept(noise)
+    data = site_values(sites, real_columns(network.kept(values)), noise, threads, span)
     trend = Trend.fit(sites.points.points, data.values, request.degree, data.trend_weights())
     np.subtract(data.values, trend(sites.points.points), out=data.values)
     np.divide(data.values, data.scale, out=data.values)
@@ -154,22 +154,22 @@ def _detrended(
 
 
 def _fit_levels(
-    geometry: Geometry,
+    network: Network,
     data: SiteValues,
     trend: Trend,
     layout: Layout,
     request: Request,
     threads: int,
     observer: Observer | None,
-) -> tuple[Fitted, list[str]]:
+) -> tuple[Model, list[str]]:
     assert request.nu and request.eta
-    hierarchy, residual = geometry.hierarchy(threads), data.values
+    hierarchy, residual = network.hierarchy(threads), data.values
     settings = Settings(request.nu, request.eta, request.tol, request.solver, threads)
     if data.variances is not None:
         fit = smooth(hierarchy, residual, data.variances, settings, observer)
     else:
         check = residual.copy() if request.tol < _ROUNDING else None
-        fit = interpolate(hierarchy, residual, settings, observer, geometry.systems)
+        fit = interpolate(hierarchy, residual, settings, observer, network.systems)
         if check is not None:
             check -= sum(correction(hierarchy.sites, settings) for correction in fit.corrections)
             fit.misfit = float(np.abs(check).max())
@@ -181,9 +181,9 @@ def _fit_levels(
             "Raise tol, lower eta or nu, or pass noise."
         )
     noise = _in_value_units(data.noise, replace(layout, is_complex=False))
-    report = replace(make_report(fit, settings, geometry.coordinates.unit), noise=noise)
-    model = Model(geometry.coordinates, trend, data.scale, fit.corrections, layout)
-    return Fitted(model, report, request, geometry), troubles
+    report = replace(make_report(fit, settings, network.coordinates.unit), noise=noise)
+    function = Function(network.coordinates, trend, data.scale, fit.corrections, layout)
+    return Model(function, report, request, network), troubles
 
 
 def _in_value_units(per_column: np.ndarray, layout: Layout) -> float:

@@ -19,14 +19,14 @@ from .._runtime.columns import Layout
 from .._runtime.resources import require_memory
 from .._sample.coordinates import Coordinates, check_anisotropy
 from .._sample.fit_options import Request, check_eta
-from .._sample.network import Geometry
+from .._sample.network import Network
 from .._sample.point_set import PointSet
 from .._sample.trend import Trend, check_degree, monomials
 from ..kernels import Matern, _check_nu
 from ..options import SolverOptions
 from ..report import LevelReport, Report
-from .function import Model
-from .model import Fitted
+from .function import Function
+from .model import Model
 
 FORMAT = "samplets.MultiscaleInterpolator"
 VERSION = 1
@@ -36,39 +36,39 @@ class UnreadableError(ValueError):
     """Its message is complete."""
 
 
-def to_arrays(fitted: Fitted, metadata: Mapping[str, Any]) -> dict[str, np.ndarray]:
-    model, request = fitted.model, fitted.request
+def to_arrays(model: Model, metadata: Mapping[str, Any]) -> dict[str, np.ndarray]:
+    function, request = model.function, model.request
     header = {
-        "value_shape": model.layout.shape,
-        "complex": model.layout.is_complex,
-        "geographic": model.coordinates.geographic,
-        "unit": model.coordinates.unit,
-        "degree": model.trend.degree,
+        "value_shape": function.layout.shape,
+        "complex": function.layout.is_complex,
+        "geographic": function.coordinates.geographic,
+        "unit": function.coordinates.unit,
+        "degree": function.trend.degree,
         "tol": request.tol,
         "drops_missing": request.drops_missing,
-        "from_levels": fitted.from_levels,
+        "from_levels": model.from_levels,
         "solver": asdict(request.solver),
-        "report": asdict(fitted.report),
+        "report": asdict(model.report),
         "metadata": dict(metadata),
     }
     arrays = {
         "format": np.array(FORMAT),
         "format_version": np.array(VERSION),
         "header": np.array(json.dumps(header)),
-        "points": fitted.geometry.points,
-        "used": fitted.geometry.used,
+        "points": model.network.points,
+        "used": model.network.used,
         "noise": request.noise,
         "anisotropy": request.anisotropy,
-        "origin": model.coordinates.origin,
-        "matrix": model.coordinates.matrix,
-        "scale": model.scale,
-        "trend_centre": model.trend.centre,
-        "trend_axes": model.trend.axes,
-        "trend_coefficients": model.trend.coefficients,
-        "length_scales": np.array([each.kernel.length_scale for each in model.corrections]),
-        "cutoffs": np.array([each.cutoff for each in model.corrections]),
+        "origin": function.coordinates.origin,
+        "matrix": function.coordinates.matrix,
+        "scale": function.scale,
+        "trend_centre": function.trend.centre,
+        "trend_axes": function.trend.axes,
+        "trend_coefficients": function.trend.coefficients,
+        "length_scales": np.array([each.kernel.length_scale for each in function.corrections]),
+        "cutoffs": np.array([each.cutoff for each in function.corrections]),
     }
-    for level, correction in enumerate(model.corrections):
+    for level, correction in enumerate(function.corrections):
         arrays[f"centres_{level}"] = correction.centres.points
         arrays[f"weights_{level}"] = correction.weights
     return {name: array for name, array in arrays.items() if array is not None}
@@ -129,13 +129,13 @@ def check_version(found: Any, newest: int, source: str) -> None:
 
 def from_arrays(
     arrays: Mapping[str, np.ndarray], source: str, threads: int
-) -> tuple[Fitted, dict[str, Any]]:
+) -> tuple[Model, dict[str, Any]]:
     if str(arrays.get("format")) != FORMAT:
         raise UnreadableError(f"{source} is not a samplets model. Models are written by save().")
     check_version(np.asarray(arrays.get("format_version")).tolist(), VERSION, source)
     try:
         header = json.loads(str(arrays["header"]))
-        return _Reader(arrays, header).fitted(threads), dict(header["metadata"])
+        return _Reader(arrays, header).model(threads), dict(header["metadata"])
     except KeyError as error:
         raise UnreadableError(f"{source} is damaged: {error} is missing. Fit it again.") from error
     except (ValueError, TypeError, OverflowError) as error:
@@ -181,14 +181,14 @@ class _Reader:
     def flag(self, name: str) -> bool:
         return checks.flag(self.header[name], name)
 
-    def fitted(self, threads: int) -> Fitted:
-        report, geometry = read_report(self.header["report"]), self.geometry()
+    def model(self, threads: int) -> Model:
+        report, network = read_report(self.header["report"]), self.network()
         shape = tuple(
             checks.whole_number(k, "value_shape", 1, 2**31) for k in self.header["value_shape"]
         )
         if len(shape) > 1:
             raise ValueError(f"value_shape is {shape}")
-        layout, dim = Layout(shape, self.flag("complex")), len(geometry.coordinates.origin)
+        layout, dim = Layout(shape, self.flag("complex")), len(network.coordinates.origin)
         scale = self.floats("scale", layout.width)
         trend = self.trend(dim, layout.width)
         corrections = [
@@ -196,12 +196,16 @@ class _Reader:
             for level in range(len(report.levels))
         ]
         self.floats("length_scales", len(report.levels))
-        model = Model(geometry.coordinates, trend, scale, corrections, layout)
-        return Fitted(
-            model, report, self.request(report, trend, geometry), geometry, self.flag("from_levels")
+        function = Function(network.coordinates, trend, scale, corrections, layout)
+        return Model(
+            function,
+            report,
+            self.request(report, trend, network),
+            network,
+            self.flag("from_levels"),
         )
 
-    def geometry(self) -> Geometry:
+    def network(self) -> Network:
         points = checks.point_array(self.floats("points", None, None, finite=False))
         used, geographic = self.arrays.get("used"), self.flag("geographic")
         if used is not None and (
@@ -213,10 +217,10 @@ class _Reader:
         coordinates = Coordinates(
             self.floats("origin", dim), self.floats("matrix", dim, dim), unit, geographic
         )
-        geometry = Geometry(points, used, coordinates)
-        if coordinates.dim != points.shape[1] or not np.isfinite(geometry.kept(points)).all():
+        network = Network(points, used, coordinates)
+        if coordinates.dim != points.shape[1] or not np.isfinite(network.kept(points)).all():
             raise ValueError("points has the wrong columns, NaN or infinity")
-        return geometry
+        return network
 
     def trend(self, dim: int, width: int) -> Trend:
         degree, axes = (
@@ -245,10 +249,10 @@ class _Reader:
             checks.real_number(self.floats("cutoffs", count)[level], "cutoffs", 0, 0.5),
         )
 
-    def request(self, report: Report, trend: Trend, geometry: Geometry) -> Request:
-        noise, geographic = self.arrays.get("noise"), geometry.coordinates.geographic
+    def request(self, report: Report, trend: Trend, network: Network) -> Request:
+        noise, geographic = self.arrays.get("noise"), network.coordinates.geographic
         if noise is not None:
-            noise = self.floats("noise", *geometry.points.shape[: min(noise.ndim, 1)], finite=False)
+            noise = self.floats("noise", *network.points.shape[: min(noise.ndim, 1)], finite=False)
             if (noise < 0).any():
                 raise ValueError("noise is negative")
         return Request(
@@ -259,6 +263,6 @@ class _Reader:
             checks.real_number(self.header["tol"], "tol", 0, 1, strict=True),
             self.flag("drops_missing"),
             SolverOptions(**self.header["solver"]),
-            check_anisotropy(self.arrays.get("anisotropy"), geometry.coordinates.dim, geographic),
+            check_anisotropy(self.arrays.get("anisotropy"), network.coordinates.dim, geographic),
             geographic,
         )

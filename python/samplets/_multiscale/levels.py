@@ -12,10 +12,10 @@ from .system import SolvedLevel
 
 
 @dataclass
-class Fit:
+class Levels:
     observer: Observer | None = None
     corrections: list[Correction] = field(default_factory=list)
-    levels: list[LevelReport] = field(default_factory=list)
+    reports: list[LevelReport] = field(default_factory=list)
     stalled: list[int] = field(default_factory=list)  # levels, from 1, where CG gave up
     misfit: float = 0.0
     _clock: float = field(default_factory=time.perf_counter)
@@ -32,9 +32,9 @@ class Fit:
             seconds=now - self._clock,
         )
         self.corrections.append(level.correction)
-        self.levels.append(report)
+        self.reports.append(report)
         if not level.converged:
-            self.stalled.append(len(self.levels))
+            self.stalled.append(len(self.reports))
         self.misfit, self._clock = misfit, now
         if self.observer:
             self.observer(report, share_done)

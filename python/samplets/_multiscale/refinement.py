@@ -10,7 +10,7 @@ from .._runtime.native import core
 from .._sample.hierarchy import Hierarchy
 from .._sample.point_set import PointSet
 from ..kernels import Matern
-from .levels import Fit
+from .levels import Levels
 from .settings import Observer, Settings
 from .system import LevelSystem
 
@@ -51,14 +51,14 @@ def interpolate(
     settings: Settings,
     observer: Observer | None = None,
     cache: SystemCache | None = None,
-) -> Fit:
+) -> Levels:
     """Add levels until the misfit is below the tolerance. `values` becomes the residual."""
     sites, threads = hierarchy.sites, settings.threads
     tol = max(settings.tol, _SMALLEST_TOLERANCE)
     residual, ones = values, np.ones(values.shape[1])
-    fit = Fit(observer, misfit=float(core.column_maxima(residual, threads).max()))
+    levels = Levels(observer, misfit=float(core.column_maxima(residual, threads).max()))
     for level in range(len(hierarchy.radii) + _EXTRA_LEVELS):
-        if fit.misfit <= 0.9 * tol:
+        if levels.misfit <= 0.9 * tol:
             break
         kernel = Matern(settings.nu, settings.eta * hierarchy.radius(level))
         wanted = _needing_correction(hierarchy, level, residual, kernel, tol, threads)
@@ -77,8 +77,8 @@ def interpolate(
         if solved.correction.centres is not sites:
             solved.correction.centres.forget_basis()
         share = hierarchy.sizes[min(level, len(hierarchy.sizes) - 1)] / sites.size
-        fit.add(solved, float(core.column_maxima(residual, threads).max()), 0.95 * share**2)
-    return fit
+        levels.add(solved, float(core.column_maxima(residual, threads).max()), 0.95 * share**2)
+    return levels
 
 
 def _needing_correction(

@@ -10,7 +10,7 @@ from .._runtime.native import core
 from .._sample.hierarchy import Hierarchy, nested_nets
 from .._sample.point_set import PointSet
 from ..kernels import Matern
-from .levels import Fit
+from .levels import Levels
 from .settings import Observer, Settings
 from .system import LevelSystem, SolvedLevel
 
@@ -42,10 +42,10 @@ def smooth(
     variances: np.ndarray,
     settings: Settings,
     observer: Observer | None = None,
-) -> Fit:
+) -> Levels:
     """Sites without noise are met to the tolerance. `values` becomes the residual."""
     sites, threads, residual = hierarchy.sites, settings.threads, values
-    fit = Fit(observer, misfit=float(np.abs(residual).max()))
+    levels = Levels(observer, misfit=float(np.abs(residual).max()))
     least = (settings.tol / 4) ** 2
     signal = np.maximum(np.median(residual**2, axis=0), least)
     is_exact = variances <= least
@@ -72,8 +72,8 @@ def smooth(
             solved = _solve_cells(hierarchy, level, cells, found, settings)
             residual -= solved.correction(sites, settings)
             solved.correction.centres.forget_basis()
-            fit.add(solved, float(np.abs(residual).max()), 0.95 * (len(net) / sites.size) ** 2)
-    return fit
+            levels.add(solved, float(np.abs(residual).max()), 0.95 * (len(net) / sites.size) ** 2)
+    return levels
 
 
 def _solve_cells(

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._sample.hierarchy import Hierarchy
 from .._sample.point_set import PointSet
-from .levels import Fit
+from .levels import Levels
 from .settings import Observer, Settings
 from .system import LevelSystem
 
@@ -31,14 +31,14 @@ def estimate_fill_distance(points: PointSet, threads: int) -> float:
 
 
 def forward_substitution(
-    levels: Sequence[GivenLevel], settings: Settings, observer: Observer | None
-) -> Fit:
+    given: Sequence[GivenLevel], settings: Settings, observer: Observer | None
+) -> Levels:
     solver, threads = settings.solver, settings.threads
     settings = replace(settings, solver=replace(solver, cg_tol=solver.cg_tol or settings.tol))
-    fit, done = Fit(observer), 0
-    for level in levels:
+    levels, done = Levels(observer), 0
+    for level in given:
         residual = level.values.copy()
-        for correction in fit.corrections:
+        for correction in levels.corrections:
             residual -= correction(level.points, settings)
         is_ordered = solver.preconditioner in ("auto", "inverse_cholesky")
         ranks = Hierarchy(level.points, threads).entry if is_ordered else np.zeros(0, np.int32)
@@ -46,5 +46,5 @@ def forward_substitution(
             residual, _KERNEL_TAIL
         )
         done += level.points.size
-        fit.add(solved, solved.misfit, done / sum(each.points.size for each in levels))
-    return fit
+        levels.add(solved, solved.misfit, done / sum(each.points.size for each in given))
+    return levels

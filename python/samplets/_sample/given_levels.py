@@ -7,8 +7,8 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._model.function import Model
-from .._model.model import Fitted, require_fit_memory
+from .._model.function import Function
+from .._model.model import Model, require_fit_memory
 from .._model.reporting import describe_stalls, make_report, observed, warn_of_repeats
 from .._multiscale.settings import Settings
 from .._multiscale.substitution import GivenLevel, estimate_fill_distance, forward_substitution
@@ -17,7 +17,7 @@ from .._runtime.columns import Layout, real_columns, value_scale
 from ..exceptions import ConvergenceWarning, _warn
 from .coordinates import Coordinates, bounding_box
 from .fit_options import Request
-from .network import Geometry
+from .network import Network
 from .sites import Sites
 from .trend import Trend
 
@@ -62,7 +62,7 @@ def fit_given_levels(
     spacings: Iterable[float] | None,
     settings: Settings,
     progress: bool,
-) -> Fitted:
+) -> Model:
     points, values = _checked_arrays(points_per_level, values_per_level)
     given = spacings is not None and [
         checks.positive_number(spacing, f"spacings[{level}]")
@@ -91,9 +91,11 @@ def fit_given_levels(
     for stall in describe_stalls(fit, settings):
         _warn(stall, ConvergenceWarning)
     trend = Trend.none(coordinates.dim, len(scale))
-    model = Model(coordinates, trend, scale, fit.corrections, Layout.of(values[0]))
+    function = Function(coordinates, trend, scale, fit.corrections, Layout.of(values[0]))
     request = Request(
         settings.nu, settings.eta, np.array(0.0), -1, settings.tol, False, settings.solver
     )
     report = make_report(fit, settings, coordinates.unit)
-    return Fitted(model, report, request, Geometry(everything, None, coordinates), from_levels=True)
+    return Model(
+        function, report, request, Network(everything, None, coordinates), from_levels=True
+    )

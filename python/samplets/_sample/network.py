@@ -10,7 +10,7 @@ from .hierarchy import Hierarchy
 from .sites import Sites
 
 
-class Geometry:
+class Network:
     """Only `points` and `used` are saved; the rest is rebuilt when a refit asks for it."""
 
     def __init__(

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .._model.model import Fitted
+from .._model.model import Model
 from .._products.grids import Footprint, Grid
 from ._folder import COARSE, Scratch, load_part, tile_name
 from ._tiling import Tiling
@@ -36,7 +36,7 @@ class Blend:
     def gradient(self, x: np.ndarray) -> np.ndarray:
         coarse = self._load(COARSE)
         out, mapped = (
-            coarse.model.gradient(x, coarse.settings(self.threads)),
+            coarse.function.gradient(x, coarse.settings(self.threads)),
             self._mapped(coarse, x),
         )
         total, weights = np.zeros((2, len(x), 1))
@@ -46,12 +46,12 @@ class Blend:
             weight, slope = self.tiling.weight(tile, mapped[rows])
             weight, slope = (
                 weight[:, None],
-                coarse.model.coordinates.pull_back(here, slope[..., None])[..., 0],
+                coarse.function.coordinates.pull_back(here, slope[..., None])[..., 0],
             )
             value = self._values(part, here)[:, None]
             total[rows] += weight * value
             weights[rows] += weight
-            total_slope[rows] += slope * value + weight * part.model.gradient(
+            total_slope[rows] += slope * value + weight * part.function.gradient(
                 here, part.settings(self.threads)
             )
             weights_slope[rows] += slope
@@ -66,7 +66,7 @@ class Blend:
         return self.values(x).reshape(nodes.shape[:-1])
 
     def _is_near(self, x: np.ndarray, distance: float) -> np.ndarray:
-        coordinates = self._load(COARSE).model.coordinates
+        coordinates = self._load(COARSE).function.coordinates
         stretch = (
             1 / coordinates.unit
             if coordinates.geographic
@@ -78,21 +78,21 @@ class Blend:
         near = np.zeros(len(x), bool)
         for tile, rows in around.seen(coordinates(x)):
             if len(rows := rows[~near[rows]]):
-                points = self._load(tile_name(tile)).geometry.points
+                points = self._load(tile_name(tile)).network.points
                 near[rows] = Footprint(points, distance, coordinates.geographic, self.threads)(
                     x[rows]
                 )
         return near
 
-    def _load(self, name: str) -> Fitted:
+    def _load(self, name: str) -> Model:
         return load_part(self.parts / name, self.threads)
 
-    def _values(self, part: Fitted, x: np.ndarray) -> np.ndarray:
-        return part.model.values(x, len(part.report.levels), part.settings(self.threads))
+    def _values(self, part: Model, x: np.ndarray) -> np.ndarray:
+        return part.function.values(x, len(part.report.levels), part.settings(self.threads))
 
     @staticmethod
-    def _mapped(coarse: Fitted, x: np.ndarray) -> np.ndarray:
+    def _mapped(coarse: Model, x: np.ndarray) -> np.ndarray:
         """NaN stays NaN, which is in no tile."""
-        mapped = coarse.model.coordinates(x.astype(np.float64))
+        mapped = coarse.function.coordinates(x.astype(np.float64))
         mapped[np.isnan(x).any(axis=1)] = np.nan
         return mapped

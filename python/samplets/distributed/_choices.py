@@ -9,7 +9,7 @@ import numpy as np
 from .._multiscale.settings import Settings
 from .._sample.coordinates import Coordinates
 from .._sample.fit_options import Request
-from .._sample.network import Geometry
+from .._sample.network import Network
 from .._sample.site_values import site_values
 from .._sample.sites import Sites
 from .._statistics.choice import choose, starting_kernel
@@ -57,13 +57,13 @@ def settle_choices(
     if request.noise is None:
         request = replace(request, noise=_noise_level(sketch.patches, plan, scale, threads))
     table = np.unique(np.concatenate([sketch.patches, census.drawn]), axis=0)
-    geometry = Geometry(table[:, :dim], None, plan.coordinates)
-    sites = geometry.sites(threads)
+    network = Network(table[:, :dim], None, plan.coordinates)
+    sites = network.sites(threads)
     noise = table[:, -1] if table.shape[1] > dim + 1 else request.noise
     data = site_values(sites, table[:, dim, None], noise, threads, scale)
     nu, eta = starting_kernel(sites.points.dim, data.variances is not None)
     choice = choose(
-        geometry.hierarchy(threads),
+        network.hierarchy(threads),
         (data.values - data.values.mean()) / scale,
         data.variances,
         Settings(request.nu or nu, request.eta or eta, request.tol, request.solver, threads),

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from .._model import storage
-from .._model.model import Fitted
+from .._model.model import Model
 from .._products.grids import Extent
 from .._runtime.atomic import replacing
 from ..report import Report
@@ -33,7 +33,7 @@ def tile_name(tile: int) -> str:
     return f"tile-{tile}.npz"
 
 
-def load_part(path: Path, threads: int) -> Fitted:
+def load_part(path: Path, threads: int) -> Model:
     if not path.exists():
         raise FileNotFoundError(
             f"{path} is missing. The model's folder must stay in place, where all workers see it."
@@ -138,7 +138,7 @@ def _checked(folder: Path, header: dict[str, Any]) -> Manifest:
     if not _PARTS.fullmatch(header["parts"]):
         raise ValueError("the name of its parts is wrong")
     coarse = load_part(folder / header["parts"] / COARSE, 1)
-    coordinates, request = coarse.model.coordinates, coarse.request
+    coordinates, request = coarse.function.coordinates, coarse.request
     tiling = Tiling(np.array(header["cores"], float), np.array(header["halos"], float))
     extent = Extent(
         np.array(header["box"], float), int(header["count"]), request.geographic, request.anisotropy

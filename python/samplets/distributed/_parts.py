@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from .._model import storage
-from .._model.model import Fitted, fit_part
+from .._model.model import Model, fit_part
 from .._sample.fit_options import Request
-from .._sample.network import Geometry
+from .._sample.network import Network
 from .._sample.sites import Sites
 from .._statistics.patches import difficulty, surveyed_rows
 from ..report import Report
@@ -49,7 +49,7 @@ def _mean_difficulty(sites: Sites, values: np.ndarray, threads: int) -> float:
 
 def fit_coarse(
     sketch: Sketch, plan: Plan, request: Request, scale: float, threads: int
-) -> tuple[Fitted, float]:
+) -> tuple[Model, float]:
     """The levels down to the size of the cells; and the radius of the last of them."""
     dim, cell = plan.columns.dim, plan.side / 2**sketch.depth
     points, values = sketch.chosen[:, :dim], sketch.chosen[:, dim]
@@ -62,20 +62,20 @@ def fit_coarse(
         request = request.with_noise(
             np.hypot(own, request.noise * np.sqrt(sketch.sums[:, -2])) / total
         )
-        geometry = Geometry(points, None, plan.coordinates)
+        network = Network(points, None, plan.coordinates)
     else:
-        cells = Geometry(points, None, plan.coordinates)
+        cells = Network(points, None, plan.coordinates)
         hierarchy = cells.hierarchy(threads)
         last = max(0, sum(radius >= 0.7 * cell for radius in hierarchy.radii) - 1)
         kept = cells.sites(threads).spread(hierarchy.entry <= last)
-        geometry, values = (
-            Geometry(points[kept], None, plan.coordinates, hierarchy.radii[0]),
+        network, values = (
+            Network(points[kept], None, plan.coordinates, hierarchy.radii[0]),
             values[kept],
         )
-    fitted, _ = fit_part(geometry, values, request, threads, scale)
+    model, _ = fit_part(network, values, request, threads, scale)
     # Cells can be far smaller than the spacing, when the data are few or repeat.
-    radii = [radius for radius in geometry.hierarchy(threads).radii if radius >= 0.7 * cell]
-    return fitted, min(radii, default=cell)
+    radii = [radius for radius in network.hierarchy(threads).radii if radius >= 0.7 * cell]
+    return model, min(radii, default=cell)
 
 
 def assign_tiles(
@@ -101,22 +101,22 @@ def fit_tile(frame: Any, tile: int, tiling: Tiling, shared: Shared) -> TileSumma
             "Pass store= with a folder that the client and all workers share."
         )
     coarse, threads = load_part(shared.parts / COARSE, shared.threads), shared.threads
-    coordinates, table = coarse.model.coordinates, frame.to_numpy(np.float64)
+    coordinates, table = coarse.function.coordinates, frame.to_numpy(np.float64)
     dim = coordinates.dim
     # A shuffle delivers rows in any order, and sums over repeated sites would show it.
     table = table[np.argsort(table[:, dim], kind="stable")]
     points, values = np.ascontiguousarray(table[:, :dim]), table[:, dim]
-    residual = values - coarse.model.values(
+    residual = values - coarse.function.values(
         points, len(coarse.report.levels), coarse.settings(threads)
     )
     request = replace(shared.request, degree=-1)
     if table.shape[1] > dim + 1:
         request = request.with_noise(table[:, -1])
-    geometry = Geometry(points, None, coordinates, shared.radius / 2)
-    fitted, warnings = fit_part(geometry, residual, request, threads, shared.scale)
-    storage.save(shared.parts / tile_name(tile), storage.to_arrays(fitted, {}))
-    sites = geometry.sites(threads)
+    network = Network(points, None, coordinates, shared.radius / 2)
+    model, warnings = fit_part(network, residual, request, threads, shared.scale)
+    storage.save(shared.parts / tile_name(tile), storage.to_arrays(model, {}))
+    sites = network.sites(threads)
     owned = tiling.owns(tile, sites.points.points)
     rows = int(np.count_nonzero(sites.spread(owned)))
     local = _mean_difficulty(sites, values / shared.scale, threads)
-    return TileSummary(fitted.report, warnings, rows, rows - int(owned.sum()), local)
+    return TileSummary(model.report, warnings, rows, rows - int(owned.sum()), local)
