@@ -13,13 +13,12 @@ from numpy.typing import ArrayLike
 
 from ._model import storage
 from ._model.model import Model, fit_network, prepare_network, require_fit_memory
-from ._multiscale.settings import Settings
 from ._products.grids import Extent, Footprint, Grid, blanked, check_max_distance, make_grid
 from ._runtime import checks
 from ._runtime.extras import require
 from ._runtime.progress import progress_bar
 from ._runtime.resources import available_memory, check_workers, require_memory, thread_count
-from ._sample.fit_options import Request, check_eta, check_solver
+from ._sample.fit_options import FitOptions, check_eta, check_solver
 from ._sample.given_levels import fit_given_levels
 from .kernels import _check_nu
 from .options import SolverOptions
@@ -103,8 +102,9 @@ class MultiscaleInterpolator:
         self._configure(workers, progress)
         sites = checks.point_array(points)
         columns = checks.value_array(values, len(sites))
-        request = Request.checked(
+        options = FitOptions.checked(
             sites,
+            thread_count(workers),
             nu=nu,
             eta=eta,
             noise=noise,
@@ -116,10 +116,10 @@ class MultiscaleInterpolator:
             solver=solver,
         )
         require_fit_memory(sites, columns)
-        network = prepare_network(sites.copy(), columns, request)
-        if request.solver.operator == "samplet":
+        network = prepare_network(sites.copy(), columns, options)
+        if options.solver.operator == "samplet":
             network.systems.budget = available_memory() / 8
-        self._model = fit_network(network, columns, request, thread_count(workers), progress)
+        self._model = fit_network(network, columns, options, thread_count(workers), progress)
 
     @classmethod
     def from_levels(
@@ -157,11 +157,11 @@ class MultiscaleInterpolator:
         """
         self = cls.__new__(cls)
         self._configure(workers, progress)
-        settings = Settings(
-            _check_nu(nu), check_eta(eta), 1e-6, check_solver(solver), thread_count(workers)
+        options = FitOptions(
+            _check_nu(nu), check_eta(eta), check_solver(solver), thread_count(workers)
         )
         self._model = fit_given_levels(
-            points_per_level, values_per_level, spacings, settings, progress
+            points_per_level, values_per_level, spacings, options, progress
         )
         return self
 
@@ -182,9 +182,7 @@ class MultiscaleInterpolator:
         """
         count = len(self.report.levels)
         count = count if levels is None else checks.whole_number(levels, "levels", 0, count)
-        return self._model.function.values(
-            checks.target_array(x, self.dim), count, self._settings()
-        )
+        return self._model.function.values(checks.target_array(x, self.dim), count, self._options())
 
     def gradient(self, x: ArrayLike) -> np.ndarray:
         """The derivatives, (M, d) or (M, d, k), by the coordinates as given.
@@ -192,17 +190,17 @@ class MultiscaleInterpolator:
         On the sphere they are per degree. For nu <= 1/2 the function has a cusp at each site;
         there the result is the mean of the slopes on opposite sides.
         """
-        return self._model.function.gradient(checks.target_array(x, self.dim), self._settings())
+        return self._model.function.gradient(checks.target_array(x, self.dim), self._options())
 
     def corrections(self, x: ArrayLike, *, transfer: str | None = None) -> np.ndarray:
         """What each level adds at x: (M, levels) or (M, levels, k). The trend is left out.
 
         `transfer` overrides that of the fit's `SolverOptions`.
         """
-        settings = self._settings()
+        options = self._options()
         if transfer is not None:
-            settings = replace(settings, solver=replace(settings.solver, transfer=transfer))
-        return self._model.function.by_level(checks.target_array(x, self.dim), settings)
+            options = replace(options, solver=replace(options.solver, transfer=transfer))
+        return self._model.function.by_level(checks.target_array(x, self.dim), options)
 
     def grid(
         self,
@@ -260,13 +258,13 @@ class MultiscaleInterpolator:
         points = model.network.points
         columns = checks.value_array(values, len(points))
         require_fit_memory(points, columns)
-        request = model.request
-        network = prepare_network(points, columns, request, model.network)
+        options = model.options
+        network = prepare_network(points, columns, options, model.network)
         network.systems.budget = max(network.systems.budget, available_memory() / 8)
         other = type(self).__new__(type(self))
         other._configure(self._workers, self._progress)
         threads = thread_count(self._workers)
-        other._model = fit_network(network, columns, request, threads, self._progress)
+        other._model = fit_network(network, columns, options, threads, self._progress)
         return other
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -296,8 +294,8 @@ class MultiscaleInterpolator:
         self.metadata: dict[str, Any] = {}
 
     def _extent(self) -> Extent:
-        network, request = self._model.network, self._model.request
-        return Extent.of(network.kept(network.points), request.geographic, request.anisotropy)
+        network, options = self._model.network, self._model.options
+        return Extent.of(network.kept(network.points), options.geographic, options.anisotropy)
 
     def _footprint(self, distance: float) -> Footprint:
         network, threads = self._model.network, thread_count(self._workers)
@@ -313,8 +311,8 @@ class MultiscaleInterpolator:
         sampler = self if distance is None else blanked(self, self._footprint(distance))
         return lambda window: grid.sample(sampler, window)
 
-    def _settings(self) -> Settings:
-        return self._model.settings(thread_count(self._workers))
+    def _options(self) -> FitOptions:
+        return replace(self._model.options, threads=thread_count(self._workers))
 
 
 def load(path: str | os.PathLike[str], *, workers: int | None = None) -> MultiscaleInterpolator:

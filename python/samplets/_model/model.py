@@ -7,15 +7,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._multiscale.levels import Observer
 from .._multiscale.refinement import interpolate
-from .._multiscale.settings import Observer, Settings
 from .._multiscale.smoothing import smooth
 from .._runtime import checks
 from .._runtime.columns import Layout, real_columns
 from .._runtime.progress import logger
 from .._runtime.resources import explained_memory_errors, require_memory
 from .._sample.coordinates import Coordinates, bounding_box
-from .._sample.fit_options import Request
+from .._sample.fit_options import FitOptions
 from .._sample.network import Network
 from .._sample.site_values import SiteValues, site_values
 from .._sample.trend import Trend
@@ -37,14 +37,9 @@ class Model:
 
     function: Function
     report: Report
-    request: Request
+    options: FitOptions
     network: Network
     from_levels: bool = False
-
-    def settings(self, threads: int) -> Settings:
-        return Settings(
-            self.report.nu, self.report.eta, self.request.tol, self.request.solver, threads
-        )
 
 
 def require_fit_memory(points: np.ndarray, values: np.ndarray) -> None:
@@ -55,9 +50,9 @@ def require_fit_memory(points: np.ndarray, values: np.ndarray) -> None:
 
 
 def prepare_network(
-    points: np.ndarray, values: np.ndarray, request: Request, earlier: Network | None = None
+    points: np.ndarray, values: np.ndarray, options: FitOptions, earlier: Network | None = None
 ) -> Network:
-    used = request.usable_rows(points, values)
+    used = options.usable_rows(points, values)
     if used is not None:
         if not used.any():
             raise ValueError("Every row has NaN or masked entries, so none is left to fit.")
@@ -66,9 +61,9 @@ def prepare_network(
         return earlier
     kept = points if used is None else points[used]
     box = bounding_box(kept)
-    if request.anisotropy is None and not request.geographic and not earlier:
+    if options.anisotropy is None and not options.geographic and not earlier:
         _warn_of_uneven_axes(kept)
-    return Network(points, used, Coordinates.around(box, request.anisotropy, request.geographic))
+    return Network(points, used, Coordinates.around(box, options.anisotropy, options.geographic))
 
 
 def _warn_of_uneven_axes(points: np.ndarray) -> None:
@@ -89,28 +84,30 @@ def _warn_of_uneven_axes(points: np.ndarray) -> None:
 
 
 def fit_network(
-    network: Network, values: np.ndarray, request: Request, threads: int, progress: bool
+    network: Network, values: np.ndarray, options: FitOptions, threads: int, progress: bool
 ) -> Model:
     """A whole fit: makes the "auto" choices, and warns."""
     with observed(progress) as observer, explained_memory_errors(_WAY_OUT):
         logger.info("fitting %d points on %d threads", len(values), threads)
-        data, trend = _detrended(network, values, request, threads)
+        data, trend = _detrended(network, values, options, threads)
         if data.variances is None:
             warn_of_repeats(network.sites(threads), "points")
         hierarchy = network.hierarchy(threads)
         nu, eta = starting_kernel(hierarchy.sites.dim, data.variances is not None)
-        start = Settings(request.nu or nu, request.eta or eta, request.tol, request.solver, threads)
+        start = FitOptions(
+            options.nu or nu, options.eta or eta, options.solver, threads, tol=options.tol
+        )
         choice = choose(
             hierarchy,
             data.values,
             data.variances,
             start,
-            free_nu=not request.nu,
-            free_eta=not request.eta,
+            free_nu=not options.nu,
+            free_eta=not options.eta,
         )
         logger.info("nu %g, eta %g", choice.nu, choice.eta)
-        request, layout = replace(request, nu=choice.nu, eta=choice.eta), Layout.of(values)
-        model, troubles = _fit_levels(network, data, trend, layout, request, threads, observer)
+        options, layout = replace(options, nu=choice.nu, eta=choice.eta), Layout.of(values)
+        model, troubles = _fit_levels(network, data, trend, layout, options, threads, observer)
     for trouble in troubles:
         _warn(trouble, ConvergenceWarning)
     errors = {
@@ -126,28 +123,28 @@ def fit_network(
 
 
 def fit_part(
-    network: Network, values: np.ndarray, request: Request, threads: int, span: float
+    network: Network, values: np.ndarray, options: FitOptions, threads: int, span: float
 ) -> tuple[Model, list[str]]:
     """A part of a larger fit, whose choices are made and whose values have the range `span`.
 
     Returns its warnings.
     """
-    data, trend = _detrended(network, np.ascontiguousarray(values), request, threads, span)
-    return _fit_levels(network, data, trend, Layout.of(values), request, threads, None)
+    data, trend = _detrended(network, np.ascontiguousarray(values), options, threads, span)
+    return _fit_levels(network, data, trend, Layout.of(values), options, threads, None)
 
 
 def _detrended(
     network: Network,
     values: np.ndarray,
-    request: Request,
+    options: FitOptions,
     threads: int,
     span: float | None = None,
 ) -> tuple[SiteValues, Trend]:
-    sites, noise = network.sites(threads), request.noise
+    sites, noise = network.sites(threads), options.noise
     if noise is not None and noise.ndim:
         noise = network.kept(noise)
     data = site_values(sites, real_columns(network.kept(values)), noise, threads, span)
-    trend = Trend.fit(sites.points.points, data.values, request.degree, data.trend_weights())
+    trend = Trend.fit(sites.points.points, data.values, options.degree, data.trend_weights())
     np.subtract(data.values, trend(sites.points.points), out=data.values)
     np.divide(data.values, data.scale, out=data.values)
     return data, trend
@@ -158,32 +155,32 @@ def _fit_levels(
     data: SiteValues,
     trend: Trend,
     layout: Layout,
-    request: Request,
+    options: FitOptions,
     threads: int,
     observer: Observer | None,
 ) -> tuple[Model, list[str]]:
-    assert request.nu and request.eta
+    assert options.nu and options.eta
     hierarchy, residual = network.hierarchy(threads), data.values
-    settings = Settings(request.nu, request.eta, request.tol, request.solver, threads)
+    options = FitOptions(options.nu, options.eta, options.solver, threads, tol=options.tol)
     if data.variances is not None:
-        fit = smooth(hierarchy, residual, data.variances, settings, observer)
+        fit = smooth(hierarchy, residual, data.variances, options, observer)
     else:
-        check = residual.copy() if request.tol < _ROUNDING else None
-        fit = interpolate(hierarchy, residual, settings, observer, network.systems)
+        check = residual.copy() if options.tol < _ROUNDING else None
+        fit = interpolate(hierarchy, residual, options, observer, network.systems)
         if check is not None:
-            check -= sum(correction(hierarchy.sites, settings) for correction in fit.corrections)
+            check -= sum(correction(hierarchy.sites, options) for correction in fit.corrections)
             fit.misfit = float(np.abs(check).max())
     hierarchy.sites.forget_basis()
-    troubles = describe_stalls(fit, settings)
-    if data.variances is None and fit.misfit > request.tol:
+    troubles = describe_stalls(fit, options)
+    if data.variances is None and fit.misfit > options.tol:
         troubles.append(
-            f"The misfit is {fit.misfit:.1e} of the range, above tol={request.tol:g}. "
+            f"The misfit is {fit.misfit:.1e} of the range, above tol={options.tol:g}. "
             "Raise tol, lower eta or nu, or pass noise."
         )
     noise = _in_value_units(data.noise, replace(layout, is_complex=False))
-    report = replace(make_report(fit, settings, network.coordinates.unit), noise=noise)
+    report = replace(make_report(fit, options, network.coordinates.unit), noise=noise)
     function = Function(network.coordinates, trend, data.scale, fit.corrections, layout)
-    return Model(function, report, request, network), troubles
+    return Model(function, report, options, network), troubles
 
 
 def _in_value_units(per_column: np.ndarray, layout: Layout) -> float:

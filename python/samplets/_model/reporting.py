@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
-from .._multiscale.levels import Levels
-from .._multiscale.settings import Observer, Settings
+from .._multiscale.levels import Levels, Observer
 from .._runtime.progress import logger, progress_bar
+from .._sample.fit_options import FitOptions
 from .._sample.sites import Sites
 from ..exceptions import DataWarning, _warn
 from ..report import LevelReport, Report
@@ -37,16 +37,16 @@ def warn_of_repeats(sites: Sites, name: str) -> None:
         )
 
 
-def describe_stalls(levels: Levels, settings: Settings) -> list[str]:
+def describe_stalls(levels: Levels, options: FitOptions) -> list[str]:
     if not levels.stalled:
         return []
     return [
         f"CG did not converge on level {', '.join(map(str, levels.stalled))} "
-        f"(max_iterations={settings.solver.max_iterations}); the misfit is {levels.misfit:.1e} of the "
+        f"(max_iterations={options.solver.max_iterations}); the misfit is {levels.misfit:.1e} of the "
         'range. Raise max_iterations, use preconditioner="inverse_cholesky", or lower eta or nu.'
     ]
 
 
-def make_report(levels: Levels, settings: Settings, unit: float) -> Report:
+def make_report(levels: Levels, options: FitOptions, unit: float) -> Report:
     rows = tuple(replace(level, length_scale=level.length_scale * unit) for level in levels.reports)
-    return Report(settings.nu, settings.eta, 0.0, levels.misfit, float("nan"), rows)
+    return Report(options.nu, options.eta, 0.0, levels.misfit, float("nan"), rows)

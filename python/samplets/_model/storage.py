@@ -18,7 +18,7 @@ from .._runtime.atomic import replacing
 from .._runtime.columns import Layout
 from .._runtime.resources import require_memory
 from .._sample.coordinates import Coordinates, check_anisotropy
-from .._sample.fit_options import Request, check_eta
+from .._sample.fit_options import FitOptions, check_eta
 from .._sample.network import Network
 from .._sample.point_set import PointSet
 from .._sample.trend import Trend, check_degree, monomials
@@ -37,17 +37,17 @@ class UnreadableError(ValueError):
 
 
 def to_arrays(model: Model, metadata: Mapping[str, Any]) -> dict[str, np.ndarray]:
-    function, request = model.function, model.request
+    function, options = model.function, model.options
     header = {
         "value_shape": function.layout.shape,
         "complex": function.layout.is_complex,
         "geographic": function.coordinates.geographic,
         "unit": function.coordinates.unit,
         "degree": function.trend.degree,
-        "tol": request.tol,
-        "drops_missing": request.drops_missing,
+        "tol": options.tol,
+        "drops_missing": options.drops_missing,
         "from_levels": model.from_levels,
-        "solver": asdict(request.solver),
+        "solver": asdict(options.solver),
         "report": asdict(model.report),
         "metadata": dict(metadata),
     }
@@ -57,8 +57,8 @@ def to_arrays(model: Model, metadata: Mapping[str, Any]) -> dict[str, np.ndarray
         "header": np.array(json.dumps(header)),
         "points": model.network.points,
         "used": model.network.used,
-        "noise": request.noise,
-        "anisotropy": request.anisotropy,
+        "noise": options.noise,
+        "anisotropy": options.anisotropy,
         "origin": function.coordinates.origin,
         "matrix": function.coordinates.matrix,
         "scale": function.scale,
@@ -200,7 +200,7 @@ class _Reader:
         return Model(
             function,
             report,
-            self.request(report, trend, network),
+            self.options(report, trend, network, threads),
             network,
             self.flag("from_levels"),
         )
@@ -249,20 +249,21 @@ class _Reader:
             checks.real_number(self.floats("cutoffs", count)[level], "cutoffs", 0, 0.5),
         )
 
-    def request(self, report: Report, trend: Trend, network: Network) -> Request:
+    def options(self, report: Report, trend: Trend, network: Network, threads: int) -> FitOptions:
         noise, geographic = self.arrays.get("noise"), network.coordinates.geographic
         if noise is not None:
             noise = self.floats("noise", *network.points.shape[: min(noise.ndim, 1)], finite=False)
             if (noise < 0).any():
                 raise ValueError("noise is negative")
-        return Request(
+        return FitOptions(
             report.nu,
             report.eta,
+            SolverOptions(**self.header["solver"]),
+            threads,
             noise,
             trend.degree,
             checks.real_number(self.header["tol"], "tol", 0, 1, strict=True),
             self.flag("drops_missing"),
-            SolverOptions(**self.header["solver"]),
             check_anisotropy(self.arrays.get("anisotropy"), network.coordinates.dim, geographic),
             geographic,
         )

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._runtime.native import core
+from .._sample.fit_options import FitOptions
 from .._sample.point_set import PointSet
 from ..kernels import Matern
 from .cost import choose_transfer
-from .settings import Settings
 
 
 @dataclass(frozen=True)
@@ -26,20 +26,23 @@ class Correction:
     weights: np.ndarray
     cutoff: float
 
-    def __call__(self, targets: PointSet, settings: Settings) -> np.ndarray:
-        kernel, threads = self.kernel._native, settings.threads
+    def __call__(self, targets: PointSet, options: FitOptions) -> np.ndarray:
+        kernel, threads = self.kernel._native, options.threads
         reach, columns = kernel.reach(self.cutoff), self.weights.shape[1]
-        if choose_transfer(settings, targets, self.centres, reach, columns) == "direct":
+        if choose_transfer(options, targets, self.centres, reach, columns) == "direct":
             return core.kernel_sum(
                 kernel, targets.tree, self.centres.tree, self.weights, self.cutoff, False, threads
             )
-        options = settings.compression(targets.dim)
-        rows, sources = targets.basis(options.q, threads), self.centres.basis(options.q, threads)
+        compression = options.compression(targets.dim)
+        rows, sources = (
+            targets.basis(compression.q, threads),
+            self.centres.basis(compression.q, threads),
+        )
         coefficients = sources.transform(self.weights, threads)
         # The block's reach ends where the kernel falls to a tenth of its threshold.
-        threshold = min(options.threshold, 10 * self.cutoff)
+        threshold = min(compression.threshold, 10 * self.cutoff)
         product = core.compressed_product(
-            kernel, rows, sources, coefficients, options.rho, threshold, threads
+            kernel, rows, sources, coefficients, compression.rho, threshold, threads
         )
         return rows.inverse_transform(product, threads)
 

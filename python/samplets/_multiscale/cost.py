@@ -8,10 +8,10 @@ from __future__ import annotations
 import numpy as np
 
 from .._runtime.native import core
+from .._sample.fit_options import FitOptions
 from .._sample.hierarchy import Hierarchy
 from .._sample.point_set import PointSet
 from ..kernels import Matern
-from .settings import Settings
 
 _CLOSED_FORMS = (0.5, 1.5, 2.5)
 # Below this many sources a compressed block is all but dense.
@@ -36,20 +36,20 @@ def _kernel_share(nu: float) -> float:
 
 
 def choose_transfer(
-    settings: Settings, targets: PointSet, sources: PointSet, reach: float, columns: int
+    options: FitOptions, targets: PointSet, sources: PointSet, reach: float, columns: int
 ) -> str:
-    if settings.solver.transfer != "auto":
-        return settings.solver.transfer
+    if options.solver.transfer != "auto":
+        return options.solver.transfer
     if sources.size < _FEW_SOURCES or sources.dim not in _TRANSFER:
         return "direct"
     pairs = core.estimate_pairs(targets.tree, sources.tree, reach)
-    direct = pairs * _pair_cost(settings.nu, columns, False)
-    per_point = _TRANSFER[sources.dim] * _kernel_share(settings.nu)
+    direct = pairs * _pair_cost(options.nu, columns, False)
+    per_point = _TRANSFER[sources.dim] * _kernel_share(options.nu)
     return "samplet" if (targets.size + 2 * sources.size) * per_point < direct else "direct"
 
 
 def choose_operator(
-    settings: Settings,
+    options: FitOptions,
     points: PointSet,
     reach: float,
     *,
@@ -60,9 +60,9 @@ def choose_operator(
     if points.size < _FEW_SOURCES / 10 or points.dim not in _ASSEMBLY:
         return "direct"
     neighbours = core.estimate_pairs(points.tree, points.tree, reach) / points.size
-    direct = products * neighbours * _pair_cost(settings.nu, columns, single_precision)
+    direct = products * neighbours * _pair_cost(options.nu, columns, single_precision)
     # A small or narrow matrix has fewer entries than the asymptotic pattern.
-    assembly = min(_ASSEMBLY[points.dim], 4000 + 25 * neighbours) * _kernel_share(settings.nu)
+    assembly = min(_ASSEMBLY[points.dim], 4000 + 25 * neighbours) * _kernel_share(options.nu)
     product = min(_PRODUCT[points.dim], 150 + 0.6 * neighbours) * (1 + 0.4 * (columns - 1))
     return "samplet" if assembly + products * product < direct else "direct"
 

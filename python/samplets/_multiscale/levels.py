@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from ..report import LevelReport
 from .correction import Correction
-from .settings import Observer
 from .system import SolvedLevel
+
+# Called after each level, with the share of the work that is done.
+Observer = Callable[[LevelReport, float], None]
 
 
 @dataclass

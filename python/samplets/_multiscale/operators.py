@@ -8,9 +8,9 @@ from typing import Protocol
 import numpy as np
 
 from .._runtime.native import core
+from .._sample.fit_options import Compression
 from .._sample.point_set import PointSet
 from ..compression import _native_matrix
-from .settings import Compression
 
 
 class Operator(Protocol):
@@ -55,13 +55,13 @@ class SampletOperator:
     name = "samplet"
 
     def __init__(
-        self, kernel: core.Matern, points: PointSet, options: Compression, threads: int
+        self, kernel: core.Matern, points: PointSet, compression: Compression, threads: int
     ) -> None:
         self.threads = threads
-        self.threshold = options.threshold
-        self.basis = points.basis(options.q, threads)
+        self.threshold = compression.threshold
+        self.basis = points.basis(compression.q, threads)
         self.matrix = _native_matrix(
-            kernel, self.basis, self.basis, options.rho, options.threshold, threads
+            kernel, self.basis, self.basis, compression.rho, compression.threshold, threads
         )
         self.stored_entries = self.matrix.nnz
 

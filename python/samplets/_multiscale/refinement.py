@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._runtime.native import core
+from .._sample.fit_options import FitOptions
 from .._sample.hierarchy import Hierarchy
 from .._sample.point_set import PointSet
 from ..kernels import Matern
-from .levels import Levels
-from .settings import Observer, Settings
+from .levels import Levels, Observer
 from .system import LevelSystem
 
 # Once all sites are in, the kernel narrows until the matrix is the identity.
@@ -48,19 +48,19 @@ class SystemCache:
 def interpolate(
     hierarchy: Hierarchy,
     values: np.ndarray,
-    settings: Settings,
+    options: FitOptions,
     observer: Observer | None = None,
     cache: SystemCache | None = None,
 ) -> Levels:
     """Add levels until the misfit is below the tolerance. `values` becomes the residual."""
-    sites, threads = hierarchy.sites, settings.threads
-    tol = max(settings.tol, _SMALLEST_TOLERANCE)
+    sites, threads = hierarchy.sites, options.threads
+    tol = max(options.tol, _SMALLEST_TOLERANCE)
     residual, ones = values, np.ones(values.shape[1])
     levels = Levels(observer, misfit=float(core.column_maxima(residual, threads).max()))
     for level in range(len(hierarchy.radii) + _EXTRA_LEVELS):
         if levels.misfit <= 0.9 * tol:
             break
-        kernel = Matern(settings.nu, settings.eta * hierarchy.radius(level))
+        kernel = Matern(options.nu, options.eta * hierarchy.radius(level))
         wanted = _needing_correction(hierarchy, level, residual, kernel, tol, threads)
         if (count := int(np.count_nonzero(wanted))) == 0:
             continue
@@ -68,12 +68,12 @@ def interpolate(
         if kept is None:
             points, members = sites.subset(np.flatnonzero(wanted), threads)
             ranks = hierarchy.entry.take(members)
-            kept = _Kept(members, LevelSystem(points, kernel.length_scale, ranks, settings))
+            kept = _Kept(members, LevelSystem(points, kernel.length_scale, ranks, options))
         solved = kept.system.solve(residual.take(kept.members, axis=0), tol / 4)
         if cache:
             cache.offer(level, kept)
         del kept
-        core.combine_columns(residual, ones, solved.correction(sites, settings), -ones, threads)
+        core.combine_columns(residual, ones, solved.correction(sites, options), -ones, threads)
         if solved.correction.centres is not sites:
             solved.correction.centres.forget_basis()
         share = hierarchy.sizes[min(level, len(hierarchy.sizes) - 1)] / sites.size

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._sample.fit_options import FitOptions
 from .._sample.hierarchy import Hierarchy
 from .._sample.point_set import PointSet
-from .levels import Levels
-from .settings import Observer, Settings
+from .levels import Levels, Observer
 from .system import LevelSystem
 
 # Of the range of the values. The paper's finest errors are near 1e-8.
@@ -31,18 +31,18 @@ def estimate_fill_distance(points: PointSet, threads: int) -> float:
 
 
 def forward_substitution(
-    given: Sequence[GivenLevel], settings: Settings, observer: Observer | None
+    given: Sequence[GivenLevel], options: FitOptions, observer: Observer | None
 ) -> Levels:
-    solver, threads = settings.solver, settings.threads
-    settings = replace(settings, solver=replace(solver, cg_tol=solver.cg_tol or settings.tol))
+    solver, threads = options.solver, options.threads
+    options = replace(options, solver=replace(solver, cg_tol=solver.cg_tol or options.tol))
     levels, done = Levels(observer), 0
     for level in given:
         residual = level.values.copy()
         for correction in levels.corrections:
-            residual -= correction(level.points, settings)
+            residual -= correction(level.points, options)
         is_ordered = solver.preconditioner in ("auto", "inverse_cholesky")
         ranks = Hierarchy(level.points, threads).entry if is_ordered else np.zeros(0, np.int32)
-        solved = LevelSystem(level.points, settings.eta * level.spacing, ranks, settings).solve(
+        solved = LevelSystem(level.points, options.eta * level.spacing, ranks, options).solve(
             residual, _KERNEL_TAIL
         )
         done += level.points.size

@@ -8,13 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._runtime.native import core
+from .._sample.fit_options import FitOptions
 from .._sample.point_set import PointSet
 from ..kernels import Matern
 from .cg import Product, conjugate_gradient, two_norms
 from .correction import Correction, kernel_cutoff
 from .cost import choose_operator
 from .operators import DirectOperator, Operator, SampletOperator
-from .settings import Settings
 
 # The error of a single-precision product, over the least variance, for a rough right-hand side.
 _SINGLE_PRECISION_ERROR = 5e-7
@@ -42,25 +42,25 @@ class LevelSystem:
         points: PointSet,
         length_scale: float,
         ranks: np.ndarray,
-        settings: Settings,
+        options: FitOptions,
         ridge: np.ndarray | None = None,
     ) -> None:
-        self.points, self.settings, self.ridge = points, settings, ridge
-        self.kernel = Matern(settings.nu, length_scale)
+        self.points, self.options, self.ridge = points, options, ridge
+        self.kernel = Matern(options.nu, length_scale)
         self.factor: core.InverseCholesky | None = None
         self.compressed: SampletOperator | None = None
-        self.neighbours = neighbour_count(settings, points.dim)
-        if settings.solver.preconditioner in ("auto", "inverse_cholesky"):
+        self.neighbours = neighbour_count(options, points.dim)
+        if options.solver.preconditioner in ("auto", "inverse_cholesky"):
             self.factor = core.InverseCholesky(
                 self.kernel._native,
                 points.tree,
                 ranks,
                 self.neighbours,
                 np.zeros(0) if ridge is None else ridge,
-                settings.threads,
+                options.threads,
             )
         self.least_variance = (
-            self.factor.least_variance if self.factor else _guess_least_variance(settings)
+            self.factor.least_variance if self.factor else _guess_least_variance(options)
         )
 
     @property
@@ -74,7 +74,7 @@ class LevelSystem:
         CG runs on a cheap approximation of the matrix. Where that cannot reach the goal in one
         pass, the true residual is computed and solved for in turn.
         """
-        solver, threads = self.settings.solver, self.settings.threads
+        solver, threads = self.options.solver, self.options.threads
         weights, residual, iterations = np.zeros(values.shape), values, 0
         largest = core.column_maxima(values, threads)
         for _ in range(_MAX_PASSES):
@@ -98,7 +98,7 @@ class LevelSystem:
             correction = Correction(self.points, self.kernel, weights, cutoff)
             if reachable <= np.min(needed) or not solution.converged:
                 break
-            residual = values - correction(self.points, self.settings)
+            residual = values - correction(self.points, self.options)
             if self.ridge is not None:
                 residual -= self.ridge[:, None] * weights
             before, largest = largest, core.column_maxima(residual, threads)
@@ -118,7 +118,7 @@ class LevelSystem:
 
     def _operator(self, needed: float, columns: int) -> tuple[Operator, float]:
         """The cheapest operator, and the reduction of the residual that one pass on it can give."""
-        settings, solver, kernel = self.settings, self.settings.solver, self.kernel._native
+        options, solver, kernel = self.options, self.options.solver, self.kernel._native
         rounding = _SINGLE_PRECISION_ERROR / self.least_variance
         single = bool(self.factor) and columns == 1 and rounding < 0.03 and not solver.cg_tol
         reachable = needed
@@ -128,7 +128,7 @@ class LevelSystem:
         method = "samplet" if self.compressed else solver.operator
         if method == "auto":
             method = choose_operator(
-                settings,
+                options,
                 self.points,
                 kernel.reach(cutoff),
                 products=self._expected_products(needed),
@@ -136,14 +136,14 @@ class LevelSystem:
                 single_precision=single,
             )
             # Compression would swamp the smallest eigenvalues.
-            if self.least_variance < 300 * settings.compression(self.points.dim).threshold:
+            if self.least_variance < 300 * options.compression(self.points.dim).threshold:
                 method = "direct"
         if method == "direct":
-            return DirectOperator(kernel, self.points, cutoff, single, settings.threads), reachable
+            return DirectOperator(kernel, self.points, cutoff, single, options.threads), reachable
         if self.compressed is None:
-            options = settings.compression(self.points.dim)
-            self.compressed = SampletOperator(kernel, self.points, options, settings.threads)
-        self.compressed.threads = settings.threads
+            compression = options.compression(self.points.dim)
+            self.compressed = SampletOperator(kernel, self.points, compression, options.threads)
+        self.compressed.threads = options.threads
         compression_error = min(10 * self.compressed.threshold / self.least_variance, 0.03)
         return self.compressed, needed if solver.cg_tol else max(needed, compression_error)
 
@@ -152,7 +152,7 @@ class LevelSystem:
         if self.factor:
             return 1 + digits * (1 - 0.3 * math.log10(self.least_variance))
         # The largest eigenvalue grows with the points under the kernel.
-        condition = 3 * max(self.settings.eta, 1) ** self.points.dim / self.least_variance
+        condition = 3 * max(self.options.eta, 1) ** self.points.dim / self.least_variance
         return min(1 + digits * math.sqrt(condition), self.points.size)
 
     def _product(self, operator: Operator) -> Product:
@@ -162,10 +162,10 @@ class LevelSystem:
         return lambda v: operator.multiply(v) + operator.enter(ridge * operator.leave(v))
 
     def _preconditioner(self, operator: Operator) -> Product | None:
-        factor, threads = self.factor, self.settings.threads
+        factor, threads = self.factor, self.options.threads
         if factor:
             return lambda r: operator.enter(factor.apply(operator.leave(r), threads))
-        if self.settings.solver.preconditioner == "none":
+        if self.options.solver.preconditioner == "none":
             return None
         diagonal = np.abs(operator.diagonal())
         if self.ridge is not None:
@@ -174,18 +174,16 @@ class LevelSystem:
         return lambda r: inverse * r
 
 
-def neighbour_count(settings: Settings, dim: int) -> int:
+def neighbour_count(options: FitOptions, dim: int) -> int:
     """For the inverse Cholesky factor. Dearer products make a better factor pay."""
-    width = settings.eta * (1 if settings.nu < 2 else 1.5)
+    width = options.eta * (1 if options.nu < 2 else 1.5)
     if dim == 1:
         return 6
     if dim == 2:
-        return (
-            8 if width <= 1 or settings.nu < 1 else 12 if width <= 2 else 20 if width <= 4 else 30
-        )
+        return 8 if width <= 1 or options.nu < 1 else 12 if width <= 2 else 20 if width <= 4 else 30
     return 12 if width <= 1 else 30
 
 
-def _guess_least_variance(settings: Settings) -> float:
+def _guess_least_variance(options: FitOptions) -> float:
     """On a net, the variance of a point given its neighbours falls like eta^(-2 nu)."""
-    return max(0.3 * max(settings.eta, 1) ** (-2 * min(settings.nu, 10)), 1e-12)
+    return max(0.3 * max(options.eta, 1) ** (-2 * min(options.nu, 10)), 1e-12)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from ..options import SolverOptions
 from .coordinates import check_anisotropy, check_geographic
 from .trend import check_degree
 
+AUTO = 0.0
 _DROP_ADVICE = 'Remove them, or pass on_missing="drop".'
 
 
@@ -52,39 +53,57 @@ def _check_noise(noise: ArrayLike, rows: int) -> np.ndarray | None:
 
 
 @dataclass(frozen=True)
-class Request:
-    """None stands for "auto". `noise` is one number, or one for each row."""
+class Compression:
+    q: int
+    rho: float
+    threshold: float
 
-    nu: float | None
-    eta: float | None
-    noise: np.ndarray | None
-    degree: int
-    tol: float
-    drops_missing: bool
+
+@dataclass(frozen=True)
+class FitOptions:
+    """A `nu` or `eta` of AUTO, and a `noise` of None, are still to be learnt. Otherwise `noise` is
+    one number, or one for each row."""
+
+    nu: float
+    eta: float
     solver: SolverOptions
+    threads: int = 1
+    noise: np.ndarray | None = field(default_factory=lambda: np.array(0.0))
+    degree: int = -1
+    tol: float = 1e-6
+    drops_missing: bool = False
     anisotropy: np.ndarray | None = None
     geographic: bool = False
 
     @classmethod
-    def checked(cls, points: np.ndarray, **given: Any) -> Request:
+    def checked(cls, points: np.ndarray, threads: int, **given: Any) -> FitOptions:
         rows, dim = points.shape
         geographic = checks.flag(given["geographic"], "geographic")
         if geographic:
             check_geographic(points, "points")
         return cls(
-            nu=None if is_auto(given["nu"], "nu") else _check_nu(given["nu"]),
-            eta=None if is_auto(given["eta"], "eta") else check_eta(given["eta"]),
+            nu=AUTO if is_auto(given["nu"], "nu") else _check_nu(given["nu"]),
+            eta=AUTO if is_auto(given["eta"], "eta") else check_eta(given["eta"]),
             noise=_check_noise(given["noise"], rows),
             degree=check_degree(given["degree"], 3 if geographic else dim),
             tol=checks.real_number(given["tol"], "tol", 0, 1, strict=True),
             drops_missing=checks.one_of(given["on_missing"], "on_missing", ("raise", "drop"))
             == "drop",
             solver=check_solver(given["solver"]),
+            threads=threads,
             anisotropy=check_anisotropy(given["anisotropy"], dim, geographic),
             geographic=geographic,
         )
 
-    def with_noise(self, per_row: np.ndarray) -> Request:
+    def compression(self, dim: int) -> Compression:
+        """Parameters whose error is about a thousandth of the tolerance, since the weights of a
+        level can be that much larger than its values."""
+        solver, error = self.solver, max(1e-3 * self.tol, 1e-14)
+        q = solver.q if solver.q is not None else 4 if dim <= 3 else 2 if dim <= 5 else 1
+        rho = solver.rho or max(1.0, error ** (-1 / (2 * q + 2)) / 4)
+        return Compression(q, rho, error if solver.threshold is None else solver.threshold)
+
+    def with_noise(self, per_row: np.ndarray) -> FitOptions:
         return replace(self, noise=_check_noise(per_row, len(per_row)))
 
     def usable_rows(self, points: np.ndarray, values: np.ndarray) -> np.ndarray | None:

@@ -10,13 +10,12 @@ from numpy.typing import ArrayLike
 from .._model.function import Function
 from .._model.model import Model, require_fit_memory
 from .._model.reporting import describe_stalls, make_report, observed, warn_of_repeats
-from .._multiscale.settings import Settings
 from .._multiscale.substitution import GivenLevel, estimate_fill_distance, forward_substitution
 from .._runtime import checks
 from .._runtime.columns import Layout, real_columns, value_scale
 from ..exceptions import ConvergenceWarning, _warn
 from .coordinates import Coordinates, bounding_box
-from .fit_options import Request
+from .fit_options import FitOptions
 from .network import Network
 from .sites import Sites
 from .trend import Trend
@@ -60,7 +59,7 @@ def fit_given_levels(
     points_per_level: Iterable[ArrayLike],
     values_per_level: Iterable[ArrayLike],
     spacings: Iterable[float] | None,
-    settings: Settings,
+    options: FitOptions,
     progress: bool,
 ) -> Model:
     points, values = _checked_arrays(points_per_level, values_per_level)
@@ -68,7 +67,7 @@ def fit_given_levels(
         checks.positive_number(spacing, f"spacings[{level}]")
         for level, spacing in enumerate(_per_level(spacings, "spacings", len(points)))
     ]
-    everything, threads = np.concatenate(points), settings.threads
+    everything, threads = np.concatenate(points), options.threads
     require_fit_memory(everything, values[0])
     coordinates = Coordinates.around(bounding_box(everything))
     scale = value_scale(real_columns(np.concatenate(values)))
@@ -85,17 +84,14 @@ def fit_given_levels(
         columns = sites.average(real_columns(level_values)) / scale
         levels.append(GivenLevel(sites.points, columns, spacing))
     with observed(progress) as observer:
-        fit = forward_substitution(levels, settings, observer)
+        fit = forward_substitution(levels, options, observer)
     for each in levels:
         each.points.forget_basis()
-    for stall in describe_stalls(fit, settings):
+    for stall in describe_stalls(fit, options):
         _warn(stall, ConvergenceWarning)
     trend = Trend.none(coordinates.dim, len(scale))
     function = Function(coordinates, trend, scale, fit.corrections, Layout.of(values[0]))
-    request = Request(
-        settings.nu, settings.eta, np.array(0.0), -1, settings.tol, False, settings.solver
-    )
-    report = make_report(fit, settings, coordinates.unit)
+    report = make_report(fit, options, coordinates.unit)
     return Model(
-        function, report, request, Network(everything, None, coordinates), from_levels=True
+        function, report, options, Network(everything, None, coordinates), from_levels=True
     )

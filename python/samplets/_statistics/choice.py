@@ -9,8 +9,8 @@ import numpy as np
 
 from .._multiscale.cost import fit_work
 from .._multiscale.refinement import interpolate
-from .._multiscale.settings import Settings
 from .._multiscale.smoothing import smooth
+from .._sample.fit_options import FitOptions
 from .._sample.hierarchy import Hierarchy
 from ..options import SolverOptions
 from .patches import (
@@ -50,12 +50,12 @@ class _Trials:
         hierarchy: Hierarchy,
         values: np.ndarray,
         variances: np.ndarray | None,
-        settings: Settings,
+        options: FitOptions,
         folds: int,
         copies: float,
         patches: np.ndarray | None,
     ) -> None:
-        sites, threads = hierarchy.sites, settings.threads
+        sites, threads = hierarchy.sites, options.threads
         self.hierarchy, self.copies = hierarchy, copies
         rows = surveyed_rows(sites) if patches is None else inner_sites(patches)[0]
         surveyed = difficulty(sites, values, rows, threads)
@@ -63,7 +63,7 @@ class _Trials:
         columns = np.sort(np.argsort(-self.typical, kind="stable")[:_MOST_COLUMNS])
         self.values = values if len(columns) == values.shape[1] else values[:, columns].copy()
         self.variances = None if variances is None else variances[:, columns]
-        self.floor = error_floor(settings.tol)
+        self.floor = error_floor(options.tol)
         if patches is None:
             patches = draw_patches(sites, rows, surveyed, self.floor, threads)
             # On one machine, more folds of full patches would cost as much as the fit.
@@ -73,16 +73,16 @@ class _Trials:
             difficulty(sites, self.values, split.held_out, threads) for split in self.splits
         ]
         # Misfits far below the error at unseen points cannot change the ranking.
-        tol = max(settings.tol, 3e-4 * float(self.typical.max()))
-        self.settings = replace(settings, tol=tol, solver=SolverOptions())
+        tol = max(options.tol, 3e-4 * float(self.typical.max()))
+        self.options = replace(options, tol=tol, solver=SolverOptions())
         self.yardstick = 0.0
         self.ratios: dict[tuple[float, float], float] = {}
         self.scores: dict[tuple[float, float], float] = {}
 
     def score(self, nu: float, eta: float) -> float:
         if (nu, eta) not in self.scores:
-            settings = replace(self.settings, nu=nu, eta=eta)
-            misses = [self._squared_errors(split, settings) for split in self.splits]
+            options = replace(self.options, nu=nu, eta=eta)
+            misses = [self._squared_errors(split, options) for split in self.splits]
             self.ratios[nu, eta] = self._relative_error(misses, weighted=False)
             error = self._relative_error(misses, weighted=self.variances is not None)
             self.scores[nu, eta] = math.log(error) + self.price(nu, eta)
@@ -92,17 +92,17 @@ class _Trials:
         # Noise hides most of a difference in error, so it must not hide it behind the price.
         discount = 1 if self.variances is None else 0.25
         work = _PRICE_OF_WORK * math.log(fit_work(self.hierarchy, nu, eta, self.copies))
-        return discount * (work + _PRICE_OF_LEAVING * (nu != self.settings.nu))
+        return discount * (work + _PRICE_OF_LEAVING * (nu != self.options.nu))
 
-    def _squared_errors(self, split: Split, settings: Settings) -> np.ndarray:
+    def _squared_errors(self, split: Split, options: FitOptions) -> np.ndarray:
         training = self.values[split.training]
         if self.variances is None:
-            fit = interpolate(split.hierarchy, training, settings)
+            fit = interpolate(split.hierarchy, training, options)
         else:
-            fit = smooth(split.hierarchy, training, self.variances[split.training], settings)
+            fit = smooth(split.hierarchy, training, self.variances[split.training], options)
         error = self.values[split.held_out]
         for correction in fit.corrections:
-            error -= correction(split.targets, settings)
+            error -= correction(split.targets, options)
         return error**2
 
     def _relative_error(self, misses: list[np.ndarray], weighted: bool) -> float:
@@ -133,31 +133,31 @@ def choose(
     hierarchy: Hierarchy,
     values: np.ndarray,
     variances: np.ndarray | None,
-    settings: Settings,
+    options: FitOptions,
     *,
     free_nu: bool,
     free_eta: bool,
     copies: float = 1.0,
     patches: np.ndarray | None = None,
 ) -> Choice:
-    """Start from the settings, and move what is free while the score improves.
+    """Start from the options, and move what is free while the score improves.
 
     The fit that follows will be `copies` times the size of these data. If these are
     an excerpt, `patches` are the sites where it has the full density.
     """
-    nu, eta, size = settings.nu, settings.eta, hierarchy.sites.size
+    nu, eta, size = options.nu, options.eta, hierarchy.sites.size
     if size < _FEWEST_SITES:
         return Choice(nu, eta, {}, np.zeros(values.shape[1]))
     # One fold gives an estimate; a choice needs more.
     folds = _FOLDS if free_nu or free_eta else 1
-    trials = _Trials(hierarchy, values, variances, settings, folds, copies, patches)
+    trials = _Trials(hierarchy, values, variances, options, folds, copies, patches)
     trials.score(nu, eta)
     if free_nu:
         nu = _best_smoothness(trials, nu, eta)
     if free_eta:
         nu, eta = _best_width(trials, nu, eta, free_nu)
     # Errors near the tolerance say little, but there the smoothest kernel stops soonest.
-    is_resolved = trials.ratios[nu, eta] * trials.typical.max() < 3 * settings.tol
+    is_resolved = trials.ratios[nu, eta] * trials.typical.max() < 3 * options.tol
     if free_nu and variances is None and is_resolved:
         wide = max(eta, 4.0) if free_eta and hierarchy.sites.dim <= 2 else eta
         if trials.score(2.5, wide) < trials.score(nu, eta) + 0.2:

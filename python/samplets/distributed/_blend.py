@@ -36,7 +36,7 @@ class Blend:
     def gradient(self, x: np.ndarray) -> np.ndarray:
         coarse = self._load(COARSE)
         out, mapped = (
-            coarse.function.gradient(x, coarse.settings(self.threads)),
+            coarse.function.gradient(x, coarse.options),
             self._mapped(coarse, x),
         )
         total, weights = np.zeros((2, len(x), 1))
@@ -51,9 +51,7 @@ class Blend:
             value = self._values(part, here)[:, None]
             total[rows] += weight * value
             weights[rows] += weight
-            total_slope[rows] += slope * value + weight * part.function.gradient(
-                here, part.settings(self.threads)
-            )
+            total_slope[rows] += slope * value + weight * part.function.gradient(here, part.options)
             weights_slope[rows] += slope
         weights[weights == 0] = np.nan
         return out + (total_slope - total / weights * weights_slope) / weights
@@ -88,7 +86,7 @@ class Blend:
         return load_part(self.parts / name, self.threads)
 
     def _values(self, part: Model, x: np.ndarray) -> np.ndarray:
-        return part.function.values(x, len(part.report.levels), part.settings(self.threads))
+        return part.function.values(x, len(part.report.levels), part.options)
 
     @staticmethod
     def _mapped(coarse: Model, x: np.ndarray) -> np.ndarray:

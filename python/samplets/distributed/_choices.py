@@ -6,9 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._multiscale.settings import Settings
 from .._sample.coordinates import Coordinates
-from .._sample.fit_options import Request
+from .._sample.fit_options import FitOptions
 from .._sample.network import Network
 from .._sample.site_values import site_values
 from .._sample.sites import Sites
@@ -20,17 +19,17 @@ _SMALLEST_PATCH = 200
 
 
 def patch_centres(
-    census: Census, coordinates: Coordinates, request: Request, count: int, scale: float
+    census: Census, coordinates: Coordinates, options: FitOptions, count: int, scale: float
 ) -> np.ndarray:
     """Where the drawn rows are hard to predict."""
     mapped = coordinates(census.drawn[:, : coordinates.dim])
     sites = Sites(mapped, 1)
     # The noise must be estimated at typical places.
-    if request.noise is None or sites.points.size < 3:
+    if options.noise is None or sites.points.size < 3:
         return mapped[:count]
     values = sites.average(census.drawn[:, coordinates.dim, None] / scale)
     surveyed = difficulty(sites.points, values, np.arange(sites.points.size), 1)
-    return sites.points.rows(hard_places(surveyed, count, error_floor(request.tol)))
+    return sites.points.rows(hard_places(surveyed, count, error_floor(options.tol)))
 
 
 def _noise_level(table: np.ndarray, plan: Plan, scale: float, threads: int) -> np.ndarray:
@@ -51,25 +50,25 @@ def _patches(sites: Sites, sketch: Sketch, plan: Plan, threads: int) -> np.ndarr
 
 def settle_choices(
     census: Census, sketch: Sketch, plan: Plan, scale: float, threads: int
-) -> tuple[Request, dict[tuple[float, float], float]]:
+) -> tuple[FitOptions, dict[tuple[float, float], float]]:
     """Also returns each candidate's error over a local prediction's."""
-    request, dim = plan.columns.request, plan.columns.dim
-    if request.noise is None:
-        request = replace(request, noise=_noise_level(sketch.patches, plan, scale, threads))
+    options, dim = plan.columns.options, plan.columns.dim
+    if options.noise is None:
+        options = replace(options, noise=_noise_level(sketch.patches, plan, scale, threads))
     table = np.unique(np.concatenate([sketch.patches, census.drawn]), axis=0)
     network = Network(table[:, :dim], None, plan.coordinates)
     sites = network.sites(threads)
-    noise = table[:, -1] if table.shape[1] > dim + 1 else request.noise
+    noise = table[:, -1] if table.shape[1] > dim + 1 else options.noise
     data = site_values(sites, table[:, dim, None], noise, threads, scale)
     nu, eta = starting_kernel(sites.points.dim, data.variances is not None)
     choice = choose(
         network.hierarchy(threads),
         (data.values - data.values.mean()) / scale,
         data.variances,
-        Settings(request.nu or nu, request.eta or eta, request.tol, request.solver, threads),
-        free_nu=not request.nu,
-        free_eta=not request.eta,
+        FitOptions(options.nu or nu, options.eta or eta, options.solver, threads, tol=options.tol),
+        free_nu=not options.nu,
+        free_eta=not options.eta,
         copies=census.count / len(table),
         patches=_patches(sites, sketch, plan, threads),
     )
-    return replace(request, nu=choice.nu, eta=choice.eta), choice.ratios
+    return replace(options, nu=choice.nu, eta=choice.eta), choice.ratios

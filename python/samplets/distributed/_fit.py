@@ -21,7 +21,7 @@ from .._runtime.extras import require
 from .._runtime.progress import logger, progress_bar
 from .._runtime.resources import check_workers, thread_count
 from .._sample.coordinates import Coordinates
-from .._sample.fit_options import Request
+from .._sample.fit_options import FitOptions
 from .._statistics.patches import patch_shape
 from ..exceptions import ConvergenceWarning, DataWarning, _warn
 from ..interpolator import MultiscaleInterpolator
@@ -79,20 +79,20 @@ def fit_frame(
     value: str,
     tile_points: int,
     store: str | os.PathLike[str] | None,
-    options: dict[str, Any],
+    given: dict[str, Any],
     check_extent: Callable[[Extent], Any] | None = None,
 ) -> DistributedInterpolator:
-    options = _with_defaults(options)
+    given = _with_defaults(given)
     columns = _checked_columns(
-        data, [coords] if isinstance(coords, str) else list(coords), value, options
+        data, [coords] if isinstance(coords, str) else list(coords), value, given
     )
     tile_points = checks.whole_number(tile_points, "tile_points", 100, 10**9)
-    data, workers = data[list(columns.names)], check_workers(options["workers"])
+    data, workers = data[list(columns.names)], check_workers(given["workers"])
     folder = Path(store or tempfile.mkdtemp(prefix="samplets-", dir=_scratch_place())).resolve()
     scratch = None if store else _folder.Scratch(folder)
     with (
         _folder.new_parts(folder) as parts,
-        progress_bar(checks.flag(options["progress"], "progress"), "Fitting") as advance,
+        progress_bar(checks.flag(given["progress"], "progress"), "Fitting") as advance,
     ):
         census = _summarise(Census, data, columns)
         extent = _checked_extent(census, columns)
@@ -102,16 +102,16 @@ def fit_frame(
         logger.info("fitting %d points in %d tiles", census.count, tiles)
         plan, scale = _plan(census, columns, tiles)
         sketch, threads = _summarise(Sketch, data, plan), thread_count(workers)
-        request, ratios = settle_choices(census, sketch, plan, scale, threads)
-        coarse, radius = fit_coarse(sketch, plan, request, scale, threads)
+        options, ratios = settle_choices(census, sketch, plan, scale, threads)
+        coarse, radius = fit_coarse(sketch, plan, options, scale, threads)
         storage.save(parts / _folder.COARSE, storage.to_arrays(coarse, {}))
-        logger.info("fitted the global levels, with nu %g and eta %g", request.nu, request.eta)
+        logger.info("fitted the global levels, with nu %g and eta %g", options.nu, options.eta)
         advance(0.15)
         tiling = Tiling.balanced(
             plan.coordinates(sketch.sample[:, : columns.dim]), tiles, _HALO_RADII * radius
         )
         summaries = _fit_tiles(
-            data, plan, tiling, Shared(request, scale, radius, parts, workers or 1), advance
+            data, plan, tiling, Shared(options, scale, radius, parts, workers or 1), advance
         )
         report = _merged_report(coarse.report, summaries, ratios, scale, census.count)
         manifest = _folder.Manifest(parts, tiling, extent, report)
@@ -120,21 +120,21 @@ def fit_frame(
     return DistributedInterpolator(manifest, metadata, workers, scratch)
 
 
-def _with_defaults(options: dict[str, Any]) -> dict[str, Any]:
+def _with_defaults(given: dict[str, Any]) -> dict[str, Any]:
     parameters = inspect.signature(MultiscaleInterpolator).parameters.values()
     defaults = {each.name: each.default for each in parameters if each.kind is each.KEYWORD_ONLY}
-    if unknown := sorted(options.keys() - defaults.keys()):
+    if unknown := sorted(given.keys() - defaults.keys()):
         raise TypeError(f"{unknown[0]!r} is not an option. The options are: {', '.join(defaults)}.")
-    return defaults | options
+    return defaults | given
 
 
-def _checked_columns(data: Any, coords: list[str], value: str, options: dict[str, Any]) -> Columns:
+def _checked_columns(data: Any, coords: list[str], value: str, given: dict[str, Any]) -> Columns:
     if not isinstance(data, require("dask.dataframe", "dask").DataFrame):
         raise TypeError(
             f"data must be a Dask DataFrame, not {type(data).__name__}. "
             "See dask.dataframe.from_pandas."
         )
-    names, noise = [*coords, value], options["noise"]
+    names, noise = [*coords, value], given["noise"]
     if isinstance(noise, str) and noise != "auto":
         names, noise = [*names, noise], 0.0
     if np.ndim(noise) or not isinstance(value, (str, int)):
@@ -149,10 +149,10 @@ def _checked_columns(data: Any, coords: list[str], value: str, options: dict[str
         raise ValueError(
             "coords, value and noise must name different columns, and coords at least one."
         )
-    request = Request.checked(
-        checks.point_array(np.zeros((1, len(coords)))), **options | {"noise": noise}
+    options = FitOptions.checked(
+        checks.point_array(np.zeros((1, len(coords)))), 1, **given | {"noise": noise}
     )
-    return Columns(tuple(names), len(coords), request)
+    return Columns(tuple(names), len(coords), options)
 
 
 def current_client() -> Any:
@@ -189,19 +189,19 @@ def _checked_extent(census: Census, columns: Columns) -> Extent:
         )
     if census.dropped:
         _warn(f"Dropped {census.dropped:,} rows with NaN or masked entries.", DataWarning)
-    box, request = census.ranges[: columns.dim].copy(), columns.request
-    if request.geographic:
+    box, options = census.ranges[: columns.dim].copy(), columns.options
+    if options.geographic:
         box[0] = narrowest_longitudes(census.ranges[-3:])
-    return Extent(box, census.count, request.geographic, request.anisotropy)
+    return Extent(box, census.count, options.geographic, options.anisotropy)
 
 
 def _plan(census: Census, columns: Columns, tiles: int) -> tuple[Plan, float]:
     """Also returns the range of the values."""
-    request, dim = columns.request, columns.dim
+    options, dim = columns.options, columns.dim
     box, (least, most) = census.ranges[:dim], census.ranges[dim]
     scale = float(most - least or abs(most) or 1)
-    coordinates = Coordinates.around(box, request.anisotropy, request.geographic)
-    if request.geographic:
+    coordinates = Coordinates.around(box, options.anisotropy, options.geographic)
+    if options.geographic:
         corner, side = np.full(3, -1.0), 2.0
     else:
         reach = np.abs(coordinates.matrix).T @ np.ptp(box, axis=1) / 2
@@ -212,7 +212,7 @@ def _plan(census: Census, columns: Columns, tiles: int) -> tuple[Plan, float]:
         coordinates,
         corner,
         float(side),
-        centres=patch_centres(census, coordinates, request, patches, scale),
+        centres=patch_centres(census, coordinates, options, patches, scale),
         patch_size=patch_size,
         sample_size=_SAMPLE_PER_TILE * tiles,
         cell_count=min(_MOST_CELLS, max(64, census.count // 6)),

@@ -138,10 +138,10 @@ def _checked(folder: Path, header: dict[str, Any]) -> Manifest:
     if not _PARTS.fullmatch(header["parts"]):
         raise ValueError("the name of its parts is wrong")
     coarse = load_part(folder / header["parts"] / COARSE, 1)
-    coordinates, request = coarse.function.coordinates, coarse.request
+    coordinates, options = coarse.function.coordinates, coarse.options
     tiling = Tiling(np.array(header["cores"], float), np.array(header["halos"], float))
     extent = Extent(
-        np.array(header["box"], float), int(header["count"]), request.geographic, request.anisotropy
+        np.array(header["box"], float), int(header["count"]), options.geographic, options.anisotropy
     )
     shape = (len(tiling), 2, len(coordinates.origin))
     if (

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._model import storage
 from .._model.model import Model, fit_part
-from .._sample.fit_options import Request
+from .._sample.fit_options import FitOptions
 from .._sample.network import Network
 from .._sample.sites import Sites
 from .._statistics.patches import difficulty, surveyed_rows
@@ -24,7 +24,7 @@ from ._tiling import Tiling
 class Shared:
     """What all tiles have in common."""
 
-    request: Request  # with no "auto" left
+    options: FitOptions  # with no "auto" left
     scale: float
     radius: float  # of the last global level
     parts: Path
@@ -48,19 +48,19 @@ def _mean_difficulty(sites: Sites, values: np.ndarray, threads: int) -> float:
 
 
 def fit_coarse(
-    sketch: Sketch, plan: Plan, request: Request, scale: float, threads: int
+    sketch: Sketch, plan: Plan, options: FitOptions, scale: float, threads: int
 ) -> tuple[Model, float]:
     """The levels down to the size of the cells; and the radius of the last of them."""
     dim, cell = plan.columns.dim, plan.side / 2**sketch.depth
     points, values = sketch.chosen[:, :dim], sketch.chosen[:, dim]
-    if sketch.chosen.shape[1] > dim + 1 or np.any(request.noise):
+    if sketch.chosen.shape[1] > dim + 1 or np.any(options.noise):
         # One noisy row says little; the mean of its cell says all there is at this scale.
         total = sketch.sums[:, 0]
         points = plan.coordinates.inverse(sketch.sums[:, 1:-3] / total[:, None])
         values = sketch.sums[:, -3] / total
         own = plan.scatter * np.sqrt(sketch.sums[:, -1])
-        request = request.with_noise(
-            np.hypot(own, request.noise * np.sqrt(sketch.sums[:, -2])) / total
+        options = options.with_noise(
+            np.hypot(own, options.noise * np.sqrt(sketch.sums[:, -2])) / total
         )
         network = Network(points, None, plan.coordinates)
     else:
@@ -72,7 +72,7 @@ def fit_coarse(
             Network(points[kept], None, plan.coordinates, hierarchy.radii[0]),
             values[kept],
         )
-    model, _ = fit_part(network, values, request, threads, scale)
+    model, _ = fit_part(network, values, options, threads, scale)
     # Cells can be far smaller than the spacing, when the data are few or repeat.
     radii = [radius for radius in network.hierarchy(threads).radii if radius >= 0.7 * cell]
     return model, min(radii, default=cell)
@@ -106,14 +106,12 @@ def fit_tile(frame: Any, tile: int, tiling: Tiling, shared: Shared) -> TileSumma
     # A shuffle delivers rows in any order, and sums over repeated sites would show it.
     table = table[np.argsort(table[:, dim], kind="stable")]
     points, values = np.ascontiguousarray(table[:, :dim]), table[:, dim]
-    residual = values - coarse.function.values(
-        points, len(coarse.report.levels), coarse.settings(threads)
-    )
-    request = replace(shared.request, degree=-1)
+    residual = values - coarse.function.values(points, len(coarse.report.levels), coarse.options)
+    options = replace(shared.options, degree=-1)
     if table.shape[1] > dim + 1:
-        request = request.with_noise(table[:, -1])
+        options = options.with_noise(table[:, -1])
     network = Network(points, None, coordinates, shared.radius / 2)
-    model, warnings = fit_part(network, residual, request, threads, shared.scale)
+    model, warnings = fit_part(network, residual, options, threads, shared.scale)
     storage.save(shared.parts / tile_name(tile), storage.to_arrays(model, {}))
     sites = network.sites(threads)
     owned = tiling.owns(tile, sites.points.points)

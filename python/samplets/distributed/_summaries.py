@@ -15,7 +15,7 @@ from .._products.grids import longitude_ranges
 from .._runtime import checks
 from .._runtime.extras import require
 from .._sample.coordinates import Coordinates, bounding_box, check_geographic
-from .._sample.fit_options import Request
+from .._sample.fit_options import FitOptions
 from .._sample.point_set import PointSet
 
 _MOST_DRAWN, _FEWEST_DRAWN = 30_000, 24
@@ -27,7 +27,7 @@ class Columns:
 
     names: tuple[Any, ...]
     dim: int
-    request: Request
+    options: FitOptions
 
     def table(self, frame: Any, partition: int) -> tuple[np.ndarray, int]:
         """Checked as on one machine. Also returns the number of rows dropped."""
@@ -39,10 +39,10 @@ class Columns:
                 checks.numeric_array(frame[name], str(name)).astype(np.float64)
                 for name in self.names[self.dim :]
             )
-            request = self.request.with_noise(noise[0]) if noise else self.request
-            if request.geographic:
+            options = self.options.with_noise(noise[0]) if noise else self.options
+            if options.geographic:
                 check_geographic(points, "points")
-            used = request.usable_rows(points, values)
+            used = options.usable_rows(points, values)
         except (ValueError, TypeError) as error:
             raise type(error)(f"In partition {partition}: {error}") from None
         table = np.column_stack([points, values, *noise])
@@ -82,7 +82,7 @@ class Census:
         ranges = np.tile([np.inf, -np.inf], (table.shape[1] + 3, 1))
         if len(table):
             ranges[:-3] = bounding_box(table)
-            ranges[-3:] = longitude_ranges(table[:, 0]) if columns.request.geographic else 0
+            ranges[-3:] = longitude_ranges(table[:, 0]) if columns.options.geographic else 0
         return cls(len(table), dropped, ranges, _drawn_quarter(table, columns.dim))
 
     @classmethod
