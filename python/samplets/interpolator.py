@@ -12,14 +12,29 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._model import storage
-from ._model.model import Model, fit_network, prepare_network, require_fit_memory
+from ._model.model import Model
+from ._model.reporting import describe_stalls, describe_troubles, observed
+from ._multiscale.refinement import SystemCache
+from ._multiscale.solve import solve
+from ._multiscale.substitution import forward_substitution
 from ._products.grids import Extent, Footprint, Grid, blanked, check_max_distance, make_grid
 from ._runtime import checks
 from ._runtime.extras import require
-from ._runtime.progress import progress_bar
-from ._runtime.resources import available_memory, check_workers, require_memory, thread_count
+from ._runtime.progress import logger, progress_bar
+from ._runtime.resources import (
+    available_memory,
+    check_workers,
+    explained_memory_errors,
+    require_memory,
+    thread_count,
+)
 from ._sample.fit_options import FitOptions, check_eta, check_solver
-from ._sample.given_levels import fit_given_levels
+from ._sample.given_levels import prepare_levels
+from ._sample.network import Network
+from ._sample.sample import SMALLER_FIT, prepare
+from ._sample.sites import warn_of_repeats
+from ._statistics.findings import learn
+from .exceptions import ConvergenceWarning, _warn
 from .kernels import _check_nu
 from .options import SolverOptions
 from .report import Report
@@ -31,6 +46,28 @@ __all__ = ["MultiscaleInterpolator", "load"]
 
 _DEFAULT_SOLVER = SolverOptions()
 _PAPER_SOLVER = SolverOptions.paper()
+
+
+def _fit(
+    points: np.ndarray,
+    values: np.ndarray,
+    options: FitOptions,
+    progress: bool,
+    cache: SystemCache,
+    earlier: Network | None = None,
+) -> Model:
+    """The whole fit. A refit gives the `earlier` network of the same points."""
+    with observed(progress) as observer, explained_memory_errors(SMALLER_FIT):
+        logger.info("fitting %d points on %d threads", len(values), options.threads)
+        sample = prepare(points, values, options, earlier)
+        findings = learn(sample, options)
+        anomalies, variances = findings.anomalies, findings.noise.variances
+        levels = solve(sample.hierarchy, anomalies, variances, findings.options, observer, cache)
+    if variances is None:
+        warn_of_repeats(sample.sites, "points")
+    for trouble in describe_troubles(levels, findings):
+        _warn(trouble, ConvergenceWarning)
+    return Model.of(sample, findings, levels)
 
 
 class MultiscaleInterpolator:
@@ -115,11 +152,9 @@ class MultiscaleInterpolator:
             on_missing=on_missing,
             solver=solver,
         )
-        require_fit_memory(sites, columns)
-        network = prepare_network(sites.copy(), columns, options)
         if options.solver.operator == "samplet":
-            network.systems.budget = available_memory() / 8
-        self._model = fit_network(network, columns, options, thread_count(workers), progress)
+            self._cache.budget = available_memory() / 8
+        self._model = _fit(sites, columns, options, progress, self._cache)
 
     @classmethod
     def from_levels(
@@ -157,12 +192,14 @@ class MultiscaleInterpolator:
         """
         self = cls.__new__(cls)
         self._configure(workers, progress)
-        options = FitOptions(
-            _check_nu(nu), check_eta(eta), check_solver(solver), thread_count(workers)
-        )
-        self._model = fit_given_levels(
-            points_per_level, values_per_level, spacings, options, progress
-        )
+        threads = thread_count(workers)
+        options = FitOptions(_check_nu(nu), check_eta(eta), check_solver(solver), threads)
+        given = prepare_levels(points_per_level, values_per_level, spacings, threads)
+        with observed(progress) as observer:
+            levels = forward_substitution(given.levels, options, observer)
+        for stall in describe_stalls(levels, options):
+            _warn(stall, ConvergenceWarning)
+        self._model = Model.of_given(given, options, levels)
         return self
 
     @property
@@ -255,16 +292,15 @@ class MultiscaleInterpolator:
         model = self._model
         if model.from_levels:
             raise ValueError("refit does not apply to given levels. Call from_levels again.")
-        points = model.network.points
-        columns = checks.value_array(values, len(points))
-        require_fit_memory(points, columns)
-        options = model.options
-        network = prepare_network(points, columns, options, model.network)
-        network.systems.budget = max(network.systems.budget, available_memory() / 8)
+        network, cache = model.network, self._cache
+        columns = checks.value_array(values, len(network.points))
+        cache.budget = max(cache.budget, available_memory() / 8)
         other = type(self).__new__(type(self))
         other._configure(self._workers, self._progress)
-        threads = thread_count(self._workers)
-        other._model = fit_network(network, columns, options, threads, self._progress)
+        other._cache = cache
+        other._model = _fit(
+            network.points, columns, self._options(), self._progress, cache, network
+        )
         return other
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -272,11 +308,13 @@ class MultiscaleInterpolator:
         storage.save(path, storage.to_arrays(self._model, self.metadata))
 
     def __getstate__(self) -> dict[str, Any]:
-        own = {name: value for name, value in vars(self).items() if name != "_model"}
+        own = {
+            name: value for name, value in vars(self).items() if name not in ("_model", "_cache")
+        }
         return {"arrays": storage.to_arrays(self._model, {}), "attributes": own}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state["attributes"])
+        vars(self).update(state["attributes"], _cache=SystemCache())
         self._model, _ = storage.from_arrays(
             state["arrays"], "The pickle", thread_count(self._workers)
         )
@@ -291,6 +329,7 @@ class MultiscaleInterpolator:
     def _configure(self, workers: int | None, progress: bool) -> None:
         self._workers = check_workers(workers)
         self._progress = checks.flag(progress, "progress")
+        self._cache = SystemCache()
         self.metadata: dict[str, Any] = {}
 
     def _extent(self) -> Extent:

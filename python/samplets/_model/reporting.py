@@ -9,8 +9,7 @@ from dataclasses import replace
 from .._multiscale.levels import Levels, Observer
 from .._runtime.progress import logger, progress_bar
 from .._sample.fit_options import FitOptions
-from .._sample.sites import Sites
-from ..exceptions import DataWarning, _warn
+from .._statistics.findings import Findings
 from ..report import LevelReport, Report
 
 
@@ -28,23 +27,26 @@ def observed(progress: bool) -> Iterator[Observer]:
         yield observe
 
 
-def warn_of_repeats(sites: Sites, name: str) -> None:
-    if sites.repeats:
-        _warn(
-            f"{sites.repeats:,} of the rows of {name} repeat the site of an earlier row. "
-            "The values at each site were averaged.",
-            DataWarning,
-        )
-
-
 def describe_stalls(levels: Levels, options: FitOptions) -> list[str]:
     if not levels.stalled:
         return []
     return [
         f"CG did not converge on level {', '.join(map(str, levels.stalled))} "
-        f"(max_iterations={options.solver.max_iterations}); the misfit is {levels.misfit:.1e} of the "
-        'range. Raise max_iterations, use preconditioner="inverse_cholesky", or lower eta or nu.'
+        f"(max_iterations={options.solver.max_iterations}); the misfit is {levels.misfit:.1e} of "
+        "the range. Raise max_iterations, "
+        'use preconditioner="inverse_cholesky", or lower eta or nu.'
     ]
+
+
+def describe_troubles(levels: Levels, findings: Findings) -> list[str]:
+    options = findings.options
+    troubles = describe_stalls(levels, options)
+    if findings.noise.variances is None and levels.misfit > options.tol:
+        troubles.append(
+            f"The misfit is {levels.misfit:.1e} of the range, above tol={options.tol:g}. "
+            "Raise tol, lower eta or nu, or pass noise."
+        )
+    return troubles
 
 
 def make_report(levels: Levels, options: FitOptions, unit: float) -> Report:

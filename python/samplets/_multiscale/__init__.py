@@ -1,1 +1,4 @@
-"""The level hierarchy and its solvers. All points are in the tree order of their PointSet."""
+"""Step 3: the method. The levels, their operators, CG, substitution, refinement and smoothing.
+
+It hands on `Levels`, and may import `_sample`.
+"""

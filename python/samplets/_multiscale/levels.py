@@ -14,12 +14,22 @@ from .system import SolvedLevel
 Observer = Callable[[LevelReport, float], None]
 
 
-@dataclass
+@dataclass(frozen=True)
 class Levels:
+    corrections: tuple[Correction, ...]
+    reports: tuple[LevelReport, ...]
+    stalled: tuple[int, ...]  # levels, from 1, where CG gave up
+    misfit: float
+
+
+@dataclass
+class Ledger:
+    """Collects the levels while they are solved."""
+
     observer: Observer | None = None
     corrections: list[Correction] = field(default_factory=list)
     reports: list[LevelReport] = field(default_factory=list)
-    stalled: list[int] = field(default_factory=list)  # levels, from 1, where CG gave up
+    stalled: list[int] = field(default_factory=list)
     misfit: float = 0.0
     _clock: float = field(default_factory=time.perf_counter)
 
@@ -41,3 +51,8 @@ class Levels:
         self.misfit, self._clock = misfit, now
         if self.observer:
             self.observer(report, share_done)
+
+    def closed(self) -> Levels:
+        return Levels(
+            tuple(self.corrections), tuple(self.reports), tuple(self.stalled), self.misfit
+        )

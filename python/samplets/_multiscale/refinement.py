@@ -11,7 +11,7 @@ from .._sample.fit_options import FitOptions
 from .._sample.hierarchy import Hierarchy
 from .._sample.point_set import PointSet
 from ..kernels import Matern
-from .levels import Levels, Observer
+from .levels import Ledger, Levels, Observer
 from .system import LevelSystem
 
 # Once all sites are in, the kernel narrows until the matrix is the identity.
@@ -21,6 +21,7 @@ _SMALLEST_TOLERANCE = 1e-14
 
 @dataclass
 class _Kept:
+    sites: PointSet
     members: np.ndarray  # in the tree order of the system's points
     system: LevelSystem
 
@@ -32,10 +33,10 @@ class SystemCache:
         self.budget = budget
         self._kept: dict[int, _Kept] = {}
 
-    def find(self, level: int, wanted: np.ndarray, count: int) -> _Kept | None:
+    def find(self, sites: PointSet, level: int, wanted: np.ndarray, count: int) -> _Kept | None:
         """A system that has all wanted points, and not many more."""
         kept = self._kept.get(level)
-        if kept is None or len(kept.members) > 1.5 * count:
+        if kept is None or kept.sites is not sites or len(kept.members) > 1.5 * count:
             return None
         return kept if np.count_nonzero(wanted[kept.members]) == count else None
 
@@ -56,19 +57,19 @@ def interpolate(
     sites, threads = hierarchy.sites, options.threads
     tol = max(options.tol, _SMALLEST_TOLERANCE)
     residual, ones = values, np.ones(values.shape[1])
-    levels = Levels(observer, misfit=float(core.column_maxima(residual, threads).max()))
+    ledger = Ledger(observer, misfit=float(core.column_maxima(residual, threads).max()))
     for level in range(len(hierarchy.radii) + _EXTRA_LEVELS):
-        if levels.misfit <= 0.9 * tol:
+        if ledger.misfit <= 0.9 * tol:
             break
         kernel = Matern(options.nu, options.eta * hierarchy.radius(level))
         wanted = _needing_correction(hierarchy, level, residual, kernel, tol, threads)
         if (count := int(np.count_nonzero(wanted))) == 0:
             continue
-        kept = cache.find(level, wanted, count) if cache else None
+        kept = cache.find(sites, level, wanted, count) if cache else None
         if kept is None:
             points, members = sites.subset(np.flatnonzero(wanted), threads)
             ranks = hierarchy.entry.take(members)
-            kept = _Kept(members, LevelSystem(points, kernel.length_scale, ranks, options))
+            kept = _Kept(sites, members, LevelSystem(points, kernel.length_scale, ranks, options))
         solved = kept.system.solve(residual.take(kept.members, axis=0), tol / 4)
         if cache:
             cache.offer(level, kept)
@@ -77,8 +78,8 @@ def interpolate(
         if solved.correction.centres is not sites:
             solved.correction.centres.forget_basis()
         share = hierarchy.sizes[min(level, len(hierarchy.sizes) - 1)] / sites.size
-        levels.add(solved, float(core.column_maxima(residual, threads).max()), 0.95 * share**2)
-    return levels
+        ledger.add(solved, float(core.column_maxima(residual, threads).max()), 0.95 * share**2)
+    return ledger.closed()
 
 
 def _needing_correction(

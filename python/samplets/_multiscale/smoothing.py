@@ -11,7 +11,7 @@ from .._sample.fit_options import FitOptions
 from .._sample.hierarchy import Hierarchy, nested_nets
 from .._sample.point_set import PointSet
 from ..kernels import Matern
-from .levels import Levels, Observer
+from .levels import Ledger, Levels, Observer
 from .system import LevelSystem, SolvedLevel
 
 # Standard errors by which a level's signal must stand out from the noise.
@@ -45,7 +45,7 @@ def smooth(
 ) -> Levels:
     """Sites without noise are met to the tolerance. `values` becomes the residual."""
     sites, threads, residual = hierarchy.sites, options.threads, values
-    levels = Levels(observer, misfit=float(np.abs(residual).max()))
+    ledger = Ledger(observer, misfit=float(np.abs(residual).max()))
     least = (options.tol / 4) ** 2
     signal = np.maximum(np.median(residual**2, axis=0), least)
     is_exact = variances <= least
@@ -72,8 +72,8 @@ def smooth(
             solved = _solve_cells(hierarchy, level, cells, found, options)
             residual -= solved.correction(sites, options)
             solved.correction.centres.forget_basis()
-            levels.add(solved, float(np.abs(residual).max()), 0.95 * (len(net) / sites.size) ** 2)
-    return levels
+            ledger.add(solved, float(np.abs(residual).max()), 0.95 * (len(net) / sites.size) ** 2)
+    return ledger.closed()
 
 
 def _solve_cells(

@@ -3,22 +3,39 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._model.function import Function
-from .._model.model import Model, require_fit_memory
-from .._model.reporting import describe_stalls, make_report, observed, warn_of_repeats
-from .._multiscale.substitution import GivenLevel, estimate_fill_distance, forward_substitution
 from .._runtime import checks
 from .._runtime.columns import Layout, real_columns, value_scale
-from ..exceptions import ConvergenceWarning, _warn
 from .coordinates import Coordinates, bounding_box
-from .fit_options import FitOptions
 from .network import Network
-from .sites import Sites
-from .trend import Trend
+from .point_set import PointSet
+from .sample import require_fit_memory
+from .sites import Sites, warn_of_repeats
+
+
+@dataclass(frozen=True)
+class GivenLevel:
+    points: PointSet
+    values: np.ndarray
+    spacing: float
+
+
+@dataclass(frozen=True)
+class GivenLevels:
+    network: Network
+    layout: Layout
+    scale: np.ndarray
+    levels: list[GivenLevel]
+
+
+def estimate_fill_distance(points: PointSet, threads: int) -> float:
+    """The widest gap between a point and its nearest neighbour, but for stray outliers."""
+    gaps = points.tree.nearest(np.ascontiguousarray(points.points), 2, threads)[1][:, 1]
+    return float(min(gaps.max(), 3 * np.quantile(gaps, 0.95)))
 
 
 def _per_level(items: Iterable[ArrayLike], name: str, count: int | None = None) -> list[ArrayLike]:
@@ -55,19 +72,18 @@ def _checked_arrays(
     return points, [array.astype(number_type, copy=False) for array in values]
 
 
-def fit_given_levels(
+def prepare_levels(
     points_per_level: Iterable[ArrayLike],
     values_per_level: Iterable[ArrayLike],
     spacings: Iterable[float] | None,
-    options: FitOptions,
-    progress: bool,
-) -> Model:
+    threads: int,
+) -> GivenLevels:
     points, values = _checked_arrays(points_per_level, values_per_level)
     given = spacings is not None and [
         checks.positive_number(spacing, f"spacings[{level}]")
         for level, spacing in enumerate(_per_level(spacings, "spacings", len(points)))
     ]
-    everything, threads = np.concatenate(points), options.threads
+    everything = np.concatenate(points)
     require_fit_memory(everything, values[0])
     coordinates = Coordinates.around(bounding_box(everything))
     scale = value_scale(real_columns(np.concatenate(values)))
@@ -83,15 +99,5 @@ def fit_given_levels(
             )
         columns = sites.average(real_columns(level_values)) / scale
         levels.append(GivenLevel(sites.points, columns, spacing))
-    with observed(progress) as observer:
-        fit = forward_substitution(levels, options, observer)
-    for each in levels:
-        each.points.forget_basis()
-    for stall in describe_stalls(fit, options):
-        _warn(stall, ConvergenceWarning)
-    trend = Trend.none(coordinates.dim, len(scale))
-    function = Function(coordinates, trend, scale, fit.corrections, Layout.of(values[0]))
-    report = make_report(fit, options, coordinates.unit)
-    return Model(
-        function, report, options, Network(everything, None, coordinates), from_levels=True
-    )
+    network = Network(everything, None, coordinates)
+    return GivenLevels(network, Layout.of(values[0]), scale, levels)

@@ -1,13 +1,17 @@
-"""The points of a fit, with the set-up that does not depend on the values."""
+"""The places of the measurements, with the set-up that does not depend on the values."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from .._multiscale.refinement import SystemCache
-from .coordinates import Coordinates
+from .._runtime import checks
+from ..exceptions import DataWarning, _warn
+from .coordinates import Coordinates, bounding_box
+from .fit_options import FitOptions
 from .hierarchy import Hierarchy
 from .sites import Sites
+
+_SUSPECT_ASPECT = 1000
 
 
 class Network:
@@ -24,7 +28,6 @@ class Network:
         self.used = used  # None if no row was dropped
         self.coordinates = coordinates
         self._first_radius = first_radius
-        self.systems = SystemCache()
         self._sites: Sites | None = None
         self._hierarchy: Hierarchy | None = None
 
@@ -45,3 +48,38 @@ class Network:
         if self._hierarchy is None:
             self._hierarchy = Hierarchy(self.sites(threads).points, threads, self._first_radius)
         return self._hierarchy
+
+
+def usable_network(
+    points: np.ndarray, values: np.ndarray, options: FitOptions, earlier: Network | None = None
+) -> Network:
+    """Of the rows without NaN. An earlier network of these points is kept if the rows agree."""
+    used = options.usable_rows(points, values)
+    if used is not None:
+        if not used.any():
+            raise ValueError("Every row has NaN or masked entries, so none is left to fit.")
+        _warn(f"Dropped {checks.describe_rows(~used)} with NaN or masked entries.", DataWarning)
+    if earlier and earlier.uses(used):
+        return earlier
+    kept = points if used is None else points[used]
+    box = bounding_box(kept)
+    if options.anisotropy is None and not options.geographic and not earlier:
+        _warn_of_uneven_axes(kept)
+    return Network(points, used, Coordinates.around(box, options.anisotropy, options.geographic))
+
+
+def _warn_of_uneven_axes(points: np.ndarray) -> None:
+    if len(points) < 20:
+        return
+    # Quantiles, so that one outlier does not look like a long axis.
+    low, high = np.quantile(points[:: 1 + len(points) // 5000], [0.1, 0.9], axis=0)
+    extents = np.where(high - low > 1e-12 * np.abs([low, high]).max(), high - low, np.nan)
+    if np.isnan(extents).all() or np.nanmax(extents) < _SUSPECT_ASPECT * np.nanmin(extents):
+        return
+    _warn(
+        f"The points extend {np.nanmax(extents) / np.nanmin(extents):.2g} times as far along axis "
+        f"{np.nanargmax(extents)} as along axis {np.nanargmin(extents)}. "
+        "If their units differ, pass "
+        "anisotropy with one factor per axis; if not, pass factors of 1.",
+        DataWarning,
+    )

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._runtime.columns import value_scale
-from .._statistics.noise_level import estimate_noise
 from .sites import Sites
 
 # Relative to the range. Its square stays finite, and a point this poor has no say.
@@ -15,49 +14,43 @@ _LARGEST_NOISE = 1e60
 
 
 @dataclass(frozen=True)
-class SiteValues:
-    values: np.ndarray  # (sites, k)
-    scale: np.ndarray  # (k,), the range
-    variances: np.ndarray | None  # (sites, k), over scale squared; None without noise
-    noise: np.ndarray  # (k,), the root mean square over the rows
+class Noise:
+    variances: np.ndarray | None  # (sites, k), over the range squared; None if all are exact
+    deviation: np.ndarray  # (k,), the root mean square over the rows
 
-    def trend_weights(self) -> np.ndarray | None:
-        if self.variances is None:
-            return None
-        # About the trend, even an exact value scatters by a good part of the range.
-        weights = 1 / (self.variances.mean(axis=1) + 0.05)
-        return weights / weights.max()
+    @classmethod
+    def uniform(cls, relative: np.ndarray, deviation: np.ndarray, counts: np.ndarray) -> Noise:
+        """The same for each row, where a site has `counts` rows."""
+        return cls(relative**2 / counts[:, None] if relative.any() else None, deviation)
+
+
+@dataclass(frozen=True)
+class Repeats:
+    """What the rows say of a noise that is not given."""
+
+    counts: np.ndarray  # of the rows at each site
+    scatter: np.ndarray  # (k,), over the range; zero unless most sites were measured again
 
 
 def site_values(
-    sites: Sites,
-    columns: np.ndarray,
-    noise: np.ndarray | None,
-    threads: int,
-    span: float | None = None,
-) -> SiteValues:
-    """`noise` is one number, one per row, or None to estimate it. `span` overrides the range."""
+    sites: Sites, columns: np.ndarray, noise: np.ndarray | None, span: float | None
+) -> tuple[np.ndarray, np.ndarray, Noise | Repeats]:
+    """The means, their range and their noise. `span` overrides the range."""
     if noise is not None and noise.ndim and noise.any():
         return _weighted(sites, columns, noise, span)
     values = sites.average(columns)
     scale = np.array([span]) if span else value_scale(values)
     if noise is not None and not noise.any():
-        return SiteValues(values, scale, None, np.zeros(len(scale)))
+        return values, scale, Noise(None, np.zeros(len(scale)))
     counts = sites.reduce(np.add, np.ones(len(columns)), 0.0)
-    if noise is None:
-        relative = np.array(
-            [estimate_noise(sites.points, column, counts, threads) for column in (values / scale).T]
-        )
-        if sites.repeats > sites.points.size:
-            # With most sites measured again, their scatter is the better witness.
-            scatter = ((columns - sites.spread(values)) / scale) ** 2
-            relative = np.maximum(relative, np.sqrt(scatter.sum(axis=0) / sites.repeats))
-        deviation = relative * scale
-    else:
+    if noise is not None:
         deviation = np.full(len(scale), noise)
-        relative = _relative(deviation, scale)
-    variances = relative**2 / counts[:, None] if relative.any() else None
-    return SiteValues(values, scale, variances, deviation)
+        return values, scale, Noise.uniform(_relative(deviation, scale), deviation, counts)
+    scatter = np.zeros(len(scale))
+    if sites.repeats > sites.points.size:
+        squares = ((columns - sites.spread(values)) / scale) ** 2
+        scatter = np.sqrt(squares.sum(axis=0) / sites.repeats)
+    return values, scale, Repeats(counts, scatter)
 
 
 def _relative(deviation: np.ndarray, scale: np.ndarray) -> np.ndarray:
@@ -67,7 +60,7 @@ def _relative(deviation: np.ndarray, scale: np.ndarray) -> np.ndarray:
 
 def _weighted(
     sites: Sites, columns: np.ndarray, noise: np.ndarray, span: float | None
-) -> SiteValues:
+) -> tuple[np.ndarray, np.ndarray, Noise]:
     """Rows of one site count by their precision, so an exact row overrules a noisy one."""
     best = sites.reduce(np.minimum, noise, np.inf)
     weights = np.divide(sites.spread(best), noise, out=np.ones(len(noise)), where=noise > 0) ** 2
@@ -76,7 +69,7 @@ def _weighted(
     scale = np.array([span]) if span else _trusted_range(values, deviation)
     typical = noise.max() * np.sqrt(np.mean((noise / noise.max()) ** 2))
     variances = _relative(deviation[:, None], scale) ** 2
-    return SiteValues(values, scale, variances, np.full(len(scale), typical))
+    return values, scale, Noise(variances, np.full(len(scale), typical))
 
 
 def _trusted_range(values: np.ndarray, deviation: np.ndarray) -> np.ndarray:

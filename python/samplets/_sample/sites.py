@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..exceptions import DataWarning, _warn
 from .point_set import PointSet
 
 
@@ -51,3 +52,12 @@ class Sites:
                 np.add, shares * (column - self.spread(anchor)), 0.0
             )
         return out
+
+
+def warn_of_repeats(sites: Sites, name: str) -> None:
+    if sites.repeats:
+        _warn(
+            f"{sites.repeats:,} of the rows of {name} repeat the site of an earlier row. "
+            "The values at each site were averaged.",
+            DataWarning,
+        )

@@ -10,7 +10,7 @@ import numpy as np
 from .._multiscale.cost import fit_work
 from .._multiscale.refinement import interpolate
 from .._multiscale.smoothing import smooth
-from .._sample.fit_options import FitOptions
+from .._sample.fit_options import AUTO, FitOptions
 from .._sample.hierarchy import Hierarchy
 from ..options import SolverOptions
 from .patches import (
@@ -124,7 +124,7 @@ class _Trials:
         return math.sqrt(np.sum(weights * ours) / np.sum(weights * theirs))
 
 
-def starting_kernel(dim: int, is_noisy: bool) -> tuple[float, float]:
+def _starting_kernel(dim: int, is_noisy: bool) -> tuple[float, float]:
     """nu and eta. A ridge keeps a wide, smooth kernel well conditioned, and averaging wants one."""
     return (2.5, 4.0 if dim <= 2 else 2.0) if is_noisy else (1.5, 2.0)
 
@@ -135,18 +135,19 @@ def choose(
     variances: np.ndarray | None,
     options: FitOptions,
     *,
-    free_nu: bool,
-    free_eta: bool,
     copies: float = 1.0,
     patches: np.ndarray | None = None,
 ) -> Choice:
-    """Start from the options, and move what is free while the score improves.
+    """Settle an "auto" nu and eta: move them while the score improves.
 
     The fit that follows will be `copies` times the size of these data. If these are
     an excerpt, `patches` are the sites where it has the full density.
     """
-    nu, eta, size = options.nu, options.eta, hierarchy.sites.size
-    if size < _FEWEST_SITES:
+    free_nu, free_eta = options.nu == AUTO, options.eta == AUTO
+    nu, eta = _starting_kernel(hierarchy.sites.dim, variances is not None)
+    nu, eta = nu if free_nu else options.nu, eta if free_eta else options.eta
+    options = replace(options, nu=nu, eta=eta)
+    if hierarchy.sites.size < _FEWEST_SITES:
         return Choice(nu, eta, {}, np.zeros(values.shape[1]))
     # One fold gives an estimate; a choice needs more.
     folds = _FOLDS if free_nu or free_eta else 1

@@ -8,6 +8,8 @@ import numpy as np
 
 from .._runtime.native import core
 from .._sample.point_set import PointSet
+from .._sample.sample import Sample
+from .._sample.site_values import Noise
 from ..kernels import Matern
 from .patches import patch_members
 
@@ -17,7 +19,18 @@ _NEIGHBOURS = 30
 _SPACINGS = 40
 
 
-def estimate_noise(sites: PointSet, values: np.ndarray, counts: np.ndarray, threads: int) -> float:
+def settle_noise(sample: Sample, threads: int) -> Noise:
+    """As given, or estimated."""
+    if isinstance(known := sample.noise, Noise):
+        return known
+    points, columns = sample.sites.points, (sample.values / sample.scale).T
+    relative = np.array([_estimate(points, column, known.counts, threads) for column in columns])
+    # With most sites measured again, their scatter is the better witness.
+    relative = np.maximum(relative, known.scatter)
+    return Noise.uniform(relative, relative * sample.scale, known.counts)
+
+
+def _estimate(sites: PointSet, values: np.ndarray, counts: np.ndarray, threads: int) -> float:
     """The standard deviation of one row, where each site's value is the mean of `counts` rows."""
     if sites.size < 8 or np.ptp(values) == 0:
         return 0.0

@@ -9,9 +9,10 @@ import numpy as np
 from .._sample.coordinates import Coordinates
 from .._sample.fit_options import FitOptions
 from .._sample.network import Network
-from .._sample.site_values import site_values
+from .._sample.sample import Sample
 from .._sample.sites import Sites
-from .._statistics.choice import choose, starting_kernel
+from .._statistics.choice import choose
+from .._statistics.noise_level import settle_noise
 from .._statistics.patches import difficulty, error_floor, hard_places
 from ._summaries import Census, Plan, Sketch
 
@@ -32,10 +33,11 @@ def patch_centres(
     return sites.points.rows(hard_places(surveyed, count, error_floor(options.tol)))
 
 
-def _noise_level(table: np.ndarray, plan: Plan, scale: float, threads: int) -> np.ndarray:
+def _excerpt(table: np.ndarray, plan: Plan, options: FitOptions, scale: float) -> Sample:
     dim = plan.columns.dim
-    sites = Sites(plan.coordinates(table[:, :dim]), threads)
-    return np.array(site_values(sites, table[:, dim, None], None, threads, scale).noise[0])
+    if table.shape[1] > dim + 1:
+        options = options.with_noise(table[:, -1])
+    return Sample.on(Network(table[:, :dim], None, plan.coordinates), table[:, dim], options, scale)
 
 
 def _patches(sites: Sites, sketch: Sketch, plan: Plan, threads: int) -> np.ndarray | None:
@@ -52,23 +54,18 @@ def settle_choices(
     census: Census, sketch: Sketch, plan: Plan, scale: float, threads: int
 ) -> tuple[FitOptions, dict[tuple[float, float], float]]:
     """Also returns each candidate's error over a local prediction's."""
-    options, dim = plan.columns.options, plan.columns.dim
+    options = replace(plan.columns.options, threads=threads)
     if options.noise is None:
-        options = replace(options, noise=_noise_level(sketch.patches, plan, scale, threads))
+        noise = settle_noise(_excerpt(sketch.patches, plan, options, scale), threads)
+        options = replace(options, noise=np.array(noise.deviation[0]))
     table = np.unique(np.concatenate([sketch.patches, census.drawn]), axis=0)
-    network = Network(table[:, :dim], None, plan.coordinates)
-    sites = network.sites(threads)
-    noise = table[:, -1] if table.shape[1] > dim + 1 else options.noise
-    data = site_values(sites, table[:, dim, None], noise, threads, scale)
-    nu, eta = starting_kernel(sites.points.dim, data.variances is not None)
+    sample = _excerpt(table, plan, options, scale)
     choice = choose(
-        network.hierarchy(threads),
-        (data.values - data.values.mean()) / scale,
-        data.variances,
-        FitOptions(options.nu or nu, options.eta or eta, options.solver, threads, tol=options.tol),
-        free_nu=not options.nu,
-        free_eta=not options.eta,
+        sample.hierarchy,
+        (sample.values - sample.values.mean()) / scale,
+        settle_noise(sample, threads).variances,
+        options,
         copies=census.count / len(table),
-        patches=_patches(sites, sketch, plan, threads),
+        patches=_patches(sample.sites, sketch, plan, threads),
     )
     return replace(options, nu=choice.nu, eta=choice.eta), choice.ratios

@@ -103,7 +103,7 @@ def fit_frame(
         plan, scale = _plan(census, columns, tiles)
         sketch, threads = _summarise(Sketch, data, plan), thread_count(workers)
         options, ratios = settle_choices(census, sketch, plan, scale, threads)
-        coarse, radius = fit_coarse(sketch, plan, options, scale, threads)
+        coarse, radius = fit_coarse(sketch, plan, options, scale)
         storage.save(parts / _folder.COARSE, storage.to_arrays(coarse, {}))
         logger.info("fitted the global levels, with nu %g and eta %g", options.nu, options.eta)
         advance(0.15)
@@ -111,7 +111,11 @@ def fit_frame(
             plan.coordinates(sketch.sample[:, : columns.dim]), tiles, _HALO_RADII * radius
         )
         summaries = _fit_tiles(
-            data, plan, tiling, Shared(options, scale, radius, parts, workers or 1), advance
+            data,
+            plan,
+            tiling,
+            Shared(replace(options, threads=workers or 1), scale, radius, parts),
+            advance,
         )
         report = _merged_report(coarse.report, summaries, ratios, scale, census.count)
         manifest = _folder.Manifest(parts, tiling, extent, report)

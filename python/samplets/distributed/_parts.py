@@ -9,10 +9,14 @@ from typing import Any
 import numpy as np
 
 from .._model import storage
-from .._model.model import Model, fit_part
+from .._model.model import Model
+from .._model.reporting import describe_troubles
+from .._multiscale.solve import solve
 from .._sample.fit_options import FitOptions
 from .._sample.network import Network
+from .._sample.sample import Sample
 from .._sample.sites import Sites
+from .._statistics.findings import detrend
 from .._statistics.patches import difficulty, surveyed_rows
 from ..report import Report
 from ._folder import COARSE, load_part, tile_name
@@ -28,7 +32,6 @@ class Shared:
     scale: float
     radius: float  # of the last global level
     parts: Path
-    threads: int
 
 
 @dataclass(frozen=True)
@@ -47,11 +50,21 @@ def _mean_difficulty(sites: Sites, values: np.ndarray, threads: int) -> float:
     return float(difficulty(sites.points, sites.average(values[:, None]), rows, threads).mean())
 
 
+def _fit_part(
+    network: Network, values: np.ndarray, options: FitOptions, span: float
+) -> tuple[Model, list[str]]:
+    """With the kernel settled, and values whose range is `span`. Also returns the warnings."""
+    sample = Sample.on(network, values, options, span)
+    findings = detrend(sample, options)
+    levels = solve(sample.hierarchy, findings.anomalies, findings.noise.variances, options)
+    return Model.of(sample, findings, levels), describe_troubles(levels, findings)
+
+
 def fit_coarse(
-    sketch: Sketch, plan: Plan, options: FitOptions, scale: float, threads: int
+    sketch: Sketch, plan: Plan, options: FitOptions, scale: float
 ) -> tuple[Model, float]:
     """The levels down to the size of the cells; and the radius of the last of them."""
-    dim, cell = plan.columns.dim, plan.side / 2**sketch.depth
+    dim, threads, cell = plan.columns.dim, options.threads, plan.side / 2**sketch.depth
     points, values = sketch.chosen[:, :dim], sketch.chosen[:, dim]
     if sketch.chosen.shape[1] > dim + 1 or np.any(options.noise):
         # One noisy row says little; the mean of its cell says all there is at this scale.
@@ -72,7 +85,7 @@ def fit_coarse(
             Network(points[kept], None, plan.coordinates, hierarchy.radii[0]),
             values[kept],
         )
-    model, _ = fit_part(network, values, options, threads, scale)
+    model, _ = _fit_part(network, values, options, scale)
     # Cells can be far smaller than the spacing, when the data are few or repeat.
     radii = [radius for radius in network.hierarchy(threads).radii if radius >= 0.7 * cell]
     return model, min(radii, default=cell)
@@ -100,7 +113,8 @@ def fit_tile(frame: Any, tile: int, tiling: Tiling, shared: Shared) -> TileSumma
             f"A worker cannot see {shared.parts.parent}. "
             "Pass store= with a folder that the client and all workers share."
         )
-    coarse, threads = load_part(shared.parts / COARSE, shared.threads), shared.threads
+    threads = shared.options.threads
+    coarse = load_part(shared.parts / COARSE, threads)
     coordinates, table = coarse.function.coordinates, frame.to_numpy(np.float64)
     dim = coordinates.dim
     # A shuffle delivers rows in any order, and sums over repeated sites would show it.
@@ -111,7 +125,7 @@ def fit_tile(frame: Any, tile: int, tiling: Tiling, shared: Shared) -> TileSumma
     if table.shape[1] > dim + 1:
         options = options.with_noise(table[:, -1])
     network = Network(points, None, coordinates, shared.radius / 2)
-    model, warnings = fit_part(network, residual, options, threads, shared.scale)
+    model, warnings = _fit_part(network, residual, options, shared.scale)
     storage.save(shared.parts / tile_name(tile), storage.to_arrays(model, {}))
     sites = network.sites(threads)
     owned = tiling.owns(tile, sites.points.points)
