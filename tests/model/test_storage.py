@@ -10,7 +10,7 @@ from oracles import wave
 
 import samplets
 
-RELEASED = Path(__file__).parent / "data" / "model_v1.npz"
+RELEASED = Path(__file__).parents[1] / "data" / "model_v1.npz"
 POINTS = np.random.default_rng(0).random((400, 2))
 
 

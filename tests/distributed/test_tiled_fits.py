@@ -21,7 +21,7 @@ distributed = pytest.importorskip("distributed")
 pandas = pytest.importorskip("pandas")
 xarray = pytest.importorskip("xarray")
 
-RELEASED = Path(__file__).parent / "data" / "tiled_v1"
+RELEASED = Path(__file__).parents[1] / "data" / "tiled_v1"
 FIXED = {"nu": 1.5, "eta": 2}
 
 

@@ -10,7 +10,7 @@ import pytest
 
 import samplets
 
-PROJECT = Path(__file__).parents[1]
+PROJECT = Path(__file__).parents[2]
 EIGEN = f"-DCMAKE_PREFIX_PATH={sysconfig.get_path('purelib')}"
 
 pytestmark = pytest.mark.skipif(
