@@ -47,6 +47,7 @@ lint: .venv/.test .venv/.lint
 	ruff format --check .
 	@clang-format --dry-run --Werror $(CPP_FILES)
 	mypy
+	lint-imports --no-cache
 
 format: .venv/.lint
 	ruff format .
@@ -87,5 +88,5 @@ clean:
 	touch $@
 
 .venv/.lint: .venv/.tools
-	$(PIP) "ruff==0.17.*" "clang-format==23.*" "mypy==2.*"
+	$(PIP) "ruff==0.17.*" "clang-format==23.*" "mypy==2.*" "import-linter==2.18.*"
 	touch $@
