@@ -101,6 +101,22 @@ struct Pack {
   }
 #undef SAMPLETS_EACH_REGISTER
 
+  /// Whether any lane of a is less than b's.
+  friend SAMPLETS_INLINE bool any_less(const Pack& a, const Pack& b) {
+    Register<T> least = a.r[0] - b.r[0];
+    SAMPLETS_UNROLL
+    for (int u = 1; u < U; ++u) least = extreme<false>(least, a.r[u] - b.r[u]);
+#if defined(__AVX512F__)
+    if constexpr (std::is_same_v<T, double>)
+      return _mm512_cmp_pd_mask(least, Register<T>{}, _CMP_LT_OQ);
+#elif defined(__AVX__)
+    if constexpr (std::is_same_v<T, double>) return _mm256_movemask_pd(least);
+#endif
+    bool any = false;
+    for (int i = 0; i < kLanes<T>; ++i) any |= least[i] < 0;
+    return any;
+  }
+
  private:
   // GCC compiles the conditional to a comparison and a blend, not to one instruction.
   template <bool Largest>
@@ -175,6 +191,23 @@ SAMPLETS_INLINE unsigned less_mask(const Octet& a, const Octet& b) {
 #endif
 }
 
+#if defined(__AVX2__)
+/// For each mask, the places of its bits in turn; and the same for pairs of 32-bit lanes.
+struct SelectionTables {
+  std::uint8_t single[256][8] = {};
+  std::int32_t paired[16][8] = {};
+  constexpr SelectionTables() {
+    for (int mask = 0; mask < 256; ++mask)
+      for (int bit = 0, count = 0; bit < 8; ++bit) {
+        if (!(mask >> bit & 1)) continue;
+        if (mask < 16) paired[mask][2 * count] = 2 * bit, paired[mask][2 * count + 1] = 2 * bit + 1;
+        single[mask][count++] = std::uint8_t(bit);
+      }
+  }
+};
+inline constexpr SelectionTables kSelection;
+#endif
+
 /// Writes the lanes that the mask names one after another. It may touch eight places.
 template <class T>
 SAMPLETS_INLINE void store_selected(const Octet& octet, unsigned mask, T* to) {
@@ -185,6 +218,16 @@ SAMPLETS_INLINE void store_selected(const Octet& octet, unsigned mask, T* to) {
   else
     _mm256_storeu_ps(to, _mm512_maskz_cvtpd_ps(0xFF, packed));
 #else
+#if defined(__AVX2__)
+  if constexpr (std::is_same_v<T, double>) {
+    SAMPLETS_UNROLL
+    for (int u = 0; u < 2; ++u, to += __builtin_popcount(mask & 15), mask >>= 4) {
+      const __m256i places = _mm256_loadu_si256((const __m256i*)kSelection.paired[mask & 15]);
+      _mm256_storeu_pd(to, (__m256d)_mm256_permutevar8x32_ps((__m256)octet.r[u], places));
+    }
+    return;
+  }
+#endif
   double v[8];
   octet.store(v);
   SAMPLETS_UNROLL
@@ -192,6 +235,18 @@ SAMPLETS_INLINE void store_selected(const Octet& octet, unsigned mask, T* to) {
     *to = T(v[i]);
     to += mask >> i & 1;
   }
+#endif
+}
+
+/// The same for eight indices.
+SAMPLETS_INLINE void store_selected(const int* from, unsigned mask, int* to) {
+#if defined(__AVX2__)
+  const __m256i places =
+      _mm256_cvtepu8_epi32(_mm_loadl_epi64((const __m128i*)kSelection.single[mask]));
+  _mm256_storeu_si256(
+      (__m256i*)to, _mm256_permutevar8x32_epi32(_mm256_loadu_si256((const __m256i*)from), places));
+#else
+  for (; mask; mask &= mask - 1) *to++ = from[__builtin_ctz(mask)];
 #endif
 }
 
