@@ -11,3 +11,6 @@
 #include "samplets/geometry/neighbours.hpp"
 #include "samplets/geometry/nested_nets.hpp"
 #include "samplets/kernel/matern.hpp"
+#include "samplets/kernel/variogram.hpp"
+#include "samplets/lattice/lattice_matrix.hpp"
+#include "samplets/lattice/lattice_sum.hpp"

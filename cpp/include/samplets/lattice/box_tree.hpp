@@ -1,0 +1,207 @@
+// Cubes that halve with the scales of a variogram, wherever they hold many sources.
+#pragma once
+
+#include <numeric>
+
+#include "samplets/execution.hpp"
+#include "samplets/kernel/variogram.hpp"
+
+namespace samplets::detail {
+
+/// A scale's width over the side of its cubes. It has died away within one side.
+inline constexpr double kWidthOverSide = 0.15;
+
+struct Cube {
+  std::array<std::int64_t, 3> corner{};  // in sides of its level
+  int level = 0, parent = -1;
+  int begin = 0, end = 0;  // the sources that reach this level; none in a cube that borders them
+  bool is_leaf = false;    // its sources go no further, and their finer scales are summed directly
+  std::array<int, 8> children;
+  std::array<int, 27> neighbours;  // and itself; x runs fastest
+
+  Cube() { children.fill(-1), neighbours.fill(-1); }
+  bool has_sources() const { return end > begin; }
+  int octant() const { return int((corner[0] & 1) | (corner[1] & 1) << 1 | (corner[2] & 1) << 2); }
+};
+
+/// A level has the cubes with sources and all that touch them, which is as far as its scale
+/// reaches.
+class BoxTree {
+ public:
+  BoxTree(const Variogram& variogram, const MatrixView& sources, const Execution& execution)
+      : dim_(int(sources.cols())), order_(sources.rows()), points_(sources.rows(), dim_) {
+    require(dim_ >= 1 && dim_ <= 3, "lattice sums take points of 1 to 3 coordinates");
+    require(sources.rows() >= 1 && sources.rows() <= 2'000'000'000,
+            "there must be 1 to 2,000,000,000 sources");
+    require_coordinates(sources);
+    place_root(variogram, sources);
+    require(variogram.scales() - root_scale_ <= 56,
+            "the finest scale is too narrow for the extent of the sources");
+    std::iota(order_.begin(), order_.end(), 0);
+    cubes_.emplace_back().end = int(sources.rows());
+    cubes_[0].neighbours[neighbour_count() / 2] = 0;
+    std::vector<int> spare(order_.size());
+    for (starts_ = {0}; starts_.back() < size();) {
+      starts_.push_back(size());
+      add_level(sources, scale(levels()) < variogram.scales(), spare, execution);
+    }
+    parallel_ranges(sources.rows(), 16384, execution, [&](Index begin, Index end) {
+      for (Index i = begin; i < end; ++i)
+        for (int a = 0; a < dim_; ++a) points_(i, a) = sources(order_[i], a);
+    });
+  }
+
+  int dim() const { return dim_; }
+  int size() const { return int(cubes_.size()); }
+  int levels() const { return int(starts_.size()) - 1; }
+  int level_begin(int level) const { return starts_[level]; }
+  int neighbour_count() const { return dim_ == 1 ? 3 : dim_ == 2 ? 9 : 27; }
+  const Cube& operator[](int i) const { return cubes_[i]; }
+  /// The variogram's scale on a level. It is negative on those that only hold the others.
+  int scale(int level) const { return level + root_scale_; }
+  double side(int level) const { return std::ldexp(side_, -level); }
+  /// The sources, cube by cube; and the caller's row of each.
+  const Matrix& points() const { return points_; }
+  const std::vector<int>& order() const { return order_; }
+
+  /// From 0 to 1 across a cube.
+  double local(const Cube& cube, int axis, double x) const {
+    return unit(axis, x) * double(std::int64_t(1) << cube.level) - double(cube.corner[axis]);
+  }
+
+  /// The smallest cube that holds x, down to a level; -1 beyond all.
+  int find(const double* x, int deepest) const {
+    std::int64_t bits[3] = {};
+    for (int a = 0; a < dim_; ++a) {
+      const double u = unit(a, x[a]);
+      if (!(u >= 0 && u < 1)) return -1;
+      bits[a] = std::int64_t(u * 0x1p60);
+    }
+    int found = 0;
+    for (int shift = 59; shift > 59 - deepest; --shift) {
+      const int child =
+          cubes_[found].children[(bits[0] >> shift & 1) | (bits[1] >> shift & 1) << 1 |
+                                 (bits[2] >> shift & 1) << 2];
+      if (child < 0) break;
+      found = child;
+    }
+    return found;
+  }
+
+ private:
+  /// About what a cube costs, in pairs that share a cell, by dimension. Saved models depend on it.
+  static constexpr std::int64_t kMostPairs[3] = {200, 700, 5000};
+
+  double unit(int axis, double x) const { return (x - origin_[axis]) * inverse_side_; }
+
+  void place_root(const Variogram& variogram, const MatrixView& sources) {
+    double low[3], high[3], extent = 0;
+    for (int a = 0; a < dim_; ++a) {
+      low[a] = high[a] = sources(0, a);
+      for (Index i = 1; i < sources.rows(); ++i)
+        low[a] = std::min(low[a], sources(i, a)), high[a] = std::max(high[a], sources(i, a));
+      extent = std::max(extent, high[a] - low[a]);
+    }
+    const double reach = variogram.width(0) / kWidthOverSide;
+    for (side_ = reach; 0.45 * side_ < reach + extent / 2; side_ *= 2) --root_scale_;
+    inverse_side_ = 1 / side_;
+    // Not a simple fraction, so that rounding never decides the cube of a gridded point.
+    for (int a = 0; a < dim_; ++a) origin_[a] = (low[a] + high[a]) / 2 - 0.46871357 * side_;
+  }
+
+  void add_level(const MatrixView& sources, bool has_scale, std::vector<int>& spare,
+                 const Execution& execution) {
+    const int first = starts_[levels() - 1], last = size();
+    std::vector<std::array<int, 9>> bounds(last - first);
+    std::vector<char> crowded(last - first);
+    const Index grain = 1 + (last - first) / 256;
+    parallel_ranges(last - first, grain, execution, [&](Index begin, Index end) {
+      for (Index i = begin; i < end; ++i) crowded[i] = is_crowded(cubes_[first + i], sources);
+    });
+    parallel_ranges(last - first, grain, execution, [&](Index begin, Index end) {
+      for (Index i = begin; i < end; ++i) {
+        Cube& cube = cubes_[first + i];
+        if (!cube.has_sources()) continue;
+        // A crowded cube splits its neighbours too. Close sources have large weights that cancel,
+        // which they do only if their scales are summed alike.
+        bool splits = scale(cube.level) < 0;
+        for (const int n : cube.neighbours) splits |= n >= 0 && crowded[n - first];
+        cube.is_leaf = !(splits && has_scale);
+        if (!cube.is_leaf) bounds[i] = sort_octants(cube, sources, spare);
+      }
+    });
+    for (int i = first; i < last; ++i)
+      for (int octant = 0; octant < 1 << dim_; ++octant) {
+        const int* range = &bounds[i - first][octant];
+        if (range[0] == range[1]) continue;
+        Cube& cube = cubes_[child(i, octant)];
+        cube.begin = range[0], cube.end = range[1];
+      }
+    for (int i = last, end = size(); i < end; ++i) surround(i);
+  }
+
+  /// By the pairs within cells of a quarter side, which go with those that are summed directly.
+  bool is_crowded(const Cube& cube, const MatrixView& sources) const {
+    std::int64_t counts[64] = {}, pairs = 0;
+    for (int i = cube.begin; i < cube.end && pairs <= kMostPairs[dim_ - 1]; ++i) {
+      int cell = 0;
+      for (int a = 0; a < dim_; ++a)
+        cell = 4 * cell + int(4 * local(cube, a, sources(order_[i], a)));
+      pairs += 2 * counts[cell]++ + 1;
+    }
+    return pairs > kMostPairs[dim_ - 1];
+  }
+
+  std::array<int, 9> sort_octants(const Cube& cube, const MatrixView& sources,
+                                  std::vector<int>& spare) {
+    std::array<int, 9> bounds{};
+    std::vector<unsigned char> octants(cube.end - cube.begin);
+    for (int i = cube.begin; i < cube.end; ++i) {
+      int octant = 0;
+      for (int a = 0; a < dim_; ++a) octant |= (local(cube, a, sources(order_[i], a)) >= 0.5) << a;
+      ++bounds[1 + (octants[i - cube.begin] = (unsigned char)octant)];
+    }
+    bounds[0] = cube.begin;
+    std::partial_sum(bounds.begin(), bounds.end(), bounds.begin());
+    std::array<int, 9> next = bounds;
+    for (int i = cube.begin; i < cube.end; ++i) spare[next[octants[i - cube.begin]]++] = order_[i];
+    std::copy(spare.begin() + cube.begin, spare.begin() + cube.end, order_.begin() + cube.begin);
+    return bounds;
+  }
+
+  int child(int parent, int octant) {
+    if (cubes_[parent].children[octant] >= 0) return cubes_[parent].children[octant];
+    Cube cube;
+    cube.level = cubes_[parent].level + 1;
+    cube.parent = parent;
+    for (int a = 0; a < dim_; ++a)
+      cube.corner[a] = 2 * cubes_[parent].corner[a] + (octant >> a & 1);
+    cubes_.push_back(cube);
+    return cubes_[parent].children[octant] = size() - 1;
+  }
+
+  /// Links a cube with sources to all that touch it, and makes those that are missing.
+  void surround(int i) {
+    for (int n = 0; n < neighbour_count(); ++n) {
+      int above = 0, octant = 0;
+      for (int a = 0, power = 1; a < dim_; ++a, power *= 3) {
+        const int place = int(cubes_[i].corner[a] & 1) + n / power % 3 + 1;
+        above += place / 2 * power;
+        octant |= place % 2 << a;
+      }
+      const int parent = cubes_[cubes_[i].parent].neighbours[above];
+      if (parent < 0) continue;
+      const int other = child(parent, octant);
+      cubes_[i].neighbours[n] = other;
+      cubes_[other].neighbours[neighbour_count() - 1 - n] = i;
+    }
+  }
+
+  int dim_, root_scale_ = 0;
+  double origin_[3] = {}, side_ = 0, inverse_side_ = 0;
+  std::vector<Cube> cubes_;
+  std::vector<int> starts_, order_;
+  Matrix points_;
+};
+
+}  // namespace samplets::detail
