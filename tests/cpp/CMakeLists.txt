@@ -1,5 +1,5 @@
 # Several translation units in one program, which also shows that the headers link.
-set(suites geometry_and_direct basis_and_compression)
+set(suites geometry_and_direct basis_and_compression lattice_and_kriging)
 list(TRANSFORM suites APPEND .cpp OUTPUT_VARIABLE sources)
 add_executable(samplets_tests main.cpp ${sources})
 target_link_libraries(samplets_tests PRIVATE samplets::samplets)

@@ -2,17 +2,65 @@
 #pragma once
 
 #include "samplets/direct/local_systems.hpp"
+#include "samplets/direct/side_neighbours.hpp"
+#include "samplets/kriging/neighbourhoods.hpp"
 
 namespace samplets {
 namespace detail {
 
-/// Admits the points that come before one point in the coarse-to-fine order.
-struct AdmitEarlier {
-  const double* ranks;
-  const double* least_rank;
-  double rank;
-  bool has_any(int node) const { return least_rank[node] < rank; }
-  unsigned lanes(Index first) const { return less_mask(Octet::load(ranks + first), Octet(rank)); }
+/// Makes eight rows of G at a time. Rows of one kind share their kernel.
+struct MaternRows {
+  using Scratch = LocalSystems;
+  static constexpr bool kIsWide = false;
+  RadialFunction radial;
+  double radius;
+
+  explicit MaternRows(const Matern& kernel) : radial(kernel), radius(kernel.reach(1e-3)) {}
+  int kind(double) const { return 0; }
+  const double* solve(Scratch& systems, const Tree& tree, const double* ridge, const int* members,
+                      int slots, int) const {
+    return systems.solve(tree, radial, ridge, members, slots);
+  }
+};
+
+/// What a row leaves of the wide scales is small, but adds up over all the rows that they cover.
+/// So rows are made for a variogram whose scales count the more, the wider they are than the row.
+struct VariogramRows {
+  struct Scratch {
+    Neighbourhoods systems;
+    Buffer<double> rows;
+  };
+  static constexpr bool kIsWide = true;
+  std::vector<Variogram> stiffened;
+  double radius = INFINITY;
+
+  explicit VariogramRows(const Variogram& variogram) {
+    Eigen::VectorXd variances(variogram.scales());
+    for (int own = 0; own < variogram.scales(); ++own) {
+      for (int l = 0; l < variogram.scales(); ++l)
+        variances[l] =
+            std::min(std::ldexp(variogram.variance(l), 2 * std::clamp(own - l - 1, 0, 4)), 1e200);
+      stiffened.emplace_back(variogram.width(0), variances);
+    }
+  }
+
+  /// The narrowest scale that is as wide as the neighbourhood.
+  int kind(double squared_radius) const {
+    const double ratio = std::pow(stiffened[0].width(0), 2) / squared_radius;
+    return std::clamp(std::ilogb(ratio) / 2, 0, int(stiffened.size()) - 1);
+  }
+
+  const double* solve(Scratch& scratch, const Tree& tree, const double* ridge, const int* members,
+                      int slots, int kind) const {
+    scratch.systems.reset(slots, tree.dim());
+    for (int i = 0; i < slots * 8; ++i)
+      if (const int point = members[i]; point >= 0)
+        scratch.systems.set(i / 8, i % 8, tree.axis(0) + point, tree.stride(),
+                            ridge ? ridge[point] : 0);
+    scratch.systems.factor(stiffened[kind]);
+    scratch.systems.error_weights(scratch.rows.reserve(slots * 8));
+    return scratch.rows.data();
+  }
 };
 
 }  // namespace detail
@@ -26,74 +74,41 @@ class InverseCholesky {
                   const Eigen::Ref<const Eigen::VectorXi>& levels, int neighbours = 20,
                   const Eigen::Ref<const Eigen::VectorXd>& ridge = Eigen::VectorXd(),
                   const Execution& execution = {})
-      : size_(points.size()), slots_(neighbours + 1) {
-    using namespace detail;
-    require(neighbours >= 0 && neighbours <= 200, "neighbours must lie between 0 and 200");
-    require_rows(levels.size(), size_, "levels");
-    if (ridge.size() > 0) require_rows(ridge.size(), size_, "ridge");
-    const Tree& tree = points;
-    // Within a level the order is scattered, so that earlier neighbours lie on all sides.
-    Eigen::VectorXd ranks = Eigen::VectorXd::Constant(tree.stride(), INFINITY);
-    Eigen::VectorXd least_rank(tree.node_count());
-    tree.each_node_upwards<char>(kChunk, execution, [&](int n, char&) {
-      const Node& node = tree.node(n);
-      if (!tree.is_leaf(n)) {
-        least_rank[n] = std::min(least_rank[tree.left(n)], least_rank[tree.right(n)]);
-        return;
-      }
-      for (int i = node.begin; i < node.end; ++i)
-        ranks[i] = levels[i] + 0x1p-32 * (std::uint32_t(i) * 2654435769u);
-      least_rank[n] = *std::min_element(ranks.data() + node.begin, ranks.data() + node.end);
-    });
-    columns_.reserve(size_ * slots_);
-    entries_.reserve(size_ * slots_);
-    const std::vector<int> leaves = tree.subtrees(0);
-    const RadialFunction radial(kernel);
-    const double radius = kernel.reach(1e-3);
-    parallel_ranges(size_, 256, execution, [&](Index begin, Index end) {
-      NearestSearch search;
-      LocalSystems systems;
-      std::vector<int> members(slots_ * 8);
-      double x[kMaxDimension];
-      for (Index first = begin; first < end; first += 8) {
-        const int lanes = int(std::min<Index>(8, end - first));
-        std::fill(members.begin(), members.end(), -1);
-        int most = 0;
-        for (int lane = 0; lane < lanes && neighbours > 0; ++lane) {
-          tree.copy_point(first + lane, x);
-          search.run(tree, x, neighbours, radius * radius, leaves[first / kTile],
-                     AdmitEarlier{ranks.data(), least_rank.data(), ranks[first + lane]});
-          for (int j = 0; j < search.count(); ++j) members[j * 8 + lane] = search.index(j);
-          most = std::max(most, search.count());
-        }
-        for (int lane = 0; lane < lanes; ++lane) members[most * 8 + lane] = int(first + lane);
-        const double* rows = systems.solve(tree, radial, ridge.size() > 0 ? ridge.data() : nullptr,
-                                           members.data(), most + 1);
-        for (int lane = 0; lane < lanes; ++lane)
-          for (int j = 0; j < slots_; ++j) {
-            // The diagonal entry is stored first.
-            const int slot = (j == 0 ? most : j - 1) * 8 + lane;
-            const bool used = j <= most && members[slot] >= 0;
-            const Index to = (first + lane) * slots_ + j;
-            columns_.data()[to] = used ? members[slot] : int(first + lane);
-            entries_.data()[to] = used ? float(rows[slot]) : 0.0f;
-          }
-      }
-    });
-    index_crossings(execution);
+      : size_(points.size()), slots_(neighbours) {
+    build(detail::MaternRows(kernel), points, levels, ridge, execution);
+  }
+
+  /// The same for a variogram's covariance.
+  InverseCholesky(const Variogram& variogram, const ClusterTree& points,
+                  const Eigen::Ref<const Eigen::VectorXi>& levels, int neighbours = 20,
+                  const Eigen::Ref<const Eigen::VectorXd>& ridge = Eigen::VectorXd(),
+                  const Execution& execution = {})
+      : size_(points.size()), slots_(neighbours) {
+    build(detail::VariogramRows(variogram), points, levels, ridge, execution);
   }
 
   Index size() const { return size_; }
 
   /// The smallest variance of a point given its neighbours. It is an upper bound of the
   /// matrix's smallest eigenvalue, and usually within a factor of ten of it.
-  double least_variance() const { return 1 / (double(largest_diagonal_) * largest_diagonal_); }
+  double least_variance() const { return 1 / (largest_diagonal_ * largest_diagonal_); }
 
   /// The logarithm of the determinant of the matrix that G^T G inverts.
   double log_determinant() const {
     double total = 0;
-    for (Index i = 0; i < size_; ++i) total -= 2 * std::log(double(entries_.data()[i * slots_]));
+    for (Index i = 0; i < size_; ++i) total -= 2 * std::log(diagonal_.data()[i]);
     return total;
+  }
+
+  /// G x: how far each value is from what its neighbours predict, in standard deviations.
+  Eigen::VectorXd innovations(const Eigen::Ref<const Eigen::VectorXd>& x,
+                              const Execution& execution = {}) const {
+    detail::require_rows(x.size(), size_, "x");
+    Eigen::VectorXd out(size_);
+    detail::parallel_ranges(size_, kChunk, execution, [&](Index begin, Index end) {
+      for (Index i = begin; i < end; ++i) out[i] = row_times(i, x.data(), 1);
+    });
+    return out;
   }
 
   /// G^T G x
@@ -102,6 +117,7 @@ class InverseCholesky {
     require_rows(x.rows(), size_, "x");
     const int* columns = columns_.data();
     const float* entries = entries_.data();
+    const double* diagonal = diagonal_.data();
     Matrix half(size_, x.cols()), out(size_, x.cols());
     const Index k = x.cols(), stride = x.outerStride();
     parallel_ranges(size_, kChunk, execution, [&](Index begin, Index end) {
@@ -110,10 +126,8 @@ class InverseCholesky {
         const double* from = x.data() + c;
         double *to = out.data() + c, elsewhere = 0;
         for (Index i = begin; i < end; ++i) {
-          double total = 0;
-          for (Index e = i * slots_; e < (i + 1) * slots_; ++e)
-            total += entries[e] * from[columns[e] * stride];
-          half(i, c) = total;
+          const double total = half(i, c) = row_times(i, from, stride);
+          to[i * k] += diagonal[i] * total;
           for (Index e = i * slots_; e < (i + 1) * slots_; ++e) {
             const bool inside = std::size_t(columns[e] - begin) < std::size_t(kChunk);
             *(inside ? to + columns[e] * k : &elsewhere) += entries[e] * total;
@@ -135,15 +149,95 @@ class InverseCholesky {
     float value;
   };
 
+  double row_times(Index i, const double* x, Index stride) const {
+    double total = diagonal_.data()[i] * x[i * stride];
+    for (Index e = i * slots_; e < (i + 1) * slots_; ++e)
+      total += entries_.data()[e] * x[columns_.data()[e] * stride];
+    return total;
+  }
+
+  template <class Rows>
+  void build(const Rows& rows, const detail::Tree& tree,
+             const Eigen::Ref<const Eigen::VectorXi>& levels,
+             const Eigen::Ref<const Eigen::VectorXd>& ridge, const Execution& execution) {
+    using namespace detail;
+    require(slots_ >= 0 && slots_ <= 200, "neighbours must lie between 0 and 200");
+    if (ridge.size() > 0) require_rows(ridge.size(), size_, "ridge");
+    const Ranking ranking(tree, levels, execution);
+    columns_.reserve(size_ * slots_), entries_.reserve(size_ * slots_), diagonal_.reserve(size_);
+    const std::vector<int> leaves = tree.subtrees(0);
+    parallel_ranges(size_, 1024, execution, [&](Index begin, Index end) {
+      NearestSearch search;
+      std::vector<std::pair<int, int>> kinds;
+      double x[kMaxDimension];
+      SideNeighbours sides;
+      for (int i = int(begin); i < end; ++i) {
+        tree.copy_point(i, x);
+        if (slots_ > 0)
+          search.run(tree, x, slots_, rows.radius * rows.radius, leaves[i / kTile],
+                     ranking.before(ranking.ranks()[i]));
+        // An empty place names the row itself.
+        for (int j = 0; j < slots_; ++j)
+          columns_.data()[Index(i) * slots_ + j] = j < search.count() ? search.index(j) : i;
+        if (Rows::kIsWide)
+          sides.mix_in(tree, ranking, i, leaves[i / kTile], columns_.data() + Index(i) * slots_,
+                       search.count());
+        kinds.emplace_back(
+            rows.kind(search.count() ? search.squared(search.count() - 1) : INFINITY), i);
+      }
+      std::sort(kinds.begin(), kinds.end());
+      typename Rows::Scratch scratch;
+      std::vector<int> members((slots_ + 1) * 8);
+      for (auto next = kinds.begin(); next != kinds.end();) {
+        int batch[8], lanes = 0, kind = next->first;
+        for (; next != kinds.end() && lanes < 8 && next->first == kind; ++next)
+          batch[lanes++] = next->second;
+        const int last = list_members(batch, lanes, members);
+        store(batch, lanes, last,
+              rows.solve(scratch, tree, ridge.size() > 0 ? ridge.data() : nullptr, members.data(),
+                         last + 1, kind));
+      }
+    });
+    index_crossings(execution);
+  }
+
+  /// Returns the slot of the rows' own points.
+  int list_members(const int* batch, int lanes, std::vector<int>& members) const {
+    std::fill(members.begin(), members.end(), -1);
+    int last = 0;
+    for (int lane = 0; lane < lanes; ++lane) {
+      const int* columns = columns_.data() + Index(batch[lane]) * slots_;
+      int j = 0;
+      for (; j < slots_ && columns[j] != batch[lane]; ++j) members[j * 8 + lane] = columns[j];
+      last = std::max(last, j);
+    }
+    for (int lane = 0; lane < lanes; ++lane) members[last * 8 + lane] = batch[lane];
+    return last;
+  }
+
+  /// The diagonal takes up the rounding of the others, so that a row leaves no more of a constant.
+  void store(const int* batch, int lanes, int last, const double* rows) {
+    for (int lane = 0; lane < lanes; ++lane) {
+      const Index first = Index(batch[lane]) * slots_;
+      double diagonal = rows[last * 8 + lane];
+      for (int j = 0; j < slots_; ++j) {
+        const double entry = columns_.data()[first + j] != batch[lane] ? rows[j * 8 + lane] : 0;
+        entries_.data()[first + j] = float(entry);
+        diagonal += entry - entries_.data()[first + j];
+      }
+      diagonal_.data()[batch[lane]] = diagonal;
+    }
+  }
+
   /// Lists, by column chunk, the few entries whose row lies in another chunk. G^T is then applied
   /// in a fixed order without a transposed copy.
   void index_crossings(const Execution& execution) {
     const Index chunks = detail::ceil_div(size_, kChunk);
     std::vector<std::vector<Crossing>> leaving(chunks);
-    std::vector<float> largest(chunks, 0);
+    std::vector<double> largest(chunks, 0);
     detail::parallel_for(chunks, execution, [&](Index chunk) {
       for (Index i = chunk * kChunk; i < std::min(size_, (chunk + 1) * kChunk); ++i) {
-        largest[chunk] = std::max(largest[chunk], entries_.data()[i * slots_]);
+        largest[chunk] = std::max(largest[chunk], diagonal_.data()[i]);
         for (Index e = i * slots_; e < (i + 1) * slots_; ++e)
           if (columns_.data()[e] / kChunk != chunk)
             leaving[chunk].push_back({int(i), columns_.data()[e], entries_.data()[e]});
@@ -159,9 +253,10 @@ class InverseCholesky {
 
   Index size_;
   int slots_;
-  float largest_diagonal_ = 1;
+  double largest_diagonal_ = 1;
   detail::Buffer<int> columns_;
   detail::Buffer<float> entries_;
+  detail::Buffer<double> diagonal_;
   std::vector<std::vector<Crossing>> crossings_;
 };
 

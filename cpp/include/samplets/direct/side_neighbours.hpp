@@ -1,0 +1,72 @@
+// Neighbours from the directions in which a point's nearest ones have nothing to say.
+#pragma once
+
+#include "samplets/geometry/ranking.hpp"
+
+namespace samplets::detail {
+
+/// On a track or a drill hole the nearest points lie on one line. A smooth kernel then needs the
+/// slope across it, which only other lines give, and coarser levels are where to find them.
+class SideNeighbours {
+ public:
+  /// Replaces up to the farther half of the `count` neighbours of a point, if they are flat.
+  void mix_in(const Tree& tree, const Ranking& ranking, int point, int leaf, int* neighbours,
+              int count) {
+    if (tree.dim() < 2 || tree.dim() > 3 || count < 12) return;
+    const auto offset = [&](int other) {
+      Eigen::Vector3d gap = Eigen::Vector3d::Zero();
+      for (int a = 0; a < tree.dim(); ++a) gap[a] = tree.axis(a)[other] - tree.axis(a)[point];
+      return gap;
+    };
+    Eigen::Matrix3d spread = Eigen::Matrix3d::Zero();
+    for (int j = 0; j < count; ++j) {
+      const Eigen::Vector3d gap = offset(neighbours[j]);
+      spread += gap * gap.transpose();
+    }
+    spread = spread / spread.trace() + 0.1 * kFlat * Eigen::Matrix3d::Identity();
+    if (tree.dim() == 2) spread(2, 2) = 1;
+    Eigen::Matrix3d inverse;
+    for (int a = 0; a < 3; ++a) {
+      const Eigen::Vector3d p = spread.col((a + 1) % 3), q = spread.col((a + 2) % 3);
+      inverse.row(a) << p[1] * q[2] - p[2] * q[1], p[2] * q[0] - p[0] * q[2],
+          p[0] * q[1] - p[1] * q[0];
+    }
+    inverse /= inverse.row(0).dot(spread.col(0));
+    if (!(inverse.trace() * kFlat > 1)) return;
+    if (leaf != leaf_) leaf_ = leaf, candidates_.clear();
+    int place = count;
+    for (int level = int(ranking.ranks()[point]) - 2; level >= 0 && place > count / 2; --level) {
+      int taken = 0;
+      for (const int other : around_leaf(tree, ranking, level)) {
+        const Eigen::Vector3d gap = offset(other);
+        if (gap.dot(inverse * gap) * kFlat < 0.3 * gap.squaredNorm() ||
+            std::find(neighbours, neighbours + count, other) != neighbours + count)
+          continue;
+        neighbours[--place] = other;
+        if (++taken == 3 || place == count / 2) break;
+      }
+    }
+  }
+
+ private:
+  /// The share of the neighbours' spread below which a direction counts as unseen.
+  static constexpr double kFlat = 0.01;
+
+  /// The points of a level's net that are nearest to the leaf.
+  const std::vector<int>& around_leaf(const Tree& tree, const Ranking& ranking, int level) {
+    if (level >= int(candidates_.size())) candidates_.resize(level + 1);
+    if (candidates_[level].empty()) {
+      double x[3];
+      for (int a = 0; a < tree.dim(); ++a) x[a] = tree.box(leaf_).centre(a);
+      search_.run(tree, x, 12, INFINITY, leaf_, ranking.before(level + 1));
+      for (int j = 0; j < search_.count(); ++j) candidates_[level].push_back(search_.index(j));
+    }
+    return candidates_[level];
+  }
+
+  int leaf_ = -1;
+  std::vector<std::vector<int>> candidates_;
+  NearestSearch search_;
+};
+
+}  // namespace samplets::detail

@@ -1,0 +1,51 @@
+#include "check.hpp"
+#include "reference.hpp"
+#include "samplets/direct/inverse_cholesky.hpp"
+#include "samplets/lattice/lattice_matrix.hpp"
+
+using namespace samplets;
+
+namespace {
+
+const Eigen::VectorXd kVariances = Eigen::ArrayXd::LinSpaced(9, 0, -6).exp();
+const Variogram kVariogram(0.5, kVariances);
+
+Matrix dense_covariance(const Matrix& x, const Matrix& y) {
+  Matrix out = Matrix::Zero(x.rows(), y.rows());
+  for (int i = 0; i < x.rows(); ++i)
+    for (int j = 0; j < y.rows(); ++j) {
+      const double square = (x.row(i) - y.row(j)).squaredNorm();
+      for (int l = 0; l < 9; ++l) out(i, j) += kVariances[l] * std::exp(-square * (2 << 2 * l));
+    }
+  return out;
+}
+
+}  // namespace
+
+TEST(variogram_keeps_the_digits_of_small_distances) {
+  for (double distance = 1e-9; distance < 100; distance *= 1.7) {
+    double exact = 0;
+    for (int l = 0; l < 9; ++l)
+      exact -= kVariances[l] * std::expm1(-distance * distance * (2 << 2 * l));
+    CHECK(std::abs(kVariogram(distance) / exact - 1) < 1e-9);
+  }
+}
+
+TEST(lattice_sums_match_dense) {
+  for (const int dim : {1, 2, 3}) {
+    const Matrix sources = irregular_points(600, dim), targets = irregular_points(40, dim, 1);
+    const Eigen::VectorXd weights = Eigen::VectorXd::Ones(600);
+    const LatticeSum sum(kVariogram, sources, weights);
+    CHECK(relative_error(sum(targets), times(dense_covariance(targets, sources), weights)) < 1e-2);
+    CHECK(sum(targets, {1}) == sum(targets, {3}));
+    CHECK(relative_error(LatticeMatrix(kVariogram, sources).multiply(weights), sum(sources)) <
+          1e-13);
+  }
+}
+
+TEST(inverse_cholesky_of_a_variogram_is_exact_with_all_neighbours) {
+  const ClusterTree tree(irregular_points(12, 2));
+  const Matrix points = tree.points(), x = irregular_points(12, 1, 2);
+  const InverseCholesky factor(kVariogram, tree, Eigen::VectorXi::Zero(12), 11);
+  CHECK(relative_error(factor.apply(times(dense_covariance(points, points), x)), x) < 1e-4);
+}
