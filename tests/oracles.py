@@ -56,3 +56,27 @@ def run_python(code, **environment):
         text=True,
         timeout=240,
     )
+
+
+def gaussian_sum(widest, variances, x, y):
+    squares = cdist(x, y, "sqeuclidean")
+    return sum(v * np.exp(-squares / (2 * (widest / 2**k) ** 2)) for k, v in enumerate(variances))
+
+
+def gaussian_field(rng, nu, length_scale, points):
+    matrix = matern(nu, length_scale, points, points) + 1e-10 * np.eye(len(points))
+    return np.linalg.cholesky(matrix) @ rng.normal(size=len(points))
+
+
+def on_lines(rng, count, each, dim=2):
+    """Straight tracks between random ends in the unit cube."""
+    start, end = rng.random((2, count, 1, dim))
+    return (start + (end - start) * np.linspace(0, 1, each)[:, None]).reshape(-1, dim)
+
+
+def rings(radii, step=0.01):
+    """Points on circles about the origin, and the circle of each."""
+    angles = [np.linspace(0, 2 * np.pi, int(2 * np.pi * r / step), endpoint=False) for r in radii]
+    ring = np.repeat(np.arange(len(radii)), [len(each) for each in angles])
+    angle = np.concatenate(angles)
+    return np.asarray(radii)[ring, None] * np.c_[np.cos(angle), np.sin(angle)], ring

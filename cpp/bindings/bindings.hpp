@@ -31,5 +31,7 @@ void bind_geometry(py::module_& module);
 void bind_basis(py::module_& module);
 void bind_compression(py::module_& module);
 void bind_direct(py::module_& module);
+void bind_kriging(py::module_& module);
+void bind_lattice(py::module_& module);
 
 }  // namespace samplets::bindings

@@ -2,6 +2,18 @@
 #include "samplets/direct/inverse_cholesky.hpp"
 #include "samplets/direct/kernel_sum.hpp"
 
+namespace samplets::bindings {
+
+template <class Kernel>
+InverseCholesky factorise(const Kernel& kernel, const ClusterTree& points,
+                          Eigen::Ref<const Eigen::VectorXi> levels, int neighbours,
+                          Eigen::Ref<const Eigen::VectorXd> ridge, int workers) {
+  const py::gil_scoped_release released;
+  return InverseCholesky(kernel, points, levels, neighbours, ridge, interruptible(workers));
+}
+
+}  // namespace samplets::bindings
+
 void samplets::bindings::bind_direct(py::module_& module) {
   module.def(
       "kernel_sum",
@@ -33,14 +45,16 @@ void samplets::bindings::bind_direct(py::module_& module) {
       },
       Released());
   py::class_<InverseCholesky>(module, "InverseCholesky", py::module_local())
-      .def(py::init([](const Matern& kernel, const ClusterTree& points,
-                       Eigen::Ref<const Eigen::VectorXi> levels, int neighbours,
-                       Eigen::Ref<const Eigen::VectorXd> ridge, int workers) {
-        const py::gil_scoped_release released;
-        return InverseCholesky(kernel, points, levels, neighbours, ridge, interruptible(workers));
-      }))
+      .def(py::init(&factorise<Matern>))
+      .def(py::init(&factorise<Variogram>))
       .def_property_readonly("least_variance", &InverseCholesky::least_variance)
       .def("log_determinant", &InverseCholesky::log_determinant, Released())
+      .def(
+          "innovations",
+          [](const InverseCholesky& factor, Eigen::Ref<const Eigen::VectorXd> x, int workers) {
+            return factor.innovations(x, interruptible(workers));
+          },
+          Released())
       .def(
           "apply",
           [](const InverseCholesky& factor, MatrixView x, int workers) {

@@ -1,5 +1,6 @@
 #include "bindings.hpp"
 #include "samplets/geometry/nested_nets.hpp"
+#include "samplets/geometry/ranking.hpp"
 
 void samplets::bindings::bind_geometry(py::module_& module) {
   constexpr auto view = py::return_value_policy::reference_internal;
@@ -24,6 +25,20 @@ void samplets::bindings::bind_geometry(py::module_& module) {
             Neighbours found = nearest_neighbours(tree, queries, k, interruptible(workers));
             return std::make_pair(std::move(found.indices), std::move(found.distances));
           },
+          Released());
+  py::class_<detail::Ranking>(module, "Ranking", py::module_local())
+      .def(py::init(
+               [](const ClusterTree& tree, Eigen::Ref<const Eigen::VectorXi> levels, int workers) {
+                 const py::gil_scoped_release released;
+                 return detail::Ranking(tree, levels, interruptible(workers));
+               }),
+           py::keep_alive<1, 2>())
+      .def_property_readonly("ranks", &detail::Ranking::ranks, view)
+      .def(
+          "nearest",
+          [](const detail::Ranking& ranking, MatrixView queries,
+             Eigen::Ref<const Eigen::VectorXd> limits, int k,
+             int workers) { return ranking.nearest(queries, limits, k, interruptible(workers)); },
           Released());
   py::class_<NestedNets>(module, "NestedNets", py::module_local())
       .def(py::init<const ClusterTree&>(), py::keep_alive<1, 2>())

@@ -1,5 +1,6 @@
 #include "bindings.hpp"
 #include "samplets/kernel/matern.hpp"
+#include "samplets/kernel/variogram.hpp"
 #include "samplets/simd/columns.hpp"
 
 void samplets::bindings::bind_kernel(py::module_& module) {
@@ -10,6 +11,8 @@ void samplets::bindings::bind_kernel(py::module_& module) {
       .def(
           "dense", [](const Matern& kernel, MatrixView x, MatrixView y) { return kernel(x, y); },
           Released());
+  py::class_<Variogram>(module, "Variogram", py::module_local())
+      .def(py::init<double, const Eigen::Ref<const Eigen::VectorXd>&>());
   module.def(
       "column_dots",
       [](MatrixView a, MatrixView b, int workers) { return detail::column_dots(a, b, {workers}); },

@@ -30,4 +30,6 @@ PYBIND11_MODULE(SAMPLETS_MODULE, module) {
   bind_basis(module);
   bind_compression(module);
   bind_direct(module);
+  bind_kriging(module);
+  bind_lattice(module);
 }

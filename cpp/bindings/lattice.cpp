@@ -1,0 +1,36 @@
+#include "bindings.hpp"
+#include "samplets/lattice/lattice_matrix.hpp"
+
+void samplets::bindings::bind_lattice(py::module_& module) {
+  py::class_<LatticeSum>(module, "LatticeSum", py::module_local())
+      .def(py::init([](const Variogram& variogram, MatrixView sources,
+                       Eigen::Ref<const Eigen::VectorXd> weights, double tolerance, int workers) {
+        const py::gil_scoped_release released;
+        return LatticeSum(variogram, sources, weights, {tolerance}, interruptible(workers));
+      }))
+      .def(
+          "partial",
+          [](const LatticeSum& sum, MatrixView targets, int scales, int workers) {
+            return sum.partial(targets, scales, interruptible(workers));
+          },
+          Released())
+      .def(
+          "gradient",
+          [](const LatticeSum& sum, MatrixView targets, int workers) {
+            return sum.gradient(targets, interruptible(workers));
+          },
+          Released());
+  py::class_<LatticeMatrix>(module, "LatticeMatrix", py::module_local())
+      .def(py::init(
+          [](const Variogram& variogram, MatrixView points, double tolerance, int workers) {
+            const py::gil_scoped_release released;
+            return LatticeMatrix(variogram, points, {tolerance}, interruptible(workers));
+          }))
+      .def_property_readonly("nnz", &LatticeMatrix::nnz)
+      .def(
+          "multiply",
+          [](LatticeMatrix& matrix, Eigen::Ref<const Eigen::VectorXd> x, int workers) {
+            return matrix.multiply(x, interruptible(workers));
+          },
+          Released());
+}

@@ -1,0 +1,76 @@
+"""The fast sums of a variogram, and local kriging, against dense algebra."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from oracles import gaussian_sum, irregular
+
+from samplets._runtime.native import core
+
+VARIANCES = 0.5 ** np.arange(12)
+
+
+@pytest.mark.parametrize("dim", [1, 2, 3])
+@pytest.mark.parametrize("tolerance", [1e-2, 1e-4, 1e-6])
+def test_each_scale_is_summed_to_the_tolerance(rng, dim, tolerance):
+    sources = irregular(rng, 1200, dim)
+    targets, weights = np.r_[sources + 0.003, 8 * rng.normal(size=(50, dim))], np.eye(1200)[0]
+    for scale in (0, 3, 6, 9):
+        variances = np.eye(10)[scale]
+        found = core.LatticeSum(core.Variogram(1, variances), sources, weights, tolerance, 2)
+        exact = gaussian_sum(1, variances, targets, sources[:1])
+        assert abs(found.partial(targets, 10, 2) - exact).max() < tolerance
+
+
+@given(
+    seed=st.integers(0, 999),
+    dim=st.integers(1, 3),
+    size=st.integers(1, 900),
+    scales=st.integers(0, 12),
+)
+def test_partial_sums_and_products_are_those_of_the_dense_matrix(seed, dim, size, scales):
+    rng, variogram = np.random.default_rng(seed), core.Variogram(0.7, VARIANCES)
+    points, weights = irregular(rng, size, dim), rng.normal(size=size)
+    found = core.LatticeSum(variogram, points, weights, 1e-2, 1)
+    exact = gaussian_sum(0.7, VARIANCES * (np.arange(12) < scales), points, points) @ weights
+    assert abs(found.partial(points, scales, 1)[:, 0] - exact).max() < 0.02 * size**0.5
+    product = core.LatticeMatrix(variogram, points, 1e-2, 1).multiply(weights, 1)
+    np.testing.assert_allclose(product, found.partial(points, 12, 1)[:, 0], atol=1e-11)
+
+
+@pytest.mark.parametrize("dim", [1, 2, 3])
+def test_the_sum_has_no_jumps_between_cubes(rng, dim):
+    sources = irregular(rng, 3000, dim)
+    found = core.LatticeSum(core.Variogram(1, VARIANCES), sources, rng.normal(size=3000), 1e-2, 2)
+    direction = np.full(dim, 1e-5)
+    line = np.arange(-2e4, 8e4)[:, None] * direction + 0.01 * np.arange(dim)
+    middle = found.gradient(line[1:] - direction / 2, 2) @ direction
+    np.testing.assert_allclose(np.diff(found.partial(line, 12, 2)[:, 0]), middle, atol=1e-7)
+
+
+def test_local_kriging_and_its_derivatives(rng):
+    tree, targets = core.ClusterTree(rng.random((60, 2)), 1), rng.random((11, 2))
+    members = tree.nearest(targets, 9, 1)[0]
+    members[0, 4:], members[1] = -1, -1
+    values, noise = rng.normal(size=(11, 9)), 0.01 * rng.random((11, 9))
+
+    def dense(logs):
+        rows, variances = [], VARIANCES * np.exp(logs[:-1])
+        for target, near, y, own in zip(targets, members, values, noise, strict=True):
+            x, y, own = tree.points[near[near >= 0]], y[near >= 0], own[near >= 0]
+            inverse = np.linalg.inv(
+                gaussian_sum(1, variances, x, x) + np.diag(own * np.exp(logs[-1]))
+            )
+            k = gaussian_sum(1, variances, x, target[None])[:, 0]
+            rows.append([k @ inverse @ y, variances.sum() - k @ inverse @ k, y @ inverse @ y])
+        return np.transpose(rows)
+
+    found = np.array(
+        core.local_kriging(
+            core.Variogram(1, VARIANCES), tree, targets, members, values, noise, True, 1
+        )
+    )
+    np.testing.assert_allclose(found[..., 0], dense(np.zeros(13)), rtol=1e-9, atol=1e-12)
+    slopes = np.stack([(dense(h) - dense(-h)) / 2e-5 for h in 1e-5 * np.eye(13)], axis=-1)
+    np.testing.assert_allclose(found[..., 1:], slopes, atol=1e-5)
