@@ -38,13 +38,15 @@ def conjugate_gradient(
     x, residual, direction = np.zeros(rhs.shape), rhs.copy(), np.zeros(rhs.shape)
     ones = np.ones(rhs.shape[1])
     initial = norm(rhs, threads)
-    goal, size, previous = reduction * initial, initial, ones
+    goal, size, curvature = reduction * initial, initial, ones
     running = size > goal
-    iterations = 0
+    iterations, image = 0, direction
     while running.any() and iterations < max_iterations:
         search = precondition(residual) if precondition else residual
         energy = core.column_dots(residual, search, threads)
-        core.combine_columns(direction, _ratio(energy, previous, running), search, ones, threads)
+        # Conjugate to the last direction even if the matrix is not quite symmetric.
+        overlap = core.column_dots(search, image, threads)
+        core.combine_columns(direction, _ratio(-overlap, curvature, running), search, ones, threads)
         image = multiply(direction)
         curvature = core.column_dots(direction, image, threads)
         # Rounding or compression can leave an ill-conditioned matrix indefinite.
@@ -52,7 +54,7 @@ def conjugate_gradient(
         step = _ratio(energy, curvature, running)
         core.combine_columns(x, ones, direction, step, threads)
         core.combine_columns(residual, ones, image, -step, threads)
-        size, previous = norm(residual, threads), energy
+        size = norm(residual, threads)
         running &= (size > goal) & (size < 1e8 * initial)
         iterations += 1
     # A column that has blown up is better left to the finer levels.
