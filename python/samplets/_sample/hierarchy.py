@@ -48,3 +48,7 @@ class Hierarchy:
         """Beyond the last net, which has all sites, the radius goes on halving."""
         last = len(self.radii) - 1
         return self.radii[min(level, last)] / 2 ** max(level - last, 0)
+
+    def last_net(self, distance: float) -> int:
+        """The finest whose sites keep that distance, or else the first."""
+        return max(0, sum(radius > 0.99 * distance for radius in self.radii) - 1)

@@ -1,0 +1,61 @@
+"""Noisy sites that lie too close to be told apart are replaced by their mean."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._sample.hierarchy import Hierarchy, nested_nets
+from .._sample.point_set import PointSet
+from .variogram import Variogram
+
+# A cell is pooled if the field varies within it by less than this share of its mean's noise.
+_NEGLIGIBLE = 0.02
+# Of the squared range. A value this poor has no say, and would cost the others their digits.
+USELESS = 100.0
+
+
+@dataclass(frozen=True)
+class Observations:
+    """One column at some points, in their tree order."""
+
+    points: PointSet
+    entry: np.ndarray  # the net that each belongs to
+    values: np.ndarray
+    variances: np.ndarray  # of the noise
+
+
+def pooled(
+    hierarchy: Hierarchy,
+    values: np.ndarray,
+    variances: np.ndarray,
+    kept: np.ndarray,
+    variogram: Variogram,
+    threads: int,
+    negligible: float = _NEGLIGIBLE,
+) -> Observations:
+    """Of the `kept` sites. Each joins its cell of the coarsest net where that loses nothing."""
+    sites, rows = hierarchy.sites, np.flatnonzero(kept)
+    precision = 1 / np.maximum(variances.take(rows), 1e-100)
+    cell, waiting = np.full(len(rows), -1), np.flatnonzero(precision < 1e100)
+    count = 0
+    for radius, _, nearest in nested_nets(sites, hierarchy.radii[0], threads):
+        owner = nearest.take(rows.take(waiting))
+        totals = np.bincount(owner, precision.take(waiting), 1)
+        is_pool = (totals > 0) & (totals * variogram.unresolved(radius) < negligible)
+        joins = is_pool.take(owner)
+        cell[waiting[joins]] = count + (np.cumsum(is_pool) - 1).take(owner[joins])
+        count, waiting = count + int(is_pool.sum()), waiting[~joins]
+        if len(waiting) == 0:
+            break
+    alone = np.flatnonzero(cell < 0)
+    cell[alone] = count + np.arange(len(alone))
+    totals = np.bincount(cell, precision)
+    shares = precision / totals.take(cell)
+    centroids = [np.bincount(cell, shares * axis.take(rows)) for axis in sites.points.T]
+    entry = np.full(len(totals), len(hierarchy.radii), np.int32)
+    np.minimum.at(entry, cell, hierarchy.entry.take(rows))
+    points = PointSet(np.column_stack(centroids), threads)
+    means, order = np.bincount(cell, shares * values.take(rows)), points.order
+    return Observations(points, entry.take(order), means.take(order), 1 / totals.take(order))

@@ -1,0 +1,45 @@
+"""The kernel of a default fit: a variance for each scale."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._runtime.native import core
+
+# Of the sill. Differences below this are lost to rounding, and are treated as noise.
+_ROUNDING = 1e-14
+
+
+@dataclass(frozen=True)
+class Variogram:
+    """The covariance is the sum of `variances[l] * exp(-r^2 / (2 * widths[l]^2))`."""
+
+    widest: float
+    variances: np.ndarray
+    resolution: float  # sites that keep this distance are kriged; the others are left to refinement
+
+    @property
+    def widths(self) -> np.ndarray:
+        return self.widest / 2.0 ** np.arange(len(self.variances))
+
+    @property
+    def ridge(self) -> float:
+        return _ROUNDING * float(self.variances.sum())
+
+    @property
+    def native(self) -> core.Variogram:
+        return core.Variogram(self.widest, self.variances)
+
+    def scale_of(self, width: float) -> int:
+        return int(np.clip(round(np.log2(self.widest / width)), 0, len(self.variances) - 1))
+
+    def below(self, width: float) -> Variogram:
+        """Without the wider scales."""
+        first = self.scale_of(width)
+        return replace(self, widest=self.widths[first], variances=self.variances[first:])
+
+    def unresolved(self, radius: float) -> float:
+        """About the variance that a plane leaves of the field within a radius."""
+        return float(np.sum(self.variances / (1 + (2 * self.widths / radius) ** 4)))
