@@ -1,0 +1,120 @@
+"""The error at unseen points that lie as the data do.
+
+A few places hold most of it, and a small sample would miss them. So a cheap prediction from
+neighbours is tried widely, and the fit's own error is measured where that is large.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from .._multiscale.solve import solve
+from .._multiscale.variogram import Variogram
+from .._runtime.native import core
+from .._sample.fit_options import FitOptions
+from .._sample.hierarchy import Hierarchy
+from .._sample.point_set import PointSet
+from ..options import SolverOptions
+from .neighbourhoods import Neighbourhoods
+
+_FEWEST_SITES = 30
+_SURVEYED, _LEFT_OUT, _NEIGHBOURS = 40_000, 1000, 32
+_PATCHES, _PATCH_SIZE, _CONTEXT = 24, 500, 1500
+
+
+def holdout_error(
+    hierarchy: Hierarchy,
+    values: np.ndarray,
+    variances: np.ndarray | None,
+    variogram: Variogram,
+    options: FitOptions,
+) -> float:
+    """Of one column, over its range; NaN for too few sites."""
+    sites, threads = hierarchy.sites, options.threads
+    if sites.size < _FEWEST_SITES:
+        return math.nan
+    step = -(-sites.size // _SURVEYED)
+    rows = np.arange(0, sites.size - step + 1, step)
+    rows += np.random.default_rng(0).integers(step, size=len(rows))
+    floor = (1e-3 * options.tol) ** 2
+    cheap = _cheap_errors(sites, values, rows, threads) + floor
+    if not options.is_kriged:
+        # A few wild values must not draw all the patches.
+        centres = rows[_draw(np.minimum(cheap, np.quantile(cheap, 0.995)), _PATCHES)]
+        loose = replace(options, tol=max(options.tol, 3e-4 * math.sqrt(cheap.mean())))
+        return math.sqrt(
+            cheap.mean() * _trial_ratio(hierarchy, values, variances, centres, loose, floor)
+        )
+    importance = cheap + cheap.mean()
+    drawn = _draw(importance, _LEFT_OUT)
+    targets = sites.rows(rows[drawn])
+    members = sites.tree.nearest(targets, min(_NEIGHBOURS + 1, sites.size), threads)[0][:, 1:]
+    found = Neighbourhoods.of(sites, targets, members, values, variances).predict(
+        variogram, threads
+    )
+    squares = (values[rows[drawn]] - found.mean[:, 0]) ** 2
+    return math.sqrt(np.mean(squares / importance[drawn]) * importance.mean())
+
+
+def _cheap_errors(
+    sites: PointSet, values: np.ndarray, rows: np.ndarray, threads: int
+) -> np.ndarray:
+    """Squared."""
+    neighbours = min(4 + 3 * sites.dim, 20)
+    return (
+        core.local_residuals(
+            sites.tree, values[:, None], rows.astype(np.int32), neighbours, threads
+        )[:, 0]
+        ** 2
+    )
+
+
+def _draw(importance: np.ndarray, count: int) -> np.ndarray:
+    total = np.cumsum(importance)
+    return np.searchsorted(total, (np.arange(count) + 0.5) / count * total[-1])
+
+
+def _trial_ratio(
+    hierarchy: Hierarchy,
+    values: np.ndarray,
+    variances: np.ndarray | None,
+    centres: np.ndarray,
+    options: FitOptions,
+    floor: float,
+) -> float:
+    """The squared error of Matérn levels over the cheap one, from a fit without a tenth of the
+    sites. Of large data it takes patches around the centres, and a coarse net."""
+    sites, threads = hierarchy.sites, options.threads
+    members = inner = np.arange(sites.size)
+    patch = np.zeros(sites.size, np.intp)
+    if sites.size > 1.5 * _PATCHES * _PATCH_SIZE:
+        patches, size = (
+            sites.tree.nearest(sites.rows(centres), _PATCH_SIZE, threads)[0],
+            _PATCH_SIZE // 2,
+        )
+        inner, first = np.unique(patches[:, :size], return_index=True)
+        patch = first // size
+        coarse = int(np.searchsorted(hierarchy.sizes, _CONTEXT, side="right")) - 1
+        members = np.union1d(patches, np.flatnonzero(hierarchy.entry <= coarse))
+    is_out = np.random.default_rng(0).permutation(len(inner)) % 10 == 0
+    points, training = sites.subset(np.setdiff1d(members, inner[is_out]), threads)
+    targets, held_out = sites.subset(inner[is_out], threads)
+    options = replace(options, solver=SolverOptions())
+    levels = solve(
+        Hierarchy(points, threads, hierarchy.radii[0]),
+        values[training, None],
+        None if variances is None else variances[training, None],
+        (),
+        options,
+    )
+    errors = values[held_out] - sum(each(targets, options)[:, 0] for each in levels.corrections)
+    ours, theirs = (
+        np.bincount(patch[is_out][targets.order], squares + floor)
+        for squares in (errors**2, _cheap_errors(sites, values, held_out, threads))
+    )
+    # Patches were drawn by difficulty, so each counts about alike.
+    weights = 1 / (theirs + 0.3 * np.median(theirs[theirs > 0]))
+    return float(np.sum(weights * ours) / np.sum(weights * theirs))
