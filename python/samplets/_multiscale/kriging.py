@@ -1,0 +1,184 @@
+"""The levels of a variogram, solved together: then each site has its say at every scale."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from .._runtime.native import core
+from .._sample.fit_options import FitOptions
+from .._sample.hierarchy import Hierarchy
+from ..report import LevelReport
+from .cg import conjugate_gradient
+from .field import Field, KrigedColumn
+from .levels import Ledger
+from .pooling import USELESS, Observations, pooled
+from .variogram import Variogram
+
+# The fit is exact for the lattices' own kernel, so the coarsest will do.
+_LATTICE_TOLERANCE = 1e-2
+# After this many steps, refinement is the cheaper way to meet a residual below this share.
+_PATIENCE, _SMALL_RESIDUAL = 60, 1e-2
+# A net whose squared innovations are this many times those of all much coarser ones has a fault or
+# a blunder that the variogram does not know of. A smooth kernel would swing wildly around it.
+_SURPRISE = 100.0
+# A noisy value is met to this share of its noise.
+_NOISE_SHARE = 3e-3
+# Of the preconditioner: in the plane and in space, each for rough and for smooth fields.
+_NEIGHBOURS = ((20, 28), (32, 48))
+_REPORTED_SITES = 200
+
+
+@dataclass(frozen=True)
+class _Solved:
+    column: KrigedColumn
+    entering: np.ndarray  # the number of centres by net
+    iterations: int
+    stored_entries: int
+    converged: bool
+
+
+def krige(
+    hierarchy: Hierarchy,
+    residual: np.ndarray,
+    variances: np.ndarray | None,
+    variograms: Sequence[Variogram],
+    options: FitOptions,
+    ledger: Ledger,
+) -> None:
+    """Enters the field in the ledger, and takes it from the residual."""
+    start, threads = time.perf_counter(), options.threads
+    solved: list[_Solved | None] = []
+    for c, variogram in enumerate(variograms):
+        noise = None if variances is None else variances[:, c]
+        if np.abs(residual[:, c]).max() <= 0.9 * options.tol or (
+            noise is not None and noise.min() >= USELESS
+        ):
+            solved.append(None)
+            continue
+        solved.append(_krige_column(hierarchy, residual[:, c], noise, variogram, options))
+    if not (found := [each for each in solved if each]):
+        return
+    nets = max(len(each.entering) for each in found)
+    sizes = np.max([np.pad(each.entering, (0, nets - len(each.entering))) for each in found], 0)
+    columns = tuple(each.column if each else None for each in solved)
+    field = Field(columns, tuple(hierarchy.radii[:nets]))
+    points = np.ascontiguousarray(hierarchy.sites.points)
+    some = slice(None, None, 1 + len(points) // _REPORTED_SITES)
+    misfits = [
+        np.abs(residual[some] - field(points[some], level, threads)).max()
+        for level in range(1, nets)
+    ]
+    residual -= field(points, nets, threads)
+    misfits.append(core.column_maxima(residual, threads).max())
+    seconds, shares = time.perf_counter() - start, sizes / sizes.sum()
+    iterations = max(each.iterations for each in found)
+    entries = sum(each.stored_entries for each in found)
+    reports = [
+        LevelReport(
+            int(size),
+            width,
+            "lattice",
+            iterations,
+            int(entries * share),
+            float(misfit),
+            float(seconds * share),
+        )
+        for size, width, share, misfit in zip(sizes, field.widths, shares, misfits, strict=True)
+    ]
+    ledger.add_field(field, reports, all(each.converged for each in found))
+
+
+def _observations(
+    hierarchy: Hierarchy,
+    values: np.ndarray,
+    variances: np.ndarray | None,
+    variogram: Variogram,
+    options: FitOptions,
+) -> Observations:
+    kept = hierarchy.entry <= hierarchy.last_net(variogram.resolution)
+    if variances is not None and variances.any():
+        kept = (kept | (variances > exact_below(options.tol))) & (variances < USELESS)
+        if not kept.any():
+            kept = variances < USELESS
+        return pooled(hierarchy, values, variances, kept, variogram, options.threads)
+    points, rows = hierarchy.sites.subset(np.flatnonzero(kept), options.threads)
+    return Observations(points, hierarchy.entry.take(rows), values.take(rows), np.zeros(len(rows)))
+
+
+def exact_below(tol: float) -> float:
+    """A site whose noise has less variance is met to the tolerance."""
+    return (tol / 4) ** 2
+
+
+def _krige_column(
+    hierarchy: Hierarchy,
+    values: np.ndarray,
+    variances: np.ndarray | None,
+    variogram: Variogram,
+    options: FitOptions,
+) -> _Solved:
+    """On the finest net that the variogram suits, and that CG can solve."""
+    while True:
+        seen = _observations(hierarchy, values, variances, variogram, options)
+        ridge, last = seen.variances + variogram.ridge, int(seen.entry.max())
+        neighbours = _NEIGHBOURS[seen.points.dim == 3][options.nu > 2]
+        factor = core.InverseCholesky(
+            variogram.native, seen.points.tree, seen.entry, neighbours, ridge, options.threads
+        )
+        # Refinement would not smooth the sites that a coarser net leaves out.
+        is_final = last < 2 or bool(seen.variances.max() > exact_below(options.tol))
+        suited = last if is_final else _last_suited_net(seen, factor, options.threads)
+        if suited == last:
+            solved = _solve(seen, variogram, factor, ridge, options, is_final)
+            if solved.converged or is_final or options.solver.max_iterations < _PATIENCE:
+                return solved
+            suited = last - 2
+        variogram = replace(variogram, resolution=hierarchy.radii[suited])
+
+
+def _last_suited_net(seen: Observations, factor: core.InverseCholesky, threads: int) -> int:
+    counts = np.bincount(seen.entry)
+    squares = np.bincount(seen.entry, factor.innovations(seen.values, threads) ** 2) / counts
+    worst = np.maximum.accumulate(squares)
+    is_surprise = (squares[2:] > _SURPRISE * worst[:-2]) & (np.cumsum(counts)[:-2] >= 30)
+    return int(np.argmax(is_surprise)) + 1 if is_surprise.any() else len(counts) - 1
+
+
+def _solve(
+    seen: Observations,
+    variogram: Variogram,
+    factor: core.InverseCholesky,
+    ridge: np.ndarray,
+    options: FitOptions,
+    is_final: bool,
+) -> _Solved:
+    centres, threads = np.ascontiguousarray(seen.points.points), options.threads
+    # Rounding in the sums is about 1e-9 of the range, and is left to refinement.
+    goal = (max(options.tol / 8, 1e-9) + _NOISE_SHARE * np.sqrt(seen.variances))[:, None]
+    rhs, most = seen.values[:, None], options.solver.max_iterations
+    matrix = core.LatticeMatrix(variogram.native, centres, _LATTICE_TOLERANCE, threads)
+    solution = conjugate_gradient(
+        partial(_product, matrix, ridge, threads),
+        lambda r: factor.apply(r, threads),
+        rhs,
+        norm=lambda r, threads: core.column_maxima(r / goal, threads),
+        reduction=1 / max(float(np.abs(rhs / goal).max()), 1),
+        max_iterations=most if is_final else min(most, _PATIENCE),
+        threads=threads,
+    )
+    is_small = (np.abs(solution.residual) - 10 * goal).max() < _SMALL_RESIDUAL * np.abs(rhs).max()
+    entries = matrix.nnz
+    del matrix
+    column = KrigedColumn(variogram, centres, solution.x[:, 0], _LATTICE_TOLERANCE, threads)
+    return _Solved(column, np.bincount(seen.entry), solution.iterations, entries, bool(is_small))
+
+
+def _product(
+    matrix: core.LatticeMatrix, ridge: np.ndarray, threads: int, x: np.ndarray
+) -> np.ndarray:
+    return (matrix.multiply(x[:, 0], threads) + ridge * x[:, 0])[:, None]
