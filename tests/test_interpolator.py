@@ -192,10 +192,11 @@ def test_sphere_is_continuous_over_date_line_and_poles(rng):
         {"noise": 0.01},
     ],
 )
-def test_gradient_matches_differences(options):
+@pytest.mark.parametrize("eta", [2, "auto"])
+def test_gradient_matches_differences(options, eta):
     points, _, targets = sample(9)
     values = np.column_stack([wave(points), 1j * franke(points)])
-    s = MultiscaleInterpolator(60 * points, values, eta=2, **options)
+    s = MultiscaleInterpolator(60 * points, values, eta=eta, **options)
     differences = [(s(60 * targets + h) - s(60 * targets - h)) / 2e-4 for h in 1e-4 * np.eye(2)]
     np.testing.assert_allclose(s.gradient(60 * targets), np.stack(differences, axis=1), atol=1e-6)
 
@@ -220,7 +221,7 @@ def test_each_column_meets_its_own_tolerance():
 def test_refit_equals_a_new_fit_and_leaves_the_old(operator):
     points, values, targets = sample(11, 1500)
     solver = SolverOptions(operator)
-    s = MultiscaleInterpolator(points, values, solver=solver)
+    s = MultiscaleInterpolator(points, values, solver=solver, nu=1.5)
     before = s(targets)
     for new in (franke(points), values + 1j * wave(points)):
         fresh = MultiscaleInterpolator(points, new, nu=s.report.nu, eta=s.report.eta, solver=solver)
@@ -228,9 +229,17 @@ def test_refit_equals_a_new_fit_and_leaves_the_old(operator):
     np.testing.assert_array_equal(s(targets), before)
 
 
+def test_refit_keeps_the_learnt_variogram_and_so_is_linear():
+    points, values, targets = sample(11, 1500)
+    s, other = MultiscaleInterpolator(points, values), rough(points[:, ::-1])
+    np.testing.assert_allclose(s.refit(values)(targets), s(targets), atol=2e-5)
+    expected = s(targets) + 2 * s.refit(other)(targets)
+    np.testing.assert_allclose(s.refit(values + 2 * other)(targets), expected, atol=1e-4)
+
+
 def test_refit_keeps_compressed_matrices(monkeypatch):
     points, values, _ = sample(12)
-    s = MultiscaleInterpolator(points, values, solver=SolverOptions("samplet"))
+    s = MultiscaleInterpolator(points, values, solver=SolverOptions("samplet"), **FIXED)
     monkeypatch.setattr("samplets._multiscale.operators._native_matrix", None)
     np.testing.assert_allclose(s.refit(-values)(points), -values, atol=1e-5)
 

@@ -30,10 +30,9 @@ from ._runtime.resources import (
 )
 from ._sample.fit_options import FitOptions, check_eta, check_solver
 from ._sample.given_levels import prepare_levels
-from ._sample.network import Network
 from ._sample.sample import SMALLER_FIT, prepare
 from ._sample.sites import warn_of_repeats
-from ._statistics.findings import learn
+from ._statistics.findings import estimate_errors, learn
 from .exceptions import ConvergenceWarning, _warn
 from .kernels import _check_nu
 from .options import SolverOptions
@@ -54,20 +53,28 @@ def _fit(
     options: FitOptions,
     progress: bool,
     cache: SystemCache,
-    earlier: Network | None = None,
+    earlier: Model | None = None,
 ) -> Model:
-    """The whole fit. A refit gives the `earlier` network of the same points."""
+    """The whole fit. A refit gives the `earlier` model of the same points."""
     with observed(progress) as observer, explained_memory_errors(SMALLER_FIT):
         logger.info("fitting %d points on %d threads", len(values), options.threads)
-        sample = prepare(points, values, options, earlier)
-        findings = learn(sample, options)
-        anomalies, variances = findings.anomalies, findings.noise.variances
-        levels = solve(sample.hierarchy, anomalies, variances, findings.options, observer, cache)
+        sample = prepare(points, values, options, earlier.network if earlier else None)
+        findings = learn(sample, options, earlier.function.field.variograms if earlier else ())
+        errors, variances = estimate_errors(sample, findings), findings.noise.variances
+        levels = solve(
+            sample.hierarchy,
+            findings.anomalies,
+            variances,
+            findings.variograms,
+            findings.options,
+            observer,
+            cache,
+        )
     if variances is None:
         warn_of_repeats(sample.sites, "points")
     for trouble in describe_troubles(levels, findings):
         _warn(trouble, ConvergenceWarning)
-    return Model.of(sample, findings, levels)
+    return Model.of(sample, findings, errors, levels)
 
 
 class MultiscaleInterpolator:
@@ -79,7 +86,8 @@ class MultiscaleInterpolator:
     values : array_like, shape (N,) or (N, k)
         Real or complex. The values of repeated points are averaged.
     nu : float or "auto"
-        The smoothness of the Matérn kernel. "auto" picks 0.5, 1.5 or 2.5 by hold-out.
+        The smoothness of the Matérn kernel. With this and `eta` at "auto", the roughness of each
+        scale is learnt from the data instead, which gives the best map.
     eta : float or "auto"
         A level's length scale over its spacing. Wider kernels are slower, and often more accurate.
     noise : float, array_like of shape (N,), or "auto"
@@ -90,6 +98,9 @@ class MultiscaleInterpolator:
         Distances are measured between ``anisotropy * x``, or ``anisotropy @ x``.
     geographic : bool
         The points are (longitude, latitude) in degrees, and distances are chords of the sphere.
+    contours : bool or "auto"
+        The points lie on contour lines, and the function is to stay between their levels. "auto"
+        recognises such data, unless `nu` or `eta` is given.
     tol : float
         Without noise, the largest misfit at the data over the range of the values.
     on_missing : {"raise", "drop"}
@@ -130,6 +141,7 @@ class MultiscaleInterpolator:
         degree: int = 0,
         anisotropy: ArrayLike | None = None,
         geographic: bool = False,
+        contours: bool | Literal["auto"] = "auto",
         tol: float = 1e-6,
         on_missing: Literal["raise", "drop"] = "raise",
         solver: SolverOptions = _DEFAULT_SOLVER,
@@ -148,6 +160,7 @@ class MultiscaleInterpolator:
             degree=degree,
             anisotropy=anisotropy,
             geographic=geographic,
+            contours=contours,
             tol=tol,
             on_missing=on_missing,
             solver=solver,
@@ -215,7 +228,8 @@ class MultiscaleInterpolator:
     def __call__(self, x: ArrayLike, levels: int | None = None) -> np.ndarray:
         """The values, (M,) or (M, k), at points x, (M, d). Rows of x with NaN give NaN.
 
-        With `levels`, only the trend and that many of the coarsest levels are summed.
+        With `levels`, only the trend and that many of the coarsest levels are summed. Only the
+        whole sum is kept between the levels of contour data.
         """
         count = len(self.report.levels)
         count = count if levels is None else checks.whole_number(levels, "levels", 0, count)
@@ -230,7 +244,8 @@ class MultiscaleInterpolator:
         return self._model.function.gradient(checks.target_array(x, self.dim), self._options())
 
     def corrections(self, x: ArrayLike, *, transfer: str | None = None) -> np.ndarray:
-        """What each level adds at x: (M, levels) or (M, levels, k). The trend is left out.
+        """What each level adds at x: (M, levels) or (M, levels, k). The trend is left out, and
+        so is what keeps the function between the levels of contour data.
 
         `transfer` overrides that of the fit's `SolverOptions`.
         """
@@ -284,7 +299,7 @@ class MultiscaleInterpolator:
         return grid.labelled(values)
 
     def refit(self, values: ArrayLike) -> MultiscaleInterpolator:
-        """A new interpolator for other values at the same points, with the same nu and eta.
+        """A new interpolator for other values at the same points, with the same kernel.
 
         It reuses the cluster tree and the nets. Preconditioners and compressed matrices are kept
         for further refits, in up to an eighth of the free memory.
@@ -298,9 +313,7 @@ class MultiscaleInterpolator:
         other = type(self).__new__(type(self))
         other._configure(self._workers, self._progress)
         other._cache = cache
-        other._model = _fit(
-            network.points, columns, self._options(), self._progress, cache, network
-        )
+        other._model = _fit(network.points, columns, self._options(), self._progress, cache, model)
         return other
 
     def save(self, path: str | os.PathLike[str]) -> None:

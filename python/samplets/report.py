@@ -15,18 +15,19 @@ class LevelReport:
     Attributes
     ----------
     size : int
-        The number of unknowns.
+        The number of unknowns. The "lattice" levels are solved together: they share their unknowns,
+        each of which is counted at the level of its spacing, and their CG steps.
     length_scale : float
         In the units of the coordinates, after any anisotropy; in degrees on the sphere.
     operator : str
-        "samplet" or "direct".
+        "lattice" for a scale of the learnt variogram; "samplet" or "direct" for a Matérn level.
     iterations : int
         CG steps.
     stored_entries : int
-        Of the compressed matrix; zero for the direct operator.
+        Of the compressed matrix or the near pairs; zero for the direct operator.
     residual : float
         The largest misfit after this level, over the range of the values. With `from_levels`,
-        at the level's own points.
+        at the level's own points. For all "lattice" levels but the last, at a sample of the sites.
     seconds : float
     """
 
@@ -46,18 +47,24 @@ class Report:
     Attributes
     ----------
     nu, eta : float
-        The smoothness, and a level's length scale over its spacing, as given or chosen.
+        Of the Matérn levels, as given or chosen: the smoothness, and a level's length scale over
+        its spacing. In a default fit these levels only meet what the learnt variogram leaves.
     noise : float
         The standard deviation of the noise, as given or estimated. Where it differs between
         points or columns, its root mean square.
     misfit : float
         The largest misfit at the data, over the range of the values.
     holdout_error : float
-        The estimated root mean square error at unseen points, in the units of the values.
-        NaN where there is no estimate.
+        The estimated root mean square error at unseen points that lie as the data do, and so
+        mostly close to them. In the units of the values; NaN where there is no estimate.
     levels : tuple of LevelReport
     trials : tuple of (nu, eta, error)
-        The candidates that "auto" tried, with their errors on held-out points.
+        The Matérn kernel that was tried on held-out points, if any.
+    map_error : float
+        The estimated root mean square error over the area that the data enclose, without the noise
+        of a new measurement. In the units of the values; NaN where there is no estimate.
+    contour_interval : float or None
+        The usual step between the levels, if the data were taken as contours.
     """
 
     nu: float
@@ -67,13 +74,27 @@ class Report:
     holdout_error: float
     levels: tuple[LevelReport, ...]
     trials: tuple[tuple[float, float, float], ...] = ()
+    map_error: float = math.nan
+    contour_interval: float | None = None
 
     def __repr__(self) -> str:
-        chosen = f" (best of {len(self.trials)} by hold-out)" if len(self.trials) > 1 else ""
-        holdout = "not estimated" if math.isnan(self.holdout_error) else f"{self.holdout_error:.3g}"
+        between, near = (
+            "not estimated" if math.isnan(error) else f"{error:.3g}"
+            for error in (self.map_error, self.holdout_error)
+        )
+        kernel = f"nu {self.nu:g}, eta {self.eta:g}"
+        if any(level.operator == "lattice" for level in self.levels):
+            kernel = f"learnt variogram, then {kernel}"
         lines = [
-            f"nu {self.nu:g}, eta {self.eta:g}{chosen}, noise {self.noise:.3g}",
-            f"misfit {self.misfit:.2g} of the range, hold-out error {holdout}",
+            f"map error {between} over the area that the data enclose",
+            f"hold-out error {near} close to the data",
+        ]
+        if self.contour_interval:
+            lines.append(
+                f"contour data: the map stays between levels {self.contour_interval:g} apart"
+            )
+        lines += [
+            f"{kernel}; noise {self.noise:.3g}; misfit {self.misfit:.2g} of the range",
             "level       size  length scale  operator  iterations  stored entries  "
             "residual  seconds",
         ]

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from oracles import rms, wave
+from oracles import on_lines, rings, rms, wave
 from workloads import held_out, rough, survey
 
 import samplets
@@ -194,7 +194,7 @@ def test_format_version_1_still_opens_and_newer_ones_do_not(tmp_path):
     np.testing.assert_allclose(s(points), wave(points), atol=1e-5)
     np.testing.assert_allclose(s(s.metadata["probes"]), s.metadata["expected"], atol=1e-12)
     header = json.loads((RELEASED / "manifest.json").read_text())
-    (tmp_path / "manifest.json").write_text(json.dumps(header | {"format_version": 2}))
+    (tmp_path / "manifest.json").write_text(json.dumps(header | {"format_version": 3}))
     with pytest.raises(ValueError, match="newer"):
         samplets.distributed.load(tmp_path)
 
@@ -264,3 +264,23 @@ def test_command_line_on_a_scheduler(client, tmp_path, rng, where):
     )
     with xarray.open_dataarray(tmp_path / "map.nc") as grid:
         np.testing.assert_allclose(grid, 10 * grid.y + grid.x, atol=1e-9)
+
+
+def test_gaps_and_their_error_are_as_on_one_machine(rng):
+    points, targets = on_lines(rng, 40, 400), rng.uniform(0.15, 0.85, (3000, 2))
+    whole, s = (
+        samplets.MultiscaleInterpolator(points, rough(points)),
+        fit(points, rough(points), 4000),
+    )
+    assert rms(s(targets) - rough(targets)) < 1.05 * rms(whole(targets) - rough(targets))
+    assert s.report.map_error == pytest.approx(whole.report.map_error, rel=0.3)
+
+
+def test_contours_keep_the_map_between_their_levels_in_every_tile(rng):
+    points, ring = rings([1, 1.03, 1.06, 1.09])
+    s, inside = fit(points, 400 - 100.0 * ring, 700), rng.uniform(-0.6, 0.6, (500, 2))
+    assert s.report.contour_interval == 100 and s.tile_count == 4
+    assert s(inside).min() > 400 and s(inside).max() <= 450 + 1e-9
+    near = points[::9] * 0.98
+    differences = np.stack([(s(near + h) - s(near - h)) / 2e-7 for h in 1e-7 * np.eye(2)], axis=1)
+    np.testing.assert_allclose(s.gradient(near), differences, atol=0.05)

@@ -67,7 +67,7 @@ def rewritten(tmp_path, **changes):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"format_version": lambda _: 2}, "newer.*Upgrade"),
+        ({"format_version": lambda _: 3}, "newer.*Upgrade"),
         ({"format": lambda _: None}, "not a samplets model"),
         ({"weights_1": lambda a: a[:-1]}, "damaged: weights_1"),
         ({"weights_1": lambda a: None}, "damaged"),

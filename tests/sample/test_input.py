@@ -36,10 +36,11 @@ def test_awkward_sites_are_interpolated(rng, layout, solver):
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
-def test_awkward_sites_are_smoothed(rng, layout):
+@pytest.mark.parametrize("kernel", [{"nu": 1.5, "eta": 2}, {}])
+def test_awkward_sites_are_smoothed(rng, layout, kernel):
     points = LAYOUTS[layout]
     s = MultiscaleInterpolator(
-        points, 3 + 0.1 * rng.normal(size=len(points)), noise="auto", degree=1, nu=1.5, eta=2
+        points, 3 + 0.1 * rng.normal(size=len(points)), noise="auto", degree=1, **kernel
     )
     assert rms(s(points) - 3) < (0.05 if len(points) > 2 else 0.3)
 

@@ -14,8 +14,9 @@ from .._sample.given_levels import GivenLevels
 from .._sample.network import Network
 from .._sample.sample import Sample
 from .._sample.trend import Trend
-from .._statistics.findings import Findings
+from .._statistics.findings import Errors, Findings
 from ..report import Report
+from .bands import Bands
 from .function import Function
 from .reporting import make_report
 
@@ -29,25 +30,64 @@ class Model:
     from_levels: bool = False
 
     @classmethod
-    def of(cls, sample: Sample, findings: Findings, levels: Levels) -> Model:
+    def of(cls, sample: Sample, findings: Findings, errors: Errors | None, levels: Levels) -> Model:
         options, layout, coordinates = findings.options, sample.layout, sample.network.coordinates
-        errors = {key: _in_value_units(each, layout) for key, each in findings.errors.items()}
+        bands = {
+            c: Bands(sample.hierarchy.sites, sample.values[:, c], heights, options.threads)
+            for c, heights in enumerate(findings.contours)
+            if heights is not None
+        }
+        function = Function(
+            coordinates,
+            findings.trend,
+            sample.scale,
+            levels.field,
+            levels.corrections,
+            layout,
+            bands,
+        )
         report = replace(
             make_report(levels, options, coordinates.unit),
             noise=_in_value_units(findings.noise.deviation, replace(layout, is_complex=False)),
-            holdout_error=errors.get((options.nu, options.eta), math.nan),
-            trials=tuple((nu, eta, error) for (nu, eta), error in errors.items()),
+            contour_interval=min((each.interval for each in bands.values()), default=None),
         )
-        function = Function(coordinates, findings.trend, sample.scale, levels.corrections, layout)
+        if errors:
+            holdout = _in_value_units(errors.holdout * sample.scale, layout)
+            report = replace(
+                report,
+                map_error=_map_error(function, errors, options),
+                holdout_error=holdout,
+                trials=()
+                if options.is_kriged or math.isnan(holdout)
+                else ((options.nu, options.eta, holdout),),
+            )
         return cls(function, report, options, sample.network)
 
     @classmethod
     def of_given(cls, given: GivenLevels, options: FitOptions, levels: Levels) -> Model:
         coordinates = given.network.coordinates
         trend = Trend.none(coordinates.dim, len(given.scale))
-        function = Function(coordinates, trend, given.scale, levels.corrections, given.layout)
+        function = Function(
+            coordinates, trend, given.scale, levels.field, levels.corrections, given.layout, {}
+        )
         report = make_report(levels, options, coordinates.unit)
         return cls(function, report, options, given.network, from_levels=True)
+
+
+def _map_error(function: Function, errors: Errors, options: FitOptions) -> float:
+    gaps = errors.gaps
+    if len(gaps.places) == 0 or np.isnan(errors.holdout).any():
+        return math.nan
+    squares = gaps.variances
+    if not options.is_kriged:
+        # Another kernel errs by kriging's error, and by its distance from kriging's map.
+        found = function.unbanded(gaps.places, function.levels, options) - function.trend(
+            gaps.places
+        )
+        apart = found / function.scale - gaps.means
+        apart[:, list(function.bands)] = 0
+        squares = squares + apart**2
+    return _in_value_units(np.sqrt(squares.mean(axis=0)) * function.scale, function.layout)
 
 
 def _in_value_units(per_column: np.ndarray, layout: Layout) -> float:

@@ -7,12 +7,14 @@ import math
 import os
 import zipfile
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 
 from .._multiscale.correction import Correction
+from .._multiscale.field import Field, KrigedColumn
+from .._multiscale.variogram import Variogram
 from .._runtime import checks
 from .._runtime.atomic import replacing
 from .._runtime.columns import Layout
@@ -25,11 +27,12 @@ from .._sample.trend import Trend, check_degree, monomials
 from ..kernels import Matern, _check_nu
 from ..options import SolverOptions
 from ..report import LevelReport, Report
+from .bands import Bands
 from .function import Function
 from .model import Model
 
 FORMAT = "samplets.MultiscaleInterpolator"
-VERSION = 1
+VERSION = 2
 
 
 class UnreadableError(ValueError):
@@ -47,6 +50,8 @@ def to_arrays(model: Model, metadata: Mapping[str, Any]) -> dict[str, np.ndarray
         "tol": options.tol,
         "drops_missing": options.drops_missing,
         "from_levels": model.from_levels,
+        "contours": options.contours,
+        "is_kriged": options.is_kriged,
         "solver": asdict(options.solver),
         "report": asdict(model.report),
         "metadata": dict(metadata),
@@ -71,6 +76,20 @@ def to_arrays(model: Model, metadata: Mapping[str, Any]) -> dict[str, np.ndarray
     for level, correction in enumerate(function.corrections):
         arrays[f"centres_{level}"] = correction.centres.points
         arrays[f"weights_{level}"] = correction.weights
+    arrays["widths"] = np.array(function.field.widths, float)
+    for c, column in enumerate(function.field.columns):
+        if column:
+            variogram = column.variogram
+            arrays[f"kriging_{c}"] = np.array(
+                [variogram.widest, variogram.resolution, column.tolerance]
+            )
+            arrays[f"kriging_variances_{c}"] = variogram.variances
+            arrays[f"kriging_centres_{c}"] = column.centres
+            arrays[f"kriging_weights_{c}"] = column.weights
+    for c, bands in function.bands.items():
+        arrays["contour_sites"] = bands.sites.points
+        arrays[f"contour_values_{c}"] = bands.values
+        arrays[f"contour_levels_{c}"] = bands.levels
     return {name: array for name, array in arrays.items() if array is not None}
 
 
@@ -135,6 +154,9 @@ def from_arrays(
     check_version(np.asarray(arrays.get("format_version")).tolist(), VERSION, source)
     try:
         header = json.loads(str(arrays["header"]))
+        if arrays["format_version"] == 1:  # it has Matérn levels alone
+            header = header | {"contours": False, "is_kriged": False}
+            arrays = {**arrays, "widths": np.zeros(0)}
         return _Reader(arrays, header).model(threads), dict(header["metadata"])
     except KeyError as error:
         raise UnreadableError(f"{source} is damaged: {error} is missing. Fit it again.") from error
@@ -158,6 +180,8 @@ def read_report(fields: Mapping[str, Any]) -> Report:
             for level in fields["levels"]
         ),
         tuple((float(nu), float(eta), float(error)) for nu, eta, error in fields["trials"]),
+        float(fields.get("map_error", math.nan)),
+        None if fields.get("contour_interval") is None else float(fields["contour_interval"]),
     )
 
 
@@ -191,12 +215,17 @@ class _Reader:
         layout, dim = Layout(shape, self.flag("complex")), len(network.coordinates.origin)
         scale = self.floats("scale", layout.width)
         trend = self.trend(dim, layout.width)
+        field = self.field(dim, layout.width, threads)
+        matern = replace(report, levels=report.levels[len(field.widths) :])
+        if len(report.levels) < len(field.widths):
+            raise ValueError("the report lacks levels")
         corrections = [
-            self.correction(report, level, dim, layout.width, threads)
-            for level in range(len(report.levels))
+            self.correction(matern, level, dim, layout.width, threads)
+            for level in range(len(matern.levels))
         ]
-        self.floats("length_scales", len(report.levels))
-        function = Function(network.coordinates, trend, scale, corrections, layout)
+        self.floats("length_scales", len(matern.levels))
+        bands = self.bands(report, dim, layout.width, threads)
+        function = Function(network.coordinates, trend, scale, field, corrections, layout, bands)
         return Model(
             function,
             report,
@@ -237,6 +266,42 @@ class _Reader:
             self.floats("trend_coefficients", terms, width),
         )
 
+    def field(self, dim: int, width: int, threads: int) -> Field:
+        widths = self.floats("widths", None)
+        columns: list[KrigedColumn | None] = [None] * width
+        for c in range(width):
+            if not any(
+                name.startswith("kriging") and name.endswith(f"_{c}") for name in self.arrays
+            ):
+                continue
+            widest, resolution, tolerance = self.floats(f"kriging_{c}", 3)
+            variances = self.floats(f"kriging_variances_{c}", None)
+            if not (variances > 0).all() or resolution <= 0:
+                raise ValueError(f"the variogram of column {c} is not positive")
+            centres = self.floats(f"kriging_centres_{c}", None, dim)
+            weights = self.floats(f"kriging_weights_{c}", len(centres))
+            columns[c] = KrigedColumn(
+                Variogram(widest, variances, resolution), centres, weights, tolerance, threads
+            )
+        if any(columns) != bool(len(widths)) or (widths <= 0).any():
+            raise ValueError("widths does not match the kriged columns")
+        return Field(tuple(columns), tuple(widths.tolist()))
+
+    def bands(self, report: Report, dim: int, width: int, threads: int) -> dict[int, Bands]:
+        if report.contour_interval is None:
+            return {}
+        sites, found = PointSet(self.floats("contour_sites", None, dim), threads), {}
+        for c in range(width):
+            if f"contour_levels_{c}" in self.arrays:
+                levels = self.floats(f"contour_levels_{c}", None)
+                if len(levels) < 2 or (np.diff(levels) <= 0).any():
+                    raise ValueError(f"contour_levels_{c} does not ascend")
+                values = self.floats(f"contour_values_{c}", sites.size).take(sites.order)
+                found[c] = Bands(sites, values, levels, threads)
+        if not found:
+            raise KeyError("contour_levels")
+        return found
+
     def correction(
         self, report: Report, level: int, dim: int, width: int, threads: int
     ) -> Correction:
@@ -266,4 +331,6 @@ class _Reader:
             self.flag("drops_missing"),
             check_anisotropy(self.arrays.get("anisotropy"), network.coordinates.dim, geographic),
             geographic,
+            None if self.header["contours"] is None else self.flag("contours"),
+            self.flag("is_kriged"),
         )

@@ -1,4 +1,4 @@
-"""Step 3: the method. The levels, their operators, CG, substitution, refinement and smoothing.
+"""Step 3: the method. The levels, their operators, CG, kriging, refinement and smoothing.
 
 It hands on `Levels`, and may import `_sample`.
 """

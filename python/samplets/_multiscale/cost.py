@@ -5,19 +5,13 @@ It uses no clock and no thread count, so a fit is reproducible.
 
 from __future__ import annotations
 
-import numpy as np
-
 from .._runtime.native import core
 from .._sample.fit_options import FitOptions
-from .._sample.hierarchy import Hierarchy
 from .._sample.point_set import PointSet
-from ..kernels import Matern
 
 _CLOSED_FORMS = (0.5, 1.5, 2.5)
 # Below this many sources a compressed block is all but dense.
 _FEW_SOURCES = 3000
-# Differences in time far below this are not worth any accuracy.
-_NEGLIGIBLE_WORK = 1e10
 # Per point, in one, two and three dimensions.
 _TRANSFER = {1: 2500.0, 2: 25_000.0, 3: 600_000.0}
 _ASSEMBLY = {1: 4000.0, 2: 70_000.0, 3: 1_500_000.0}
@@ -65,15 +59,3 @@ def choose_operator(
     assembly = min(_ASSEMBLY[points.dim], 4000 + 25 * neighbours) * _kernel_share(options.nu)
     product = min(_PRODUCT[points.dim], 150 + 0.6 * neighbours) * (1 + 0.4 * (columns - 1))
     return "samplet" if assembly + products * product < direct else "direct"
-
-
-def fit_work(hierarchy: Hierarchy, nu: float, eta: float, copies: float) -> float:
-    """The time of a whole fit, from the sizes of the nets alone."""
-    radii, sizes = np.log(hierarchy.radii), np.array(hierarchy.sizes, dtype=float)
-    reach = np.log(Matern(nu, eta)._native.reach(1e-7))
-    # A ball of the kernel's reach holds a few cells of the net whose radius is that reach.
-    cells = np.exp(np.interp(-(radii + reach), -radii, np.log(sizes), left=0))
-    neighbours = np.minimum(sizes, 3 * sizes / cells)
-    # Each level is summed once at all sites, and about five times on its own.
-    sums = np.sum(neighbours * (sizes[-1] + 5 * sizes)) * _pair_cost(nu, 1, False)
-    return float(copies * (sums + 10_000 * sizes[-1]) + _NEGLIGIBLE_WORK)

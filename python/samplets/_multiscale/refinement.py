@@ -11,7 +11,7 @@ from .._sample.fit_options import FitOptions
 from .._sample.hierarchy import Hierarchy
 from .._sample.point_set import PointSet
 from ..kernels import Matern
-from .levels import Ledger, Levels, Observer
+from .levels import Ledger
 from .system import LevelSystem
 
 # Once all sites are in, the kernel narrows until the matrix is the identity.
@@ -50,14 +50,14 @@ def interpolate(
     hierarchy: Hierarchy,
     values: np.ndarray,
     options: FitOptions,
-    observer: Observer | None = None,
+    ledger: Ledger,
     cache: SystemCache | None = None,
-) -> Levels:
+) -> None:
     """Add levels until the misfit is below the tolerance. `values` becomes the residual."""
     sites, threads = hierarchy.sites, options.threads
     tol = max(options.tol, _SMALLEST_TOLERANCE)
     residual, ones = values, np.ones(values.shape[1])
-    ledger = Ledger(observer, misfit=float(core.column_maxima(residual, threads).max()))
+    ledger.misfit = float(core.column_maxima(residual, threads).max())
     for level in range(len(hierarchy.radii) + _EXTRA_LEVELS):
         if ledger.misfit <= 0.9 * tol:
             break
@@ -79,7 +79,6 @@ def interpolate(
             solved.correction.centres.forget_basis()
         share = hierarchy.sizes[min(level, len(hierarchy.sizes) - 1)] / sites.size
         ledger.add(solved, float(core.column_maxima(residual, threads).max()), 0.95 * share**2)
-    return ledger.closed()
 
 
 def _needing_correction(

@@ -11,7 +11,8 @@ from .._sample.fit_options import FitOptions
 from .._sample.hierarchy import Hierarchy, nested_nets
 from .._sample.point_set import PointSet
 from ..kernels import Matern
-from .levels import Ledger, Levels, Observer
+from .kriging import exact_below
+from .levels import Ledger
 from .system import LevelSystem, SolvedLevel
 
 # Standard errors by which a level's signal must stand out from the noise.
@@ -41,12 +42,12 @@ def smooth(
     values: np.ndarray,
     variances: np.ndarray,
     options: FitOptions,
-    observer: Observer | None = None,
-) -> Levels:
+    ledger: Ledger,
+) -> None:
     """Sites without noise are met to the tolerance. `values` becomes the residual."""
     sites, threads, residual = hierarchy.sites, options.threads, values
-    ledger = Ledger(observer, misfit=float(np.abs(residual).max()))
-    least = (options.tol / 4) ** 2
+    ledger.misfit = float(np.abs(residual).max())
+    least = exact_below(options.tol)
     signal = np.maximum(np.median(residual**2, axis=0), least)
     is_exact = variances <= least
     nets = nested_nets(sites, hierarchy.radii[0], threads)
@@ -73,7 +74,6 @@ def smooth(
             residual -= solved.correction(sites, options)
             solved.correction.centres.forget_basis()
             ledger.add(solved, float(np.abs(residual).max()), 0.95 * (len(net) / sites.size) ** 2)
-    return ledger.closed()
 
 
 def _solve_cells(

@@ -52,6 +52,16 @@ def _check_noise(noise: ArrayLike, rows: int) -> np.ndarray | None:
     return array.astype(np.float64)
 
 
+def _check_contours(contours: Any, dim: int) -> bool | None:
+    if isinstance(contours, str) and contours == "auto":
+        return None
+    if not isinstance(contours, (bool, np.bool_)):
+        raise TypeError(f'contours must be True, False or "auto", not {contours!r}.')
+    if contours and dim != 2:
+        raise ValueError(f"contours=True needs points of two coordinates, not {dim}.")
+    return bool(contours)
+
+
 @dataclass(frozen=True)
 class Compression:
     q: int
@@ -74,6 +84,8 @@ class FitOptions:
     drops_missing: bool = False
     anisotropy: np.ndarray | None = None
     geographic: bool = False
+    contours: bool | None = False  # None to recognise them
+    is_kriged: bool = False  # with a learnt variogram, ahead of any Matérn levels
 
     @classmethod
     def checked(cls, points: np.ndarray, threads: int, **given: Any) -> FitOptions:
@@ -93,6 +105,8 @@ class FitOptions:
             threads=threads,
             anisotropy=check_anisotropy(given["anisotropy"], dim, geographic),
             geographic=geographic,
+            contours=_check_contours(given["contours"], dim),
+            is_kriged=dim <= 3 and is_auto(given["nu"], "nu") and is_auto(given["eta"], "eta"),
         )
 
     def compression(self, dim: int) -> Compression:

@@ -1,4 +1,5 @@
-"""Step 2: what is learnt from a sample. Its trend, its noise, and the kernel that suits it.
+"""Step 2: what is learnt from a sample. Its trend, noise and variogram, and the errors to expect.
 
-It hands on `Findings`, and may import `_sample`, and `_multiscale` for trial fits.
+It hands on `Findings` and `Errors`. It may import `_sample`, and `_multiscale` for its kernel
+and for a trial fit.
 """

@@ -2,49 +2,172 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._multiscale.variogram import Variogram
 from .._runtime.progress import logger
-from .._sample.fit_options import FitOptions
+from .._sample.fit_options import AUTO, FitOptions
+from .._sample.hierarchy import Hierarchy
 from .._sample.sample import Sample
-from .._sample.site_values import Noise
+from .._sample.site_values import Noise, Repeats
 from .._sample.trend import Trend
-from .choice import choose
-from .noise_level import settle_noise
+from . import contours
+from .gaps import Gaps, between_contours, enclosed_places, krige_at
+from .holdout import holdout_error
+from .likelihood import learn_variogram, power_law
 
 
 @dataclass(frozen=True)
 class Findings:
+    """The tuples have an entry for each column."""
+
     options: FitOptions  # with nu and eta settled
     noise: Noise
     trend: Trend
     anomalies: np.ndarray  # the values less the trend, over their range
-    # By nu and eta: the error of each column at held-out points.
-    errors: dict[tuple[float, float], np.ndarray] = field(default_factory=dict)
+    variograms: tuple[Variogram, ...]
+    contours: tuple[np.ndarray | None, ...]  # the levels, where the values are of contours
+
+    def column(self, c: int) -> tuple[np.ndarray, np.ndarray | None]:
+        """The anomalies, and the variances of their noise."""
+        variances = self.noise.variances
+        return np.ascontiguousarray(self.anomalies[:, c]), None if variances is None else variances[
+            :, c
+        ]
 
 
-def learn(sample: Sample, options: FitOptions) -> Findings:
-    found = detrend(sample, options)
-    choice = choose(sample.hierarchy, found.anomalies, found.noise.variances, options)
-    logger.info("nu %g, eta %g", choice.nu, choice.eta)
-    errors = {key: ratio * choice.typical * sample.scale for key, ratio in choice.ratios.items()}
-    return replace(found, options=replace(options, nu=choice.nu, eta=choice.eta), errors=errors)
+@dataclass(frozen=True)
+class Errors:
+    """What the fit's errors will be, over the range of each column."""
+
+    holdout: np.ndarray
+    gaps: Gaps
 
 
-def detrend(sample: Sample, options: FitOptions) -> Findings:
-    """All that is left to learn once the kernel is settled, as for the parts of a larger fit."""
-    noise, points = settle_noise(sample, options.threads), sample.sites.points.points
-    trend = Trend.fit(points, sample.values, options.degree, _trend_weights(noise))
+def learn(sample: Sample, options: FitOptions, shapes: Sequence[Variogram | None] = ()) -> Findings:
+    """A refit gives the `shapes` of its variograms."""
+    hierarchy, known = sample.hierarchy, sample.noise
+    trend, anomalies = detrend(sample, options)
+    levels = tuple(_contour_levels(sample, column, options) for column in sample.values.T)
+    variograms, factors = [], []
+    for c, column in enumerate(anomalies.T):
+        if isinstance(known, Repeats):
+            variances = 1 / known.counts
+        else:
+            variances = np.zeros(len(column)) if known.variances is None else known.variances[:, c]
+        # With noise a fit is not linear in the values anyway, so it learns anew.
+        shape = shapes[c % len(shapes)] if shapes and not variances.any() else None
+        if shape is None and levels[c] is not None:
+            shape = power_law(hierarchy, contours.EXPONENT)
+        variogram, factor = learn_variogram(
+            hierarchy,
+            np.ascontiguousarray(column),
+            variances,
+            scales_noise=isinstance(known, Repeats),
+            shape=shape,
+            tol=options.tol,
+            threads=options.threads,
+        )
+        variograms.append(variogram)
+        factors.append(factor)
+    if isinstance(known, Repeats):
+        # With most sites measured again, their scatter is the better witness.
+        relative = np.maximum(np.sqrt(factors), known.scatter)
+        known = Noise.uniform(relative, relative * sample.scale, known.counts)
+    options = _with_matern(options, hierarchy, variograms)
+    logger.info("nu %g, eta %g", options.nu, options.eta)
+    return Findings(options, known, trend, anomalies, tuple(variograms), levels)
+
+
+def detrend(sample: Sample, options: FitOptions) -> tuple[Trend, np.ndarray]:
+    points, weights = sample.sites.points.points, None
+    if isinstance(sample.noise, Noise) and sample.noise.variances is not None:
+        # About the trend, even an exact value scatters by a good part of the range.
+        weights = 1 / (sample.noise.variances.mean(axis=1) + 0.05)
+        weights /= weights.max()
+    trend = Trend.fit(points, sample.values, options.degree, weights)
     anomalies = sample.values - trend(points)
     anomalies /= sample.scale
-    return Findings(options, noise, trend, anomalies)
+    return trend, anomalies
 
 
-def _trend_weights(noise: Noise) -> np.ndarray | None:
-    if noise.variances is None:
+def estimate_errors(sample: Sample, findings: Findings) -> Errors:
+    options = findings.options
+    places = enclosed_places(sample.hierarchy, options.geographic, options.threads)
+    return Errors(holdout_errors(sample, findings), gap_errors(sample, findings, places))
+
+
+def holdout_errors(sample: Sample, findings: Findings) -> np.ndarray:
+    return np.array(
+        [
+            holdout_error(sample.hierarchy, *findings.column(c), variogram, findings.options)
+            for c, variogram in enumerate(findings.variograms)
+        ]
+    )
+
+
+def gap_errors(sample: Sample, findings: Findings, places: np.ndarray) -> Gaps:
+    hierarchy, threads = sample.hierarchy, findings.options.threads
+    means, variances = np.zeros((2, len(places), len(findings.variograms)))
+    for c, (variogram, levels) in enumerate(
+        zip(findings.variograms, findings.contours, strict=True)
+    ):
+        values, noise = findings.column(c)
+        if levels is None:
+            means[:, c], variances[:, c] = krige_at(
+                places, hierarchy, values, noise, variogram, threads
+            )
+            continue
+        level = np.searchsorted((levels[1:] + levels[:-1]) / 2, sample.values[:, c]).astype(
+            np.int32
+        )
+        interval = float(np.median(np.diff(levels))) / sample.scale[c]
+        variances[:, c] = between_contours(
+            places, hierarchy.sites, values, level, interval, variogram, threads
+        )
+    return Gaps(places, means, variances)
+
+
+def _contour_levels(sample: Sample, values: np.ndarray, options: FitOptions) -> np.ndarray | None:
+    is_wanted = options.is_kriged if options.contours is None else options.contours
+    if not is_wanted or sample.network.coordinates.dim != 2:
         return None
-    # About the trend, even an exact value scatters by a good part of the range.
-    weights = 1 / (noise.variances.mean(axis=1) + 0.05)
-    return weights / weights.max()
+    levels = contours.contour_levels(
+        sample.sites.points, values, bool(options.contours), options.threads
+    )
+    if levels is None and options.contours:
+        raise ValueError(
+            "contours=True needs at least two levels, each with eight or more points of exactly "
+            "that value. Round the values to their levels, or leave contours at its default."
+        )
+    return levels
+
+
+def _with_matern(
+    options: FitOptions, hierarchy: Hierarchy, variograms: Sequence[Variogram]
+) -> FitOptions:
+    """Settles nu, as the roughest column's at the sites' spacing, and the eta that goes with it."""
+    nu, eta = options.nu, options.eta
+    # Sites astronomically far apart leave the lattices too few digits.
+    if min(each.widths[-1] for each in variograms) < 2.0**-38 * hierarchy.radii[0]:
+        options = replace(options, is_kriged=False)
+    if nu == AUTO:
+        spacing = hierarchy.radii[int(np.searchsorted(hierarchy.sizes, hierarchy.sites.size / 4))]
+        nu = min(_smoothness(each, max(spacing / 4, 2 * each.resolution)) for each in variograms)
+    if eta == AUTO:
+        # After kriging only close pairs are left. Otherwise the levels must reach across the gaps,
+        # which costs eta to the power of the dimension.
+        is_flat = hierarchy.sites.dim <= 2 or options.geographic
+        eta = 2.0 if options.is_kriged else (8.0 if nu < 1 else 4.0) / (1 if is_flat else 2)
+    return replace(options, nu=nu, eta=eta)
+
+
+def _smoothness(variogram: Variogram, width: float) -> float:
+    """The nearest nu of a closed form."""
+    scale = max(variogram.scale_of(width), 2)
+    nu = math.log2(variogram.variances[scale - 2] / variogram.variances[scale]) / 4
+    return float(np.clip(math.floor(nu), 0, 2) + 0.5)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -29,32 +30,44 @@ class Blend:
         total, weights = np.zeros(len(x)), np.zeros(len(x))
         for tile, rows in self.tiling.blended(mapped):
             weight = self.tiling.weight(tile, mapped[rows])[0]
-            total[rows] += weight * self._values(self._load(tile_name(tile)), x[rows])
+            part = self._load(tile_name(tile))
+            total[rows] += weight * self._added(part, mapped[rows], out[rows], None)[0]
             weights[rows] += weight
         return out + total / np.where(weights > 0, weights, np.nan)
 
     def gradient(self, x: np.ndarray) -> np.ndarray:
         coarse = self._load(COARSE)
-        out, mapped = (
-            coarse.function.gradient(x, coarse.options),
-            self._mapped(coarse, x),
-        )
+        beneath, mapped = self._values(coarse, x), self._mapped(coarse, x)
+        out, known = np.full(mapped.shape, np.nan), ~np.isnan(beneath)
+        out[known] = coarse.function.unbanded_gradient(mapped[known], self.threads)[..., 0]
         total, weights = np.zeros((2, len(x), 1))
-        total_slope, weights_slope = np.zeros((2, *x.shape))
+        total_slope, weights_slope = np.zeros((2, *mapped.shape))
         for tile, rows in self.tiling.blended(mapped):
-            part, here = self._load(tile_name(tile)), x[rows].astype(np.float64)
-            weight, slope = self.tiling.weight(tile, mapped[rows])
-            weight, slope = (
-                weight[:, None],
-                coarse.function.coordinates.pull_back(here, slope[..., None])[..., 0],
+            weight, weight_slope = self.tiling.weight(tile, mapped[rows])
+            value, slope = self._added(
+                self._load(tile_name(tile)), mapped[rows], beneath[rows], out[rows]
             )
-            value = self._values(part, here)[:, None]
-            total[rows] += weight * value
-            weights[rows] += weight
-            total_slope[rows] += slope * value + weight * part.function.gradient(here, part.options)
-            weights_slope[rows] += slope
+            total[rows, 0] += weight * value
+            weights[rows, 0] += weight
+            total_slope[rows] += weight_slope * value[:, None] + weight[:, None] * slope
+            weights_slope[rows] += weight_slope
         weights[weights == 0] = np.nan
-        return out + (total_slope - total / weights * weights_slope) / weights
+        out += (total_slope - total / weights * weights_slope) / weights
+        return coarse.function.coordinates.pull_back(x.astype(np.float64), out[..., None])[..., 0]
+
+    def _added(
+        self, part: Model, mapped: np.ndarray, beneath: np.ndarray, beneath_slope: np.ndarray | None
+    ) -> tuple[np.ndarray, Any]:
+        """What a tile adds to the global levels; and to their gradient, if that is given."""
+        function, slope = part.function, None
+        value = function.unbanded(mapped, function.levels, part.options)[:, 0]
+        if beneath_slope is not None:
+            slope = function.unbanded_gradient(mapped, self.threads)[..., 0]
+        if not function.bands:
+            return value, slope
+        value, slope = value + beneath, None if slope is None else slope + beneath_slope
+        function.bands[0](mapped, value, slope, self.threads)
+        return value - beneath, None if slope is None else slope - beneath_slope
 
     def block(self, grid: Grid, window: Sequence[slice], max_distance: float | None) -> np.ndarray:
         nodes = grid.nodes(window)

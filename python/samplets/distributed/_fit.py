@@ -22,12 +22,12 @@ from .._runtime.progress import logger, progress_bar
 from .._runtime.resources import check_workers, thread_count
 from .._sample.coordinates import Coordinates
 from .._sample.fit_options import FitOptions
-from .._statistics.patches import patch_shape
+from .._statistics.gaps import enclosed_places
 from ..exceptions import ConvergenceWarning, DataWarning, _warn
 from ..interpolator import MultiscaleInterpolator
 from ..report import LevelReport, Report
 from . import _folder
-from ._choices import patch_centres, settle_choices
+from ._choices import patch_layout, settle_choices
 from ._interpolator import DistributedInterpolator
 from ._parts import Shared, TileSummary, assign_tiles, fit_coarse, fit_tile
 from ._summaries import Census, Columns, Plan, Sketch
@@ -38,7 +38,6 @@ TILE_POINTS = 500_000
 _MOST_CELLS = 300_000
 _SAMPLE_PER_TILE = 200
 _HALO_RADII = 4
-_FEWEST_IN_PATCHES = 500
 _MOST_PIECES = 64
 
 
@@ -102,22 +101,27 @@ def fit_frame(
         logger.info("fitting %d points in %d tiles", census.count, tiles)
         plan, scale = _plan(census, columns, tiles)
         sketch, threads = _summarise(Sketch, data, plan), thread_count(workers)
-        options, ratios = settle_choices(census, sketch, plan, scale, threads)
-        coarse, radius = fit_coarse(sketch, plan, options, scale)
+        choices = settle_choices(census, sketch, plan, scale, threads)
+        coarse, radius = fit_coarse(sketch, plan, choices, scale)
+        options = choices.options
         storage.save(parts / _folder.COARSE, storage.to_arrays(coarse, {}))
         logger.info("fitted the global levels, with nu %g and eta %g", options.nu, options.eta)
         advance(0.15)
         tiling = Tiling.balanced(
             plan.coordinates(sketch.sample[:, : columns.dim]), tiles, _HALO_RADII * radius
         )
-        summaries = _fit_tiles(
-            data,
-            plan,
-            tiling,
-            Shared(replace(options, threads=workers or 1), scale, radius, parts),
-            advance,
+        places = enclosed_places(coarse.network.hierarchy(threads), options.geographic, threads)
+        shared = Shared(
+            replace(options, threads=workers or 1),
+            choices.variograms[0],
+            choices.contours[0],
+            scale,
+            radius,
+            places,
+            parts,
         )
-        report = _merged_report(coarse.report, summaries, ratios, scale, census.count)
+        summaries = _fit_tiles(data, plan, tiling, shared, advance)
+        report = _merged_report(coarse.report, summaries, census.count)
         manifest = _folder.Manifest(parts, tiling, extent, report)
         metadata = {"coordinates": list(columns.names[: columns.dim]), "value": value}
         _folder.commit(manifest, metadata)
@@ -210,13 +214,13 @@ def _plan(census: Census, columns: Columns, tiles: int) -> tuple[Plan, float]:
     else:
         reach = np.abs(coordinates.matrix).T @ np.ptp(box, axis=1) / 2
         corner, side = coordinates(box.mean(axis=1)[None])[0] - reach, 2 * reach.max() or 1.0
-    patches, patch_size = patch_shape(len(corner), max(_FEWEST_IN_PATCHES, census.count // 3))
+    centres, patch_size = patch_layout(census, coordinates)
     plan = Plan(
         columns,
         coordinates,
         corner,
         float(side),
-        centres=patch_centres(census, coordinates, options, patches, scale),
+        centres=centres,
         patch_size=patch_size,
         sample_size=_SAMPLE_PER_TILE * tiles,
         cell_count=min(_MOST_CELLS, max(64, census.count // 6)),
@@ -258,8 +262,6 @@ def _fit_tiles(
 def _merged_report(
     coarse: Report,
     tiles: list[TileSummary],
-    ratios: dict[tuple[float, float], float],
-    scale: float,
     count: int,
 ) -> Report:
     if sum(tile.rows for tile in tiles) != count:
@@ -278,10 +280,10 @@ def _merged_report(
             f"{troubled[0][1]}",
             ConvergenceWarning,
         )
-    by_scale: dict[float, list[LevelReport]] = defaultdict(list)
+    by_scale: dict[tuple[bool, float], list[LevelReport]] = defaultdict(list)
     for tile in tiles:
         for level in tile.report.levels:
-            by_scale[level.length_scale].append(level)
+            by_scale[level.operator == "lattice", level.length_scale].append(level)
     levels = [
         replace(
             alike[0],
@@ -293,12 +295,25 @@ def _merged_report(
         )
         for _, alike in sorted(by_scale.items(), reverse=True)
     ]
-    local_error = scale * math.sqrt(sum(tile.difficulty * tile.rows for tile in tiles) / count)
+    holdout = _pooled([(tile.report.holdout_error, tile.rows) for tile in tiles])
     return replace(
         coarse,
         noise=noise,
         misfit=max(tile.report.misfit for tile in tiles),
-        holdout_error=local_error * ratios.get((coarse.nu, coarse.eta), math.nan),
+        holdout_error=holdout,
         levels=(*coarse.levels, *levels),
-        trials=tuple((nu, eta, local_error * ratio) for (nu, eta), ratio in ratios.items()),
+        trials=((coarse.nu, coarse.eta, holdout),) if tiles[0].report.trials else (),
+        map_error=_pooled([(tile.report.map_error, tile.places) for tile in tiles]),
+        contour_interval=tiles[0].report.contour_interval,
+    )
+
+
+def _pooled(errors: list[tuple[float, int]]) -> float:
+    """The root mean square of those that are known, by their counts."""
+    known = [(error, count) for error, count in errors if count and not math.isnan(error)]
+    total = sum(count for _, count in known)
+    return (
+        math.hypot(*(error * math.sqrt(count / total) for error, count in known))
+        if known
+        else math.nan
     )

@@ -11,17 +11,21 @@ import numpy as np
 from .._model import storage
 from .._model.model import Model
 from .._model.reporting import describe_troubles
+from .._multiscale.levels import Levels
 from .._multiscale.solve import solve
+from .._multiscale.variogram import Variogram
 from .._sample.fit_options import FitOptions
 from .._sample.network import Network
 from .._sample.sample import Sample
-from .._sample.sites import Sites
-from .._statistics.findings import detrend
-from .._statistics.patches import difficulty, surveyed_rows
+from .._sample.site_values import Noise
+from .._statistics.findings import Errors, Findings, detrend, gap_errors, holdout_errors
 from ..report import Report
 from ._folder import COARSE, load_part, tile_name
 from ._summaries import Plan, Sketch
 from ._tiling import Tiling
+
+# A tile's widest scale, in radii of the last global level. Wider ones add only to the cost.
+_TILE_SCALES = 8
 
 
 @dataclass(frozen=True)
@@ -29,8 +33,11 @@ class Shared:
     """What all tiles have in common."""
 
     options: FitOptions  # with no "auto" left
+    variogram: Variogram
+    contours: np.ndarray | None
     scale: float
     radius: float  # of the last global level
+    places: np.ndarray  # where the map's error is estimated
     parts: Path
 
 
@@ -40,30 +47,26 @@ class TileSummary:
     warnings: list[str]
     rows: int  # in the core, as are the following
     repeats: int
-    difficulty: float
+    places: int
 
 
-def _mean_difficulty(sites: Sites, values: np.ndarray, threads: int) -> float:
-    if sites.points.size < 3:
-        return 0.0
-    rows = surveyed_rows(sites.points, 25_000)
-    return float(difficulty(sites.points, sites.average(values[:, None]), rows, threads).mean())
+def _settled(
+    sample: Sample, options: FitOptions, variogram: Variogram, contours: np.ndarray | None
+) -> Findings:
+    assert isinstance(sample.noise, Noise)
+    return Findings(options, sample.noise, *detrend(sample, options), (variogram,), (contours,))
 
 
-def _fit_part(
-    network: Network, values: np.ndarray, options: FitOptions, span: float
-) -> tuple[Model, list[str]]:
-    """With the kernel settled, and values whose range is `span`. Also returns the warnings."""
-    sample = Sample.on(network, values, options, span)
-    findings = detrend(sample, options)
-    levels = solve(sample.hierarchy, findings.anomalies, findings.noise.variances, options)
-    return Model.of(sample, findings, levels), describe_troubles(levels, findings)
+def _solve(sample: Sample, findings: Findings) -> Levels:
+    variances = findings.noise.variances
+    return solve(
+        sample.hierarchy, findings.anomalies, variances, findings.variograms, findings.options
+    )
 
 
-def fit_coarse(
-    sketch: Sketch, plan: Plan, options: FitOptions, scale: float
-) -> tuple[Model, float]:
+def fit_coarse(sketch: Sketch, plan: Plan, choices: Findings, scale: float) -> tuple[Model, float]:
     """The levels down to the size of the cells; and the radius of the last of them."""
+    options = choices.options
     dim, threads, cell = plan.columns.dim, options.threads, plan.side / 2**sketch.depth
     points, values = sketch.chosen[:, :dim], sketch.chosen[:, dim]
     if sketch.chosen.shape[1] > dim + 1 or np.any(options.noise):
@@ -85,7 +88,9 @@ def fit_coarse(
             Network(points[kept], None, plan.coordinates, hierarchy.radii[0]),
             values[kept],
         )
-    model, _ = _fit_part(network, values, options, scale)
+    sample = Sample.on(network, values, options, scale)
+    findings = _settled(sample, options, choices.variograms[0], None)
+    model = Model.of(sample, findings, None, _solve(sample, findings))
     # Cells can be far smaller than the spacing, when the data are few or repeat.
     radii = [radius for radius in network.hierarchy(threads).radii if radius >= 0.7 * cell]
     return model, min(radii, default=cell)
@@ -125,10 +130,29 @@ def fit_tile(frame: Any, tile: int, tiling: Tiling, shared: Shared) -> TileSumma
     if table.shape[1] > dim + 1:
         options = options.with_noise(table[:, -1])
     network = Network(points, None, coordinates, shared.radius / 2)
-    model, warnings = _fit_part(network, residual, options, shared.scale)
+    whole, left = (Sample.on(network, each, options, shared.scale) for each in (values, residual))
+    findings = _settled(left, options, shared.variogram, None)
+    places = shared.places[tiling.owns(tile, shared.places)]
+    known = _settled(whole, replace(options, degree=0), shared.variogram, shared.contours)
+    gaps = gap_errors(whole, known, places)
+    beneath = coarse.function.unbanded(
+        places, coarse.function.levels, coarse.options
+    ) - known.trend(places)
+    errors = Errors(
+        holdout_errors(left, findings), replace(gaps, means=gaps.means - beneath / shared.scale)
+    )
+    levels = _solve(
+        left, replace(findings, variograms=(shared.variogram.below(_TILE_SCALES * shared.radius),))
+    )
+    # The bands are for the sum of the global levels and the tile, so they hold the values as given.
+    model = Model.of(whole, replace(findings, contours=known.contours), errors, levels)
     storage.save(shared.parts / tile_name(tile), storage.to_arrays(model, {}))
-    sites = network.sites(threads)
-    owned = tiling.owns(tile, sites.points.points)
-    rows = int(np.count_nonzero(sites.spread(owned)))
-    local = _mean_difficulty(sites, values / shared.scale, threads)
-    return TileSummary(model.report, warnings, rows, rows - int(owned.sum()), local)
+    owned = tiling.owns(tile, whole.sites.points.points)
+    rows = int(np.count_nonzero(whole.sites.spread(owned)))
+    return TileSummary(
+        model.report,
+        describe_troubles(levels, findings),
+        rows,
+        rows - int(owned.sum()),
+        len(places),
+    )

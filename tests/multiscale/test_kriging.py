@@ -1,0 +1,69 @@
+"""The default fit between the data."""
+
+import numpy as np
+import pytest
+from oracles import gaussian_field, gaussian_sum, irregular, matern, on_lines, rms, wave
+from workloads import franke, rough
+
+from samplets import MultiscaleInterpolator
+
+
+def test_the_map_is_dense_kriging_with_the_learnt_variogram(rng):
+    points = np.indices((30, 30)).reshape(2, -1).T / 29
+    points, targets = points[np.linalg.norm(points - 0.5, axis=1) > 0.2], rng.random((200, 2))
+    values = rough(points)
+    s = MultiscaleInterpolator(points, values, degree=-1)
+    function = s._model.function
+    variogram = function.field.columns[0].variogram
+    kernel = variogram.widest * function.coordinates.unit, variogram.variances
+    weights = np.linalg.solve(gaussian_sum(*kernel, points, points), values)
+    exact = gaussian_sum(*kernel, targets, points) @ weights
+    assert rms(s(targets) - exact) < 0.05 * rms(exact - rough(targets))
+
+
+@pytest.mark.parametrize(("nu", "noise"), [(0.5, 0), (1.5, 0), (0.5, 0.2), (1.5, 0.2)])
+def test_error_is_near_that_of_kriging_with_the_true_kernel(rng, nu, noise):
+    points = np.r_[on_lines(rng, 25, 60), rng.uniform(0.1, 0.9, (600, 2))]
+    field = gaussian_field(rng, nu, 0.1, points)
+    x, y = points[:1500], field[:1500] + noise * rng.normal(size=1500)
+    weights = np.linalg.solve(matern(nu, 0.1, x, x) + (noise**2 + 1e-10) * np.eye(1500), y)
+    best = rms(matern(nu, 0.1, points[1500:], x) @ weights - field[1500:])
+    s = MultiscaleInterpolator(x, y, noise=noise)
+    error = rms(s(points[1500:]) - field[1500:])
+    assert error < 1.07 * best and 1 / 1.5 < s.report.map_error / error < 1.5
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_a_fault_in_a_smooth_field_raises_no_hills_between_the_lines(rng, dim):
+    points, targets = on_lines(rng, 30, 300, dim), rng.uniform(0.2, 0.8, (2000, dim))
+    s = MultiscaleInterpolator(points, wave(points) + (points[:, 0] > 0.5))
+    assert abs(s(targets) - wave(targets) - 0.5).max() < 1.5
+
+
+def test_a_blunder_in_a_smooth_field_stays_local(rng):
+    points, targets = rng.random((8000, 2)), rng.uniform(0.1, 0.9, (2000, 2))
+    values = franke(points)
+    values[0] += 0.3
+    errors = abs(MultiscaleInterpolator(points, values)(targets) - franke(targets))
+    assert errors.max() < 0.6
+    assert errors[np.linalg.norm(targets - points[0], axis=1) > 0.15].max() < 1e-3
+
+
+def test_each_column_is_mapped_as_if_it_were_alone(rng):
+    points, targets = irregular(rng, 1500), rng.random((100, 2))
+    columns = np.c_[franke(points), np.ones(1500), rng.normal(size=1500)]
+    together = MultiscaleInterpolator(points, columns)(targets)
+    for found, column in zip(together.T, columns.T, strict=True):
+        np.testing.assert_allclose(
+            found, MultiscaleInterpolator(points, column)(targets), atol=0.02 * column.std()
+        )
+
+
+def test_tracks_on_the_sphere_are_mapped_as_in_the_plane(rng):
+    points, targets = on_lines(rng, 30, 200), rng.uniform(0.2, 0.8, (1000, 2))
+    flat = MultiscaleInterpolator(points, rough(points))
+    s = MultiscaleInterpolator(points + [179.5, 0], rough(points), geographic=True)
+    assert rms(s(targets + [179.5, 0]) - rough(targets)) < 1.05 * rms(
+        flat(targets) - rough(targets)
+    )
+    assert s.report.map_error == pytest.approx(flat.report.map_error, rel=0.3)

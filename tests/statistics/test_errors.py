@@ -1,0 +1,45 @@
+"""What is learnt of a field, and the errors that the report gives."""
+
+import numpy as np
+import pytest
+from oracles import gaussian_field, on_lines, rms
+from workloads import rough
+
+from samplets import MultiscaleInterpolator
+
+
+@pytest.mark.parametrize("nu", [0.5, 1.5])
+def test_variances_fall_as_those_of_the_true_kernel(rng, nu):
+    points = rng.random((2500, 2))
+    s = MultiscaleInterpolator(points, gaussian_field(rng, nu, 0.5, points))
+    variogram = s._model.function.field.columns[0].variogram
+    resolved = (variogram.widths > 0.003) & (variogram.widths < 0.1)
+    slope = np.polyfit(np.log(variogram.widths[resolved]), np.log(variogram.variances[resolved]), 1)
+    assert slope[0] == pytest.approx(2 * nu, abs=0.4) and s.report.nu == nu
+
+
+@pytest.mark.parametrize("kernel", [{}, {"nu": 2.5, "eta": 1}])
+def test_map_error_holds_between_tracks_and_holdout_error_along_them(rng, kernel):
+    points, targets = on_lines(rng, 50, 300), rng.uniform(0.1, 0.9, (3000, 2))
+    aside = rng.random(len(points)) < 0.1
+    s = MultiscaleInterpolator(points[~aside], rough(points[~aside]), **kernel)
+    assert 1 / 1.5 < s.report.map_error / rms(s(targets) - rough(targets)) < 1.5
+    assert 1 / 1.5 < s.report.holdout_error / rms(s(points[aside]) - rough(points[aside])) < 1.5
+    first, second = str(s.report).splitlines()[:2]
+    assert first.startswith(f"map error {s.report.map_error:.3g}") and "close to the data" in second
+
+
+@pytest.mark.parametrize("dim", [1, 2, 3])
+def test_map_error_leaves_out_what_lies_beyond_the_data(rng, dim):
+    points = rng.random((6000, dim))
+    points = points[points.sum(axis=1) < 1.2]
+    values = np.sin(500 ** (1 / dim) * points).sum(axis=1) + 0.01 * rng.normal(size=len(points))
+    report = MultiscaleInterpolator(points, values).report
+    assert 0.5 < report.map_error / report.holdout_error < 1.5
+
+
+def test_too_few_sites_give_no_estimates():
+    report = MultiscaleInterpolator([0, 1, 3], [0, 1, 0]).report
+    assert np.isnan([report.map_error, report.holdout_error]).all() and "not estimated" in str(
+        report
+    )
