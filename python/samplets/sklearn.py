@@ -36,6 +36,8 @@ class MultiscaleRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
     array([0.75])
     """
 
+    contours: bool | str = "auto"  # for pickles from before the option
+
     def __init__(
         self,
         *,
@@ -45,6 +47,7 @@ class MultiscaleRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         degree: int = 0,
         anisotropy: ArrayLike | None = None,
         geographic: bool = False,
+        contours: bool | str = "auto",
         tol: float = 1e-6,
         solver: SolverOptions | None = None,
         workers: int | None = None,
@@ -56,6 +59,7 @@ class MultiscaleRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         self.degree = degree
         self.anisotropy = anisotropy
         self.geographic = geographic
+        self.contours = contours
         self.tol = tol
         self.solver = solver
         self.workers = workers

@@ -102,7 +102,12 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
         default=0.0,
         help="standard deviation of the values (default: 0, which interpolates)",
     )
-    add("--nu", type=_number_or_auto, default="auto", help="smoothness (default: auto)")
+    add(
+        "--nu",
+        type=_number_or_auto,
+        default="auto",
+        help="of a Matérn kernel (default: learn a variogram)",
+    )
     add("--eta", type=_number_or_auto, default="auto", help="kernel width (default: auto)")
     add("--degree", type=int, default=0, help="of the trend; -1 for none (default: 0)")
     add(
@@ -110,6 +115,11 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
         metavar="F,F[,F]",
         type=_list_of(float, "1,1,10"),
         help="a factor for each coordinate",
+    )
+    add(
+        "--contours",
+        action=argparse.BooleanOptionalAction,
+        help="the points lie on contour lines; keep the map between them (default: recognised)",
     )
     add("--tol", type=float, default=1e-6, help="largest misfit / range (default: 1e-6)")
     add("--crs", help="of the coordinates, such as EPSG:32633; nothing is reprojected")

@@ -46,7 +46,8 @@ def _read_options(flags: Namespace) -> ReadOptions:
 
 def _fit_options(flags: Namespace) -> dict[str, Any]:
     names = ("nu", "eta", "noise", "degree", "anisotropy", "geographic", "tol", "workers")
-    return {name: getattr(flags, name) for name in names}
+    contours = "auto" if flags.contours is None else flags.contours
+    return {name: getattr(flags, name) for name in names} | {"contours": contours}
 
 
 def _check_output(output: str, *inputs: str) -> None:
