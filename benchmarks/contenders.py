@@ -49,6 +49,10 @@ def _fitter(method: str, options: dict[str, Any]) -> Callable[[np.ndarray, np.nd
         return lambda x, y: (
             ferreus_rbf.RBFInterpolator(x, y[:, None], config.InterpolantSettings(kind)).evaluate
         )
+    if method.startswith("GMT"):
+        import gmt
+
+        return lambda x, y: gmt.fit(x, y, method.split()[1])
     import scipy.interpolate as scipy
 
     if method == "SciPy RBF, 50 neighbours":
@@ -85,6 +89,7 @@ def fit(data: str, method: str = "samplets", **options: Any) -> Result:
             "nu": s.report.nu,
             "eta": s.report.eta,
             "estimate": s.report.holdout_error,
+            "map_error": s.report.map_error,
             "misfit": s.report.misfit,
         }
     return result

@@ -12,6 +12,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import gap_workloads
 import numpy as np
 import workloads
 
@@ -33,7 +34,9 @@ class Bench:
         """Written once, so that no contender pays for making the arrays."""
         path = self.scratch / f"{name}-{size}-{targets}.npz"
         if not path.exists():
-            np.savez(path, **vars(workloads.make(name, size, targets)))
+            is_gap = name in (*gap_workloads.ON_TERRAIN, *gap_workloads.ON_SURVEYS)
+            work = gap_workloads.make(name) if is_gap else workloads.make(name, size, targets)
+            np.savez(path, **vars(work))
         return str(path)
 
     def measure(self, job: str, limit: float = 900, **arguments: Any) -> dict[str, Any]:

@@ -266,9 +266,10 @@ def limits(bench: Bench) -> None:
 def main() -> int:
     from cluster import cluster
     from cost_model import cost_model
+    from gaps import gaps
     from roofline import roofline
 
-    usual = [compression, fits, scaling, threads]
+    usual = [gaps, compression, fits, scaling, threads]
     sections = {
         each.__name__: each
         for each in (*usual, large, surveys, cost_model, roofline, reuse, limits, cluster)

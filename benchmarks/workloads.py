@@ -72,10 +72,14 @@ def survey(name: str) -> tuple[np.ndarray, np.ndarray]:
     return table[:, :-1], table[:, -1]
 
 
+def site_means(points: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    sites, site_of_row = np.unique(points, axis=0, return_inverse=True)
+    return sites, np.bincount(site_of_row.ravel(), values) / np.bincount(site_of_row.ravel())
+
+
 def held_out(points: np.ndarray, values: np.ndarray) -> Workload:
     """Average repeated sites, then keep a random tenth aside."""
-    sites, site_of_row = np.unique(points, axis=0, return_inverse=True)
-    means = np.bincount(site_of_row.ravel(), values) / np.bincount(site_of_row.ravel())
+    sites, means = site_means(points, values)
     aside = np.random.default_rng(11).random(len(sites)) < 0.1
     return Workload(sites[~aside], means[~aside], sites[aside], means[aside])
 

@@ -1,3 +1,4 @@
+import gap_workloads
 import numpy as np
 import pytest
 from oracles import rms
@@ -6,13 +7,11 @@ from workloads import held_out, survey
 
 from samplets import MultiscaleInterpolator, SolverOptions
 
-pytestmark = pytest.mark.usefixtures("data_folder")
-
 # The best hold-out error of any setting of SciPy's RBFInterpolator and of ferreus-rbf.
 BEST_PEER = {"britain": 13.67, "gravity": 13.23, "drillholes": 0.0577, "lidar": 0.1580}
 
 
-def test_defaults_meet_tol_and_rival_the_best_peer():
+def test_defaults_meet_tol_and_rival_the_best_peer(data_folder):
     pytest.importorskip("laspy")
     ratios = []
     for name, best in BEST_PEER.items():
@@ -25,14 +24,43 @@ def test_defaults_meet_tol_and_rival_the_best_peer():
     assert max(ratios) <= 1.08 and np.prod(ratios) ** 0.25 <= 1.03
 
 
-def test_flight_lines_with_conflicting_crossings_rival_the_thin_plate_spline():
+def test_flight_lines_with_conflicting_crossings_rival_the_thin_plate_spline(data_folder):
     work = held_out(*survey("tracks"))
     peer = RBFInterpolator(work.points, work.values, neighbors=50)
     s = MultiscaleInterpolator(work.points, work.values)
     assert rms(s(work.targets) - work.truth) <= 1.1 * rms(peer(work.targets) - work.truth)
 
 
-def test_samplet_solver_meets_tol():
+def test_samplet_solver_meets_tol(data_folder):
     work = held_out(*survey("gravity"))
-    s = MultiscaleInterpolator(work.points, work.values, solver=SolverOptions("samplet", "samplet"))
+    s = MultiscaleInterpolator(
+        work.points, work.values, nu=0.5, eta=2, solver=SolverOptions("samplet", "samplet")
+    )
     assert abs(s(work.points) - work.values).max() <= 1e-6 * np.ptp(work.values)
+
+
+# The least error of Delaunay, GMT's surface and ferreus-rbf, at any of their settings.
+BEST_IN_GAPS = dict(
+    zip(
+        gap_workloads.ON_TERRAIN + gap_workloads.ON_SURVEYS,
+        (43.23, 25.22, 55.29, 30.81, 151.2, 0.4925, 25.50, 3.414),
+        strict=True,
+    )
+)
+
+
+def test_maps_between_the_data_rival_the_best_peer(data_folder):
+    for module in ("laspy", "matplotlib", "pandas"):
+        pytest.importorskip(module)
+    ratios = {}
+    for name, best in BEST_IN_GAPS.items():
+        work = gap_workloads.make(name)
+        s = MultiscaleInterpolator(work.points, work.values)
+        error = rms(s(work.targets) - work.truth)
+        ratios[name] = error / best
+        assert (s.report.contour_interval is not None) == name.endswith("contours")
+        if name.endswith(("tracks", "contours")):
+            assert 0.67 < s.report.map_error / error < 1.5, name
+    assert max(ratios.values()) <= 1.05 and np.prod(list(ratios.values())) ** (1 / 8) <= 0.95, (
+        ratios
+    )
