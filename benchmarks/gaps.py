@@ -30,7 +30,7 @@ def gaps(bench: Bench) -> None:
     ratios = []
     for name in gap_names(bench):
         ours, *theirs = (
-            bench.measure("fit", 30, data=bench.data(name), method=m) for m in ("samplets", *peers)
+            bench.measure("fit", 150, data=bench.data(name), method=m) for m in ("samplets", *peers)
         )
         ratios.append(ours["error"] / min(each["error"] for each in theirs if "failed" not in each))
         estimate = ours["map_error"] / ours["error"]
