@@ -2,18 +2,21 @@
 
 import sys as _sys
 from importlib import import_module as _import_module
-from types import ModuleType as _ModuleType
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+from typing import Any as _Any
 
 from ._products import grids as _grids
 from ._runtime.installation import get_cmake_dir, get_include, show_config
 from ._runtime.version import __version__
 from .basis import SampletBasis
-from .compression import CompressedMatrix, compress
 from .exceptions import ConvergenceWarning, DataWarning
 from .interpolator import MultiscaleInterpolator, load
 from .kernels import Matern
 from .options import SolverOptions
 from .report import LevelReport, Report
+
+if _TYPE_CHECKING:
+    from .compression import CompressedMatrix, compress
 
 __all__ = [
     "CompressedMatrix",
@@ -37,8 +40,14 @@ __all__ = [
 _sys.modules[f"{__name__}._grids"] = _grids
 
 
-def __getattr__(name: str) -> _ModuleType:
-    """The modules that need extras are imported on first use."""
-    if name in ("distributed", "io", "plot", "sklearn"):
+def __getattr__(name: str) -> _Any:
+    """What needs SciPy or an extra is imported on first use: that takes longer than a small fit."""
+    if name in ("CompressedMatrix", "compress"):
+        return getattr(_import_module(f"{__name__}.compression"), name)
+    if name in ("compression", "distributed", "io", "plot", "sklearn"):
         return _import_module(f"{__name__}.{name}")
     raise AttributeError(f"module 'samplets' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
-import scipy.sparse
 from numpy.typing import ArrayLike
 
 from ._runtime import checks
 from ._runtime.columns import Layout, real_columns
 from ._runtime.native import core
 from ._runtime.resources import check_workers, require_memory, thread_count
+
+if TYPE_CHECKING:
+    import scipy.sparse
 
 __all__ = ["SampletBasis"]
 
@@ -95,6 +98,8 @@ class SampletBasis:
 
     def inverse_transform(self, coefficients: ArrayLike) -> np.ndarray:
         """The values, in the order of the points, of dense or sparse coefficients."""
+        import scipy.sparse
+
         if scipy.sparse.issparse(coefficients):
             coefficients = scipy.sparse.coo_array(coefficients).toarray()
         return self._apply(self._native.inverse_transform, coefficients, "coefficients")
@@ -105,6 +110,8 @@ class SampletBasis:
         The result has the shape of `values`, and `inverse_transform` takes it as it is. Each
         column meets the tolerance by itself.
         """
+        import scipy.sparse
+
         tol = checks.real_number(tol, "tol", 0, 1)
         coefficients = self.transform(values)
         for column in coefficients.reshape(len(self), -1).T:
@@ -116,6 +123,8 @@ class SampletBasis:
 
     def to_sparse(self) -> scipy.sparse.csr_array:
         """The orthogonal matrix T of the transform, with O(N log N) entries."""
+        import scipy.sparse
+
         entries = len(self) * self.scaling_count * (2 + math.log2(len(self) / self.scaling_count))
         require_memory(56 * entries, "The matrix T", "Use transform(), which does not form it.")
         return scipy.sparse.csr_array(self._native.to_sparse())

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ._products.grids import make_grid
 from ._runtime import checks
 from ._runtime.extras import require
-from .compression import CompressedMatrix
 from .interpolator import MultiscaleInterpolator
+
+if TYPE_CHECKING:
+    from .compression import CompressedMatrix
 
 __all__ = ["convergence", "corrections", "map", "sparsity"]
 

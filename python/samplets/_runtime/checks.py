@@ -31,7 +31,7 @@ def numeric_array(data: ArrayLike, name: str, *, complex_allowed: bool = False) 
         raise TypeError(f"{name} must be real, not complex.")
     if array.dtype.kind not in "biufc":
         raise TypeError(f"{name} must hold numbers, not {array.dtype}. Convert it to floats first.")
-    if np.ma.is_masked(data):
+    if hasattr(data, "_mask") and np.ma.is_masked(data):  # np.ma is slow to import
         array = np.where(np.ma.getmask(data), np.nan, array)
     return array
 

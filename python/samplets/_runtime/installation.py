@@ -6,7 +6,6 @@ import platform
 from pathlib import Path
 
 import numpy as np
-import scipy
 
 from .native import core, instruction_set, usable_instruction_sets
 from .resources import available_memory, thread_count
@@ -27,6 +26,8 @@ def get_cmake_dir() -> str:
 
 def show_config() -> None:
     """Print the version, the instruction set in use, and the default number of threads."""
+    import scipy
+
     print(
         f"samplets {__version__} (Python {platform.python_version()}, NumPy "
         f"{np.__version__}, SciPy {scipy.__version__})\n"
