@@ -62,3 +62,14 @@ def test_main_job_needs_no_extra_and_missing_ones_are_named():
     assert all(
         f"pip install {name}" in done.stdout for name in ("xarray", "scikit-learn", "matplotlib")
     ), done.stderr
+
+
+def test_a_map_from_text_imports_no_slow_package(tmp_path, rng):
+    pytest.importorskip("netCDF4")
+    np.savetxt(tmp_path / "a.xyz", rng.random((100, 3)))
+    done = run_python(f"""
+        import sys, samplets.cli
+        status = samplets.cli.main(["grid", "{tmp_path}/a.xyz", "-o", "{tmp_path}/a.nc"])
+        print(status, [name for name in ("scipy", "pandas", "xarray") if name in sys.modules])
+    """)
+    assert done.stdout.strip() == "0 []", done.stderr

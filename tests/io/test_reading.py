@@ -17,7 +17,6 @@ ROWS = [[repr(float(x)) for x in row] for row in TABLE]
 
 @pytest.fixture(autouse=True)
 def two_threads(monkeypatch):
-    """Plain files then go to pandas by name, and all others as a stream."""
     monkeypatch.setattr("samplets.io._tables.thread_count", lambda _: 2)
 
 
@@ -155,3 +154,22 @@ def test_a_file_large_enough_for_threads_is_read_whole_or_refused(tmp_path):
     np.testing.assert_array_equal(read(tmp_path, text)[0], table)
     with pytest.raises(ValueError, match="line 5003 has 4 fields"):
         read(tmp_path, text.replace("\n15000.25,", "\n1,15000.25,"))
+
+
+@pytest.mark.parametrize("separator", [",", "  "])
+@pytest.mark.parametrize("block", [1, 7, 2**21])
+def test_no_field_is_lost_at_the_edge_of_a_block(tmp_path, monkeypatch, separator, block):
+    monkeypatch.setattr("samplets.io._regular_text._BLOCK", block)
+    rows = ["1,2,3"] * 396 + [
+        "4,5,0.000000000000000000000123",
+        "# done",
+        "7,8,0.1234567890123456789",
+    ]
+    text = "\n".join(rows).replace(",", separator)
+    assert read(tmp_path, text)[0][-2:, 2].tolist() == [1.23e-22, 0.1234567890123456789]
+    for bad, message in (
+        (f"9{separator}", "line 400 has 4 fields"),
+        ("9\0", "line 400.*not a number"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            read(tmp_path, text + "\n" + bad + separator.join("123"))

@@ -14,7 +14,7 @@ from ._numbers import decimal_mark, is_missing, is_number
 BLANKS = " "
 # With how many more numbers per line another delimiter must be found to beat each.
 _DELIMITERS = {"\t": 1.0, ";": 1.0, "|": 1.0, ",": 0.5, BLANKS: 0.0}
-_COMMENT = re.compile(r"\s*(?:#(?!N/A|[A-Z/0]+[!?])|%|//|>|!)+")
+COMMENT = re.compile(r"\s*(?:#(?!N/A|[A-Z/0]+[!?])|%|//|>|!)+")
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[ckm]?m|ft|feet|met(er|re)s?|deg(rees?)?.*|°.?|nt|mgal|-?", re.IGNORECASE
 )
@@ -32,7 +32,7 @@ class Dialect:
 
 
 def is_comment(line: str) -> bool:
-    return _COMMENT.match(line) is not None
+    return COMMENT.match(line) is not None
 
 
 def row_reader(lines: Iterable[str], delimiter: str) -> Any:
@@ -134,7 +134,7 @@ def _find_header(above: list[str], delimiter: str, least: int, most: int) -> lis
     def candidates(commented: bool) -> Iterator[list[str]]:
         for line in reversed(above):
             if is_comment(line) == commented:
-                cells = _split(_COMMENT.sub("", line, 1) if commented else line, delimiter)
+                cells = _split(COMMENT.sub("", line, 1) if commented else line, delimiter)
                 if least <= filled(cells) <= most and not all(
                     set(cell) <= set("-=_") for cell in cells
                 ):

@@ -1,4 +1,4 @@
-"""Delimited text. pandas reads a regular file; any other is read row by row, with line numbers."""
+"""Delimited text. Arrow reads a regular file; any other is read row by row, with line numbers."""
 
 from __future__ import annotations
 
@@ -6,22 +6,20 @@ import codecs
 import csv
 import itertools
 import re
-import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
 from typing import Any, TypeVar
 
 import numpy as np
 
 from .._runtime.extras import require
 from ._dialect import BLANKS, filled, find_dialect, is_comment, row_reader
-from ._numbers import MISSING, is_missing, plain_number
+from ._numbers import is_missing, plain_number
+from ._regular_text import read_regular
 from ._source import Source
 
 _HEAD_LINES = 2000
 _FALLBACK_ENCODINGS = ("cp1252", "latin-1")
 _SUMMARY = re.compile(r"((grand |sub)?totals?|sum|summe|mean|average):?", re.IGNORECASE)
-_QUOTED_NAME = re.compile(r'"\w[^"]*"|""')
 _T = TypeVar("_T")
 
 
@@ -56,7 +54,6 @@ class TextTable:
             self.dialect = find_dialect(head, delimiter, decimal)
         except (ValueError, csv.Error) as error:
             raise ValueError(f"{self.name}: {error}") from None
-        self._head = head
         self.has_header = self.dialect.header is not None
         self.names = self.dialect.header or [f"column {i + 1}" for i in range(self.dialect.width)]
         self.numeric = self.dialect.numeric
@@ -92,60 +89,11 @@ class TextTable:
             # Joined files leave byte-order marks inside, and DOS an end-of-file mark.
             yield from (line.lstrip("\ufeff").rstrip("\x1a") for line in stream)
 
-    @contextmanager
-    def _data_rows(self) -> Iterator[dict[str, Any]]:
-        """pandas reads on several threads, but only a file that it opens itself."""
-        encoding, skipped = self._encodings[0], self.dialect.skipped
-        if self.threads > 1 and encoding.startswith("utf-8") and self._is_skippable():
-            path = str(self.source.path.resolve())
-            yield dict(
-                filepath_or_buffer=path, encoding=encoding, skiprows=skipped, compression=None
-            )
-            return
-        with self.source.text(encoding) as stream:
-            for _ in range(skipped):
-                stream.readline()
-            yield dict(filepath_or_buffer=stream)
-
-    def _is_skippable(self) -> bool:
-        """Whether pandas counts the lines above the data as we do: an open quote joins some."""
-        return (
-            self.source.is_plain_file()
-            and not re.search(rb"\r[^\n]", self.source.head(2**16))
-            and not any('"' in _QUOTED_NAME.sub("", x) for x in self._head[: self.dialect.skipped])
-        )
-
     def _read_regular(self, columns: Sequence[int]) -> list[np.ndarray] | None:
-        """None if anything calls for a closer look. All columns are parsed, since pandas would
-        otherwise not notice a row with too many."""
-        pandas, dialect = require("pandas", "io"), self.dialect
-        with self._data_rows() as rows, warnings.catch_warnings():
-            warnings.simplefilter("error")
-            warnings.simplefilter("ignore", pandas.errors.DtypeWarning)
-            try:
-                frame = pandas.read_csv(
-                    **rows,
-                    sep=r"\s+" if dialect.delimiter == BLANKS else dialect.delimiter,
-                    decimal=dialect.decimal,
-                    names=range(dialect.widest),
-                    index_col=False,
-                    skipinitialspace=any(" " in line for line in self._head[dialect.skipped :]),
-                    keep_default_na=False,
-                    na_values=[*MISSING, "NA", "N/A", "NaN", "NULL", "#N/A"],
-                )
-            except (pandas.errors.ParserError, pandas.errors.ParserWarning):
-                return None
-        first = frame[0]
-        if (
-            any(frame[column].dtype.kind not in "iuf" for column in columns)
-            or frame.iloc[:, dialect.width :].notna().any(axis=None)
-            or (dialect.delimiter == BLANKS and frame[dialect.width - 1].isna().any())
-            or (first.dtype.kind not in "iuf" and any(map(_is_not_a_point, first.unique())))
-        ):
-            return None
-        if frame[columns[0]].hasnans:
-            frame = frame.dropna(how="all")
-        return [np.asarray(frame[column].array, np.float64) for column in columns]
+        with self.source.text(self._encodings[0]) as stream:
+            for _ in range(self.dialect.skipped):
+                stream.readline()
+            return read_regular(stream, self.dialect, columns, _is_not_a_point, self.threads)
 
     def _rows(self) -> Iterator[tuple[int, list[str]]]:
         dialect, width = self.dialect, self.dialect.width
@@ -176,16 +124,9 @@ class TextTable:
             ) from None
 
     def _read_by_row(self, columns: Sequence[int]) -> list[np.ndarray]:
-        pandas, rows, blocks = require("pandas", "io"), self._rows(), [np.zeros((0, len(columns)))]
-        while block := [
-            self._plain(line, cells, column)
-            for line, cells in itertools.islice(rows, 100_000)
-            for column in columns
-        ]:
-            # pandas' conversion, so that both ways of reading round alike.
-            numbers = pandas.to_numeric(np.array(block, dtype=object))
-            blocks.append(np.asarray(numbers, np.float64).reshape(-1, len(columns)))
-        return list(np.concatenate(blocks).T)
+        cells = (self._plain(line, row, column) for line, row in self._rows() for column in columns)
+        numbers = np.fromiter((float(cell or "nan") for cell in cells), float)
+        return list(numbers.reshape(-1, len(columns)).T)
 
     def _plain(self, line: int, cells: list[str], column: int) -> str | None:
         number = plain_number(cells[column], self.dialect.decimal)

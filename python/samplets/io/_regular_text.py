@@ -1,0 +1,120 @@
+"""Reads the rows of a well-formed text table with Arrow, in blocks and on several threads."""
+
+from __future__ import annotations
+
+import re
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import IO, Any
+
+import numpy as np
+
+from .._runtime.extras import require
+from ._dialect import BLANKS, COMMENT, Dialect
+from ._numbers import MISSING
+
+_BLOCK = 2**21
+
+
+def read_regular(
+    stream: IO[str],
+    dialect: Dialect,
+    columns: Sequence[int],
+    is_no_point: Callable[[str], bool],
+    threads: int,
+) -> list[np.ndarray] | None:
+    """From the stream's position on. None if anything calls for a closer look, such as a first cell
+    that `is_no_point`."""
+    parser, parts = _BlockParser(dialect, columns, is_no_point), []
+    for part in _in_order(parser, _blocks(stream), threads):
+        if part is None:
+            return None
+        parts.append(part)
+    return [np.concatenate(each) for each in zip(*parts, strict=True)] or None
+
+
+def _blocks(stream: IO[str]) -> Iterator[bytes]:
+    while block := stream.read(_BLOCK):
+        yield (block + stream.readline()).encode()
+
+
+def _in_order(work: Callable[[bytes], Any], blocks: Iterator[bytes], threads: int) -> Iterator[Any]:
+    """Unlike the pool's own map, this reads only a few blocks ahead."""
+    with ThreadPoolExecutor(threads) as pool:
+        waiting: deque[Future[Any]] = deque()
+        for block in blocks:
+            waiting.append(pool.submit(work, block))
+            if len(waiting) > 2 * threads:
+                yield waiting.popleft().result()
+        yield from (each.result() for each in waiting)
+
+
+def _with_single_blanks(block: bytes) -> bytes:
+    block = block.replace(b"\t", b" ")
+    while b"  " in block:
+        block = block.replace(b"  ", b" ")
+    return block.replace(b"\n ", b"\n").replace(b" \n", b"\n").strip(b" ")
+
+
+class _BlockParser:
+    def __init__(
+        self, dialect: Dialect, columns: Sequence[int], is_no_point: Callable[[str], bool]
+    ) -> None:
+        self.arrow, self.csv = require("pyarrow", "io"), require("pyarrow.csv", "io")
+        self.dialect, self.columns, self.is_no_point = dialect, columns, is_no_point
+        first = self.arrow.float64() if 0 in dialect.numeric else self.arrow.string()
+        self.types = (
+            {"0": first}
+            | {str(i): self.arrow.float64() for i in columns}
+            | {str(i): self.arrow.null() for i in range(dialect.width, dialect.widest)}
+        )
+        empty = f"[ {re.escape(dialect.delimiter)}]+$"
+        self.idle_lines = re.compile(f"(?m)^(?:{empty}|{COMMENT.pattern}.*)".encode())
+
+    def __call__(self, block: bytes) -> list[np.ndarray] | None:
+        if self.dialect.delimiter == BLANKS:
+            block = _with_single_blanks(block)
+        found = self._parse(block)
+        if found is None or np.isnan(found[0]).any():
+            block, count = self.idle_lines.subn(b"", block)
+            return self._parse(block) if count else found
+        return found
+
+    def _parse(self, block: bytes) -> list[np.ndarray] | None:
+        csv, dialect = self.csv, self.dialect
+        if (b'"' in block and block.count(b'"') % 2) or not dialect.delimiter.isascii():
+            return None
+        names = [str(i) for i in range(dialect.widest)]
+        try:
+            table = csv.read_csv(
+                self.arrow.BufferReader(block),
+                csv.ReadOptions(use_threads=False, block_size=len(block) + 1, column_names=names),
+                csv.ParseOptions(delimiter=dialect.delimiter),
+                csv.ConvertOptions(
+                    column_types=self.types,
+                    null_values=[*MISSING, "NA", "N/A", "NULL", "#N/A"],
+                    decimal_point=dialect.decimal,
+                    include_columns=list(self.types),
+                ),
+                self.arrow.system_memory_pool(),
+            )
+        except self.arrow.ArrowInvalid:
+            return None
+        if table["0"].type == self.arrow.string() and any(
+            map(self.is_no_point, table["0"].unique().to_pylist())
+        ):
+            return None
+        return [_floats(table[str(i)]) for i in self.columns]
+
+
+def _floats(column: Any) -> np.ndarray:
+    """With NaN for nulls. Arrow's own conversion imports pandas."""
+    parts = [np.zeros(0)]
+    for chunk in filter(len, column.chunks):
+        valid, data = chunk.buffers()
+        parts.append(np.frombuffer(data, np.float64, len(chunk)))
+        if chunk.null_count:
+            bits = np.unpackbits(np.frombuffer(valid, np.uint8), None, len(chunk), "little")
+            parts[-1] = np.where(bits, parts[-1], np.nan)
+    return np.concatenate(parts)
