@@ -7,18 +7,17 @@ import os
 import re
 import sys
 from argparse import Namespace
+from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .. import distributed
 from .._products.grids import Extent, check_max_distance
 from .._runtime.atomic import check_writable, replacing
 from .._runtime.extras import require
 from .._sample.coordinates import check_anisotropy, check_geographic
-from ..distributed._fit import TILE_POINTS, fit_frame
 from ..interpolator import MultiscaleInterpolator, load
 from ..io._columns import choose_targets
 from ..io._grid_files import Labels, grid_format, parse_crs, plan_grid, write_strips
@@ -99,6 +98,7 @@ def _labels(flags: Namespace, survey: Survey) -> Labels:
 def _write_map(flags: Namespace, s: Any, labels: Labels) -> None:
     grid = plan_grid(flags.output, s._extent(), flags.spacing, None, flags.region)
     blocks = s._blocks(grid, flags.max_distance)
+    labels = replace(labels, has_blanks=flags.max_distance is not None)
     write_strips(flags.output, grid, blocks, labels, _shows_bar(int(np.prod(grid.counts)) // 20))
     spacing, region = (
         "/".join(f"{x:.10g}" for x in each.ravel()) for each in (grid.spacings, grid.region)
@@ -140,6 +140,8 @@ def grid(flags: Namespace) -> None:
 
 
 def _grid_on_dask(flags: Namespace) -> None:
+    from ..distributed._fit import TILE_POINTS, fit_frame
+
     with connected(flags.scheduler):
         frame, first = read_many(
             flags.input, flags.coords, flags.value, _read_options(flags), flags.output
@@ -183,6 +185,8 @@ def fit(flags: Namespace) -> None:
 def _load(flags: Namespace) -> Any:
     if not os.path.isdir(flags.model):
         return load(flags.model, workers=flags.workers)
+    from .. import distributed
+
     return distributed.load(flags.model, workers=flags.workers)
 
 

@@ -29,6 +29,8 @@ class Labels:
     coordinates: Sequence[str]
     value: str
     crs: Any  # a pyproj.CRS, or None
+    # Only blanks compress well. Other values shrink by a fifth, in more time than they take to sum.
+    has_blanks: bool = False
 
 
 def parse_crs(crs: Any) -> Any:
@@ -48,6 +50,7 @@ def _write_netcdf(path: Path, grid: Grid, strips: Strips, labels: Labels) -> Non
     if not name[0].isalpha() or name in (*grid.names, "crs"):
         name = f"value_{name}" if name != "z" else "value"
     with require("netCDF4", "io").Dataset(path, "w") as file:
+        file.set_fill_off()
         file.setncatts({"Conventions": "CF-1.8", "source": f"samplets {__version__}"})
         systems = {each.get("axis"): each for each in labels.crs.cs_to_cf()} if labels.crs else {}
         for i, (axis, nodes) in enumerate(zip(grid.names, grid.axes, strict=True)):
@@ -65,9 +68,9 @@ def _write_netcdf(path: Path, grid: Grid, strips: Strips, labels: Labels) -> Non
             "f8",
             grid.names[::-1],
             fill_value=np.nan,
-            zlib=True,
+            zlib=labels.has_blanks,
             complevel=1,
-            chunksizes=strip,
+            chunksizes=strip if labels.has_blanks else None,
         )
         values.long_name = labels.value
         if labels.crs:
@@ -101,11 +104,9 @@ def _write_geotiff(path: Path, grid: Grid, strips: Strips, labels: Labels) -> No
         crs=labels.crs and labels.crs.to_wkt(),
         transform=transform,
         nodata=np.nan,
-        compress="deflate",
-        predictor=3,
-        zlevel=1,
         blockysize=1,
         bigtiff="if_safer",
+        **({"compress": "deflate", "predictor": 3, "zlevel": 1} if labels.has_blanks else {}),
     ) as file:
         file.set_band_description(1, labels.value)
         for window, block in strips:
@@ -239,5 +240,6 @@ def write_grid(
     defaults to EPSG:4326. `name` labels the values.
     """
     grid = plan_grid(path, interpolator._extent(), spacing, shape, region)
-    labels = Labels(grid.names, name, parse_crs(crs or ("EPSG:4326" if grid.geographic else None)))
+    system = parse_crs(crs or ("EPSG:4326" if grid.geographic else None))
+    labels = Labels(grid.names, name, system, max_distance is not None)
     write_strips(path, grid, interpolator._blocks(grid, max_distance), labels, progress)
