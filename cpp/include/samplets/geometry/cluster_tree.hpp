@@ -1,6 +1,7 @@
 // A balanced binary tree over points, split at the median along the longest side.
 #pragma once
 
+#include <cmath>
 #include <cstdint>
 #include <limits>
 #include <vector>
@@ -187,9 +188,38 @@ class Tree {
     // The median is rounded to whole leaves, so every leaf but the last fills its registers.
     const int left_leaves = (node.skip - i + 1) / 4;
     const auto middle = std::int32_t(node.begin + left_leaves * leaf_size_);
+    if constexpr (Held > 0) narrow_down(first, records + middle, last, longest);
     std::nth_element(first, records + middle, last, precedes);
     nodes_[i + 1] = {node.begin, middle, i + 2 * left_leaves, i};
     nodes_[i + 2 * left_leaves] = {middle, node.end, node.skip, i};
+  }
+
+  /// Partitions [first, last) around `middle` until few are left, or only ties, and makes that the
+  /// range. It never branches on a comparison, which would be mispredicted half of the time.
+  template <class R>
+  static void narrow_down(R*& first, R* middle, R*& last, int axis) {
+    for (int round = 0; round < 24 && last - first > 8; ++round) {
+      const Index size = last - first;
+      double keys[31];
+      const int count = size > 1024 ? 31 : size > 128 ? 7 : 3;
+      for (int i = 0; i < count; ++i) keys[i] = first[(2 * i + 1) * size / (2 * count)].x[axis];
+      const Index rank = count == 3 ? 1 : 1 + (middle - first) * (count - 2) / size;
+      double pivot = -INFINITY;
+      for (int i = 0; i < count; ++i) {
+        Index below = 0;
+        for (int j = 0; j < count; ++j) below += keys[j] < keys[i];
+        pivot = std::max(pivot, below <= rank ? keys[i] : pivot);
+      }
+      R* cut = first;
+      for (R* r = first; r != last; ++r) {
+        const R record = *r;
+        const bool is_below = r->x[axis] < pivot;
+        *r = *cut, *cut = record;
+        cut += is_below;
+      }
+      if (cut == first) return;
+      (middle < cut ? last : first) = cut;
+    }
   }
 
   Index size_;
