@@ -18,11 +18,15 @@ class SideNeighbours {
       for (int a = 0; a < tree.dim(); ++a) gap[a] = tree.axis(a)[other] - tree.axis(a)[point];
       return gap;
     };
-    Eigen::Matrix3d spread = Eigen::Matrix3d::Zero();
+    const double *x = tree.axis(0), *y = tree.axis(1), *z = tree.axis(tree.dim() - 1);
+    double xx = 0, xy = 0, xz = 0, yy = 0, yz = 0, zz = 0;
     for (int j = 0; j < count; ++j) {
-      const Eigen::Vector3d gap = offset(neighbours[j]);
-      spread += gap * gap.transpose();
+      const int n = neighbours[j];
+      const double a = x[n] - x[point], b = y[n] - y[point], c = z == y ? 0 : z[n] - z[point];
+      xx += a * a, xy += a * b, xz += a * c, yy += b * b, yz += b * c, zz += c * c;
     }
+    Eigen::Matrix3d spread;
+    spread << xx, xy, xz, xy, yy, yz, xz, yz, zz;
     spread = spread / spread.trace() + 0.1 * kFlat * Eigen::Matrix3d::Identity();
     if (tree.dim() == 2) spread(2, 2) = 1;
     Eigen::Matrix3d inverse;

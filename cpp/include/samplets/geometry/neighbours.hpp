@@ -1,8 +1,7 @@
 // Nearest neighbours and repeated points.
 #pragma once
 
-#include "samplets/geometry/cluster_tree.hpp"
-#include "samplets/simd/pack.hpp"
+#include "samplets/geometry/best_candidates.hpp"
 
 namespace samplets {
 
@@ -27,17 +26,16 @@ inline unsigned lanes_before(Index first, Index end) {
 
 /// A search for the k nearest points among those that a filter admits. The filter has
 /// has_any(node) and lanes(first), the bits of the admitted among eight points.
-class NearestSearch {
+template <class Best>
+class Search : public Best {
+  using Best::bound_;
+
  public:
   /// Starts at the node `home` and works upwards, which is quickest from a leaf near x.
   template <class Filter>
   void run(const Tree& tree, const double* x, int k, double radius2, int home,
            const Filter& filter) {
-    k_ = k;
-    count_ = 0;
-    bound_ = radius2;
-    squares_.resize(k);
-    found_.resize(k);
+    Best::reset(k, radius2);
     const Box point{x, x, tree.dim()};
     if (filter.has_any(home)) descend(tree, point, home, filter);
     for (int i = home; i > 0 && !is_inside(tree.box(i), x); i = tree.node(i).parent) {
@@ -46,11 +44,8 @@ class NearestSearch {
       if (squared_distance(point, tree.box(sibling)) < bound_ && filter.has_any(sibling))
         descend(tree, point, sibling, filter);
     }
+    Best::settle(true);
   }
-
-  int count() const { return count_; }
-  int index(int i) const { return found_[i]; }
-  double squared(int i) const { return squares_[i]; }
 
  private:
   bool is_inside(const Box& box, const double* x) const {
@@ -68,14 +63,9 @@ class NearestSearch {
         const Octet squares = squared_distances(tree, first, point.low);
         unsigned mask =
             less_mask(squares, Octet(bound_)) & lanes_before(first, leaf.end) & filter.lanes(first);
-        double lane[8];
-        squares.store(lane);
-        for (; mask; mask &= mask - 1) {
-          const int j = __builtin_ctz(mask);
-          if (lane[j] < bound_) insert(lane[j], int(first + j));
-        }
+        Best::offer(squares, mask, first);
       }
-      return;
+      return Best::settle(false);
     }
     int near = tree.left(i), far = tree.right(i);
     double to_near = squared_distance(point, tree.box(near));
@@ -84,23 +74,10 @@ class NearestSearch {
     if (to_near < bound_ && filter.has_any(near)) descend(tree, point, near, filter);
     if (to_far < bound_ && filter.has_any(far)) descend(tree, point, far, filter);
   }
-
-  void insert(double square, int index) {
-    int slot = count_ < k_ ? count_++ : k_ - 1;
-    for (; slot > 0 && squares_[slot - 1] > square; --slot) {
-      squares_[slot] = squares_[slot - 1];
-      found_[slot] = found_[slot - 1];
-    }
-    squares_[slot] = square;
-    found_[slot] = index;
-    if (count_ == k_) bound_ = squares_[k_ - 1];
-  }
-
-  int k_ = 0, count_ = 0;
-  double bound_ = 0;
-  std::vector<double> squares_;
-  std::vector<int> found_;
 };
+
+using NearestSearch = Search<SortedBest>;
+using RoughSearch = Search<BatchedBest>;
 
 struct AdmitAll {
   bool has_any(int) const { return true; }

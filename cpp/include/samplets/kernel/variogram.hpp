@@ -111,7 +111,7 @@ class Variogram {
       }
       total.store(squares + i);
     };
-    using Wide = Pack<double, 4>;
+    using Wide = Pack<double, 8>;
     Index i = 0;
     for (; i + Wide::size <= count; i += Wide::size) step(Wide(0.0), i);
     for (; i < count; i += 8) step(Octet(0.0), i);

@@ -61,7 +61,7 @@ class Neighbourhoods {
       const Octet pivot = max(diagonal - dot(row(j), row(j), j), diagonal * Octet(kLeastPivot));
       const Octet inverse = one / square_root(max(pivot, Octet(1e-290)));
       inverse.store(inverse_pivots() + j * 8);
-      const auto finish = [&](int i, const Octet& known) {
+      const auto finish = [&](int i, const Octet& known) __attribute__((always_inline)) {
         const Octet entry =
             j == 0 ? Octet(0.0) - get(to_first, i) : get(to_first, i) + base - get(row(i), j);
         ((entry * present(i) * present(j) - known) * inverse).store(row(i) + j * 8);
