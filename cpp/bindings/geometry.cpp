@@ -1,6 +1,7 @@
 #include "bindings.hpp"
 #include "samplets/geometry/nested_nets.hpp"
 #include "samplets/geometry/ranking.hpp"
+#include "samplets/geometry/vicinity.hpp"
 
 void samplets::bindings::bind_geometry(py::module_& module) {
   constexpr auto view = py::return_value_policy::reference_internal;
@@ -39,6 +40,14 @@ void samplets::bindings::bind_geometry(py::module_& module) {
           [](const detail::Ranking& ranking, MatrixView queries,
              Eigen::Ref<const Eigen::VectorXd> limits, int k,
              int workers) { return ranking.nearest(queries, limits, k, interruptible(workers)); },
+          Released());
+  py::class_<detail::Vicinity>(module, "Vicinity", py::module_local())
+      .def(py::init<MatrixView, double>())
+      .def(
+          "contains",
+          [](const detail::Vicinity& vicinity, MatrixView points, int workers) {
+            return vicinity.contains(points, interruptible(workers));
+          },
           Released());
   py::class_<NestedNets>(module, "NestedNets", py::module_local())
       .def(py::init<const ClusterTree&>(), py::keep_alive<1, 2>())

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from .._multiscale.correction import Correction
 from .._multiscale.field import Field
 from .._runtime import checks
 from .._runtime.columns import Layout
+from .._runtime.native import core
 from .._runtime.resources import explained_memory_errors, require_memory
 from .._sample.coordinates import Coordinates, check_geographic
 from .._sample.fit_options import FitOptions
@@ -49,9 +51,8 @@ class Function:
     def unbanded(self, mapped: np.ndarray, levels: int, options: FitOptions) -> np.ndarray:
         total = self.field(mapped, levels, options.threads)
         corrections = self.corrections[: max(0, levels - len(self.field.widths))]
-        if corrections and len(mapped):
-            targets = PointSet(mapped, options.threads)
-            total[targets.order] += sum(each(targets, options) for each in corrections)
+        if corrections and (found := self._in_reach(mapped, options.threads)):
+            total[found[1]] += sum(each(found[0], options) for each in corrections)
         total *= self.scale
         total += self.trend(mapped)
         return total
@@ -83,11 +84,29 @@ class Function:
 
     def unbanded_gradient(self, mapped: np.ndarray, threads: int) -> np.ndarray:
         total = self.field.gradient(mapped, threads)
-        if self.corrections:
-            targets = PointSet(mapped, threads)
+        if self.corrections and (found := self._in_reach(mapped, threads)):
+            targets, rows = found
             for correction in self.corrections:
-                total[targets.order] += correction.gradient(targets, threads).reshape(total.shape)
+                total[rows] += correction.gradient(targets, threads).reshape(-1, *total.shape[1:])
         return total * self.scale + self.trend.gradient(mapped)
+
+    def _in_reach(self, mapped: np.ndarray, threads: int) -> tuple[PointSet, np.ndarray] | None:
+        """The points that a correction may reach, and their rows. After kriging they are few, and
+        sorting all would take longer than the sums."""
+        rows = np.arange(len(mapped))
+        if self.field.widths and len(mapped) > sum(each.centres.size for each in self.corrections):
+            rows = np.flatnonzero(self._vicinity.contains(mapped, threads))
+            mapped = mapped.take(rows, axis=0)
+        if len(rows) == 0:
+            return None
+        targets = PointSet(mapped, threads)
+        return targets, rows.take(targets.order)
+
+    @cached_property
+    def _vicinity(self) -> core.Vicinity:
+        centres = np.concatenate([each.centres.points for each in self.corrections])
+        reach = max(each.kernel._native.reach(each.cutoff) for each in self.corrections)
+        return core.Vicinity(centres, min(max(reach, 1e-150), 1e150))
 
     def _in_chunks(
         self,
@@ -105,15 +124,15 @@ class Function:
             step = self._chunk_size(row_size, options)
             for begin in range(0, len(x), step):
                 chunk = np.asarray(x[begin : begin + step], dtype=np.float64)
-                rows = np.arange(begin, begin + len(chunk))
+                rows: slice | np.ndarray = slice(begin, begin + step)
                 if self.coordinates.geographic:
                     check_geographic(chunk, "x", begin)
                 if not np.isfinite(chunk).all():
                     if np.isinf(chunk).any():
                         checks.require_finite(x, "x", np.finfo(np.float64).max, advice=None)
                     known = ~np.isnan(chunk).any(axis=1)
-                    out[rows[~known]] = np.nan
-                    chunk, rows = chunk[known], rows[known]
+                    out[rows] = np.nan
+                    chunk, rows = chunk[known], begin + np.flatnonzero(known)
                 if len(chunk):
                     out[rows] = evaluate(self.coordinates(chunk), chunk)
         for correction in self.corrections:

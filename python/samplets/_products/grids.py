@@ -84,7 +84,7 @@ class Grid:
     def nodes(self, window: Sequence[slice]) -> np.ndarray:
         """(..., d): the coordinates of a window of the array."""
         parts = [axis[part] for axis, part in zip(self.axes[::-1], window, strict=True)]
-        return np.stack(np.meshgrid(*parts, indexing="ij")[::-1], axis=-1)
+        return np.stack(np.meshgrid(*parts, indexing="ij", copy=False)[::-1], axis=-1)
 
     def sample(self, sampler: Sampler, window: Sequence[slice]) -> np.ndarray:
         nodes = self.nodes(window)

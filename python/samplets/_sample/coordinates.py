@@ -112,11 +112,16 @@ class Coordinates:
         with np.errstate(over="ignore", invalid="ignore"):
             if self.geographic:
                 out = unit_vectors(points)
+            elif np.array_equal(self.matrix, self.matrix[0, 0] * np.eye(len(self.matrix))):
+                out = np.array(points, np.float64, order="C")
+                for axis in np.flatnonzero(self.origin):  # NumPy is slow along short rows
+                    out[:, axis] -= self.origin[axis]
+                out *= self.matrix[0, 0]
             else:
                 out = times_matrix(points - self.origin, self.matrix)
-        sizes = np.abs(out)
-        out[sizes < _NEGLIGIBLE] = 0
-        out[~(sizes < _FAR_AWAY)] = _FAR_AWAY
+        out[(out < _NEGLIGIBLE) & (out > -_NEGLIGIBLE)] = 0
+        if out.size and not -_FAR_AWAY < out.min() <= out.max() < _FAR_AWAY:
+            out[~(np.abs(out) < _FAR_AWAY)] = _FAR_AWAY
         return out
 
     def inverse(self, mapped: np.ndarray) -> np.ndarray:

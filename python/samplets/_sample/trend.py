@@ -80,6 +80,8 @@ class Trend:
         return trend
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
+        if self.degree == 0:
+            return np.full((len(points), self.coefficients.shape[1]), self.coefficients[0])
         out = np.zeros((len(points), self.coefficients.shape[1]))
         for term, row in zip(self._terms(points), self.coefficients, strict=True):
             out += term[:, None] * row
