@@ -21,11 +21,11 @@ void samplets::bindings::bind_lattice(py::module_& module) {
           },
           Released());
   py::class_<LatticeMatrix>(module, "LatticeMatrix", py::module_local())
-      .def(py::init(
-          [](const Variogram& variogram, MatrixView points, double tolerance, int workers) {
-            const py::gil_scoped_release released;
-            return LatticeMatrix(variogram, points, {tolerance}, interruptible(workers));
-          }))
+      .def(py::init([](const Variogram& variogram, MatrixView points,
+                       Eigen::Ref<const Eigen::VectorXd> ridge, double tolerance, int workers) {
+        const py::gil_scoped_release released;
+        return LatticeMatrix(variogram, points, ridge, {tolerance}, interruptible(workers));
+      }))
       .def_property_readonly("nnz", &LatticeMatrix::nnz)
       .def(
           "multiply",

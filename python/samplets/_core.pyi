@@ -42,6 +42,10 @@ class Ranking:
     def ranks(self) -> ndarray: ...
     def nearest(self, queries: ndarray, limits: ndarray, k: int, threads: int, /) -> ndarray: ...
 
+class Vicinity:
+    def __init__(self, centres: ndarray, reach: float, /) -> None: ...
+    def contains(self, points: ndarray, threads: int, /) -> ndarray: ...
+
 class NestedNets:
     def __init__(self, tree: ClusterTree, /) -> None: ...
     @property
@@ -160,7 +164,13 @@ class LatticeSum:
 
 class LatticeMatrix:
     def __init__(
-        self, variogram: Variogram, points: ndarray, tolerance: float, threads: int, /
+        self,
+        variogram: Variogram,
+        points: ndarray,
+        ridge: ndarray,
+        tolerance: float,
+        threads: int,
+        /,
     ) -> None: ...
     @property
     def nnz(self) -> int: ...

@@ -35,8 +35,8 @@ def test_partial_sums_and_products_are_those_of_the_dense_matrix(seed, dim, size
     found = core.LatticeSum(variogram, points, weights, 1e-2, 1)
     exact = gaussian_sum(0.7, VARIANCES * (np.arange(12) < scales), points, points) @ weights
     assert abs(found.partial(points, scales, 1)[:, 0] - exact).max() < 0.02 * size**0.5
-    product = core.LatticeMatrix(variogram, points, 1e-2, 1).multiply(weights, 1)
-    np.testing.assert_allclose(product, found.partial(points, 12, 1)[:, 0], atol=1e-11)
+    product = core.LatticeMatrix(variogram, points, np.ones(size), 1e-2, 1).multiply(weights, 1)
+    np.testing.assert_allclose(product - weights, found.partial(points, 12, 1)[:, 0], atol=1e-9)
 
 
 @pytest.mark.parametrize("dim", [1, 2, 3])
@@ -74,3 +74,13 @@ def test_local_kriging_and_its_derivatives(rng):
     np.testing.assert_allclose(found[..., 0], dense(np.zeros(13)), rtol=1e-9, atol=1e-12)
     slopes = np.stack([(dense(h) - dense(-h)) / 2e-5 for h in 1e-5 * np.eye(13)], axis=-1)
     np.testing.assert_allclose(found[..., 1:], slopes, atol=1e-5)
+
+
+@given(seed=st.integers(0, 99), dim=st.integers(1, 3), reach=st.sampled_from([1e-17, 1e-9, 1e-4]))
+def test_vicinity_has_all_points_in_reach_and_few_others(seed, dim, reach):
+    rng = np.random.default_rng(seed)
+    centres = rng.normal(size=(50, dim)).round(1)
+    vicinity = core.Vicinity(centres, reach)
+    close = np.tile(centres, (20, 1)) + reach * rng.uniform(-0.5, 0.5, (1000, dim))
+    assert vicinity.contains(close, 2).all()
+    assert vicinity.contains(rng.normal(size=(1000, dim)), 2).mean() < 0.1

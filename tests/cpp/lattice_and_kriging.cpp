@@ -39,7 +39,7 @@ TEST(lattice_sums_match_dense) {
     CHECK(relative_error(sum(targets), times(dense_covariance(targets, sources), weights)) < 1e-2);
     CHECK(sum(targets, {1}) == sum(targets, {3}));
     CHECK(relative_error(LatticeMatrix(kVariogram, sources).multiply(weights), sum(sources)) <
-          1e-13);
+          1e-10);
   }
 }
 

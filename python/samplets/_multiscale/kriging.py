@@ -6,6 +6,7 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -159,15 +160,23 @@ def _solve(
 ) -> _Solved:
     centres, threads = np.ascontiguousarray(seen.points.points), options.threads
     # Rounding in the sums is about 1e-9 of the range, and is left to refinement.
-    goal = (max(options.tol / 8, 1e-9) + _NOISE_SHARE * np.sqrt(seen.variances))[:, None]
+    goal: Any = max(options.tol / 8, 1e-9)
+    if seen.variances.any():
+        goal += _NOISE_SHARE * np.sqrt(seen.variances)[:, None]
+
+    def norm(r: np.ndarray, threads: int) -> np.ndarray:
+        if np.ndim(goal):
+            return core.column_maxima(r / goal, threads)
+        return core.column_maxima(r, threads) / goal
+
     rhs, most = seen.values[:, None], options.solver.max_iterations
-    matrix = core.LatticeMatrix(variogram.native, centres, _LATTICE_TOLERANCE, threads)
+    matrix = core.LatticeMatrix(variogram.native, centres, ridge, _LATTICE_TOLERANCE, threads)
     solution = conjugate_gradient(
-        partial(_product, matrix, ridge, threads),
+        partial(_product, matrix, threads),
         lambda r: factor.apply(r, threads),
         rhs,
-        norm=lambda r, threads: core.column_maxima(r / goal, threads),
-        reduction=1 / max(float(np.abs(rhs / goal).max()), 1),
+        norm=norm,
+        reduction=1 / max(float(norm(rhs, threads)[0]), 1),
         max_iterations=most if is_final else min(most, _PATIENCE),
         threads=threads,
     )
@@ -178,7 +187,5 @@ def _solve(
     return _Solved(column, np.bincount(seen.entry), solution.iterations, entries, bool(is_small))
 
 
-def _product(
-    matrix: core.LatticeMatrix, ridge: np.ndarray, threads: int, x: np.ndarray
-) -> np.ndarray:
-    return (matrix.multiply(x[:, 0], threads) + ridge * x[:, 0])[:, None]
+def _product(matrix: core.LatticeMatrix, threads: int, x: np.ndarray) -> np.ndarray:
+    return matrix.multiply(x[:, 0], threads)[:, None]

@@ -11,6 +11,14 @@ namespace samplets::detail {
 /// A scale's width over the side of its cubes. It has died away within one side.
 inline constexpr double kWidthOverSide = 0.15;
 
+/// Calls body(std::integral_constant<int, dim>), so that its loops are unrolled.
+template <class Body>
+void with_dimension(int dim, const Body& body) {
+  if (dim == 1) return body(std::integral_constant<int, 1>());
+  if (dim == 2) return body(std::integral_constant<int, 2>());
+  body(std::integral_constant<int, 3>());
+}
+
 struct Cube {
   std::array<std::int64_t, 3> corner{};  // in sides of its level
   int level = 0, parent = -1;
@@ -69,22 +77,31 @@ class BoxTree {
     return unit(axis, x) * double(std::int64_t(1) << cube.level) - double(cube.corner[axis]);
   }
 
-  /// The smallest cube that holds x, down to a level; -1 beyond all.
-  int find(const double* x, int deepest) const {
+  /// The cubes that held the last point. The next one of a grid shares most of them.
+  struct Trail {
     std::int64_t bits[3] = {};
+    int depth = 0, cubes[61] = {};
+  };
+
+  /// The smallest cube that holds x, down to a level; -1 beyond all.
+  int find(const double* x, int deepest, Trail& trail) const {
+    for (int a = 0; a < dim_; ++a)
+      if (const double u = unit(a, x[a]); !(u >= 0 && u < 1)) return -1;
+    std::int64_t *bits = trail.bits, changed = 1;
     for (int a = 0; a < dim_; ++a) {
-      const double u = unit(a, x[a]);
-      if (!(u >= 0 && u < 1)) return -1;
-      bits[a] = std::int64_t(u * 0x1p60);
+      const auto now = std::int64_t(unit(a, x[a]) * 0x1p60);
+      changed |= std::exchange(bits[a], now) ^ now;
     }
-    int found = 0;
-    for (int shift = 59; shift > 59 - deepest; --shift) {
+    int level = std::min(trail.depth, __builtin_clzll(changed) - 4), found = trail.cubes[level];
+    for (; level < deepest; trail.cubes[++level] = found) {
+      const int shift = 59 - level;
       const int child =
           cubes_[found].children[(bits[0] >> shift & 1) | (bits[1] >> shift & 1) << 1 |
                                  (bits[2] >> shift & 1) << 2];
       if (child < 0) break;
       found = child;
     }
+    trail.depth = level;
     return found;
   }
 

@@ -8,7 +8,9 @@ namespace samplets {
 /// It is symmetric only to its tolerance, since a source's leaf decides how its scales are summed.
 class LatticeMatrix {
  public:
+  /// `ridge`, if not empty, is added to the diagonal.
   LatticeMatrix(const Variogram& variogram, const MatrixView& points,
+                const Eigen::Ref<const Eigen::VectorXd>& ridge = Eigen::VectorXd(),
                 const LatticeOptions& options = {}, const Execution& execution = {})
       : variogram_(variogram),
         resolution_(options),
@@ -16,8 +18,10 @@ class LatticeMatrix {
         groups_(tree_, tree_.points(), tree_.levels(), execution),
         wide_(tree_, resolution_.cells, cubes_with_points()),
         near_(groups_.size()),
-        weights_(points.rows()) {
+        ridge_(ridge) {
     using namespace detail;
+    if (ridge.size() > 0) require_rows(ridge.size(), size(), "ridge");
+    weights_.reserve(size());
     const NarrowScales narrow(tree_, variogram_, resolution_.end, variogram_.scales());
     struct Scratch {
       NarrowScales::Pairs pairs;
@@ -51,25 +55,23 @@ class LatticeMatrix {
     require_rows(x.size(), size(), "x");
     const int* order = tree_.order().data();
     parallel_ranges(size(), 16384, execution, [&](Index begin, Index end) {
-      for (Index i = begin; i < end; ++i) weights_[i] = x[order[i]];
+      for (Index i = begin; i < end; ++i) weights_.data()[i] = x[order[i]];
     });
     wide_.compute(tree_, variogram_, weights_.data(), moments_, execution);
     Eigen::VectorXd out(size());
     with_dimension(tree_.dim(), [&](auto dimension) {
       constexpr int dim = dimension;
       parallel_ranges(groups_.size(), 16, execution, [&](Index begin, Index end) {
+        std::vector<double> room;
         for (Index g = begin; g < end; ++g) {
           const int *rows = groups_.rows() + groups_[g].begin, cube = groups_[g].cube;
-          for (int t = 0; t < groups_[g].end - groups_[g].begin; ++t)
-            out[order[rows[t]]] =
-                wide_.value<dim>(tree_, cube, tree_.points().row(rows[t]).data(), -1);
-          const Near& near = near_[g];
-          int e = 0;
-          for (const Run& run : near.runs) {
-            double total = 0;
-            for (; e < run.end; ++e) total += near.entries[e] * weights_[near.sources[e]];
-            out[order[rows[run.target]]] += total;
+          for (int t = 0; t < groups_[g].end - groups_[g].begin; ++t) {
+            const int i = order[rows[t]];
+            out[i] = wide_.value<dim>(tree_, cube, tree_.points().row(rows[t]).data(), -1) +
+                     (ridge_.size() > 0 ? ridge_[i] * x[i] : 0);
           }
+          near_[g].multiply(weights_.data(), room,
+                            [&](int target, double total) { out[order[rows[target]]] += total; });
         }
       });
     });
@@ -77,21 +79,52 @@ class LatticeMatrix {
   }
 
  private:
-  struct Run {
-    int target, end;
-  };
+  /// The narrow scales of one group. The last bits of an entry give its place among the group's
+  /// sources, which saves a third of the memory and leaves it ten digits.
   struct Near {
+    static constexpr std::uint64_t kPlace = (1 << 20) - 1;
+    struct Run {
+      int target, end;
+    };
     std::vector<Run> runs;
     std::vector<int> sources;
-    std::vector<double> entries;
+    std::vector<std::uint64_t> entries;
 
     void append(const detail::NarrowScales::Pairs& pairs) {
+      if (pairs.is_new_level)
+        sources.insert(sources.end(), pairs.around(), pairs.around() + pairs.around_count());
+      const Index first = Index(entries.size()),
+                  base = Index(sources.size()) - pairs.around_count();
+      detail::require(sources.size() <= kPlace, "too many sources lie close together");
+      entries.resize(first + pairs.count);
       const int* targets = pairs.targets();
-      for (Index p = 0; p < pairs.count; ++p)
+      for (Index p = 0; p < pairs.count; ++p) {
+        std::uint64_t bits;
+        std::memcpy(&bits, pairs.kernel() + p, sizeof bits);
+        entries[first + p] = (bits & ~kPlace) | (base + pairs.sources()[p]);
         if (p + 1 == pairs.count || targets[p + 1] != targets[p])
-          runs.push_back({targets[p], int(sources.size() + p + 1)});
-      sources.insert(sources.end(), pairs.sources(), pairs.sources() + pairs.count);
-      entries.insert(entries.end(), pairs.kernel(), pairs.kernel() + pairs.count);
+          runs.push_back({targets[p], int(first + p + 1)});
+      }
+    }
+
+    template <class Add>
+    void multiply(const double* weights, std::vector<double>& room, const Add& add) const {
+      room.resize(std::max(room.size(), sources.size()));
+      double* local = room.data();
+      for (std::size_t j = 0; j < sources.size(); ++j) local[j] = weights[sources[j]];
+      const std::uint64_t* entry = entries.data();
+      const auto term = [&](const std::uint64_t* at) {
+        double value;
+        std::memcpy(&value, at, sizeof value);
+        return value * local[*at & kPlace];
+      };
+      for (const Run& run : runs) {
+        const std::uint64_t* end = entries.data() + run.end;
+        double even = 0, odd = 0;
+        for (; end - entry >= 2; entry += 2) even += term(entry), odd += term(entry + 1);
+        if (entry != end) even += term(entry++);
+        add(run.target, even + odd);
+      }
     }
   };
 
@@ -108,8 +141,8 @@ class LatticeMatrix {
   detail::TargetGroups groups_;
   detail::WideScales wide_;
   std::vector<Near> near_;
-  std::vector<double> weights_;
-  detail::Buffer<double> moments_;
+  Eigen::VectorXd ridge_;
+  detail::Buffer<double> weights_, moments_;
 };
 
 }  // namespace samplets

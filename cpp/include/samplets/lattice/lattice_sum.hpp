@@ -97,7 +97,7 @@ class LatticeSum {
       const int target = pairs.targets()[p];
       double total = 0;
       for (; p < pairs.count && pairs.targets()[p] == target; ++p)
-        total += pairs.kernel()[p] * weights_[pairs.sources()[p]];
+        total += pairs.kernel()[p] * weights_[pairs.around()[pairs.sources()[p]]];
       out(rows[target], 0) += total;
     }
   }
@@ -105,7 +105,7 @@ class LatticeSum {
   void add_slopes(const detail::NarrowScales::Pairs& pairs, const MatrixView& targets,
                   const int* rows, Matrix& out) const {
     for (Index p = 0; p < pairs.count; ++p) {
-      const int row = rows[pairs.targets()[p]], j = pairs.sources()[p];
+      const int row = rows[pairs.targets()[p]], j = pairs.around()[pairs.sources()[p]];
       for (int a = 0; a < tree_.dim(); ++a)
         out(row, a) += pairs.kernel()[p] * weights_[j] * (targets(row, a) - tree_.points()(j, a));
     }

@@ -15,8 +15,13 @@ class NarrowScales {
     /// Of the pairs that visit() is given.
     Index count = 0;
     const int* targets() const { return targets_.data(); }  // from the start of the group
-    const int* sources() const { return sources_.data(); }  // in the tree's order
+    const int* sources() const { return sources_.data(); }  // as places in around()
     const double* kernel() const { return squares_.data(); }
+    /// The sources that the group may reach on the current level, in the tree's order.
+    const int* around() const { return around_.indices.data(); }
+    Index around_count() const { return around_.count; }
+    /// Whether around() has changed since the last batch.
+    bool is_new_level = false;
 
    private:
     friend class NarrowScales;
@@ -58,7 +63,7 @@ class NarrowScales {
       const double reach2 = 2 * end_ * std::pow(variogram_.width(first), 2);
       gather_leaves(tree_[i], all, reach2, pairs.around_);
       if (pairs.around_.count == 0) continue;
-      pairs.count = 0;
+      pairs.count = 0, pairs.is_new_level = true;
       for (int begin = 0; begin < count; begin += kRun) {
         const int end = std::min(count, begin + kRun);
         keep_near(Bounds<Dim>(targets, rows + begin, end - begin), reach2, pairs);
@@ -67,7 +72,7 @@ class NarrowScales {
         if (pairs.count < kBatch && end < count) continue;
         evaluate(first, slopes, pairs);
         visit();
-        pairs.count = 0;
+        pairs.count = 0, pairs.is_new_level = false;
       }
     }
   }
@@ -130,7 +135,10 @@ class NarrowScales {
       }
       const unsigned mask = less_mask(square, Octet(1.0001 * reach2));
       for (int a = 0; a < Dim; ++a) store_selected(x[a], mask, to.axis(a) + count);
-      store_selected(from.indices.data() + j, mask, to.indices.data() + count);
+      int places[8];
+      SAMPLETS_UNROLL
+      for (int i = 0; i < 8; ++i) places[i] = int(j) + i;
+      store_selected(places, mask, to.indices.data() + count);
       count += __builtin_popcount(mask);
     }
     to.count = count;

@@ -19,7 +19,9 @@ class TargetGroups {
     std::vector<int> cubes(targets.rows()), next(tree.size() + 1, 0);
     parallel_ranges(targets.rows(), 4096, execution, [&](Index begin, Index end) {
       require_coordinates(targets.middleRows(begin, end - begin));
-      for (Index i = begin; i < end; ++i) cubes[i] = tree.find(targets.row(i).data(), deepest);
+      BoxTree::Trail trail;
+      for (Index i = begin; i < end; ++i)
+        cubes[i] = tree.find(targets.row(i).data(), deepest, trail);
     });
     for (const int cube : cubes) next[cube + 1] += cube >= 0;
     std::partial_sum(next.begin(), next.end(), next.begin());
@@ -30,7 +32,9 @@ class TargetGroups {
     for (int i = 0; i < int(cubes.size()); ++i)
       if (cubes[i] >= 0) rows_[next[cubes[i]]++] = i;
     parallel_ranges(size(), 16, execution, [&](Index begin, Index end) {
-      for (Index g = begin; g < end; ++g) sort_by_place(tree, targets, groups_[g]);
+      with_dimension(tree.dim(), [&](auto dim) {
+        for (Index g = begin; g < end; ++g) sort_by_place<dim>(tree, targets, groups_[g]);
+      });
     });
   }
 
@@ -43,14 +47,18 @@ class TargetGroups {
   static constexpr int kLargest = 2048;
 
   /// Along a Z curve of 64 cells.
+  template <int Dim>
   void sort_by_place(const BoxTree& tree, const MatrixView& targets, const Group& group) {
-    const int dim = tree.dim(), bits = 6 / dim, count = group.end - group.begin;
+    constexpr int dim = Dim, bits = 6 / dim;
+    const int count = group.end - group.begin;
     int cells[kLargest], rows[kLargest], next[65] = {};
     for (int i = 0; i < count; ++i) {
       rows[i] = rows_[group.begin + i];
       cells[i] = 0;
+      SAMPLETS_UNROLL
       for (int a = 0; a < dim; ++a) {
         const int place = int(tree.local(tree[group.cube], a, targets(rows[i], a)) * (1 << bits));
+        SAMPLETS_UNROLL
         for (int bit = 0; bit < bits; ++bit) cells[i] |= (place >> bit & 1) << (bit * dim + a);
       }
       ++next[cells[i] + 1];

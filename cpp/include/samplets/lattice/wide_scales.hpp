@@ -5,14 +5,6 @@
 
 namespace samplets::detail {
 
-/// Calls body(std::integral_constant<int, dim>), so that its loops are unrolled.
-template <class Body>
-void with_dimension(int dim, const Body& body) {
-  if (dim == 1) return body(std::integral_constant<int, 1>());
-  if (dim == 2) return body(std::integral_constant<int, 2>());
-  body(std::integral_constant<int, 3>());
-}
-
 /// Each cube ends with one spline for its own scale and all wider ones, so a target costs the same
 /// for any number of scales.
 class WideScales {
