@@ -9,6 +9,7 @@ from ._products import grids as _grids
 from ._runtime.installation import get_cmake_dir, get_include, show_config
 from ._runtime.version import __version__
 from .basis import SampletBasis
+from .compression import compress
 from .exceptions import ConvergenceWarning, DataWarning
 from .interpolator import MultiscaleInterpolator, load
 from .kernels import Matern
@@ -16,7 +17,7 @@ from .options import SolverOptions
 from .report import LevelReport, Report
 
 if _TYPE_CHECKING:
-    from .compression import CompressedMatrix, compress
+    from .compression import CompressedMatrix
 
 __all__ = [
     "CompressedMatrix",
@@ -42,9 +43,9 @@ _sys.modules[f"{__name__}._grids"] = _grids
 
 def __getattr__(name: str) -> _Any:
     """What needs SciPy or an extra is imported on first use: that takes longer than a small fit."""
-    if name in ("CompressedMatrix", "compress"):
+    if name == "CompressedMatrix":
         return getattr(_import_module(f"{__name__}.compression"), name)
-    if name in ("compression", "distributed", "io", "plot", "sklearn"):
+    if name in ("distributed", "io", "plot", "sklearn"):
         return _import_module(f"{__name__}.{name}")
     raise AttributeError(f"module 'samplets' has no attribute {name!r}")
 

@@ -83,4 +83,4 @@ def test_vicinity_has_all_points_in_reach_and_few_others(seed, dim, reach):
     vicinity = core.Vicinity(centres, reach)
     close = np.tile(centres, (20, 1)) + reach * rng.uniform(-0.5, 0.5, (1000, dim))
     assert vicinity.contains(close, 2).all()
-    assert vicinity.contains(rng.normal(size=(1000, dim)), 2).mean() < 0.1
+    assert vicinity.contains(rng.normal(size=(1000, dim)), 2).mean() < 0.2

@@ -10,6 +10,7 @@ import numpy as np
 from .._runtime.native import core
 from .._sample.fit_options import Compression
 from .._sample.point_set import PointSet
+from ..compression import _native_matrix
 
 
 class Operator(Protocol):
@@ -56,8 +57,6 @@ class SampletOperator:
     def __init__(
         self, kernel: core.Matern, points: PointSet, compression: Compression, threads: int
     ) -> None:
-        from ..compression import _native_matrix  # which imports SciPy
-
         self.threads = threads
         self.threshold = compression.threshold
         self.basis = points.basis(compression.q, threads)
