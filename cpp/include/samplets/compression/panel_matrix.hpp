@@ -38,7 +38,7 @@ class PanelMatrix {
           for (int j = 0; j < run.width; ++j)
             local_x[c * group.width + run.local + j] = x ? (*x)(run.global + j, c) : 0;
       }
-      each_panel(group, [&](const PanelGroup::Rows& rows, auto exact, auto rounded) {
+      each_panel(group, [&](const PanelGroup::Rows& rows, auto exact, auto rounded, auto coarse) {
         double* totals = scratch.totals.reserve(rows.count * 9);
         double* local_u = totals + rows.count * 8;
         for (Index c = 0; c < k; ++c) {
@@ -47,6 +47,7 @@ class PanelMatrix {
           double* local_v = partial + c * width_ + starts_[g];
           multiply_slabs(exact, rows.count, local_x + c * group.width, totals, local_u, local_v);
           multiply_slabs(rounded, rows.count, local_x + c * group.width, totals, local_u, local_v);
+          multiply_slabs(coarse, rows.count, local_x + c * group.width, totals, local_u, local_v);
           for (int i = 0; y && i < rows.count; ++i)
             (*y)(rows.first + i, c) += sum(Octet::load(totals + i * 8));
         }
@@ -68,30 +69,33 @@ class PanelMatrix {
       std::vector<Index> global;
       for (const ColumnMap::Run& run : group.runs)
         for (int j = 0; j < run.width; ++j) global.push_back(run.global + j);
-      each_panel(group, [&](const PanelGroup::Rows& rows, auto exact, auto rounded) {
+      each_panel(group, [&](const PanelGroup::Rows& rows, auto exact, auto rounded, auto coarse) {
         const auto visit_slabs = [&](auto slabs) {
+          using Kind = typename decltype(slabs)::Kind;
           for (Index e = 0; e < Index(slabs.count) * rows.count * 8; ++e)
-            if (slabs.entries[e] != 0)
-              visit(rows.first + e / 8 % rows.count,
-                    global[slabs.columns[e / 8 / rows.count * 8 + e % 8]],
-                    double(slabs.entries[e]));
+            if (const int column = slabs.columns[e / 8 / rows.count * 8 + e % 8];
+                slabs.entries[e] != 0)
+              visit(rows.first + e / 8 % rows.count, global[Kind::number(column)],
+                    double(slabs.entries[e]) * Kind::unit(column));
         };
         visit_slabs(exact);
         visit_slabs(rounded);
+        visit_slabs(coarse);
       });
     }
   }
 
   Index entries() const {
     Index total = 0;
-    for (const PanelGroup& g : groups_) total += g.exact.entry_count + g.rounded.entry_count;
+    for (const PanelGroup& g : groups_)
+      total += g.exact.entry_count + g.rounded.entry_count + g.coarse.entry_count;
     return total;
   }
 
   Index bytes() const {
     Index total = 0;
     for (const PanelGroup& g : groups_)
-      total += g.exact.bytes() + g.rounded.bytes() + g.panels.size() * sizeof(g.panels[0]) +
+      total += g.slab_bytes() + g.panels.size() * sizeof(g.panels[0]) +
                g.runs.size() * (sizeof(g.runs[0]) + sizeof(Summand));
     return total;
   }
@@ -106,6 +110,7 @@ class PanelMatrix {
   };
   template <class T>
   struct SlabRange {
+    using Kind = Slabs<T>;
     const T* entries;
     const int* columns;
     int count;
@@ -119,12 +124,15 @@ class PanelMatrix {
   static void each_panel(const PanelGroup& group, const Visit& visit) {
     SlabRange<double> exact{group.exact.entries.data(), group.exact.columns.data(), 0};
     SlabRange<float> rounded{group.rounded.entries.data(), group.rounded.columns.data(), 0};
+    SlabRange<std::int16_t> coarse{group.coarse.entries.data(), group.coarse.columns.data(), 0};
     for (const PanelGroup::Rows& rows : group.panels) {
       exact.count = rows.exact_slabs;
       rounded.count = rows.rounded_slabs;
-      visit(rows, exact, rounded);
+      coarse.count = rows.coarse_slabs;
+      visit(rows, exact, rounded, coarse);
       exact.advance(rows.count);
       rounded.advance(rows.count);
+      coarse.advance(rows.count);
     }
   }
 
@@ -134,8 +142,15 @@ class PanelMatrix {
                              const double* u, double* v) {
     const T* entry = slabs.entries;
     for (int s = 0; s < slabs.count; ++s) {
-      const int* columns = slabs.columns + s * 8;
-      const Octet gathered = gather_octet(x, columns);
+      int columns[8];
+      float units[8];
+      SAMPLETS_UNROLL
+      for (int j = 0; j < 8; ++j) {
+        columns[j] = Slabs<T>::number(slabs.columns[s * 8 + j]);
+        units[j] = Slabs<T>::unit(slabs.columns[s * 8 + j]);
+      }
+      const Octet unit = Slabs<T>::kIsScaled ? load_octet(units) : Octet(1.0);
+      const Octet gathered = gather_octet(x, columns) * unit;
       Octet transposed(0.0);
       for (int i = 0; i < rows; ++i, entry += 8) {
         // The hardware's own prefetcher stops at every page.
@@ -145,7 +160,7 @@ class PanelMatrix {
         transposed = mul_add(a, Octet(u[i]), transposed);
       }
       double lane[8];
-      transposed.store(lane);
+      (transposed * unit).store(lane);
       SAMPLETS_UNROLL
       for (int j = 0; j < 8; ++j) v[columns[j]] += lane[j];
     }

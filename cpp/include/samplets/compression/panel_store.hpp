@@ -1,8 +1,9 @@
-// Keeps the panels of a sweep, without their small columns and mostly in single precision.
+// Keeps the panels of a sweep, without their small columns and with no more bits than each needs.
 #pragma once
 
 #include <array>
 #include <cstdio>
+#include <numeric>
 
 #include "samplets/compression/admissibility.hpp"
 #include "samplets/compression/panel.hpp"
@@ -26,9 +27,20 @@ class MatrixTooLarge : public std::bad_alloc {
 namespace samplets::detail {
 
 /// A slab is eight columns of a panel, row by row, so that the product vectorises for any number
-/// of rows. Columns are numbered within the group.
+/// of rows. Columns are numbered within the group. One of integers has a power of two for its unit,
+/// whose exponent fills the bits above that number.
 template <class T>
 struct Slabs {
+  static constexpr bool kIsScaled = std::is_integral_v<T>;
+  static constexpr int kMostColumns = 1 << 23;
+  static int number(int column) { return kIsScaled ? column & (kMostColumns - 1) : column; }
+  static float unit(int column) {
+    const int bits = kIsScaled ? column & -kMostColumns : 127 << 23;
+    float out;
+    std::memcpy(&out, &bits, sizeof out);
+    return out;
+  }
+
   Buffer<T> entries;
   Buffer<int> columns;
   Index entry_count = 0, count = 0;
@@ -42,10 +54,19 @@ struct Slabs {
       const bool exists = j < Index(chosen.size());
       T* lane = to + j / 8 * rows * 8 + j % 8;
       index[j] = chosen[exists ? j : 0].second;
-      if (exists)
-        for (int i = 0; i < rows; ++i) lane[i * 8] = T(chosen[j].first[i]);
-      else
+      if (!exists) {
         for (int i = 0; i < rows; ++i) lane[i * 8] = 0;
+      } else if constexpr (kIsScaled) {
+        const double* from = chosen[j].first;
+        const float largest = float(Eigen::VectorXd::Map(from, rows).cwiseAbs().maxCoeff() / 16380);
+        int bits;
+        std::memcpy(&bits, &largest, sizeof bits);
+        index[j] |= bits & -kMostColumns;
+        const double factor = 1.0 / unit(index[j]);
+        for (int i = 0; i < rows; ++i) lane[i * 8] = T(int(from[i] * factor + 32768.5) - 32768);
+      } else {
+        for (int i = 0; i < rows; ++i) lane[i * 8] = T(chosen[j].first[i]);
+      }
     }
     entry_count += slabs * rows * 8;
     count += slabs;
@@ -68,13 +89,16 @@ struct Slabs {
 struct PanelGroup {
   struct Rows {
     Index first;
-    int count, exact_slabs, rounded_slabs;
+    int count, exact_slabs, rounded_slabs, coarse_slabs;
   };
   std::vector<Rows> panels;
   Slabs<double> exact;
   Slabs<float> rounded;
+  Slabs<std::int16_t> coarse;
   std::vector<ColumnMap::Run> runs;
   int width = 0;
+
+  Index slab_bytes() const { return exact.bytes() + rounded.bytes() + coarse.bytes(); }
 };
 
 /// The sink of a sweep. Each panel may lose threshold^2 times the mean of its own squared norm and
@@ -85,7 +109,7 @@ class PanelStore {
     ColumnMap map;
     PanelGroup open;
     std::vector<double> squares;
-    std::vector<std::pair<const double*, int>> exact, rounded;
+    std::vector<std::pair<const double*, int>> exact, rounded, coarse;
   };
 
   /// With `diagonal`, the sweep is one triangle L of L + L^T: diagonal blocks are halved.
@@ -110,6 +134,7 @@ class PanelStore {
     const Limits limits = choose_limits(node, panel, state.squares);
     state.exact.clear();
     state.rounded.clear();
+    state.coarse.clear();
     Eigen::MatrixXd halved;
     for (const Panel::Block& block : panel.blocks) {
       const bool is_diagonal = diagonal_ && block.node == node;
@@ -125,21 +150,26 @@ class PanelStore {
           continue;
         }
         const bool is_rounded = !is_diagonal && size < limits.exact && size > kFloatUnderflow;
-        (is_rounded ? state.rounded : state.exact)
-            .emplace_back(entries, state.map.local(columns_, block.node) + j);
+        const int local = state.map.local(columns_, block.node) + j;
+        const bool is_coarse = size < limits.rounded && local < Slabs<std::int16_t>::kMostColumns;
+        (!is_rounded ? state.exact
+         : is_coarse ? state.coarse
+                     : state.rounded)
+            .emplace_back(entries, local);
       }
     }
     state.open.panels.push_back({filter.coefficient, rows,
                                  state.open.exact.append(state.exact, rows),
-                                 state.open.rounded.append(state.rounded, rows)});
+                                 state.open.rounded.append(state.rounded, rows),
+                                 state.open.coarse.append(state.coarse, rows)});
   }
 
   void finish(int group, State& state) {
     check_memory(state.open);
     const int width = state.map.size();
-    groups_[group] = std::make_unique<PanelGroup>(
-        PanelGroup{std::exchange(state.open.panels, {}), state.open.exact.release(),
-                   state.open.rounded.release(), state.map.release(), width});
+    groups_[group] = std::make_unique<PanelGroup>(PanelGroup{
+        std::exchange(state.open.panels, {}), state.open.exact.release(),
+        state.open.rounded.release(), state.open.coarse.release(), state.map.release(), width});
   }
 
   std::vector<PanelGroup> release() {
@@ -154,7 +184,7 @@ class PanelStore {
   void check_memory(const PanelGroup& group) {
     Index rows = 0;
     for (const PanelGroup::Rows& panel : group.panels) rows += panel.count;
-    const double bytes = double(bytes_ += group.exact.bytes() + group.rounded.bytes());
+    const double bytes = double(bytes_ += group.slab_bytes());
     const double done = double(rows_done_ += rows);
     const double projected = bytes * double(rows_.tree().size()) / std::max(done, 1.0);
     if (bytes > max_bytes_ || (done > 8000 && projected > 2 * max_bytes_))
@@ -169,7 +199,7 @@ class PanelStore {
   }
   static constexpr int kFloatUnderflow = 1023 - 190;
   struct Limits {
-    int kept, exact;
+    int kept, rounded, exact;
   };
 
   Limits choose_limits(int node, const Panel& panel, const std::vector<double>& squares) const {
@@ -185,18 +215,25 @@ class PanelStore {
         if (!is_diagonal) mass[std::max(octave(squares[j]) - bottom, 0)] += squares[j];
       }
     }
-    double budget = threshold2_ * (own + share_ * rows_.filter(node).kept()) / 2;
-    // The mean squared relative error of rounding to float is below this.
-    constexpr double rounding = 0x1p-48 / 3;
-    int kept = 0;
-    for (double allowed = 0.75 * budget; kept < kBins && mass[kept] <= allowed; ++kept) {
-      allowed -= mass[kept];
-      budget -= mass[kept];
-    }
-    int exact = kept;
-    for (; exact < kBins && rounding * mass[exact] <= budget; ++exact)
-      budget -= rounding * mass[exact];
-    return {kept > 0 ? bottom + kept : 0, exact > 0 ? bottom + exact : 0};
+    const int rows = rows_.filter(node).kept();
+    const double budget = threshold2_ * (own + share_ * rows) / 2;
+    // The mean squared relative errors of rounding to 16 bits and to float are below these.
+    const double coarse = rows * 0x1p-30 / 5, fine = 0x1p-48 / 3;
+    // At each of the three limits, a byte that is saved costs the same error.
+    const int to_coarse = -std::ilogb(coarse), to_fine = 1 - std::ilogb(fine);
+    std::partial_sum(mass.begin(), mass.end(), mass.begin());
+    const auto below = [&](int bin) { return bin > 0 ? mass[std::min(bin, kBins) - 1] : 0; };
+    const auto loss = [&](int kept, int rounded, int exact) {
+      return below(kept) + coarse * below(rounded) + fine * below(exact);
+    };
+    int kept = -to_fine;
+    while (kept < kBins && loss(kept + 1, kept + 1 + to_coarse, kept + 1 + to_fine) <= budget)
+      ++kept;
+    int rounded = kept + to_coarse, exact = kept + to_fine;
+    exact += loss(kept, rounded, exact + 1) <= budget;
+    rounded += loss(kept, rounded + 1, exact) <= budget;
+    const auto limit = [&](int bin) { return bin > 0 ? bottom + bin : 0; };
+    return {limit(kept), limit(rounded), limit(exact)};
   }
 
   const SampletTree &rows_, &columns_;

@@ -159,6 +159,25 @@ SAMPLETS_INLINE Octet load_octet(const float* from) {
   return out;
 }
 
+SAMPLETS_INLINE Octet load_octet(const std::int16_t* from) {
+  Octet out;
+#if defined(__AVX2__)
+  const __m256i wide = _mm256_cvtepi16_epi32(_mm_loadu_si128((const __m128i*)from));
+#endif
+#if defined(__AVX512F__)
+  out.r[0] = _mm512_maskz_cvtepi32_pd(0xFF, wide);
+#elif defined(__AVX2__)
+  out.r[0] = _mm256_cvtepi32_pd(_mm256_castsi256_si128(wide));
+  out.r[1] = _mm256_cvtepi32_pd(_mm256_extracti128_si256(wide, 1));
+#else
+  double lanes[8];
+  SAMPLETS_UNROLL
+  for (int i = 0; i < 8; ++i) lanes[i] = from[i];
+  out = Octet::load(lanes);
+#endif
+  return out;
+}
+
 SAMPLETS_INLINE Octet gather_octet(const double* from, const int* at) {
   Octet out(0.0);
   SAMPLETS_UNROLL
