@@ -26,9 +26,9 @@ def peak_bytes() -> int:
     return 1024 * int(words[words.index("VmHWM:") + 1])
 
 
-def timed(call: Callable[[], Any]) -> tuple[Any, float]:
+def timed(call: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[Any, float]:
     start = time.perf_counter()
-    return call(), time.perf_counter() - start
+    return call(*arguments, **options), time.perf_counter() - start
 
 
 def _fitter(method: str, options: dict[str, Any]) -> Callable[[np.ndarray, np.ndarray], Predictor]:

@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 import math
-import os
 import shutil
 
 import gap_workloads
-from harness import Bench
+from harness import HAS_DATA, Bench
 
 PEERS = ("SciPy Delaunay", "GMT -T0", "GMT -T0.35", "ferreus-rbf linear", "ferreus-rbf thin plate")
 
 
 def gap_names(bench: Bench) -> list[str]:
-    names = [*gap_workloads.ON_TERRAIN, *gap_workloads.ON_SURVEYS * ("SAMPLETS_DATA" in os.environ)]
+    names = [*gap_workloads.ON_TERRAIN, *gap_workloads.ON_SURVEYS * HAS_DATA]
     return names[:2] if bench.quick else names
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import math
+import os
 import subprocess
 import sys
 from collections import defaultdict
@@ -17,6 +18,7 @@ import numpy as np
 import workloads
 
 HERE = Path(__file__).parent
+HAS_DATA = bool(os.environ.get("SAMPLETS_DATA"))
 
 
 @dataclass
@@ -39,11 +41,23 @@ class Bench:
             np.savez(path, **vars(work))
         return str(path)
 
-    def measure(self, job: str, limit: float = 900, **arguments: Any) -> dict[str, Any]:
+    def measure(
+        self,
+        job: str,
+        limit: float = 900,
+        environment: dict[str, str] | None = None,
+        **arguments: Any,
+    ) -> dict[str, Any]:
         """A job that fails gives NaN for every figure, and its reason as "failed"."""
         command = [sys.executable, str(HERE / "contenders.py"), job, json.dumps(arguments)]
         try:
-            done = subprocess.run(command, capture_output=True, text=True, timeout=limit)
+            done = subprocess.run(
+                command,
+                capture_output=True,
+                text=True,
+                timeout=limit,
+                env=os.environ | (environment or {}),
+            )
         except subprocess.TimeoutExpired:
             return defaultdict(lambda: math.nan, failed=f"over {limit:.0f} s")
         if done.returncode:

@@ -55,6 +55,32 @@ double read_bandwidth() {
          });
 }
 
+template <class Work>
+double flop_rate(const Work& work) {
+  detail::counted_flops = 0;
+  work(Execution{1});
+  const double flops = detail::counted_flops;
+  return flops / best_seconds([&] { work(Execution{}); });
+}
+
+/// The three loops of a default fit.
+void print_kriging_rates() {
+  const ClusterTree tree(Matrix(Matrix::Random(500000, 2)));
+  const Matrix points = tree.points(), x = Matrix::Random(tree.size(), 1);
+  const Variogram variogram(4, Eigen::pow(0.125, Eigen::ArrayXd::LinSpaced(16, 0, 15)).matrix());
+  Eigen::VectorXi levels(tree.size());
+  NestedNets nets(tree);
+  for (int level = 0; nets.fill_distance() > 0; ++level)
+    for (const int i : nets.refine(std::ldexp(1.0, -level))) levels[i] = level;
+  const InverseCholesky factor(variogram, tree, levels, 20);
+  LatticeMatrix matrix(variogram, points);
+  std::printf(R"("factor": %g, "lattice": %g, "apply": %g})", flop_rate([&](const Execution& on) {
+                InverseCholesky(variogram, tree, levels, 20, Eigen::VectorXd(), on);
+              }),
+              flop_rate([&](const Execution& on) { matrix.multiply(x.col(0), on); }),
+              (6 * 20 + 24) * double(tree.size()) / best_seconds([&] { factor.apply(x); }));
+}
+
 int main() {
   const double flops = peak_flops(), bandwidth = read_bandwidth();
   Matrix points(257 * 257, 2);
@@ -63,7 +89,7 @@ int main() {
   const Matern kernel(1.5, 2);
   const SampletBasis basis(points, 4);
   const CompressedMatrix matrix = compress(kernel, basis, {}, {1});
-  const double assembly_flops = detail::product_flops;
+  const double assembly_flops = detail::counted_flops;
   const double assembly = assembly_flops / best_seconds([&] { compress(kernel, basis); });
   const double product = double(matrix.nbytes()) / best_seconds([&] { matrix.multiply(x); });
 
@@ -72,6 +98,7 @@ int main() {
                        best_seconds([&] { kernel_sum(kernel, tree, tree, x, {1e-8}); });
   // With AVX-512, a value takes 29 instructions, each in the slot of one multiply-add.
   std::printf(
-      R"({"flops": %g, "bandwidth": %g, "assembly": %g, "product": %g, "pairs": %g, "sum": %g})",
+      R"({"flops": %g, "bandwidth": %g, "assembly": %g, "product": %g, "pairs": %g, "sum": %g, )",
       flops, bandwidth, assembly, product, pairs, 2 * 29 * pairs);
+  print_kriging_rates();
 }

@@ -1,4 +1,4 @@
-"""The share of the machine's limits that the three hot loops reach."""
+"""The share of the machine's limits that the hot loops reach."""
 
 from __future__ import annotations
 
@@ -24,6 +24,9 @@ def roofline(bench: Bench) -> None:
     found = json.loads(subprocess.check_output([program]))
     bench.table("Against the machine's limits", "loop", "reached", "limit", "share")
     for name, key, limit, unit in (
+        ("lattice product", "lattice", "flops", "GFlop/s"),
+        ("making the preconditioner, with its searches", "factor", "flops", "GFlop/s"),
+        ("applying the preconditioner", "apply", "bandwidth", "GB/s"),
         ("assembly (its block products only)", "assembly", "flops", "GFlop/s"),
         ("compressed product", "product", "bandwidth", "GB/s"),
         (

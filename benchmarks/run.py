@@ -7,19 +7,16 @@ from __future__ import annotations
 
 import argparse
 import math
-import os
 import sys
 import tempfile
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from harness import Bench
-from matplotlib.figure import Figure
+from harness import HAS_DATA, Bench
 
 LOCAL_PEERS = ("SciPy RBF, 50 neighbours", "SciPy Delaunay")
 THIN_PLATE, LINEAR = "ferreus-rbf thin plate", "ferreus-rbf linear"
-HAS_DATA = bool(os.environ.get("SAMPLETS_DATA"))
 
 
 def cells(result: dict[str, Any]) -> list[Any]:
@@ -52,68 +49,27 @@ def compression(bench: Bench) -> None:
             *cells(whole),
             "time "
             f"{bench.check('Algorithm 1 time', whole['seconds'] / theirs['seconds'], most=12)}, "
-            f"GB {bench.check('Algorithm 1 memory', whole['bytes'] / 1e9, most=8)}",
+            f"GB {bench.check('Algorithm 1 memory', whole['bytes'] / 1e9, most=4)}",
         ]
     )
 
 
 def fits(bench: Bench) -> None:
-    bench.table("Fit and evaluation", "data", "method", "s", "MB", "error", "against ferreus-rbf")
-    names = ["smooth", "rough", *["tracks"] * (HAS_DATA and not bench.quick), "rough3d"]
-    figure = Figure(figsize=(3.2 * len(names), 3.8), layout="constrained")
-    for name, axes in zip(names, figure.subplots(1, len(names)), strict=True):
-        data, rival = (
-            bench.data(name, bench.size(200_000, 20_000)),
-            LINEAR if "3d" in name else THIN_PLATE,
-        )
-        results = {
-            m: bench.measure("fit", 240, data=data, method=m)
-            for m in ("samplets", rival, *LOCAL_PEERS)
-        }
-        ours, theirs = results["samplets"], results[rival]
-        speed = bench.check(
-            f"{name} speed", theirs["seconds"] / ours["seconds"], least=1 if "3d" in name else 4
-        )
-        memory = bench.check(f"{name} memory", ours["bytes"] / theirs["bytes"], most=0.5)
-        error = bench.check(f"{name} error", ours["error"] / theirs["error"], most=1.1)
-        bench.row(
-            [
-                name,
-                f"samplets, ν = {ours['nu']:g}, η = {ours['eta']:g}",
-                *cells(ours),
-                f"speed {speed}, memory {memory}, error {error}",
-            ]
-        )
-        for (method, result), marker in zip(results.items(), "osD^", strict=True):
-            if method != "samplets":
-                bench.row(["", method, *cells(result), ""])
-            axes.semilogx(
-                result["seconds"],
-                result["error"] / ours["error"],
-                marker,
-                markersize=9,
-                label=method,
-            )
-        axes.set(
-            title=name,
-            xlabel="seconds",
-            yscale="log" if name == "smooth" else "linear",
-            xlim=(0.1, 300),
-        )
-    figure.axes[0].set_ylabel("error over that of samplets")
-    labels = ["samplets", "ferreus-rbf", *LOCAL_PEERS]
-    figure.legend(figure.axes[0].lines, labels, loc="outside lower center", ncols=4)
-    figure.savefig(bench.output / "fits.png", dpi=90)
+    """Beside the peers that are slower or local."""
+    methods = ("samplets", THIN_PLATE, *LOCAL_PEERS)
+    bench.table("Fit and evaluation: seconds, error", "data", *methods, "error over thin plate")
+    for name in ["smooth", "rough", *["tracks"] * (HAS_DATA and not bench.quick)]:
+        data = bench.data(name, bench.size(200_000, 20_000))
+        found = [bench.measure("fit", 240, data=data, method=m) for m in methods]
+        figures = (r.get("failed") or f"{r['seconds']:.3g}, {r['error']:.3g}" for r in found)
+        ratio = found[0]["error"] / found[1]["error"]
+        bench.row([name, *figures, bench.check(f"{name} error", ratio, most=1.1)])
 
 
 def scaling(bench: Bench) -> None:
     sizes = bench.size(300_000, 30_000), bench.size(3_000_000, 300_000)
-    small, big = (
-        bench.measure("fit", data=bench.data("rough", n, 10_000), nu=1.5, eta=2) for n in sizes
-    )
-    bench.table(
-        "Growth, on rough data with ν = 3/2 and η = 2", "points", "s", "MB", "error", "ratios"
-    )
+    small, big = (bench.measure("fit", data=bench.data("rough", n, 10_000)) for n in sizes)
+    bench.table("Growth, on rough data", "points", "s", "MB", "error", "ratios")
     bench.row([f"{sizes[0]:,}", *cells(small), ""])
     bench.row(
         [
@@ -126,8 +82,8 @@ def scaling(bench: Bench) -> None:
 
 
 def threads(bench: Bench) -> None:
-    data = bench.data("rough", bench.size(200_000, 20_000), 10_000)
-    bench.table("Threads (best of three)", "work", "one, s", "two, s", "speed-up", "serial share")
+    data = bench.data("rough", bench.size(1_000_000, 20_000), 10_000)
+    bench.table("Threads (best of three)", "work", "one, s", "two, s", "speed-up")
     for name, job, arguments, key, repeats in (
         ("assembly", "samplets_block", {"level": bench.size(8, 7)}, "seconds", 1),
         ("default fit", "fit", {"data": data}, "fit", 3),
@@ -137,16 +93,12 @@ def threads(bench: Bench) -> None:
             for _ in range(repeats)
         ]
         one, two = map(float, np.min(times, axis=0))
-        # Amdahl's law, which also counts any contention between the cores as serial.
-        bench.row(
-            [
-                name,
-                one,
-                two,
-                bench.check(f"{name} threads", one / two, least=1.7),
-                f"{max(2 * two / one - 1, 0):.0%}",
-            ]
-        )
+        bench.row([name, one, two, bench.check(f"{name} threads", one / two, least=1.7)])
+    # Threads that sleep when idle use no CPU time, so the time that one of two is idle shows.
+    asleep = {"OMP_WAIT_POLICY": "passive", "OPENBLAS_NUM_THREADS": "1"}
+    runs = [bench.measure("fit", environment=asleep, data=data, workers=2) for _ in range(3)]
+    share = min(2 * each["fit"] / each["cpu"] - 1 for each in runs)
+    bench.say(f"\nSerial share of the fit: {bench.check('serial share', share, most=0.05)}")
 
 
 def surveys(bench: Bench) -> None:
@@ -188,13 +140,10 @@ def surveys(bench: Bench) -> None:
 def large(bench: Bench) -> None:
     size = bench.size(10_000_000, 500_000)
     result = bench.measure("fit", 3000, data=bench.data("rough", size, 10_000))
-    bench.table(
-        "A large default fit, on rough data", "points", "ν, η", "s", "MB", "error", "misfit"
-    )
+    bench.table("A large default fit, on rough data", "points", "s", "MB", "error", "misfit")
     bench.row(
         [
             f"{size:,}",
-            f"{result['nu']:g}, {result['eta']:g}",
             *cells(result),
             bench.check("misfit", result["misfit"], most=1e-6),
         ]
@@ -268,11 +217,12 @@ def main() -> int:
     from cost_model import cost_model
     from gaps import gaps
     from roofline import roofline
+    from speed import speed
 
-    usual = [gaps, compression, fits, scaling, threads]
+    usual = [gaps, speed, compression, scaling, threads]
     sections = {
         each.__name__: each
-        for each in (*usual, large, surveys, cost_model, roofline, reuse, limits, cluster)
+        for each in (*usual, fits, large, surveys, cost_model, roofline, reuse, limits, cluster)
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="SECTION", help=f"any of {', '.join(sections)}")

@@ -99,9 +99,11 @@ class Variogram {
       rate *= 4;
     const auto step = [&](auto zero, Index i) {
       using P = decltype(zero);
+      count_flops(31 * P::size);
       const P x = min(P::load(squares + i) * P(rate), P(Rise::kSmall));
       P total = Rise::series(up_to_[wide + Rise::kLead], x), u = Rise::series(Rise::kSeries, x);
       for (int l = wide + 1; l < scales(); ++l) {
+        count_flops(8 * P::size);
         u = Rise::finer(u);
         total = mul_add(u, P(variance(l)), total);
         if (l >= wide + Rise::kLead && !any_less(u, P(1 - 1e-4))) {

@@ -47,6 +47,7 @@ class Neighbourhoods {
   }
 
   void factor(const Variogram& variogram) {
+    count_flops(8 * pairs() * (3 * dim_ + 8 + 2 * slots_ / 3));
     squared_distances(lower_.data());
     variogram.semivariances(lower_.data(), pairs() * 8);
     double* to_first = inverse_pivots() + slots_ * 8;

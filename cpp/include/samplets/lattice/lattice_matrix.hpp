@@ -109,6 +109,7 @@ class LatticeMatrix {
 
     template <class Add>
     void multiply(const double* weights, std::vector<double>& room, const Add& add) const {
+      detail::count_flops(2 * entries.size());
       room.resize(std::max(room.size(), sources.size()));
       double* local = room.data();
       for (std::size_t j = 0; j < sources.size(); ++j) local[j] = weights[sources[j]];

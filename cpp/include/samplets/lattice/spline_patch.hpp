@@ -88,6 +88,7 @@ class SplinePatch {
       for (int y = 0; y < (dim_ > 1 ? span : 1); ++y) {
         double* to = blurred + (z * span + y) * width_;
         const bool is_empty = !gather_line(around, y - reach, z - reach, line);
+        count_flops(is_empty ? 0 : 2 * width_ * (2 * reach + 1));
         for (int x = 0; x < width_; x += 8) {
           Octet total(0.0);
           for (int t = 0; t <= 2 * reach && !is_empty; ++t)
@@ -114,6 +115,7 @@ class SplinePatch {
       alignas(64) static constexpr double c[6][8] = {{-1, 5, -10, 10, -5, 1}, {5, -20, 30, -20, 5},
                                                      {-10, 20, 0, -20, 10},   {10, 20, -60, 20, 10},
                                                      {-5, -50, 0, 50, 5},     {1, 26, 66, 26, 1}};
+      count_flops(88 * Dim + 16 * (Dim == 1 ? 1 : Dim == 2 ? 6 : 42));  // with the use of it
       SAMPLETS_UNROLL
       for (int a = Dim - 1; a >= 0; --a) {
         const double scaled = place[a] * patch.cells_;
@@ -158,6 +160,7 @@ class SplinePatch {
           Octet total(0.0);
           for (int j = octet_bands[i / 8][0]; j < octet_bands[i / 8][1]; ++j)
             total = mul_add(Octet::load(&entries[j * stride + i]), Octet(from[j]), total);
+          count_flops(16 * (octet_bands[i / 8][1] - octet_bands[i / 8][0]));
           total.store(to + i);
         }
     }
@@ -171,6 +174,7 @@ class SplinePatch {
             for (int j = bands[i][0]; j < bands[i][1]; ++j)
               total = mul_add(Octet::load(from + j * length + x), Octet(entries[j * stride + i]),
                               total);
+            count_flops(16 * (bands[i][1] - bands[i][0]));
             total.store(to + x);
           }
     }

@@ -25,6 +25,14 @@ inline constexpr int kRegisterBytes = 32;
 inline constexpr int kRegisterBytes = 16;
 #endif
 
+/// For the benchmark, which counts on one thread.
+#ifdef SAMPLETS_COUNT_FLOPS
+inline thread_local double counted_flops = 0;
+inline void count_flops(std::int64_t flops) { counted_flops += double(flops); }
+#else
+inline void count_flops(std::int64_t) {}
+#endif
+
 template <class T, int Bytes = kRegisterBytes>
 struct RegisterOf {
   typedef T type __attribute__((vector_size(Bytes)));

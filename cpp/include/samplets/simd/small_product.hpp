@@ -44,16 +44,10 @@ void product_strip(Index inner, Index columns, Strided<const double> a, Strided<
   if (j < columns) product_tile<U, 1>(inner, a, {b.column(j), b.stride}, {c.column(j), c.stride});
 }
 
-#ifdef SAMPLETS_COUNT_FLOPS
-inline thread_local double product_flops = 0;  // for the benchmark
-#endif
-
 /// c = a b, where a is rows x inner and rows is a multiple of 8.
 inline void small_product(Index rows, Index inner, Index columns, Strided<const double> a,
                           Strided<const double> b, Strided<double> c) {
-#ifdef SAMPLETS_COUNT_FLOPS
-  product_flops += 2.0 * double(rows * inner * columns);
-#endif
+  count_flops(2 * rows * inner * columns);
   constexpr int lanes = kLanes<double>;
   // Five columns of this many registers, and their operands, fill the register file.
   constexpr Index tallest = lanes == 8 ? 4 : 2;
