@@ -58,13 +58,19 @@ def interpolate(
     tol = max(options.tol, _SMALLEST_TOLERANCE)
     residual, ones = values, np.ones(values.shape[1])
     ledger.misfit = float(core.column_maxima(residual, threads).max())
+    misses = None
     for level in range(len(hierarchy.radii) + _EXTRA_LEVELS):
         if ledger.misfit <= 0.9 * tol:
             break
         kernel = Matern(options.nu, options.eta * hierarchy.radius(level))
-        wanted = _needing_correction(hierarchy, level, residual, kernel, tol, threads)
-        if (count := int(np.count_nonzero(wanted))) == 0:
+        if misses is None:
+            misses = np.flatnonzero(((residual > tol / 2) | (residual < -tol / 2)).any(axis=1))
+        seeds = misses[hierarchy.entry.take(misses) <= level]
+        if len(seeds) == 0:
             continue
+        excess = np.abs(residual.take(seeds, axis=0)).max(axis=1) / tol
+        wanted = _needing_correction(hierarchy, level, seeds, excess, kernel, threads)
+        count, misses = int(np.count_nonzero(wanted)), None
         kept = cache.find(sites, level, wanted, count) if cache else None
         if kept is None:
             points, members = sites.subset(np.flatnonzero(wanted), threads)
@@ -82,20 +88,21 @@ def interpolate(
 
 
 def _needing_correction(
-    hierarchy: Hierarchy, level: int, residual: np.ndarray, kernel: Matern, tol: float, threads: int
+    hierarchy: Hierarchy,
+    level: int,
+    seeds: np.ndarray,
+    excess: np.ndarray,
+    kernel: Matern,
+    threads: int,
 ) -> np.ndarray:
-    """The net points with too large a residual, and those that correcting them would disturb."""
+    """The seeds, whose misfit is `excess` tolerances, and the net points that they would disturb."""
     sites = hierarchy.sites
     in_net = hierarchy.entry <= level
-    net = np.flatnonzero(in_net)
-    sizes = np.abs(residual.take(net, axis=0)).max(axis=1)
-    seeds = np.flatnonzero(sizes > tol / 2)
-    if len(seeds) == 0:
-        return np.zeros_like(in_net)
-    if len(seeds) > 0.4 * len(net) or len(net) <= 256:
+    size = hierarchy.sizes[min(level, len(hierarchy.sizes) - 1)]
+    if len(seeds) > 0.4 * size or size <= 256:
         return in_net
-    sources = PointSet(sites.rows(net.take(seeds)), threads)
-    strength = sizes.take(seeds).take(sources.order)[:, None] / tol
+    sources = PointSet(sites.rows(seeds), threads)
+    strength = excess.take(sources.order)[:, None]
     cutoff = min(0.01 / float(strength.max()), 1e-3)
     influence = core.kernel_sum(
         kernel._native, sites.tree, sources.tree, strength, cutoff, True, threads

@@ -72,7 +72,8 @@ def _warn_of_uneven_axes(points: np.ndarray) -> None:
     if len(points) < 20:
         return
     # Quantiles, so that one outlier does not look like a long axis.
-    low, high = np.quantile(points[:: 1 + len(points) // 5000], [0.1, 0.9], axis=0)
+    some = np.sort(points[:: 1 + len(points) // 5000], axis=0)
+    low, high = some[len(some) // 10], some[-1 - len(some) // 10]
     extents = np.where(high - low > 1e-12 * np.abs([low, high]).max(), high - low, np.nan)
     if np.isnan(extents).all() or np.nanmax(extents) < _SUSPECT_ASPECT * np.nanmin(extents):
         return

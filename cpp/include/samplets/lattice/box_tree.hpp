@@ -5,6 +5,7 @@
 
 #include "samplets/execution.hpp"
 #include "samplets/kernel/variogram.hpp"
+#include "samplets/simd/buffer.hpp"
 
 namespace samplets::detail {
 
@@ -41,17 +42,17 @@ class BoxTree {
     require(dim_ >= 1 && dim_ <= 3, "lattice sums take points of 1 to 3 coordinates");
     require(sources.rows() >= 1 && sources.rows() <= 2'000'000'000,
             "there must be 1 to 2,000,000,000 sources");
-    require_coordinates(sources);
-    place_root(variogram, sources);
+    place_root(variogram, sources, execution);
     require(variogram.scales() - root_scale_ <= 56,
             "the finest scale is too narrow for the extent of the sources");
     std::iota(order_.begin(), order_.end(), 0);
     cubes_.emplace_back().end = int(sources.rows());
     cubes_[0].neighbours[neighbour_count() / 2] = 0;
-    std::vector<int> spare(order_.size());
+    Scratch scratch;
+    scratch.rows.reserve(sources.rows()), scratch.octants.reserve(sources.rows());
     for (starts_ = {0}; starts_.back() < size();) {
       starts_.push_back(size());
-      add_level(sources, scale(levels()) < variogram.scales(), spare, execution);
+      add_level(sources, scale(levels()) < variogram.scales(), scratch, execution);
     }
     parallel_ranges(sources.rows(), 16384, execution, [&](Index begin, Index end) {
       for (Index i = begin; i < end; ++i)
@@ -109,14 +110,28 @@ class BoxTree {
   /// About what a cube costs, in pairs that share a cell, by dimension. Saved models depend on it.
   static constexpr std::int64_t kMostPairs[3] = {200, 700, 5000};
 
+  static constexpr Index kChunk = 8192;
+  struct Scratch {
+    Buffer<int> rows;
+    Buffer<unsigned char> octants;
+  };
+
   double unit(int axis, double x) const { return (x - origin_[axis]) * inverse_side_; }
 
-  void place_root(const Variogram& variogram, const MatrixView& sources) {
+  void place_root(const Variogram& variogram, const MatrixView& sources,
+                  const Execution& execution) {
+    Matrix ends(2 * ceil_div(sources.rows(), kChunk), dim_);
+    parallel_ranges(sources.rows(), kChunk, execution, [&](Index begin, Index end) {
+      const auto part = sources.middleRows(begin, end - begin);
+      require_coordinates(part);
+      for (int a = 0; a < dim_; ++a) {
+        ends(2 * begin / kChunk, a) = part.col(a).minCoeff();
+        ends(2 * begin / kChunk + 1, a) = part.col(a).maxCoeff();
+      }
+    });
     double low[3], high[3], extent = 0;
     for (int a = 0; a < dim_; ++a) {
-      low[a] = high[a] = sources(0, a);
-      for (Index i = 1; i < sources.rows(); ++i)
-        low[a] = std::min(low[a], sources(i, a)), high[a] = std::max(high[a], sources(i, a));
+      low[a] = ends.col(a).minCoeff(), high[a] = ends.col(a).maxCoeff();
       extent = std::max(extent, high[a] - low[a]);
     }
     const double reach = variogram.width(0) / kWidthOverSide;
@@ -126,11 +141,14 @@ class BoxTree {
     for (int a = 0; a < dim_; ++a) origin_[a] = (low[a] + high[a]) / 2 - 0.46871357 * side_;
   }
 
-  void add_level(const MatrixView& sources, bool has_scale, std::vector<int>& spare,
+  void add_level(const MatrixView& sources, bool has_scale, Scratch& scratch,
                  const Execution& execution) {
     const int first = starts_[levels() - 1], last = size();
     std::vector<std::array<int, 9>> bounds(last - first);
     std::vector<char> crowded(last - first);
+    const auto is_large = [&](const Cube& cube) {
+      return cube.end - cube.begin > std::max(kChunk, sources.rows() / 64);
+    };
     const Index grain = 1 + (last - first) / 256;
     parallel_ranges(last - first, grain, execution, [&](Index begin, Index end) {
       for (Index i = begin; i < end; ++i) crowded[i] = is_crowded(cubes_[first + i], sources);
@@ -144,9 +162,12 @@ class BoxTree {
         bool splits = scale(cube.level) < 0;
         for (const int n : cube.neighbours) splits |= n >= 0 && crowded[n - first];
         cube.is_leaf = !(splits && has_scale);
-        if (!cube.is_leaf) bounds[i] = sort_octants(cube, sources, spare);
+        if (!cube.is_leaf && !is_large(cube)) bounds[i] = sort_octants(cube, sources, scratch, {1});
       }
     });
+    for (int i = first; i < last; ++i)
+      if (!cubes_[i].is_leaf && is_large(cubes_[i]))
+        bounds[i - first] = sort_octants(cubes_[i], sources, scratch, execution);
     for (int i = first; i < last; ++i)
       for (int octant = 0; octant < 1 << dim_; ++octant) {
         const int* range = &bounds[i - first][octant];
@@ -169,20 +190,39 @@ class BoxTree {
     return pairs > kMostPairs[dim_ - 1];
   }
 
-  std::array<int, 9> sort_octants(const Cube& cube, const MatrixView& sources,
-                                  std::vector<int>& spare) {
-    std::array<int, 9> bounds{};
-    std::vector<unsigned char> octants(cube.end - cube.begin);
-    for (int i = cube.begin; i < cube.end; ++i) {
-      int octant = 0;
-      for (int a = 0; a < dim_; ++a) octant |= (local(cube, a, sources(order_[i], a)) >= 0.5) << a;
-      ++bounds[1 + (octants[i - cube.begin] = (unsigned char)octant)];
+  /// Stably, and in parallel if the cube has many sources.
+  std::array<int, 9> sort_octants(const Cube& cube, const MatrixView& sources, Scratch& scratch,
+                                  const Execution& execution) {
+    const Index count = cube.end - cube.begin;
+    int *order = order_.data() + cube.begin, *spare = scratch.rows.data() + cube.begin;
+    unsigned char* octants = scratch.octants.data() + cube.begin;
+    std::vector<std::array<int, 8>> next(ceil_div(count, kChunk));
+    const auto each_chunk = [&](const auto& body) {
+      count <= kChunk ? body(0, count) : parallel_ranges(count, kChunk, execution, body);
+    };
+    each_chunk([&](Index begin, Index end) {
+      std::array<int, 8> counts{};
+      with_dimension(dim_, [&](auto dim) {
+        for (Index i = begin; i < end; ++i) {
+          int octant = 0;
+          for (int a = 0; a < dim; ++a)
+            octant |= (local(cube, a, sources(order[i], a)) >= 0.5) << a;
+          ++counts[octants[i] = (unsigned char)octant];
+          spare[i] = order[i];
+        }
+      });
+      next[begin / kChunk] = counts;
+    });
+    std::array<int, 9> bounds;
+    for (int octant = 0, total = cube.begin; octant <= 8; ++octant) {
+      bounds[octant] = total;
+      for (auto& counts : next)
+        if (octant < 8) total += std::exchange(counts[octant], total);
     }
-    bounds[0] = cube.begin;
-    std::partial_sum(bounds.begin(), bounds.end(), bounds.begin());
-    std::array<int, 9> next = bounds;
-    for (int i = cube.begin; i < cube.end; ++i) spare[next[octants[i - cube.begin]]++] = order_[i];
-    std::copy(spare.begin() + cube.begin, spare.begin() + cube.end, order_.begin() + cube.begin);
+    each_chunk([&](Index begin, Index end) {
+      std::array<int, 8> places = next[begin / kChunk];
+      for (Index i = begin; i < end; ++i) order_[places[octants[i]]++] = spare[i];
+    });
     return bounds;
   }
 
