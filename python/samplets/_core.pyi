@@ -139,15 +139,19 @@ class InverseCholesky:
 
 def local_kriging(
     variogram: Variogram,
-    tree: ClusterTree,
+    points: ndarray,
+    values: ndarray,
+    variances: ndarray,
+    nugget: float,
+    ridge: float,
     targets: ndarray,
     members: ndarray,
-    values: ndarray,
-    noise: ndarray,
     derivatives: bool,
+    weights: bool,
     threads: int,
     /,
-) -> tuple[ndarray, ndarray, ndarray]: ...
+) -> tuple[ndarray, ndarray, ndarray, ndarray, ndarray]: ...
+def propagate(earlier: ndarray, weights: ndarray, draws: ndarray, threads: int, /) -> None: ...
 
 class LatticeSum:
     def __init__(

@@ -53,12 +53,13 @@ def test_local_kriging_and_its_derivatives(rng):
     tree, targets = core.ClusterTree(rng.random((60, 2)), 1), rng.random((11, 2))
     members = tree.nearest(targets, 9, 1)[0]
     members[0, 4:], members[1] = -1, -1
-    values, noise = rng.normal(size=(11, 9)), 0.01 * rng.random((11, 9))
+    members[2, 5] = members[2, 1]
+    values, noise = rng.normal(size=60), 0.01 * rng.random(60)
 
     def dense(logs):
         rows, variances = [], VARIANCES * np.exp(logs[:-1])
-        for target, near, y, own in zip(targets, members, values, noise, strict=True):
-            x, y, own = tree.points[near[near >= 0]], y[near >= 0], own[near >= 0]
+        for target, near in zip(targets, members, strict=True):
+            x, y, own = (each[np.unique(near[near >= 0])] for each in (tree.points, values, noise))
             inverse = np.linalg.inv(
                 gaussian_sum(1, variances, x, x) + np.diag(own * np.exp(logs[-1]))
             )
@@ -66,11 +67,21 @@ def test_local_kriging_and_its_derivatives(rng):
             rows.append([k @ inverse @ y, variances.sum() - k @ inverse @ k, y @ inverse @ y])
         return np.transpose(rows)
 
-    found = np.array(
-        core.local_kriging(
-            core.Variogram(1, VARIANCES), tree, targets, members, values, noise, True, 1
-        )
+    *found, _, weights = core.local_kriging(
+        core.Variogram(1, VARIANCES),
+        tree.points,
+        values,
+        noise,
+        1,
+        0,
+        targets,
+        members,
+        True,
+        True,
+        1,
     )
+    found = np.array(found)
+    np.testing.assert_allclose(np.sum(weights * values[members], axis=1), found[0, :, 0])
     np.testing.assert_allclose(found[..., 0], dense(np.zeros(13)), rtol=1e-9, atol=1e-12)
     slopes = np.stack([(dense(h) - dense(-h)) / 2e-5 for h in 1e-5 * np.eye(13)], axis=-1)
     np.testing.assert_allclose(found[..., 1:], slopes, atol=1e-5)

@@ -101,7 +101,7 @@ def krige_at(
     around = Neighbourhoods.of(sites, places, np.hstack(members), seen.values, seen.variances)
     found = around.predict(variogram, threads)
     model = found.variance[:, 0]
-    return found.mean[:, 0], model * found.amplitude[:, 0] * _calibration(
+    return found.mean[:, 0], model * found.amplitude()[:, 0] * _calibration(
         model, seen, variogram, threads
     )
 
@@ -121,7 +121,7 @@ def _calibration(
     knots = np.linspace(logs.min(), logs.max(), 16)
     weights = 1 / (1 + (np.log(model) - knots[:, None]) ** 2) ** 2
     ratios = np.einsum("kn,n->k", weights, squares) / np.einsum(
-        "kn,n->k", weights, found.amplitude[:, 0]
+        "kn,n->k", weights, found.amplitude()[:, 0]
     )
     return np.interp(logs, knots, ratios)
 

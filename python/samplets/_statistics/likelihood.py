@@ -53,13 +53,14 @@ def _scores(
     found.variance[:, [0, -1]] += nugget * trials.variances[:, None]
     found.variance[:, 0] += variogram.ridge
     errors = trials.values - found.mean[:, 0]
-    deviation = np.sqrt(found.variance[:, 0] * found.amplitude[:, 0])
+    amplitude = found.amplitude()
+    deviation = np.sqrt(found.variance[:, 0] * amplitude[:, 0])
     shifts = found.mean[:, 1:] / deviation[:, None]
-    stretches = sum(each[:, 1:] / each[:, :1] for each in (found.variance, found.amplitude))
+    stretches = sum(each[:, 1:] / each[:, :1] for each in (found.variance, amplitude))
     standard = errors / deviation
     weighted = standard * (found.freedom + 1) / (found.freedom + standard**2)
     # A calm place is mapped well by any kernel, so the rough places of each net decide.
-    roughness = found.amplitude[:, 0]
+    roughness = amplitude[:, 0]
     typical = (
         np.bincount(trials.nets, roughness)[trials.nets] / np.bincount(trials.nets)[trials.nets]
     )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from .._sample.point_set import PointSet
 
 # Real fields are calm here and rough there. So the variogram's amplitude is taken to vary from
 # place to place, and counts as much as this many neighbours in judging it: a Student-t process.
-_TRUST = 8.0
+TRUST = 8.0
 SITES_PER_NET, _NEIGHBOURS = 400, 24
 
 
@@ -24,17 +24,29 @@ class Predictions:
 
     mean: np.ndarray
     variance: np.ndarray  # without the target's own noise
-    amplitude: np.ndarray  # the factor on that variance which the neighbours' roughness calls for
-    freedom: np.ndarray  # (M,), of the t distribution
+    energy: np.ndarray  # of the neighbours' values, which the variogram expects to be their count
+    counts: np.ndarray  # (M,)
+    weights: np.ndarray  # of the members in the mean, if asked for
+
+    @property
+    def freedom(self) -> np.ndarray:
+        """(M,), of the t distribution."""
+        return TRUST + self.counts
+
+    def amplitude(self, trust: float = TRUST) -> np.ndarray:
+        """The factor on the variance which the neighbours' roughness calls for."""
+        out = self.energy.copy()
+        out[:, 0] += trust
+        return out / (trust + self.counts)[:, None]
 
 
 @dataclass(frozen=True)
 class Neighbourhoods:
-    sites: PointSet
+    points: np.ndarray
+    values: np.ndarray  # of the points, as are the variances of their noise
+    variances: np.ndarray
     targets: np.ndarray
     members: np.ndarray  # (M, k), the nearest first; -1 for none
-    values: np.ndarray  # of the members, as are the variances of their noise
-    variances: np.ndarray
 
     @classmethod
     def of(
@@ -45,41 +57,31 @@ class Neighbourhoods:
         values: np.ndarray,
         variances: np.ndarray | None,
     ) -> Neighbourhoods:
-        """Repeated and useless members are left out."""
-        noise = np.zeros(members.shape) if variances is None else variances[members]
-        order = np.argsort(members, axis=1, kind="stable")
-        is_repeat = np.zeros(members.shape, bool)
-        repeats = np.diff(np.take_along_axis(members, order, axis=1), axis=1) == 0
-        np.put_along_axis(is_repeat, order[:, 1:], repeats, axis=1)
-        is_out = is_repeat | (members < 0) | (noise >= USELESS)
-        order = np.argsort(is_out, axis=1, kind="stable")
-        members, noise = (
-            np.take_along_axis(np.where(is_out, none, each), order, axis=1)
-            for each, none in ((members, -1), (noise, 0))
-        )
-        return cls(sites, targets, members.astype(np.int32), values[members], noise)
+        """Useless members are left out."""
+        if variances is None:
+            return cls(sites.points, values, np.zeros(0), targets, members)
+        members = np.where(variances[members] < USELESS, members, -1)
+        return cls(sites.points, values, np.ascontiguousarray(variances), targets, members)
 
     def __getitem__(self, rows: slice) -> Neighbourhoods:
-        arrays = (self.targets, self.members, self.values, self.variances)
-        return Neighbourhoods(self.sites, *(each[rows] for each in arrays))
+        return replace(self, targets=self.targets[rows], members=self.members[rows])
 
     def predict(
-        self, variogram: Variogram, threads: int, *, nugget: float = 1.0, derivatives: bool = False
+        self,
+        variogram: Variogram,
+        threads: int,
+        *,
+        nugget: float = 1.0,
+        derivatives: bool = False,
+        weights: bool = False,
     ) -> Predictions:
         """`nugget` multiplies the variances of the noise."""
-        mean, variance, energy = core.local_kriging(
-            variogram.native,
-            self.sites.tree,
-            self.targets,
-            self.members,
-            self.values,
-            nugget * self.variances + variogram.ridge,
-            derivatives,
-            threads,
+        data = self.points, self.values, self.variances, nugget, variogram.ridge
+        return Predictions(
+            *core.local_kriging(
+                variogram.native, *data, self.targets, self.members, derivatives, weights, threads
+            )
         )
-        freedom = _TRUST + np.count_nonzero(self.members >= 0, axis=1)
-        energy[:, 0] += _TRUST
-        return Predictions(mean, variance, energy / freedom[:, None], freedom)
 
 
 def ranking(
@@ -104,7 +106,8 @@ class Trials:
     def of(cls, seen: Observations, last_net: int, threads: int) -> Trials:
         order = ranking(seen.points, seen.entry, seen.variances, threads)
         is_usable = (seen.variances < USELESS) & (order.ranks > order.ranks.min())
-        nets = [np.flatnonzero(is_usable & (seen.entry == net)) for net in range(last_net + 1)]
+        net = np.where(is_usable, seen.entry, -1).astype(np.int16)
+        nets = [np.flatnonzero(net == each) for each in range(last_net + 1)]
         rows = np.concatenate(
             [
                 each[np.linspace(0, len(each) - 1, min(len(each), SITES_PER_NET), dtype=int)]

@@ -10,43 +10,43 @@ namespace samplets::detail {
 /// the logarithm of scale l's variance, and the last by that of a factor on the neighbours' noise.
 struct Predictions {
   Matrix mean;
-  Matrix variance;  // of the error, without the target's own noise
-  Matrix energy;    // y^T K^-1 y of the neighbours' values, which is about their number
+  Matrix variance;         // of the error, without the target's own noise
+  Matrix energy;           // y^T K^-1 y of the neighbours' values, which is about their number
+  Eigen::VectorXi counts;  // of the neighbours, without repeats
+  Matrix weights;          // of the members in the mean, if asked for
+};
+
+struct KrigingData {
+  Eigen::Ref<const Eigen::MatrixXd, 0, Eigen::Stride<Eigen::Dynamic, Eigen::Dynamic>> points;
+  Eigen::Ref<const Eigen::VectorXd> values;
+  Eigen::Ref<const Eigen::VectorXd> variances;  // of the noise; empty for none
+  double nugget, ridge;                         // a point's noise is nugget * variance + ridge
 };
 
 class LocalKriging {
  public:
-  /// Row i of `members` has target i's neighbours, nearest first, and -1 for none. `values` and
-  /// `noise`, a variance, are theirs.
-  static Predictions run(const Variogram& variogram, const Tree& tree, const MatrixView& targets,
-                         const Eigen::Ref<const IndexMatrix>& members, const MatrixView& values,
-                         const MatrixView& noise, bool derivatives, const Execution& execution) {
-    const Index count = targets.rows();
-    const int k = int(members.cols());
-    require(targets.cols() == tree.dim(), "the targets must have the dimension of the points");
+  /// Row i of `members` has target i's neighbours, the nearest first. Repeats and -1 are skipped.
+  static Predictions run(const Variogram& variogram, const KrigingData& data,
+                         const MatrixView& targets, const Eigen::Ref<const IndexMatrix>& members,
+                         bool derivatives, bool weights, const Execution& execution) {
+    const Index count = targets.rows(), size = data.points.rows();
+    require(targets.cols() == data.points.cols(),
+            "the targets must have the dimension of the points");
     require_rows(members.rows(), count, "members");
-    require(k >= 1 && values.rows() == count && values.cols() == k && noise.rows() == count &&
-                noise.cols() == k,
-            "values and noise must have the shape of members");
-    require((members.array() < int(tree.size())).all(), "a member is out of range");
+    require_rows(data.values.size(), size, "values");
+    if (data.variances.size() > 0) require_rows(data.variances.size(), size, "variances");
+    require((members.array() < int(size)).all(), "a member is out of range");
     const Matrix shaped(count, derivatives ? variogram.scales() + 2 : 1);
-    Predictions out{shaped, shaped, shaped};
+    Predictions out{shaped, shaped, shaped, Eigen::VectorXi(count),
+                    Matrix::Zero(weights ? count : 0, members.cols())};
     parallel_for_with<LocalKriging>(ceil_div(count, 8), execution, [&](Index task, auto& self) {
       self.first_ = task * 8;
       self.lanes_ = int(std::min<Index>(8, count - self.first_));
-      self.systems_.reset(k + 1, tree.dim());
-      double* y = self.work_.reserve(3 * (k + 1) * 8);
-      std::fill_n(y, (k + 1) * 8, 0.0);
-      for (int lane = 0; lane < self.lanes_; ++lane) {
-        const Index i = self.first_ + lane;
-        for (int j = 0; j < k; ++j) {
-          if (members(i, j) < 0) continue;
-          self.systems_.set(j, lane, tree.axis(0) + members(i, j), tree.stride(), noise(i, j));
-          y[j * 8 + lane] = values(i, j);
-        }
-        self.systems_.set(k, lane, targets.row(i).data(), 1, 0);
-      }
+      self.fill(data, targets, members, out.counts);
       self.predict(variogram, out);
+      for (int lane = 0; weights && lane < self.lanes_; ++lane)
+        for (int slot = 0; slot < out.counts[self.first_ + lane]; ++slot)
+          out.weights(self.first_ + lane, self.places_[lane][slot]) = -self.a()[slot * 8 + lane];
       if (derivatives) self.differentiate(variogram, out);
     });
     return out;
@@ -57,6 +57,31 @@ class LocalKriging {
   /// The error is the sum of a[i] * value[i], and b is K^-1 y.
   double* a() { return work_.data() + systems_.slots() * 8; }
   double* b() { return work_.data() + systems_.slots() * 16; }
+
+  void fill(const KrigingData& data, const MatrixView& targets,
+            const Eigen::Ref<const IndexMatrix>& members, Eigen::VectorXi& counts) {
+    int most = 1;
+    for (int lane = 0; lane < lanes_; ++lane) {
+      const int* row = members.row(first_ + lane).data();
+      places_[lane].clear();
+      for (int j = 0; j < members.cols(); ++j)
+        if (row[j] >= 0 && std::find(row, row + j, row[j]) == row + j) places_[lane].push_back(j);
+      most = std::max(most, counts[first_ + lane] = int(places_[lane].size()));
+    }
+    systems_.reset(most + 1, int(targets.cols()));
+    double* y = work_.reserve(3 * (most + 1) * 8);
+    std::fill_n(y, (most + 1) * 8, 0.0);
+    for (int lane = 0; lane < lanes_; ++lane) {
+      for (int slot = 0; slot < counts[first_ + lane]; ++slot) {
+        const int i = members(first_ + lane, places_[lane][slot]);
+        const double noise = data.variances.size() > 0 ? data.nugget * data.variances[i] : 0;
+        systems_.set(slot, lane, data.points.data() + i * data.points.rowStride(),
+                     data.points.colStride(), noise + data.ridge);
+        y[slot * 8 + lane] = data.values[i];
+      }
+      systems_.set(most, lane, targets.row(first_ + lane).data(), 1, 0);
+    }
+  }
 
   void write(Predictions& out, int column, const Octet& mean, const Octet& variance,
              const Octet& energy) const {
@@ -119,6 +144,7 @@ class LocalKriging {
 
   Neighbourhoods systems_;
   Buffer<double> work_, pair_work_;
+  std::vector<int> places_[8];  // in each lane's row of members
   Index first_ = 0;
   int lanes_ = 0;
 };
