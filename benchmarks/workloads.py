@@ -84,6 +84,24 @@ def held_out(points: np.ndarray, values: np.ndarray) -> Workload:
     return Workload(sites[~aside], means[~aside], sites[aside], means[aside])
 
 
+def gaussian_field_with_hole(seed: int = 0) -> tuple[Workload, np.ndarray, np.ndarray]:
+    """4,500 points of a Matérn 3/2 field with noise of 0.1; and the exact posterior's mean and
+    covariance at the targets, of which the last 100 lie in the hole."""
+    from scipy import linalg, spatial
+
+    rng, size = np.random.default_rng(seed), 4500
+    points = rng.random((6000, 2))
+    points = points[np.hypot(*(points - 0.5).T) > 0.15][:size]
+    both = np.concatenate([points, rng.random((700, 2)), rng.uniform(0.4, 0.6, (100, 2))])
+    s = spatial.distance.cdist(both, both) * (3**0.5 / 0.15)
+    prior = (1 + s) * np.exp(-s) + 1e-10 * np.eye(len(both))
+    field = np.linalg.cholesky(prior) @ rng.normal(size=len(both))
+    values, across = field[:size] + 0.1 * rng.normal(size=size), prior[:size, size:]
+    weights = linalg.cho_solve(linalg.cho_factor(prior[:size, :size] + 0.01 * np.eye(size)), across)
+    work = Workload(points, values, both[size:], field[size:])
+    return work, values @ weights, prior[size:, size:] - across.T @ weights
+
+
 def make(name: str, size: int = 0, targets: int | None = None) -> Workload:
     if name not in ("smooth", "rough", "rough3d"):
         return held_out(*survey(name))

@@ -243,6 +243,16 @@ class MultiscaleInterpolator:
         """
         return self._model.function.gradient(checks.target_array(x, self.dim), self._options())
 
+    def std(self, x: ArrayLike, include_noise: bool = False) -> np.ndarray:
+        """The standard deviation of the error at x, shaped as the values there.
+
+        It is near zero at exact data, grows into gaps, and is larger where the field is rough.
+        `include_noise` adds the noise of a new measurement, to compare with one. For complex values
+        it is that of the error's modulus. The first call takes longer than later ones.
+        """
+        include_noise = checks.flag(include_noise, "include_noise")
+        return self._model.std(checks.target_array(x, self.dim), include_noise, self._options())
+
     def corrections(self, x: ArrayLike, *, transfer: str | None = None) -> np.ndarray:
         """What each level adds at x: (M, levels) or (M, levels, k). The trend is left out, and
         so is what keeps the function between the levels of contour data.

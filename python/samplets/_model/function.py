@@ -46,7 +46,7 @@ class Function:
                 bands(mapped, total[:, c], None, options.threads)
             return total
 
-        return self._in_chunks(x, (), evaluate, options)
+        return self.in_chunks(x, (), evaluate, options)
 
     def unbanded(self, mapped: np.ndarray, levels: int, options: FitOptions) -> np.ndarray:
         total = self.field(mapped, levels, options.threads)
@@ -69,7 +69,7 @@ class Function:
             out *= self.scale
             return out
 
-        return self._in_chunks(x, (self.levels,), evaluate, options)
+        return self.in_chunks(x, (self.levels,), evaluate, options)
 
     def gradient(self, x: np.ndarray, options: FitOptions) -> np.ndarray:
         def evaluate(mapped: np.ndarray, given: np.ndarray) -> np.ndarray:
@@ -80,7 +80,7 @@ class Function:
                     bands(mapped, values[:, c], total[..., c], options.threads)
             return self.coordinates.pull_back(given, total)
 
-        return self._in_chunks(x, (self.coordinates.dim,), evaluate, options)
+        return self.in_chunks(x, (self.coordinates.dim,), evaluate, options)
 
     def unbanded_gradient(self, mapped: np.ndarray, threads: int) -> np.ndarray:
         total = self.field.gradient(mapped, threads)
@@ -108,7 +108,7 @@ class Function:
         reach = max(each.kernel._native.reach(each.cutoff) for each in self.corrections)
         return core.Vicinity(centres, min(max(reach, 1e-150), 1e150))
 
-    def _in_chunks(
+    def in_chunks(
         self,
         x: np.ndarray,
         inner: tuple[int, ...],

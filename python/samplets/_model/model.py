@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from ..report import Report
 from .bands import Bands
 from .function import Function
 from .reporting import make_report
+from .uncertainty import Evidence, Uncertainty
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,32 @@ class Model:
     options: FitOptions
     network: Network
     from_levels: bool = False
+    evidence: Evidence | None = None
+
+    @cached_property
+    def uncertainty(self) -> Uncertainty:
+        if self.evidence is None:
+            cause = (
+                "A fit of given levels has no error bars."
+                if self.from_levels
+                else "This model was saved in format version 1, without what error bars need."
+            )
+            raise ValueError(
+                f"{cause} Fit it again with MultiscaleInterpolator(points, values), or samplets fit."
+            )
+        return Uncertainty(self.evidence, self.network, self.function, self.options)
+
+    def std(self, x: np.ndarray, include_noise: bool, options: FitOptions) -> np.ndarray:
+        function, uncertainty = self.function, self.uncertainty
+
+        def evaluate(mapped: np.ndarray, _: np.ndarray) -> np.ndarray:
+            out = np.sqrt(uncertainty.variances(mapped, options)) * function.scale
+            if include_noise:
+                out = np.hypot(out, np.sqrt(uncertainty.noise(mapped, options)) * function.scale)
+            return out
+
+        # The parts of a complex column add up.
+        return np.abs(function.in_chunks(x, (), evaluate, options))
 
     @classmethod
     def of(cls, sample: Sample, findings: Findings, errors: Errors | None, levels: Levels) -> Model:
@@ -61,7 +89,8 @@ class Model:
                 if options.is_kriged or math.isnan(holdout)
                 else ((options.nu, options.eta, holdout),),
             )
-        return cls(function, report, options, sample.network)
+        evidence = Evidence.of(sample, findings, errors) if errors else None
+        return cls(function, report, options, sample.network, evidence=evidence)
 
     @classmethod
     def of_given(cls, given: GivenLevels, options: FitOptions, levels: Levels) -> Model:

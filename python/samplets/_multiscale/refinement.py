@@ -95,7 +95,7 @@ def _needing_correction(
     kernel: Matern,
     threads: int,
 ) -> np.ndarray:
-    """The seeds, whose misfit is `excess` tolerances, and the net points that they would disturb."""
+    """The seeds, whose misfit is `excess` tolerances, and the net points that they disturb."""
     sites = hierarchy.sites
     in_net = hierarchy.entry <= level
     size = hierarchy.sizes[min(level, len(hierarchy.sizes) - 1)]

@@ -16,9 +16,10 @@ from .._sample.sample import Sample
 from .._sample.site_values import Noise, Repeats
 from .._sample.trend import Trend
 from . import contours
-from .gaps import Gaps, between_contours, enclosed_places, krige_at
+from .gaps import Gaps, between_contours, enclosed_places
 from .holdout import holdout_error
 from .likelihood import learn_variogram, power_law
+from .local_errors import LocalErrors
 
 
 @dataclass(frozen=True)
@@ -118,9 +119,8 @@ def gap_errors(sample: Sample, findings: Findings, places: np.ndarray) -> Gaps:
     ):
         values, noise = findings.column(c)
         if levels is None:
-            means[:, c], variances[:, c] = krige_at(
-                places, hierarchy, values, noise, variogram, threads
-            )
+            found = LocalErrors(hierarchy, values, noise, variogram, threads).at(places, threads)
+            means[:, c], variances[:, c] = found.mean, found.variance
             continue
         level = np.searchsorted((levels[1:] + levels[:-1]) / 2, sample.values[:, c]).astype(
             np.int32

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._multiscale.pooling import USELESS, Observations, pooled
 from .._multiscale.variogram import Variogram
 from .._runtime.native import core
 from .._sample.coordinates import times_matrix
 from .._sample.hierarchy import Hierarchy
 from .._sample.point_set import PointSet
-from .neighbourhoods import Neighbourhoods, Trials, ranking
+from .local_errors import nets_as_coarse_as
+from .neighbourhoods import Neighbourhoods, ranking
 
 _PLACES, _TRIES = 1000, 2500
 _OUTLINE_SITES = 2000
@@ -46,7 +46,7 @@ def enclosed_places(hierarchy: Hierarchy, on_sphere: bool, threads: int) -> np.n
         places = centre + times_matrix(drawn, axes.T)
     order = ranking(sites, hierarchy.entry, None, threads)
     gaps = sites.tree.nearest(places, 1, threads)[1][:, 0]
-    around = order.nearest(places, _nets_as_coarse_as(gaps, hierarchy), 8 * sites.dim, threads)
+    around = order.nearest(places, nets_as_coarse_as(gaps, hierarchy), 8 * sites.dim, threads)
     around = np.where(around < 0, around[:, :1], around)
     offsets = np.stack([axis[around.T] for axis in sites.points.T]) - places.T[:, None]
     if on_sphere:
@@ -72,58 +72,6 @@ def _in_cap(outline: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     across = np.cross(rng.normal(size=(_TRIES, 3)), pole)
     across /= np.linalg.norm(across, axis=1)[:, None]
     return (1 - drops) * pole + np.sqrt(np.maximum(drops * (2 - drops), 0)) * across
-
-
-def _nets_as_coarse_as(distances: np.ndarray, hierarchy: Hierarchy) -> np.ndarray:
-    """As limits on the ranks."""
-    return np.searchsorted(-np.array(hierarchy.radii), -distances).clip(1).astype(float)
-
-
-def krige_at(
-    places: np.ndarray,
-    hierarchy: Hierarchy,
-    values: np.ndarray,
-    variances: np.ndarray | None,
-    variogram: Variogram,
-    threads: int,
-) -> tuple[np.ndarray, np.ndarray]:
-    """The mean and the variance of one column. The nearest sites alone may all lie on one side of a
-    gap, so nets as coarse as the gap add theirs."""
-    seen = Observations(hierarchy.sites, hierarchy.entry, values, np.zeros(len(values)))
-    if variances is not None and (is_usable := variances < USELESS).any():
-        seen = pooled(hierarchy, values, variances, is_usable, variogram, threads)
-    sites, order = seen.points, ranking(seen.points, seen.entry, None, threads)
-    members = [order.nearest(places, np.full(len(places), np.inf), _PER_NET, threads)]
-    gaps = np.linalg.norm(places - sites.rows(members[0][:, 0]), axis=1)
-    for share in (0.25, 1):
-        nets = _nets_as_coarse_as(share * gaps, hierarchy)
-        members.append(order.nearest(places, nets, _PER_NET, threads))
-    around = Neighbourhoods.of(sites, places, np.hstack(members), seen.values, seen.variances)
-    found = around.predict(variogram, threads)
-    model = found.variance[:, 0]
-    return found.mean[:, 0], model * found.amplitude()[:, 0] * _calibration(
-        model, seen, variogram, threads
-    )
-
-
-def _calibration(
-    wanted: np.ndarray, seen: Observations, variogram: Variogram, threads: int
-) -> np.ndarray:
-    """A likelihood that is not swayed by rare large errors also misses their share of the mean
-    square. This is the actual over the expected, for sites that are about as hard to predict."""
-    trials = Trials.of(seen, int(seen.entry.max()), threads)
-    if len(trials.values) == 0 or len(wanted) == 0:
-        return np.ones(len(wanted))
-    found = trials.around.predict(variogram, threads)
-    model = found.variance[:, 0] + trials.variances + variogram.ridge
-    squares = (trials.values - found.mean[:, 0]) ** 2 / model
-    logs = np.log(np.maximum(wanted, variogram.ridge))
-    knots = np.linspace(logs.min(), logs.max(), 16)
-    weights = 1 / (1 + (np.log(model) - knots[:, None]) ** 2) ** 2
-    ratios = np.einsum("kn,n->k", weights, squares) / np.einsum(
-        "kn,n->k", weights, found.amplitude()[:, 0]
-    )
-    return np.interp(logs, knots, ratios)
 
 
 def between_contours(

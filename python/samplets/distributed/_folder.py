@@ -18,6 +18,7 @@ import numpy as np
 
 from .._model import storage
 from .._model.model import Model
+from .._model.reader import read_report
 from .._products.grids import Extent
 from .._runtime.atomic import replacing
 from ..report import Report
@@ -152,9 +153,7 @@ def _checked(folder: Path, header: dict[str, Any]) -> Manifest:
         raise ValueError("its boxes have the wrong shape")
     if not ((tiling.halos > 0).all() and (tiling.cores[:, 0] < tiling.cores[:, 1]).all()):
         raise ValueError("its boxes are empty")
-    manifest = Manifest(
-        folder / header["parts"], tiling, extent, storage.read_report(header["report"])
-    )
+    manifest = Manifest(folder / header["parts"], tiling, extent, read_report(header["report"]))
     for name, size in zip(manifest.files, header["sizes"], strict=True):
         if (manifest.parts / name).stat().st_size != size:
             raise ValueError(f"{name} does not have {size} bytes")

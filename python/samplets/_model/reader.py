@@ -1,0 +1,213 @@
+"""Builds a model from the arrays of its saved form, and checks every size and number."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._multiscale.correction import Correction
+from .._multiscale.field import Field, KrigedColumn
+from .._multiscale.variogram import Variogram
+from .._runtime import checks
+from .._runtime.columns import Layout
+from .._sample.coordinates import Coordinates, check_anisotropy
+from .._sample.fit_options import FitOptions, check_eta
+from .._sample.network import Network
+from .._sample.point_set import PointSet
+from .._sample.trend import Trend, check_degree, monomials
+from ..kernels import Matern, _check_nu
+from ..options import SolverOptions
+from ..report import LevelReport, Report
+from .bands import Bands
+from .function import Function
+from .model import Model
+from .uncertainty import Evidence
+
+
+def read_report(fields: Mapping[str, Any]) -> Report:
+    kinds = (int, float, str, int, int, float, float)
+    names = list(LevelReport.__annotations__)
+    return Report(
+        _check_nu(fields["nu"]),
+        check_eta(fields["eta"]),
+        float(fields["noise"]),
+        float(fields["misfit"]),
+        float(fields["holdout_error"]),
+        tuple(
+            LevelReport(*(kind(level[name]) for kind, name in zip(kinds, names, strict=True)))
+            for level in fields["levels"]
+        ),
+        tuple((float(nu), float(eta), float(error)) for nu, eta, error in fields["trials"]),
+        float(fields.get("map_error", math.nan)),
+        None if fields.get("contour_interval") is None else float(fields["contour_interval"]),
+    )
+
+
+class Reader:
+    def __init__(self, arrays: Mapping[str, np.ndarray], header: Mapping[str, Any]) -> None:
+        self.arrays, self.header = arrays, header
+
+    def floats(self, name: str, *shape: int | None, finite: bool = True) -> np.ndarray:
+        array = self.arrays[name]
+        fits = array.ndim == len(shape) and all(
+            wanted in (None, size) for wanted, size in zip(shape, array.shape, strict=True)
+        )
+        if not fits or array.dtype.str[1:] != "f8":
+            raise ValueError(f"{name} has shape {array.shape} and type {array.dtype}")
+        if finite and not np.isfinite(array).all():
+            raise ValueError(f"{name} has NaN or infinity")
+        return np.asarray(array, np.float64, order="C")
+
+    def flag(self, name: str) -> bool:
+        return checks.flag(self.header[name], name)
+
+    def model(self, threads: int) -> Model:
+        report, network = read_report(self.header["report"]), self.network()
+        shape = tuple(
+            checks.whole_number(k, "value_shape", 1, 2**31) for k in self.header["value_shape"]
+        )
+        if len(shape) > 1:
+            raise ValueError(f"value_shape is {shape}")
+        layout, dim = Layout(shape, self.flag("complex")), len(network.coordinates.origin)
+        scale = self.floats("scale", layout.width)
+        trend = self.trend(dim, layout.width)
+        field = self.field(dim, layout.width, threads)
+        matern = replace(report, levels=report.levels[len(field.widths) :])
+        if len(report.levels) < len(field.widths):
+            raise ValueError("the report lacks levels")
+        corrections = [
+            self.correction(matern, level, dim, layout.width, threads)
+            for level in range(len(matern.levels))
+        ]
+        self.floats("length_scales", len(matern.levels))
+        bands = self.bands(report, dim, layout.width, threads)
+        function = Function(network.coordinates, trend, scale, field, corrections, layout, bands)
+        return Model(
+            function,
+            report,
+            self.options(report, trend, network, threads),
+            network,
+            self.flag("from_levels"),
+            self.evidence(len(network.kept(network.points)), layout.width),
+        )
+
+    def evidence(self, rows: int, width: int) -> Evidence | None:
+        if "error_terms" not in self.arrays:
+            return None
+        variances, variograms = None, []
+        if "noise_variances" in self.arrays:
+            variances = self.floats("noise_variances", rows, width)
+        for c in range(width):
+            numbers = self.floats(f"variogram_{c}", None)
+            if len(numbers) < 3 or (numbers <= 0).any():
+                raise ValueError(f"variogram_{c} is not positive")
+            variograms.append(Variogram(numbers[0], numbers[2:], numbers[1]))
+        terms = self.floats("error_terms", 3, width)
+        if (terms[:2] < 0).any() or (variances is not None and (variances < 0).any()):
+            raise ValueError("a variance is negative")
+        return Evidence(self.floats("anomalies", rows, width), variances, tuple(variograms), *terms)
+
+    def network(self) -> Network:
+        points = checks.point_array(self.floats("points", None, None, finite=False))
+        used, geographic = self.arrays.get("used"), self.flag("geographic")
+        if used is not None and (
+            used.dtype != bool or used.shape != points.shape[:1] or not used.any()
+        ):
+            raise ValueError("used does not match points")
+        dim = 3 if geographic else points.shape[1]
+        unit = checks.positive_number(self.header["unit"], "unit")
+        coordinates = Coordinates(
+            self.floats("origin", dim), self.floats("matrix", dim, dim), unit, geographic
+        )
+        network = Network(points, used, coordinates)
+        if coordinates.dim != points.shape[1] or not np.isfinite(network.kept(points)).all():
+            raise ValueError("points has the wrong columns, NaN or infinity")
+        return network
+
+    def trend(self, dim: int, width: int) -> Trend:
+        degree, axes = (
+            check_degree(self.header["degree"], dim),
+            self.floats("trend_axes", dim, None),
+        )
+        if axes.shape[1] > dim:
+            raise ValueError(f"trend_axes has shape {axes.shape}")
+        terms = len(monomials(axes.shape[1], degree))
+        return Trend(
+            degree,
+            self.floats("trend_centre", dim),
+            axes,
+            self.floats("trend_coefficients", terms, width),
+        )
+
+    def field(self, dim: int, width: int, threads: int) -> Field:
+        widths = self.floats("widths", None)
+        columns: list[KrigedColumn | None] = [None] * width
+        for c in range(width):
+            if not any(
+                name.startswith("kriging") and name.endswith(f"_{c}") for name in self.arrays
+            ):
+                continue
+            widest, resolution, tolerance = self.floats(f"kriging_{c}", 3)
+            variances = self.floats(f"kriging_variances_{c}", None)
+            if not (variances > 0).all() or resolution <= 0:
+                raise ValueError(f"the variogram of column {c} is not positive")
+            centres = self.floats(f"kriging_centres_{c}", None, dim)
+            weights = self.floats(f"kriging_weights_{c}", len(centres))
+            columns[c] = KrigedColumn(
+                Variogram(widest, variances, resolution), centres, weights, tolerance, threads
+            )
+        if any(columns) != bool(len(widths)) or (widths <= 0).any():
+            raise ValueError("widths does not match the kriged columns")
+        return Field(tuple(columns), tuple(widths.tolist()))
+
+    def bands(self, report: Report, dim: int, width: int, threads: int) -> dict[int, Bands]:
+        if report.contour_interval is None:
+            return {}
+        sites, found = PointSet(self.floats("contour_sites", None, dim), threads), {}
+        for c in range(width):
+            if f"contour_levels_{c}" in self.arrays:
+                levels = self.floats(f"contour_levels_{c}", None)
+                if len(levels) < 2 or (np.diff(levels) <= 0).any():
+                    raise ValueError(f"contour_levels_{c} does not ascend")
+                values = self.floats(f"contour_values_{c}", sites.size).take(sites.order)
+                found[c] = Bands(sites, values, levels, threads)
+        if not found:
+            raise KeyError("contour_levels")
+        return found
+
+    def correction(
+        self, report: Report, level: int, dim: int, width: int, threads: int
+    ) -> Correction:
+        size, count = report.levels[level].size, len(report.levels)
+        centres = PointSet(self.floats(f"centres_{level}", size, dim), threads)
+        return Correction(
+            centres,
+            Matern(report.nu, self.floats("length_scales", count)[level]),
+            self.floats(f"weights_{level}", size, width).take(centres.order, axis=0),
+            checks.real_number(self.floats("cutoffs", count)[level], "cutoffs", 0, 0.5),
+        )
+
+    def options(self, report: Report, trend: Trend, network: Network, threads: int) -> FitOptions:
+        noise, geographic = self.arrays.get("noise"), network.coordinates.geographic
+        if noise is not None:
+            noise = self.floats("noise", *network.points.shape[: min(noise.ndim, 1)], finite=False)
+            if (noise < 0).any():
+                raise ValueError("noise is negative")
+        return FitOptions(
+            report.nu,
+            report.eta,
+            SolverOptions(**self.header["solver"]),
+            threads,
+            noise,
+            trend.degree,
+            checks.real_number(self.header["tol"], "tol", 0, 1, strict=True),
+            self.flag("drops_missing"),
+            check_anisotropy(self.arrays.get("anisotropy"), network.coordinates.dim, geographic),
+            geographic,
+            None if self.header["contours"] is None else self.flag("contours"),
+            self.flag("is_kriged"),
+        )
