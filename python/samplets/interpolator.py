@@ -253,6 +253,17 @@ class MultiscaleInterpolator:
         include_noise = checks.flag(include_noise, "include_noise")
         return self._model.std(checks.target_array(x, self.dim), include_noise, self._options())
 
+    def simulate(self, x: ArrayLike, n: int, seed: Any = None) -> np.ndarray:
+        """n fields at x that honour the data: (M, n) or (M, n, k).
+
+        They scatter about the function by `std`, and vary together as its errors do. So anything
+        that is computed from each, such as a volume, gets an honest range. Pass all points of one
+        field in one call. `seed` is anything that `numpy.random.default_rng` takes; with the same
+        points and n, one seed gives one result.
+        """
+        count, rng = checks.whole_number(n, "n", 1, 10**9), np.random.default_rng(seed)
+        return self._model.simulate(checks.target_array(x, self.dim), count, rng, self._options())
+
     def corrections(self, x: ArrayLike, *, transfer: str | None = None) -> np.ndarray:
         """What each level adds at x: (M, levels) or (M, levels, k). The trend is left out, and
         so is what keeps the function between the levels of contour data.

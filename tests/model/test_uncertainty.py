@@ -94,3 +94,26 @@ def test_models_without_evidence_say_how_to_get_it():
     ):
         with pytest.raises(ValueError, match=message):
             s.std([0, 0])
+
+
+def test_draws_vary_together_as_the_exact_posterior(hole):
+    work, _, covariance, s = hole
+    draws = s.simulate(work.targets, 600, seed=1)
+    assert 0.7 < draws[-100:].mean(axis=0).std() / np.sqrt(covariance[-100:, -100:].mean()) < 1.4
+    assert rms(np.log(draws.std(axis=1) / s.std(work.targets))) < 0.08
+    assert rms((draws.mean(axis=1) - s(work.targets)) / s.std(work.targets)) < 0.1
+    deviation = np.sqrt(np.diag(covariance))
+    assert abs(np.corrcoef(draws) - covariance / np.outer(deviation, deviation)).max() < 0.25
+
+
+@pytest.mark.parametrize("field", [rough, wave])
+def test_draws_honour_the_data_and_the_seed(field):
+    values = np.c_[field(POINTS), POINTS[:, 0] ** 2]
+    s = MultiscaleInterpolator(POINTS, values)
+    x = np.r_[POINTS[:300], POINTS[:300] + 0.01, POINTS[:1] + 0.01, [[np.nan, 0]]]
+    draws = s.simulate(x, 20, seed=3)
+    assert draws.shape == (602, 20, 2) and np.isnan(draws[-1]).all()
+    assert abs(draws[:300] - values[:300, None]).max() < 1e-4
+    np.testing.assert_array_equal(draws[300], draws[600])
+    np.testing.assert_array_equal(draws, s.simulate(x, 20, seed=3))
+    assert (draws[300:600] != s.simulate(x, 20, seed=4)[300:600]).all()

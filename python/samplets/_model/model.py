@@ -9,7 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from .._multiscale.levels import Levels
-from .._runtime.columns import Layout
+from .._runtime.columns import Layout, real_columns
+from .._runtime.resources import require_memory
 from .._sample.fit_options import FitOptions
 from .._sample.given_levels import GivenLevels
 from .._sample.network import Network
@@ -56,6 +57,22 @@ class Model:
 
         # The parts of a complex column add up.
         return np.abs(function.in_chunks(x, (), evaluate, options))
+
+    def simulate(
+        self, x: np.ndarray, count: int, rng: np.random.Generator, options: FitOptions
+    ) -> np.ndarray:
+        function, uncertainty, width = self.function, self.uncertainty, self.function.layout.width
+        work, way_out = f"{count:,} draws at {len(x):,} points", "Ask for fewer of either."
+        require_memory(len(x) * (32.0 * count * width + 600), work, way_out)
+        means = function.values(x, function.levels, options)
+        known = np.flatnonzero(~np.isnan(x).any(axis=1))
+        out = np.full((len(x), count, width), np.nan)
+        if len(known):
+            mapped = function.coordinates(x[known].astype(np.float64))
+            out[known] = uncertainty.draws(mapped, count, rng, options)
+            out *= function.scale
+            out += real_columns(means)[:, None]
+        return function.layout.restore(out)
 
     @classmethod
     def of(cls, sample: Sample, findings: Findings, errors: Errors | None, levels: Levels) -> Model:

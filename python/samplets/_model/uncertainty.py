@@ -11,9 +11,11 @@ from .._multiscale.variogram import Variogram
 from .._sample.fit_options import FitOptions
 from .._sample.network import Network
 from .._sample.sample import Sample
+from .._sample.sites import Sites
 from .._statistics.findings import Errors, Findings
 from .._statistics.gaps import enclosed_places
 from .._statistics.local_errors import Kriged, LocalErrors
+from .._statistics.simulation import Sequence
 from .function import Function
 
 _NOISE_NEIGHBOURS = 8
@@ -91,6 +93,19 @@ class Uncertainty:
         near = self._variances[self._sites.tree.nearest(mapped, count, options.threads)[0]]
         useful = np.maximum(np.count_nonzero(near < USELESS, axis=1), 1)
         return np.where(near < USELESS, near, 0).sum(axis=1) / useful
+
+    def draws(
+        self, mapped: np.ndarray, count: int, rng: np.random.Generator, options: FitOptions
+    ) -> np.ndarray:
+        """(M, count, k) of the error."""
+        places, threads = Sites(mapped, options.threads), options.threads
+        sequence, out = Sequence(places.points, threads), []
+        found = self._kriged(np.ascontiguousarray(places.points.points), options, 0.0)
+        for column, kriged in zip(self._columns, found, strict=True):
+            draws = sequence.draw(column, count, rng, threads)
+            draws *= np.sqrt(kriged.variance / kriged.model)[:, None]
+            out.append(places.spread(draws))
+        return np.stack(out, axis=-1)
 
     def _kriged(
         self, mapped: np.ndarray, options: FitOptions, beneath: np.ndarray | float
