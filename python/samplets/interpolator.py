@@ -101,6 +101,8 @@ class MultiscaleInterpolator:
     contours : bool or "auto"
         The points lie on contour lines, and the function is to stay between their levels. "auto"
         recognises such data, unless `nu` or `eta` is given.
+    bounds : (low, high), optional
+        The function stays within them. Either may be None. Values beyond them are an error.
     tol : float
         Without noise, the largest misfit at the data over the range of the values.
     on_missing : {"raise", "drop"}
@@ -142,6 +144,7 @@ class MultiscaleInterpolator:
         anisotropy: ArrayLike | None = None,
         geographic: bool = False,
         contours: bool | Literal["auto"] = "auto",
+        bounds: tuple[float | None, float | None] | None = None,
         tol: float = 1e-6,
         on_missing: Literal["raise", "drop"] = "raise",
         solver: SolverOptions = _DEFAULT_SOLVER,
@@ -161,6 +164,7 @@ class MultiscaleInterpolator:
             anisotropy=anisotropy,
             geographic=geographic,
             contours=contours,
+            bounds=bounds,
             tol=tol,
             on_missing=on_missing,
             solver=solver,
@@ -229,7 +233,7 @@ class MultiscaleInterpolator:
         """The values, (M,) or (M, k), at points x, (M, d). Rows of x with NaN give NaN.
 
         With `levels`, only the trend and that many of the coarsest levels are summed. Only the
-        whole sum is kept between the levels of contour data.
+        whole sum is kept within `bounds`, and between the levels of contour data.
         """
         count = len(self.report.levels)
         count = count if levels is None else checks.whole_number(levels, "levels", 0, count)
@@ -266,7 +270,7 @@ class MultiscaleInterpolator:
 
     def corrections(self, x: ArrayLike, *, transfer: str | None = None) -> np.ndarray:
         """What each level adds at x: (M, levels) or (M, levels, k). The trend is left out, and
-        so is what keeps the function between the levels of contour data.
+        so is what keeps the function within `bounds` or between the levels of contour data.
 
         `transfer` overrides that of the fit's `SolverOptions`.
         """

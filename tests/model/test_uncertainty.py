@@ -89,7 +89,7 @@ def test_bars_of_contours_have_the_size_of_map_error(rng):
 def test_models_without_evidence_say_how_to_get_it():
     for s, message in (
         (samplets.load(Path(__file__).parents[1] / "data/model_v1.npz"), "version 1.*Fit it again"),
-        (MultiscaleInterpolator.from_levels([POINTS], [POINTS[:, 0]]), "given levels"),
+        (MultiscaleInterpolator.from_levels([POINTS[:5]], [POINTS[:5, 0]]), "given levels"),
         (MultiscaleInterpolator([[0, 0]], [1]), "One site"),
     ):
         with pytest.raises(ValueError, match=message):

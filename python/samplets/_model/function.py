@@ -44,6 +44,8 @@ class Function:
             total = self.unbanded(mapped, levels, options)
             for c, bands in self.bands.items() if levels == self.levels else ():
                 bands(mapped, total[:, c], None, options.threads)
+            if options.bounds and levels == self.levels:
+                options.bounds.cut(total)
             return total
 
         return self.in_chunks(x, (), evaluate, options)
@@ -74,10 +76,12 @@ class Function:
     def gradient(self, x: np.ndarray, options: FitOptions) -> np.ndarray:
         def evaluate(mapped: np.ndarray, given: np.ndarray) -> np.ndarray:
             total = self.unbanded_gradient(mapped, options.threads)
-            if self.bands:
+            if self.bands or options.bounds:
                 values = self.unbanded(mapped, self.levels, options)
                 for c, bands in self.bands.items():
                     bands(mapped, values[:, c], total[..., c], options.threads)
+                if options.bounds:
+                    options.bounds.cut(values, total)
             return self.coordinates.pull_back(given, total)
 
         return self.in_chunks(x, (self.coordinates.dim,), evaluate, options)

@@ -41,16 +41,17 @@ class Model:
                 if self.from_levels
                 else "This model was saved in format version 1, without what error bars need."
             )
-            raise ValueError(
-                f"{cause} Fit it again with MultiscaleInterpolator(points, values), or samplets fit."
-            )
+            raise ValueError(f"{cause} Fit it again, with MultiscaleInterpolator(points, values).")
         return Uncertainty(self.evidence, self.network, self.function, self.options)
 
     def std(self, x: np.ndarray, include_noise: bool, options: FitOptions) -> np.ndarray:
         function, uncertainty = self.function, self.uncertainty
 
-        def evaluate(mapped: np.ndarray, _: np.ndarray) -> np.ndarray:
+        def evaluate(mapped: np.ndarray, given: np.ndarray) -> np.ndarray:
             out = np.sqrt(uncertainty.variances(mapped, options)) * function.scale
+            if options.bounds:
+                values = real_columns(function.values(given, function.levels, options))
+                out = options.bounds.deviation(values, out)
             if include_noise:
                 out = np.hypot(out, np.sqrt(uncertainty.noise(mapped, options)) * function.scale)
             return out
@@ -72,6 +73,8 @@ class Model:
             out[known] = uncertainty.draws(mapped, count, rng, options)
             out *= function.scale
             out += real_columns(means)[:, None]
+        if options.bounds:
+            options.bounds.cut(out)
         return function.layout.restore(out)
 
     @classmethod

@@ -14,6 +14,7 @@ from .._multiscale.field import Field, KrigedColumn
 from .._multiscale.variogram import Variogram
 from .._runtime import checks
 from .._runtime.columns import Layout
+from .._sample.bounds import Bounds
 from .._sample.coordinates import Coordinates, check_anisotropy
 from .._sample.fit_options import FitOptions, check_eta
 from .._sample.network import Network
@@ -210,4 +211,5 @@ class Reader:
             geographic,
             None if self.header["contours"] is None else self.flag("contours"),
             self.flag("is_kriged"),
+            Bounds.checked(self.header.get("bounds")),
         )

@@ -7,7 +7,7 @@ import math
 import os
 import zipfile
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, astuple
 from typing import Any
 
 import numpy as np
@@ -38,6 +38,7 @@ def to_arrays(model: Model, metadata: Mapping[str, Any]) -> dict[str, np.ndarray
         "from_levels": model.from_levels,
         "contours": options.contours,
         "is_kriged": options.is_kriged,
+        "bounds": options.bounds and astuple(options.bounds),
         "solver": asdict(options.solver),
         "report": asdict(model.report),
         "metadata": dict(metadata),

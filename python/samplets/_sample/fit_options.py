@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from .._runtime import checks
 from ..kernels import _check_nu
 from ..options import SolverOptions
+from .bounds import Bounds
 from .coordinates import check_anisotropy, check_geographic
 from .trend import check_degree
 
@@ -86,6 +87,7 @@ class FitOptions:
     geographic: bool = False
     contours: bool | None = False  # None to recognise them
     is_kriged: bool = False  # with a learnt variogram, ahead of any Matérn levels
+    bounds: Bounds | None = None
 
     @classmethod
     def checked(cls, points: np.ndarray, threads: int, **given: Any) -> FitOptions:
@@ -107,6 +109,7 @@ class FitOptions:
             geographic=geographic,
             contours=_check_contours(given["contours"], dim),
             is_kriged=dim <= 3 and is_auto(given["nu"], "nu") and is_auto(given["eta"], "eta"),
+            bounds=Bounds.checked(given["bounds"]),
         )
 
     def compression(self, dim: int) -> Compression:
@@ -121,7 +124,7 @@ class FitOptions:
         return replace(self, noise=_check_noise(per_row, len(per_row)))
 
     def usable_rows(self, points: np.ndarray, values: np.ndarray) -> np.ndarray | None:
-        """Which rows have no NaN; None if all."""
+        """Which rows have no NaN; None if all. Rows that are wrong in other ways are refused."""
         arrays = [("points", points, checks.MAX_COORDINATE), ("values", values, checks.MAX_VALUE)]
         if self.noise is not None and self.noise.ndim:
             arrays.append(("noise", self.noise, checks.MAX_VALUE))
@@ -132,4 +135,7 @@ class FitOptions:
             )
             if self.drops_missing:
                 missing |= checks.rows_where(np.isnan(array))
-        return ~missing if missing.any() else None
+        used = ~missing if missing.any() else None
+        if self.bounds:
+            self.bounds.require_within(values, used)
+        return used
