@@ -32,6 +32,7 @@ from ._sample.fit_options import FitOptions, check_eta, check_solver
 from ._sample.given_levels import prepare_levels
 from ._sample.sample import SMALLER_FIT, prepare
 from ._sample.sites import warn_of_repeats
+from ._statistics.blunders import screened
 from ._statistics.findings import estimate_errors, learn
 from .exceptions import ConvergenceWarning, _warn
 from .kernels import _check_nu
@@ -59,6 +60,8 @@ def _fit(
     with observed(progress) as observer, explained_memory_errors(SMALLER_FIT):
         logger.info("fitting %d points on %d threads", len(values), options.threads)
         sample = prepare(points, values, options, earlier.network if earlier else None)
+        if options.robust:
+            sample = screened(sample, values, options)
         findings = learn(sample, options, earlier.function.field.variograms if earlier else ())
         errors, variances = estimate_errors(sample, findings), findings.noise.variances
         levels = solve(
@@ -101,6 +104,8 @@ class MultiscaleInterpolator:
     contours : bool or "auto"
         The points lie on contour lines, and the function is to stay between their levels. "auto"
         recognises such data, unless `nu` or `eta` is given.
+    robust : bool
+        Leave out blunders: spikes, and tracks that miss those they cross. See `outliers`.
     bounds : (low, high), optional
         The function stays within them. Either may be None. Values beyond them are an error.
     tol : float
@@ -144,6 +149,7 @@ class MultiscaleInterpolator:
         anisotropy: ArrayLike | None = None,
         geographic: bool = False,
         contours: bool | Literal["auto"] = "auto",
+        robust: bool = False,
         bounds: tuple[float | None, float | None] | None = None,
         tol: float = 1e-6,
         on_missing: Literal["raise", "drop"] = "raise",
@@ -164,6 +170,7 @@ class MultiscaleInterpolator:
             anisotropy=anisotropy,
             geographic=geographic,
             contours=contours,
+            robust=robust,
             bounds=bounds,
             tol=tol,
             on_missing=on_missing,
@@ -223,6 +230,16 @@ class MultiscaleInterpolator:
     def report(self) -> Report:
         """What the fit chose, and how well it went. It prints as a table."""
         return self._model.report
+
+    @property
+    def outliers(self) -> np.ndarray:
+        """For each row of the input, whether `robust=True` left it out as a blunder."""
+        network = self._model.network
+        return (
+            np.zeros(len(network.points), bool)
+            if network.outliers is None
+            else network.outliers.copy()
+        )
 
     @property
     def dim(self) -> int:

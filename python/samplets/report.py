@@ -65,6 +65,8 @@ class Report:
         of a new measurement. In the units of the values; NaN where there is no estimate.
     contour_interval : float or None
         The usual step between the levels, if the data were taken as contours.
+    outlier_count : int
+        The rows that `robust=True` left out.
     """
 
     nu: float
@@ -76,6 +78,7 @@ class Report:
     trials: tuple[tuple[float, float, float], ...] = ()
     map_error: float = math.nan
     contour_interval: float | None = None
+    outlier_count: int = 0
 
     def __repr__(self) -> str:
         between, near = (
@@ -93,6 +96,8 @@ class Report:
             lines.append(
                 f"contour data: the map stays between levels {self.contour_interval:g} apart"
             )
+        if self.outlier_count:
+            lines.append(f"rows left out as blunders: {self.outlier_count:,}")
         lines += [
             f"{kernel}; noise {self.noise:.3g}; misfit {self.misfit:.2g} of the range",
             "level       size  length scale  operator  iterations  stored entries  "

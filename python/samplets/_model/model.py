@@ -94,10 +94,12 @@ class Model:
             layout,
             bands,
         )
+        outliers = sample.network.outliers
         report = replace(
             make_report(levels, options, coordinates.unit),
             noise=_in_value_units(findings.noise.deviation, replace(layout, is_complex=False)),
             contour_interval=min((each.interval for each in bands.values()), default=None),
+            outlier_count=0 if outliers is None else int(np.count_nonzero(outliers)),
         )
         if errors:
             holdout = _in_value_units(errors.holdout * sample.scale, layout)

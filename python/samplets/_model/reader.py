@@ -45,6 +45,7 @@ def read_report(fields: Mapping[str, Any]) -> Report:
         tuple((float(nu), float(eta), float(error)) for nu, eta, error in fields["trials"]),
         float(fields.get("map_error", math.nan)),
         None if fields.get("contour_interval") is None else float(fields["contour_interval"]),
+        int(fields.get("outlier_count", 0)),
     )
 
 
@@ -124,7 +125,10 @@ class Reader:
         coordinates = Coordinates(
             self.floats("origin", dim), self.floats("matrix", dim, dim), unit, geographic
         )
-        network = Network(points, used, coordinates)
+        outliers = self.arrays.get("outliers")
+        if outliers is not None and (outliers.dtype != bool or outliers.shape != points.shape[:1]):
+            raise ValueError("outliers does not match points")
+        network = Network(points, used, coordinates, outliers=outliers)
         if coordinates.dim != points.shape[1] or not np.isfinite(network.kept(points)).all():
             raise ValueError("points has the wrong columns, NaN or infinity")
         return network
@@ -212,4 +216,5 @@ class Reader:
             None if self.header["contours"] is None else self.flag("contours"),
             self.flag("is_kriged"),
             Bounds.checked(self.header.get("bounds")),
+            self.flag("robust"),
         )

@@ -39,6 +39,7 @@ def to_arrays(model: Model, metadata: Mapping[str, Any]) -> dict[str, np.ndarray
         "contours": options.contours,
         "is_kriged": options.is_kriged,
         "bounds": options.bounds and astuple(options.bounds),
+        "robust": options.robust,
         "solver": asdict(options.solver),
         "report": asdict(model.report),
         "metadata": dict(metadata),
@@ -49,6 +50,7 @@ def to_arrays(model: Model, metadata: Mapping[str, Any]) -> dict[str, np.ndarray
         "header": np.array(json.dumps(header)),
         "points": model.network.points,
         "used": model.network.used,
+        "outliers": model.network.outliers,
         "noise": options.noise,
         "anisotropy": options.anisotropy,
         "origin": function.coordinates.origin,
@@ -148,7 +150,7 @@ def from_arrays(
     try:
         header = json.loads(str(arrays["header"]))
         if arrays["format_version"] == 1:  # it has Matérn levels alone
-            header = header | {"contours": False, "is_kriged": False}
+            header = header | {"contours": False, "is_kriged": False, "robust": False}
             arrays = {**arrays, "widths": np.zeros(0)}
         return Reader(arrays, header).model(threads), dict(header["metadata"])
     except KeyError as error:

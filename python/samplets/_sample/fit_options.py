@@ -88,6 +88,7 @@ class FitOptions:
     contours: bool | None = False  # None to recognise them
     is_kriged: bool = False  # with a learnt variogram, ahead of any Matérn levels
     bounds: Bounds | None = None
+    robust: bool = False
 
     @classmethod
     def checked(cls, points: np.ndarray, threads: int, **given: Any) -> FitOptions:
@@ -110,6 +111,7 @@ class FitOptions:
             contours=_check_contours(given["contours"], dim),
             is_kriged=dim <= 3 and is_auto(given["nu"], "nu") and is_auto(given["eta"], "eta"),
             bounds=Bounds.checked(given["bounds"]),
+            robust=checks.flag(given["robust"], "robust"),
         )
 
     def compression(self, dim: int) -> Compression:

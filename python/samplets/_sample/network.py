@@ -15,7 +15,7 @@ _SUSPECT_ASPECT = 1000
 
 
 class Network:
-    """Only `points` and `used` are saved; the rest is rebuilt when a refit asks for it."""
+    """The sites and their nets are not saved, but built again when they are asked for."""
 
     def __init__(
         self,
@@ -23,9 +23,11 @@ class Network:
         used: np.ndarray | None,
         coordinates: Coordinates,
         first_radius: float | None = None,
+        outliers: np.ndarray | None = None,
     ) -> None:
         self.points = points  # every row as given, the dropped ones too
         self.used = used  # None if no row was dropped
+        self.outliers = outliers  # the rows that were dropped as blunders; None for none
         self.coordinates = coordinates
         self._first_radius = first_radius
         self._sites: Sites | None = None
@@ -33,6 +35,15 @@ class Network:
 
     def kept(self, per_row: np.ndarray) -> np.ndarray:
         return per_row if self.used is None else per_row[self.used]
+
+    def without(self, is_blunder: np.ndarray) -> Network:
+        """One flag for each row that is used."""
+        used = np.ones(len(self.points), bool) if self.used is None else self.used
+        outliers = np.zeros_like(used)
+        outliers[used] = is_blunder
+        return Network(
+            self.points, used & ~outliers, self.coordinates, self._first_radius, outliers
+        )
 
     def uses(self, used: np.ndarray | None) -> bool:
         if used is None or self.used is None:
@@ -59,8 +70,10 @@ def usable_network(
         if not used.any():
             raise ValueError("Every row has NaN or masked entries, so none is left to fit.")
         _warn(f"Dropped {checks.describe_rows(~used)} with NaN or masked entries.", DataWarning)
-    if earlier and earlier.uses(used):
+    if earlier and earlier.outliers is None and earlier.uses(used):
         return earlier
+    if earlier and earlier.outliers is not None:
+        return Network(points, used, earlier.coordinates)
     kept = points if used is None else points[used]
     box = bounding_box(kept)
     if options.anisotropy is None and not options.geographic and not earlier:
