@@ -6,7 +6,7 @@ import math
 import os
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +17,15 @@ from ._model.reporting import describe_stalls, describe_troubles, observed
 from ._multiscale.refinement import SystemCache
 from ._multiscale.solve import solve
 from ._multiscale.substitution import forward_substitution
-from ._products.grids import Extent, Footprint, Grid, blanked, check_max_distance, make_grid
+from ._products.grids import (
+    Extent,
+    Footprint,
+    Grid,
+    Sampler,
+    blanked,
+    check_max_distance,
+    make_grid,
+)
 from ._runtime import checks
 from ._runtime.extras import require
 from ._runtime.progress import logger, progress_bar
@@ -38,9 +46,6 @@ from .exceptions import ConvergenceWarning, _warn
 from .kernels import _check_nu
 from .options import SolverOptions
 from .report import Report
-
-if TYPE_CHECKING:
-    import xarray
 
 __all__ = ["MultiscaleInterpolator", "load"]
 
@@ -303,8 +308,10 @@ class MultiscaleInterpolator:
         shape: Sequence[int] | None = None,
         region: ArrayLike | None = None,
         max_distance: float | None = None,
-    ) -> xarray.DataArray:
-        """The values on a regular grid whose nodes lie on the edges of its region.
+        std: bool = False,
+        registration: Literal["node", "pixel"] = "node",
+    ) -> Any:
+        """The values on a regular grid.
 
         Parameters
         ----------
@@ -318,6 +325,10 @@ class MultiscaleInterpolator:
         max_distance : float
             Nodes further from all data are NaN. In the units of the coordinates as given; in
             degrees of arc on the sphere.
+        std : bool
+            Return an `xarray.Dataset` of ``["value"]`` and ``["std"]``, its error.
+        registration : {"node", "pixel"}
+            Whether the outer nodes lie on the edges of the region, or half a spacing inside.
 
         Returns
         -------
@@ -325,20 +336,21 @@ class MultiscaleInterpolator:
             With dimensions (y, x), (z, y, x) or (latitude, longitude), all ascending.
         """
         require("xarray", "io")
-        grid, layout = (
-            make_grid(self._extent(), spacing, shape, region),
-            self._model.function.layout,
-        )
+        grid = make_grid(self._extent(), spacing, shape, region, registration=registration)
+        layout, kinds = self._model.function.layout, range(1 + checks.flag(std, "std"))
         work = f"A grid of {' x '.join(f'{n:,}' for n in grid.counts)} nodes"
         way_out = "Use a larger spacing, or samplets.io.write_grid."
-        require_memory(8.0 * layout.width * math.prod(grid.counts), work, way_out)
-        values = layout.restore(np.empty((*grid.shape, layout.width)))
-        block, windows = self._blocks(grid, max_distance), list(grid.strips())
+        require_memory(8.0 * len(kinds) * layout.width * math.prod(grid.counts), work, way_out)
+        layers = [layout.restore(np.empty((*grid.shape, layout.width)))]
+        layers += [np.empty(layers[0].shape) for _ in kinds[1:]]
+        blocks = [self._blocks(grid, max_distance, of_std=bool(kind)) for kind in kinds]
+        windows = list(grid.strips())
         with progress_bar(self._progress, "Gridding") as advance:
             for done, window in enumerate(windows, 1):
-                values[window] = block(window)
+                for layer, block in zip(layers, blocks, strict=True):
+                    layer[window] = block(window)
                 advance(done / len(windows))
-        return grid.labelled(values)
+        return grid.labelled(*layers)
 
     def refit(self, values: ArrayLike) -> MultiscaleInterpolator:
         """A new interpolator for other values at the same points, with the same kernel.
@@ -398,11 +410,13 @@ class MultiscaleInterpolator:
         )
 
     def _blocks(
-        self, grid: Grid, max_distance: float | None
+        self, grid: Grid, max_distance: float | None, of_std: bool = False
     ) -> Callable[[Sequence[slice]], np.ndarray]:
         """A function that gives any window of the grid."""
         distance = check_max_distance(max_distance)
-        sampler = self if distance is None else blanked(self, self._footprint(distance))
+        sampler: Sampler = self.std if of_std else self
+        if distance is not None:
+            sampler = blanked(sampler, self._footprint(distance))
         return lambda window: grid.sample(sampler, window)
 
     def _options(self) -> FitOptions:

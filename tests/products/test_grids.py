@@ -75,3 +75,16 @@ def test_region_follows_data_across_the_date_line(rng):
 def test_bad_grids_are_refused(s, arguments, message):
     with pytest.raises(ValueError, match=message):
         s.grid(**arguments)
+
+
+def test_pixels_fill_the_region_and_errors_come_beside_the_values(rng):
+    pytest.importorskip("xarray")
+    points = rng.random((200, 2))
+    s = samplets.MultiscaleInterpolator(points, np.exp(1j * points[:, 0]))
+    both = s.grid(0.25, region=(0, 1, 0, 0.5), std=True, registration="pixel", max_distance=1)
+    assert both.x.values.tolist() == [0.125, 0.375, 0.625, 0.875] and both.sizes["y"] == 2
+    assert both["value"][1, 2] == pytest.approx(s([[0.625, 0.375]])[0])
+    assert both["std"][1, 2] == pytest.approx(s.std([[0.625, 0.375]])[0])
+    assert s.grid(shape=(1, 2), region=(0, 1, 0, 1), registration="pixel").y == 0.5
+    with pytest.raises(ValueError, match='"node" or "pixel"'):
+        s.grid(registration="cell")

@@ -1,4 +1,4 @@
-"""Node-registered grids: where the nodes are, and the values on them."""
+"""Regular grids: where the nodes are, and the values on them."""
 
 from __future__ import annotations
 
@@ -61,6 +61,7 @@ class Grid:
     region: np.ndarray  # (d, 2)
     counts: tuple[int, ...]
     geographic: bool
+    is_pixel: bool = False  # the region's edges are those of cells, with the nodes at their centres
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -72,14 +73,16 @@ class Grid:
 
     @property
     def axes(self) -> list[np.ndarray]:
+        insets = self.spacings / 2 * self.is_pixel
         return [
-            np.linspace(low, high, count)
-            for (low, high), count in zip(self.region, self.counts, strict=True)
+            np.linspace(low + inset, high - inset, count)
+            for (low, high), inset, count in zip(self.region, insets, self.counts, strict=True)
         ]
 
     @property
     def spacings(self) -> np.ndarray:
-        return (self.region[:, 1] - self.region[:, 0]) / np.maximum(np.array(self.counts) - 1, 1)
+        steps = np.array(self.counts) - (not self.is_pixel)
+        return (self.region[:, 1] - self.region[:, 0]) / np.maximum(steps, 1)
 
     def nodes(self, window: Sequence[slice]) -> np.ndarray:
         """(..., d): the coordinates of a window of the array."""
@@ -114,13 +117,17 @@ class Grid:
             }
         return found
 
-    def labelled(self, values: Any) -> Any:
+    def labelled(self, values: Any, std: Any = None) -> Any:
+        """A DataArray; with `std`, a Dataset of both."""
         coordinates = {
             name: (name, axis, self.attributes(i))
             for i, (name, axis) in enumerate(zip(self.names, self.axes, strict=True))
         }
         dims = self.names[::-1] + ("column",) * (values.ndim - len(self.counts))
-        return require("xarray", "io").DataArray(values, coordinates, dims, name="value")
+        xarray = require("xarray", "io")
+        if std is None:
+            return xarray.DataArray(values, coordinates, dims, name="value")
+        return xarray.Dataset({"value": (dims, values), "std": (dims, std)}, coordinates)
 
 
 def _numbers(data: ArrayLike, name: str) -> np.ndarray:
@@ -171,12 +178,16 @@ def make_grid(
     shape: Sequence[int] | None,
     region: ArrayLike | None,
     max_nodes: float = MAX_NODES,
+    registration: str = "node",
 ) -> Grid:
     """A given region is kept, and the spacing adjusted to it. The default region is the data's
     box, widened to multiples of the spacing."""
     dim = len(extent.box)
     if dim > 3:
         raise ValueError(f"Grids have 1 to 3 dimensions, not {dim}. Evaluate at your own points.")
+    if registration not in ("node", "pixel"):
+        raise ValueError(f'registration must be "node" or "pixel", not {registration!r}.')
+    is_pixel = registration == "pixel"
     if spacing is not None and shape is not None:
         raise ValueError("Give spacing or shape, not both.")
     box = extent.box if region is None else _checked_region(region, dim, extent.geographic)
@@ -185,7 +196,8 @@ def make_grid(
         if len(given) != dim:
             raise ValueError(f"shape must be {dim} integers, with x last, not {shape}.")
         counts = np.array([checks.whole_number(n, "shape", 1, 2**62) for n in given[::-1]], float)
-        if ((counts == 1) != (box[:, 0] == box[:, 1])).any():
+        is_flat = box[:, 0] == box[:, 1]
+        if (counts[is_flat] > 1).any() or (not is_pixel and (counts[~is_flat] == 1).any()):
             raise ValueError(
                 f"shape {shape} must have one node just where the region has no width."
             )
@@ -197,7 +209,8 @@ def make_grid(
             if region is None:
                 box = _widened(box, steps, extent.geographic)
             sides = box[:, 1] - box[:, 0]
-            counts = 1 + np.maximum(np.round(sides / steps), sides > 0)
+            counts = np.maximum(np.round(sides / steps), sides > 0)
+            counts = np.maximum(counts, 1) if is_pixel else counts + 1
     if not (total := math.prod(counts.tolist())) <= max_nodes:
         raise ValueError(
             "The grid would have "
@@ -205,7 +218,7 @@ def make_grid(
             f"nodes ({8 * total / 1e9:,.3g} GB), and the limit is {max_nodes:,.0f}. "
             "Use a larger spacing, in the units of the coordinates, or a smaller region."
         )
-    return Grid(box, tuple(int(n) for n in counts), extent.geographic)
+    return Grid(box, tuple(int(n) for n in counts), extent.geographic, is_pixel)
 
 
 def _widened(box: np.ndarray, steps: np.ndarray, geographic: bool) -> np.ndarray:
