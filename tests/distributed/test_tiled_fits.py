@@ -284,3 +284,42 @@ def test_contours_keep_the_map_between_their_levels_in_every_tile(rng):
     near = points[::9] * 0.98
     differences = np.stack([(s(near + h) - s(near - h)) / 2e-7 for h in 1e-7 * np.eye(2)], axis=1)
     np.testing.assert_allclose(s.gradient(near), differences, atol=0.05)
+
+
+def test_error_bars_are_those_of_one_machine(lines):
+    work, tiled = lines
+    x = np.random.default_rng(3).uniform(0.02, 0.98, (3000, 2))
+    found = tiled.std(x)
+    alone = samplets.MultiscaleInterpolator(work.points, work.values).std(x)
+    assert rms(np.log(found / alone)) < 0.3
+    assert 0.88 < np.mean(abs(tiled(x) - rough(x)) < 1.96 * found) < 0.995
+    assert np.median(tiled.std(work.points[::50])) < 0.02 * np.median(found)
+    lazy = tiled.std(as_frame(x[:200], x[:200, 0], 2)).compute()
+    np.testing.assert_allclose(np.sort(lazy), np.sort(found[:200]))
+    both = tiled.grid(0.25, region=(0, 1, 0, 1), std=True, registration="pixel").compute()
+    assert both["std"].sel(x=0.375, y=0.125) == pytest.approx(tiled.std([[0.375, 0.125]])[0])
+
+
+def test_error_bars_with_noise_and_another_kernel(rng):
+    points, x = rng.random((4000, 2)), rng.random((2000, 2))
+    tiled = fit(points, 7 + wave(points) + 0.1 * rng.normal(size=4000), noise=0.1, **FIXED)
+    assert 0.5 < rms(tiled.std(x)) / rms(tiled(x) - 7 - wave(x)) < 2
+    np.testing.assert_allclose(tiled.std(x, True), np.hypot(tiled.std(x), 0.1))
+
+
+def test_blunders_and_bounds(rng):
+    points, x = rng.random((6000, 2)), rng.random((3000, 2))
+    values = np.maximum(wave(points), 0)
+    spiked = values + 30 * (np.arange(6000) % 100 == 0)
+    tiled = fit(points, spiked, 2000, robust=True, bounds=(0, None))
+    found = tiled(x)
+    assert 60 <= tiled.report.outlier_count < 120
+    assert found.min() == 0 and rms(found - np.maximum(wave(x), 0)) < 0.01
+    assert not tiled.gradient(x)[found == 0].any()
+    with pytest.raises(ValueError, match="outside the bounds"):
+        fit(points, values - 1, bounds=(0, None))
+
+
+def test_released_tiles_say_why_they_have_no_error_bars():
+    with pytest.raises(ValueError, match="version 1.*Fit it again"):
+        samplets.distributed.load(RELEASED).std([[0.5, 0.5]])

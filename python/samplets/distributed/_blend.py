@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,13 @@ from .._model.model import Model
 from .._products.grids import Footprint, Grid
 from ._folder import COARSE, Scratch, load_part, tile_name
 from ._tiling import Tiling
+
+_STD_CHUNK = 2**18
+
+
+def unbounded(part: Model, x: np.ndarray) -> np.ndarray:
+    """Bounds hold for the sum of the parts alone."""
+    return part.function.values(x, part.function.levels, replace(part.options, bounds=None))
 
 
 @dataclass(frozen=True)
@@ -26,18 +33,40 @@ class Blend:
 
     def values(self, x: np.ndarray) -> np.ndarray:
         coarse = self._load(COARSE)
-        out, mapped = self._values(coarse, x), self._mapped(coarse, x)
+        out, mapped = unbounded(coarse, x), self._mapped(coarse, x)
         total, weights = np.zeros(len(x)), np.zeros(len(x))
         for tile, rows in self.tiling.blended(mapped):
             weight = self.tiling.weight(tile, mapped[rows])[0]
             part = self._load(tile_name(tile))
             total[rows] += weight * self._added(part, mapped[rows], out[rows], None)[0]
             weights[rows] += weight
-        return out + total / np.where(weights > 0, weights, np.nan)
+        out += total / np.where(weights > 0, weights, np.nan)
+        if coarse.options.bounds:
+            coarse.options.bounds.cut(out)
+        return out
+
+    def std(self, x: np.ndarray, include_noise: bool = False) -> np.ndarray:
+        """The tiles' variances are blended as their values are."""
+        coarse = self._load(COARSE)
+        beneath, mapped = unbounded(coarse, x), self._mapped(coarse, x)
+        variances, noise, weights = np.zeros((3, len(x)))
+        for tile, rows in self.tiling.blended(mapped):
+            weight, part = self.tiling.weight(tile, mapped[rows])[0], self._load(tile_name(tile))
+            for some in np.array_split(np.arange(len(rows)), 1 + len(rows) // _STD_CHUNK):
+                at = rows[some]
+                own = part.uncertainty.variances(mapped[at], part.options, beneath[at, None])
+                variances[at] += weight[some] * own[:, 0]
+                noise[at] += weight[some] * part.uncertainty.noise(mapped[at], part.options)[..., 0]
+            weights[rows] += weight
+        factor = coarse.function.scale[0] / np.sqrt(np.where(weights > 0, weights, np.nan))
+        out = np.sqrt(variances) * factor
+        if coarse.options.bounds:
+            out = coarse.options.bounds.deviation(self.values(x), out)
+        return np.hypot(out, np.sqrt(noise) * factor) if include_noise else out
 
     def gradient(self, x: np.ndarray) -> np.ndarray:
         coarse = self._load(COARSE)
-        beneath, mapped = self._values(coarse, x), self._mapped(coarse, x)
+        beneath, mapped = unbounded(coarse, x), self._mapped(coarse, x)
         out, known = np.full(mapped.shape, np.nan), ~np.isnan(beneath)
         out[known] = coarse.function.unbanded_gradient(mapped[known], self.threads)[..., 0]
         total, weights = np.zeros((2, len(x), 1))
@@ -53,6 +82,8 @@ class Blend:
             weights_slope[rows] += weight_slope
         weights[weights == 0] = np.nan
         out += (total_slope - total / weights * weights_slope) / weights
+        if coarse.options.bounds:
+            coarse.options.bounds.cut(beneath + (total / weights)[:, 0], out)
         return coarse.function.coordinates.pull_back(x.astype(np.float64), out[..., None])[..., 0]
 
     def _added(
@@ -69,12 +100,14 @@ class Blend:
         function.bands[0](mapped, value, slope, self.threads)
         return value - beneath, None if slope is None else slope - beneath_slope
 
-    def block(self, grid: Grid, window: Sequence[slice], max_distance: float | None) -> np.ndarray:
+    def block(
+        self, grid: Grid, window: Sequence[slice], max_distance: float | None, of_std: bool
+    ) -> np.ndarray:
         nodes = grid.nodes(window)
         x = nodes.reshape(-1, nodes.shape[-1])
         if max_distance is not None:
             x = np.where(self._is_near(x, max_distance)[:, None], x, np.nan)
-        return self.values(x).reshape(nodes.shape[:-1])
+        return (self.std if of_std else self.values)(x).reshape(nodes.shape[:-1])
 
     def _is_near(self, x: np.ndarray, distance: float) -> np.ndarray:
         coordinates = self._load(COARSE).function.coordinates
@@ -89,7 +122,8 @@ class Blend:
         near = np.zeros(len(x), bool)
         for tile, rows in around.seen(coordinates(x)):
             if len(rows := rows[~near[rows]]):
-                points = self._load(tile_name(tile)).network.points
+                network = self._load(tile_name(tile)).network
+                points = network.kept(network.points)
                 near[rows] = Footprint(points, distance, coordinates.geographic, self.threads)(
                     x[rows]
                 )
@@ -97,9 +131,6 @@ class Blend:
 
     def _load(self, name: str) -> Model:
         return load_part(self.parts / name, self.threads)
-
-    def _values(self, part: Model, x: np.ndarray) -> np.ndarray:
-        return part.function.values(x, len(part.report.levels), part.options)
 
     @staticmethod
     def _mapped(coarse: Model, x: np.ndarray) -> np.ndarray:

@@ -305,6 +305,7 @@ def _merged_report(
         trials=((coarse.nu, coarse.eta, holdout),) if tiles[0].report.trials else (),
         map_error=_pooled([(tile.report.map_error, tile.places) for tile in tiles]),
         contour_interval=tiles[0].report.contour_interval,
+        outlier_count=sum(tile.report.outlier_count for tile in tiles),
     )
 
 

@@ -32,19 +32,19 @@ def _on_block(
 
 
 def _on_partition(
-    frame: Any, function: Callable[[np.ndarray], np.ndarray], dim: int, is_gradient: bool
+    frame: Any, function: Callable[[np.ndarray], np.ndarray], dim: int, name: str
 ) -> Any:
     pandas, found = require("pandas", "dask"), _on_block(frame, function, dim)
-    if is_gradient:
+    if name == "gradient":
         return pandas.DataFrame(found, frame.index, frame.columns)
-    return pandas.Series(found, frame.index, name="prediction")
+    return pandas.Series(found, frame.index, name=name)
 
 
 def _on_window(
-    blend: Blend, grid: Grid, distance: float | None, block_info: Any = None
+    blend: Blend, grid: Grid, distance: float | None, of_std: bool, block_info: Any = None
 ) -> np.ndarray:
     return blend.block(
-        grid, [slice(*ends) for ends in block_info[None]["array-location"]], distance
+        grid, [slice(*ends) for ends in block_info[None]["array-location"]], distance, of_std
     )
 
 
@@ -87,11 +87,16 @@ class DistributedInterpolator:
 
         Of a DataFrame, the columns named like those of the fit are taken, or else all.
         """
-        return self._evaluate(x, is_gradient=False)
+        return self._evaluate(x, Blend.values, "prediction")
 
     def gradient(self, x: Any) -> Any:
         """The derivatives, (M, d), by the coordinates as given. Lazy for a Dask collection."""
-        return self._evaluate(x, is_gradient=True)
+        return self._evaluate(x, Blend.gradient, "gradient")
+
+    def std(self, x: Any, include_noise: bool = False) -> Any:
+        """The standard deviation of the error, as on one machine. Lazy for a Dask collection."""
+        include_noise = checks.flag(include_noise, "include_noise")
+        return self._evaluate(x, partial(Blend.std, include_noise=include_noise), "std")
 
     def grid(
         self,
@@ -100,10 +105,13 @@ class DistributedInterpolator:
         shape: Sequence[int] | None = None,
         region: ArrayLike | None = None,
         max_distance: float | None = None,
+        std: bool = False,
+        registration: str = "node",
     ) -> Any:
-        """A lazy `xarray.DataArray`. The arguments are those of `MultiscaleInterpolator.grid`."""
-        grid = make_grid(self._extent(), spacing, shape, region, _MAX_NODES)
-        return grid.labelled(self._lazy_values(grid, max_distance))
+        """As `MultiscaleInterpolator.grid`, but lazy."""
+        grid = make_grid(self._extent(), spacing, shape, region, _MAX_NODES, registration)
+        kinds = (False, True) if checks.flag(std, "std") else (False,)
+        return grid.labelled(*(self._lazy_values(grid, max_distance, each) for each in kinds))
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Copy the model to a folder that is new, empty, or holds an older model."""
@@ -125,10 +133,9 @@ class DistributedInterpolator:
         threads = (self._workers or 1) if in_tasks else thread_count(self._workers)
         return Blend(self._manifest.parts, self._manifest.tiling, threads, self._scratch)
 
-    def _evaluate(self, x: Any, is_gradient: bool) -> Any:
+    def _evaluate(self, x: Any, method: Callable[..., np.ndarray], name: str) -> Any:
         is_lazy, names = hasattr(x, "__dask_graph__"), self.metadata.get("coordinates", ())
-        blend = self._blend(is_lazy)
-        function = blend.gradient if is_gradient else blend.values
+        function, is_gradient = partial(method, self._blend(is_lazy)), name == "gradient"
         if hasattr(x, "columns") and names and set(names) <= set(x.columns):
             x = x[list(names)]
         if not is_lazy:
@@ -136,8 +143,8 @@ class DistributedInterpolator:
         if hasattr(x, "map_partitions"):
             x = x if hasattr(x, "columns") else x.to_frame()
             checks.target_array(np.zeros((1, len(x.columns))), self.dim)
-            meta = dict.fromkeys(x.columns, "f8") if is_gradient else ("prediction", "f8")
-            return x.map_partitions(_on_partition, function, self.dim, is_gradient, meta=meta)
+            meta = dict.fromkeys(x.columns, "f8") if is_gradient else (name, "f8")
+            return x.map_partitions(_on_partition, function, self.dim, name, meta=meta)
         x = x[:, None] if x.ndim == 1 else x
         checks.target_array(np.zeros((1, *x.shape[1:])), self.dim)
         empty = np.zeros((0, self.dim) if is_gradient else 0)
@@ -147,7 +154,7 @@ class DistributedInterpolator:
     def _extent(self) -> Extent:
         return self._manifest.extent
 
-    def _lazy_values(self, grid: Grid, max_distance: float | None) -> Any:
+    def _lazy_values(self, grid: Grid, max_distance: float | None, of_std: bool) -> Any:
         """A chunk spans a few tiles, so that few chunks have to load the same one."""
         array = require("dask.array", "dask")
         nodes = min(max(4 * math.prod(grid.counts) // self.tile_count, 2**16), _CHUNK_NODES)
@@ -155,16 +162,16 @@ class DistributedInterpolator:
         # A sliver at the edge would load its tiles for very few nodes.
         sides = [math.ceil(count / max(1, int(count / side + 0.75))) for count in grid.shape]
         task = partial(
-            _on_window, self._blend(in_tasks=True), grid, check_max_distance(max_distance)
+            _on_window, self._blend(in_tasks=True), grid, check_max_distance(max_distance), of_std
         )
         chunks = array.core.normalize_chunks(tuple(sides), grid.shape)
         return array.map_blocks(task, chunks=chunks, meta=np.zeros((0,) * len(grid.shape)))
 
     def _blocks(
-        self, grid: Grid, max_distance: float | None
+        self, grid: Grid, max_distance: float | None, of_std: bool = False
     ) -> Callable[[Sequence[slice]], np.ndarray]:
         """For writers on the client, which ask for strips. One row of chunks is kept."""
-        values = self._lazy_values(grid, max_distance)
+        values = self._lazy_values(grid, max_distance, of_std)
         held: dict[tuple[int, int], np.ndarray] = {}
 
         def block(window: Sequence[slice]) -> np.ndarray:

@@ -11,6 +11,7 @@ import numpy as np
 from .._model import storage
 from .._model.model import Model
 from .._model.reporting import describe_troubles
+from .._model.uncertainty import Evidence
 from .._multiscale.levels import Levels
 from .._multiscale.solve import solve
 from .._multiscale.variogram import Variogram
@@ -20,6 +21,8 @@ from .._sample.sample import Sample
 from .._sample.site_values import Noise
 from .._statistics.findings import Errors, Findings, detrend, gap_errors, holdout_errors
 from ..report import Report
+from ._blend import unbounded
+from ._choices import trusted
 from ._folder import COARSE, load_part, tile_name
 from ._summaries import Plan, Sketch
 from ._tiling import Tiling
@@ -88,11 +91,11 @@ def fit_coarse(sketch: Sketch, plan: Plan, choices: Findings, scale: float) -> t
             Network(points[kept], None, plan.coordinates, hierarchy.radii[0]),
             values[kept],
         )
-    sample = Sample.on(network, values, options, scale)
+    sample = Sample.on(trusted(network, values, options, scale), values, options, scale)
     findings = _settled(sample, options, choices.variograms[0], None)
     model = Model.of(sample, findings, None, _solve(sample, findings))
     # Cells can be far smaller than the spacing, when the data are few or repeat.
-    radii = [radius for radius in network.hierarchy(threads).radii if radius >= 0.7 * cell]
+    radii = [radius for radius in sample.hierarchy.radii if radius >= 0.7 * cell]
     return model, min(radii, default=cell)
 
 
@@ -125,11 +128,13 @@ def fit_tile(frame: Any, tile: int, tiling: Tiling, shared: Shared) -> TileSumma
     # A shuffle delivers rows in any order, and sums over repeated sites would show it.
     table = table[np.argsort(table[:, dim], kind="stable")]
     points, values = np.ascontiguousarray(table[:, :dim]), table[:, dim]
-    residual = values - coarse.function.values(points, len(coarse.report.levels), coarse.options)
+    residual = values - unbounded(coarse, points)
     options = replace(shared.options, degree=-1)
     if table.shape[1] > dim + 1:
         options = options.with_noise(table[:, -1])
-    network = Network(points, None, coordinates, shared.radius / 2)
+    network = trusted(
+        Network(points, None, coordinates, shared.radius / 2), values, options, shared.scale
+    )
     whole, left = (Sample.on(network, each, options, shared.scale) for each in (values, residual))
     findings = _settled(left, options, shared.variogram, None)
     places = shared.places[tiling.owns(tile, shared.places)]
@@ -146,13 +151,17 @@ def fit_tile(frame: Any, tile: int, tiling: Tiling, shared: Shared) -> TileSumma
     )
     # The bands are for the sum of the global levels and the tile, so they hold the values as given.
     model = Model.of(whole, replace(findings, contours=known.contours), errors, levels)
+    mean = known.trend(coordinates(points[:1]))[0] / shared.scale
+    model = replace(model, evidence=replace(Evidence.of(whole, known, errors), offset=mean))
     storage.save(shared.parts / tile_name(tile), storage.to_arrays(model, {}))
     owned = tiling.owns(tile, whole.sites.points.points)
-    rows = int(np.count_nonzero(whole.sites.spread(owned)))
+    rows, outliers = int(np.count_nonzero(whole.sites.spread(owned))), 0
+    if network.outliers is not None:
+        outliers = int(np.count_nonzero(tiling.owns(tile, coordinates(points[network.outliers]))))
     return TileSummary(
-        model.report,
+        replace(model.report, outlier_count=outliers),
         describe_troubles(levels, findings),
-        rows,
+        rows + outliers,
         rows - int(owned.sum()),
         len(places),
     )
