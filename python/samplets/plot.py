@@ -10,12 +10,13 @@ import numpy as np
 from ._products.grids import make_grid
 from ._runtime import checks
 from ._runtime.extras import require
+from ._statistics.empirical import empirical_variogram
 from .interpolator import MultiscaleInterpolator
 
 if TYPE_CHECKING:
     from .compression import CompressedMatrix
 
-__all__ = ["convergence", "corrections", "map", "sparsity"]
+__all__ = ["convergence", "corrections", "error_map", "map", "sparsity", "variogram"]
 
 
 def _axes(ax: Any) -> Any:
@@ -33,6 +34,7 @@ def map(source: Any, *, ax: Any = None, **style: Any) -> Any:
     the 99th percentile. `style` goes to matplotlib's `imshow`.
     """
     array = source if hasattr(source, "dims") else source.grid()
+    array = array["value"] if hasattr(array, "data_vars") else array
     layer = [
         f"{_label(array[dim])} = {float(array[dim][0]):g}"
         for dim in array.dims
@@ -66,6 +68,51 @@ def map(source: Any, *, ax: Any = None, **style: Any) -> Any:
     ax.set_title(", ".join(layer), parse_math=False)
     ax.ticklabel_format(useOffset=False, scilimits=(-5, 9))
     ax.locator_params(nbins=6)
+    return ax
+
+
+def error_map(source: Any, *, ax: Any = None, **style: Any) -> Any:
+    """A map of `std`, from an interpolator or from its `grid(std=True)`."""
+    array = source if hasattr(source, "dims") else source.grid(std=True)
+    array = array["std"] if hasattr(array, "data_vars") else array
+    known = np.asarray(array)[np.isfinite(array)]
+    limits = {"vmin": 0, "vmax": np.quantile(known, 0.99) or None} if known.size else {}
+    return map(array, ax=ax, **({"cmap": "magma_r"} | ({} if "norm" in style else limits) | style))
+
+
+def variogram(interpolator: MultiscaleInterpolator, *, column: int = 0, ax: Any = None) -> Any:
+    """The learnt variogram beside the empirical one, on logarithmic axes, after the trend.
+
+    It follows the usual roughness: if a few places are far rougher, the mean lies above it.
+    """
+    model = interpolator._model
+    evidence, network, function = model.required_evidence(), model.network, model.function
+    c = checks.whole_number(column, "column", 0, function.layout.width - 1)
+    mapped = network.coordinates(network.kept(network.points))
+    if not np.ptp(mapped, axis=0).any() or not evidence.anomalies[:, c].any():
+        raise ValueError("A variogram needs two or more sites whose values differ.")
+    distances, means, medians = empirical_variogram(
+        mapped, evidence.anomalies[:, c], model.options.threads
+    )
+    lags, unit, ax = (
+        np.geomspace(distances[0], distances[-1], 200),
+        network.coordinates.unit,
+        _axes(ax),
+    )
+    noise = 0 if evidence.variances is None else np.median(evidence.variances[:, c])
+    square = function.scale[c] ** 2
+    ax.loglog(distances * unit, means * square, "o", label="pairs of data, by their mean")
+    ax.loglog(
+        distances * unit,
+        np.where(medians > 0, medians * square, np.nan),
+        "+",
+        label="by their median",
+    )
+    label = "learnt, with the noise" if noise else "learnt"
+    ax.loglog(lags * unit, (evidence.variograms[c](lags) + noise) * square, label=label)
+    ax.set_xlabel("distance in degrees" if model.options.geographic else "distance")
+    ax.set_ylabel("half the mean square difference")
+    ax.legend()
     return ax
 
 

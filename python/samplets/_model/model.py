@@ -33,8 +33,7 @@ class Model:
     from_levels: bool = False
     evidence: Evidence | None = None
 
-    @cached_property
-    def uncertainty(self) -> Uncertainty:
+    def required_evidence(self) -> Evidence:
         if self.evidence is None:
             cause = (
                 "A fit of given levels has no error bars."
@@ -42,7 +41,11 @@ class Model:
                 else "This model was saved in format version 1, without what error bars need."
             )
             raise ValueError(f"{cause} Fit it again, with MultiscaleInterpolator(points, values).")
-        return Uncertainty(self.evidence, self.network, self.function, self.options)
+        return self.evidence
+
+    @cached_property
+    def uncertainty(self) -> Uncertainty:
+        return Uncertainty(self.required_evidence(), self.network, self.function, self.options)
 
     def std(self, x: np.ndarray, include_noise: bool, options: FitOptions) -> np.ndarray:
         function, uncertainty = self.function, self.uncertainty

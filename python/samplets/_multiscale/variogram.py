@@ -32,6 +32,11 @@ class Variogram:
     def native(self) -> core.Variogram:
         return core.Variogram(self.widest, self.variances)
 
+    def __call__(self, distances: np.ndarray) -> np.ndarray:
+        """Half the mean square difference of the field across each."""
+        rises = -np.expm1(-0.5 * (distances[:, None] / self.widths) ** 2)
+        return (rises * self.variances).sum(axis=1)
+
     def scale_of(self, width: float) -> int:
         return int(np.clip(round(np.log2(self.widest / width)), 0, len(self.variances) - 1))
 

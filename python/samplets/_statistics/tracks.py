@@ -83,8 +83,7 @@ def _steps(
 ) -> np.ndarray:
     """From sites to their neighbours, over the variogram's step of that length."""
     lengths = np.geomspace(gaps.min(), gaps.max(), 200)
-    rises = -np.expm1(-0.5 * (lengths[:, None] / variogram.widths) ** 2)
-    halves = np.interp(gaps.clip(gaps[:, 1:2]), lengths, (rises * variogram.variances).sum(axis=1))
+    halves = np.interp(gaps.clip(gaps[:, 1:2]), lengths, variogram(lengths))
     variances = 2 * (halves + variogram.ridge)
     if noise is not None:
         variances += noise[near] + noise[rows, None]
