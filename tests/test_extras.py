@@ -21,6 +21,31 @@ def test_plots_show_the_fit(rng):
     pyplot.close("all")
 
 
+def test_plots_of_the_error_and_of_the_variogram(rng):
+    pyplot = pytest.importorskip("matplotlib.pyplot")
+    pyplot.switch_backend("agg")
+    x = np.arange(20_000) / 100
+    walk = samplets.MultiscaleInterpolator(x, np.cumsum(rng.normal(size=20_000)))
+    for line in samplets.plot.variogram(walk).lines:
+        lags, halves = line.get_data()
+        np.testing.assert_allclose(halves[lags < 0.2], 50 * lags[lags < 0.2], rtol=0.35)
+    points = rng.random((300, 2))
+    s = samplets.MultiscaleInterpolator(points, wave(points))
+    image = samplets.plot.error_map(s.grid(0.1, region=(0, 1, 0, 1), std=True)).images[0]
+    assert image.get_array()[2, 7] == pytest.approx(s.std([0.7, 0.2])[0], rel=1e-4)
+    pyplot.close("all")
+
+
+def test_regressor_gives_errors_within_bounds_and_without_blunders(rng):
+    pytest.importorskip("sklearn")
+    points, x = rng.random((2, 500, 2))
+    values = np.maximum(wave(points), 0) + 99 * (np.arange(500) == 3)
+    regressor = samplets.sklearn.MultiscaleRegressor(robust=True, bounds=(0, None))
+    mean, std = regressor.fit(points, values).predict(x, return_std=True)
+    assert mean.min() == 0 and mean.max() < 3
+    assert np.array_equal(std, regressor.interpolator_.std(x))
+
+
 @pytest.mark.filterwarnings("ignore")
 def test_regressor_passes_scikit_learns_checks():
     checks = pytest.importorskip("sklearn.utils.estimator_checks")

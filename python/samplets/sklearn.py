@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from ._runtime.extras import require
@@ -36,7 +35,10 @@ class MultiscaleRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
     array([0.75])
     """
 
-    contours: bool | str = "auto"  # for pickles from before the option
+    # For pickles from before these options.
+    contours: bool | str = "auto"
+    robust: bool = False
+    bounds: tuple[float | None, float | None] | None = None
 
     def __init__(
         self,
@@ -48,6 +50,8 @@ class MultiscaleRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         anisotropy: ArrayLike | None = None,
         geographic: bool = False,
         contours: bool | str = "auto",
+        robust: bool = False,
+        bounds: tuple[float | None, float | None] | None = None,
         tol: float = 1e-6,
         solver: SolverOptions | None = None,
         workers: int | None = None,
@@ -60,6 +64,8 @@ class MultiscaleRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         self.anisotropy = anisotropy
         self.geographic = geographic
         self.contours = contours
+        self.robust = robust
+        self.bounds = bounds
         self.tol = tol
         self.solver = solver
         self.workers = workers
@@ -74,7 +80,8 @@ class MultiscaleRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         self.report_ = self.interpolator_.report
         return self
 
-    def predict(self, X: ArrayLike) -> np.ndarray:
-        """The values at X."""
+    def predict(self, X: ArrayLike, return_std: bool = False) -> Any:
+        """The values at X; with `return_std`, also the standard deviation of their error."""
         check_is_fitted(self)
-        return self.interpolator_(validate_data(self, X, reset=False))
+        s, X = self.interpolator_, validate_data(self, X, reset=False)
+        return (s(X), s.std(X)) if return_std else s(X)
