@@ -167,3 +167,29 @@ def test_shared_surveys_as_they_are(data_folder, name, flags):
     )
     with xarray.open_dataarray("map.nc", decode_coords="all") as grid:
         assert np.isfinite(grid).all() and grid.ndim == (3 if "albatite" in name else 2)
+
+
+def test_errors_are_a_second_band_variable_column_and_panel(rng):
+    points = rng.random((400, 2))
+    rain = np.maximum(0.3 - np.hypot(*(points - 0.5).T), 0) + 50 * (np.arange(400) == 9)
+    np.savetxt("rain.csv", np.c_[points, rain], delimiter=",", header="x,y,rain", comments="")
+    options = ["--robust", "--bounds", "0/"]
+    cells = ["--std", "--region", "0/1/0/1", "--spacing", "0.1", "--registration", "pixel"]
+    for name in ("a.tif", "a.nc", "a.csv", "a.png"):
+        assert main(["grid", "rain.csv", "-o", name, *options, *cells]) == 0
+    assert main(["fit", "rain.csv", "-o", "a.npz", *options]) == 0
+    assert main(["predict", "a.npz", "a.csv", "-o", "b.csv", "--std"]) == 0
+    s = samplets.MultiscaleInterpolator(points, rain, robust=True, bounds=(0, None))
+    table = np.genfromtxt("b.csv", delimiter=",", names=True)
+    nodes = np.c_[table["x"], table["y"]]
+    expected = np.array([s(nodes), s.std(nodes)])
+    assert nodes[0].tolist() == [0.05, 0.05] and expected[0].min() == 0 and expected.max() < 0.3
+    with rasterio.open("a.tif") as raster, xarray.open_dataset("a.nc") as dataset:
+        assert tuple(raster.bounds) == (0, 0, 1, 1) and raster.descriptions == ("rain", "rain_std")
+        for found in (
+            raster.read()[:, ::-1],
+            [dataset.rain, dataset.rain_std],
+            [table["rain"], table["rain_std"]],
+            [table["prediction"], table["std"]],
+        ):
+            np.testing.assert_allclose(np.reshape(found, (2, -1)), expected, atol=1e-8)

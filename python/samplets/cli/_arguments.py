@@ -51,6 +51,16 @@ def _number_or_auto(text: str) -> float | str:
         raise argparse.ArgumentTypeError(f"expected a number or auto, not {text!r}") from None
 
 
+def _bounds(text: str) -> tuple[float | None, float | None]:
+    try:
+        low, high = (float(part) if part.strip() else None for part in re.split("[/,]", text))
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"expected LOW/HIGH, such as 0/100, 0/ or /0, not {text!r}"
+        ) from None
+    return low, high
+
+
 def _delimiter(text: str) -> str:
     return {"tab": "\t", "\\t": "\t", "space": " "}.get(text, text)
 
@@ -121,6 +131,17 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
         action=argparse.BooleanOptionalAction,
         help="the points lie on contour lines; keep the map between them (default: recognised)",
     )
+    add(
+        "--robust",
+        action="store_true",
+        help="leave out spikes, and tracks that miss their crossings",
+    )
+    add(
+        "--bounds",
+        metavar="LOW/HIGH",
+        type=_bounds,
+        help="keep the map within them; either may be empty",
+    )
     add("--tol", type=float, default=1e-6, help="largest misfit / range (default: 1e-6)")
     add("--crs", help="of the coordinates, such as EPSG:32633; nothing is reprojected")
 
@@ -139,6 +160,13 @@ def _add_gridding(parser: argparse.ArgumentParser) -> None:
         type=_list_of(float, "-8/2/50/61"),
         help="nodes lie on its edges; in 3D add /BOTTOM/TOP, equal for a slice",
     )
+    add(
+        "--registration",
+        choices=["node", "pixel"],
+        default="node",
+        help="pixel: the region's edges are those of cells, with nodes at their centres",
+    )
+    add("--std", action="store_true", help="add the map's error: a second band, variable or column")
     add("--max-distance", metavar="D", type=float, help="blank the nodes further from the data")
     add = parser.add_argument_group("on a Dask cluster").add_argument
     add(
@@ -184,6 +212,7 @@ def _parser() -> argparse.ArgumentParser:
     _add_gridding(grid)
     _add_fitting(fit)
     _add_reading(predict, with_value=False)
+    predict.add_argument("--std", action="store_true", help="add a column with the error")
     for each in (parser, grid, fit, predict, info):
         default = None if each is parser else argparse.SUPPRESS
         each.add_argument(
@@ -200,7 +229,7 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     words: list[str] = []
     for word in argv:
         # argparse would take -8/2/50/61 for a flag.
-        if words and re.fullmatch(r"--[a-z-]+", words[-1]) and re.match(r"-\.?\d", word):
+        if words and re.fullmatch(r"--[a-z-]+", words[-1]) and re.match(r"-(\.?\d|inf)", word):
             words[-1] += f"={word}"
         else:
             words.append(word)

@@ -14,13 +14,14 @@ from typing import Any
 
 import numpy as np
 
-from .._products.grids import Extent, check_max_distance
+from .._products.grids import Extent, Grid, check_max_distance
 from .._runtime.atomic import check_writable, replacing
 from .._runtime.extras import require
 from .._sample.coordinates import check_anisotropy, check_geographic
 from ..interpolator import MultiscaleInterpolator, load
 from ..io._columns import choose_targets
-from ..io._grid_files import Labels, grid_format, parse_crs, plan_grid, write_strips
+from ..io._grid_files import grid_format, parse_crs, plan_grid, write_strips
+from ..io._grid_writers import Labels
 from ..io._survey import Survey, read_survey, require_rows, without_nodata
 from ..io._table_files import SEPARATORS, write_rows
 from ..io._tables import ReadOptions, open_table
@@ -44,7 +45,18 @@ def _read_options(flags: Namespace) -> ReadOptions:
 
 
 def _fit_options(flags: Namespace) -> dict[str, Any]:
-    names = ("nu", "eta", "noise", "degree", "anisotropy", "geographic", "tol", "workers")
+    names = (
+        "nu",
+        "eta",
+        "noise",
+        "degree",
+        "anisotropy",
+        "geographic",
+        "robust",
+        "bounds",
+        "tol",
+        "workers",
+    )
     contours = "auto" if flags.contours is None else flags.contours
     return {name: getattr(flags, name) for name in names} | {"contours": contours}
 
@@ -95,11 +107,14 @@ def _labels(flags: Namespace, survey: Survey) -> Labels:
     return Labels(names, survey.value_name, crs)
 
 
+def _planned(flags: Namespace, extent: Extent) -> Grid:
+    return plan_grid(flags.output, extent, flags.spacing, None, flags.region, flags.registration)
+
+
 def _write_map(flags: Namespace, s: Any, labels: Labels) -> None:
-    grid = plan_grid(flags.output, s._extent(), flags.spacing, None, flags.region)
-    blocks = s._blocks(grid, flags.max_distance)
-    labels = replace(labels, has_blanks=flags.max_distance is not None)
-    write_strips(flags.output, grid, blocks, labels, _shows_bar(int(np.prod(grid.counts)) // 20))
+    grid, labels = _planned(flags, s._extent()), replace(labels, has_std=flags.std)
+    progress = _shows_bar(int(np.prod(grid.counts)) // 20)
+    write_strips(flags.output, s, grid, flags.max_distance, labels, progress)
     spacing, region = (
         "/".join(f"{x:.10g}" for x in each.ravel()) for each in (grid.spacings, grid.region)
     )
@@ -117,7 +132,7 @@ def grid(flags: Namespace) -> None:
     if flags.region and flags.spacing and len(flags.region) in (2, 4, 6):
         # An absurd grid can be refused even before a long read.
         unknown = Extent(np.zeros((len(flags.region) // 2, 2)), 0, flags.geographic)
-        plan_grid(flags.output, unknown, flags.spacing, None, flags.region)
+        _planned(flags, unknown)
     is_many = not os.path.isfile(flags.input) and (
         os.path.isdir(flags.input)
         or bool(glob.glob(flags.input))
@@ -128,13 +143,7 @@ def grid(flags: Namespace) -> None:
         return
     survey = _read(flags)
     anisotropy = check_anisotropy(flags.anisotropy, survey.points.shape[1], flags.geographic)
-    plan_grid(
-        flags.output,
-        Extent.of(survey.points, flags.geographic, anisotropy),
-        flags.spacing,
-        None,
-        flags.region,
-    )
+    _planned(flags, Extent.of(survey.points, flags.geographic, anisotropy))
     labels = _labels(flags, survey)
     _write_map(flags, _fit(flags, survey), labels)
 
@@ -156,7 +165,7 @@ def _grid_on_dask(flags: Namespace) -> None:
             flags.tile_points or TILE_POINTS,
             flags.store,
             _fit_options(flags) | {"on_missing": "drop", "progress": _shows_bar(_LONG_WORK)},
-            lambda extent: plan_grid(flags.output, extent, flags.spacing, None, flags.region),
+            lambda extent: _planned(flags, extent),
         )
         say(f"{s._extent().count:,} rows used, in {s.tile_count:,} tiles")
         say(str(s.report))
@@ -203,17 +212,16 @@ def predict(flags: Namespace) -> None:
     with open_table(flags.input, _read_options(flags)) as table:
         chosen = choose_targets(table, flags.coords, s.dim, s.metadata.get("coordinates", ()))
         frame, columns = table.cells(chosen)
-    predicted = s(np.column_stack([without_nodata(column, flags.nodata) for column in columns]))
+    targets = np.column_stack([without_nodata(column, flags.nodata) for column in columns])
+    predicted = s(targets)
     for note in table.notes:
         say(note)
     say(f"coordinates: {', '.join(table.names[i] for i in chosen)}")
     blank = np.isnan(predicted).reshape(len(frame), -1).any(axis=1)
     say(f"{len(frame):,} rows, {np.count_nonzero(blank):,} without coordinates")
-    for number, column in enumerate(predicted.reshape(len(frame), -1).T, 1):
-        name = "prediction" if predicted.ndim == 1 else f"prediction_{number}"
-        while name in frame.columns:
-            name += "_new"
-        frame[name] = column
+    _append(frame, "prediction", predicted)
+    if flags.std:
+        _append(frame, "std", s.std(targets))
     if flags.output == "-":
         write_rows(frame, sys.stdout, ",", table.has_header)
         return
@@ -223,6 +231,14 @@ def predict(flags: Namespace) -> None:
         else:
             with temporary.open("w", encoding="utf-8", newline="") as stream:
                 write_rows(frame, stream, SEPARATORS[suffix], table.has_header)
+
+
+def _append(frame: Any, label: str, columns: np.ndarray) -> None:
+    for number, column in enumerate(columns.reshape(len(frame), -1).T, 1):
+        name = label if columns.ndim == 1 else f"{label}_{number}"
+        while name in frame.columns:
+            name += "_new"
+        frame[name] = column
 
 
 def _with_numbers(frame: Any, numeric: list[int]) -> Any:

@@ -1,36 +1,24 @@
-"""Writes a grid strip by strip, as netCDF, GeoTIFF, text or PNG."""
+"""Plans a grid for a file format, and feeds that format's writer."""
 
 from __future__ import annotations
 
 import math
 import os
-import re
 import shutil
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from .._products.grids import MAX_NODES, Extent, Grid, make_grid
+from .._runtime import checks
 from .._runtime.atomic import check_writable, replacing
 from .._runtime.extras import require
 from .._runtime.progress import progress_bar
-from .._runtime.version import __version__
-from ._table_files import SEPARATORS, write_rows
-
-Strips = Iterator[tuple[tuple[slice, ...], np.ndarray]]
-
-
-@dataclass(frozen=True)
-class Labels:
-    coordinates: Sequence[str]
-    value: str
-    crs: Any  # a pyproj.CRS, or None
-    # Only blanks compress well. Other values shrink by a fifth, in more time than they take to sum.
-    has_blanks: bool = False
+from ._grid_writers import Labels, Strips, write_geotiff, write_netcdf, write_png, write_text
+from ._table_files import SEPARATORS
 
 
 def parse_crs(crs: Any) -> Any:
@@ -45,99 +33,6 @@ def parse_crs(crs: Any) -> Any:
         ) from None
 
 
-def _write_netcdf(path: Path, grid: Grid, strips: Strips, labels: Labels) -> None:
-    name = re.sub(r"[^A-Za-z0-9_]+", "_", labels.value).strip("_")[:200] or "value"
-    if not name[0].isalpha() or name in (*grid.names, "crs"):
-        name = f"value_{name}" if name != "z" else "value"
-    with require("netCDF4", "io").Dataset(path, "w") as file:
-        file.set_fill_off()
-        file.setncatts({"Conventions": "CF-1.8", "source": f"samplets {__version__}"})
-        systems = {each.get("axis"): each for each in labels.crs.cs_to_cf()} if labels.crs else {}
-        for i, (axis, nodes) in enumerate(zip(grid.names, grid.axes, strict=True)):
-            file.createDimension(axis, len(nodes))
-            variable = file.createVariable(axis, "f8", (axis,))
-            variable.setncatts(
-                systems.get("XYZ"[i], {})
-                | grid.attributes(i)
-                | {"long_name": labels.coordinates[i]}
-            )
-            variable[:] = nodes
-        strip = [part.stop - part.start for part in next(grid.strips())]
-        values = file.createVariable(
-            name,
-            "f8",
-            grid.names[::-1],
-            fill_value=np.nan,
-            zlib=labels.has_blanks,
-            complevel=1,
-            chunksizes=strip if labels.has_blanks else None,
-        )
-        values.long_name = labels.value
-        if labels.crs:
-            file.createVariable("crs", "i4").setncatts(labels.crs.to_cf())
-            values.grid_mapping = "crs"
-        low = high = np.nan
-        for window, block in strips:
-            values[window] = block
-            low, high = (
-                np.fmin(low, np.fmin.reduce(block, None)),
-                np.fmax(high, np.fmax.reduce(block, None)),
-            )
-        values.actual_range = [low, high]
-
-
-def _write_geotiff(path: Path, grid: Grid, strips: Strips, labels: Labels) -> None:
-    rasterio = require("rasterio", "io")
-    (width, height), (dx, dy) = grid.counts[:2], grid.spacings[:2]
-    # Nodes are the centres of pixels, so the raster overhangs the region by half a pixel.
-    transform = rasterio.Affine(
-        dx, 0, grid.region[0, 0] - dx / 2, 0, -dy, grid.region[1, 1] + dy / 2
-    )
-    with rasterio.open(
-        path,
-        "w",
-        driver="GTiff",
-        width=width,
-        height=height,
-        count=1,
-        dtype="float64",
-        crs=labels.crs and labels.crs.to_wkt(),
-        transform=transform,
-        nodata=np.nan,
-        blockysize=1,
-        bigtiff="if_safer",
-        **({"compress": "deflate", "predictor": 3, "zlevel": 1} if labels.has_blanks else {}),
-    ) as file:
-        file.set_band_description(1, labels.value)
-        for window, block in strips:
-            rows = window[-2]
-            place = (height - rows.stop, height - rows.start), (0, width)
-            file.write(block.reshape(-1, width)[::-1], 1, window=place)
-
-
-def _write_text(path: Path, grid: Grid, strips: Strips, labels: Labels) -> None:
-    pandas, separator = require("pandas", "io"), SEPARATORS[path.suffix.lower()]
-    with path.open("w", encoding="utf-8", newline="") as stream:
-        for number, (window, block) in enumerate(strips):
-            rows = np.column_stack([grid.nodes(window).reshape(block.size, -1), block.ravel()])
-            frame = pandas.DataFrame(rows, columns=[*labels.coordinates, labels.value])
-            write_rows(frame, stream, separator, header=number == 0 and separator != " ")
-
-
-def _write_png(path: Path, grid: Grid, strips: Strips, labels: Labels) -> None:
-    from .. import plot
-
-    values = np.empty(grid.shape, np.float64)
-    for window, block in strips:
-        values[window] = block
-    array = grid.labelled(values).assign_attrs(long_name=labels.value)
-    for axis, name in zip(grid.names, labels.coordinates, strict=True):
-        array[axis].attrs["long_name"] = name
-    figure = require("matplotlib.figure", "plot").Figure(figsize=(9, 8), layout="compressed")
-    plot.map(array, ax=figure.subplots())
-    figure.savefig(path, dpi=130, format="png", bbox_inches="tight")
-
-
 @dataclass(frozen=True)
 class GridFormat:
     write: Callable[[Path, Grid, Strips, Labels], None]
@@ -146,15 +41,15 @@ class GridFormat:
     max_nodes: int = MAX_NODES
 
 
-_NETCDF = GridFormat(_write_netcdf, ("netCDF4",))
-_GEOTIFF = GridFormat(_write_geotiff, ("rasterio",), is_flat=True)
+_NETCDF = GridFormat(write_netcdf, ("netCDF4",))
+_GEOTIFF = GridFormat(write_geotiff, ("rasterio",), is_flat=True)
 _FORMATS = {
     ".nc": _NETCDF,
     ".grd": _NETCDF,
     ".tif": _GEOTIFF,
     ".tiff": _GEOTIFF,
-    ".png": GridFormat(_write_png, ("matplotlib", "xarray"), is_flat=True, max_nodes=50_000_000),
-} | dict.fromkeys(SEPARATORS, GridFormat(_write_text, ("pandas",)))
+    ".png": GridFormat(write_png, ("matplotlib", "xarray"), is_flat=True, max_nodes=50_000_000),
+} | dict.fromkeys(SEPARATORS, GridFormat(write_text, ("pandas",)))
 
 
 def grid_format(path: str | os.PathLike[str]) -> GridFormat:
@@ -176,10 +71,11 @@ def plan_grid(
     spacing: ArrayLike | None,
     shape: Sequence[int] | None,
     region: ArrayLike | None,
+    registration: str = "node",
 ) -> Grid:
     """The grid, if it suits the format and the disk."""
     kind = grid_format(path)
-    grid = make_grid(extent, spacing, shape, region, kind.max_nodes)
+    grid = make_grid(extent, spacing, shape, region, kind.max_nodes, registration)
     if kind.is_flat and (
         len(grid.counts) < 2 or min(grid.counts[:2]) < 2 or math.prod(grid.counts[2:]) > 1
     ):
@@ -200,22 +96,25 @@ def plan_grid(
 
 def write_strips(
     path: str | os.PathLike[str],
+    interpolator: Any,
     grid: Grid,
-    block: Callable[[tuple[slice, ...]], np.ndarray],
+    max_distance: float | None,
     labels: Labels,
     progress: bool,
 ) -> None:
+    labels = replace(labels, has_blanks=max_distance is not None)
+    layers = [interpolator._blocks(grid, max_distance, bool(i)) for i in range(len(labels.layers))]
     with progress_bar(progress, "Gridding") as advance, replacing(path) as temporary:
 
         def strips() -> Strips:
             windows = list(grid.strips())
             for done, window in enumerate(windows, 1):
-                values = block(window)
-                if values.ndim != len(window) or values.dtype.kind == "c":
+                blocks = [layer(window) for layer in layers]
+                if blocks[0].ndim != len(window) or blocks[0].dtype.kind == "c":
                     raise ValueError(
                         "A grid file holds one real column. Use grid(), and xarray's writers."
                     )
-                yield window, values
+                yield window, blocks
                 advance(done / len(windows))
 
         grid_format(path).write(temporary, grid, strips(), labels)
@@ -229,6 +128,8 @@ def write_grid(
     shape: Sequence[int] | None = None,
     region: ArrayLike | None = None,
     max_distance: float | None = None,
+    std: bool = False,
+    registration: str = "node",
     crs: Any = None,
     name: str = "value",
     progress: bool = False,
@@ -237,9 +138,10 @@ def write_grid(
 
     The suffix of `path` picks the format: .nc, .tif, .png, .csv, .tsv or .xyz. The grid is that
     of `MultiscaleInterpolator.grid`. `crs` is anything that pyproj takes; on the sphere it
-    defaults to EPSG:4326. `name` labels the values.
+    defaults to EPSG:4326. `name` labels the values. `std` adds their error, as a second band,
+    variable, column or panel.
     """
-    grid = plan_grid(path, interpolator._extent(), spacing, shape, region)
+    grid = plan_grid(path, interpolator._extent(), spacing, shape, region, registration)
     system = parse_crs(crs or ("EPSG:4326" if grid.geographic else None))
-    labels = Labels(grid.names, name, system, max_distance is not None)
-    write_strips(path, grid, interpolator._blocks(grid, max_distance), labels, progress)
+    labels = Labels(grid.names, name, system, has_std=checks.flag(std, "std"))
+    write_strips(path, interpolator, grid, max_distance, labels, progress)

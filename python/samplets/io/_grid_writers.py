@@ -1,0 +1,138 @@
+"""Writes a grid strip by strip, as netCDF, GeoTIFF, text or PNG."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._products.grids import Grid
+from .._runtime.extras import require
+from .._runtime.version import __version__
+from ._table_files import SEPARATORS, write_rows
+
+# A window of the grid, and its block of each layer.
+Strips = Iterator[tuple[tuple[slice, ...], list[np.ndarray]]]
+
+
+@dataclass(frozen=True)
+class Labels:
+    coordinates: Sequence[str]
+    value: str
+    crs: Any  # a pyproj.CRS, or None
+    # Only blanks compress well. Other values shrink by a fifth, in more time than they take to sum.
+    has_blanks: bool = False
+    has_std: bool = False
+
+    @property
+    def layers(self) -> list[str]:
+        return [self.value, f"{self.value}_std"][: 1 + self.has_std]
+
+
+def write_netcdf(path: Path, grid: Grid, strips: Strips, labels: Labels) -> None:
+    name = re.sub(r"[^A-Za-z0-9_]+", "_", labels.value).strip("_")[:200] or "value"
+    if not name[0].isalpha() or name in (*grid.names, "crs"):
+        name = f"value_{name}" if name != "z" else "value"
+    with require("netCDF4", "io").Dataset(path, "w") as file:
+        file.set_fill_off()
+        file.setncatts({"Conventions": "CF-1.8", "source": f"samplets {__version__}"})
+        if grid.is_pixel:
+            file.node_offset = np.int32(1)  # for GMT
+        _add_axes(file, grid, labels)
+        strip = [part.stop - part.start for part in next(grid.strips())]
+        layers = []
+        for key, label in zip((name, f"{name}_std"), labels.layers, strict=False):
+            layer = file.createVariable(
+                key,
+                "f8",
+                grid.names[::-1],
+                fill_value=np.nan,
+                zlib=labels.has_blanks,
+                complevel=1,
+                chunksizes=strip if labels.has_blanks else None,
+            )
+            layer.setncatts({"long_name": label} | ({"grid_mapping": "crs"} if labels.crs else {}))
+            layers.append(layer)
+        if labels.crs:
+            file.createVariable("crs", "i4").setncatts(labels.crs.to_cf())
+        ranges = np.full((len(layers), 2), np.nan)
+        for window, blocks in strips:
+            for layer, block, ends in zip(layers, blocks, ranges, strict=True):
+                layer[window] = block
+                ends[0] = np.fmin(ends[0], np.fmin.reduce(block, None))
+                ends[1] = np.fmax(ends[1], np.fmax.reduce(block, None))
+        for layer, ends in zip(layers, ranges, strict=True):
+            layer.actual_range = ends
+
+
+def _add_axes(file: Any, grid: Grid, labels: Labels) -> None:
+    systems = {each.get("axis"): each for each in labels.crs.cs_to_cf()} if labels.crs else {}
+    for i, (axis, nodes) in enumerate(zip(grid.names, grid.axes, strict=True)):
+        file.createDimension(axis, len(nodes))
+        variable = file.createVariable(axis, "f8", (axis,))
+        variable.setncatts(
+            systems.get("XYZ"[i], {}) | grid.attributes(i) | {"long_name": labels.coordinates[i]}
+        )
+        variable[:] = nodes
+
+
+def write_geotiff(path: Path, grid: Grid, strips: Strips, labels: Labels) -> None:
+    rasterio = require("rasterio", "io")
+    (width, height), (dx, dy) = grid.counts[:2], grid.spacings[:2]
+    # Nodes are the centres of pixels. On the region's edges they make the raster overhang it.
+    overhang = 0 if grid.is_pixel else 0.5
+    west, north = grid.region[0, 0] - overhang * dx, grid.region[1, 1] + overhang * dy
+    with rasterio.open(
+        path,
+        "w",
+        driver="GTiff",
+        width=width,
+        height=height,
+        count=len(labels.layers),
+        dtype="float64",
+        crs=labels.crs and labels.crs.to_wkt(),
+        transform=rasterio.Affine(dx, 0, west, 0, -dy, north),
+        nodata=np.nan,
+        blockysize=1,
+        interleave="band",
+        bigtiff="if_safer",
+        **({"compress": "deflate", "predictor": 3, "zlevel": 1} if labels.has_blanks else {}),
+    ) as file:
+        file.descriptions = labels.layers
+        for window, blocks in strips:
+            place = (height - window[-2].stop, height - window[-2].start), (0, width)
+            for band, block in enumerate(blocks, 1):
+                file.write(block.reshape(-1, width)[::-1], band, window=place)
+
+
+def write_text(path: Path, grid: Grid, strips: Strips, labels: Labels) -> None:
+    pandas, separator = require("pandas", "io"), SEPARATORS[path.suffix.lower()]
+    with path.open("w", encoding="utf-8", newline="") as stream:
+        for number, (window, blocks) in enumerate(strips):
+            nodes = grid.nodes(window).reshape(blocks[0].size, -1)
+            rows = np.column_stack([nodes, *(block.ravel() for block in blocks)])
+            frame = pandas.DataFrame(rows, columns=[*labels.coordinates, *labels.layers])
+            write_rows(frame, stream, separator, header=number == 0 and separator != " ")
+
+
+def write_png(path: Path, grid: Grid, strips: Strips, labels: Labels) -> None:
+    from .. import plot
+
+    layers = np.empty((len(labels.layers), *grid.shape))
+    for window, blocks in strips:
+        layers[:, *window] = blocks
+    size = (9 * len(layers), 8)
+    figure = require("matplotlib.figure", "plot").Figure(figsize=size, layout="compressed")
+    panels = figure.subplots(1, len(layers), squeeze=False)[0]
+    for draw, ax, values, label in zip(
+        (plot.map, plot.error_map), panels, layers, labels.layers, strict=False
+    ):
+        array = grid.labelled(values).assign_attrs(long_name=label)
+        for axis, name in zip(grid.names, labels.coordinates, strict=True):
+            array[axis].attrs["long_name"] = name
+        draw(array, ax=ax)
+    figure.savefig(path, dpi=130, format="png", bbox_inches="tight")
