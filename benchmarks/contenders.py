@@ -95,6 +95,77 @@ def fit(data: str, method: str = "samplets", **options: Any) -> Result:
     return result
 
 
+def _with_errors(method: str, work: workloads.Workload) -> tuple[np.ndarray, np.ndarray]:
+    """The map, and the deviation of a new measurement from it."""
+    if method == "samplets":
+        import samplets
+
+        s = samplets.MultiscaleInterpolator(work.points, work.values)
+        return s(work.targets), s.std(work.targets, include_noise=True)
+    import gpboost
+
+    model = gpboost.GPModel(
+        gp_coords=work.points,
+        cov_function="matern",
+        cov_fct_shape=float(method.split()[-1]),
+        gp_approx="vecchia",
+        num_neighbors=20,
+    )
+    mean = work.values.mean()
+    model.fit(y=work.values - mean)
+    model.set_prediction_data(num_neighbors_pred=60)
+    found = model.predict(gp_coords_pred=work.targets, predict_var=True, predict_response=True)
+    return mean + found["mu"], np.sqrt(found["var"])
+
+
+def error_bars(data: str, method: str) -> Result:
+    from scipy.special import ndtr
+
+    def crps(deviation: Any) -> float:
+        z = errors / deviation
+        density = np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
+        return float(np.mean(deviation * (z * (2 * ndtr(z) - 1) + 2 * density - np.pi**-0.5)))
+
+    with np.load(data) as arrays:
+        work = workloads.Workload(**arrays)
+    (mean, std), seconds = timed(_with_errors, method, work)
+    errors = mean - work.truth
+    return {
+        "seconds": seconds,
+        "coverage": float(np.mean(abs(errors) <= 1.96 * std)),
+        "crps": crps(np.maximum(std, 1e-12 * errors.std())),
+        "single": min(map(crps, errors.std() * np.geomspace(0.02, 2, 100))),
+    }
+
+
+def std_time(data: str) -> Result:
+    import samplets
+
+    with np.load(data) as arrays:
+        work = workloads.Workload(**arrays)
+    s, fitting = timed(samplets.MultiscaleInterpolator, work.points, work.values)
+    return {"map": fitting + timed(s, work.targets)[1], "std": timed(s.std, work.targets)[1]}
+
+
+def blunders(data: str) -> Result:
+    import samplets
+
+    with np.load(data) as arrays:
+        work, rng = workloads.Workload(**arrays), np.random.default_rng(0)
+    wrong, is_bad = workloads.spiked(work.values, rng)
+    out = {}
+    for name, values in {"clean": work.values, "plain": wrong, "robust": wrong}.items():
+        s, seconds = timed(
+            samplets.MultiscaleInterpolator, work.points, values, robust=name == "robust"
+        )
+        out[name] = float(np.sqrt(np.mean((s(work.targets) - work.truth) ** 2)))
+    return out | {
+        "seconds": seconds,
+        "found": s.outliers[is_bad].mean(),
+        "lost": s.outliers[~is_bad].mean(),
+    }
+
+
 def refit(data: str, operator: str) -> Result:
     import samplets
 

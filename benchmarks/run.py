@@ -218,11 +218,23 @@ def main() -> int:
     from gaps import gaps
     from roofline import roofline
     from speed import speed
+    from trust import trust
 
     usual = [gaps, speed, compression, scaling, threads]
     sections = {
         each.__name__: each
-        for each in (*usual, fits, large, surveys, cost_model, roofline, reuse, limits, cluster)
+        for each in (
+            *usual,
+            trust,
+            fits,
+            large,
+            surveys,
+            cost_model,
+            roofline,
+            reuse,
+            limits,
+            cluster,
+        )
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="SECTION", help=f"any of {', '.join(sections)}")

@@ -102,6 +102,13 @@ def gaussian_field_with_hole(seed: int = 0) -> tuple[Workload, np.ndarray, np.nd
     return work, values @ weights, prior[size:, size:] - across.T @ weights
 
 
+def spiked(values: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """With 2% blunders of 2 to 20 standard deviations; and where those are."""
+    is_bad = rng.random(len(values)) < 0.02
+    sizes = rng.uniform(2, 20, len(values)) * rng.choice([-1, 1], len(values))
+    return values + is_bad * sizes * values.std(), is_bad
+
+
 def make(name: str, size: int = 0, targets: int | None = None) -> Workload:
     if name not in ("smooth", "rough", "rough3d"):
         return held_out(*survey(name))

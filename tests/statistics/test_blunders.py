@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from workloads import franke, rough
+from workloads import franke, rough, spiked
 
 import samplets
 from samplets import MultiscaleInterpolator
@@ -11,12 +11,6 @@ from samplets import MultiscaleInterpolator
 def error(s, field):
     x = np.random.default_rng(1).uniform(0.1, 0.9, (3000, 2))
     return np.sqrt(np.mean((s(x) - field(x)) ** 2))
-
-
-def spiked(values, rng):
-    is_bad = rng.random(len(values)) < 0.02
-    sizes = rng.uniform(2, 20, len(values)) * rng.choice([-1, 1], len(values))
-    return values + is_bad * sizes * values.std(), is_bad
 
 
 def tracks(rng, count):
