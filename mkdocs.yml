@@ -16,6 +16,7 @@ nav:
   - Getting started: index.md
   - The method: method.md
   - Choosing options: options.md
+  - How far to trust a map: trust.md
   - The command line: command-line.md
   - Gallery: gallery.md
   - Clusters: clusters.md

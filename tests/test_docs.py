@@ -1,4 +1,4 @@
-"""The examples of the docstrings, the README and the first page of the manual run."""
+"""The examples of the docstrings, the README and the first pages of the manual run."""
 
 import doctest
 import importlib
@@ -20,7 +20,7 @@ def test_docstring_examples(name):
     assert result.attempted and not result.failed
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/index.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/index.md", "docs/trust.md"])
 def test_python_blocks_of_a_page(page, tmp_path, monkeypatch):
     pytest.importorskip("xarray")
     pytest.importorskip("matplotlib").use("agg")
