@@ -5,6 +5,7 @@ from typing import Any
 from numpy import ndarray
 
 has_openmp: bool
+bound_cores: int
 
 def widest_instruction_set() -> str: ...
 

@@ -22,7 +22,7 @@ def machine(tmp_path, monkeypatch):
     """Sixteen cores, and a root folder of our own."""
     monkeypatch.setattr(_resources, "_ROOT", tmp_path)
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(16), raising=False)
-    for name in ("SLURM_CPUS_PER_TASK", "OMP_NUM_THREADS"):
+    for name in ("SLURM_CPUS_PER_TASK", "OMP_NUM_THREADS", "MALLOC_TRIM_THRESHOLD_"):
         monkeypatch.delenv(name, raising=False)
 
     def write(files):
@@ -83,6 +83,42 @@ def test_default_threads_are_the_cores_of_the_job(
     assert _resources.thread_count(None) == expected
     samplets.show_config()
     assert f"threads: {expected}\n" in capsys.readouterr().out or not _native.core.has_openmp
+
+
+@pytest.mark.parametrize("listed", ["cpu,cpuacct", "cpuacct,cpu"])
+@pytest.mark.parametrize("folder", ["cpu,cpuacct", "cpuacct,cpu", "cpu"])
+def test_a_quota_is_found_under_any_name_of_its_folder(machine, listed, folder):
+    quota = f"sys/fs/cgroup/{folder}/job/cpu.cfs_"
+    machine(
+        {"proc/self/cgroup": f"3:{listed}:/job", quota + "quota_us": "5", quota + "period_us": "1"}
+    )
+    assert _resources.thread_count(None) == 5
+
+
+COUNT_THREADS = "from samplets._runtime.resources import thread_count; print(thread_count(None))"
+
+
+@linux_only
+@pytest.mark.parametrize("binding", [{"OMP_PROC_BIND": "true"}, {"OMP_PLACES": "cores"}])
+def test_bound_threads_keep_all_cores(binding):
+    free, bound = (
+        run_python(COUNT_THREADS, OMP_NUM_THREADS="99", **each) for each in ({}, binding)
+    )
+    assert int(bound.stdout) == int(free.stdout)
+
+
+@linux_only
+def test_a_local_dask_cluster_leaves_the_client_its_threads():
+    pytest.importorskip("distributed")
+    code = f"""
+        import distributed
+        if __name__ == "__main__":
+            local = dict(host="127.0.0.1", dashboard_address="127.0.0.1:0")
+            with distributed.LocalCluster(n_workers=1, **local):
+                {COUNT_THREADS}
+    """
+    alone, beside = (run_python(each, OMP_NUM_THREADS="99") for each in (COUNT_THREADS, code))
+    assert int(beside.stdout) == int(alone.stdout)
 
 
 @pytest.mark.parametrize(

@@ -5,11 +5,13 @@ from __future__ import annotations
 import math
 import os
 import resource
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from .checks import whole_number
+from .native import core
 
 _ROOT = Path("/")
 _MAX_WORKERS = 1024
@@ -35,17 +37,51 @@ def _cgroups(controller: str) -> Iterator[Path]:
     """The folders of our control group and its ancestors, in either version of cgroups."""
     for line in _words(_ROOT / "proc/self/cgroup"):
         controllers, _, group = line.partition(":")[2].partition(":")
-        if controllers == "" or controller in controllers.split(","):
-            relative = Path(group.lstrip("/"))
-            for folder in (relative, *relative.parents):
-                yield _ROOT / "sys/fs/cgroup" / controllers / folder
+        mounts = [_ROOT / "sys/fs/cgroup"] if controllers == "" else []
+        if controller in controllers.split(","):
+            # The folder may list its controllers in another order.
+            folders = (_ROOT / "sys/fs/cgroup").glob("*")
+            mounts = [each for each in folders if controller in each.name.split(",")]
+        relative = Path(group.lstrip("/"))
+        yield from (mount / each for mount in mounts for each in (relative, *relative.parents))
+
+
+def _is_set_by_dask() -> bool:
+    """A local cluster writes the settings of its workers into the client's environment too."""
+    names = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS")
+    return (
+        "distributed" in sys.modules
+        and "MALLOC_TRIM_THRESHOLD_" in os.environ
+        and all(os.environ.get(name) == "1" for name in names)
+    )
+
+
+def _threads_at_start() -> str:
+    with suppress(OSError):
+        for entry in (_ROOT / "proc/self/environ").read_bytes().split(b"\0"):
+            if entry.startswith(b"OMP_NUM_THREADS="):
+                return os.fsdecode(entry.partition(b"=")[2])
+    return ""
+
+
+_THREADS_BEFORE_DASK = (
+    _threads_at_start() if _is_set_by_dask() else os.environ.get("OMP_NUM_THREADS", "")
+)
 
 
 def _core_limits() -> Iterator[int]:
-    yield len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    for name in ("SLURM_CPUS_PER_TASK", "OMP_NUM_THREADS"):
+    if core.bound_cores:
+        yield core.bound_cores
+    else:
+        yield (
+            len(os.sched_getaffinity(0))
+            if hasattr(os, "sched_getaffinity")
+            else os.cpu_count() or 1
+        )
+    asked = _THREADS_BEFORE_DASK if _is_set_by_dask() else os.environ.get("OMP_NUM_THREADS", "")
+    for text in (os.environ.get("SLURM_CPUS_PER_TASK", ""), asked):
         with suppress(ValueError):
-            yield int(os.environ.get(name, "").split(",")[0])
+            yield int(text.split(",")[0])
     for folder in _cgroups("cpu"):
         words = _words(folder / "cpu.max") or (
             _words(folder / "cpu.cfs_quota_us") + _words(folder / "cpu.cfs_period_us")
