@@ -1,3 +1,5 @@
+import sys
+
 import numpy as np
 import pytest
 from oracles import run_python, wave
@@ -98,3 +100,28 @@ def test_a_map_from_text_imports_no_slow_package(tmp_path, rng):
         print(status, [name for name in ("scipy", "pandas", "xarray") if name in sys.modules])
     """)
     assert done.stdout.strip() == "0 []", done.stderr
+
+
+@pytest.mark.parametrize("fault", ["import a_lost_library", "raise ValueError('dtype size')"])
+def test_a_broken_extra_is_not_called_missing(tmp_path, monkeypatch, fault):
+    (tmp_path / "xarray.py").write_text(fault)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.delitem(sys.modules, "xarray", raising=False)
+    with pytest.raises(ImportError, match="installed but fails.*(a_lost_library|dtype size)"):
+        samplets.MultiscaleInterpolator([0, 1, 2], [0, 1, 0]).grid()
+
+
+def test_noise_per_point_is_split_with_the_folds(rng):
+    score = pytest.importorskip("sklearn.model_selection").cross_val_score
+    points, noise = rng.random((400, 2)), np.where(np.arange(400) % 2, 5, 0.01)
+    values, regressor = (
+        wave(points) + noise * rng.normal(size=400),
+        samplets.sklearn.MultiscaleRegressor,
+    )
+
+    def error(fitted, x, _):
+        return np.median(abs(fitted.predict(x) - wave(x)))
+
+    assert score(regressor(), points, values, scoring=error, params={"noise": noise}).max() < 0.05
+    with pytest.raises(ValueError, match='params={"noise": noise}'):
+        score(regressor(noise=noise), points, values, error_score="raise")

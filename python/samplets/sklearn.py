@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ._runtime.extras import require
@@ -71,11 +72,25 @@ class MultiscaleRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         self.workers = workers
         self.progress = progress
 
-    def fit(self, X: ArrayLike, y: ArrayLike) -> MultiscaleRegressor:
-        """Fit points X, (N, d), and values y, (N,) or (N, k)."""
+    def fit(
+        self, X: ArrayLike, y: ArrayLike, noise: ArrayLike | None = None
+    ) -> MultiscaleRegressor:
+        """Fit points X, (N, d), and values y, (N,) or (N, k).
+
+        Give `noise` per point here, so that cross-validation splits it with the rows:
+        ``cross_val_score(regressor, X, y, params={"noise": deviations})``.
+        """
         X, y = validate_data(self, X, y, multi_output=True, y_numeric=True)
         options: dict[str, Any] = self.get_params(deep=False)
         options["solver"] = SolverOptions() if self.solver is None else self.solver
+        if noise is not None:
+            options["noise"] = noise
+        elif np.ndim(self.noise) == 1 and np.size(self.noise) != len(X):
+            raise ValueError(
+                f"noise has {np.size(self.noise):,} entries, but X has {len(X):,} rows. "
+                "Cross-validation splits only the arguments of fit, so pass it there: "
+                'cross_val_score(..., params={"noise": noise}), or search.fit(X, y, noise=noise).'
+            )
         self.interpolator_ = MultiscaleInterpolator(X, y, **options)
         self.report_ = self.interpolator_.report
         return self
