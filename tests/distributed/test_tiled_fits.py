@@ -323,3 +323,27 @@ def test_blunders_and_bounds(rng):
 def test_released_tiles_say_why_they_have_no_error_bars():
     with pytest.raises(ValueError, match="version 1.*Fit it again"):
         samplets.distributed.load(RELEASED).std([[0.5, 0.5]])
+
+
+def test_the_index_may_be_a_coordinate(rng, tmp_path):
+    points = rng.random((900, 2))
+    as_frame(points, wave(points)).set_index("x").to_parquet(tmp_path / "parts")
+    frame = frames.read_parquet(tmp_path / "parts")
+    s = samplets.distributed.fit(frame, coords=["x", "y"], value="v", tile_points=400)
+    np.testing.assert_allclose(s(points), wave(points), atol=1e-5)
+    table = frame.compute()
+    np.testing.assert_allclose(s(table), table.v, atol=1e-5)
+    pandas.testing.assert_series_equal(s(frame).compute(), table.v, check_names=False, atol=1e-5)
+
+
+def test_a_url_is_refused_as_a_folder(small, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    points, s = small
+    for call in (
+        s.save,
+        samplets.distributed.load,
+        lambda url: fit(points, points[:, 0], store=url),
+    ):
+        with pytest.raises(ValueError, match="is a URL"):
+            call("memory://models/a")
+    assert os.listdir() == []

@@ -9,7 +9,6 @@ import tempfile
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -28,7 +27,7 @@ from ..interpolator import MultiscaleInterpolator
 from ..report import LevelReport, Report
 from . import _folder
 from ._choices import patch_layout, settle_choices
-from ._interpolator import DistributedInterpolator
+from ._interpolator import DistributedInterpolator, with_columns
 from ._parts import Shared, TileSummary, assign_tiles, fit_coarse, fit_tile
 from ._summaries import Census, Columns, Plan, Sketch
 from ._tiling import Tiling
@@ -58,7 +57,7 @@ def fit(
         It is read three times, and must give the same rows each time.
     coords : list of str
     value : str
-        The names of the columns.
+        The names of the columns. One may be the index.
     tile_points : int
         The points in a tile, without its halo. A task takes about 600 bytes for each.
     store : folder, optional
@@ -86,8 +85,8 @@ def fit_frame(
         data, [coords] if isinstance(coords, str) else list(coords), value, given
     )
     tile_points = checks.whole_number(tile_points, "tile_points", 100, 10**9)
-    data, workers = data[list(columns.names)], check_workers(given["workers"])
-    folder = Path(store or tempfile.mkdtemp(prefix="samplets-", dir=_scratch_place())).resolve()
+    data, workers = with_columns(data, columns.names), check_workers(given["workers"])
+    folder = _folder.local(store or tempfile.mkdtemp(prefix="samplets-", dir=_scratch_place()))
     scratch = None if store else _folder.Scratch(folder)
     with (
         _folder.new_parts(folder) as parts,
@@ -148,7 +147,7 @@ def _checked_columns(data: Any, coords: list[str], value: str, given: dict[str, 
     if np.ndim(noise) or not isinstance(value, (str, int)):
         raise TypeError("value must name one column; noise per point must name one too.")
     for name in names:
-        if name not in data.columns:
+        if name not in data.columns and name != data.index.name:
             raise ValueError(
                 f"data has no column {name!r}. Its columns are: "
                 f"{', '.join(map(str, data.columns))}."

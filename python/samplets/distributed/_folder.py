@@ -34,6 +34,15 @@ def tile_name(tile: int) -> str:
     return f"tile-{tile}.npz"
 
 
+def local(folder: str | os.PathLike[str]) -> Path:
+    if isinstance(folder, str) and re.match(r"[\w+.-]{2,}(://|::)", folder):
+        raise ValueError(
+            f"{folder} is a URL, but a model needs a folder that all workers have mounted. "
+            "Give its path, and copy it to other storage afterwards."
+        )
+    return Path(folder).resolve()
+
+
 def load_part(path: Path, threads: int) -> Model:
     if not path.exists():
         raise FileNotFoundError(
@@ -67,7 +76,7 @@ class Manifest:
 @contextmanager
 def new_parts(folder: str | os.PathLike[str]) -> Iterator[Path]:
     """A model already in the folder stays whole until `commit` has replaced its manifest."""
-    folder = Path(folder).resolve()
+    folder = local(folder)
     folder.mkdir(exist_ok=True)
     foreign = [
         p.name
@@ -116,7 +125,7 @@ def commit(manifest: Manifest, metadata: dict[str, Any]) -> None:
 
 
 def read(folder: str | os.PathLike[str]) -> tuple[Manifest, dict[str, Any]]:
-    if not os.path.isdir(folder):
+    if not local(folder).is_dir():
         raise FileNotFoundError(
             f"{folder} is not a folder. For a model in one file, use samplets.load."
         )

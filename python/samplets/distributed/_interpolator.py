@@ -25,6 +25,18 @@ _MAX_NODES = 10**12
 _CHUNK_NODES = 2**20
 
 
+def with_columns(frame: Any, names: Sequence[Any]) -> Any:
+    """Just these, of which one may be the index. That stays, for results to align with."""
+    if set(names) <= set(frame.columns):
+        return frame[list(names)]
+    if hasattr(frame, "map_partitions"):
+        return frame.map_partitions(with_columns, names, enforce_metadata=False)
+    index = {name: frame.index for name in names if name not in frame.columns}
+    return type(frame)(
+        {name: index[name] if name in index else frame[name].array for name in names}, frame.index
+    )
+
+
 def _on_block(
     block: np.ndarray, function: Callable[[np.ndarray], np.ndarray], dim: int
 ) -> np.ndarray:
@@ -136,8 +148,8 @@ class DistributedInterpolator:
     def _evaluate(self, x: Any, method: Callable[..., np.ndarray], name: str) -> Any:
         is_lazy, names = hasattr(x, "__dask_graph__"), self.metadata.get("coordinates", ())
         function, is_gradient = partial(method, self._blend(is_lazy)), name == "gradient"
-        if hasattr(x, "columns") and names and set(names) <= set(x.columns):
-            x = x[list(names)]
+        if hasattr(x, "columns") and names and set(names) <= {*x.columns, x.index.name}:
+            x = with_columns(x, names)
         if not is_lazy:
             return _on_block(x, function, self.dim)
         if hasattr(x, "map_partitions"):
