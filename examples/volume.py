@@ -32,9 +32,7 @@ def main() -> None:
 
     volumes, truth = volume(s.simulate(cells[::5], DRAWS, seed=1)), volume(elevation.ravel())
     low, high = np.quantile(volumes, [0.05, 0.95])
-    print(
-        f"{low:.1f} to {high:.1f} km³; the map gives {volume(s(cells)):.1f}, the truth is {truth:.1f}"
-    )
+    print(f"draws: {low:.1f} to {high:.1f} km³; map: {volume(s(cells)):.1f}; truth: {truth:.1f}")
 
     figure = Figure(figsize=(14, 4.2), layout="constrained")
     left, middle, right = figure.subplots(1, 3)

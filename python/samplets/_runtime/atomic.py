@@ -2,17 +2,45 @@
 
 from __future__ import annotations
 
+import errno
 import os
+import re
 import shutil
-import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
+import sys
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
+
+_DESCRIPTORS = {"/dev/stdout": 1, "/dev/stderr": 2}
+_NO_ROOM = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
+
+
+class CutOffError(OSError):
+    """A library left a file incomplete."""
+
+
+def _descriptor(path: str | os.PathLike[str]) -> int | None:
+    """An open file of this process, which may be a socket or open for appending."""
+    name = os.path.abspath(path)
+    for _ in range(8):
+        if found := re.fullmatch(r"/(?:dev|proc/self)/fd/(\d+)", name):
+            return int(found[1])
+        if name in _DESCRIPTORS or not os.path.islink(name):
+            break
+        name = os.path.normpath(os.path.join(os.path.dirname(name), os.readlink(name)))
+    return _DESCRIPTORS.get(name)
+
+
+def is_stream(path: str | os.PathLike[str]) -> bool:
+    return _descriptor(path) is not None or Path(path).is_fifo() or Path(path).is_char_device()
 
 
 def check_writable(path: str | os.PathLike[str]) -> Path:
     """The file that `path` leads to, through any links."""
     target = Path(os.path.realpath(path))
+    if is_stream(path):
+        return target
     if target.is_dir():
         raise IsADirectoryError(f"{path} is a folder. Give the name of a file.")
     if target.exists() and not target.is_file():
@@ -26,18 +54,56 @@ def check_writable(path: str | os.PathLike[str]) -> Path:
     return target
 
 
+def staging_place(path: str | os.PathLike[str]) -> Path:
+    return Path(tempfile.gettempdir()) if is_stream(path) else check_writable(path).parent
+
+
 @contextmanager
-def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """Yields a temporary path beside `path`, which takes its place if all goes well."""
-    target = check_writable(path)
-    # The suffix stays, since some writers choose the format by it.
-    temporary = target.with_name(f".{uuid.uuid4().hex[:12]}.partial{Path(path).suffix}")
-    try:
-        yield temporary
-        with temporary.open("rb") as file:
-            os.fsync(file.fileno())
-        if target.exists():
-            shutil.copymode(target, temporary)
-        temporary.replace(target)
-    finally:
-        temporary.unlink(missing_ok=True)
+def replacing(path: str | os.PathLike[str], sidecars: Sequence[str] = ()) -> Iterator[Path]:
+    """Yields a path of the same name in a private folder. If all goes well, that file takes the
+    place of `path`, and any others go beside it. `sidecars` name what describes the old file."""
+    given, target = Path(path), check_writable(path)
+    with tempfile.TemporaryDirectory(".partial", ".", staging_place(path)) as folder:
+        temporary = Path(folder, given.name)
+        try:
+            yield temporary
+            for each in Path(folder).iterdir():
+                with each.open("rb") as file:
+                    os.fsync(file.fileno())
+        except OSError as error:
+            if not isinstance(error, CutOffError) and error.errno not in _NO_ROOM:
+                raise
+            message = (
+                f"{path} was not written: {error.strerror or str(error).rstrip('.')}. "
+                "Free some space, or write elsewhere."
+            )
+            raise OSError(error.errno or errno.EIO, message) from error
+        if is_stream(path):
+            _send(temporary, given)
+            return
+        companions = [each for each in Path(folder).iterdir() if each != temporary]
+        for name in set(sidecars) - {each.name for each in companions}:
+            given.with_name(name).unlink(missing_ok=True)
+        for each in companions:
+            _move(each, Path(os.path.realpath(given.with_name(each.name))))
+        _move(temporary, target)
+
+
+def _send(file: Path, stream: Path) -> None:
+    sys.stdout.flush()
+    number = _descriptor(stream)
+    with (
+        file.open("rb") as source,
+        open(stream if number is None else os.dup(number), "wb") as sink,
+    ):
+        shutil.copyfileobj(source, sink)
+
+
+def _move(file: Path, target: Path) -> None:
+    if target.exists():
+        old = target.stat()
+        for owner in (-1, old.st_uid):  # only root may give a file away
+            with suppress(OSError):
+                os.chown(file, owner, old.st_gid)
+        shutil.copymode(target, file)
+    shutil.move(file, target)

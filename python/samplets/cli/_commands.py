@@ -23,7 +23,7 @@ from ..io._columns import choose_targets
 from ..io._grid_files import grid_format, parse_crs, plan_grid, write_strips
 from ..io._grid_writers import Labels
 from ..io._survey import Survey, read_survey, require_rows, without_nodata
-from ..io._table_files import SEPARATORS, write_rows
+from ..io._table_files import SEPARATORS, output_suffix, write_rows
 from ..io._tables import ReadOptions, open_table
 from ._many_files import connected, read_many
 
@@ -63,7 +63,7 @@ def _fit_options(flags: Namespace) -> dict[str, Any]:
 
 def _check_output(output: str, *inputs: str) -> None:
     target = check_writable(output)
-    if target.exists() and any(os.path.exists(each) and target.samefile(each) for each in inputs):
+    if target.is_file() and any(os.path.exists(each) and target.samefile(each) for each in inputs):
         raise ValueError(f"{output} is also the input. Choose another name for the output.")
 
 
@@ -200,7 +200,7 @@ def _load(flags: Namespace) -> Any:
 
 
 def predict(flags: Namespace) -> None:
-    suffix = ".csv" if flags.output == "-" else Path(flags.output).suffix.lower()
+    suffix = ".csv" if flags.output == "-" else output_suffix(flags.output)
     if suffix not in (*SEPARATORS, ".parquet"):
         raise ValueError(
             f"The format of {flags.output} is not known. "

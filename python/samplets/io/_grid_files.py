@@ -14,11 +14,11 @@ from numpy.typing import ArrayLike
 
 from .._products.grids import MAX_NODES, Extent, Grid, make_grid
 from .._runtime import checks
-from .._runtime.atomic import check_writable, replacing
+from .._runtime.atomic import check_writable, replacing, staging_place
 from .._runtime.extras import require
 from .._runtime.progress import progress_bar
 from ._grid_writers import Labels, Strips, write_geotiff, write_netcdf, write_png, write_text
-from ._table_files import SEPARATORS
+from ._table_files import SEPARATORS, output_suffix
 
 
 def parse_crs(crs: Any) -> Any:
@@ -41,6 +41,8 @@ class GridFormat:
     max_nodes: int = MAX_NODES
 
 
+# What GIS programs keep beside a raster, and would show in place of the new one.
+_SIDECARS = (".aux.xml", ".ovr", ".ovr.aux.xml", ".msk", ".msk.ovr", ".aux")
 _NETCDF = GridFormat(write_netcdf, ("netCDF4",))
 _GEOTIFF = GridFormat(write_geotiff, ("rasterio",), is_flat=True)
 _FORMATS = {
@@ -54,7 +56,7 @@ _FORMATS = {
 
 def grid_format(path: str | os.PathLike[str]) -> GridFormat:
     """Also checks all that can be checked before there is a grid."""
-    found = _FORMATS.get(Path(path).suffix.lower())
+    found = _FORMATS.get(output_suffix(path))
     if found is None:
         raise ValueError(
             f"The format of {path} is not known. End the name in {', '.join(_FORMATS)}."
@@ -85,7 +87,7 @@ def plan_grid(
             "netCDF, or for a slice of 3D data give a region with equal bottom and top: "
             "W/E/S/N/Z/Z."
         )
-    needed, free = 4 * math.prod(grid.counts), shutil.disk_usage(check_writable(path).parent).free
+    needed, free = 4 * math.prod(grid.counts), shutil.disk_usage(staging_place(path)).free
     if needed > free:
         raise OSError(
             f"{path} would take over {needed / 1e9:.3g} GB, but {free / 1e9:.3g} GB is "
@@ -104,7 +106,8 @@ def write_strips(
 ) -> None:
     labels = replace(labels, has_blanks=max_distance is not None)
     layers = [interpolator._blocks(grid, max_distance, bool(i)) for i in range(len(labels.layers))]
-    with progress_bar(progress, "Gridding") as advance, replacing(path) as temporary:
+    sidecars = [Path(path).name + ending for ending in _SIDECARS]
+    with progress_bar(progress, "Gridding") as advance, replacing(path, sidecars) as temporary:
 
         def strips() -> Strips:
             windows = list(grid.strips())

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import re
+import zlib
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from .._products.grids import Grid
+from .._runtime.atomic import CutOffError
 from .._runtime.extras import require
 from .._runtime.version import __version__
 from ._table_files import SEPARATORS, write_rows
@@ -33,11 +36,22 @@ class Labels:
         return [self.value, f"{self.value}_std"][: 1 + self.has_std]
 
 
+@contextmanager
+def _netcdf_file(path: Path) -> Iterator[Any]:
+    try:
+        with require("netCDF4", "io").Dataset(path, "w") as file:
+            yield file
+    except (RuntimeError, PermissionError) as error:  # what a full disk becomes in HDF5
+        if isinstance(error, RuntimeError) and not str(error).startswith("NetCDF"):
+            raise
+        raise CutOffError(f"netCDF could not complete it ({error})") from error
+
+
 def write_netcdf(path: Path, grid: Grid, strips: Strips, labels: Labels) -> None:
     name = re.sub(r"[^A-Za-z0-9_]+", "_", labels.value).strip("_")[:200] or "value"
     if not name[0].isalpha() or name in (*grid.names, "crs"):
         name = f"value_{name}" if name != "z" else "value"
-    with require("netCDF4", "io").Dataset(path, "w") as file:
+    with _netcdf_file(path) as file:
         file.set_fill_off()
         file.setncatts({"Conventions": "CF-1.8", "source": f"samplets {__version__}"})
         if grid.is_pixel:
@@ -58,7 +72,7 @@ def write_netcdf(path: Path, grid: Grid, strips: Strips, labels: Labels) -> None
             layer.setncatts({"long_name": label} | ({"grid_mapping": "crs"} if labels.crs else {}))
             layers.append(layer)
         if labels.crs:
-            file.createVariable("crs", "i4").setncatts(labels.crs.to_cf())
+            file.createVariable("crs", "i4").setncatts(_grid_mapping(labels.crs))
         ranges = np.full((len(layers), 2), np.nan)
         for window, blocks in strips:
             for layer, block, ends in zip(layers, blocks, ranges, strict=True):
@@ -67,6 +81,17 @@ def write_netcdf(path: Path, grid: Grid, strips: Strips, labels: Labels) -> None
                 ends[1] = np.fmax(ends[1], np.fmax.reduce(block, None))
         for layer, ends in zip(layers, ranges, strict=True):
             layer.actual_range = ends
+
+
+def _grid_mapping(crs: Any) -> dict[str, Any]:
+    """GMT reads spatial_ref alone, and knows the older form of WKT best."""
+    try:
+        older = crs.to_wkt("WKT1_GDAL")
+    except require("pyproj", "io").exceptions.CRSError:
+        older = None
+    # As bytes, text beyond ASCII is still stored as characters, which all readers expect.
+    found = crs.to_cf() | {"spatial_ref": older or crs.to_wkt()}
+    return {key: each.encode() if isinstance(each, str) else each for key, each in found.items()}
 
 
 def _add_axes(file: Any, grid: Grid, labels: Labels) -> None:
@@ -81,7 +106,25 @@ def _add_axes(file: Any, grid: Grid, labels: Labels) -> None:
 
 
 def write_geotiff(path: Path, grid: Grid, strips: Strips, labels: Labels) -> None:
+    """GDAL says nothing when it fails on closing, so the file is read back."""
     rasterio = require("rasterio", "io")
+    try:
+        written = _write_bands(path, grid, strips, labels)
+        with rasterio.open(path) as file:
+            if (labels.crs and not file.crs) or any(
+                zlib.crc32(file.read(band, window=place)) != checksum
+                for band, place, checksum in written
+            ):
+                raise CutOffError("it does not read back as it was written")
+    except rasterio.errors.RasterioError as error:
+        raise CutOffError("GDAL could not complete it") from error
+
+
+def _write_bands(
+    path: Path, grid: Grid, strips: Strips, labels: Labels
+) -> list[tuple[int, Any, int]]:
+    """Returns the band, the window and the checksum of each block."""
+    rasterio, written = require("rasterio", "io"), []
     (width, height), (dx, dy) = grid.counts[:2], grid.spacings[:2]
     # Nodes are the centres of pixels. On the region's edges they make the raster overhang it.
     overhang = 0 if grid.is_pixel else 0.5
@@ -106,11 +149,16 @@ def write_geotiff(path: Path, grid: Grid, strips: Strips, labels: Labels) -> Non
         for window, blocks in strips:
             place = (height - window[-2].stop, height - window[-2].start), (0, width)
             for band, block in enumerate(blocks, 1):
-                file.write(block.reshape(-1, width)[::-1], band, window=place)
+                rows = np.ascontiguousarray(block.reshape(-1, width)[::-1])
+                # GDAL may store another NaN, or none at all.
+                rows = np.where(np.isnan(rows), np.nan, rows) if labels.has_blanks else rows
+                file.write(rows, band, window=place)
+                written.append((band, place, zlib.crc32(rows)))
+    return written
 
 
 def write_text(path: Path, grid: Grid, strips: Strips, labels: Labels) -> None:
-    pandas, separator = require("pandas", "io"), SEPARATORS[path.suffix.lower()]
+    pandas, separator = require("pandas", "io"), SEPARATORS.get(path.suffix.lower(), ",")
     with path.open("w", encoding="utf-8", newline="") as stream:
         for number, (window, blocks) in enumerate(strips):
             nodes = grid.nodes(window).reshape(blocks[0].size, -1)

@@ -2,11 +2,19 @@
 
 from __future__ import annotations
 
+import os
+from pathlib import Path
 from typing import IO, Any
 
+from .._runtime.atomic import is_stream
 from ._numbers import is_number
 
 SEPARATORS = {".csv": ",", ".tsv": "\t", ".xyz": " ", ".txt": " "}
+
+
+def output_suffix(path: str | os.PathLike[str]) -> str:
+    """A stream without one, such as /dev/stdout, gets CSV."""
+    return Path(path).suffix.lower() or (".csv" if is_stream(path) else "")
 
 
 def inert(cell: Any) -> Any:
