@@ -17,6 +17,13 @@ def _pattern(decimal: str) -> re.Pattern[str]:
     )
 
 
+_PART = r"[0-9]+(?:[.,][0-9]*)?"
+_ANGLE = re.compile(
+    rf"""([-+−NSEW]?)\s*({_PART})\s*[°º˚d]?
+    (?:(?:(?<=[°º˚d\s])|:)\s*({_PART})\s*['′’m]?
+    (?:(?:(?<=['′’m\s])|:)\s*({_PART})\s*(?:["″”]|''|′′|(?<=[0-9])s(?=\s*[NSEW]))?)?)?\s*([NSEW]?)""",
+    re.VERBOSE,
+)
 _NUMBER = {decimal: _pattern(decimal) for decimal in ".,"}
 _PLAIN = {
     decimal: str.maketrans(
@@ -31,7 +38,31 @@ def is_missing(cell: str) -> bool:
 
 
 def is_number(cell: str) -> bool:
-    return any(pattern.fullmatch(cell) for pattern in _NUMBER.values())
+    return any(pattern.fullmatch(cell) for pattern in _NUMBER.values()) or is_angle(cell)
+
+
+def angle(cell: str) -> float | None:
+    """Degrees, from a form such as 2°21'46.9"W, W 2 21.78 or -2:21:46.9."""
+    if not (found := _ANGLE.fullmatch(cell)):
+        return None
+    before, *given, after = found.groups()
+    parts = [float(each.replace(",", ".")) for each in given if each]
+    side = before + after
+    is_valid = (
+        len(side) <= 1
+        and (len(parts) > 1 or side.isalpha() or not cell[-1].isdigit() and cell[-1] in "°º˚")
+        and all(each.is_integer() for each in parts[:-1])
+        and all(each <= 60 for each in parts[1:])
+        and parts[0] <= (90 if side in ("N", "S") else 360)
+    )
+    degrees = sum(each / 60**i for i, each in enumerate(parts))
+    return (-degrees if side in ("-", "−", "S", "W") else degrees) if is_valid else None
+
+
+def is_angle(cell: str) -> bool:
+    """Beyond doubt: 12:30:00 may be a time, and W12 a well."""
+    is_marked = re.search("[°º˚]|^[NSEW].*[0-9][.,:d ]+[0-9]|[0-9][.,:d ]+[0-9].*[NSEW]$", cell)
+    return bool(is_marked) and angle(cell) is not None
 
 
 def plain_number(cell: str, decimal: str) -> str | None:

@@ -4,11 +4,17 @@ from __future__ import annotations
 
 import bz2
 import codecs
+import copy
 import gzip
 import io
 import lzma
 import os
+import shutil
 import sys
+import tempfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
@@ -21,6 +27,11 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
+DAMAGE = (EOFError, zlib.error, lzma.LZMAError, OSError)
+
+
+def damaged(name: str, error: BaseException) -> ValueError:
+    return ValueError(f"{name} is damaged or cannot be read: {error}")
 
 
 class Source:
@@ -32,9 +43,7 @@ class Source:
         if path == "-":
             self._held = sys.stdin.buffer.read()
         elif self.path.is_dir():
-            raise IsADirectoryError(
-                f"{path} is a folder. Name a file, or use --scheduler for many."
-            )
+            raise IsADirectoryError(f"{path} is a folder. Name a file.")
         elif not self.path.exists():
             raise FileNotFoundError(f"{path} does not exist.")
         elif not self.path.is_file():
@@ -50,9 +59,24 @@ class Source:
                 return module.open(self.path if self._held is None else io.BytesIO(self._held))
         return raw
 
-    def is_plain_file(self) -> bool:
+    def holding(self, text: str) -> Source:
+        """Under the same name, in UTF-8."""
+        other = copy.copy(self)
+        other._held = text.encode()
+        return other
+
+    @contextmanager
+    def as_file(self) -> Iterator[Path]:
+        """For libraries that need one. It is absolute, so that none takes it for a URL."""
         with self.open() as stream:
-            return isinstance(stream, io.BufferedReader)
+            if isinstance(stream, io.BufferedReader):
+                yield self.path.absolute()
+                return
+            with tempfile.TemporaryDirectory() as folder:
+                inner = Path(self.path.stem if self._held is None else "input")
+                with Path(folder, f"input{inner.suffix}").open("wb") as file:
+                    shutil.copyfileobj(stream, file)
+                yield Path(file.name)
 
     def head(self, size: int) -> bytes:
         with self.open() as stream:
@@ -72,9 +96,9 @@ class Source:
             zeros, others = start[offset::2].count(0), start[1 - offset :: 2].count(0)
             if zeros > 0.4 * len(start) and others < 0.1 * len(start):
                 return encoding
-        if b"\0" in start or start.startswith(b"PK\3\4"):
+        if b"\0" in start:
             raise ValueError(
-                f"{self.name} is not text, LAS, LAZ, PLY, Parquet or NPY. "
+                f"{self.name} is not text, nor any other format that samplets reads. "
                 "Unpack it, or export it as CSV."
             )
         return "utf-8"

@@ -1,0 +1,116 @@
+"""What every reader gives: named columns, and what the format says about them."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._runtime.extras import require
+from ._numbers import is_missing, plain_number
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    nodata: Sequence[float] = ()
+    classes: Sequence[int] | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    workers: int | None = None
+    layer: str | None = None
+    dim: int | None = None  # of the points, where the work needs one and the file allows either
+    keeps_rows: bool = False  # as targets do, also those that are no measurements
+
+    def __post_init__(self) -> None:
+        if self.decimal not in (None, ".", ","):
+            raise ValueError(f'decimal must be "." or ",", not {self.decimal!r}.')
+        if self.delimiter is not None and (len(self.delimiter) != 1 or self.delimiter in '"\r\n'):
+            raise ValueError(f"delimiter must be one character, not {self.delimiter!r}.")
+
+
+class Refusal(ValueError):
+    """Of a file that is not damaged. The message goes on from the file's name."""
+
+
+class Table(ABC):
+    name = ""
+    has_header = True
+    crs: str | None = None
+    placed: tuple[int, ...] = ()  # the columns of x, y and any z, where the format tells
+    # Of a raster that lies along the axes: its west, east, south and north, and a pixel's sides.
+    pixels: tuple[tuple[float, ...], tuple[float, ...]] | None = None
+    is_north_first = False  # by a remark, which gives no positions
+    dropped = 0  # rows that the format marks as no measurements
+
+    def __init__(self, names: list[str], numeric: list[int]) -> None:
+        self.names, self.numeric = names, numeric
+        self.notes: list[str] = []
+        self.meanings: dict[int, str] = {}  # better names, where the cells show what they are
+
+    @abstractmethod
+    def numbers(self, columns: Sequence[int]) -> list[np.ndarray]: ...
+
+    @abstractmethod
+    def cells(self, columns: Sequence[int]) -> tuple[Any, list[np.ndarray]]:
+        """A DataFrame of all columns; and the given ones as numbers."""
+
+    def defaults(self, value: int | None, dim: int | None) -> tuple[Sequence[int], int | None]:
+        """The coordinates and the value, as far as the format tells. A cloud is z over x and y."""
+        if len(self.placed) == 3 and value is None and dim != 3:
+            return self.placed[:2], self.placed[2]
+        return self.placed[: 3 if dim == 3 and value not in self.placed else 2], value
+
+
+class BinaryTable(Table):
+    """Columns that need no parsing. Each is anything that NumPy can make an array of."""
+
+    def __init__(self, names: Sequence[str], columns: Sequence[Any]) -> None:
+        numeric = [i for i, column in enumerate(columns) if column.dtype.kind in "iuf"]
+        super().__init__(list(names), numeric)
+        self.columns = list(columns)
+
+    def numbers(self, columns: Sequence[int]) -> list[np.ndarray]:
+        return [
+            np.asarray(self.columns[i], np.float64) if i in self.numeric else self._from_text(i)
+            for i in columns
+        ]
+
+    def _from_text(self, column: int) -> np.ndarray:
+        """GIS layers often hold their numbers as text."""
+        cells = [str(cell).strip() for cell in self.columns[column]]
+        numbers = ["nan" if is_missing(cell) else plain_number(cell, ".") for cell in cells]
+        if self.columns[column].dtype.kind not in "OU" or None in numbers or "," in "".join(cells):
+            raise ValueError(
+                f"{self.name}: column {self.names[column]!r} does not hold numbers alone. "
+                "Choose another."
+            )
+        return np.array(numbers, np.float64)
+
+    def cells(self, columns: Sequence[int]) -> tuple[Any, list[np.ndarray]]:
+        frame = require("pandas", "io").DataFrame(dict(enumerate(self.columns)))
+        return frame.set_axis(self.names, axis=1), self.numbers(columns)
+
+
+def point_cloud(columns: dict[str, np.ndarray]) -> BinaryTable:
+    table = BinaryTable(list(columns), list(columns.values()))
+    if set("xyz") <= set(columns):
+        table.placed = tuple(table.names.index(axis) for axis in "xyz")
+    return table
+
+
+def chosen_layer(names: Sequence[str], usable: Sequence[str], wanted: str | None) -> str:
+    """Of a file with several tables."""
+    if wanted is None and len(usable) == 1:
+        return usable[0]
+    found = [name for name in names if name == wanted]
+    found = found or [name for name in names if wanted and name.casefold() == wanted.casefold()]
+    if found:
+        return found[0]
+    if not usable:
+        raise Refusal("holds no table of points.")
+    cause = "has several tables" if wanted is None else f"has no table {wanted!r}"
+    raise Refusal(f"{cause}. Give --layer with one of: {', '.join(usable)}.")
