@@ -9,7 +9,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from ._numbers import decimal_mark, is_missing, is_number
+from ._axes import is_degrees, pairs
+from ._numbers import angle, decimal_mark, is_angle, is_missing, is_number
 
 BLANKS = " "
 # With how many more numbers per line another delimiter must be found to beat each.
@@ -18,6 +19,12 @@ COMMENT = re.compile(r"\s*(?:#(?!N/A|[A-Z/0]+[!?])|%|//|>|!)+")
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[ckm]?m|ft|feet|met(er|re)s?|deg(rees?)?.*|°.?|nt|mgal|-?", re.IGNORECASE
 )
+_GEOMETRY = re.compile(
+    r"(SRID=\d+;)?\b(MULTI)?(POINT|LINESTRING|POLYGON) ?Z?M? ?(\([-+.,\deE ()]*\d[ )]*\)|EMPTY)"
+    r"|\b(010[1-6]0000[02468ACE]0|01E[9A-E]030000)[0-9A-F]{32,}",
+    re.IGNORECASE,
+)
+_SHAPE = "0e-999"  # stands for a cell of geometry, whose blanks and commas would mislead
 
 
 @dataclass(frozen=True)
@@ -29,6 +36,9 @@ class Dialect:
     width: int
     widest: int  # with trailing separators
     numeric: list[int]
+    geometry: int | None  # the column of WKT or WKB
+    is_north_first: bool  # by a line above that names the columns, but does not match them
+    hemispheres: dict[int, str]  # "longitude" or "latitude", for columns whose cells show it
 
 
 def is_comment(line: str) -> bool:
@@ -58,13 +68,20 @@ def _score(lines: list[str], delimiter: str) -> float:
         return 0
     # Blanks in a cell may group digits, but more likely part it.
     numbers = sum(
-        is_number(cell) and (delimiter in ";," or " " not in cell) for row in rows for cell in row
+        len(cell.split())
+        if is_angle(cell)
+        else is_number(cell) and (delimiter in ";," or " " not in cell)
+        for row in rows
+        for cell in row
     )
     is_ragged = Counter(map(len, rows)).most_common(1)[0][1] < 0.9 * len(rows)
     return (numbers + len(rows) * (-0.1 if is_ragged else _DELIMITERS[delimiter])) / len(lines)
 
 
 def find_dialect(lines: list[str], delimiter: str | None, decimal: str | None) -> Dialect:
+    if max(map(len, lines), default=0) > 2**10 and any(map(_GEOMETRY.search, lines)):
+        csv.field_size_limit(max(csv.field_size_limit(), 2**28))  # a whole contour is one field
+    lines = [_GEOMETRY.sub(_SHAPE, line) for line in lines]
     content = [
         (n, line) for n, line in enumerate(lines, 1) if line.strip() and not is_comment(line)
     ]
@@ -100,9 +117,27 @@ def find_dialect(lines: list[str], delimiter: str | None, decimal: str | None) -
         usual = Counter(map(len, data)).most_common(1)[0][0]
         width = min(usual, max(map(filled, data)))
     numeric = _numeric_columns(data, width)
+    numeric, hemispheres = _with_angles(data[:50], header, width, numeric)
+    named = (
+        pairs(dict(enumerate(each))) for line in lines[: first_line - 1] for each in _readings(line)
+    )
+    is_north_first = any(each and each[0].north == each[0].east - 1 for each in named)
+    shapes = [i for i in numeric if any(row[i : i + 1] == [_SHAPE] for row in data)]
+    numeric = [i for i in numeric if i not in shapes]
     cells = ((n, row[i]) for n, row in rows[start:] for i in numeric if i < len(row))
     decimal = decimal or decimal_mark(cells, mark)
-    return Dialect(mark, decimal, first_line - 1, header, width, max(widest, width), numeric)
+    return Dialect(
+        mark,
+        decimal,
+        first_line - 1,
+        header,
+        width,
+        max(widest, width),
+        numeric,
+        next(iter(shapes), None),
+        is_north_first,
+        hemispheres,
+    )
 
 
 def _numeric_columns(rows: list[list[str]], width: int) -> list[int]:
@@ -111,6 +146,24 @@ def _numeric_columns(rows: list[list[str]], width: int) -> list[int]:
         return 0 < len(cells) <= 2 * sum(map(is_number, cells))
 
     return [column for column in range(width) if is_numeric(column)]
+
+
+def _with_angles(
+    rows: list[list[str]], header: list[str] | None, width: int, numeric: list[int]
+) -> tuple[list[int], dict[int, str]]:
+    """Cells such as 2:21:46 count as numbers under the name of a longitude or latitude."""
+    found, hemispheres = set(numeric), {}
+    for i in range(width):
+        cells = [row[i] for row in rows if i < len(row) and not is_missing(row[i])]
+        angles = [cell for cell in cells if angle(cell) is not None]
+        if 2 * len(angles) <= len(cells):
+            continue
+        if is_degrees(header[i]) if header else len(numeric) < 2:
+            found.add(i)
+        for name, letters in {"longitude": "EW", "latitude": "NS"}.items():
+            if i in found and all(cell[0] in letters or cell[-1] in letters for cell in angles):
+                hemispheres[i] = name
+    return sorted(found), hemispheres
 
 
 def _is_data(cells: list[str], numeric: list[int]) -> bool:
@@ -130,6 +183,18 @@ def _is_numbered_header(cells: list[str], below: list[list[str]]) -> bool:
     )
 
 
+def _has_coordinates(names: list[str]) -> bool:
+    return bool(pairs(dict(enumerate(names))))
+
+
+def _readings(line: str) -> Iterator[list[str]]:
+    line = COMMENT.sub("", line, 1) if is_comment(line) else line
+    line = re.sub(r"^[\w ]*[:=]\s+", "", line.strip())  # such as "Columns: "
+    for mark in "\t;|,":
+        yield [cell for cell in _split(line, mark) if cell]
+    yield re.findall(r"[^\s,;(\[]+(?:\s*[(\[].*?[)\]])?", line)
+
+
 def _find_header(above: list[str], delimiter: str, least: int, most: int) -> list[str] | None:
     def candidates(commented: bool) -> Iterator[list[str]]:
         for line in reversed(above):
@@ -140,7 +205,14 @@ def _find_header(above: list[str], delimiter: str, least: int, most: int) -> lis
                 ):
                     yield cells[: filled(cells)]
 
-    found = list(candidates(False)) or list(candidates(True))[:1]
+    # Names of coordinates show a header, even behind a comment mark or with other separators.
+    plain = list(candidates(False))
+    for line in reversed(above[-200:]) if not any(map(_has_coordinates, plain)) else ():
+        for names in _readings(line):
+            is_needed = not plain or len(plain[0]) != len(names) or delimiter == BLANKS
+            if is_needed and least <= len(names) <= most and _has_coordinates(names):
+                return names
+    found = plain or list(candidates(True))[:1]
     if len(found) > 1 and 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in found[0]) > len(found[0]):
         return found[1]
     return found[0] if found else None

@@ -13,9 +13,11 @@ import numpy as np
 
 from .._runtime.extras import require
 from ._dialect import BLANKS, filled, find_dialect, is_comment, row_reader
-from ._numbers import is_missing, plain_number
+from ._numbers import angle, is_missing, plain_number
 from ._regular_text import read_regular
-from ._source import Source
+from ._source import DAMAGE, Source, damaged
+from ._table import Table
+from ._text_layouts import rewriter
 
 _HEAD_LINES = 2000
 _FALLBACK_ENCODINGS = ("cp1252", "latin-1")
@@ -27,10 +29,7 @@ def _is_not_a_point(first_cell: Any) -> bool:
     return is_comment(str(first_cell)) or bool(_SUMMARY.fullmatch(str(first_cell).strip()))
 
 
-class TextTable:
-    crs = None
-    default_columns = None
-
+class TextTable(Table):
     def __init__(
         self,
         source: Source,
@@ -40,7 +39,7 @@ class TextTable:
         threads: int,
     ) -> None:
         self.source, self.name, self.threads = source, source.name, threads
-        self.notes: list[str] = []
+        super().__init__([], [])
         if encoding is not None:
             try:
                 encoding = "utf-8-sig" if codecs.lookup(encoding).name == "utf-8" else encoding
@@ -49,17 +48,27 @@ class TextTable:
         self._encodings = [encoding or source.marked_encoding()]
         if encoding is None and self._encodings == ["utf-8"]:
             self._encodings += _FALLBACK_ENCODINGS
-        head = self._decoding(lambda: list(itertools.islice(self._lines(), _HEAD_LINES)))
+        head = self._decoding(self._head)
         try:
+            if rewrite := rewriter(head):
+                self.source = source.holding(
+                    self._decoding(lambda: "".join(rewrite(self._lines())))
+                )
+                self._encodings = ["utf-8"]
+                head = self._head()
             self.dialect = find_dialect(head, delimiter, decimal)
         except (ValueError, csv.Error) as error:
             raise ValueError(f"{self.name}: {error}") from None
         self.has_header = self.dialect.header is not None
         self.names = self.dialect.header or [f"column {i + 1}" for i in range(self.dialect.width)]
-        self.numeric = self.dialect.numeric
+        self.is_north_first = self.dialect.is_north_first
+        self.numeric, self.meanings = self.dialect.numeric, self.dialect.hemispheres
 
     def numbers(self, columns: Sequence[int]) -> list[np.ndarray]:
         return self._decoding(lambda: self._read_regular(columns) or self._read_by_row(columns))
+
+    def texts(self, column: int) -> list[str]:
+        return self._decoding(lambda: [cells[column] for _, cells in self._rows()])
 
     def cells(self, columns: Sequence[int]) -> tuple[Any, list[np.ndarray]]:
         """All cells as text, with decimal points; and the given columns as numbers."""
@@ -67,13 +76,18 @@ class TextTable:
         for row, column in itertools.product(rows, self.numeric):
             row[column] = plain_number(row[column], self.dialect.decimal) or row[column]
         frame = require("pandas", "io").DataFrame(rows, columns=self.names, dtype=object)
-        return frame, self._decoding(lambda: self._read_by_row(columns))
+        return frame, self._decoding(lambda: self._read_by_row(columns)) if columns else []
+
+    def _head(self) -> list[str]:
+        return list(itertools.islice(self._lines(), _HEAD_LINES))
 
     def _decoding(self, read: Callable[[], _T]) -> _T:
         """Digits are the same in all legacy code pages, so a wrong guess only garbles names."""
         while True:
             try:
                 return read()
+            except DAMAGE as error:
+                raise damaged(self.name, error) from error
             except UnicodeError as error:
                 failed = self._encodings.pop(0)
                 if not self._encodings:
@@ -130,6 +144,8 @@ class TextTable:
 
     def _plain(self, line: int, cells: list[str], column: int) -> str | None:
         number = plain_number(cells[column], self.dialect.decimal)
+        if number is None and (degrees := angle(cells[column])) is not None:
+            return repr(degrees)
         if number is None and not is_missing(cells[column]):
             raise ValueError(
                 f"{self.name}, line {line}: "

@@ -1,0 +1,82 @@
+"""Rewrites the text formats of geophysics as plain tables, with each line in its place."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+
+from ._dialect import is_comment
+from ._numbers import is_number
+
+Rewriter = Callable[[Iterable[str]], Iterator[str]]
+
+_LEVEL = re.compile(r"(?:^>|\s)-Z\s*(\S+)")
+_FLIGHT_LINE = re.compile(r"\s*(line|tie|trend|base|test|random|special)\s+[\w.:-]+\s*$", re.I)
+_GEOSOFT_DUMMY = re.compile(r"(?<!\S)(\*+|-1(\.0*)?[eE]\+?0?32)(?!\S)")
+
+
+def rewriter(head: list[str]) -> Rewriter | None:
+    if count := _gslib_columns(head):
+        return partial(_gslib, count=count)
+    rows = [_cells(line) for line in head if line.strip() and not is_comment(line)]
+    if any(line.startswith(">") and _LEVEL.search(line) for line in head):
+        return _gmt if rows and len(rows[-1]) == 2 else None
+    if any(_FLIGHT_LINE.match(line) or re.match(r"/[\s=-]", line) for line in head):
+        return _geosoft
+    return None
+
+
+def _cells(line: str) -> list[str]:
+    return line.replace(",", " ").split()
+
+
+def _gslib_columns(head: list[str]) -> int:
+    """After a title comes the number of columns, and then their names, one to a line."""
+    first = _cells(head[1])[:1] if len(head) > 1 else []
+    count = int(first[0]) if first and first[0].isdecimal() else 0
+    if not 2 <= count < len(head) - 2:
+        return 0
+    names, row = head[2 : 2 + count], _cells(head[2 + count])
+    has_names = all(name.strip() and not all(map(is_number, _cells(name))) for name in names)
+    is_row = len(row) == count and all(map(is_number, row))
+    # Rows of a table with a text column would have as many cells.
+    return count * (has_names and is_row and sum(map(is_number, _cells(names[0]))) < count - 1)
+
+
+def _gslib(lines: Iterable[str], count: int) -> Iterator[str]:
+    rows = iter(lines)
+    names = [next(rows) for _ in range(2 + count)][2:]
+    yield "\n" * (1 + count)
+    # Names are often followed by their units or a remark, after a gap.
+    yield (
+        "\t".join(re.split(r"\s{2,}|\t", name.strip())[0].replace('"', "") for name in names) + "\n"
+    )
+    yield from ("\t".join(_cells(line)) + "\n" for line in rows)
+
+
+def _gmt(lines: Iterable[str]) -> Iterator[str]:
+    level = None
+    for number, line in enumerate(lines, 1):
+        cells = _cells(line)
+        if line.startswith(">"):
+            level = found[1] if (found := _LEVEL.search(line)) else None
+        if not cells or is_comment(line) or not is_number(cells[0]) and not cells[0][-1].isdigit():
+            is_header = level is None and len(_cells(line.lstrip("#"))) == 2 and line[0] != ">"
+            yield " ".join([*cells, "level\n"]) if is_header else line
+        elif level is None:
+            raise ValueError(
+                f"line {number} is in a segment without a level. Add -Z to its header."
+            )
+        else:
+            yield " ".join([*cells, level]) + "\n"
+
+
+def _geosoft(lines: Iterable[str]) -> Iterator[str]:
+    for line in lines:
+        if line.startswith("/"):
+            yield "#" + line.lstrip("/")
+        elif _FLIGHT_LINE.match(line):
+            yield "\n"
+        else:
+            yield _GEOSOFT_DUMMY.sub("NaN", line) if "*" in line or "32" in line else line
