@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import unicodedata
 from collections.abc import Sequence
+from typing import NoReturn
 
-from ._tables import Table
+from . import _axes
+from ._table import Table
 
 Column = str | int
 
@@ -53,35 +55,100 @@ def _all_named(table: Table, names: Sequence[str], among: Sequence[int]) -> list
 
 
 def choose_columns(
-    table: Table, coords: Sequence[Column] | None, value: Column | None
+    table: Table, coords: Sequence[Column] | None, value: Column | None, dim: int | None = None
 ) -> list[int]:
     """The coordinates, then the value."""
     places = None if coords is None else [find_column(table, each) for each in coords]
     last = None if value is None else find_column(table, value)
+    known, last = table.defaults(last, dim if places is None else len(places))
+    if value is None and places and last in places:
+        last = None
     # A column without a name, under a header, is an index that pandas or R wrote.
     free = [i for i in table.numeric if i != last and i not in (places or ()) and table.names[i]]
-    if table.default_columns and len(free) > 1:
-        places = places or list(table.default_columns[:2])
-        if last is None and table.default_columns[2] not in places:
-            last = table.default_columns[2]
-    for names in _USUAL_COORDINATES:
-        if len(names) + (last is None) <= len(free):
-            places = places or _all_named(table, names, free)
-    if places is None and len(free) == 2 + (last is None):
-        places = free[:2]
-    if places is None and last is not None and len(free) in (1, 3):
-        places = free
-    others = [i for i in free if i not in (places or ())]
+    if places is None:
+        places = (
+            list(known)
+            or _recognised(table, free, last is None, dim)
+            or _guessed(table, free, last is None)
+        )
+    others = [i for i in free if i not in places]
+    if len(others) > 1:
+        others = [i for i in others if not _axes.is_label(table.names[i])]
     if last is None and len(others) == 1:
         last = others[0]
     if not places or last is None:
-        raise ValueError(
-            f"{table.name} has {len(table.numeric)} numeric columns, so say which to use with "
-            f"{'--value' if places else '--coords and --value'}. {_listing(table)}"
+        _ask(
+            table,
+            f"has {len(table.numeric)} numeric columns",
+            "--value" if places else "--coords and --value",
         )
     if len({*places, last}) <= len(places):
         raise ValueError("A column is named twice among the coordinates and the value.")
     return [*places, last]
+
+
+def _ask(table: Table, cause: str, flags: str = "--coords") -> NoReturn:
+    raise ValueError(f"{table.name} {cause}, so say which to use with {flags}. {_listing(table)}")
+
+
+def _recognised(table: Table, free: list[int], needs_value: bool, dim: int | None) -> list[int]:
+    """The coordinates that the names show, east first."""
+    spare = [i for i in free if not _axes.is_label(table.names[i])]
+    usual = (
+        _all_named(table, names, free)
+        for names in _USUAL_COORDINATES
+        if len(names) + needs_value <= (len(spare) if len(names) == 3 else len(free))
+    )
+    places = next(filter(None, usual), [])
+    is_usual = bool(places)
+    places = places or _paired(table, free, spare, needs_value)
+    left = [i for i in spare if i not in places]
+    third = [i for i in left if _axes.is_third_axis(table.names[i])]
+    if len(places) == 2 and len(third) == 1 and len(left) > needs_value:
+        is_solid = not is_usual and not needs_value and left == third
+        if dim == 3 or (dim is None and is_solid and not is_degrees(table, places)):
+            return places + third
+    return places
+
+
+def _paired(table: Table, free: list[int], spare: list[int], needs_value: bool) -> list[int]:
+    found = _axes.pairs({i: table.meanings.get(i, table.names[i]) for i in free})
+    if not found or len(free) < 2 + needs_value:
+        return []
+    best = found[0]
+    rivals = [
+        each
+        for each in found[1:]
+        if each.family == best.family and each.rest in (best.rest, {"min"})
+    ]
+    if rivals or (best.rest and len(found) > 1):
+        _ask(table, "has several pairs of columns that may be the coordinates")
+    # Such a pair may as well be a velocity. It settles only the order.
+    is_weak = best.rest and best.family != "degrees"
+    if is_weak and len(set(spare) - {best.east, best.north}) > needs_value + any(
+        _axes.is_third_axis(table.names[i]) for i in spare
+    ):
+        return []
+    return [best.east, best.north]
+
+
+def is_degrees(table: Table, places: Sequence[int]) -> bool:
+    return all(_axes.is_degrees(table.meanings.get(i, table.names[i])) for i in places[:2])
+
+
+def _guessed(table: Table, free: list[int], needs_value: bool) -> list[int]:
+    """The first columns, if there are just enough and no name speaks against it."""
+    if len(spare := [i for i in free if not _axes.is_label(table.names[i])]) >= 2 + needs_value:
+        free = spare
+    if len(free) not in ((3,) if needs_value else (1, 2, 3)):
+        return []
+    places = free[:2] if needs_value else free
+    axes = [_axes.certain_axis(table.meanings.get(i, table.names[i])) for i in free]
+    is_misplaced = any(axis not in (None, place) for place, axis in enumerate(axes))
+    is_label = any(_axes.is_label(table.names[i]) for i in places)
+    if len(places) > 1 and (is_misplaced or is_label or table.is_north_first):
+        _ask(table, "has names that leave its coordinates in doubt")
+    return places
 
 
 def choose_targets(
@@ -94,13 +161,12 @@ def choose_targets(
         return [find_column(table, each) for each in coords]
     if found := _all_named(table, fitted_names, range(len(table.names))):
         return found
-    if table.default_columns and dim in (2, 3):
-        return list(table.default_columns[:dim])
-    for names in _USUAL_COORDINATES:
-        if len(names) == dim and (found := _all_named(table, names, table.numeric)):
-            return found
+    if 2 <= dim <= len(table.placed):
+        return list(table.placed[:dim])
+    if len(found := _recognised(table, table.numeric, False, dim)) >= dim >= 2:
+        return found[:dim]
     if len(table.numeric) == dim or (len(table.numeric) == dim + 1 and not table.has_header):
-        return table.numeric[:dim]
+        return _guessed(table, table.numeric[:dim], False) or table.numeric[:dim]
     raise ValueError(
         f"Say which {dim} columns of {table.name} are the coordinates, with --coords. "
         f"{_listing(table)}"

@@ -17,20 +17,9 @@ from .._runtime import checks
 from .._runtime.atomic import check_writable, replacing, staging_place
 from .._runtime.extras import require
 from .._runtime.progress import progress_bar
+from ._crs import parse_crs
 from ._grid_writers import Labels, Strips, write_geotiff, write_netcdf, write_png, write_text
 from ._table_files import SEPARATORS, output_suffix
-
-
-def parse_crs(crs: Any) -> Any:
-    if crs is None:
-        return None
-    pyproj = require("pyproj", "io")
-    try:
-        return pyproj.CRS.from_user_input(crs)
-    except pyproj.exceptions.CRSError:
-        raise ValueError(
-            f"{crs!r} is not a known CRS. Give a code such as EPSG:32633, or WKT."
-        ) from None
 
 
 @dataclass(frozen=True)

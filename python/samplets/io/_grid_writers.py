@@ -153,7 +153,7 @@ def _write_bands(
                 # GDAL may store another NaN, or none at all.
                 rows = np.where(np.isnan(rows), np.nan, rows) if labels.has_blanks else rows
                 file.write(rows, band, window=place)
-                written.append((band, place, zlib.crc32(rows)))
+                written.append((band, place, zlib.crc32(rows.data)))
     return written
 
 

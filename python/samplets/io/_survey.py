@@ -1,4 +1,4 @@
-"""Points and values from a file."""
+"""Points and values from one file."""
 
 from __future__ import annotations
 
@@ -11,10 +11,14 @@ import numpy as np
 
 from .._runtime import checks
 from .._runtime.resources import thread_count
-from ._columns import Column, choose_columns
-from ._tables import ReadOptions, open_table
+from ._axes import pairs
+from ._columns import Column, choose_columns, is_degrees
+from ._crs import parse_crs
+from ._table import ReadOptions, Table
+from ._tables import open_table
 
 _COPIED_ROWS = 2**18
+_USUAL_NODATA = (-999, -999.25, -9999, -99999, -999999, -32768, -1e21, -1e30, -1e32, 99999, 1e30)
 
 
 @dataclass(frozen=True)
@@ -30,9 +34,13 @@ class Survey:
     crs : str or None
         As well-known text, if the file has one.
     dropped : int
-        The rows left out for an empty or no-data cell.
+        The rows left out for an empty or no-data cell, or as withheld or noise.
     notes : tuple of str
         What the reader assumed or filtered.
+    region, spacing : tuple of float, or None
+        Of a raster. With ``registration="pixel"`` they give its own grid.
+    is_degrees : bool
+        Whether the CRS or the names say that the points are longitudes and latitudes.
     """
 
     points: np.ndarray
@@ -42,6 +50,9 @@ class Survey:
     crs: str | None
     dropped: int
     notes: tuple[str, ...]
+    region: tuple[float, ...] | None = None
+    spacing: tuple[float, ...] | None = None
+    is_degrees: bool = False
 
 
 def without_nodata(column: np.ndarray, nodata: Sequence[float]) -> np.ndarray:
@@ -74,60 +85,61 @@ def read_survey(
     value: Column | None,
     options: ReadOptions,
 ) -> Survey:
-    with open_table(path, options) as table:
-        chosen = choose_columns(table, coords, value)
-        columns = [without_nodata(column, options.nodata) for column in table.numbers(chosen)]
+    table = open_table(path, options)
+    chosen = choose_columns(table, coords, value, options.dim)
+    columns = [without_nodata(column, options.nodata) for column in table.numbers(chosen)]
     names = [table.names[i] for i in chosen]
+    if (
+        coords is None
+        and len(chosen) > 2
+        and not table.placed
+        and not pairs(dict(enumerate(names)))
+    ):
+        _refuse_row_numbers(table, names[:-1], columns[:-1])
     missing = np.zeros(len(columns[0]), bool)
     for name, column in zip(names, columns, strict=True):
         checks.require_finite(column, f"{table.name}: {name!r}", checks.MAX_VALUE, advice=None)
         missing |= np.isnan(column)
     if missing.any():
         columns = [column[~missing] for column in columns]
+    is_placed = tuple(chosen[:-1][:2]) == table.placed[:2]
+    crs = parse_crs(table.crs) if is_placed else None
+    if crs and crs.is_geographic and len(columns[1]) and abs(columns[1]).max() > 100:
+        table.notes.append(f"{table.name} claims {crs.name}, but is not in degrees; give --crs")
+        crs = None
+    if table.placed[2:] and table.placed[2] not in chosen and len(chosen) == 3:
+        table.notes.append(
+            f"heights are not used; see --coords {','.join(table.names[i] for i in table.placed)}"
+        )
+    region, spacing = (
+        table.pixels if table.pixels and is_placed and len(chosen) == 3 else (None, None)
+    )
     return Survey(
         _side_by_side(columns[:-1], thread_count(options.workers)),
         np.require(columns[-1], requirements=["C_CONTIGUOUS", "WRITEABLE"]),
         tuple(names[:-1]),
         names[-1],
-        table.crs,
-        int(missing.sum()),
-        tuple(table.notes),
+        crs and crs.to_wkt(),
+        table.dropped + int(missing.sum()),
+        (*table.notes, *_suspected_nodata(table, columns[-1])),
+        region,
+        spacing,
+        crs.is_geographic if crs else len(chosen) > 2 and is_degrees(table, chosen),
     )
 
 
-def require_rows(survey: Survey, path: str | os.PathLike[str]) -> Survey:
-    if len(survey.values) == 0:
-        causes = "; ".join([*survey.notes, f"{survey.dropped:,} rows have missing values"])
-        raise ValueError(f"No rows of {path} are left: {causes}.")
-    return survey
+def _refuse_row_numbers(table: Table, names: list[str], columns: list[np.ndarray]) -> None:
+    for name, column in zip(names, columns, strict=True):
+        if len(column) >= 20 and column[1] == column[0] + 1 and (np.diff(column) == 1).all():
+            raise ValueError(
+                f"{table.name}: {name!r} counts the rows, and is hardly a coordinate. "
+                "Say which columns are, with --coords."
+            )
 
 
-def read_points(
-    path: str | os.PathLike[str],
-    *,
-    coords: Sequence[Column] | None = None,
-    value: Column | None = None,
-    nodata: float | Sequence[float] = (),
-    classes: Sequence[int] | None = None,
-    encoding: str | None = None,
-    delimiter: str | None = None,
-    decimal: str | None = None,
-) -> Survey:
-    """Read delimited text (plain, gz, bz2 or xz), LAS, LAZ, PLY, Parquet or NPY.
-
-    Parameters
-    ----------
-    path : path, or "-" for standard input
-    coords, value : names in any letter case, or positions from 1
-        By default a table of three numeric columns is x, y and the value.
-    nodata : float or list of float
-        Rows with this in a chosen column are dropped, like those with an empty cell.
-    classes : list of int
-        The LAS classes to keep; 2 is the ground.
-    encoding, delimiter, decimal : str
-        Of text. By default they are detected.
-    """
-    options = ReadOptions(np.atleast_1d(nodata).tolist(), classes, encoding, delimiter, decimal)
-    if isinstance(coords, str):
-        coords = coords.split(",")
-    return require_rows(read_survey(path, coords, value, options), path)
+def _suspected_nodata(table: Table, values: np.ndarray) -> list[str]:
+    return [
+        f"warning: {table.name} has the value {end:g}. If that marks a gap, give --nodata {end:g}."
+        for end in ({values.min(), values.max()} if len(values) else ())
+        if end in _USUAL_NODATA
+    ]

@@ -1,0 +1,175 @@
+"""Several files as one survey, in one coordinate system."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from . import _crs
+from ._columns import Column
+from ._folders import list_files
+from ._survey import Survey, read_survey
+from ._table import ReadOptions
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How each file is read."""
+
+    coords: Sequence[Column] | None
+    value: Column | None
+    options: ReadOptions
+    crs: Any = None  # of the files that have none
+    to_crs: Any = None
+
+    def one(self, path: str, is_alone: bool = False) -> Survey:
+        """For a file that is alone, `crs` also replaces its own."""
+        survey = read_survey(path, self.coords, self.value, self.options)
+        crs = _crs.parse_crs(self.crs if is_alone and self.crs else survey.crs or self.crs)
+        if crs is not None:
+            survey = replace(survey, crs=crs.to_wkt(), is_degrees=crs.is_geographic)
+        if self.to_crs is None:
+            return survey
+        if crs is None:
+            raise ValueError(f"{path} has no CRS that is understood, so --to-crs needs --crs too.")
+        target = _crs.with_heights_of(_crs.parse_crs(self.to_crs), crs, path)
+        survey = replace(survey, crs=target.to_wkt(), is_degrees=target.is_geographic)
+        if _crs.is_same_map(crs, target):
+            return survey
+        note = f"reprojected from {crs.name} to {target.name}; heights and values keep their units"
+        points = _crs.reprojected(survey.points, crs, target, path)
+        return replace(
+            survey, points=points, region=None, spacing=None, notes=(*survey.notes, note)
+        )
+
+    def all(self, files: Sequence[str], notes: Sequence[str] = ()) -> Survey:
+        parts = [self.one(path, len(files) == 1) for path in files]
+        found = self.joined(files, parts)
+        if len(parts) > 1:
+            points, values = zip(*((each.points, each.values) for each in parts), strict=True)
+            found = replace(found, points=np.concatenate(points), values=np.concatenate(values))
+        found = replace(found, notes=(*notes, *found.notes))
+        if len(found.values) == 0:
+            causes = "; ".join([*found.notes, f"{found.dropped:,} rows have missing values"])
+            raise ValueError(f"No rows of {', '.join(files[:3])} are left: {causes}.")
+        return found
+
+    def joined(self, files: Sequence[str], parts: Sequence[Survey]) -> Survey:
+        """The first, with what all say of the whole."""
+        if len(parts) == 1:
+            return parts[0]
+        # The one that says most about its system stands for all.
+        best = max(range(len(parts)), key=lambda i: _detail(parts[i].crs))
+        for path, part in zip(files, parts, strict=True):
+            self.require_alike(path, part, files[best], parts[best])
+        notes = list(dict.fromkeys(note for each in parts for note in each.notes))
+        if parts[best].crs and (
+            unplaced := [f for f, p in zip(files, parts, strict=True) if not p.crs]
+        ):
+            notes.insert(
+                0, f"warning: {unplaced[0]} has no CRS, and is taken to share that of {files[best]}"
+            )
+        return replace(
+            parts[best],
+            dropped=sum(each.dropped for each in parts),
+            notes=(*notes[:10], *[f"and {len(notes) - 10:,} more notes"] * (len(notes) > 10)),
+            is_degrees=any(each.is_degrees for each in parts),
+            region=_covering(parts),
+            spacing=parts[0].spacing if _covering(parts) else None,
+        )
+
+    def require_alike(self, path: str, part: Survey, other_path: str, other: Survey) -> None:
+        names = part.value_name, other.value_name
+        is_named = self.value is None and not any(re.fullmatch(r"column \d+", n) for n in names)
+        if part.points.shape[1] != other.points.shape[1] or (
+            is_named and names[0].casefold() != names[1].casefold()
+        ):
+            raise ValueError(
+                f"{path} does not have the columns of {other_path}, "
+                f"{', '.join((*other.coordinate_names, other.value_name))}. "
+                "Name them with --coords and --value, or give their positions."
+            )
+        if part.crs and other.crs and part.crs != other.crs:
+            own, theirs = _crs.parse_crs(part.crs), _crs.parse_crs(other.crs)
+            if not _crs.is_same_map(own, theirs):
+                raise ValueError(
+                    f"{path} is in {_crs.described(own)}, but {other_path} is in "
+                    f"{_crs.described(theirs)}. "
+                    "Give --to-crs to reproject all into one system."
+                )
+            own, theirs = _crs.vertical(own), _crs.vertical(theirs)
+            if own and theirs and not _crs.is_same(own, theirs):
+                raise ValueError(
+                    f"{path} has heights in {own.name}, but {other_path} in {theirs.name}. "
+                    "Convert them to one system first."
+                )
+        elif part.is_degrees != other.is_degrees:
+            for each in (part, other):
+                if not each.is_degrees and (each.crs or (abs(each.points[:, :2]) > 360).any()):
+                    raise ValueError(
+                        f"Only one of {path} and {other_path} is in degrees. "
+                        "Give --crs for files that have none, and --to-crs."
+                    )
+
+
+def _detail(crs: str | None) -> int:
+    return 0 if crs is None else 1 + crs.startswith("COMPOUND")
+
+
+def _covering(parts: Sequence[Survey]) -> tuple[float, ...] | None:
+    """The region of rasters whose pixels line up."""
+    if any(each.region is None for each in parts):
+        return None
+    regions, sides = np.array([p.region for p in parts]), np.array([p.spacing for p in parts])
+    steps = (regions - regions[0]) / np.repeat(sides[0], 2)
+    if not np.allclose(sides, sides[0], atol=0) or abs(steps - steps.round()).max() > 1e-3:
+        return None
+    return tuple(np.where([True, False] * 2, regions.min(axis=0), regions.max(axis=0)).tolist())
+
+
+def read_points(
+    path: str | os.PathLike[str] | Sequence[str | os.PathLike[str]],
+    *,
+    coords: Sequence[Column] | None = None,
+    value: Column | None = None,
+    nodata: float | Sequence[float] = (),
+    classes: Sequence[int] | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    layer: str | None = None,
+    crs: Any = None,
+    to_crs: Any = None,
+) -> Survey:
+    """Read any input of the command line: tables, point clouds, vector files or rasters.
+
+    Parameters
+    ----------
+    path : path, or a list of them
+        Each is a file, a folder or a pattern; "-" is standard input.
+    coords, value : names in any letter case, or positions from 1
+        By default they are told by their names, or are the three numeric columns.
+    nodata : float or list of float
+        Rows with this in a chosen column are dropped, like those with an empty cell.
+    classes : list of int
+        The LAS classes to keep; 2 is the ground. By default all but the noise classes.
+    encoding, delimiter, decimal : str
+        Of text. By default they are detected.
+    layer : str
+        The layer, sheet or netCDF variable, if there are several.
+    crs, to_crs : anything that pyproj takes
+        The system of the input, and the one to reproject it to. Of several files, those that
+        have a system keep it.
+    """
+    markers = np.atleast_1d(nodata).tolist()
+    options = ReadOptions(markers, classes, encoding, delimiter, decimal, layer=layer)
+    coords = coords.split(",") if isinstance(coords, str) else coords
+    paths = [path] if isinstance(path, (str, os.PathLike)) else list(path)
+    if not paths:
+        raise ValueError("path is an empty list. Name at least one file.")
+    return Reading(coords, value, options, crs, to_crs).all(*list_files(paths, options))
