@@ -85,9 +85,9 @@ class MultiscaleRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         options["solver"] = SolverOptions() if self.solver is None else self.solver
         if noise is not None:
             options["noise"] = noise
-        elif np.ndim(self.noise) == 1 and np.size(self.noise) != len(X):
+        elif np.ndim(self.noise) == 1 and np.size(self.noise) != np.shape(X)[0]:
             raise ValueError(
-                f"noise has {np.size(self.noise):,} entries, but X has {len(X):,} rows. "
+                f"noise has {np.size(self.noise):,} entries, but X has {np.shape(X)[0]:,} rows. "
                 "Cross-validation splits only the arguments of fit, so pass it there: "
                 'cross_val_score(..., params={"noise": noise}), or search.fit(X, y, noise=noise).'
             )

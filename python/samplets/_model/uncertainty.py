@@ -87,7 +87,7 @@ class Uncertainty:
 
     def noise(self, mapped: np.ndarray, options: FitOptions) -> np.ndarray:
         """The variances of a new measurement, which is as good as those around it."""
-        if self._variances is None or not np.ndim(options.noise):
+        if self._variances is None or options.noise is None or not options.noise.ndim:
             return self._evidence.noise
         count = min(_NOISE_NEIGHBOURS, self._sites.size)
         near = self._variances[self._sites.tree.nearest(mapped, count, options.threads)[0]]

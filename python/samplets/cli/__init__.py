@@ -11,7 +11,8 @@ from typing import Any
 
 from ..exceptions import ConvergenceWarning, DataWarning
 from ._arguments import parse
-from ._commands import COMMANDS, say
+from ._commands import COMMANDS
+from ._fitting import say
 
 __all__ = ["main"]
 

@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 from .._runtime.version import __version__
+from ..io._numbers import angle
 
 _EXAMPLES = {
     "grid": """\
@@ -42,6 +43,20 @@ def _list_of(kind: Callable[[str], Any], example: str) -> Callable[[str], list[A
             ) from None
 
     return convert
+
+
+class _Arc(float):
+    """Degrees that were given with a unit of arc."""
+
+
+def _step(text: str) -> float:
+    per_degree = {"d": 1, "m": 60, "s": 3600}.get(text[-1:])
+    return _Arc(float(text[:-1]) / per_degree) if per_degree else float(text)
+
+
+def _coordinate(text: str) -> float:
+    degrees = angle(text)
+    return float(text) if degrees is None else degrees
 
 
 def _number_or_auto(text: str) -> float | str:
@@ -89,8 +104,9 @@ def _add_reading(parser: argparse.ArgumentParser, with_value: bool) -> None:
         dest="classes",
         metavar="C[,C]",
         type=_list_of(int, "2,9"),
-        help="LAS classes to keep; 2 is the ground",
+        help="LAS classes to keep; 2 is the ground (default: all but noise)",
     )
+    add("--layer", metavar="NAME", help="the layer, sheet or variable, if there are several")
     add("--encoding", help="of text (default: detected)")
     add("--delimiter", type=_delimiter, help="a character, tab or space (default: detected)")
     add("--decimal", choices=[".", ","], metavar="MARK", help="point or comma (default: detected)")
@@ -100,7 +116,9 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "input",
         metavar="INPUT",
-        help="text (also gz, bz2, xz), LAS, LAZ, PLY, Parquet or NPY; - for standard input",
+        nargs="+",
+        help="text, Excel, LAS, LAZ, PLY, Parquet, NPY, GeoPackage, shapefile, GeoJSON or a "
+        "raster; a folder or a quoted pattern of them; - for standard input",
     )
     _add_reading(parser, with_value=True)
     add = parser.add_argument_group("fitting").add_argument
@@ -143,7 +161,8 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
         help="keep the map within them; either may be empty",
     )
     add("--tol", type=float, default=1e-6, help="largest misfit / range (default: 1e-6)")
-    add("--crs", help="of the coordinates, such as EPSG:32633; nothing is reprojected")
+    add("--crs", help="of the input, such as EPSG:32633 (default: each file's own)")
+    add("--to-crs", metavar="CRS", help="reproject the input to this, before the fit")
 
 
 def _add_gridding(parser: argparse.ArgumentParser) -> None:
@@ -151,20 +170,21 @@ def _add_gridding(parser: argparse.ArgumentParser) -> None:
     add(
         "--spacing",
         metavar="S",
-        type=_list_of(float, "10 or 10/10/2"),
-        help="one number, or DX/DY[/DZ] (default: a few nodes per point)",
+        type=_list_of(_step, "10, 10/10/2 or 30s"),
+        help="one number, or DX/DY[/DZ]; with --geographic also 1m or 30s of arc "
+        "(default: a few nodes per point, or a raster's own)",
     )
     add(
         "--region",
         metavar="W/E/S/N",
-        type=_list_of(float, "-8/2/50/61"),
+        type=_list_of(_coordinate, "-8/2/50/61"),
         help="nodes lie on its edges; in 3D add /BOTTOM/TOP, equal for a slice",
     )
     add(
         "--registration",
         choices=["node", "pixel"],
-        default="node",
-        help="pixel: the region's edges are those of cells, with nodes at their centres",
+        help="pixel: the region's edges are those of cells, with nodes at their centres "
+        "(default: node, but pixel for a raster)",
     )
     add("--std", action="store_true", help="add the map's error: a second band, variable or column")
     add("--max-distance", metavar="D", type=float, help="blank the nodes further from the data")
@@ -172,9 +192,9 @@ def _add_gridding(parser: argparse.ArgumentParser) -> None:
     add(
         "--scheduler",
         metavar="ADDRESS",
-        help="INPUT may then be a folder or a quoted pattern of Parquet or CSV files",
+        help="of a running cluster, whose workers see the files",
     )
-    add("--tile-points", metavar="N", type=int, help="points in a tile (default: 250000)")
+    add("--tile-points", metavar="N", type=int, help="points in a tile (default: 500000)")
     add("--store", metavar="FOLDER", help="keep the model there; all workers must see it")
 
 
@@ -233,4 +253,13 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
             words[-1] += f"={word}"
         else:
             words.append(word)
-    return _parser().parse_args(words)
+    parser = _parser()
+    flags = parser.parse_args(words)
+    if (
+        any(isinstance(step, _Arc) for step in getattr(flags, "spacing", None) or ())
+        and not flags.geographic
+    ):
+        parser.error(
+            "d, m and s in --spacing are units of arc, and need --geographic; metres need no unit"
+        )
+    return flags

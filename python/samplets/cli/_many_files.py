@@ -1,38 +1,22 @@
-"""A folder or pattern of files as one Dask DataFrame."""
+"""Many files as one Dask DataFrame."""
 
 from __future__ import annotations
 
-import glob
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .._runtime.extras import require
-from ..io._columns import Column, choose_columns
+from ..io._columns import choose_columns, is_degrees
+from ..io._inputs import Reading
+from ..io._parquet import columns_alone
 from ..io._source import Source
-from ..io._survey import Survey, read_survey, without_nodata
-from ..io._tables import BinaryTable, ReadOptions
-
-_SUFFIXES = {
-    ".parquet",
-    ".parq",
-    ".pq",
-    ".csv",
-    ".tsv",
-    ".xyz",
-    ".las",
-    ".laz",
-    ".gz",
-    ".bz2",
-    ".xz",
-    ".part",
-}
+from ..io._survey import Survey, without_nodata
 
 
 @contextmanager
@@ -45,82 +29,60 @@ def connected(address: str | None) -> Iterator[None]:
         yield
 
 
-def _list_files(where: str, output: str) -> list[str]:
-    if os.path.isdir(where):
-        found = [
-            str(p)
-            for p in Path(where).rglob("*")
-            if p.suffix.lower() in _SUFFIXES and p.name[0] not in "._"
-        ]
-    else:
-        found = [where] if os.path.isfile(where) else glob.glob(where)
-    files = sorted(os.path.realpath(path) for path in found if os.path.isfile(path))
-    if not files:
-        raise FileNotFoundError(f"No Parquet or CSV files were found at {where}.")
-    if os.path.realpath(output) in files:
-        raise ValueError(f"{output} is among the input files. Write it elsewhere.")
-    return files
+def read_many(files: Sequence[str], reading: Reading) -> tuple[Any, Survey]:
+    """The coordinates and the value, lazily; and a Survey with a few rows that describes them."""
+    reading = replace(reading, options=replace(reading.options, workers=1))  # a task per core
+    files = [os.path.realpath(path) for path in files]
+    if found := _as_parquet(files, reading):
+        return found
+    # A pass of its own refuses a file in another system before any work is done.
+    dask, read = require("dask", "dask"), partial(reading.one, is_alone=len(files) == 1)
+    whole = reading.joined(files, dask.compute(*(dask.delayed(_described)(f, read) for f in files)))
+    names = [f"c{i}" for i in range(whole.points.shape[1] + 1)]
+    if len({*whole.coordinate_names, whole.value_name}) == len(names):
+        names = [*whole.coordinate_names, whole.value_name]
+    frames = require("dask.dataframe", "dask")
+    rows = partial(_rows, read=read, names=names)
+    return frames.from_map(rows, files, meta=dict.fromkeys(names, "f8")), whole
 
 
-def _read_file(path: str, names: Sequence[str], given: Sequence[Any], options: ReadOptions) -> Any:
-    survey = read_survey(path, given[0], given[1], options)
-    if [name.casefold() for name in (*survey.coordinate_names, survey.value_name)] != [
-        name.casefold() for name in names
-    ]:
-        raise ValueError(
-            f"{path} does not have the first file's columns, {', '.join(names)}. "
-            "Name them with --coords and --value."
-        )
+def _described(path: str, read: Any) -> Survey:
+    survey = read(path)
+    return replace(survey, points=survey.points[:100].copy(), values=survey.values[:100].copy())
+
+
+def _rows(path: str, read: Any, names: Sequence[str]) -> Any:
+    survey = read(path)
     # The dropped rows stay as NaN, for the fit to count.
-    rows = np.vstack(
-        [
-            np.column_stack([survey.points, survey.values]),
-            np.full((survey.dropped, len(names)), np.nan),
-        ]
-    )
+    dropped = np.full((survey.dropped, len(names)), np.nan)
+    rows = np.vstack([np.column_stack([survey.points, survey.values]), dropped])
     return require("pandas", "dask").DataFrame(rows, columns=names)
 
 
-def _marked_missing(frame: Any, nodata: Sequence[float]) -> Any:
-    return type(frame)(
-        {
-            name: without_nodata(np.asarray(column, np.float64), nodata)
-            for name, column in frame.items()
-        }
-    )
+def _as_parquet(files: Sequence[str], reading: Reading) -> tuple[Any, Survey] | None:
+    """Dask splits large files of plain columns, and reads only those that are needed."""
+    from ..distributed._interpolator import with_columns
+
+    if reading.to_crs or any(Source(path).head(4) != b"PAR1" for path in files):
+        return None
+    if (table := columns_alone(files[0])) is None:
+        return None
+    chosen = choose_columns(table, reading.coords, reading.value, reading.options.dim)
+    table.numbers(chosen)
+    names = [table.names[i] for i in chosen]
+    for path in files[1:]:
+        if (other := columns_alone(path)) is None or not set(names) <= set(other.names):
+            return None
+    frame = require("dask.dataframe", "dask").read_parquet(files, parquet_file_extension=None)
+    if not set(names) <= {*frame.columns, frame.index.name}:
+        return None
+    meta = dict.fromkeys(names, "f8")
+    frame = with_columns(frame, names).map_partitions(_marked, reading.options.nodata, meta=meta)
+    points = np.zeros((0, len(names) - 1))
+    survey = Survey(points, np.zeros(0), tuple(names[:-1]), names[-1], reading.crs, 0, ())
+    return frame, replace(survey, is_degrees=len(chosen) > 2 and is_degrees(table, chosen))
 
 
-def read_many(
-    where: str,
-    coords: Sequence[Column] | None,
-    value: Column | None,
-    options: ReadOptions,
-    output: str,
-) -> tuple[Any, Survey]:
-    """The coordinates and the value, lazily; and a Survey without rows that names them."""
-    options = replace(options, workers=1)  # Dask runs one task per core
-    frames, files = require("dask.dataframe", "dask"), _list_files(where, output)
-    if Source(files[0]).head(4) == b"PAR1":
-        frame = frames.read_parquet(files, parquet_file_extension=None)
-        empty = [np.zeros(0, float if dtype.kind in "iuf" else object) for dtype in frame.dtypes]
-        table = BinaryTable(list(frame.columns), empty, files[0])
-        chosen = choose_columns(table, coords, value)
-        table.numbers(chosen)
-        names = [table.names[i] for i in chosen]
-        frame = frame[names].map_partitions(
-            _marked_missing, options.nodata, meta=dict.fromkeys(names, "f8")
-        )
-        return frame, Survey(
-            np.zeros((0, len(names) - 1)), np.zeros(0), tuple(names[:-1]), names[-1], None, 0, ()
-        )
-    first = (
-        require("dask", "dask").delayed(_describe_file)(files[0], coords, value, options).compute()
-    )
-    names = [*first.coordinate_names, first.value_name]
-    read = partial(_read_file, names=names, given=(coords, value), options=options)
-    return frames.from_map(read, files, meta=dict.fromkeys(names, "f8")), first
-
-
-def _describe_file(path: str, coords: Any, value: Any, options: ReadOptions) -> Survey:
-    survey = read_survey(path, coords, value, options)
-    return replace(survey, points=survey.points[:0].copy(), values=survey.values[:0].copy())
+def _marked(frame: Any, nodata: Sequence[float]) -> Any:
+    columns = {name: each.to_numpy(np.float64, na_value=np.nan) for name, each in frame.items()}
+    return type(frame)({name: without_nodata(each, nodata) for name, each in columns.items()})

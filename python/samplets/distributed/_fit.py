@@ -79,6 +79,7 @@ def fit_frame(
     store: str | os.PathLike[str] | None,
     given: dict[str, Any],
     check_extent: Callable[[Extent], Any] | None = None,
+    labels: dict[str, Any] | None = None,
 ) -> DistributedInterpolator:
     given = _with_defaults(given)
     columns = _checked_columns(
@@ -123,6 +124,7 @@ def fit_frame(
         report = _merged_report(coarse.report, summaries, census.count)
         manifest = _folder.Manifest(parts, tiling, extent, report)
         metadata = {"coordinates": list(columns.names[: columns.dim]), "value": value}
+        metadata |= labels or {}
         _folder.commit(manifest, metadata)
     return DistributedInterpolator(manifest, metadata, workers, scratch)
 

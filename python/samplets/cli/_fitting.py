@@ -1,0 +1,171 @@
+"""From the inputs of a command to a fitted function, on one machine or on Dask."""
+
+from __future__ import annotations
+
+import os
+import re
+import sys
+from argparse import Namespace
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from importlib.util import find_spec
+from typing import Any
+
+from .._products.grids import Extent
+from .._runtime.atomic import check_writable
+from .._sample.coordinates import check_anisotropy, check_geographic
+from ..interpolator import MultiscaleInterpolator, load
+from ..io._axes import NORTH, certain_axis
+from ..io._crs import parse_crs
+from ..io._folders import list_files
+from ..io._grid_writers import Labels
+from ..io._inputs import Reading
+from ..io._survey import Survey
+from ..io._table import ReadOptions
+from ._many_files import connected, read_many
+
+_LONG_WORK = 20_000  # points or nodes
+# Of a folder or pattern. As LAZ that is some millions of points; more go to Dask, in tiles.
+_BYTES_AT_ONCE = 20 * 10**6
+_FIT_OPTIONS = "nu eta noise degree anisotropy geographic robust bounds tol workers"
+
+# Refuses work that is bound to fail, before the fit.
+Check = Callable[[Extent, Survey], Any]
+
+
+def say(message: str) -> None:
+    print(message, file=sys.stderr)
+
+
+def shows_bar(size: int = _LONG_WORK) -> bool:
+    return size >= _LONG_WORK and sys.stderr.isatty() and find_spec("tqdm") is not None
+
+
+def read_options(flags: Namespace, **more: Any) -> ReadOptions:
+    names = ("nodata", "classes", "encoding", "delimiter", "decimal", "workers", "layer")
+    return ReadOptions(**{name: getattr(flags, name) for name in names}, **more)
+
+
+def check_output(output: str, inputs: Sequence[str]) -> None:
+    target = check_writable(output)
+    if target.is_file() and any(os.path.exists(each) and target.samefile(each) for each in inputs):
+        raise ValueError(f"{output} is also the input. Choose another name for the output.")
+
+
+def load_model(path: str, workers: int | None) -> Any:
+    if not os.path.isdir(path):
+        return load(path, workers=workers)
+    from .. import distributed
+
+    return distributed.load(path, workers=workers)
+
+
+@contextmanager
+def fitted(flags: Namespace, dim: int | None, check: Check) -> Iterator[tuple[Any, Survey]]:
+    """`dim` is taken where the input allows a choice. A cluster stays connected meanwhile."""
+    for crs in (flags.crs, flags.to_crs):
+        parse_crs(crs)
+    options = read_options(flags, dim=2 if flags.geographic else dim)
+    reading = Reading(flags.coords, flags.value, options, flags.crs, flags.to_crs)
+    files, notes = list_files(flags.input, options)
+    check_output(flags.output, files)
+    for note in notes:
+        say(note)
+    if not _needs_dask(flags, files):
+        survey = reading.all(files)
+        yield _fit_at_once(flags, survey, check), survey
+        return
+    with connected(flags.scheduler):
+        frame, survey = read_many(files, reading)
+        yield _fit_in_tiles(flags, frame, survey, check), survey
+
+
+def _needs_dask(flags: Namespace, files: Sequence[str]) -> bool:
+    if "scheduler" not in flags:
+        return False
+    is_large = (
+        set(files) != set(flags.input)
+        and sum(map(os.path.getsize, filter(os.path.isfile, files))) > _BYTES_AT_ONCE
+    )
+    is_asked = flags.scheduler or flags.store or flags.tile_points
+    return bool(is_asked or (is_large and find_spec("dask")))
+
+
+def _fit_options(flags: Namespace) -> dict[str, Any]:
+    contours = "auto" if flags.contours is None else flags.contours
+    return {name: getattr(flags, name) for name in _FIT_OPTIONS.split()} | {"contours": contours}
+
+
+def _fit_at_once(flags: Namespace, survey: Survey, check: Check) -> MultiscaleInterpolator:
+    points = survey.points
+    if flags.geographic:
+        check_geographic(points, flags.input[0])
+    anisotropy = check_anisotropy(flags.anisotropy, points.shape[1], flags.geographic)
+    check(Extent.of(points, flags.geographic, anisotropy), survey)
+    _describe(flags, survey)
+    say(f"{len(points):,} rows used, {survey.dropped:,} dropped for missing values")
+    s = MultiscaleInterpolator(
+        points, survey.values, progress=shows_bar(len(points)), **_fit_options(flags)
+    )
+    say(str(s.report))
+    return s
+
+
+def _fit_in_tiles(flags: Namespace, frame: Any, survey: Survey, check: Check) -> Any:
+    from ..distributed._fit import TILE_POINTS, fit_frame
+
+    _describe(flags, survey)
+    *coords, value = frame.columns
+    s = fit_frame(
+        frame,
+        coords,
+        value,
+        flags.tile_points or TILE_POINTS,
+        flags.store,
+        _fit_options(flags) | {"on_missing": "drop", "progress": shows_bar()},
+        lambda extent: check(extent, survey),
+        metadata(flags, survey),
+    )
+    say(f"{s._extent().count:,} rows used, in {s.tile_count:,} tiles")
+    say(str(s.report))
+    return s
+
+
+def _describe(flags: Namespace, survey: Survey) -> None:
+    labels(flags, survey)
+    for note in survey.notes:
+        say(note)
+    say(f"coordinates: {', '.join(survey.coordinate_names)}; value: {survey.value_name}")
+    if certain_axis(survey.coordinate_names[0]) == NORTH and len(survey.coordinate_names) > 1:
+        say(
+            f"warning: {survey.coordinate_names[0]} is first, so it is taken as x. "
+            "Name the eastward column first in --coords."
+        )
+    if survey.is_degrees and not flags.geographic and flags.anisotropy is None:
+        say(
+            "note: longitudes and latitudes are fitted as if flat. Add --geographic for the sphere."
+        )
+
+
+def labels(flags: Namespace, survey: Survey) -> Labels:
+    given = None if flags.to_crs else flags.crs
+    crs = parse_crs(given or survey.crs or ("EPSG:4326" if flags.geographic else None))
+    if flags.geographic and not crs.is_geographic:
+        raise ValueError(
+            f"--geographic needs degrees, but the CRS is {crs.name}. Drop one of them."
+        )
+    names = survey.coordinate_names
+    if flags.to_crs or (flags.geographic and all(re.fullmatch(r"column \d+", n) for n in names)):
+        names = (*(("longitude", "latitude") if crs.is_geographic else "xy"), *names[2:])
+    return Labels(names, survey.value_name, crs)
+
+
+def metadata(flags: Namespace, survey: Survey) -> dict[str, Any]:
+    """What a saved model keeps of its input."""
+    found = labels(flags, survey)
+    names = found.coordinates if flags.to_crs else survey.coordinate_names
+    return {
+        "coordinates": list(names),
+        "value": found.value,
+        "crs": found.crs and found.crs.to_string(),
+    }

@@ -1,0 +1,75 @@
+"""Adds a model's prediction to each row of a table."""
+
+from __future__ import annotations
+
+import sys
+from argparse import Namespace
+from typing import Any
+
+import numpy as np
+
+from .._runtime.atomic import replacing
+from .._runtime.extras import require
+from ..io._columns import choose_targets
+from ..io._crs import is_same_map, parse_crs, reprojected
+from ..io._survey import without_nodata
+from ..io._table_files import SEPARATORS, output_suffix, write_rows
+from ..io._tables import open_table
+from ._fitting import check_output, load_model, read_options, say
+
+
+def predict(flags: Namespace) -> None:
+    suffix = ".csv" if flags.output == "-" else output_suffix(flags.output)
+    if suffix not in (*SEPARATORS, ".parquet"):
+        raise ValueError(
+            f"The format of {flags.output} is not known. "
+            f"End the name in {', '.join(SEPARATORS)} or .parquet."
+        )
+    if flags.output != "-":
+        check_output(flags.output, [flags.input, flags.model])
+    s = load_model(flags.model, flags.workers)
+    table = open_table(flags.input, read_options(flags, keeps_rows=True))
+    chosen = choose_targets(table, flags.coords, s.dim, s.metadata.get("coordinates", ()))
+    frame, columns = table.cells(chosen)
+    targets = np.column_stack([without_nodata(column, flags.nodata) for column in columns])
+    if table.crs and s.metadata.get("crs") and tuple(chosen[:2]) == table.placed[:2]:
+        own, fitted = parse_crs(table.crs), parse_crs(s.metadata["crs"])
+        if not is_same_map(own, fitted):
+            targets = reprojected(targets, own, fitted, table.name)
+            say(f"reprojected from {own.name} to the model's {fitted.name}")
+    predicted = s(targets)
+    for note in table.notes:
+        say(note)
+    say(f"coordinates: {', '.join(table.names[i] for i in chosen)}")
+    blank = np.isnan(predicted).reshape(len(frame), -1).any(axis=1)
+    say(f"{len(frame):,} rows, {np.count_nonzero(blank):,} without coordinates")
+    _append(frame, "prediction", predicted)
+    if flags.std:
+        _append(frame, "std", s.std(targets))
+    if flags.output == "-":
+        write_rows(frame, sys.stdout, ",", table.has_header)
+        return
+    with replacing(flags.output) as temporary:
+        if suffix == ".parquet":
+            _with_numbers(frame, table.numeric).to_parquet(temporary, index=False)
+        else:
+            with temporary.open("w", encoding="utf-8", newline="") as stream:
+                write_rows(frame, stream, SEPARATORS[suffix], table.has_header)
+
+
+def _append(frame: Any, label: str, columns: np.ndarray) -> None:
+    for number, column in enumerate(columns.reshape(len(frame), -1).T, 1):
+        name = label if columns.ndim == 1 else f"{label}_{number}"
+        while name in frame.columns:
+            name += "_new"
+        frame[name] = column
+
+
+def _with_numbers(frame: Any, numeric: list[int]) -> Any:
+    """Numbers that were read as text become numbers, unless a cell would be lost."""
+    for column in numeric:
+        cells = frame.iloc[:, column]
+        numbers = require("pandas", "io").to_numeric(cells, errors="coerce")
+        if cells.dtype == object and (numbers.notna() | (cells == "")).all():
+            frame.isetitem(column, numbers)
+    return frame
