@@ -13,6 +13,7 @@ from .compression import compress
 from .exceptions import ConvergenceWarning, DataWarning
 from .interpolator import MultiscaleInterpolator, load
 from .kernels import Matern
+from .mesh import Mesh
 from .options import SolverOptions
 from .report import LevelReport, Report
 
@@ -25,6 +26,7 @@ __all__ = [
     "DataWarning",
     "LevelReport",
     "Matern",
+    "Mesh",
     "MultiscaleInterpolator",
     "Report",
     "SampletBasis",

@@ -1,0 +1,92 @@
+"""The surface where a function of three coordinates takes a level."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._runtime import checks
+from ..mesh import Mesh
+from .cell_table import cell_table
+from .grids import Extent, Grid, Sampler, make_grid
+from .level_set import LevelSet, distinct
+
+_MOST_NODES = 10**18
+# As shares of an edge. Vertices keep the first from its ends, so that no two coincide.
+_CLEARANCE, _PRECISION = 1e-3, 1e-2
+_STEPS = 6
+
+
+def mesh_grid(extent: Extent, spacing: ArrayLike | None, region: ArrayLike | None) -> Grid:
+    if len(extent.box) != 3:
+        way_out = "Use contours for 2D." if len(extent.box) == 2 else "Fit x, y, z and a value."
+        raise ValueError(f"An isosurface needs points in 3D, not {len(extent.box)}D. {way_out}")
+    grid = make_grid(replace(extent, count=10**6), spacing, None, region, _MOST_NODES)
+    if min(grid.counts) < 2:
+        raise ValueError("The region is flat. Give one with some width along each axis.")
+    return grid
+
+
+def isosurface(
+    function: Sampler, sites: np.ndarray, grid: Grid, level: float, closed: bool, above: bool
+) -> Mesh:
+    level = checks.real_number(level, "level", -math.inf, math.inf)
+    closed, sign = checks.flag(closed, "closed"), -1 if checks.flag(above, "above") else 1
+    cell_table()  # a missing extra is named before the work
+    inside = LevelSet(lambda x: sign * (function(x) - level), grid)
+    seeds = inside.seeds(sites, closed)
+    if not inside.span[0] < 0 <= inside.span[1]:
+        low, high = sorted(level + sign * each for each in inside.span)
+        raise ValueError(
+            f"The function does not cross {level:g} in the region, where it runs from about "
+            f"{low:.4g} to {high:.4g}. Choose a level between those, or a finer spacing."
+        )
+    return triangulated(inside, seeds, closed)
+
+
+def triangulated(inside: LevelSet, seeds: np.ndarray, closed: bool, steps: int = _STEPS) -> Mesh:
+    """With up to `steps` evaluations to place each vertex."""
+    cells, cases = inside.follow(seeds, closed)
+    cell, slot = np.nonzero((cell_table()[:, :, 0] >= 0)[cases])
+    corner, axis = np.divmod(cell_table()[cases[cell], slot], 3)
+    # A vertex is named by its edge: four times the low node, plus the axis.
+    names = 4 * (cells[cell, None] + inside.corners[corner]) + axis
+    edges = distinct(names)
+    faces = np.searchsorted(edges, names)
+    if closed:
+        # A cap's vertices are the nodes themselves, and those on its rim have several edges.
+        ends = _ends(inside, edges)
+        is_outer = np.isinf(inside.values(ends))
+        edges = np.where(is_outer.any(axis=0), 4 * np.where(is_outer[0], *ends[::-1]) + 3, edges)
+        edges, merged = np.unique(edges, return_inverse=True)
+        faces = merged[faces]
+        faces = faces[(faces != np.roll(faces, 1, axis=1)).all(axis=1)]
+    vertices, on_edge = inside.places(edges // 4), edges % 4 < 3
+    vertices[on_edge] = _crossings(inside, _ends(inside, edges[on_edge]), steps)
+    return Mesh(vertices, faces)
+
+
+def _ends(inside: LevelSet, edges: np.ndarray) -> np.ndarray:
+    return np.array([edges // 4, edges // 4 + inside.strides[edges % 4]])
+
+
+def _crossings(inside: LevelSet, ends: np.ndarray, steps: int) -> np.ndarray:
+    """By the Illinois method, which copes with the kinks of a distance."""
+    start, end = inside.places(ends[0]), inside.places(ends[1])
+    old, new = inside.values(ends)
+    before, share = np.zeros(len(old)), np.ones(len(old))
+    goal, rows = _PRECISION * abs(new - old), np.arange(len(old))
+    for step in range(steps + 1):
+        f, g, s, t = old[rows], new[rows], before[rows], share[rows]
+        share[rows] = t - g * (t - s) / (g - f)
+        if step == steps or len(rows) == 0:
+            break
+        found = inside.function(start[rows] + share[rows, None] * (end[rows] - start[rows]))
+        is_passed = (found < 0) != (g < 0)
+        before[rows], old[rows] = np.where(is_passed, t, s), np.where(is_passed, g, f / 2)
+        new[rows] = found
+        rows = rows[abs(found) > goal[rows]]
+    return start + share.clip(_CLEARANCE, 1 - _CLEARANCE)[:, None] * (end - start)
