@@ -15,6 +15,7 @@ from .interpolator import MultiscaleInterpolator, load
 from .kernels import Matern
 from .mesh import Mesh
 from .options import SolverOptions
+from .reconstruction import reconstruct
 from .report import LevelReport, Report
 
 if _TYPE_CHECKING:
@@ -36,6 +37,7 @@ __all__ = [
     "get_cmake_dir",
     "get_include",
     "load",
+    "reconstruct",
     "show_config",
 ]
 

@@ -59,6 +59,11 @@ class LevelSet:
             self._values = np.insert(self._values, slots[is_new], found)
         return self._values[np.searchsorted(self._known, nodes)]
 
+    def turn_over(self, nodes: np.ndarray) -> None:
+        """Puts nodes that have been evaluated on the other side."""
+        slots = np.searchsorted(self._known, nodes)
+        self._values[slots] = np.where(self._values[slots] == 0, -1e-300, -self._values[slots])
+
     def seeds(self, sites: np.ndarray, closed: bool) -> np.ndarray:
         """Cells on each piece that a coarse scan meets, or that parts a site from that scan."""
         stride = 1
