@@ -10,6 +10,7 @@ from ._runtime.installation import get_cmake_dir, get_include, show_config
 from ._runtime.version import __version__
 from .basis import SampletBasis
 from .compression import compress
+from .contour import Contour
 from .exceptions import ConvergenceWarning, DataWarning
 from .interpolator import MultiscaleInterpolator, load
 from .kernels import Matern
@@ -23,6 +24,7 @@ if _TYPE_CHECKING:
 
 __all__ = [
     "CompressedMatrix",
+    "Contour",
     "ConvergenceWarning",
     "DataWarning",
     "LevelReport",

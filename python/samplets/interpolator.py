@@ -26,7 +26,7 @@ from ._products.grids import (
     check_max_distance,
     make_grid,
 )
-from ._products.isosurfaces import isosurface, mesh_grid
+from ._products.shapes import Shapes
 from ._runtime import checks
 from ._runtime.extras import require
 from ._runtime.progress import logger, progress_bar
@@ -45,7 +45,6 @@ from ._statistics.blunders import screened
 from ._statistics.findings import estimate_errors, learn
 from .exceptions import ConvergenceWarning, _warn
 from .kernels import _check_nu
-from .mesh import Mesh
 from .options import SolverOptions
 from .report import Report
 
@@ -87,7 +86,7 @@ def _fit(
     return Model.of(sample, findings, errors, levels)
 
 
-class MultiscaleInterpolator:
+class MultiscaleInterpolator(Shapes):
     """A smooth function through, or near, scattered measurements.
 
     Parameters
@@ -354,34 +353,6 @@ class MultiscaleInterpolator:
                 advance(done / len(windows))
         return grid.labelled(*layers)
 
-    def isosurface(
-        self,
-        level: float,
-        spacing: ArrayLike | None = None,
-        *,
-        region: ArrayLike | None = None,
-        closed: bool = False,
-        above: bool = False,
-    ) -> Mesh:
-        """The surface where a function in 3D takes a level. Its cost grows with its area.
-
-        Parameters
-        ----------
-        level : float
-            Inside is where the function is below it. The faces point outward.
-        spacing : float, or one for each coordinate
-            Of the cells. By default about two million would fill the region.
-        region : (west, east, south, north, bottom, top)
-            By default the box of the data, widened to multiples of the spacing.
-        closed : bool
-            Cap the solid at the sides of the region, so that it has a volume.
-        above : bool
-            Inside is where the function is above the level, as for a grade.
-        """
-        grid = mesh_grid(self._extent(), spacing, region)
-        self._require_one_column("An isosurface")
-        return isosurface(lambda x: self(x).ravel(), self._sites(), grid, level, closed, above)
-
     def refit(self, values: ArrayLike) -> MultiscaleInterpolator:
         """A new interpolator for other values at the same points, with the same kernel.
 
@@ -435,10 +406,6 @@ class MultiscaleInterpolator:
 
     def _sites(self) -> np.ndarray:
         return self._model.network.kept(self._model.network.points)
-
-    def _require_one_column(self, work: str) -> None:
-        if self._model.function.layout.width != 1:
-            raise ValueError(f"{work} needs one column of real values. Fit that column alone.")
 
     def _footprint(self, distance: float) -> Footprint:
         geographic = self._model.options.geographic

@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 from typing import IO
 
@@ -33,7 +32,7 @@ class Mesh:
     vertices: np.ndarray
     faces: np.ndarray
 
-    @cached_property
+    @property
     def is_closed(self) -> bool:
         """Whether it is watertight: each side of a face is also the side of one beside it."""
         start, end = (

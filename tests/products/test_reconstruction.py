@@ -16,7 +16,7 @@ pytest.importorskip("skimage")
 
 
 def topology(mesh):
-    found = trimesh.Trimesh(mesh.vertices, mesh.faces)
+    found = trimesh.Trimesh(mesh.vertices - mesh.vertices[0], mesh.faces, process=False)
     assert found.is_volume
     return found.body_count, found.euler_number
 

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._products.grids import Extent, Grid, check_max_distance, make_grid
+from .._products.shapes import Shapes
 from .._runtime import checks
 from .._runtime.extras import require
 from .._runtime.resources import check_workers, thread_count
@@ -60,7 +61,7 @@ def _on_window(
     )
 
 
-class DistributedInterpolator:
+class DistributedInterpolator(Shapes):
     """A function whose tiles are files in a folder, made by `fit` or `load`.
 
     Attributes
@@ -165,6 +166,9 @@ class DistributedInterpolator:
 
     def _extent(self) -> Extent:
         return self._manifest.extent
+
+    def _sites(self) -> np.ndarray:
+        return _folder.load_part(self._manifest.parts / _folder.COARSE, 1).network.points
 
     def _lazy_values(self, grid: Grid, max_distance: float | None, of_std: bool) -> Any:
         """A chunk spans a few tiles, so that few chunks have to load the same one."""

@@ -1,0 +1,83 @@
+"""The lines where a function of two coordinates takes given levels."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._runtime import checks
+from .._runtime.extras import require
+from .._runtime.resources import require_memory
+from ..contour import Contour
+from .grids import Extent, Grid, make_grid
+
+_MOST_LEVELS = 10_000
+
+
+def contour_grid(extent: Extent, spacing: ArrayLike | None, region: ArrayLike | None) -> Grid:
+    if len(extent.box) != 2:
+        way_out = (
+            "Use isosurface, or samplets mesh." if len(extent.box) == 3 else "Fit x, y and a value."
+        )
+        raise ValueError(f"Contours need points in 2D, not {len(extent.box)}D. {way_out}")
+    grid = make_grid(
+        extent if spacing is not None else replace(extent, count=max(extent.count, 2 * 10**5)),
+        spacing,
+        None,
+        region,
+    )
+    if min(grid.counts) < 2:
+        raise ValueError("The region is flat. Give one with some width along each axis.")
+    work = f"Tracing {grid.counts[0]:,} x {grid.counts[1]:,} nodes"
+    require_memory(40.0 * math.prod(grid.counts), work, "Use a larger spacing.")
+    return grid
+
+
+def check_levels(levels: ArrayLike | None, interval: float | None) -> np.ndarray | float:
+    """The levels, or else their interval."""
+    if (levels is None) == (interval is None):
+        raise ValueError("Give either levels or interval.")
+    if levels is None:
+        return checks.real_number(interval, "interval", 1e-300, 1e300)
+    found = np.unique(checks.numeric_array(levels, "levels").astype(np.float64))
+    if not len(found) or not np.isfinite(found).all():
+        raise ValueError(f"levels must be one or more finite numbers, not {found.tolist()}.")
+    return found
+
+
+def levels_within(values: np.ndarray, wanted: np.ndarray | float) -> np.ndarray:
+    if np.isnan(values).all():
+        raise ValueError("The whole region is blank. Move it, or raise max_distance.")
+    low, high = float(np.nanmin(values)), float(np.nanmax(values))
+    span = f"runs from {low:.6g} to {high:.6g} in the region"
+    if isinstance(wanted, float):
+        if (high - low) / wanted > _MOST_LEVELS:
+            raise ValueError(
+                f"The function {span}: over {_MOST_LEVELS:,} levels. Use a larger interval."
+            )
+        steps = np.arange(np.floor(low / wanted), np.ceil(high / wanted))
+        wanted = np.array(
+            [float(f"{step * wanted:.15g}") + 0.0 for step in steps]
+        )  # not 0.30000000000000004
+    if not len(found := wanted[(low <= wanted) & (wanted < high)]):
+        raise ValueError(f"The function crosses no level: it {span}. Choose levels between those.")
+    return found
+
+
+def contours(
+    block: Callable[[Sequence[slice]], np.ndarray], grid: Grid, wanted: np.ndarray | float
+) -> list[Contour]:
+    contourpy, values = require("contourpy", "io"), np.empty(grid.shape)
+    for window in grid.strips():
+        values[window] = block(window).reshape(values[window].shape)
+    tracer = contourpy.contour_generator(*grid.axes, values, line_type="Separate")
+    return [
+        Contour(level, line[np.r_[True, np.diff(line, axis=0).any(axis=1)]])
+        for level in levels_within(values, wanted).tolist()
+        for line in tracer.lines(level)
+        if np.ptp(line, axis=0).any()
+    ]
