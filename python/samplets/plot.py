@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ._products.contours import check_levels, levels_within
 from ._products.grids import make_grid
 from ._runtime import checks
 from ._runtime.extras import require
@@ -15,8 +16,9 @@ from .interpolator import MultiscaleInterpolator
 
 if TYPE_CHECKING:
     from .compression import CompressedMatrix
+    from .mesh import Mesh
 
-__all__ = ["convergence", "corrections", "error_map", "map", "sparsity", "variogram"]
+__all__ = ["convergence", "corrections", "error_map", "map", "mesh", "sparsity", "variogram"]
 
 
 def _axes(ax: Any) -> Any:
@@ -27,12 +29,33 @@ def _label(array: Any) -> str:
     return str(array.attrs.get("long_name", array.name or ""))
 
 
-def map(source: Any, *, ax: Any = None, **style: Any) -> Any:
-    """A map with a colour bar and true aspect.
+def map(
+    source: Any,
+    *,
+    ax: Any = None,
+    shade: bool = False,
+    contours: Any = None,
+    sites: Any = False,
+    diverging: bool | None = None,
+    **style: Any,
+) -> Any:
+    """A map with a colour bar and true aspect. The colours span the 1st to the 99th percentile.
 
-    `source` is an interpolator, or a 2D grid from its `grid` method. The colours span the 1st to
-    the 99th percentile. `style` goes to matplotlib's `imshow`.
+    Parameters
+    ----------
+    source : an interpolator, or a 2D grid from its `grid` method
+    shade : bool
+        Light it from the north-west. The relief is scaled to suit the map's own slopes.
+    contours : list of levels, their interval, or True
+    sites : bool, or array_like of shape (N, 2)
+        Mark the interpolator's sites, or these points.
+    diverging : bool, optional
+        Blue and red about zero. By default for anomalies: values that scatter about zero.
+    **style
+        Goes to matplotlib's `imshow`.
     """
+    if sites is True and hasattr(source, "dims"):
+        raise ValueError("A grid does not know its sites. Pass their coordinates as sites.")
     array = source if hasattr(source, "dims") else source.grid()
     array = array["value"] if hasattr(array, "data_vars") else array
     layer = [
@@ -59,7 +82,24 @@ def map(source: Any, *, ax: Any = None, **style: Any) -> Any:
     is_sphere = y.attrs.get("units") == "degrees_north"
     defaults = {"aspect": 1 / max(math.cos(math.radians(float(y.mean()))), 0.1) if is_sphere else 1}
     limits = {"vmin": low, "vmax": high} if is_clipped else {}
+    if diverging is None:
+        is_about_zero = low < 0 < high and np.quantile(known, 0.15) < 0 < np.quantile(known, 0.85)
+        diverging = is_about_zero and not {"cmap", "norm", "vmin", "vmax"} & set(style)
+    if diverging:
+        reach = max(-low, high) or 1
+        limits = {"cmap": "RdBu_r"} | ({} if "norm" in style else {"vmin": -reach, "vmax": reach})
     image = ax.imshow(values, origin="lower", extent=edges, **(defaults | limits | style))
+    if shade:
+        steps = float(x[1] - x[0]), float(y[1] - y[0]) * defaults["aspect"]
+        ax.imshow(_shadows(values, *steps), origin="lower", extent=edges, aspect=ax.get_aspect())
+    if contours is not None and contours is not False:
+        _draw_contours(ax, x, y, values, contours)
+    if sites is not False and sites is not None:
+        points = checks.target_array(source._sites() if sites is True else sites, 2)
+        east = edges[0] + (points[:, 0] - edges[0]) % 360 if is_sphere else points[:, 0]
+        size = float(np.clip(200 / math.sqrt(len(points) + 1), 0.5, 4))
+        marks = {"markersize": size, "markeredgewidth": 0, "rasterized": True}
+        ax.plot(east, points[:, 1], "k.", scalex=False, scaley=False, **marks)
     bar = ax.figure.colorbar(image, ax=ax, extend="both" if is_clipped else "neither")
     # Without parse_math=False, a name with dollar signs would be typeset, or fail to be.
     bar.set_label(_label(array), parse_math=False)
@@ -71,13 +111,69 @@ def map(source: Any, *, ax: Any = None, **style: Any) -> Any:
     return ax
 
 
+def _shadows(values: np.ndarray, dx: float, dy: float) -> np.ndarray:
+    """A layer of black and white that leaves level ground as it is."""
+    north, east = np.gradient(values, dy, dx)
+    slopes = np.hypot(east, north)
+    steep = np.nanquantile(slopes, 0.9) if np.isfinite(slopes).any() else 0
+    light = np.nan_to_num(np.tanh(0.6 * (east - north) / (steep or np.inf)))
+    return np.stack([*[light > 0] * 3, np.where(light > 0, 0.3, -0.6) * light], axis=-1)
+
+
+def _draw_contours(ax: Any, x: Any, y: Any, values: np.ndarray, wanted: Any) -> None:
+    levels: Any = 10
+    if wanted is not True:
+        levels = levels_within(
+            values, check_levels(*((wanted, None) if np.ndim(wanted) else (None, wanted)))
+        )
+    lines = ax.contour(x, y, values, levels, colors="black", linewidths=0.4, linestyles="solid")
+    if sum(len(path.vertices) for path in lines.get_paths()) < 20_000:
+        ax.clabel(lines, fontsize=6)
+
+
 def error_map(source: Any, *, ax: Any = None, **style: Any) -> Any:
     """A map of `std`, from an interpolator or from its `grid(std=True)`."""
+    if style.get("sites") is True and not hasattr(source, "dims"):
+        style["sites"] = source._sites()
     array = source if hasattr(source, "dims") else source.grid(std=True)
     array = array["std"] if hasattr(array, "data_vars") else array
     known = np.asarray(array)[np.isfinite(array)]
     limits = {"vmin": 0, "vmax": np.quantile(known, 0.99) or None} if known.size else {}
-    return map(array, ax=ax, **({"cmap": "magma_r"} | ({} if "norm" in style else limits) | style))
+    style = {"cmap": "magma_r"} | ({} if "norm" in style else limits) | style
+    return map(array, ax=ax, **style)
+
+
+def mesh(surface: Mesh, *, ax: Any = None, azimuth: float = -60, elevation: float = 25) -> Any:
+    """A lit view of a mesh, on plain 2D axes. The angles are in degrees, with z up, as in
+    matplotlib's 3D plots. The inner side of an open surface is blue."""
+    turn, tilt, ax = math.radians(azimuth), math.radians(elevation), _axes(ax)
+    toward = np.array(
+        [math.cos(tilt) * math.cos(turn), math.cos(tilt) * math.sin(turn), math.sin(tilt)]
+    )
+    right = np.array([-math.sin(turn), math.cos(turn), 0])
+    view = np.column_stack([right, np.cross(toward, right), toward])
+    x, y, depth = ((surface.vertices - surface.vertices.mean(axis=0)) @ view).T
+    normals, faces = surface.normals @ view, surface.faces
+    if surface.is_closed and surface.volume < 0:
+        normals, faces = -normals, faces[:, ::-1]
+    faces = faces[np.argsort(depth[faces].sum(axis=1))]
+    is_back = (normals[:, 2] < 0) & (not surface.is_closed)
+    light = (np.where(is_back, -1, 1) * (normals @ [-0.4, 0.5, 0.768])).clip(0)
+    colours = np.where(is_back[:, None], [0.55, 0.7, 0.95], [0.95, 0.8, 0.55]) * (
+        0.25 + 0.75 * light[:, None]
+    )
+    corners = np.column_stack([x, y])[faces]
+    collections = require("matplotlib.collections", "plot")
+    shades = colours[faces].mean(axis=1)
+    ax.add_collection(
+        collections.PolyCollection(
+            corners, facecolors=shades, edgecolors="none", antialiased=False, rasterized=True
+        )
+    )
+    ax.autoscale_view()
+    ax.set_aspect(1)
+    ax.set_axis_off()
+    return ax
 
 
 def variogram(interpolator: MultiscaleInterpolator, *, column: int = 0, ax: Any = None) -> Any:

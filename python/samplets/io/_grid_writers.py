@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import re
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +31,7 @@ class Labels:
     # Only blanks compress well. Other values shrink by a fifth, in more time than they take to sum.
     has_blanks: bool = False
     has_std: bool = False
+    picture: Mapping[str, Any] = field(default_factory=dict)  # arguments of plot.map
 
     @property
     def layers(self) -> list[str]:
@@ -175,9 +177,14 @@ def write_png(path: Path, grid: Grid, strips: Strips, labels: Labels) -> None:
         layers[:, *window] = blocks
     size = (9 * len(layers), 8)
     figure = require("matplotlib.figure", "plot").Figure(figsize=size, layout="compressed")
+    painters: list[Any] = [partial(plot.map, **labels.picture), plot.error_map]
     panels = figure.subplots(1, len(layers), squeeze=False)[0]
     for draw, ax, values, label in zip(
-        (plot.map, plot.error_map), panels, layers, labels.layers, strict=False
+        painters,
+        panels,
+        layers,
+        labels.layers,
+        strict=False,
     ):
         array = grid.labelled(values).assign_attrs(long_name=label)
         for axis, name in zip(grid.names, labels.coordinates, strict=True):
