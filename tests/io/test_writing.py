@@ -36,6 +36,9 @@ def survey(tmp_path, monkeypatch, rng):
         "grid in.xyz -o old.csv",
         "grid in.xyz -o old.png",
         "fit in.xyz -o old.npz",
+        "contour model.npz -o old.gpkg --levels 0.5",
+        "contour model.npz -o old.geojson --levels 0.5",
+        "contour model.npz -o old.shp --levels 0.5",
         "predict model.npz in.xyz -o old.parquet",
     ],
 )

@@ -16,16 +16,25 @@ _EXAMPLES = {
   samplets grid survey.csv -o map.png --coords lon,lat --value anomaly --geographic
   samplets grid cloud.laz -o ground.nc --class 2 --max-distance 10
   samplets grid survey.csv -o west.nc --region -8/-2/50/56 --noise auto""",
+    "contour": "  samplets contour ground.laz -o lines.gpkg --class 2 --interval 20",
+    "mesh": """\
+  samplets mesh holes.csv -o ore.ply --level 0 --spacing 5 --closed
+  samplets mesh model.npz -o shell.obj --level 2.5 --above --closed
+  samplets mesh scan.ply -o solid.stl --reconstruct""",
     "fit": "  samplets fit holes.csv -o model.npz --coords X,Y,Z --value grade",
     "predict": "  samplets predict model.npz targets.csv -o predicted.csv",
     "info": "  samplets info model.npz",
 }
 _SUMMARIES = {
     "grid": "fit a file of points, and write a map",
+    "contour": "fit points, and write contour lines",
+    "mesh": "write the surface of a level in 3D, or of a scan",
     "fit": "fit a file of points, and save the model",
     "predict": "add a model's prediction to each row of a table",
     "info": "describe a saved model",
 }
+# Those that mean nothing once there is a function.
+FITTING_FLAGS = "nu eta noise degree anisotropy contours robust bounds tol to_crs value scheduler"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -118,7 +127,7 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
         metavar="INPUT",
         nargs="+",
         help="text, Excel, LAS, LAZ, PLY, Parquet, NPY, GeoPackage, shapefile, GeoJSON or a "
-        "raster; a folder or a quoted pattern of them; - for standard input",
+        "raster; a folder or a quoted pattern of them; - for standard input; or a saved model",
     )
     _add_reading(parser, with_value=True)
     add = parser.add_argument_group("fitting").add_argument
@@ -165,7 +174,7 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
     add("--to-crs", metavar="CRS", help="reproject the input to this, before the fit")
 
 
-def _add_gridding(parser: argparse.ArgumentParser) -> None:
+def _add_gridding(parser: argparse.ArgumentParser, is_solid: bool) -> None:
     add = parser.add_argument_group("the grid").add_argument
     add(
         "--spacing",
@@ -180,14 +189,8 @@ def _add_gridding(parser: argparse.ArgumentParser) -> None:
         type=_list_of(_coordinate, "-8/2/50/61"),
         help="nodes lie on its edges; in 3D add /BOTTOM/TOP, equal for a slice",
     )
-    add(
-        "--registration",
-        choices=["node", "pixel"],
-        help="pixel: the region's edges are those of cells, with nodes at their centres "
-        "(default: node, but pixel for a raster)",
-    )
-    add("--std", action="store_true", help="add the map's error: a second band, variable or column")
-    add("--max-distance", metavar="D", type=float, help="blank the nodes further from the data")
+    if not is_solid:
+        add("--max-distance", metavar="D", type=float, help="blank the nodes further from the data")
     add = parser.add_argument_group("on a Dask cluster").add_argument
     add(
         "--scheduler",
@@ -196,6 +199,38 @@ def _add_gridding(parser: argparse.ArgumentParser) -> None:
     )
     add("--tile-points", metavar="N", type=int, help="points in a tile (default: 500000)")
     add("--store", metavar="FOLDER", help="keep the model there; all workers must see it")
+
+
+def _add_levels(group: Any) -> None:
+    add = group.add_argument
+    add("--interval", metavar="STEP", type=float, help="contour lines at its multiples")
+    add("--levels", metavar="A,B,..", type=_list_of(float, "0,50,100"), help="or at these levels")
+
+
+def _add_map_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the map").add_argument
+    add(
+        "--registration",
+        choices=["node", "pixel"],
+        help="pixel: the region's edges are those of cells, with nodes at their centres "
+        "(default: node, but pixel for a raster)",
+    )
+    add("--std", action="store_true", help="add the map's error: a second band, variable or column")
+    picture = parser.add_argument_group("in a .png")
+    picture.add_argument("--shade", action="store_true", help="hill shading")
+    picture.add_argument("--sites", action="store_true", help="mark the data")
+    _add_levels(picture.add_mutually_exclusive_group())
+
+
+def _add_mesh_flags(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("the surface")
+    add = group.add_mutually_exclusive_group(required=True).add_argument
+    add("--level", metavar="L", type=float, help="inside is where the function is below it")
+    add("--reconstruct", action="store_true", help="the points are a scan of the surface itself")
+    group.add_argument("--closed", action="store_true", help="cap the solid at the region's sides")
+    group.add_argument(
+        "--above", action="store_true", help="inside is above the level, as for a grade"
+    )
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -208,7 +243,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"samplets {__version__}")
     chooser = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    grid, fit, predict, info = (
+    grid, contour, mesh, fit, predict, info = (
         chooser.add_parser(
             name,
             help=text,
@@ -224,16 +259,22 @@ def _parser() -> argparse.ArgumentParser:
     predict.add_argument("input", metavar="TARGETS", help="a table; - for standard input")
     for each, formats in (
         (grid, ".nc, .tif, .png, .csv, .tsv or .xyz"),
+        (contour, ".gpkg, .geojson or .shp"),
+        (mesh, ".ply, .obj or .stl; .png for a preview"),
         (fit, "the model, an .npz file"),
         (predict, ".csv, .tsv, .xyz or .parquet; - for CSV on standard output"),
     ):
         each.add_argument("-o", "--output", metavar="OUT", required=True, help=formats)
-    _add_fitting(grid)
-    _add_gridding(grid)
+    for each in (grid, contour, mesh):
+        _add_fitting(each)
+        _add_gridding(each, is_solid=each is mesh)
+    _add_map_flags(grid)
+    _add_levels(contour.add_mutually_exclusive_group(required=True))
+    _add_mesh_flags(mesh)
     _add_fitting(fit)
     _add_reading(predict, with_value=False)
     predict.add_argument("--std", action="store_true", help="add a column with the error")
-    for each in (parser, grid, fit, predict, info):
+    for each in (parser, grid, contour, mesh, fit, predict, info):
         default = None if each is parser else argparse.SUPPRESS
         each.add_argument(
             "--workers",
@@ -243,6 +284,17 @@ def _parser() -> argparse.ArgumentParser:
             help="threads (default: the cores of the job)",
         )
     return parser
+
+
+def changed_flags(flags: argparse.Namespace, names: str) -> list[str]:
+    """Those of the named ones that are not at their defaults."""
+    needed = {"contour": ["--interval=1"], "mesh": ["--level=0"]}.get(flags.command, [])
+    defaults = _parser().parse_args([flags.command, "-", "-o", "-", *needed])
+    return [
+        "--" + name.replace("_", "-")
+        for name in names.split()
+        if getattr(flags, name) != getattr(defaults, name)
+    ]
 
 
 def parse(argv: Sequence[str]) -> argparse.Namespace:

@@ -9,12 +9,15 @@ from pathlib import Path
 
 import numpy as np
 
+from .._products.contours import check_levels
 from .._products.grids import Extent, Grid, check_max_distance
 from ..io._grid_files import grid_format, plan_grid, write_strips
 from ..io._survey import Survey
 from ..io._table_files import SEPARATORS
+from ._arguments import changed_flags
 from ._fitting import fitted, labels, load_model, metadata, say, shows_bar
 from ._predict import predict
+from ._shapes import contour, mesh
 
 
 def _planned(flags: Namespace, extent: Extent, survey: Survey | None) -> Grid:
@@ -30,6 +33,11 @@ def grid(flags: Namespace) -> None:
     flags.output = "/dev/stdout" if flags.output == "-" else flags.output
     dim = 2 if grid_format(flags.output).is_flat else None
     check_max_distance(flags.max_distance)
+    drawn = changed_flags(flags, "shade sites interval levels")
+    if drawn and Path(flags.output).suffix.lower() != ".png":
+        raise ValueError(f"{drawn[0]} is for a .png. For lines in a GIS, use samplets contour.")
+    if flags.levels or flags.interval is not None:
+        check_levels(flags.levels, flags.interval)
     if flags.region and len(flags.region) in (2, 4, 6):
         dim = len(flags.region) // 2
         if flags.spacing:  # an absurd grid can be refused even before a long read
@@ -39,6 +47,8 @@ def grid(flags: Namespace) -> None:
             _planned(flags, s._extent(), survey),
             replace(labels(flags, survey), has_std=flags.std),
         )
+        picture = {"shade": flags.shade, "contours": flags.levels or flags.interval}
+        names = replace(names, picture=picture | {"sites": flags.sites and s._sites()[:, :2]})
         progress = shows_bar(math.prod(nodes.counts) // 20)
         write_strips(flags.output, s, nodes, flags.max_distance, names, progress)
     spacing, region = (
@@ -75,4 +85,11 @@ def info(flags: Namespace) -> None:
     print(s.report)
 
 
-COMMANDS = {"grid": grid, "fit": fit, "predict": predict, "info": info}
+COMMANDS = {
+    "grid": grid,
+    "fit": fit,
+    "predict": predict,
+    "info": info,
+    "contour": contour,
+    "mesh": mesh,
+}

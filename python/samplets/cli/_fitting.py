@@ -5,11 +5,15 @@ from __future__ import annotations
 import os
 import re
 import sys
+import zipfile
 from argparse import Namespace
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from .._products.grids import Extent
 from .._runtime.atomic import check_writable
@@ -22,6 +26,7 @@ from ..io._grid_writers import Labels
 from ..io._inputs import Reading
 from ..io._survey import Survey
 from ..io._table import ReadOptions
+from ._arguments import FITTING_FLAGS, changed_flags
 from ._many_files import connected, read_many
 
 _LONG_WORK = 20_000  # points or nodes
@@ -65,6 +70,9 @@ def fitted(flags: Namespace, dim: int | None, check: Check) -> Iterator[tuple[An
     """`dim` is taken where the input allows a choice. A cluster stays connected meanwhile."""
     for crs in (flags.crs, flags.to_crs):
         parse_crs(crs)
+    if flags.command != "fit" and len(flags.input) == 1 and _is_model(flags.input[0]):
+        yield _loaded(flags, check)
+        return
     options = read_options(flags, dim=2 if flags.geographic else dim)
     reading = Reading(flags.coords, flags.value, options, flags.crs, flags.to_crs)
     files, notes = list_files(flags.input, options)
@@ -78,6 +86,43 @@ def fitted(flags: Namespace, dim: int | None, check: Check) -> Iterator[tuple[An
     with connected(flags.scheduler):
         frame, survey = read_many(files, reading)
         yield _fit_in_tiles(flags, frame, survey, check), survey
+
+
+def _is_model(path: str) -> bool:
+    if os.path.isdir(path):
+        return os.path.isfile(os.path.join(path, "manifest.json")) and any(
+            Path(path).glob("parts-*")
+        )
+    if not os.path.isfile(path) or not zipfile.is_zipfile(path):
+        return False
+    with zipfile.ZipFile(path) as archive:
+        return "format.npy" in archive.namelist()
+
+
+def _loaded(flags: Namespace, check: Check) -> tuple[Any, Survey]:
+    if unused := changed_flags(flags, f"{FITTING_FLAGS} coords"):
+        raise ValueError(
+            f"{flags.input[0]} is fitted already, so {unused[0]} does not apply. Give the points."
+        )
+    check_output(flags.output, flags.input)
+    s = load_model(flags.input[0], flags.workers)
+    known, extent = s.metadata, s._extent()
+    names = (
+        known.get("coordinates")
+        or ("longitude latitude" if extent.geographic else "x y z").split()[: s.dim]
+    )
+    crs = known.get("crs") or ("EPSG:4326" if extent.geographic else None)
+    survey = Survey(
+        np.zeros((0, s.dim)),
+        np.zeros(0),
+        tuple(map(str, names)),
+        str(known.get("value", "value")),
+        crs,
+        0,
+        (),
+    )
+    check(extent, survey)
+    return s, survey
 
 
 def _needs_dask(flags: Namespace, files: Sequence[str]) -> bool:

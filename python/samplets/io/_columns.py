@@ -157,7 +157,7 @@ def choose_targets(
     """By default, the columns that are named like those of the fit, or else the first."""
     if coords is not None:
         if len(coords) != dim:
-            raise ValueError(f"The model has {dim} coordinates, but --coords names {len(coords)}.")
+            raise ValueError(f"{dim} coordinates are needed, but --coords names {len(coords)}.")
         return [find_column(table, each) for each in coords]
     if found := _all_named(table, fitted_names, range(len(table.names))):
         return found

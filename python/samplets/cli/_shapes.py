@@ -1,0 +1,101 @@
+"""The commands for contour lines and meshes."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from pathlib import Path
+
+from .._products.cell_table import cell_table
+from .._products.contours import check_levels, contour_grid
+from .._products.grids import Extent, check_max_distance
+from .._products.isosurfaces import mesh_grid
+from .._runtime.atomic import check_writable, replacing
+from .._runtime.extras import require
+from ..io._contour_files import contour_driver, write_contours
+from ..io._folders import list_files
+from ..io._scans import read_scan
+from ..io._survey import Survey
+from ..mesh import Mesh, _writer
+from ..reconstruction import reconstruct
+from ._arguments import FITTING_FLAGS, changed_flags
+from ._fitting import check_output, fitted, labels, read_options, say
+
+
+def contour(flags: Namespace) -> None:
+    def check(extent: Extent, survey: Survey) -> None:
+        contour_grid(extent, flags.spacing or survey.spacing, flags.region)
+        contour_driver(flags.output, labels(flags, survey).crs)
+
+    check_levels(flags.levels, flags.interval)
+    check_max_distance(flags.max_distance)
+    contour_driver(flags.output)
+    with fitted(flags, 2, check) as (s, survey):
+        lines = s.contours(
+            flags.levels,
+            flags.spacing or survey.spacing,
+            interval=flags.interval,
+            region=flags.region,
+            max_distance=flags.max_distance,
+        )
+    write_contours(lines, flags.output, crs=labels(flags, survey).crs)
+    levels = {line.level for line in lines}
+    if missed := sorted(set(flags.levels or ()) - levels):
+        say(f"warning: the map does not reach {', '.join(f'{each:g}' for each in missed)}")
+    say(f"wrote {flags.output}: {len(lines):,} lines at {len(levels):,} levels")
+
+
+def mesh(flags: Namespace) -> None:
+    is_picture = Path(flags.output).suffix.lower() == ".png"
+    if is_picture:
+        check_writable(flags.output)
+        require("matplotlib", "plot")
+    else:
+        _writer(flags.output)
+    cell_table()  # a missing extra is named before the work
+    surface = _reconstructed(flags) if flags.reconstruct else _isosurface(flags)
+    (_draw if is_picture else Mesh.save)(surface, flags.output)
+    size = f"volume {surface.volume:.6g}" if surface.is_closed else "open (see --closed)"
+    say(
+        f"wrote {flags.output}: {len(surface.vertices):,} vertices, "
+        f"{len(surface.faces):,} faces, {size}"
+    )
+    if surface.is_closed and surface.volume < 0:
+        say("note: the mesh encloses the values outside the solid. For those, see --above.")
+
+
+def _isosurface(flags: Namespace) -> Mesh:
+    with fitted(flags, 3, lambda extent, _: mesh_grid(extent, flags.spacing, flags.region)) as (
+        s,
+        _,
+    ):
+        shape = {"region": flags.region, "closed": flags.closed, "above": flags.above}
+        surface: Mesh = s.isosurface(flags.level, flags.spacing, **shape)
+    return surface
+
+
+def _reconstructed(flags: Namespace) -> Mesh:
+    if unused := changed_flags(flags, f"{FITTING_FLAGS} geographic region above"):
+        raise ValueError(f"{unused[0]} does not apply to --reconstruct. Leave it out.")
+    if flags.spacing and len(flags.spacing) > 1:
+        raise ValueError("With --reconstruct, --spacing is one number.")
+    options = read_options(flags, dim=3)
+    files, notes = list_files(flags.input, options)
+    check_output(flags.output, files)
+    points, normals, more = read_scan(files, flags.coords, options)
+    for note in (*notes, *more):
+        say(note)
+    say(
+        f"{len(points):,} points, "
+        + ("whose normals are estimated" if normals is None else "with normals")
+    )
+    spacing = flags.spacing and flags.spacing[0]
+    return reconstruct(points, normals, spacing=spacing, workers=flags.workers)
+
+
+def _draw(surface: Mesh, path: str) -> None:
+    from .. import plot
+
+    figure = require("matplotlib.figure", "plot").Figure(figsize=(9, 8), layout="compressed")
+    plot.mesh(surface, ax=figure.subplots())
+    with replacing(path) as temporary:
+        figure.savefig(temporary, dpi=130, format="png", bbox_inches="tight")
