@@ -7,6 +7,7 @@ peak memory is that of the whole process.
 from __future__ import annotations
 
 import json
+import os
 import sys
 import time
 from collections.abc import Callable
@@ -163,6 +164,59 @@ def blunders(data: str) -> Result:
         "seconds": seconds,
         "found": s.outliers[is_bad].mean(),
         "lost": s.outliers[~is_bad].mean(),
+    }
+
+
+def ore_body(data: str, method: str) -> Result:
+    with np.load(data) as arrays:
+        x, y = arrays["points"], arrays["values"]
+    if method == "samplets":
+        import samplets
+
+        s, fitting = timed(samplets.MultiscaleInterpolator, x, y)
+        mesh, meshing = timed(s.isosurface, 0, 5)
+        values = s(mesh.vertices)
+    else:
+        import ferreus_rbf
+
+        config = ferreus_rbf.interpolant_config
+        settings = config.InterpolantSettings(config.RBFKernelType.Linear)
+        s, fitting = timed(ferreus_rbf.RBFInterpolator, x, y[:, None], settings)
+        mesh, meshing = timed(s.build_isosurface, np.r_[x.min(axis=0), x.max(axis=0)], 5.0, 0.0)
+        values = s.evaluate(np.asarray(mesh.vertices))
+    return {"seconds": fitting + meshing, "misfit": float(np.quantile(abs(values), 0.99))}
+
+
+def scan(data: str, method: str) -> Result:
+    """From bare points. Poisson gets PyMeshLab's normals, and its depth from the method's name."""
+    import scan_workloads
+
+    points = np.load(data)
+    if method == "samplets":
+        import samplets
+
+        mesh, seconds = timed(samplets.reconstruct, points)
+        vertices, faces = mesh.vertices, mesh.faces
+    else:
+        import pymeshlab
+
+        meshes = pymeshlab.MeshSet()
+        meshes.add_mesh(pymeshlab.Mesh(points))
+        seconds = timed(meshes.compute_normal_for_point_clouds, k=12)[1]
+        poisson = meshes.generate_surface_reconstruction_screened_poisson
+        seconds += timed(poisson, depth=int(method.split()[-1]), threads=os.cpu_count())[1]
+        vertices, faces = meshes.current_mesh().vertex_matrix(), meshes.current_mesh().face_matrix()
+    peak = peak_bytes()
+    import trimesh
+
+    judged = trimesh.Trimesh(vertices, faces, process=False)
+    return {
+        "seconds": seconds,
+        "bytes": peak,
+        "distance": float(np.quantile(scan_workloads.distances_to(vertices, faces, points), 0.99)),
+        "pieces": int(judged.body_count),
+        "euler": int(judged.euler_number),
+        "watertight": bool(judged.is_watertight),
     }
 
 
