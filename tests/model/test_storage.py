@@ -55,6 +55,18 @@ def test_format_version_1_still_opens():
     np.testing.assert_allclose(s.refit(POINTS[:40, 0])(POINTS), POINTS[:, 0], atol=1e-9)
 
 
+@pytest.mark.parametrize(
+    "name", ["model_v2.npz", "model_v2_noisy_3d.npz", "model_v2_contours.npz", "tiled_v2"]
+)
+def test_format_version_2_still_opens(name):
+    """Each holds what it gave when it was saved. Error bars are worked out anew."""
+    path = RELEASED.with_name(name)
+    s = (samplets.distributed.load if path.is_dir() else samplets.load)(path)
+    np.testing.assert_allclose(s(s.metadata["probes"]), s.metadata["expected"], atol=1e-7)
+    np.testing.assert_allclose(s.std(s.metadata["probes"]), s.metadata["std"], rtol=0.2)
+    assert s.report.outlier_count == (name == "model_v2.npz")
+
+
 def rewritten(tmp_path, **changes):
     with np.load(RELEASED, allow_pickle=False) as archive:
         arrays = dict(archive)
