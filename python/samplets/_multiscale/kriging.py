@@ -11,8 +11,10 @@ from typing import Any
 import numpy as np
 
 from .._runtime.native import core
+from .._runtime.resources import require_memory
 from .._sample.fit_options import FitOptions
 from .._sample.hierarchy import Hierarchy
+from .._sample.sample import SMALLER_FIT
 from ..report import LevelReport
 from .cg import conjugate_gradient
 from .field import Field, KrigedColumn
@@ -128,6 +130,8 @@ def _krige_column(
         seen = _observations(hierarchy, values, variances, variogram, options)
         ridge, last = seen.variances + variogram.ridge, int(seen.entry.max())
         neighbours = _NEIGHBOURS[seen.points.dim == 3][options.nu > 2]
+        needed = seen.points.size * (12.0 * neighbours + 100)  # a low estimate
+        require_memory(needed, f"Kriging {seen.points.size:,} sites", SMALLER_FIT)
         factor = core.InverseCholesky(
             variogram.native, seen.points.tree, seen.entry, neighbours, ridge, options.threads
         )

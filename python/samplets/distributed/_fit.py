@@ -59,7 +59,7 @@ def fit(
     value : str
         The names of the columns. One may be the index.
     tile_points : int
-        The points in a tile, without its halo. A task takes about 600 bytes for each.
+        The points in a tile, without its halo. A task takes 1 to 2 kB for each.
     store : folder, optional
         Where the workers write the model, ready for `load`. All of them and the client must see
         it. By default it is temporary: in the system's temporary folder if the cluster is on
