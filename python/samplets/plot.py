@@ -87,6 +87,7 @@ def map(
         diverging = is_about_zero and not {"cmap", "norm", "vmin", "vmax"} & set(style)
     if diverging:
         reach = max(-low, high) or 1
+        ax.set_facecolor("0.85")  # white is zero, so blanks need another colour
         limits = {"cmap": "RdBu_r"} | ({} if "norm" in style else {"vmin": -reach, "vmax": reach})
     image = ax.imshow(values, origin="lower", extent=edges, **(defaults | limits | style))
     if shade:
