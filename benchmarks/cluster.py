@@ -9,7 +9,6 @@ import numpy as np
 import workloads
 from harness import Bench
 
-OPTIONS = {"nu": 1.5, "eta": 2}
 FILE_ROWS = 500_000
 
 
@@ -48,9 +47,7 @@ def parquet_to_zarr(bench: Bench, size: int) -> dict[str, float]:
 
         start, first_cpu, first_workers = time.perf_counter(), cpu_time(), set(client.run(usage))
         frame = dask.dataframe.read_parquet(folder / "input")
-        s = samplets.distributed.fit(
-            frame, coords=["x", "y"], value="v", store=folder / "model", **OPTIONS
-        )
+        s = samplets.distributed.fit(frame, coords=["x", "y"], value="v", store=folder / "model")
         fit_seconds, cpu = time.perf_counter() - start, cpu_time() - first_cpu
         grid = s.grid(shape=(1001, 1001), region=(0, 1, 0, 1))
         grid.to_zarr(folder / "grid.zarr", consolidated=False)
@@ -78,7 +75,7 @@ def parquet_to_zarr(bench: Bench, size: int) -> dict[str, float]:
 
 def cluster(bench: Bench) -> None:
     sizes = bench.size(3_000_000, 300_000), bench.size(30_000_000, 1_000_000)
-    alone = bench.measure("fit", data=bench.data("rough", sizes[0], 10_000), **OPTIONS)
+    alone = bench.measure("fit", data=bench.data("rough", sizes[0], 10_000))
     bench.table(
         "On Dask, with a grid of 1001 x 1001 nodes",
         "points",

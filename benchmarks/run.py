@@ -217,6 +217,7 @@ def main() -> int:
     from cost_model import cost_model
     from gaps import gaps
     from roofline import roofline
+    from shapes import shapes
     from speed import speed
     from trust import trust
 
@@ -226,6 +227,7 @@ def main() -> int:
         for each in (
             *usual,
             trust,
+            shapes,
             fits,
             large,
             surveys,
