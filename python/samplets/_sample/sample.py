@@ -51,7 +51,7 @@ def prepare(
 
 
 def require_fit_memory(points: np.ndarray, values: np.ndarray) -> None:
-    """A low estimate, for smooth data. Kriging asks again, once it knows how many sites it needs."""
+    """A low estimate. Kriging asks again, once it knows how many sites it needs."""
     (rows, dim), width = points.shape, Layout.of(values).width
     per_row = 60 + 40 * dim + 60 * width
     require_memory(float(rows) * per_row, f"A fit of {rows:,} points", SMALLER_FIT)
