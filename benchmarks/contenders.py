@@ -105,17 +105,22 @@ def _with_errors(method: str, work: workloads.Workload) -> tuple[np.ndarray, np.
         return s(work.targets), s.std(work.targets, include_noise=True)
     import gpboost
 
-    model = gpboost.GPModel(
-        gp_coords=work.points,
-        cov_function="matern",
-        cov_fct_shape=float(method.split()[-1]),
-        gp_approx="vecchia",
-        num_neighbors=20,
+    def model(points: np.ndarray) -> Any:
+        shape = {"cov_function": "matern", "cov_fct_shape": float(method.split()[-1])}
+        return gpboost.GPModel(gp_coords=points, gp_approx="vecchia", num_neighbors=20, **shape)
+
+    # Its three parameters are learnt from a sample: all points would take it many minutes.
+    some, mean = np.random.default_rng(0).permutation(len(work.values))[:15_000], work.values.mean()
+    learnt, whole = model(work.points[some]), model(work.points)
+    learnt.fit(y=work.values[some] - mean)
+    whole.set_prediction_data(num_neighbors_pred=60)
+    found = whole.predict(
+        y=work.values - mean,
+        gp_coords_pred=work.targets,
+        cov_pars=np.asarray(learnt.get_cov_pars()).reshape(-1, 3)[0],
+        predict_var=True,
+        predict_response=True,
     )
-    mean = work.values.mean()
-    model.fit(y=work.values - mean)
-    model.set_prediction_data(num_neighbors_pred=60)
-    found = model.predict(gp_coords_pred=work.targets, predict_var=True, predict_response=True)
     return mean + found["mu"], np.sqrt(found["var"])
 
 
