@@ -30,6 +30,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             for category in (ConvergenceWarning, DataWarning):
                 warnings.simplefilter("always", category)
+            warnings.filterwarnings("ignore", "Dataset has no geotransform")  # the reader says more
             warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
             COMMANDS[flags.command](flags)
             sys.stdout.flush()

@@ -11,7 +11,7 @@ import numpy as np
 from .._runtime.atomic import replacing
 from .._runtime.extras import require
 from ..io._columns import choose_targets
-from ..io._crs import is_same_map, parse_crs, reprojected
+from ..io._crs import described, is_same_map, parse_crs, reprojected
 from ..io._survey import without_nodata
 from ..io._table_files import SEPARATORS, output_suffix, write_rows
 from ..io._tables import open_table
@@ -36,7 +36,7 @@ def predict(flags: Namespace) -> None:
         own, fitted = parse_crs(table.crs), parse_crs(s.metadata["crs"])
         if not is_same_map(own, fitted):
             targets = reprojected(targets, own, fitted, table.name)
-            say(f"reprojected from {own.name} to the model's {fitted.name}")
+            say(f"reprojected from {described(own)} to the model's {described(fitted)}")
     predicted = s(targets)
     for note in table.notes:
         say(note)

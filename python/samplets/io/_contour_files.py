@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -55,20 +54,18 @@ def write_contours(
     sidecars = [each.format(name=given.name, stem=given.stem) for each in _SIDECARS.get(driver, ())]
     with replacing(path, sidecars) as temporary:
         try:
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "'crs' was not provided")
-                pyogrio.raw.write(
-                    temporary,
-                    shapes,
-                    [levels],
-                    ["level"],
-                    layer="contours" if driver != "ESRI Shapefile" else None,
-                    driver=driver,
-                    geometry_type="LineString",
-                    crs=crs and crs.to_wkt(),
-                    # Later versions add nothing for lines, and older programs warn of them.
-                    dataset_options={"VERSION": "1.2"} if driver == "GPKG" else None,
-                )
+            pyogrio.raw.write(
+                temporary,
+                shapes,
+                [levels],
+                ["level"],
+                layer="contours" if driver != "ESRI Shapefile" else None,
+                driver=driver,
+                geometry_type="LineString",
+                crs=crs and crs.to_wkt(),
+                # Later versions add nothing for lines, and older programs warn of them.
+                dataset_options={"VERSION": "1.2"} if driver == "GPKG" else None,
+            )
             about, _, found, _ = pyogrio.raw.read(temporary)
             # A GeoPackage's index is written last, and left out silently if that fails.
             if (

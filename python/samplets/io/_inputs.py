@@ -41,7 +41,7 @@ class Reading:
         survey = replace(survey, crs=target.to_wkt(), is_degrees=target.is_geographic)
         if _crs.is_same_map(crs, target):
             return survey
-        note = f"reprojected from {crs.name} to {target.name}; heights and values keep their units"
+        note = f"reprojected from {_crs.described(crs)}; heights and values keep their units"
         points = _crs.reprojected(survey.points, crs, target, path)
         return replace(
             survey, points=points, region=None, spacing=None, notes=(*survey.notes, note)

@@ -49,6 +49,8 @@ def read_raster(source: Source, options: ReadOptions) -> Table:
         (len(bands), len(bands) + 1),
         crs.to_wkt(version="WKT2_2019") if crs else None,
     )
+    if (a, b, west, d, e, north) == (1, 0, 0, 0, 1, 0):
+        table.notes.append(f"{source.name} is not placed, so x is its column and y its row")
     if b == d == 0:
         region = *sorted((west, west + a * width)), *sorted((north, north + e * height))
         table.pixels = region, (abs(a), abs(e))

@@ -19,6 +19,8 @@ def output_suffix(path: str | os.PathLike[str]) -> str:
 
 def inert(cell: Any) -> Any:
     """Spreadsheets show a cell that starts with an apostrophe as text."""
+    if isinstance(cell, bytes):
+        return cell.hex()
     if (
         isinstance(cell, str)
         and cell.lstrip().startswith(("=", "+", "-", "@"))
