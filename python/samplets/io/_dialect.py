@@ -69,7 +69,7 @@ def _score(lines: list[str], delimiter: str) -> float:
     # Blanks in a cell may group digits, but more likely part it.
     numbers = sum(
         len(cell.split())
-        if is_angle(cell)
+        if " " in cell and is_angle(cell)
         else is_number(cell) and (delimiter in ";," or " " not in cell)
         for row in rows
         for cell in row

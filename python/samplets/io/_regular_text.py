@@ -6,37 +6,66 @@ import re
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
 from .._runtime.extras import require
 from ._dialect import BLANKS, COMMENT, Dialect
 from ._numbers import MISSING
+from ._source import Source
 
 _BLOCK = 2**21
+_LIKE_ASCII = ("utf-8", "cp1252", "latin-1")
 
 
 def read_regular(
-    stream: IO[str],
+    blocks: Iterator[bytes],
     dialect: Dialect,
     columns: Sequence[int],
     is_no_point: Callable[[str], bool],
     threads: int,
 ) -> list[np.ndarray] | None:
-    """From the stream's position on. None if anything calls for a closer look, such as a first cell
-    that `is_no_point`."""
+    """None if anything calls for a closer look, such as a first cell that `is_no_point`."""
     parser, parts = _BlockParser(dialect, columns, is_no_point), []
-    for part in _in_order(parser, _blocks(stream), threads):
+    for part in _in_order(parser, blocks, threads):
         if part is None:
             return None
         parts.append(part)
-    return [np.concatenate(each) for each in zip(*parts, strict=True)] or None
+    return _joined(parts, threads) if parts else None
 
 
-def _blocks(stream: IO[str]) -> Iterator[bytes]:
-    while block := stream.read(_BLOCK):
-        yield (block + stream.readline()).encode()
+def _joined(parts: list[list[np.ndarray]], threads: int) -> list[np.ndarray]:
+    """All but the last column lie side by side, as a survey's points will. That saves a copy."""
+    starts = np.cumsum([0, *(len(part[0]) for part in parts)])
+    columns = [*np.empty((starts[-1], len(parts[0]) - 1)).T, np.empty(starts[-1])]
+
+    def copy(number: int) -> None:
+        for column, values in zip(columns, parts[number], strict=True):
+            column[starts[number] : starts[number + 1]] = values
+
+    with ThreadPoolExecutor(threads) as pool:
+        list(pool.map(copy, range(len(parts))))
+    return columns
+
+
+def text_blocks(source: Source, encoding: str, skipped: int) -> Iterator[bytes]:
+    """Whole lines in UTF-8, each ending in a newline, from below the `skipped` ones."""
+    if encoding not in _LIKE_ASCII or re.search(rb"\r(?!\n|\Z)", source.head(2**18)):
+        with source.text(encoding) as text:
+            for _ in range(skipped):
+                text.readline()
+            while lines := text.read(_BLOCK):
+                yield (lines + text.readline()).encode()
+        return
+    # Decoding and encoding again would take a fifth of the time.
+    with source.open() as stream:
+        for _ in range(skipped):
+            stream.readline()
+        while block := stream.read(_BLOCK):
+            block += stream.readline()
+            block = block if block.isascii() else block.decode(encoding).encode()
+            yield block.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in block else block
 
 
 def _in_order(work: Callable[[bytes], Any], blocks: Iterator[bytes], threads: int) -> Iterator[Any]:
@@ -110,11 +139,11 @@ class _BlockParser:
 
 def _floats(column: Any) -> np.ndarray:
     """With NaN for nulls. Arrow's own conversion imports pandas."""
-    parts = [np.zeros(0)]
+    parts = []
     for chunk in filter(len, column.chunks):
         valid, data = chunk.buffers()
         parts.append(np.frombuffer(data, np.float64, len(chunk)))
         if chunk.null_count:
             bits = np.unpackbits(np.frombuffer(valid, np.uint8), None, len(chunk), "little")
             parts[-1] = np.where(bits, parts[-1], np.nan)
-    return np.concatenate(parts)
+    return parts[0] if len(parts) == 1 else np.concatenate([np.zeros(0), *parts])

@@ -4,20 +4,17 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._runtime import checks
-from .._runtime.resources import thread_count
 from ._axes import pairs
 from ._columns import Column, choose_columns, is_degrees
 from ._crs import parse_crs
 from ._table import ReadOptions, Table
 from ._tables import open_table
 
-_COPIED_ROWS = 2**18
 _USUAL_NODATA = (-999, -999.25, -9999, -99999, -999999, -32768, -1e21, -1e30, -1e32, 99999, 1e30)
 
 
@@ -66,17 +63,14 @@ def without_nodata(column: np.ndarray, nodata: Sequence[float]) -> np.ndarray:
     return column
 
 
-def _side_by_side(columns: Sequence[np.ndarray], threads: int) -> np.ndarray:
-    """On one thread, this copy would add a fifth to the time that a large CSV file takes."""
-    table = np.empty((len(columns[0]), len(columns)))
-
-    def copy_from(start: int) -> None:
-        rows = slice(start, start + _COPIED_ROWS)
-        np.stack([column[rows] for column in columns], axis=1, out=table[rows])
-
-    with ThreadPoolExecutor(threads) as pool:
-        list(pool.map(copy_from, range(0, len(table), _COPIED_ROWS)))
-    return table
+def _side_by_side(columns: Sequence[np.ndarray]) -> np.ndarray:
+    """Without a copy, if the reader has laid them out so."""
+    table = columns[0].base
+    if isinstance(table, np.ndarray) and table.shape == (len(columns[0]), len(columns)):
+        pairs = zip(columns, table.T, strict=True)
+        if all(a.__array_interface__ == b.__array_interface__ for a, b in pairs):
+            return table
+    return np.column_stack(columns)
 
 
 def read_survey(
@@ -96,15 +90,10 @@ def read_survey(
         and not pairs(dict(enumerate(names)))
     ):
         _refuse_row_numbers(table, names[:-1], columns[:-1])
-    missing = np.zeros(len(columns[0]), bool)
-    for name, column in zip(names, columns, strict=True):
-        checks.require_finite(column, f"{table.name}: {name!r}", checks.MAX_VALUE, advice=None)
-        missing |= np.isnan(column)
-    if missing.any():
-        columns = [column[~missing] for column in columns]
+    points, values = _complete_rows(table, names, columns)
     is_placed = tuple(chosen[:-1][:2]) == table.placed[:2]
     crs = parse_crs(table.crs) if is_placed else None
-    if crs and crs.is_geographic and len(columns[1]) and abs(columns[1]).max() > 100:
+    if crs and crs.is_geographic and (abs(points[:, 1:2]) > 100).any():
         table.notes.append(f"{table.name} claims {crs.name}, but is not in degrees; give --crs")
         crs = None
     if table.placed[2:] and table.placed[2] not in chosen and len(chosen) == 3:
@@ -115,17 +104,30 @@ def read_survey(
         table.pixels if table.pixels and is_placed and len(chosen) == 3 else (None, None)
     )
     return Survey(
-        _side_by_side(columns[:-1], thread_count(options.workers)),
-        np.require(columns[-1], requirements=["C_CONTIGUOUS", "WRITEABLE"]),
+        points,
+        np.require(values, requirements=["C_CONTIGUOUS", "WRITEABLE"]),
         tuple(names[:-1]),
         names[-1],
         crs and crs.to_wkt(),
-        table.dropped + int(missing.sum()),
-        (*table.notes, *_suspected_nodata(table, columns[-1])),
+        table.dropped + len(columns[0]) - len(values),
+        (*table.notes, *_suspected_nodata(table, values)),
         region,
         spacing,
         crs.is_geographic if crs else len(chosen) > 2 and is_degrees(table, chosen),
     )
+
+
+def _complete_rows(
+    table: Table, names: list[str], columns: list[np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
+    points, values = _side_by_side(columns[:-1]), columns[-1]
+    ends = [end(initial=0) for each in (points, values) for end in (each.min, each.max)]
+    if all(abs(end) <= checks.MAX_VALUE for end in ends):
+        return points, values
+    for name, column in zip(names, columns, strict=True):
+        checks.require_finite(column, f"{table.name}: {name!r}", checks.MAX_VALUE, advice=None)
+    is_complete = ~np.any([np.isnan(column) for column in columns], axis=0)
+    return points[is_complete], values[is_complete]
 
 
 def _refuse_row_numbers(table: Table, names: list[str], columns: list[np.ndarray]) -> None:

@@ -14,7 +14,7 @@ import numpy as np
 from .._runtime.extras import require
 from ._dialect import BLANKS, filled, find_dialect, is_comment, row_reader
 from ._numbers import angle, is_missing, plain_number
-from ._regular_text import read_regular
+from ._regular_text import read_regular, text_blocks
 from ._source import DAMAGE, Source, damaged
 from ._table import Table
 from ._text_layouts import rewriter
@@ -104,10 +104,8 @@ class TextTable(Table):
             yield from (line.lstrip("\ufeff").rstrip("\x1a") for line in stream)
 
     def _read_regular(self, columns: Sequence[int]) -> list[np.ndarray] | None:
-        with self.source.text(self._encodings[0]) as stream:
-            for _ in range(self.dialect.skipped):
-                stream.readline()
-            return read_regular(stream, self.dialect, columns, _is_not_a_point, self.threads)
+        blocks = text_blocks(self.source, self._encodings[0], self.dialect.skipped)
+        return read_regular(blocks, self.dialect, columns, _is_not_a_point, self.threads)
 
     def _rows(self) -> Iterator[tuple[int, list[str]]]:
         dialect, width = self.dialect, self.dialect.width
