@@ -10,6 +10,7 @@ plugins:
             docstring_style: numpy
             docstring_options: { warnings: false }
             show_root_heading: true
+            inherited_members: [contours, isosurface]
             show_source: false
             heading_level: 3
 nav:
@@ -17,6 +18,7 @@ nav:
   - The method: method.md
   - Choosing options: options.md
   - How far to trust a map: trust.md
+  - Contours, solids and scans: shapes.md
   - The command line: command-line.md
   - Gallery: gallery.md
   - Clusters: clusters.md

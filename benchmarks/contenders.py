@@ -231,7 +231,8 @@ def refit(data: str, operator: str) -> Result:
     with np.load(data) as arrays:
         x, y = arrays["points"], arrays["values"]
     solver = samplets.SolverOptions(operator)
-    s, seconds = timed(lambda: samplets.MultiscaleInterpolator(x, y, solver=solver))
+    kernel = {"nu": 1.5, "eta": 2} if operator == "samplet" else {}
+    s, seconds = timed(lambda: samplets.MultiscaleInterpolator(x, y, solver=solver, **kernel))
     return {"seconds": seconds, "refits": [timed(lambda v=y**p: s.refit(v))[1] for p in (2, 3)]}
 
 

@@ -1,4 +1,4 @@
-"""Rebuilds the Jacksboro fault terrain from a random sample, in samplet coordinates.
+"""Rebuilds the Jacksboro fault terrain from a random sample.
 
 The elevations are from the US Geological Survey, and ship with matplotlib.
 """
@@ -22,8 +22,7 @@ def main() -> None:
     heights = elevation.ravel()
     known = np.random.default_rng(0).permutation(len(points)) < SAMPLE
 
-    solver = samplets.SolverOptions(operator="samplet", transfer="samplet")
-    s = samplets.MultiscaleInterpolator(points[known], heights[known], solver=solver)
+    s = samplets.MultiscaleInterpolator(points[known], heights[known])
     rebuilt = s(points)
     error = rebuilt - heights
     print(s.report)

@@ -20,9 +20,10 @@ def test_docstring_examples(name):
     assert result.attempted and not result.failed
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/index.md", "docs/trust.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/index.md", "docs/trust.md", "docs/shapes.md"])
 def test_python_blocks_of_a_page(page, tmp_path, monkeypatch):
-    pytest.importorskip("xarray")
+    for extra in ("xarray", "pyogrio", "skimage"):
+        pytest.importorskip(extra)
     pytest.importorskip("matplotlib").use("agg")
     monkeypatch.chdir(tmp_path)
     names = {}

@@ -16,7 +16,9 @@ _PRECONDITIONERS = ("auto", "none", "diagonal", "inverse_cholesky")
 
 @dataclass(frozen=True)
 class SolverOptions:
-    """How the levels are solved. These change the cost, and the result only within tolerances.
+    """How Matérn levels are solved. These change the cost, and the result only within tolerances.
+
+    A default fit has such levels only for its closest sites. With `nu` or `eta` it has no others.
 
     Parameters
     ----------
