@@ -152,6 +152,7 @@ class PanelMatrix {
       const Octet unit = Slabs<T>::kIsScaled ? load_octet(units) : Octet(1.0);
       const Octet gathered = gather_octet(x, columns) * unit;
       Octet transposed(0.0);
+      SAMPLETS_UNROLL_BY_4
       for (int i = 0; i < rows; ++i, entry += 8) {
         // The hardware's own prefetcher stops at every page.
         __builtin_prefetch(reinterpret_cast<void*>(reinterpret_cast<std::uintptr_t>(entry) + 3072));

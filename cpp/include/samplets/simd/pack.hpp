@@ -14,6 +14,7 @@
 
 #define SAMPLETS_INLINE inline __attribute__((always_inline))
 #define SAMPLETS_UNROLL _Pragma("GCC unroll 16")
+#define SAMPLETS_UNROLL_BY_4 _Pragma("GCC unroll 4")
 
 namespace samplets::detail {
 

@@ -22,6 +22,7 @@ SAMPLETS_INLINE void product_tile(Index inner, Strided<const double> a, Strided<
   P total[Columns];
   SAMPLETS_UNROLL
   for (int j = 0; j < Columns; ++j) total[j] = P(0.0);
+  SAMPLETS_UNROLL_BY_4
   for (Index k = 0; k < inner; ++k) {
     const P column = P::load(a.column(k));
     SAMPLETS_UNROLL
