@@ -21,32 +21,36 @@ _LIKE_ASCII = ("utf-8", "cp1252", "latin-1")
 
 def read_regular(
     blocks: Iterator[bytes],
+    size: int,
     dialect: Dialect,
     columns: Sequence[int],
     is_no_point: Callable[[str], bool],
     threads: int,
 ) -> list[np.ndarray] | None:
-    """None if anything calls for a closer look, such as a first cell that `is_no_point`."""
-    parser, parts = _BlockParser(dialect, columns, is_no_point), []
-    for part in _in_order(parser, blocks, threads):
+    """None if anything calls for a closer look, such as a first cell that `is_no_point`.
+    `size` is a guess at the bytes of all blocks."""
+    # The rows go straight to their place, so that each block's memory serves the next one.
+    # All but the last column lie side by side, as a survey's points will.
+    tables, count = [np.empty((0, len(columns) - 1)), np.empty(0)], 0
+    for part in _in_order(_BlockParser(dialect, columns, is_no_point), blocks, threads):
         if part is None:
             return None
-        parts.append(part)
-    return _joined(parts, threads) if parts else None
+        end = count + len(part[0])
+        if end > len(tables[1]):
+            room = 2 * end if count else int(1.1 * end * (1 + size / _BLOCK))
+            tables = [_with_room(each[:count], room) for each in tables]
+        for column, values in zip([*tables[0].T, tables[1]], part, strict=True):
+            column[count:end] = values
+        count = end
+    for each in tables:
+        each.resize((count, *each.shape[1:]), refcheck=False)
+    return [*tables[0].T, tables[1]] if count else None
 
 
-def _joined(parts: list[list[np.ndarray]], threads: int) -> list[np.ndarray]:
-    """All but the last column lie side by side, as a survey's points will. That saves a copy."""
-    starts = np.cumsum([0, *(len(part[0]) for part in parts)])
-    columns = [*np.empty((starts[-1], len(parts[0]) - 1)).T, np.empty(starts[-1])]
-
-    def copy(number: int) -> None:
-        for column, values in zip(columns, parts[number], strict=True):
-            column[starts[number] : starts[number + 1]] = values
-
-    with ThreadPoolExecutor(threads) as pool:
-        list(pool.map(copy, range(len(parts))))
-    return columns
+def _with_room(rows: np.ndarray, room: int) -> np.ndarray:
+    out = np.empty((room, *rows.shape[1:]))
+    out[: len(rows)] = rows
+    return out
 
 
 def text_blocks(source: Source, encoding: str, skipped: int) -> Iterator[bytes]:

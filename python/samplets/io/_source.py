@@ -59,6 +59,11 @@ class Source:
                 return module.open(self.path if self._held is None else io.BytesIO(self._held))
         return raw
 
+    @property
+    def size(self) -> int:
+        """In bytes, before any decompression."""
+        return self.path.stat().st_size if self._held is None else len(self._held)
+
     def holding(self, text: str) -> Source:
         """Under the same name, in UTF-8."""
         other = copy.copy(self)

@@ -105,7 +105,9 @@ class TextTable(Table):
 
     def _read_regular(self, columns: Sequence[int]) -> list[np.ndarray] | None:
         blocks = text_blocks(self.source, self._encodings[0], self.dialect.skipped)
-        return read_regular(blocks, self.dialect, columns, _is_not_a_point, self.threads)
+        return read_regular(
+            blocks, self.source.size, self.dialect, columns, _is_not_a_point, self.threads
+        )
 
     def _rows(self) -> Iterator[tuple[int, list[str]]]:
         dialect, width = self.dialect, self.dialect.width
