@@ -109,7 +109,7 @@ def test_bound_threads_keep_all_cores(binding):
 
 @linux_only
 def test_a_local_dask_cluster_leaves_the_client_its_threads():
-    pytest.importorskip("distributed")
+    pytest.importorskip("distributed.deploy")
     code = f"""
         import distributed
         if __name__ == "__main__":
