@@ -15,6 +15,7 @@ from ._products.orientation import agreements, is_oriented, oriented
 from ._products.pinholes import mend
 from ._products.scans import Scan, prepare_scan
 from ._runtime import checks
+from ._runtime.graphs import components
 from ._runtime.resources import thread_count
 from ._sample.coordinates import bounding_box
 from ._sample.point_set import PointSet
@@ -113,21 +114,14 @@ def _beside(scan: Scan, normals: np.ndarray, threads: int) -> tuple[np.ndarray, 
 
 
 def _zero_surface(function: Sampler, scan: Scan, spacing: float, threads: int) -> Mesh:
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
     box = bounding_box(scan.sites)
     box += (0.05 * np.ptp(box, axis=1).max() + 2 * spacing) * np.array([-1, 1])
     inside = LevelSet(function, mesh_grid(Extent(box, 0, False), spacing, None))
-    cells = inside.follow(inside.seeds(scan.sites, True), True)[0]
-    mend(inside, cells)
+    cells, cases = inside.follow(inside.seeds(scan.sites, True), True)
+    mend(inside, cells, cases)
     mesh = triangulated(inside, cells, True, steps=1)
-    size, faces = len(mesh.vertices), mesh.faces.astype(np.int32)
-    sides = coo_array(
-        (np.ones(faces.size, bool), (faces.ravel(), np.roll(faces, 1, axis=1).ravel())),
-        (size, size),
-    )
-    piece = connected_components(sides, directed=False)[1]
+    faces = mesh.faces.astype(np.int32)
+    piece = components(faces, np.roll(faces, 1, axis=1), len(mesh.vertices))
     vertices = PointSet(mesh.vertices, threads)
     nearest = vertices.order[vertices.tree.nearest(scan.sites, 1, threads)[0][:, 0]]
     support = np.bincount(piece[nearest], minlength=piece.max() + 1)

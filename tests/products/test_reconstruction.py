@@ -67,9 +67,9 @@ def test_a_pinhole_is_mended_but_a_thin_neck_is_not_cut():
     values[9, 9, 10] = 0.1
     grid = Grid(np.array([(0.0, count - 1) for count in values.shape]), values.shape, False)
     inside = LevelSet(lambda x: values[*x.round().astype(int).T], grid)
-    cells = inside.follow(inside.seeds(np.zeros((0, 3)), True), True)[0]
+    cells, cases = inside.follow(inside.seeds(np.zeros((0, 3)), True), True)
     assert topology(triangulated(inside, cells, True, 0)) == (1, 0)
-    mend(inside, cells)
+    mend(inside, cells, cases)
     assert topology(triangulated(inside, cells, True, 0)) == (1, 2)
 
 

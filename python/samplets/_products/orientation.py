@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
+from .._runtime.graphs import components
 from .scans import NEIGHBOURS, Scan
 
 _PROBES, _SOURCES, _MOST_PIECES = 100, 5000, 200
@@ -45,10 +44,6 @@ def _consistent(scan: Scan) -> tuple[np.ndarray, np.ndarray]:
     """A sign for each site, and its connected piece. Patches join their surest neighbour, by the
     votes along the whole border: one bad link, which misleads a spanning tree, is outvoted."""
     from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    def graph(weights: np.ndarray, a: np.ndarray, b: np.ndarray, size: int) -> Any:
-        return coo_array((weights, (a.astype(np.int32), b.astype(np.int32))), (size, size)).tocsr()
 
     size = len(scan.sites)
     signs, patch = np.ones(size), np.arange(size)
@@ -56,7 +51,7 @@ def _consistent(scan: Scan) -> tuple[np.ndarray, np.ndarray]:
     votes = agreements(scan, scan.normals).ravel()
     a, b, votes = np.r_[a, b], np.r_[b, a], np.r_[votes, votes]
     while len(votes):
-        summed = graph(votes, a, b, size).tocoo()
+        summed = coo_array((votes, (a, b)), (size, size)).tocsr().tocoo()
         a, b, votes = summed.row, summed.col, summed.data
         surest = np.zeros(size)
         np.maximum.at(surest, a, abs(votes))
@@ -67,9 +62,7 @@ def _consistent(scan: Scan) -> tuple[np.ndarray, np.ndarray]:
         # Each patch is a node as it is, and one turned over.
         turn = size * (votes[chosen] < 0)
         links = np.r_[a[chosen], a[chosen] + size], np.r_[b[chosen] + turn, b[chosen] + size - turn]
-        kept, turned = connected_components(graph(np.ones(len(links[0])), *links, 2 * size), False)[
-            1
-        ].reshape(2, -1)
+        kept, turned = components(*links, 2 * size).reshape(2, -1)
         flips = np.where(kept <= turned, 1.0, -1.0)
         names, merged = np.unique(np.minimum(kept, turned), return_inverse=True)
         signs, patch, size = signs * flips[patch], merged[patch], len(names)

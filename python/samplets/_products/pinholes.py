@@ -11,7 +11,7 @@ _REACH, _ROUNDS, _MOST_NODES = 4, 4, 5000
 _MIDDLE = (slice(_REACH - 1, _REACH + 2),) * 3
 
 
-def mend(inside: LevelSet, cells: np.ndarray) -> None:
+def mend(inside: LevelSet, cells: np.ndarray, cases: np.ndarray) -> None:
     """Moves single nodes to the other side, where that removes a small handle and parts nothing."""
     table = cell_table()
     # A closed mesh has the Euler number V - F / 2, and four cells share each vertex.
@@ -30,9 +30,6 @@ def mend(inside: LevelSet, cells: np.ndarray) -> None:
         return total * (beside != around[1, 1, 1]).any(axis=0)
 
     # A handle has saddles, so other cells need no look.
-    cases = np.packbits(
-        inside.values(inside.corners[:, None] + cells) < 0, axis=0, bitorder="little"
-    )[0]
     nodes = distinct(cells[shares[cases] < 0, None] + inside.corners)
     for _ in range(_ROUNDS):
         indices = inside.indices(nodes)

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._multiscale.variogram import Variogram
+from .._runtime.graphs import components
 from .._sample.point_set import PointSet
 
 _NEIGHBOURS, _FAR_NEIGHBOURS, _CHUNK = 12, 96, 2**13
@@ -40,7 +41,7 @@ def shifted_tracks(sites: PointSet, columns: Sequence[Column], threads: int) -> 
         links = np.array([_first(rows, near, is_link & side) for side in (is_ahead, ~is_ahead)])
         links = _mutual(links)
         _bridge(links, sites, directions, usual, column, threads)
-        track = _components(_mutual(links))
+        track = components(np.tile(rows, 2), _mutual(links), sites.size)
         out |= _wrong(track, near, ~is_parallel, steps)[track]
     return out
 
@@ -133,16 +134,6 @@ def _bridge(
                 & (abs(_steps(rows, near, gaps, *column)) < _AGREEING / 2 * usual[rows, None])
             )
             links[side, rows] = _first(rows, near, is_next)
-
-
-def _components(links: np.ndarray) -> np.ndarray:
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    size = links.shape[1]
-    pairs = np.tile(np.arange(size, dtype=np.int32), 2), links.ravel().astype(np.int32)
-    graph = coo_array((np.ones(2 * size, bool), pairs), shape=(size, size))
-    return connected_components(graph, directed=False)[1]
 
 
 def _wrong(
