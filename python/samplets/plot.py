@@ -155,10 +155,11 @@ def mesh(surface: Mesh, *, ax: Any = None, azimuth: float = -60, elevation: floa
     view = np.column_stack([right, np.cross(toward, right), toward])
     x, y, depth = ((surface.vertices - surface.vertices.mean(axis=0)) @ view).T
     normals, faces = surface.normals @ view, surface.faces
-    if surface.is_closed and surface.volume < 0:
-        normals, faces = -normals, faces[:, ::-1]
+    is_closed = surface.is_closed
+    if is_closed and surface.volume < 0:
+        normals = -normals
     faces = faces[np.argsort(depth[faces].sum(axis=1))]
-    is_back = (normals[:, 2] < 0) & (not surface.is_closed)
+    is_back = (normals[:, 2] < 0) & (not is_closed)
     light = (np.where(is_back, -1, 1) * (normals @ [-0.4, 0.5, 0.768])).clip(0)
     colours = np.where(is_back[:, None], [0.55, 0.7, 0.95], [0.95, 0.8, 0.55]) * (
         0.25 + 0.75 * light[:, None]

@@ -54,12 +54,13 @@ def mesh(flags: Namespace) -> None:
     cell_table()  # a missing extra is named before the work
     surface = _reconstructed(flags) if flags.reconstruct else _isosurface(flags)
     (_draw if is_picture else Mesh.save)(surface, flags.output)
-    size = f"volume {surface.volume:.6g}" if surface.is_closed else "open (see --closed)"
+    volume = surface.volume if surface.is_closed else None
+    size = "open (see --closed)" if volume is None else f"volume {volume:.6g}"
     say(
         f"wrote {flags.output}: {len(surface.vertices):,} vertices, "
         f"{len(surface.faces):,} faces, {size}"
     )
-    if surface.is_closed and surface.volume < 0:
+    if volume is not None and volume < 0:
         say("note: the mesh encloses the values outside the solid. For those, see --above.")
 
 

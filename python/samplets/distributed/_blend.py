@@ -56,7 +56,9 @@ class Blend:
                 at = rows[some]
                 own = part.uncertainty.variances(mapped[at], part.options, beneath[at, None])
                 variances[at] += weight[some] * own[:, 0]
-                noise[at] += weight[some] * part.uncertainty.noise(mapped[at], part.options)[..., 0]
+                if include_noise:
+                    own = part.uncertainty.noise(mapped[at], part.options)
+                    noise[at] += weight[some] * own[..., 0]
             weights[rows] += weight
         factor = coarse.function.scale[0] / np.sqrt(np.where(weights > 0, weights, np.nan))
         out = np.sqrt(variances) * factor

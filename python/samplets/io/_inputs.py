@@ -74,13 +74,14 @@ class Reading:
             notes.insert(
                 0, f"warning: {unplaced[0]} has no CRS, and is taken to share that of {files[best]}"
             )
+        region = _covering(parts)
         return replace(
             parts[best],
             dropped=sum(each.dropped for each in parts),
             notes=(*notes[:10], *[f"and {len(notes) - 10:,} more notes"] * (len(notes) > 10)),
             is_degrees=any(each.is_degrees for each in parts),
-            region=_covering(parts),
-            spacing=parts[0].spacing if _covering(parts) else None,
+            region=region,
+            spacing=parts[0].spacing if region else None,
         )
 
     def require_alike(self, path: str, part: Survey, other_path: str, other: Survey) -> None:

@@ -19,8 +19,8 @@ _GEOSOFT_DUMMY = re.compile(r"(?<!\S)(\*+|-1(\.0*)?[eE]\+?0?32)(?!\S)")
 def rewriter(head: list[str]) -> Rewriter | None:
     if count := _gslib_columns(head):
         return partial(_gslib, count=count)
-    rows = [_cells(line) for line in head if line.strip() and not is_comment(line)]
     if any(line.startswith(">") and _LEVEL.search(line) for line in head):
+        rows = [_cells(line) for line in head if line.strip() and not is_comment(line)]
         return _gmt if rows and len(rows[-1]) == 2 else None
     if any(_FLIGHT_LINE.match(line) or re.match(r"/[\s=-]", line) for line in head):
         return _geosoft
