@@ -24,12 +24,7 @@ def contour_grid(extent: Extent, spacing: ArrayLike | None, region: ArrayLike | 
             "Use isosurface, or samplets mesh." if len(extent.box) == 3 else "Fit x, y and a value."
         )
         raise ValueError(f"Contours need points in 2D, not {len(extent.box)}D. {way_out}")
-    grid = make_grid(
-        extent if spacing is not None else replace(extent, count=max(extent.count, 2 * 10**5)),
-        spacing,
-        None,
-        region,
-    )
+    grid = make_grid(replace(extent, count=max(extent.count, 2 * 10**5)), spacing, None, region)
     if min(grid.counts) < 2:
         raise ValueError("The region is flat. Give one with some width along each axis.")
     work = f"Tracing {grid.counts[0]:,} x {grid.counts[1]:,} nodes"

@@ -29,7 +29,7 @@ def horizontal(crs: Any) -> Any:
 
 
 def vertical(crs: Any) -> Any:
-    return crs.sub_crs_list[-1] if crs is not None and crs.is_compound else None
+    return crs.sub_crs_list[-1] if crs.is_compound else None
 
 
 def described(crs: Any) -> str:

@@ -10,14 +10,7 @@ import numpy as np
 from .._runtime.extras import require
 
 _WKT, _KEYS, _DOUBLES, _TEXT = 2112, 34735, 34736, 34737
-_MODEL, _GEOGRAPHIC, _PROJECTED, _METHOD, _VERTICAL, _VERTICAL_UNIT = (
-    1024,
-    2048,
-    3072,
-    3075,
-    4096,
-    4099,
-)
+_MODEL, _PROJECTED, _METHOD, _VERTICAL_UNIT = 1024, 3072, 3075, 4099
 
 
 def las_crs(header: Any) -> str | None:

@@ -50,7 +50,7 @@ def angle(cell: str) -> float | None:
     side = before + after
     is_valid = (
         len(side) <= 1
-        and (len(parts) > 1 or side.isalpha() or not cell[-1].isdigit() and cell[-1] in "°º˚")
+        and (len(parts) > 1 or side.isalpha() or cell[-1] in "°º˚")
         and all(each.is_integer() for each in parts[:-1])
         and all(each <= 60 for each in parts[1:])
         and parts[0] <= (90 if side in ("N", "S") else 360)

@@ -67,8 +67,8 @@ def _side_by_side(columns: Sequence[np.ndarray]) -> np.ndarray:
     """Without a copy, if the reader has laid them out so."""
     table = columns[0].base
     if isinstance(table, np.ndarray) and table.shape == (len(columns[0]), len(columns)):
-        pairs = zip(columns, table.T, strict=True)
-        if all(a.__array_interface__ == b.__array_interface__ for a, b in pairs):
+        twins = zip(columns, table.T, strict=True)
+        if all(a.__array_interface__ == b.__array_interface__ for a, b in twins):
             return table
     return np.column_stack(columns)
 
