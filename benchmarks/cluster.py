@@ -80,7 +80,7 @@ def parquet_to_zarr(bench: Bench, size: int, options: dict[str, Any]) -> dict[st
 def cluster(bench: Bench) -> None:
     growth = _run(bench, MATERN)
     bench.say(f"Growth of a worker's peak memory: {bench.check('worker memory', growth, most=1.3)}")
-    # Kriging takes more for each row, so the wider share of the halos among many tiles shows.
+    # The defaults grow by more than that limit, probably with the share of the halos.
     bench.say(f"Growth of a worker's peak memory: {_run(bench, {}):.3g}")
 
 

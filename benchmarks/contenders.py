@@ -32,6 +32,11 @@ def timed(call: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[An
     return call(*arguments, **options), time.perf_counter() - start
 
 
+def _workload(path: str) -> workloads.Workload:
+    with np.load(path) as arrays:
+        return workloads.Workload(**arrays)
+
+
 def _fitter(method: str, options: dict[str, Any]) -> Callable[[np.ndarray, np.ndarray], Predictor]:
     if method == "samplets":
         import samplets
@@ -77,8 +82,7 @@ def _fitter(method: str, options: dict[str, Any]) -> Callable[[np.ndarray, np.nd
 
 def fit(data: str, method: str = "samplets", **options: Any) -> Result:
     fitter = _fitter(method, options)
-    with np.load(data) as arrays:
-        work = workloads.Workload(**arrays)
+    work = _workload(data)
     cpu = time.process_time()
     s, fit_seconds = timed(lambda: fitter(work.points, work.values))
     cpu = time.process_time() - cpu
@@ -132,8 +136,7 @@ def error_bars(data: str, method: str) -> Result:
         density = np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
         return float(np.mean(deviation * (z * (2 * ndtr(z) - 1) + 2 * density - np.pi**-0.5)))
 
-    with np.load(data) as arrays:
-        work = workloads.Workload(**arrays)
+    work = _workload(data)
     (mean, std), seconds = timed(_with_errors, method, work)
     errors = mean - work.truth
     return {
@@ -147,8 +150,7 @@ def error_bars(data: str, method: str) -> Result:
 def std_time(data: str) -> Result:
     import samplets
 
-    with np.load(data) as arrays:
-        work = workloads.Workload(**arrays)
+    work = _workload(data)
     s, fitting = timed(samplets.MultiscaleInterpolator, work.points, work.values)
     return {"map": fitting + timed(s, work.targets)[1], "std": timed(s.std, work.targets)[1]}
 
@@ -156,8 +158,7 @@ def std_time(data: str) -> Result:
 def blunders(data: str) -> Result:
     import samplets
 
-    with np.load(data) as arrays:
-        work, rng = workloads.Workload(**arrays), np.random.default_rng(0)
+    work, rng = _workload(data), np.random.default_rng(0)
     wrong, is_bad = workloads.spiked(work.values, rng)
     out = {}
     for name, values in {"clean": work.values, "plain": wrong, "robust": wrong}.items():

@@ -40,12 +40,12 @@ def on_surface(distance: Distance, count: int, seed: int = 0) -> np.ndarray:
     return found[:count]
 
 
-def jug_scan(count: int, noise: float = 0, seed: int = 0) -> np.ndarray:
+def jug_scan(count: int, seed: int = 0) -> np.ndarray:
     """With its base unseen, and two more holes."""
     x = on_surface(jug, int(1.2 * count), seed)
     for centre, radius in (([0, 0, -0.6], 0.35), ([-0.6, 0, 0], 0.15), ([0, 0.6, 0], 0.2)):
         x = x[np.linalg.norm(x - centre, axis=1) > radius]
-    return x[:count] + noise * np.random.default_rng(seed).normal(size=(count, 3))
+    return x[:count]
 
 
 def distances_to(vertices: np.ndarray, faces: np.ndarray, points: np.ndarray) -> np.ndarray:
