@@ -5,7 +5,10 @@ import inspect
 import json
 from importlib import import_module
 
-MODULES = "basis cli compression distributed exceptions interpolator io kernels options plot report"
+MODULES = (
+    "basis cli compression contour distributed exceptions interpolator io kernels mesh options "
+    "plot reconstruction report sklearn"
+)
 DUNDERS = ("__call__", "__len__")
 
 
@@ -25,7 +28,7 @@ def _members(cls):
 def names():
     """Each public name, with its parameters if it can be called."""
     found = {}
-    for path in ("samplets", *(f"samplets.{name}" for name in (*MODULES.split(), "sklearn"))):
+    for path in ("samplets", *(f"samplets.{name}" for name in MODULES.split())):
         module = import_module(path)
         for name in module.__all__:
             thing = getattr(module, name)
