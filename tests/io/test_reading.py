@@ -17,7 +17,7 @@ ROWS = [[repr(float(x)) for x in row] for row in TABLE]
 
 @pytest.fixture(autouse=True)
 def two_threads(monkeypatch):
-    monkeypatch.setattr("samplets.io._tables.thread_count", lambda _: 2)
+    monkeypatch.setattr("samplets.io._reading.opening.thread_count", lambda _: 2)
 
 
 def read(tmp_path, content, **options):
@@ -159,7 +159,7 @@ def test_a_file_large_enough_for_threads_is_read_whole_or_refused(tmp_path):
 @pytest.mark.parametrize("separator", [",", "  "])
 @pytest.mark.parametrize("block", [1, 7, 2**21])
 def test_no_field_is_lost_at_the_edge_of_a_block(tmp_path, monkeypatch, separator, block):
-    monkeypatch.setattr("samplets.io._regular_text._BLOCK", block)
+    monkeypatch.setattr("samplets.io._text.regular._BLOCK", block)
     rows = ["1,2,3"] * 396 + [
         "4,5,0.000000000000000000000123",
         "# done",

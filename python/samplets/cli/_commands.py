@@ -11,9 +11,9 @@ import numpy as np
 
 from .._products.contours import check_levels
 from .._products.grids import Extent, Grid, check_max_distance
-from ..io._grid_files import grid_format, plan_grid, write_strips
 from ..io._survey import Survey
-from ..io._table_files import SEPARATORS
+from ..io._writing.grids import grid_format, plan_grid, write_strips
+from ..io._writing.tables import SEPARATORS
 from ._arguments import changed_flags
 from ._fitting import fitted, labels, load_model, metadata, say, shows_bar
 from ._predict import predict

@@ -21,11 +21,11 @@ from .._sample.coordinates import check_anisotropy, check_geographic
 from ..interpolator import MultiscaleInterpolator, load
 from ..io._axes import NORTH, certain_axis
 from ..io._crs import parse_crs
-from ..io._folders import list_files
-from ..io._grid_writers import Labels
-from ..io._inputs import Reading
+from ..io._reading.folders import list_files
+from ..io._reading.inputs import Reading
 from ..io._survey import Survey
 from ..io._table import ReadOptions
+from ..io._writing.grid_formats import Labels
 from ._arguments import FITTING_FLAGS, changed_flags
 from ._many_files import connected, read_many
 

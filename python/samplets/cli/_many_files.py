@@ -12,11 +12,12 @@ from typing import Any
 import numpy as np
 
 from .._runtime.extras import require
-from ..io._columns import choose_columns, is_degrees
-from ..io._inputs import Reading
-from ..io._parquet import columns_alone
+from ..io._formats.parquet import columns_alone
+from ..io._reading.columns import choose_columns, is_degrees
+from ..io._reading.inputs import Reading
+from ..io._reading.one_file import without_nodata
 from ..io._source import Source
-from ..io._survey import Survey, without_nodata
+from ..io._survey import Survey
 
 
 @contextmanager

@@ -10,11 +10,11 @@ import numpy as np
 
 from .._runtime.atomic import replacing
 from .._runtime.extras import require
-from ..io._columns import choose_targets
 from ..io._crs import described, is_same_map, parse_crs, reprojected
-from ..io._survey import without_nodata
-from ..io._table_files import SEPARATORS, output_suffix, write_rows
-from ..io._tables import open_table
+from ..io._reading.columns import choose_targets
+from ..io._reading.one_file import without_nodata
+from ..io._reading.opening import open_table
+from ..io._writing.tables import SEPARATORS, output_suffix, write_rows
 from ._fitting import check_output, load_model, read_options, say
 
 

@@ -11,10 +11,10 @@ from .._products.grids import Extent, check_max_distance
 from .._products.isosurfaces import mesh_grid
 from .._runtime.atomic import check_writable, replacing
 from .._runtime.extras import require
-from ..io._contour_files import contour_driver, write_contours
-from ..io._folders import list_files
-from ..io._scans import read_scan
+from ..io._reading.folders import list_files
+from ..io._reading.scans import read_scan
 from ..io._survey import Survey
+from ..io._writing.contours import contour_driver, write_contours
 from ..mesh import Mesh, _writer
 from ..reconstruction import reconstruct
 from ._arguments import FITTING_FLAGS, changed_flags

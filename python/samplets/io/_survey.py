@@ -1,21 +1,10 @@
-"""Points and values from one file."""
+"""What is read from a file of points. Released pickles name this module."""
 
 from __future__ import annotations
 
-import os
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-
-from .._runtime import checks
-from ._axes import pairs
-from ._columns import Column, choose_columns, is_degrees
-from ._crs import parse_crs
-from ._table import ReadOptions, Table
-from ._tables import open_table
-
-_USUAL_NODATA = (-999, -999.25, -9999, -99999, -999999, -32768, -1e21, -1e30, -1e32, 99999, 1e30)
 
 
 @dataclass(frozen=True)
@@ -50,98 +39,3 @@ class Survey:
     region: tuple[float, ...] | None = None
     spacing: tuple[float, ...] | None = None
     is_degrees: bool = False
-
-
-def without_nodata(column: np.ndarray, nodata: Sequence[float]) -> np.ndarray:
-    for marker in nodata:
-        # A marker such as -9999.9 may have been stored as float32, or parsed a bit differently.
-        with np.errstate(over="ignore"):
-            is_marker = np.isclose(column, marker, rtol=1e-15, atol=0) | (
-                column == np.float32(marker)
-            )
-        column = np.where(is_marker, np.nan, column)
-    return column
-
-
-def _side_by_side(columns: Sequence[np.ndarray]) -> np.ndarray:
-    """Without a copy, if the reader has laid them out so."""
-    table = columns[0].base
-    if isinstance(table, np.ndarray) and table.shape == (len(columns[0]), len(columns)):
-        twins = zip(columns, table.T, strict=True)
-        if all(a.__array_interface__ == b.__array_interface__ for a, b in twins):
-            return table
-    return np.column_stack(columns)
-
-
-def read_survey(
-    path: str | os.PathLike[str],
-    coords: Sequence[Column] | None,
-    value: Column | None,
-    options: ReadOptions,
-) -> Survey:
-    table = open_table(path, options)
-    chosen = choose_columns(table, coords, value, options.dim)
-    columns = [without_nodata(column, options.nodata) for column in table.numbers(chosen)]
-    names = [table.names[i] for i in chosen]
-    if (
-        coords is None
-        and len(chosen) > 2
-        and not table.placed
-        and not pairs(dict(enumerate(names)))
-    ):
-        _refuse_row_numbers(table, names[:-1], columns[:-1])
-    points, values = _complete_rows(table, names, columns)
-    is_placed = tuple(chosen[:-1][:2]) == table.placed[:2]
-    crs = parse_crs(table.crs) if is_placed else None
-    if crs and crs.is_geographic and (abs(points[:, 1:2]) > 100).any():
-        table.notes.append(f"{table.name} claims {crs.name}, but is not in degrees; give --crs")
-        crs = None
-    if table.placed[2:] and table.placed[2] not in chosen and len(chosen) == 3:
-        table.notes.append(
-            f"heights are not used; see --coords {','.join(table.names[i] for i in table.placed)}"
-        )
-    region, spacing = (
-        table.pixels if table.pixels and is_placed and len(chosen) == 3 else (None, None)
-    )
-    return Survey(
-        points,
-        np.require(values, requirements=["C_CONTIGUOUS", "WRITEABLE"]),
-        tuple(names[:-1]),
-        names[-1],
-        crs and crs.to_wkt(),
-        table.dropped + len(columns[0]) - len(values),
-        (*table.notes, *_suspected_nodata(table, values)),
-        region,
-        spacing,
-        crs.is_geographic if crs else len(chosen) > 2 and is_degrees(table, chosen),
-    )
-
-
-def _complete_rows(
-    table: Table, names: list[str], columns: list[np.ndarray]
-) -> tuple[np.ndarray, np.ndarray]:
-    points, values = _side_by_side(columns[:-1]), columns[-1]
-    ends = [end(initial=0) for each in (points, values) for end in (each.min, each.max)]
-    if all(abs(end) <= checks.MAX_VALUE for end in ends):
-        return points, values
-    for name, column in zip(names, columns, strict=True):
-        checks.require_finite(column, f"{table.name}: {name!r}", checks.MAX_VALUE, advice=None)
-    is_complete = ~np.any([np.isnan(column) for column in columns], axis=0)
-    return points[is_complete], values[is_complete]
-
-
-def _refuse_row_numbers(table: Table, names: list[str], columns: list[np.ndarray]) -> None:
-    for name, column in zip(names, columns, strict=True):
-        if len(column) >= 20 and column[1] == column[0] + 1 and (np.diff(column) == 1).all():
-            raise ValueError(
-                f"{table.name}: {name!r} counts the rows, and is hardly a coordinate. "
-                "Say which columns are, with --coords."
-            )
-
-
-def _suspected_nodata(table: Table, values: np.ndarray) -> list[str]:
-    return [
-        f"warning: {table.name} has the value {end:g}. If that marks a gap, give --nodata {end:g}."
-        for end in ({values.min(), values.max()} if len(values) else ())
-        if end in _USUAL_NODATA
-    ]

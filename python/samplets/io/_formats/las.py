@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime.extras import require
-from ._las_crs import las_crs
-from ._source import Source
-from ._table import ReadOptions, Table, point_cloud
+from ..._runtime.extras import require
+from .._source import Source
+from .._table import ReadOptions, Table, point_cloud
+from .las_crs import las_crs
 
 _NOISE = (7, 18)
 _UNCHUNKED = b"\1\0"  # the compressor of LASzip 1

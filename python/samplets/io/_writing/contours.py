@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime.atomic import CutOffError, check_writable, is_stream, replacing
-from .._runtime.extras import require
-from ..contour import Contour
-from ._crs import horizontal, parse_crs
+from ..._runtime.atomic import CutOffError, check_writable, is_stream, replacing
+from ..._runtime.extras import require
+from ...contour import Contour
+from .._crs import horizontal, parse_crs
 
 _DRIVERS = {".gpkg": "GPKG", ".geojson": "GeoJSON", ".json": "GeoJSON", ".shp": "ESRI Shapefile"}
 _SIDECARS = {

@@ -11,13 +11,13 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .._runtime.extras import require
-from ._dialect import BLANKS, filled, find_dialect, is_comment, row_reader
-from ._numbers import angle, is_missing, plain_number
-from ._regular_text import read_regular, text_blocks
-from ._source import DAMAGE, Source, damaged
-from ._table import Table
-from ._text_layouts import rewriter
+from ..._runtime.extras import require
+from .._numbers import angle, is_missing, plain_number
+from .._source import DAMAGE, Source, damaged
+from .._table import Table
+from .dialect import BLANKS, filled, find_dialect, is_comment, row_reader
+from .layouts import rewriter
+from .regular import read_regular, text_blocks
 
 _HEAD_LINES = 2000
 _FALLBACK_ENCODINGS = ("cp1252", "latin-1")

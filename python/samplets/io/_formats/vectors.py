@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import re
 
-from .._runtime.extras import require
-from ._geometry import GeometryTable, parsed
-from ._source import Source
-from ._table import BinaryTable, ReadOptions, Refusal, Table, chosen_layer
+from ..._runtime.extras import require
+from .._source import Source
+from .._table import BinaryTable, ReadOptions, Refusal, Table, chosen_layer
+from .geometry import GeometryTable, parsed
 
 
 def read_vectors(source: Source, options: ReadOptions) -> Table:

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime.extras import require
-from ._dialect import BLANKS, COMMENT, Dialect
-from ._numbers import MISSING
-from ._source import Source
+from ..._runtime.extras import require
+from .._numbers import MISSING
+from .._source import Source
+from .dialect import BLANKS, COMMENT, Dialect
 
 _BLOCK = 2**21
 _LIKE_ASCII = ("utf-8", "cp1252", "latin-1")

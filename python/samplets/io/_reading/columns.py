@@ -6,8 +6,8 @@ import unicodedata
 from collections.abc import Sequence
 from typing import NoReturn
 
-from . import _axes
-from ._table import Table
+from .. import _axes
+from .._table import Table
 
 Column = str | int
 

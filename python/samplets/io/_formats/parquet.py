@@ -5,11 +5,11 @@ from __future__ import annotations
 import json
 from typing import Any
 
-from .._runtime.extras import require
-from ._axes import pairs
-from ._geometry import GeometryTable, is_geometry, parsed
-from ._source import Source
-from ._table import BinaryTable, ReadOptions, Refusal, Table
+from ..._runtime.extras import require
+from .._axes import pairs
+from .._source import Source
+from .._table import BinaryTable, ReadOptions, Refusal, Table
+from .geometry import GeometryTable, is_geometry, parsed
 
 
 def read_parquet(source: Source, _: ReadOptions) -> Table:

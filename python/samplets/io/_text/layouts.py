@@ -6,8 +6,8 @@ import re
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 
-from ._dialect import is_comment
-from ._numbers import is_number
+from .._numbers import is_number
+from .dialect import is_comment
 
 Rewriter = Callable[[Iterable[str]], Iterator[str]]
 

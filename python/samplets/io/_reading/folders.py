@@ -10,8 +10,8 @@ from dataclasses import replace
 from itertools import takewhile
 from pathlib import Path
 
-from ._table import ReadOptions
-from ._tables import open_table
+from .._table import ReadOptions
+from .opening import open_table
 
 _TABLES = {
     *".parquet .parq .pq .csv .tsv .xyz .txt .dat .gmt .las .laz .gz .bz2 .xz .part".split(),

@@ -6,10 +6,10 @@ import csv
 import io
 from typing import Any
 
-from .._runtime.extras import require
-from ._numbers import is_number
-from ._source import Source
-from ._table import chosen_layer
+from ..._runtime.extras import require
+from .._numbers import is_number
+from .._source import Source
+from .._table import chosen_layer
 
 
 def sheet_as_text(source: Source, wanted: str | None) -> Source:

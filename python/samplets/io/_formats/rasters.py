@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._runtime.extras import require
-from .._runtime.resources import require_memory
-from ._source import Source
-from ._table import BinaryTable, ReadOptions, Refusal, Table, chosen_layer
+from ..._runtime.extras import require
+from ..._runtime.resources import require_memory
+from .._source import Source
+from .._table import BinaryTable, ReadOptions, Refusal, Table, chosen_layer
 
 
 def read_raster(source: Source, options: ReadOptions) -> Table:

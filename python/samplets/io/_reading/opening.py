@@ -8,18 +8,18 @@ import zipfile
 from collections.abc import Callable
 from dataclasses import replace
 
-from .._runtime.resources import thread_count
-from ._arrays import read_npy, read_ply
-from ._axes import pairs
-from ._geometry import GeometryTable, parsed
-from ._las import read_las
-from ._parquet import read_parquet
-from ._rasters import read_raster
-from ._sheets import sheet_as_text
-from ._source import DAMAGE, Source, damaged
-from ._table import ReadOptions, Refusal, Table
-from ._text import TextTable
-from ._vectors import read_vectors
+from ..._runtime.resources import thread_count
+from .._axes import pairs
+from .._formats.arrays import read_npy, read_ply
+from .._formats.geometry import GeometryTable, parsed
+from .._formats.las import read_las
+from .._formats.parquet import read_parquet
+from .._formats.rasters import read_raster
+from .._formats.sheets import sheet_as_text
+from .._formats.vectors import read_vectors
+from .._source import DAMAGE, Source, damaged
+from .._table import ReadOptions, Refusal, Table
+from .._text.delimited import TextTable
 
 Reader = Callable[[Source, ReadOptions], Table]
 

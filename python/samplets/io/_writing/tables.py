@@ -6,8 +6,8 @@ import os
 from pathlib import Path
 from typing import IO, Any
 
-from .._runtime.atomic import is_stream
-from ._numbers import is_number
+from ..._runtime.atomic import is_stream
+from .._numbers import is_number
 
 SEPARATORS = {".csv": ",", ".tsv": "\t", ".xyz": " ", ".txt": " "}
 

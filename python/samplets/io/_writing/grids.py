@@ -12,14 +12,14 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._products.grids import MAX_NODES, Extent, Grid, make_grid
-from .._runtime import checks
-from .._runtime.atomic import check_writable, replacing, staging_place
-from .._runtime.extras import require
-from .._runtime.progress import progress_bar
-from ._crs import parse_crs
-from ._grid_writers import Labels, Strips, write_geotiff, write_netcdf, write_png, write_text
-from ._table_files import SEPARATORS, output_suffix
+from ..._products.grids import MAX_NODES, Extent, Grid, make_grid
+from ..._runtime import checks
+from ..._runtime.atomic import check_writable, replacing, staging_place
+from ..._runtime.extras import require
+from ..._runtime.progress import progress_bar
+from .._crs import parse_crs
+from .grid_formats import Labels, Strips, write_geotiff, write_netcdf, write_png, write_text
+from .tables import SEPARATORS, output_suffix
 
 
 @dataclass(frozen=True)

@@ -10,11 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from . import _crs
-from ._columns import Column
-from ._folders import list_files
-from ._survey import Survey, read_survey
-from ._table import ReadOptions
+from .. import _crs
+from .._survey import Survey
+from .._table import ReadOptions
+from .columns import Column
+from .folders import list_files
+from .one_file import read_survey
 
 
 @dataclass(frozen=True)

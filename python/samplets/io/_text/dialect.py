@@ -9,8 +9,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from ._axes import is_degrees, pairs
-from ._numbers import angle, decimal_mark, is_angle, is_missing, is_number
+from .._axes import is_degrees, pairs
+from .._numbers import angle, decimal_mark, is_angle, is_missing, is_number
 
 BLANKS = " "
 # With how many more numbers per line another delimiter must be found to beat each.

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._runtime.extras import require
-from ._source import Source
-from ._table import BinaryTable, ReadOptions, Table, point_cloud
+from ..._runtime.extras import require
+from .._source import Source
+from .._table import BinaryTable, ReadOptions, Table, point_cloud
 
 _TRIANGLES = {"face": {"vertex_indices": 3, "vertex_index": 3}}
 

@@ -13,11 +13,11 @@ from typing import Any
 
 import numpy as np
 
-from .._products.grids import Grid
-from .._runtime.atomic import CutOffError
-from .._runtime.extras import require
-from .._runtime.version import __version__
-from ._table_files import SEPARATORS, write_rows
+from ..._products.grids import Grid
+from ..._runtime.atomic import CutOffError
+from ..._runtime.extras import require
+from ..._runtime.version import __version__
+from .tables import SEPARATORS, write_rows
 
 # A window of the grid, and its block of each layer.
 Strips = Iterator[tuple[tuple[slice, ...], list[np.ndarray]]]
@@ -170,7 +170,7 @@ def write_text(path: Path, grid: Grid, strips: Strips, labels: Labels) -> None:
 
 
 def write_png(path: Path, grid: Grid, strips: Strips, labels: Labels) -> None:
-    from .. import plot
+    from ... import plot
 
     layers = np.empty((len(labels.layers), *grid.shape))
     for window, blocks in strips:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime.extras import require
+from ..._runtime.extras import require
 
 _WKT, _KEYS, _DOUBLES, _TEXT = 2112, 34735, 34736, 34737
 _MODEL, _PROJECTED, _METHOD, _VERTICAL_UNIT = 1024, 3072, 3075, 4099

@@ -7,11 +7,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ._columns import Column, choose_targets
-from ._crs import is_same, parse_crs
-from ._survey import without_nodata
-from ._table import ReadOptions, Table
-from ._tables import open_table
+from .._crs import is_same, parse_crs
+from .._table import ReadOptions, Table
+from .columns import Column, choose_targets
+from .one_file import without_nodata
+from .opening import open_table
 
 
 def read_scan(

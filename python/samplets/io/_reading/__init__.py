@@ -1,0 +1,1 @@
+"""From files to a `Survey`: finds them, opens each as a `Table`, picks its columns, joins them."""

@@ -1,0 +1,1 @@
+"""The writers of grids, contour lines and tables."""
