@@ -12,8 +12,9 @@ from ..._runtime.extras import require
 from .._axes import is_label
 from .._numbers import is_missing
 from .._table import Refusal, Table
+from .._wkt import WKT_TAG
 
-_WKT = re.compile(r"(SRID=\d+;)?\s*(MULTI)?(POINT|LINESTRING|POLYGON)\s*Z?M?\s*(\(|EMPTY)", re.I)
+_WKT = re.compile(rf"\s*{WKT_TAG}\s*(\(|EMPTY)", re.I)
 _WKB = re.compile(rb"\x01([\x01-\x06]\x00|[\xe9-\xee]\x03)\x00.{17}|\x00.\x00[\x00\x03].{17}", re.S)
 # A side of a line that is this many times as long as most gets vertices between its ends.
 _LONG_SIDE = 4

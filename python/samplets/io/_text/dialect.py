@@ -11,6 +11,7 @@ from typing import Any
 
 from .._axes import is_degrees, pairs
 from .._numbers import angle, decimal_mark, is_angle, is_missing, is_number
+from .._wkt import WKT_TAG
 
 BLANKS = " "
 # With how many more numbers per line another delimiter must be found to beat each.
@@ -20,7 +21,7 @@ _UNIT = re.compile(
     r"[(\[].*[)\]]|[ckm]?m|ft|feet|met(er|re)s?|deg(rees?)?.*|°.?|nt|mgal|-?", re.IGNORECASE
 )
 _GEOMETRY = re.compile(
-    r"(SRID=\d+;)?\b(MULTI)?(POINT|LINESTRING|POLYGON) ?Z?M? ?(\([-+.,\deE ()]*\d[ )]*\)|EMPTY)"
+    WKT_TAG + r"(\([-+.,\deE ()]*\d[ )]*\)|EMPTY)"
     r"|\b(010[1-6]0000[02468ACE]0|01E[9A-E]030000)[0-9A-F]{32,}",
     re.IGNORECASE,
 )
