@@ -128,10 +128,14 @@ def available_memory() -> float:
     return max(min(_memory_limits()), 0.0)
 
 
+class ExplainedMemoryError(MemoryError):
+    """Its message already names the cause and the way out."""
+
+
 def require_memory(needed: float, work: str, way_out: str) -> None:
     # Reading the limits takes longer than small jobs do.
     if needed > 2e7 and needed > (available := available_memory()):
-        raise MemoryError(
+        raise ExplainedMemoryError(
             f"{work} needs about {needed / 1e9:.3g} GB of memory, but {available / 1e9:.3g} GB "
             f"is available. {way_out}"
         )
@@ -142,9 +146,9 @@ def explained_memory_errors(way_out: str) -> Iterator[None]:
     """Add a way out to the bare message of an allocation that failed."""
     try:
         yield
+    except ExplainedMemoryError:
+        raise
     except MemoryError as error:
-        if str(error).endswith("."):
-            raise
-        raise MemoryError(
+        raise ExplainedMemoryError(
             f"Out of memory: {error}; {available_memory() / 1e9:.3g} GB is available. {way_out}"
         ) from error

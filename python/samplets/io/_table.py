@@ -36,6 +36,10 @@ class Refusal(ValueError):
     """Of a file that is not damaged. The message goes on from the file's name."""
 
 
+class NoNumbersError(ValueError):
+    """Of text that holds no table."""
+
+
 class Table(ABC):
     name = ""
     has_header = True

@@ -10,7 +10,7 @@ from dataclasses import replace
 from itertools import takewhile
 from pathlib import Path
 
-from .._table import ReadOptions
+from .._table import NoNumbersError, ReadOptions
 from .opening import open_table
 
 _TABLES = {
@@ -84,5 +84,5 @@ def _is_prose(path: Path, options: ReadOptions) -> bool:
         return True
     try:
         return len(open_table(path, replace(options, classes=None)).numeric) < 2
-    except ValueError as error:
-        return "no rows of numbers" in str(error) or "no column holds" in str(error)
+    except ValueError as error:  # a faulty table is refused when it is read
+        return isinstance(error, NoNumbersError)

@@ -14,7 +14,7 @@ import numpy as np
 from ..._runtime.extras import require
 from .._numbers import angle, is_missing, plain_number
 from .._source import DAMAGE, Source, damaged
-from .._table import Table
+from .._table import NoNumbersError, Table
 from .dialect import BLANKS, filled, find_dialect, is_comment, row_reader
 from .layouts import rewriter
 from .regular import read_regular, text_blocks
@@ -57,6 +57,8 @@ class TextTable(Table):
                 self._encodings = ["utf-8"]
                 head = self._head()
             self.dialect = find_dialect(head, delimiter, decimal)
+        except NoNumbersError as error:
+            raise NoNumbersError(f"{self.name}: {error}") from None
         except (ValueError, csv.Error) as error:
             raise ValueError(f"{self.name}: {error}") from None
         self.has_header = self.dialect.header is not None

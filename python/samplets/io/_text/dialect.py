@@ -11,6 +11,7 @@ from typing import Any
 
 from .._axes import is_degrees, pairs
 from .._numbers import angle, decimal_mark, is_angle, is_missing, is_number
+from .._table import NoNumbersError
 from .._wkt import WKT_TAG
 
 BLANKS = " "
@@ -93,7 +94,7 @@ def find_dialect(lines: list[str], delimiter: str | None, decimal: str | None) -
     rows = [(n, _split(line, mark)) for n, line in content]
     body = [cells for _, cells in rows if any(map(is_number, cells))][-500:]
     if not body:
-        raise ValueError("no rows of numbers were found. Check the file, or give --delimiter.")
+        raise NoNumbersError("no rows of numbers were found. Check the file, or give --delimiter.")
     # Ties go to the later rows, which are further from any title.
     width = Counter(map(filled, reversed(body))).most_common(1)[0][0]
     typical = _numeric_columns(body, width)
@@ -107,7 +108,7 @@ def find_dialect(lines: list[str], delimiter: str | None, decimal: str | None) -
         None,
     )
     if start is None:
-        raise ValueError("no column holds numbers. Check the file, or give --delimiter.")
+        raise NoNumbersError("no column holds numbers. Check the file, or give --delimiter.")
     start += _is_numbered_header(rows[start][1], [cells for _, cells in rows[start + 1 :]])
     first_line, data = rows[start][0], [cells for _, cells in rows[start:]]
     widest = max(map(len, data))

@@ -39,50 +39,62 @@ class Labels:
 
 
 @contextmanager
-def _netcdf_file(path: Path) -> Iterator[Any]:
+def _netcdf_calls() -> Iterator[None]:
+    """Only for calls of the library, in which a full disk becomes one of these errors."""
     try:
-        with require("netCDF4", "io").Dataset(path, "w") as file:
-            yield file
-    except (RuntimeError, PermissionError) as error:  # what a full disk becomes in HDF5
-        if isinstance(error, RuntimeError) and not str(error).startswith("NetCDF"):
-            raise
+        yield
+    except (RuntimeError, PermissionError) as error:
         raise CutOffError(f"netCDF could not complete it ({error})") from error
 
 
 def write_netcdf(path: Path, grid: Grid, strips: Strips, labels: Labels) -> None:
-    name = re.sub(r"[^A-Za-z0-9_]+", "_", labels.value).strip("_")[:200] or "value"
-    if not name[0].isalpha() or name in (*grid.names, "crs"):
-        name = f"value_{name}" if name != "z" else "value"
-    with _netcdf_file(path) as file:
-        file.set_fill_off()
-        file.setncatts({"Conventions": "CF-1.8", "source": f"samplets {__version__}"})
-        if grid.is_pixel:
-            file.node_offset = np.int32(1)  # for GMT
-        _add_axes(file, grid, labels)
-        strip = [part.stop - part.start for part in next(grid.strips())]
-        layers = []
-        for key, label in zip((name, f"{name}_std"), labels.layers, strict=False):
-            layer = file.createVariable(
-                key,
-                "f8",
-                grid.names[::-1],
-                fill_value=np.nan,
-                zlib=labels.has_blanks,
-                complevel=1,
-                chunksizes=strip if labels.has_blanks else None,
-            )
-            layer.setncatts({"long_name": label} | ({"grid_mapping": "crs"} if labels.crs else {}))
-            layers.append(layer)
-        if labels.crs:
-            file.createVariable("crs", "i4").setncatts(_grid_mapping(labels.crs))
+    with _netcdf_calls():
+        file = require("netCDF4", "io").Dataset(path, "w")
+    try:
+        with _netcdf_calls():
+            layers = _add_layers(file, grid, labels)
         ranges = np.full((len(layers), 2), np.nan)
         for window, blocks in strips:
             for layer, block, ends in zip(layers, blocks, ranges, strict=True):
-                layer[window] = block
+                with _netcdf_calls():
+                    layer[window] = block
                 ends[0] = np.fmin(ends[0], np.fmin.reduce(block, None))
                 ends[1] = np.fmax(ends[1], np.fmax.reduce(block, None))
-        for layer, ends in zip(layers, ranges, strict=True):
-            layer.actual_range = ends
+        with _netcdf_calls():
+            for layer, ends in zip(layers, ranges, strict=True):
+                layer.actual_range = ends
+    finally:
+        with _netcdf_calls():
+            file.close()
+
+
+def _add_layers(file: Any, grid: Grid, labels: Labels) -> list[Any]:
+    """The empty variables of the map and of any error, with their axes and their CRS."""
+    name = re.sub(r"[^A-Za-z0-9_]+", "_", labels.value).strip("_")[:200] or "value"
+    if not name[0].isalpha() or name in (*grid.names, "crs"):
+        name = f"value_{name}" if name != "z" else "value"
+    file.set_fill_off()
+    file.setncatts({"Conventions": "CF-1.8", "source": f"samplets {__version__}"})
+    if grid.is_pixel:
+        file.node_offset = np.int32(1)  # for GMT
+    _add_axes(file, grid, labels)
+    strip = [part.stop - part.start for part in next(grid.strips())]
+    layers = []
+    for key, label in zip((name, f"{name}_std"), labels.layers, strict=False):
+        layer = file.createVariable(
+            key,
+            "f8",
+            grid.names[::-1],
+            fill_value=np.nan,
+            zlib=labels.has_blanks,
+            complevel=1,
+            chunksizes=strip if labels.has_blanks else None,
+        )
+        layer.setncatts({"long_name": label} | ({"grid_mapping": "crs"} if labels.crs else {}))
+        layers.append(layer)
+    if labels.crs:
+        file.createVariable("crs", "i4").setncatts(_grid_mapping(labels.crs))
+    return layers
 
 
 def _grid_mapping(crs: Any) -> dict[str, Any]:
