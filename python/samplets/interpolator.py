@@ -12,10 +12,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._model import storage
+from ._model.errors import estimate_errors
 from ._model.model import Model
 from ._model.reporting import describe_stalls, describe_troubles, observed
+from ._model.solution import Solution, solve
 from ._multiscale.refinement import SystemCache
-from ._multiscale.solve import solve
 from ._multiscale.substitution import forward_substitution
 from ._products.grids import (
     Extent,
@@ -42,7 +43,7 @@ from ._sample.given_levels import prepare_levels
 from ._sample.sample import SMALLER_FIT, prepare
 from ._sample.sites import warn_of_repeats
 from ._statistics.blunders import screened
-from ._statistics.findings import estimate_errors, learn
+from ._statistics.findings import learn
 from .exceptions import ConvergenceWarning, _warn
 from .kernels import _check_nu
 from .options import SolverOptions
@@ -227,9 +228,10 @@ class MultiscaleInterpolator(Shapes):
         given = prepare_levels(points_per_level, values_per_level, spacings, threads)
         with observed(progress) as observer:
             levels = forward_substitution(given.levels, options, observer)
-        for stall in describe_stalls(levels, options):
+        solution = Solution.of_levels(levels, len(given.scale))
+        for stall in describe_stalls(solution, options):
             _warn(stall, ConvergenceWarning)
-        self._model = Model.of_given(given, options, levels)
+        self._model = Model.of_given(given, options, solution)
         return self
 
     @property

@@ -1,4 +1,4 @@
-"""Step 4: the fitted function. Its evaluation, its report and its saved form.
+"""Step 4: the fitted function, the errors of that function, its report and its saved form.
 
-It hands on a `Function`, and may import the steps before it.
+It hands on a `Model`.
 """

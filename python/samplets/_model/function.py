@@ -8,8 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
+from .._kriging.field import Field
 from .._multiscale.correction import Correction
-from .._multiscale.field import Field
 from .._runtime import checks
 from .._runtime.columns import Layout
 from .._runtime.native import core

@@ -8,7 +8,6 @@ from functools import cached_property
 
 import numpy as np
 
-from .._multiscale.levels import Levels
 from .._runtime.columns import Layout, real_columns
 from .._runtime.resources import require_memory
 from .._sample.fit_options import FitOptions
@@ -16,11 +15,13 @@ from .._sample.given_levels import GivenLevels
 from .._sample.network import Network
 from .._sample.sample import Sample
 from .._sample.trend import Trend
-from .._statistics.findings import Errors, Findings
+from .._statistics.findings import Findings
 from ..report import Report
 from .bands import Bands
+from .errors import Errors
 from .function import Function
 from .reporting import make_report
+from .solution import Solution
 from .uncertainty import Evidence, Uncertainty
 
 
@@ -81,7 +82,9 @@ class Model:
         return function.layout.restore(out)
 
     @classmethod
-    def of(cls, sample: Sample, findings: Findings, errors: Errors | None, levels: Levels) -> Model:
+    def of(
+        cls, sample: Sample, findings: Findings, errors: Errors | None, solution: Solution
+    ) -> Model:
         options, layout, coordinates = findings.options, sample.layout, sample.network.coordinates
         bands = {
             c: Bands(sample.hierarchy.sites, sample.values[:, c], heights, options.threads)
@@ -92,14 +95,14 @@ class Model:
             coordinates,
             findings.trend,
             sample.scale,
-            levels.field,
-            levels.corrections,
+            solution.kriging.field,
+            solution.levels.corrections,
             layout,
             bands,
         )
         outliers = sample.network.outliers
         report = replace(
-            make_report(levels, options, coordinates.unit),
+            make_report(solution, options, coordinates.unit),
             noise=_in_value_units(findings.noise.deviation, replace(layout, is_complex=False)),
             contour_interval=min((each.interval for each in bands.values()), default=None),
             outlier_count=0 if outliers is None else int(np.count_nonzero(outliers)),
@@ -118,13 +121,19 @@ class Model:
         return cls(function, report, options, sample.network, evidence=evidence)
 
     @classmethod
-    def of_given(cls, given: GivenLevels, options: FitOptions, levels: Levels) -> Model:
+    def of_given(cls, given: GivenLevels, options: FitOptions, solution: Solution) -> Model:
         coordinates = given.network.coordinates
         trend = Trend.none(coordinates.dim, len(given.scale))
         function = Function(
-            coordinates, trend, given.scale, levels.field, levels.corrections, given.layout, {}
+            coordinates,
+            trend,
+            given.scale,
+            solution.kriging.field,
+            solution.levels.corrections,
+            given.layout,
+            {},
         )
-        report = make_report(levels, options, coordinates.unit)
+        report = make_report(solution, options, coordinates.unit)
         return cls(function, report, options, given.network, from_levels=True)
 
 

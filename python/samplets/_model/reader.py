@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from .._algebra.variogram import Variogram
+from .._kriging.field import Field, KrigedColumn
 from .._multiscale.correction import Correction
-from .._multiscale.field import Field, KrigedColumn
-from .._multiscale.variogram import Variogram
 from .._runtime import checks
 from .._runtime.columns import Layout
 from .._sample.bounds import Bounds

@@ -6,11 +6,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
-from .._multiscale.levels import Levels, Observer
+from .._multiscale.levels import Observer
 from .._runtime.progress import logger, progress_bar
 from .._sample.fit_options import FitOptions
 from .._statistics.findings import Findings
 from ..report import LevelReport, Report
+from .solution import Solution
 
 
 @contextmanager
@@ -27,28 +28,30 @@ def observed(progress: bool) -> Iterator[Observer]:
         yield observe
 
 
-def describe_stalls(levels: Levels, options: FitOptions) -> list[str]:
-    if not levels.stalled:
+def describe_stalls(solution: Solution, options: FitOptions) -> list[str]:
+    if not solution.stalled:
         return []
     return [
-        f"CG did not converge on level {', '.join(map(str, levels.stalled))} "
-        f"(max_iterations={options.solver.max_iterations}); the misfit is {levels.misfit:.1e} of "
-        "the range. Raise max_iterations, "
+        f"CG did not converge on level {', '.join(map(str, solution.stalled))} "
+        f"(max_iterations={options.solver.max_iterations}); "
+        f"the misfit is {solution.levels.misfit:.1e} of the range. Raise max_iterations, "
         'use preconditioner="inverse_cholesky", or lower eta or nu.'
     ]
 
 
-def describe_troubles(levels: Levels, findings: Findings) -> list[str]:
+def describe_troubles(solution: Solution, findings: Findings) -> list[str]:
     options = findings.options
-    troubles = describe_stalls(levels, options)
-    if findings.noise.variances is None and levels.misfit > options.tol:
+    troubles = describe_stalls(solution, options)
+    if findings.noise.variances is None and solution.levels.misfit > options.tol:
         troubles.append(
-            f"The misfit is {levels.misfit:.1e} of the range, above tol={options.tol:g}. "
+            f"The misfit is {solution.levels.misfit:.1e} of the range, above tol={options.tol:g}. "
             "Raise tol, lower eta or nu, or pass noise."
         )
     return troubles
 
 
-def make_report(levels: Levels, options: FitOptions, unit: float) -> Report:
-    rows = tuple(replace(level, length_scale=level.length_scale * unit) for level in levels.reports)
-    return Report(options.nu, options.eta, 0.0, levels.misfit, float("nan"), rows)
+def make_report(solution: Solution, options: FitOptions, unit: float) -> Report:
+    rows = tuple(
+        replace(level, length_scale=level.length_scale * unit) for level in solution.reports
+    )
+    return Report(options.nu, options.eta, 0.0, solution.levels.misfit, float("nan"), rows)

@@ -6,17 +6,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._multiscale.pooling import USELESS
-from .._multiscale.variogram import Variogram
+from .._algebra.pooling import USELESS
+from .._algebra.variogram import Variogram
 from .._sample.fit_options import FitOptions
 from .._sample.network import Network
 from .._sample.sample import Sample
 from .._sample.sites import Sites
-from .._statistics.findings import Errors, Findings
-from .._statistics.gaps import enclosed_places
-from .._statistics.local_errors import Kriged, LocalErrors
-from .._statistics.simulation import Sequence
+from .._statistics.findings import Findings
+from .errors import Errors
 from .function import Function
+from .gaps import enclosed_places
+from .local_errors import Kriged, LocalErrors
+from .simulation import Sequence
 
 _NOISE_NEIGHBOURS = 8
 

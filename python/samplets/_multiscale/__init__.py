@@ -1,4 +1,4 @@
-"""Step 3: the method. The levels, their operators, CG, kriging, refinement and smoothing.
+"""Step 3b: the paper's method. Matérn levels, one by one, in samplet coordinates or direct.
 
-It hands on `Levels`, and may import `_sample`.
+It hands on `Levels`. After kriging, it meets what that has left at exact sites.
 """

@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 
 from ..report import LevelReport
 from .correction import Correction
-from .field import Field
 from .system import SolvedLevel
 
 # Called after each level, with the share of the work that is done.
@@ -17,7 +16,6 @@ Observer = Callable[[LevelReport, float], None]
 
 @dataclass(frozen=True)
 class Levels:
-    field: Field  # the first of the levels
     corrections: tuple[Correction, ...]
     reports: tuple[LevelReport, ...]
     stalled: tuple[int, ...]  # levels, from 1, where CG gave up
@@ -28,7 +26,6 @@ class Levels:
 class Ledger:
     """Collects the levels while they are solved."""
 
-    kriged: Field
     observer: Observer | None = None
     corrections: list[Correction] = field(default_factory=list)
     reports: list[LevelReport] = field(default_factory=list)
@@ -47,16 +44,8 @@ class Ledger:
             seconds=time.perf_counter() - self._clock,
         )
         self.corrections.append(level.correction)
-        self._enter(report, level.converged, share_done)
-
-    def add_field(self, kriged: Field, reports: list[LevelReport], converged: bool) -> None:
-        self.kriged = kriged
-        for report in reports:
-            self._enter(report, converged or report is not reports[-1], 0.9)
-
-    def _enter(self, report: LevelReport, converged: bool, share_done: float) -> None:
         self.reports.append(report)
-        if not converged:
+        if not level.converged:
             self.stalled.append(len(self.reports))
         self.misfit, self._clock = report.residual, time.perf_counter()
         if self.observer:
@@ -64,7 +53,6 @@ class Ledger:
 
     def closed(self) -> Levels:
         return Levels(
-            self.kriged,
             tuple(self.corrections),
             tuple(self.reports),
             tuple(self.stalled),

@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._algebra.pooling import exact_below
 from .._runtime.native import core
 from .._sample.fit_options import FitOptions
 from .._sample.hierarchy import Hierarchy, nested_nets
 from .._sample.point_set import PointSet
 from ..kernels import Matern
-from .kriging import exact_below
 from .levels import Ledger
 from .system import LevelSystem, SolvedLevel
 

@@ -10,7 +10,6 @@ import numpy as np
 from .._sample.fit_options import FitOptions
 from .._sample.given_levels import GivenLevel
 from .._sample.hierarchy import Hierarchy
-from .field import Field
 from .levels import Ledger, Levels, Observer
 from .system import LevelSystem
 
@@ -23,7 +22,7 @@ def forward_substitution(
 ) -> Levels:
     solver, threads = options.solver, options.threads
     options = replace(options, solver=replace(solver, cg_tol=solver.cg_tol or options.tol))
-    ledger, done = Ledger(Field.none(given[0].values.shape[1]), observer), 0
+    ledger, done = Ledger(observer), 0
     for level in given:
         residual = level.values.copy()
         for correction in ledger.corrections:

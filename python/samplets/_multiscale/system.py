@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._algebra.cg import Product, conjugate_gradient, two_norms
 from .._runtime.native import core
 from .._sample.fit_options import FitOptions
 from .._sample.point_set import PointSet
 from ..kernels import Matern
-from .cg import Product, conjugate_gradient, two_norms
 from .correction import Correction, kernel_cutoff
 from .cost import choose_operator
 from .operators import DirectOperator, Operator, SampletOperator

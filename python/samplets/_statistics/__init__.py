@@ -1,5 +1,4 @@
-"""Step 2: what is learnt from a sample. Its trend, noise and variogram, and the errors to expect.
+"""Step 2: what is learnt from a sample. Its blunders, trend, noise, variogram and contours.
 
-It hands on `Findings` and `Errors`. It may import `_sample`, and `_multiscale` for its kernel
-and for a trial fit.
+It hands on `Findings`, and runs no solver.
 """

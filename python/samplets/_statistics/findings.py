@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._multiscale.variogram import Variogram
+from .._algebra.variogram import Variogram
 from .._runtime.progress import logger
 from .._sample.fit_options import AUTO, FitOptions
 from .._sample.hierarchy import Hierarchy
@@ -16,10 +16,7 @@ from .._sample.sample import Sample
 from .._sample.site_values import Noise, Repeats
 from .._sample.trend import Trend
 from . import contours
-from .gaps import Gaps, between_contours, enclosed_places
-from .holdout import holdout_error
 from .likelihood import learn_variogram, power_law
-from .local_errors import LocalErrors
 
 
 @dataclass(frozen=True)
@@ -39,14 +36,6 @@ class Findings:
         return np.ascontiguousarray(self.anomalies[:, c]), None if variances is None else variances[
             :, c
         ]
-
-
-@dataclass(frozen=True)
-class Errors:
-    """What the fit's errors will be, over the range of each column."""
-
-    holdout: np.ndarray
-    gaps: Gaps
 
 
 def learn(sample: Sample, options: FitOptions, shapes: Sequence[Variogram | None] = ()) -> Findings:
@@ -94,42 +83,6 @@ def detrend(sample: Sample, options: FitOptions) -> tuple[Trend, np.ndarray]:
     anomalies = sample.values - trend(points)
     anomalies /= sample.scale
     return trend, anomalies
-
-
-def estimate_errors(sample: Sample, findings: Findings) -> Errors:
-    options = findings.options
-    places = enclosed_places(sample.hierarchy, options.geographic, options.threads)
-    return Errors(holdout_errors(sample, findings), gap_errors(sample, findings, places))
-
-
-def holdout_errors(sample: Sample, findings: Findings) -> np.ndarray:
-    return np.array(
-        [
-            holdout_error(sample.hierarchy, *findings.column(c), variogram, findings.options)
-            for c, variogram in enumerate(findings.variograms)
-        ]
-    )
-
-
-def gap_errors(sample: Sample, findings: Findings, places: np.ndarray) -> Gaps:
-    hierarchy, threads = sample.hierarchy, findings.options.threads
-    means, variances = np.zeros((2, len(places), len(findings.variograms)))
-    for c, (variogram, levels) in enumerate(
-        zip(findings.variograms, findings.contours, strict=True)
-    ):
-        values, noise = findings.column(c)
-        if levels is None:
-            found = LocalErrors(hierarchy, values, noise, variogram, threads).at(places, threads)
-            means[:, c], variances[:, c] = found.mean, found.variance
-            continue
-        level = np.searchsorted((levels[1:] + levels[:-1]) / 2, sample.values[:, c]).astype(
-            np.int32
-        )
-        interval = float(np.median(np.diff(levels))) / sample.scale[c]
-        variances[:, c] = between_contours(
-            places, hierarchy.sites, values, level, interval, variogram, threads
-        )
-    return Gaps(places, means, variances)
 
 
 def _contour_levels(sample: Sample, values: np.ndarray, options: FitOptions) -> np.ndarray | None:

@@ -11,8 +11,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._multiscale.pooling import USELESS, Observations, pooled
-from .._multiscale.variogram import Variogram
+from .._algebra.pooling import USELESS, Observations, pooled
+from .._algebra.variogram import Variogram
 from .._sample.hierarchy import Hierarchy
 from .neighbourhoods import SITES_PER_NET, Trials
 

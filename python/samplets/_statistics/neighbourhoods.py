@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._multiscale.pooling import USELESS, Observations
-from .._multiscale.variogram import Variogram
+from .._algebra.pooling import USELESS, Observations
+from .._algebra.variogram import Variogram
 from .._runtime.native import core
 from .._sample.point_set import PointSet
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._multiscale.variogram import Variogram
+from .._algebra.variogram import Variogram
 from .._runtime.graphs import components
 from .._sample.point_set import PointSet
 

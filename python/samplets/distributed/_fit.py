@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from .._model import storage
+from .._model.gaps import enclosed_places
 from .._products.grids import Extent, narrowest_longitudes
 from .._runtime import checks
 from .._runtime.extras import require
@@ -21,7 +22,6 @@ from .._runtime.progress import logger, progress_bar
 from .._runtime.resources import check_workers, thread_count
 from .._sample.coordinates import Coordinates
 from .._sample.fit_options import FitOptions
-from .._statistics.gaps import enclosed_places
 from ..exceptions import ConvergenceWarning, DataWarning, _warn
 from ..interpolator import MultiscaleInterpolator
 from ..report import LevelReport, Report

@@ -8,18 +8,18 @@ from typing import Any
 
 import numpy as np
 
+from .._algebra.variogram import Variogram
 from .._model import storage
+from .._model.errors import Errors, gap_errors, holdout_errors
 from .._model.model import Model
 from .._model.reporting import describe_troubles
+from .._model.solution import Solution, solve
 from .._model.uncertainty import Evidence
-from .._multiscale.levels import Levels
-from .._multiscale.solve import solve
-from .._multiscale.variogram import Variogram
 from .._sample.fit_options import FitOptions
 from .._sample.network import Network
 from .._sample.sample import Sample
 from .._sample.site_values import Noise
-from .._statistics.findings import Errors, Findings, detrend, gap_errors, holdout_errors
+from .._statistics.findings import Findings, detrend
 from ..report import Report
 from ._blend import unbounded
 from ._choices import trusted
@@ -60,7 +60,7 @@ def _settled(
     return Findings(options, sample.noise, *detrend(sample, options), (variogram,), (contours,))
 
 
-def _solve(sample: Sample, findings: Findings) -> Levels:
+def _solve(sample: Sample, findings: Findings) -> Solution:
     variances = findings.noise.variances
     return solve(
         sample.hierarchy, findings.anomalies, variances, findings.variograms, findings.options

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._multiscale.pooling import USELESS, Observations, pooled
-from .._multiscale.variogram import Variogram
+from .._algebra.pooling import USELESS, Observations, pooled
+from .._algebra.variogram import Variogram
 from .._sample.hierarchy import Hierarchy
-from .neighbourhoods import TRUST, Neighbourhoods, Predictions, Trials, ranking
+from .._statistics.neighbourhoods import TRUST, Neighbourhoods, Predictions, Trials, ranking
 
 _NEAREST, _PER_NET = 16, 12
 _TRUSTS = TRUST * 2.0 ** np.arange(7)

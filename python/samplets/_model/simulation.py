@@ -8,8 +8,8 @@ import numpy as np
 from .._runtime.native import core
 from .._sample.hierarchy import Hierarchy
 from .._sample.point_set import PointSet
+from .._statistics.neighbourhoods import Neighbourhoods
 from .local_errors import LocalErrors
-from .neighbourhoods import Neighbourhoods
 
 _EARLIER, _CHUNK = 20, 2**16
 

@@ -26,6 +26,11 @@ class Observations:
     variances: np.ndarray  # of the noise
 
 
+def exact_below(tol: float) -> float:
+    """A site whose noise has less variance is met to the tolerance."""
+    return (tol / 4) ** 2
+
+
 def pooled(
     hierarchy: Hierarchy,
     values: np.ndarray,

@@ -11,14 +11,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._multiscale.solve import solve
-from .._multiscale.variogram import Variogram
+from .._algebra.variogram import Variogram
+from .._multiscale.solve import solve_levels
 from .._runtime.native import core
 from .._sample.fit_options import FitOptions
 from .._sample.hierarchy import Hierarchy
 from .._sample.point_set import PointSet
+from .._statistics.neighbourhoods import Neighbourhoods
 from ..options import SolverOptions
-from .neighbourhoods import Neighbourhoods
 
 _FEWEST_SITES = 30
 _SURVEYED, _LEFT_OUT, _NEIGHBOURS = 40_000, 1000, 32
@@ -103,11 +103,10 @@ def _trial_ratio(
     points, training = sites.subset(np.setdiff1d(members, inner[is_out]), threads)
     targets, held_out = sites.subset(inner[is_out], threads)
     options = replace(options, solver=SolverOptions())
-    levels = solve(
+    levels = solve_levels(
         Hierarchy(points, threads, hierarchy.radii[0]),
         values[training, None],
         None if variances is None else variances[training, None],
-        (),
         options,
     )
     errors = values[held_out] - sum(each(targets, options)[:, 0] for each in levels.corrections)

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._algebra.variogram import Variogram
 from .._runtime.native import core
-from .variogram import Variogram
 
 
 class KrigedColumn:

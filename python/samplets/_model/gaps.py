@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._multiscale.variogram import Variogram
+from .._algebra.variogram import Variogram
 from .._runtime.native import core
 from .._sample.coordinates import times_matrix
 from .._sample.hierarchy import Hierarchy
 from .._sample.point_set import PointSet
+from .._statistics.neighbourhoods import Neighbourhoods, ranking
 from .local_errors import nets_as_coarse_as
-from .neighbourhoods import Neighbourhoods, ranking
 
 _PLACES, _TRIES = 1000, 2500
 _OUTLINE_SITES = 2000

@@ -10,17 +10,16 @@ from typing import Any
 
 import numpy as np
 
+from .._algebra.cg import conjugate_gradient
+from .._algebra.pooling import USELESS, Observations, exact_below, pooled
+from .._algebra.variogram import Variogram
 from .._runtime.native import core
 from .._runtime.resources import require_memory
 from .._sample.fit_options import FitOptions
 from .._sample.hierarchy import Hierarchy
 from .._sample.sample import SMALLER_FIT
 from ..report import LevelReport
-from .cg import conjugate_gradient
 from .field import Field, KrigedColumn
-from .levels import Ledger
-from .pooling import USELESS, Observations, pooled
-from .variogram import Variogram
 
 # The fit is exact for the lattices' own kernel, so the coarsest will do.
 _LATTICE_TOLERANCE = 1e-2
@@ -45,15 +44,21 @@ class _Solved:
     converged: bool
 
 
+@dataclass(frozen=True)
+class Kriging:
+    field: Field
+    reports: tuple[LevelReport, ...] = ()
+    converged: bool = True
+
+
 def krige(
     hierarchy: Hierarchy,
     residual: np.ndarray,
     variances: np.ndarray | None,
     variograms: Sequence[Variogram],
     options: FitOptions,
-    ledger: Ledger,
-) -> None:
-    """Enters the field in the ledger, and takes it from the residual."""
+) -> Kriging:
+    """Takes the field from `residual`, in place."""
     start, threads = time.perf_counter(), options.threads
     solved: list[_Solved | None] = []
     for c, variogram in enumerate(variograms):
@@ -65,7 +70,7 @@ def krige(
             continue
         solved.append(_krige_column(hierarchy, residual[:, c], noise, variogram, options))
     if not (found := [each for each in solved if each]):
-        return
+        return Kriging(Field.none(len(solved)))
     nets = max(len(each.entering) for each in found)
     sizes = np.max([np.pad(each.entering, (0, nets - len(each.entering))) for each in found], 0)
     columns = tuple(each.column if each else None for each in solved)
@@ -93,7 +98,7 @@ def krige(
         )
         for size, width, share, misfit in zip(sizes, field.widths, shares, misfits, strict=True)
     ]
-    ledger.add_field(field, reports, all(each.converged for each in found))
+    return Kriging(field, tuple(reports), all(each.converged for each in found))
 
 
 def _observations(
@@ -111,11 +116,6 @@ def _observations(
         return pooled(hierarchy, values, variances, kept, variogram, options.threads)
     points, rows = hierarchy.sites.subset(np.flatnonzero(kept), options.threads)
     return Observations(points, hierarchy.entry.take(rows), values.take(rows), np.zeros(len(rows)))
-
-
-def exact_below(tol: float) -> float:
-    """A site whose noise has less variance is met to the tolerance."""
-    return (tol / 4) ** 2
 
 
 def _krige_column(

@@ -1,0 +1,77 @@
+"""Joins the two methods: kriging where it is chosen, and Matérn levels for what is left."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._algebra.pooling import exact_below
+from .._algebra.variogram import Variogram
+from .._kriging.field import Field
+from .._kriging.solve import Kriging, krige
+from .._multiscale.levels import Levels, Observer
+from .._multiscale.refinement import SystemCache
+from .._multiscale.solve import solve_levels
+from .._sample.fit_options import FitOptions
+from .._sample.hierarchy import Hierarchy
+from ..report import LevelReport
+
+# Below this, rounding in the sum of the levels can exceed the residual that they track.
+_ROUNDING = 1e-10
+
+
+@dataclass(frozen=True)
+class Solution:
+    kriging: Kriging
+    levels: Levels
+
+    @classmethod
+    def of_levels(cls, levels: Levels, columns: int) -> Solution:
+        return cls(Kriging(Field.none(columns)), levels)
+
+    @property
+    def reports(self) -> tuple[LevelReport, ...]:
+        return self.kriging.reports + self.levels.reports
+
+    @property
+    def stalled(self) -> list[int]:
+        """The levels, from 1, where CG gave up."""
+        kriged = len(self.kriging.reports)
+        own = [] if self.kriging.converged else [kriged]
+        return own + [kriged + level for level in self.levels.stalled]
+
+
+def solve(
+    hierarchy: Hierarchy,
+    values: np.ndarray,
+    variances: np.ndarray | None,
+    variograms: Sequence[Variogram],
+    options: FitOptions,
+    observer: Observer | None = None,
+    cache: SystemCache | None = None,
+) -> Solution:
+    residual, kriging, noise = values.copy(), Kriging(Field.none(values.shape[1])), None
+    if options.is_kriged:
+        kriging = krige(hierarchy, residual, variances, variograms, options)
+        if observer:
+            for report in kriging.reports:
+                observer(report, 0.9)
+        if variances is not None:
+            # What is left at the noisy sites is their noise.
+            noise = np.where(variances > exact_below(options.tol), residual, 0)
+            residual -= noise
+    left = None if options.is_kriged else variances
+    levels = solve_levels(hierarchy, residual, left, options, observer, cache)
+    if noise is not None:
+        levels = replace(levels, misfit=float(np.abs(residual + noise).max()))
+    elif variances is None and options.tol < _ROUNDING:
+        sites = hierarchy.sites
+        total = kriging.field(
+            np.ascontiguousarray(sites.points), len(kriging.reports), options.threads
+        )
+        total += sum(correction(sites, options) for correction in levels.corrections)
+        sites.forget_basis()
+        levels = replace(levels, misfit=float(np.abs(values - total).max()))
+    return Solution(kriging, levels)
