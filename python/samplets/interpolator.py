@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from ._model import storage
 from ._model.errors import estimate_errors
 from ._model.model import Model
+from ._model.output import Output
 from ._model.reporting import describe_stalls, describe_troubles, observed
 from ._model.solution import Solution, solve
 from ._multiscale.refinement import SystemCache
@@ -260,9 +261,16 @@ class MultiscaleInterpolator(Shapes):
         With `levels`, only the trend and that many of the coarsest levels are summed. Only the
         whole sum is kept within `bounds`, and between the levels of contour data.
         """
-        count = len(self.report.levels)
-        count = count if levels is None else checks.whole_number(levels, "levels", 0, count)
-        return self._model.function.values(checks.target_array(x, self.dim), count, self._options())
+        output, function = self._output(), self._model.function
+        x, count = checks.target_array(x, self.dim), function.levels
+        if (
+            levels is None
+            or (count := checks.whole_number(levels, "levels", 0, count)) == function.levels
+        ):
+            return output.values(x)
+        return output.in_chunks(
+            x, (), lambda at, _: function.partial_sum(at, count, output.options)
+        )
 
     def gradient(self, x: ArrayLike) -> np.ndarray:
         """The derivatives, (M, d) or (M, d, k), by the coordinates as given.
@@ -270,7 +278,7 @@ class MultiscaleInterpolator(Shapes):
         On the sphere they are per degree. For nu <= 1/2 the function has a cusp at each site;
         there the result is the mean of the slopes on opposite sides.
         """
-        return self._model.function.gradient(checks.target_array(x, self.dim), self._options())
+        return self._output().gradient(checks.target_array(x, self.dim))
 
     def std(self, x: ArrayLike, include_noise: bool = False) -> np.ndarray:
         """The standard deviation of the error at x, shaped as the values there.
@@ -280,7 +288,8 @@ class MultiscaleInterpolator(Shapes):
         it is that of the error's modulus. The first call takes longer than later ones.
         """
         include_noise = checks.flag(include_noise, "include_noise")
-        return self._model.std(checks.target_array(x, self.dim), include_noise, self._options())
+        self._model.required_evidence()
+        return self._output().std(checks.target_array(x, self.dim), include_noise)
 
     def simulate(self, x: ArrayLike, n: int, seed: Any = None) -> np.ndarray:
         """n fields at x that honour the data: (M, n) or (M, n, k).
@@ -291,7 +300,16 @@ class MultiscaleInterpolator(Shapes):
         points and n, one seed gives one result.
         """
         count, rng = checks.whole_number(n, "n", 1, 10**9), np.random.default_rng(seed)
-        return self._model.simulate(checks.target_array(x, self.dim), count, rng, self._options())
+        output, uncertainty, scale = (
+            self._output(),
+            self._model.uncertainty,
+            self._model.function.scale,
+        )
+        return output.simulate(
+            checks.target_array(x, self.dim),
+            count,
+            lambda mapped: uncertainty.draws(mapped, count, rng, output.options) * scale,
+        )
 
     def corrections(self, x: ArrayLike, *, transfer: str | None = None) -> np.ndarray:
         """What each level adds at x: (M, levels) or (M, levels, k). The trend is left out, and
@@ -302,7 +320,10 @@ class MultiscaleInterpolator(Shapes):
         options = self._options()
         if transfer is not None:
             options = replace(options, solver=replace(options.solver, transfer=transfer))
-        return self._model.function.by_level(checks.target_array(x, self.dim), options)
+        function, x = self._model.function, checks.target_array(x, self.dim)
+        return self._output().in_chunks(
+            x, (function.levels,), lambda at, _: function.by_level(at, options)
+        )
 
     def grid(
         self,
@@ -422,6 +443,9 @@ class MultiscaleInterpolator(Shapes):
         if distance is not None:
             sampler = blanked(sampler, self._footprint(distance))
         return lambda window: grid.sample(sampler, window)
+
+    def _output(self) -> Output:
+        return self._model.output(self._options())
 
     def _options(self) -> FitOptions:
         return replace(self._model.options, threads=thread_count(self._workers))

@@ -1,8 +1,8 @@
-"""A fitted function, and its evaluation in chunks."""
+"""A fitted function, at mapped coordinates."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,17 +10,13 @@ import numpy as np
 
 from .._kriging.field import Field
 from .._multiscale.correction import Correction
-from .._runtime import checks
 from .._runtime.columns import Layout
 from .._runtime.native import core
-from .._runtime.resources import explained_memory_errors, require_memory
-from .._sample.coordinates import Coordinates, check_geographic
+from .._sample.coordinates import Coordinates
 from .._sample.fit_options import FitOptions
 from .._sample.point_set import PointSet
 from .._sample.trend import Trend
 from .bands import Bands
-
-_WAY_OUT = "Evaluate fewer points at a time."
 
 
 @dataclass(frozen=True)
@@ -39,60 +35,62 @@ class Function:
     def levels(self) -> int:
         return len(self.field.widths) + len(self.corrections)
 
-    def values(self, x: np.ndarray, levels: int, options: FitOptions) -> np.ndarray:
-        def evaluate(mapped: np.ndarray, _: np.ndarray) -> np.ndarray:
-            total = self.unbanded(mapped, levels, options)
-            for c, bands in self.bands.items() if levels == self.levels else ():
-                bands(mapped, total[:, c], None, options.threads)
-            if options.bounds and levels == self.levels:
-                options.bounds.cut(total)
-            return total
+    def values(
+        self, mapped: np.ndarray, options: FitOptions, beneath: np.ndarray | None = None
+    ) -> np.ndarray:
+        """(M, k). A tile's bands hold for its sum with the values `beneath` it."""
+        own = self.partial_sum(mapped, self.levels, options)
+        if not self.bands:
+            return own
+        total = own if beneath is None else own + beneath
+        for c, bands in self.bands.items():
+            bands(mapped, total[:, c], None, options.threads)
+        return total if beneath is None else total - beneath
 
-        return self.in_chunks(x, (), evaluate, options)
+    def slopes(
+        self,
+        mapped: np.ndarray,
+        options: FitOptions,
+        beneath: tuple[np.ndarray, np.ndarray] | None = None,
+    ) -> np.ndarray:
+        """(M, D, k). `beneath` are the values and the slopes under a tile."""
+        slopes = self.field.gradient(mapped, options.threads)
+        if self.corrections and (found := self._in_reach(mapped, options.threads)):
+            targets, rows = found
+            for correction in self.corrections:
+                added = correction.gradient(targets, options.threads)
+                slopes[rows] += added.reshape(-1, *slopes.shape[1:])
+        slopes = slopes * self.scale + self.trend.gradient(mapped)
+        if not self.bands:
+            return slopes
+        values = self.partial_sum(mapped, self.levels, options)
+        if beneath:
+            values, slopes = values + beneath[0], slopes + beneath[1]
+        for c, bands in self.bands.items():
+            bands(mapped, values[:, c], slopes[..., c], options.threads)
+        return slopes - beneath[1] if beneath else slopes
 
-    def unbanded(self, mapped: np.ndarray, levels: int, options: FitOptions) -> np.ndarray:
+    def partial_sum(self, mapped: np.ndarray, levels: int, options: FitOptions) -> np.ndarray:
+        """The trend and the coarsest `levels`, without the bands."""
         total = self.field(mapped, levels, options.threads)
         corrections = self.corrections[: max(0, levels - len(self.field.widths))]
         if corrections and (found := self._in_reach(mapped, options.threads)):
-            total[found[1]] += sum(each(found[0], options) for each in corrections)
+            total[found[1]] += sum(_added(each, found[0], options) for each in corrections)
         total *= self.scale
         total += self.trend(mapped)
         return total
 
-    def by_level(self, x: np.ndarray, options: FitOptions) -> np.ndarray:
-        def evaluate(mapped: np.ndarray, _: np.ndarray) -> np.ndarray:
-            out, below = np.empty((len(mapped), self.levels, self.layout.width)), np.zeros(1)
-            for level in range(len(self.field.widths)):
-                total = self.field(mapped, level + 1, options.threads)
-                out[:, level], below = total - below, total
-            targets = PointSet(mapped, options.threads)
-            for level, correction in enumerate(self.corrections, len(self.field.widths)):
-                out[targets.order, level] = correction(targets, options)
-            out *= self.scale
-            return out
-
-        return self.in_chunks(x, (self.levels,), evaluate, options)
-
-    def gradient(self, x: np.ndarray, options: FitOptions) -> np.ndarray:
-        def evaluate(mapped: np.ndarray, given: np.ndarray) -> np.ndarray:
-            total = self.unbanded_gradient(mapped, options.threads)
-            if self.bands or options.bounds:
-                values = self.unbanded(mapped, self.levels, options)
-                for c, bands in self.bands.items():
-                    bands(mapped, values[:, c], total[..., c], options.threads)
-                if options.bounds:
-                    options.bounds.cut(values, total)
-            return self.coordinates.pull_back(given, total)
-
-        return self.in_chunks(x, (self.coordinates.dim,), evaluate, options)
-
-    def unbanded_gradient(self, mapped: np.ndarray, threads: int) -> np.ndarray:
-        total = self.field.gradient(mapped, threads)
-        if self.corrections and (found := self._in_reach(mapped, threads)):
-            targets, rows = found
-            for correction in self.corrections:
-                total[rows] += correction.gradient(targets, threads).reshape(-1, *total.shape[1:])
-        return total * self.scale + self.trend.gradient(mapped)
+    def by_level(self, mapped: np.ndarray, options: FitOptions) -> np.ndarray:
+        """(M, levels, k)"""
+        out, below = np.empty((len(mapped), self.levels, self.layout.width)), np.zeros(1)
+        for level in range(len(self.field.widths)):
+            total = self.field(mapped, level + 1, options.threads)
+            out[:, level], below = total - below, total
+        targets = PointSet(mapped, options.threads)
+        for level, correction in enumerate(self.corrections, len(self.field.widths)):
+            out[targets.order, level] = _added(correction, targets, options)
+        out *= self.scale
+        return out
 
     def _in_reach(self, mapped: np.ndarray, threads: int) -> tuple[PointSet, np.ndarray] | None:
         """The points that a correction may reach, and their rows. After kriging they are few, and
@@ -112,38 +110,7 @@ class Function:
         reach = max(each.kernel._native.reach(each.cutoff) for each in self.corrections)
         return core.Vicinity(centres, min(max(reach, 1e-150), 1e150))
 
-    def in_chunks(
-        self,
-        x: np.ndarray,
-        inner: tuple[int, ...],
-        evaluate: Callable[[np.ndarray, np.ndarray], np.ndarray],
-        options: FitOptions,
-    ) -> np.ndarray:
-        """`evaluate` gets the mapped and the given points."""
-        shape = (len(x), *inner, self.layout.width)
-        row_size = int(np.prod(shape[1:]))
-        require_memory(8.0 * len(x) * row_size, f"The result at {len(x):,} points", _WAY_OUT)
-        with explained_memory_errors(_WAY_OUT):
-            out = np.empty(shape)
-            step = self._chunk_size(row_size, options)
-            for begin in range(0, len(x), step):
-                chunk = np.asarray(x[begin : begin + step], dtype=np.float64)
-                rows: slice | np.ndarray = slice(begin, begin + step)
-                if self.coordinates.geographic:
-                    check_geographic(chunk, "x", begin)
-                if not np.isfinite(chunk).all():
-                    if np.isinf(chunk).any():
-                        checks.require_finite(x, "x", np.finfo(np.float64).max, advice=None)
-                    known = ~np.isnan(chunk).any(axis=1)
-                    out[rows] = np.nan
-                    chunk, rows = chunk[known], begin + np.flatnonzero(known)
-                if len(chunk):
-                    out[rows] = evaluate(self.coordinates(chunk), chunk)
-        for correction in self.corrections:
-            correction.centres.forget_basis()
-        return self.layout.restore(out)
-
-    def _chunk_size(self, row_size: int, options: FitOptions) -> int:
+    def chunk_size(self, row_size: int, options: FitOptions) -> int:
         """Targets much sparser than the centres share few of them, which wastes vector lanes."""
         finest = max(
             [each.centres.size for each in self.corrections]
@@ -152,3 +119,10 @@ class Function:
         )
         size = min(max(finest, 2**18), 2**19 if options.solver.transfer == "samplet" else 2**21)
         return max(1024, min(size, 2**23 // max(row_size, 1)))
+
+
+def _added(correction: Correction, targets: PointSet, options: FitOptions) -> np.ndarray:
+    """A model does not keep the samplet basis of its centres, which is larger than they are."""
+    values = correction(targets, options)
+    correction.centres.forget_basis()
+    return values

@@ -8,8 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._runtime.columns import Layout, real_columns
-from .._runtime.resources import require_memory
+from .._runtime.columns import Layout
 from .._sample.fit_options import FitOptions
 from .._sample.given_levels import GivenLevels
 from .._sample.network import Network
@@ -20,6 +19,7 @@ from ..report import Report
 from .bands import Bands
 from .errors import Errors
 from .function import Function
+from .output import Deviations, Output
 from .reporting import make_report
 from .solution import Solution
 from .uncertainty import Evidence, Uncertainty
@@ -27,6 +27,8 @@ from .uncertainty import Evidence, Uncertainty
 
 @dataclass(frozen=True)
 class Model:
+    """It is a `Surface` of the output stage."""
+
     function: Function
     report: Report
     options: FitOptions
@@ -48,38 +50,24 @@ class Model:
     def uncertainty(self) -> Uncertainty:
         return Uncertainty(self.required_evidence(), self.network, self.function, self.options)
 
-    def std(self, x: np.ndarray, include_noise: bool, options: FitOptions) -> np.ndarray:
-        function, uncertainty = self.function, self.uncertainty
+    def output(self, options: FitOptions) -> Output:
+        return Output(self, self.function.coordinates, self.function.layout, options)
 
-        def evaluate(mapped: np.ndarray, given: np.ndarray) -> np.ndarray:
-            out = np.sqrt(uncertainty.variances(mapped, options)) * function.scale
-            if options.bounds:
-                values = real_columns(function.values(given, function.levels, options))
-                out = options.bounds.deviation(values, out)
-            if include_noise:
-                out = np.hypot(out, np.sqrt(uncertainty.noise(mapped, options)) * function.scale)
-            return out
+    def values(self, mapped: np.ndarray, options: FitOptions) -> np.ndarray:
+        return self.function.values(mapped, options)
 
-        # The parts of a complex column add up.
-        return np.abs(function.in_chunks(x, (), evaluate, options))
+    def slopes(self, mapped: np.ndarray, options: FitOptions) -> np.ndarray:
+        return self.function.slopes(mapped, options)
 
-    def simulate(
-        self, x: np.ndarray, count: int, rng: np.random.Generator, options: FitOptions
-    ) -> np.ndarray:
-        function, uncertainty, width = self.function, self.uncertainty, self.function.layout.width
-        work, way_out = f"{count:,} draws at {len(x):,} points", "Ask for fewer of either."
-        require_memory(len(x) * (32.0 * count * width + 600), work, way_out)
-        means = function.values(x, function.levels, options)
-        known = np.flatnonzero(~np.isnan(x).any(axis=1))
-        out = np.full((len(x), count, width), np.nan)
-        if len(known):
-            mapped = function.coordinates(x[known].astype(np.float64))
-            out[known] = uncertainty.draws(mapped, count, rng, options)
-            out *= function.scale
-            out += real_columns(means)[:, None]
-        if options.bounds:
-            options.bounds.cut(out)
-        return function.layout.restore(out)
+    def deviations(self, mapped: np.ndarray, with_noise: bool, options: FitOptions) -> Deviations:
+        uncertainty, scale = self.uncertainty, self.function.scale
+        return Deviations(
+            np.sqrt(uncertainty.variances(mapped, options)) * scale,
+            np.sqrt(uncertainty.noise(mapped, options)) * scale if with_noise else None,
+        )
+
+    def chunk_size(self, row_size: int, options: FitOptions) -> int:
+        return self.function.chunk_size(row_size, options)
 
     @classmethod
     def of(
@@ -144,7 +132,7 @@ def _map_error(function: Function, errors: Errors, options: FitOptions) -> float
     squares = gaps.variances
     if not options.is_kriged:
         # Another kernel errs by kriging's error, and by its distance from kriging's map.
-        found = function.unbanded(gaps.places, function.levels, options) - function.trend(
+        found = function.partial_sum(gaps.places, function.levels, options) - function.trend(
             gaps.places
         )
         apart = found / function.scale - gaps.means

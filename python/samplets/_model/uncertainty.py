@@ -113,7 +113,7 @@ class Uncertainty:
     ) -> list[Kriged]:
         function, out = self._function, []
         if not options.is_kriged:
-            own = function.unbanded(mapped, function.levels, options) - function.trend(mapped)
+            own = function.partial_sum(mapped, function.levels, options) - function.trend(mapped)
             own = (own + beneath) / function.scale - self._evidence.offset
         for c, column in enumerate(self._columns):
             found = column.at(mapped, options.threads)

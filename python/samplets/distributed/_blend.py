@@ -2,24 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import sys
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from .._model.model import Model
+from .._model.output import Deviations, Output
 from .._products.grids import Footprint, Grid
+from .._sample.fit_options import FitOptions
 from ._folder import COARSE, Scratch, load_part, tile_name
 from ._tiling import Tiling
 
 _STD_CHUNK = 2**18
-
-
-def unbounded(part: Model, x: np.ndarray) -> np.ndarray:
-    """Bounds hold for the sum of the parts alone."""
-    return part.function.values(x, part.function.levels, replace(part.options, bounds=None))
 
 
 @dataclass(frozen=True)
@@ -32,75 +29,18 @@ class Blend:
     scratch: Scratch | None = None
 
     def values(self, x: np.ndarray) -> np.ndarray:
-        coarse = self._load(COARSE)
-        out, mapped = unbounded(coarse, x), self._mapped(coarse, x)
-        total, weights = np.zeros(len(x)), np.zeros(len(x))
-        for tile, rows in self.tiling.blended(mapped):
-            weight = self.tiling.weight(tile, mapped[rows])[0]
-            part = self._load(tile_name(tile))
-            total[rows] += weight * self._added(part, mapped[rows], out[rows], None)[0]
-            weights[rows] += weight
-        out += total / np.where(weights > 0, weights, np.nan)
-        if coarse.options.bounds:
-            coarse.options.bounds.cut(out)
-        return out
-
-    def std(self, x: np.ndarray, include_noise: bool = False) -> np.ndarray:
-        """The tiles' variances are blended as their values are."""
-        coarse = self._load(COARSE)
-        beneath, mapped = unbounded(coarse, x), self._mapped(coarse, x)
-        variances, noise, weights = np.zeros((3, len(x)))
-        for tile, rows in self.tiling.blended(mapped):
-            weight, part = self.tiling.weight(tile, mapped[rows])[0], self._load(tile_name(tile))
-            for some in np.array_split(np.arange(len(rows)), 1 + len(rows) // _STD_CHUNK):
-                at = rows[some]
-                own = part.uncertainty.variances(mapped[at], part.options, beneath[at, None])
-                variances[at] += weight[some] * own[:, 0]
-                if include_noise:
-                    own = part.uncertainty.noise(mapped[at], part.options)
-                    noise[at] += weight[some] * own[..., 0]
-            weights[rows] += weight
-        factor = coarse.function.scale[0] / np.sqrt(np.where(weights > 0, weights, np.nan))
-        out = np.sqrt(variances) * factor
-        if coarse.options.bounds:
-            out = coarse.options.bounds.deviation(self.values(x), out)
-        return np.hypot(out, np.sqrt(noise) * factor) if include_noise else out
+        return self._output().values(x)
 
     def gradient(self, x: np.ndarray) -> np.ndarray:
-        coarse = self._load(COARSE)
-        beneath, mapped = unbounded(coarse, x), self._mapped(coarse, x)
-        out, known = np.full(mapped.shape, np.nan), ~np.isnan(beneath)
-        out[known] = coarse.function.unbanded_gradient(mapped[known], self.threads)[..., 0]
-        total, weights = np.zeros((2, len(x), 1))
-        total_slope, weights_slope = np.zeros((2, *mapped.shape))
-        for tile, rows in self.tiling.blended(mapped):
-            weight, weight_slope = self.tiling.weight(tile, mapped[rows])
-            value, slope = self._added(
-                self._load(tile_name(tile)), mapped[rows], beneath[rows], out[rows]
-            )
-            total[rows, 0] += weight * value
-            weights[rows, 0] += weight
-            total_slope[rows] += weight_slope * value[:, None] + weight[:, None] * slope
-            weights_slope[rows] += weight_slope
-        weights[weights == 0] = np.nan
-        out += (total_slope - total / weights * weights_slope) / weights
-        if coarse.options.bounds:
-            coarse.options.bounds.cut(beneath + (total / weights)[:, 0], out)
-        return coarse.function.coordinates.pull_back(x.astype(np.float64), out[..., None])[..., 0]
+        return self._output().gradient(x)
 
-    def _added(
-        self, part: Model, mapped: np.ndarray, beneath: np.ndarray, beneath_slope: np.ndarray | None
-    ) -> tuple[np.ndarray, Any]:
-        """What a tile adds to the global levels; and to their gradient, if that is given."""
-        function, slope = part.function, None
-        value = function.unbanded(mapped, function.levels, part.options)[:, 0]
-        if beneath_slope is not None:
-            slope = function.unbanded_gradient(mapped, self.threads)[..., 0]
-        if not function.bands:
-            return value, slope
-        value, slope = value + beneath, None if slope is None else slope + beneath_slope
-        function.bands[0](mapped, value, slope, self.threads)
-        return value - beneath, None if slope is None else slope - beneath_slope
+    def std(self, x: np.ndarray, include_noise: bool = False) -> np.ndarray:
+        return self._output().std(x, include_noise)
+
+    def _output(self) -> Output:
+        coarse = self._load(COARSE)
+        surface = _Tiles(coarse, self.tiling, lambda tile: self._load(tile_name(tile)))
+        return replace(coarse.output(coarse.options), surface=surface)
 
     def block(
         self, grid: Grid, window: Sequence[slice], max_distance: float | None, of_std: bool
@@ -134,9 +74,67 @@ class Blend:
     def _load(self, name: str) -> Model:
         return load_part(self.parts / name, self.threads)
 
-    @staticmethod
-    def _mapped(coarse: Model, x: np.ndarray) -> np.ndarray:
-        """NaN stays NaN, which is in no tile."""
-        mapped = coarse.function.coordinates(x.astype(np.float64))
-        mapped[np.isnan(x).any(axis=1)] = np.nan
-        return mapped
+
+@dataclass(frozen=True)
+class _Tiles:
+    """A `Surface`: coarse + sum(weight * tile) / sum(weight)."""
+
+    coarse: Model
+    tiling: Tiling
+    load: Callable[[int], Model]
+
+    def values(self, mapped: np.ndarray, options: FitOptions) -> np.ndarray:
+        beneath = self.coarse.values(mapped, options)
+        total, weights = np.zeros(beneath.shape), np.zeros((len(mapped), 1))
+        for part, rows, weight, _ in self._around(mapped):
+            total[rows] += weight * part.function.values(mapped[rows], part.options, beneath[rows])
+            weights[rows] += weight
+        return beneath + total / _positive(weights)
+
+    def slopes(self, mapped: np.ndarray, options: FitOptions) -> np.ndarray:
+        beneath, slopes = self.coarse.values(mapped, options), self.coarse.slopes(mapped, options)
+        total, weights = np.zeros(beneath.shape), np.zeros((len(mapped), 1))
+        total_slopes, weights_slopes = np.zeros(slopes.shape), np.zeros((*mapped.shape, 1))
+        for part, rows, weight, weight_slopes in self._around(mapped):
+            at, under = mapped[rows], (beneath[rows], slopes[rows])
+            values = part.function.values(at, part.options, under[0])
+            total[rows] += weight * values
+            weights[rows] += weight
+            own = part.function.slopes(at, part.options, under)
+            total_slopes[rows] += weight_slopes * values[:, None] + weight[:, None] * own
+            weights_slopes[rows] += weight_slopes
+        weights = _positive(weights)[:, None]
+        return slopes + (total_slopes - total[:, None] / weights * weights_slopes) / weights
+
+    def deviations(self, mapped: np.ndarray, with_noise: bool, options: FitOptions) -> Deviations:
+        """The tiles' variances are blended as their values are."""
+        beneath = self.coarse.values(mapped, options)
+        (variances, noise), weights = np.zeros((2, *beneath.shape)), np.zeros((len(mapped), 1))
+        for part, rows, weight, _ in self._around(mapped):
+            for some in np.array_split(np.arange(len(rows)), 1 + len(rows) // _STD_CHUNK):
+                at = rows[some]
+                own = part.uncertainty.variances(mapped[at], part.options, beneath[at])
+                variances[at] += weight[some] * own
+                if with_noise:
+                    noise[at] += weight[some] * part.uncertainty.noise(mapped[at], part.options)
+            weights[rows] += weight
+        factor = self.coarse.function.scale / np.sqrt(_positive(weights))
+        return Deviations(
+            np.sqrt(variances) * factor, np.sqrt(noise) * factor if with_noise else None
+        )
+
+    def chunk_size(self, row_size: int, options: FitOptions) -> int:
+        """All at once, since each chunk would load its tiles again."""
+        return sys.maxsize
+
+    def _around(
+        self, mapped: np.ndarray
+    ) -> Iterator[tuple[Model, np.ndarray, np.ndarray, np.ndarray]]:
+        """Each tile with the rows that it reaches; its weights there, (n, 1); and their slopes."""
+        for tile, rows in self.tiling.blended(mapped):
+            weight, slopes = self.tiling.weight(tile, mapped[rows])
+            yield self.load(tile), rows, weight[:, None], slopes[..., None]
+
+
+def _positive(weights: np.ndarray) -> np.ndarray:
+    return np.where(weights > 0, weights, np.nan)

@@ -21,7 +21,6 @@ from .._sample.sample import Sample
 from .._sample.site_values import Noise
 from .._statistics.findings import Findings, detrend
 from ..report import Report
-from ._blend import unbounded
 from ._choices import trusted
 from ._folder import COARSE, load_part, tile_name
 from ._summaries import Plan, Sketch
@@ -128,7 +127,7 @@ def fit_tile(frame: Any, tile: int, tiling: Tiling, shared: Shared) -> TileSumma
     # A shuffle delivers rows in any order, and sums over repeated sites would show it.
     table = table[np.argsort(table[:, dim], kind="stable")]
     points, values = np.ascontiguousarray(table[:, :dim]), table[:, dim]
-    residual = values - unbounded(coarse, points)
+    residual = values - coarse.output(replace(coarse.options, bounds=None)).values(points)
     options = replace(shared.options, degree=-1)
     if table.shape[1] > dim + 1:
         options = options.with_noise(table[:, -1])
@@ -140,7 +139,7 @@ def fit_tile(frame: Any, tile: int, tiling: Tiling, shared: Shared) -> TileSumma
     places = shared.places[tiling.owns(tile, shared.places)]
     known = _settled(whole, replace(options, degree=0), shared.variogram, shared.contours)
     gaps = gap_errors(whole, known, places)
-    beneath = coarse.function.unbanded(
+    beneath = coarse.function.partial_sum(
         places, coarse.function.levels, coarse.options
     ) - known.trend(places)
     errors = Errors(
