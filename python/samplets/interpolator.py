@@ -11,12 +11,12 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._fit import fit
 from ._model import storage
-from ._model.errors import estimate_errors
 from ._model.model import Model
 from ._model.output import Output
-from ._model.reporting import describe_stalls, describe_troubles, observed
-from ._model.solution import Solution, solve
+from ._model.reporting import describe_stalls, observed
+from ._model.solution import Solution
 from ._multiscale.refinement import SystemCache
 from ._multiscale.substitution import forward_substitution
 from ._products.grids import (
@@ -43,8 +43,6 @@ from ._sample.fit_options import FitOptions, check_eta, check_solver
 from ._sample.given_levels import prepare_levels
 from ._sample.sample import SMALLER_FIT, prepare
 from ._sample.sites import warn_of_repeats
-from ._statistics.blunders import screened
-from ._statistics.findings import learn
 from .exceptions import ConvergenceWarning, _warn
 from .kernels import _check_nu
 from .options import SolverOptions
@@ -64,28 +62,23 @@ def _fit(
     cache: SystemCache,
     earlier: Model | None = None,
 ) -> Model:
-    """The whole fit. A refit gives the `earlier` model of the same points."""
+    """With progress and warnings. A refit gives the `earlier` model of the same points."""
     with observed(progress) as observer, explained_memory_errors(SMALLER_FIT):
         logger.info("fitting %d points on %d threads", len(values), options.threads)
-        sample = prepare(points, values, options, earlier.network if earlier else None)
-        if options.robust:
-            sample = screened(sample, values, options)
-        findings = learn(sample, options, earlier.function.field.variograms if earlier else ())
-        errors, variances = estimate_errors(sample, findings), findings.noise.variances
-        levels = solve(
-            sample.hierarchy,
-            findings.anomalies,
-            variances,
-            findings.variograms,
-            findings.options,
-            observer,
-            cache,
+        done = fit(
+            prepare(points, values, options, earlier.network if earlier else None),
+            values,
+            options,
+            shapes=earlier.function.field.variograms if earlier else (),
+            observer=observer,
+            cache=cache,
         )
-    if variances is None:
-        warn_of_repeats(sample.sites, "points")
-    for trouble in describe_troubles(levels, findings):
+    model = done.model
+    if model.required_evidence().variances is None:
+        warn_of_repeats(model.network.sites(options.threads), "points")
+    for trouble in done.troubles:
         _warn(trouble, ConvergenceWarning)
-    return Model.of(sample, findings, errors, levels)
+    return model
 
 
 class MultiscaleInterpolator(Shapes):

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._sample.sample import Sample
 from .._statistics.findings import Findings
-from .gaps import Gaps, between_contours, enclosed_places
+from .gaps import Gaps, between_contours
 from .holdout import holdout_error
 from .local_errors import LocalErrors
 
@@ -21,22 +21,21 @@ class Errors:
     gaps: Gaps
 
 
-def estimate_errors(sample: Sample, findings: Findings) -> Errors:
-    options = findings.options
-    places = enclosed_places(sample.hierarchy, options.geographic, options.threads)
-    return Errors(holdout_errors(sample, findings), gap_errors(sample, findings, places))
+def estimate_errors(sample: Sample, findings: Findings, places: np.ndarray) -> Errors:
+    holdout = [
+        holdout_error(
+            sample.hierarchy,
+            np.ascontiguousarray(findings.remainder[:, c]),
+            findings.noise_of(c),
+            variogram,
+            findings.options,
+        )
+        for c, variogram in enumerate(findings.variograms)
+    ]
+    return Errors(np.array(holdout), _gap_errors(sample, findings, places))
 
 
-def holdout_errors(sample: Sample, findings: Findings) -> np.ndarray:
-    return np.array(
-        [
-            holdout_error(sample.hierarchy, *findings.column(c), variogram, findings.options)
-            for c, variogram in enumerate(findings.variograms)
-        ]
-    )
-
-
-def gap_errors(sample: Sample, findings: Findings, places: np.ndarray) -> Gaps:
+def _gap_errors(sample: Sample, findings: Findings, places: np.ndarray) -> Gaps:
     hierarchy, threads = sample.hierarchy, findings.options.threads
     means, variances = np.zeros((2, len(places), len(findings.variograms)))
     for c, (variogram, levels) in enumerate(

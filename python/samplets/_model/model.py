@@ -71,8 +71,14 @@ class Model:
 
     @classmethod
     def of(
-        cls, sample: Sample, findings: Findings, errors: Errors | None, solution: Solution
+        cls,
+        sample: Sample,
+        findings: Findings,
+        errors: Errors | None,
+        solution: Solution,
+        beneath: Model | None,
     ) -> Model:
+        """A tile gives the global levels `beneath` it."""
         options, layout, coordinates = findings.options, sample.layout, sample.network.coordinates
         bands = {
             c: Bands(sample.hierarchy.sites, sample.values[:, c], heights, options.threads)
@@ -99,7 +105,7 @@ class Model:
             holdout = _in_value_units(errors.holdout * sample.scale, layout)
             report = replace(
                 report,
-                map_error=_map_error(function, errors, options),
+                map_error=_map_error(function, errors, findings, beneath),
                 holdout_error=holdout,
                 trials=()
                 if options.is_kriged or math.isnan(holdout)
@@ -125,8 +131,10 @@ class Model:
         return cls(function, report, options, given.network, from_levels=True)
 
 
-def _map_error(function: Function, errors: Errors, options: FitOptions) -> float:
-    gaps = errors.gaps
+def _map_error(
+    function: Function, errors: Errors, findings: Findings, beneath: Model | None
+) -> float:
+    gaps, options = errors.gaps, findings.options
     if len(gaps.places) == 0 or np.isnan(errors.holdout).any():
         return math.nan
     squares = gaps.variances
@@ -135,7 +143,9 @@ def _map_error(function: Function, errors: Errors, options: FitOptions) -> float
         found = function.partial_sum(gaps.places, function.levels, options) - function.trend(
             gaps.places
         )
-        apart = found / function.scale - gaps.means
+        if beneath:
+            found += beneath.values(gaps.places, options)
+        apart = found / function.scale - findings.offset - gaps.means
         apart[:, list(function.bands)] = 0
         squares = squares + apart**2
     return _in_value_units(np.sqrt(squares.mean(axis=0)) * function.scale, function.layout)

@@ -44,7 +44,7 @@ class Evidence:
             findings.variograms,
             variance,
             gaps.sum(axis=0) / max(len(gaps), 1),
-            np.zeros(len(sample.scale)),
+            findings.offset,
         )
 
 

@@ -43,11 +43,10 @@ class Sample:
 
 def prepare(
     points: np.ndarray, values: np.ndarray, options: FitOptions, earlier: Network | None
-) -> Sample:
-    """`earlier` has the same points, if this is a refit."""
+) -> Network:
+    """Checks the caller's rows. `earlier` has the same points, if this is a refit."""
     require_fit_memory(points, values)
-    network = usable_network(points if earlier else points.copy(), values, options, earlier)
-    return Sample.on(network, values, options)
+    return usable_network(points if earlier else points.copy(), values, options, earlier)
 
 
 def require_fit_memory(points: np.ndarray, values: np.ndarray) -> None:

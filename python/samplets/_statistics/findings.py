@@ -26,16 +26,19 @@ class Findings:
     options: FitOptions  # with nu and eta settled
     noise: Noise
     trend: Trend
-    anomalies: np.ndarray  # the values less the trend, over their range
+    anomalies: np.ndarray  # the values over their range, less the trend and the offset
     variograms: tuple[Variogram, ...]
     contours: tuple[np.ndarray | None, ...]  # the levels, where the values are of contours
+    remainder: np.ndarray  # what is to be solved for: the anomalies, except in a tile
+    offset: np.ndarray  # (k,): a tile's mean over the range, and else zero
+
+    def noise_of(self, c: int) -> np.ndarray | None:
+        """The variances of one column."""
+        return None if self.noise.variances is None else self.noise.variances[:, c]
 
     def column(self, c: int) -> tuple[np.ndarray, np.ndarray | None]:
         """The anomalies, and the variances of their noise."""
-        variances = self.noise.variances
-        return np.ascontiguousarray(self.anomalies[:, c]), None if variances is None else variances[
-            :, c
-        ]
+        return np.ascontiguousarray(self.anomalies[:, c]), self.noise_of(c)
 
 
 def learn(sample: Sample, options: FitOptions, shapes: Sequence[Variogram | None] = ()) -> Findings:
@@ -70,7 +73,19 @@ def learn(sample: Sample, options: FitOptions, shapes: Sequence[Variogram | None
         known = Noise.uniform(relative, relative * sample.scale, known.counts)
     options = _with_matern(options, hierarchy, variograms)
     logger.info("nu %g, eta %g", options.nu, options.eta)
-    return Findings(options, known, trend, anomalies, tuple(variograms), levels)
+    offset = np.zeros(len(variograms))
+    return Findings(options, known, trend, anomalies, tuple(variograms), levels, anomalies, offset)
+
+
+def adopt(
+    sample: Sample, options: FitOptions, variogram: Variogram, levels: np.ndarray | None
+) -> Findings:
+    """For one column whose noise, variogram and contours were learnt elsewhere."""
+    assert isinstance(sample.noise, Noise)
+    trend, anomalies = detrend(sample, options)
+    return Findings(
+        options, sample.noise, trend, anomalies, (variogram,), (levels,), anomalies, np.zeros(1)
+    )
 
 
 def detrend(sample: Sample, options: FitOptions) -> tuple[Trend, np.ndarray]:

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._fit import make_sample
 from .._sample.coordinates import Coordinates
 from .._sample.fit_options import FitOptions
 from .._sample.network import Network
 from .._sample.sample import Sample
-from .._statistics.blunders import screened
 from .._statistics.findings import Findings, learn
 from ._summaries import Census, Plan, Sketch
 
@@ -23,23 +23,13 @@ def patch_layout(census: Census, coordinates: Coordinates) -> tuple[np.ndarray, 
     return coordinates(census.drawn[:count, : coordinates.dim]), _PATCH_SIZE
 
 
-def trusted(network: Network, values: np.ndarray, options: FitOptions, scale: float) -> Network:
-    """Without the blunders that this part of the data shows, if the fit is to be robust."""
-    if not options.robust:
-        return network
-    # A part may hold too few contours to insist on them.
-    options = replace(options, degree=0, contours=None if options.contours else options.contours)
-    return screened(Sample.on(network, values, options, scale), values, options, scale).network
-
-
 def _excerpt(table: np.ndarray, plan: Plan, options: FitOptions, scale: float) -> Sample:
     dim = plan.columns.dim
     if table.shape[1] > dim + 1:
         options = options.with_noise(table[:, -1])
-    network = trusted(
+    return make_sample(
         Network(table[:, :dim], None, plan.coordinates), table[:, dim], options, scale
     )
-    return Sample.on(network, table[:, dim], options, scale)
 
 
 def settle_choices(

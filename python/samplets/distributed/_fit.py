@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from .._fit import Part
 from .._model import storage
 from .._model.gaps import enclosed_places
 from .._products.grids import Extent, narrowest_longitudes
@@ -113,9 +114,7 @@ def fit_frame(
         places = enclosed_places(coarse.network.hierarchy(threads), options.geographic, threads)
         shared = Shared(
             replace(options, threads=workers or 1),
-            choices.variograms[0],
-            choices.contours[0],
-            scale,
+            Part(scale, choices.variograms[0], choices.contours[0]),
             radius,
             places,
             parts,

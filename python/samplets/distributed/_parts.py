@@ -8,20 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from .._algebra.variogram import Variogram
+from .._fit import Part, fit
 from .._model import storage
-from .._model.errors import Errors, gap_errors, holdout_errors
 from .._model.model import Model
-from .._model.reporting import describe_troubles
-from .._model.solution import Solution, solve
-from .._model.uncertainty import Evidence
 from .._sample.fit_options import FitOptions
 from .._sample.network import Network
-from .._sample.sample import Sample
-from .._sample.site_values import Noise
-from .._statistics.findings import Findings, detrend
+from .._statistics.findings import Findings
 from ..report import Report
-from ._choices import trusted
 from ._folder import COARSE, load_part, tile_name
 from ._summaries import Plan, Sketch
 from ._tiling import Tiling
@@ -35,9 +28,7 @@ class Shared:
     """What all tiles have in common."""
 
     options: FitOptions  # with no "auto" left
-    variogram: Variogram
-    contours: np.ndarray | None
-    scale: float
+    part: Part
     radius: float  # of the last global level
     places: np.ndarray  # where the map's error is estimated
     parts: Path
@@ -50,20 +41,6 @@ class TileSummary:
     rows: int  # in the core, as are the following
     repeats: int
     places: int
-
-
-def _settled(
-    sample: Sample, options: FitOptions, variogram: Variogram, contours: np.ndarray | None
-) -> Findings:
-    assert isinstance(sample.noise, Noise)
-    return Findings(options, sample.noise, *detrend(sample, options), (variogram,), (contours,))
-
-
-def _solve(sample: Sample, findings: Findings) -> Solution:
-    variances = findings.noise.variances
-    return solve(
-        sample.hierarchy, findings.anomalies, variances, findings.variograms, findings.options
-    )
 
 
 def fit_coarse(sketch: Sketch, plan: Plan, choices: Findings, scale: float) -> tuple[Model, float]:
@@ -90,11 +67,9 @@ def fit_coarse(sketch: Sketch, plan: Plan, choices: Findings, scale: float) -> t
             Network(points[kept], None, plan.coordinates, hierarchy.radii[0]),
             values[kept],
         )
-    sample = Sample.on(trusted(network, values, options, scale), values, options, scale)
-    findings = _settled(sample, options, choices.variograms[0], None)
-    model = Model.of(sample, findings, None, _solve(sample, findings))
+    model = fit(network, values, options, part=Part(scale, choices.variograms[0])).model
     # Cells can be far smaller than the spacing, when the data are few or repeat.
-    radii = [radius for radius in sample.hierarchy.radii if radius >= 0.7 * cell]
+    radii = [radius for radius in model.network.hierarchy(threads).radii if radius >= 0.7 * cell]
     return model, min(radii, default=cell)
 
 
@@ -127,39 +102,22 @@ def fit_tile(frame: Any, tile: int, tiling: Tiling, shared: Shared) -> TileSumma
     # A shuffle delivers rows in any order, and sums over repeated sites would show it.
     table = table[np.argsort(table[:, dim], kind="stable")]
     points, values = np.ascontiguousarray(table[:, :dim]), table[:, dim]
-    residual = values - coarse.output(replace(coarse.options, bounds=None)).values(points)
-    options = replace(shared.options, degree=-1)
-    if table.shape[1] > dim + 1:
-        options = options.with_noise(table[:, -1])
-    network = trusted(
-        Network(points, None, coordinates, shared.radius / 2), values, options, shared.scale
+    options = (
+        shared.options.with_noise(table[:, -1]) if table.shape[1] > dim + 1 else shared.options
     )
-    whole, left = (Sample.on(network, each, options, shared.scale) for each in (values, residual))
-    findings = _settled(left, options, shared.variogram, None)
     places = shared.places[tiling.owns(tile, shared.places)]
-    known = _settled(whole, replace(options, degree=0), shared.variogram, shared.contours)
-    gaps = gap_errors(whole, known, places)
-    beneath = coarse.function.partial_sum(
-        places, coarse.function.levels, coarse.options
-    ) - known.trend(places)
-    errors = Errors(
-        holdout_errors(left, findings), replace(gaps, means=gaps.means - beneath / shared.scale)
-    )
-    levels = _solve(
-        left, replace(findings, variograms=(shared.variogram.below(_TILE_SCALES * shared.radius),))
-    )
-    # The bands are for the sum of the global levels and the tile, so they hold the values as given.
-    model = Model.of(whole, replace(findings, contours=known.contours), errors, levels)
-    mean = known.trend(coordinates(points[:1]))[0] / shared.scale
-    model = replace(model, evidence=replace(Evidence.of(whole, known, errors), offset=mean))
+    part = replace(shared.part, beneath=coarse, widest=_TILE_SCALES * shared.radius, places=places)
+    done = fit(Network(points, None, coordinates, shared.radius / 2), values, options, part=part)
+    model, network = done.model, done.model.network
     storage.save(shared.parts / tile_name(tile), storage.to_arrays(model, {}))
-    owned = tiling.owns(tile, whole.sites.points.points)
-    rows, outliers = int(np.count_nonzero(whole.sites.spread(owned))), 0
+    sites = network.sites(threads)
+    owned = tiling.owns(tile, sites.points.points)
+    rows, outliers = int(np.count_nonzero(sites.spread(owned))), 0
     if network.outliers is not None:
         outliers = int(np.count_nonzero(tiling.owns(tile, coordinates(points[network.outliers]))))
     return TileSummary(
         replace(model.report, outlier_count=outliers),
-        describe_troubles(levels, findings),
+        done.troubles,
         rows + outliers,
         rows - int(owned.sum()),
         len(places),
