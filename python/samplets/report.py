@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import groupby
+from typing import Any
 
 __all__ = ["LevelReport", "Report"]
 
@@ -12,11 +15,14 @@ __all__ = ["LevelReport", "Report"]
 class LevelReport:
     """One level of a fit.
 
+    The "lattice" levels of kriging are solved together. Each has the CG steps of that solve, and
+    the last has its stored entries and seconds.
+
     Attributes
     ----------
     size : int
-        The number of unknowns. The "lattice" levels are solved together: they share their unknowns,
-        each of which is counted at the level of its spacing, and their CG steps.
+        The number of unknowns. The "lattice" levels share theirs, and count each at the level of
+        its spacing.
     length_scale : float
         In the units of the coordinates, after any anisotropy; in degrees on the sphere.
     operator : str
@@ -48,7 +54,7 @@ class Report:
     ----------
     nu, eta : float
         Of the Matérn levels, as given or chosen: the smoothness, and a level's length scale over
-        its spacing. In a default fit these levels only meet what the learnt variogram leaves.
+        its spacing. After kriging, such levels only meet what it leaves at the closest sites.
     noise : float
         The standard deviation of the noise, as given or estimated. Where it differs between
         points or columns, its root mean square.
@@ -67,6 +73,12 @@ class Report:
         The usual step between the levels, if the data were taken as contours.
     outlier_count : int
         The rows that `robust=True` left out.
+    method : {"kriging", "multiscale"}
+    exponent : float
+        The learnt variogram rises like the distance to this power at the sites' spacing: 1 is
+        rough, and 2 smooth. The least of the columns; NaN if none was learnt.
+    fallbacks : tuple of str
+        Where the fit could not go the usual way, and what it did instead.
     """
 
     nu: float
@@ -79,34 +91,74 @@ class Report:
     map_error: float = math.nan
     contour_interval: float | None = None
     outlier_count: int = 0
+    method: str = ""
+    exponent: float = math.nan
+    fallbacks: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        # Reports of earlier releases do not name their method.
+        if not self.method:
+            is_kriged = any(level.operator == "lattice" for level in self.levels)
+            object.__setattr__(self, "method", "kriging" if is_kriged else "multiscale")
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.__post_init__()
 
     def __repr__(self) -> str:
+        return "\n".join([*self._findings(), *self._table()])
+
+    def _headline(self) -> str:
+        parts = [self._method()]
+        if not math.isnan(self.map_error):
+            parts.append(f"map error {self.map_error:.3g}")
+        if self.noise:
+            parts.append(f"noise {self.noise:.3g}")
+        if self.fallbacks:
+            parts.append("with a fallback (see report)")
+        return ", ".join(parts)
+
+    def _method(self) -> str:
+        if self.method == "kriging":
+            return self.method
+        return f"multiscale with nu={self.nu:g}, eta={self.eta:g}"
+
+    def _findings(self) -> Iterator[str]:
         between, near = (
             "not estimated" if math.isnan(error) else f"{error:.3g}"
             for error in (self.map_error, self.holdout_error)
         )
-        kernel = f"nu {self.nu:g}, eta {self.eta:g}"
-        if any(level.operator == "lattice" for level in self.levels):
-            kernel = f"learnt variogram, then {kernel}"
-        lines = [
-            f"map error {between} over the area that the data enclose",
-            f"hold-out error {near} close to the data",
-        ]
+        yield f"map error {between} over the area that the data enclose"
+        yield f"hold-out error {near} close to the data"
+        yield f"noise {self.noise:.3g}; misfit {self.misfit:.2g} of the range"
+        learnt = f"; the variogram rises like distance^{self.exponent:.1f} at the sites' spacing"
+        yield f"method: {self._method()}{'' if math.isnan(self.exponent) else learnt}"
         if self.contour_interval:
-            lines.append(
-                f"contour data: the map stays between levels {self.contour_interval:g} apart"
-            )
+            yield f"contour data: the map stays between levels {self.contour_interval:g} apart"
         if self.outlier_count:
-            lines.append(f"rows left out as blunders: {self.outlier_count:,}")
-        lines += [
-            f"{kernel}; noise {self.noise:.3g}; misfit {self.misfit:.2g} of the range",
+            yield f"rows left out as blunders: {self.outlier_count:,}"
+        yield from (f"fallback: {each}" for each in self.fallbacks)
+
+    def _table(self) -> Iterator[str]:
+        yield (
             "level       size  length scale  operator  iterations  stored entries  "
-            "residual  seconds",
-        ]
-        lines += [
-            f"{number:5} {level.size:10,} {level.length_scale:13.4g}  {level.operator:8} "
-            f"{level.iterations:11} {level.stored_entries:15,} {level.residual:9.1e} "
-            f"{level.seconds:8.2f}"
-            for number, level in enumerate(self.levels, 1)
-        ]
-        return "\n".join(lines)
+            "residual  seconds"
+        )
+        first = 1
+        for operator, alike in groupby(self.levels, lambda level: level.operator):
+            run = list(alike)
+            for solved in [run] if operator == "lattice" else [[level] for level in run]:
+                yield _row(first, solved)
+                first += len(solved)
+
+
+def _row(first: int, levels: list[LevelReport]) -> str:
+    """Of levels that were solved together. The length scale is the finest."""
+    last = levels[-1]
+    name = f"{first}-{first + len(levels) - 1}" if len(levels) > 1 else str(first)
+    return (
+        f"{name:>5} {sum(each.size for each in levels):10,} {last.length_scale:13.4g}  "
+        f"{last.operator:8} {max(each.iterations for each in levels):11} "
+        f"{sum(each.stored_entries for each in levels):15,} {last.residual:9.1e} "
+        f"{sum(each.seconds for each in levels):8.2f}"
+    )

@@ -37,6 +37,11 @@ class Variogram:
         rises = -np.expm1(-0.5 * (distances[:, None] / self.widths) ** 2)
         return (rises * self.variances).sum(axis=1)
 
+    def exponent(self, distance: float) -> float:
+        """Of the power law that it follows there: 1 is linear, and 2 is smooth."""
+        near, far = self(distance * np.array([0.5**0.5, 2**0.5]))
+        return float(np.log2(far / near))
+
     def scale_of(self, width: float) -> int:
         return int(np.clip(round(np.log2(self.widest / width)), 0, len(self.variances) - 1))
 

@@ -33,6 +33,7 @@ _NOISE_SHARE = 3e-3
 # Of the preconditioner: in the plane and in space, each for rough and for smooth fields.
 _NEIGHBOURS = ((20, 28), (32, 48))
 _REPORTED_SITES = 200
+_RETREAT = "the variogram does not suit the closest sites, so Matérn levels meet those"
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,7 @@ class Kriging:
     field: Field
     reports: tuple[LevelReport, ...] = ()
     converged: bool = True
+    fallbacks: tuple[str, ...] = ()
 
 
 def krige(
@@ -83,22 +85,19 @@ def krige(
     ]
     residual -= field(points, nets, threads)
     misfits.append(core.column_maxima(residual, threads).max())
-    seconds, shares = time.perf_counter() - start, sizes / sizes.sum()
     iterations = max(each.iterations for each in found)
-    entries = sum(each.stored_entries for each in found)
     reports = [
-        LevelReport(
-            int(size),
-            width,
-            "lattice",
-            iterations,
-            int(entries * share),
-            float(misfit),
-            float(seconds * share),
-        )
-        for size, width, share, misfit in zip(sizes, field.widths, shares, misfits, strict=True)
+        LevelReport(int(size), width, "lattice", iterations, 0, float(misfit), 0.0)
+        for size, width, misfit in zip(sizes, field.widths, misfits, strict=True)
     ]
-    return Kriging(field, tuple(reports), all(each.converged for each in found))
+    entries, seconds = sum(each.stored_entries for each in found), time.perf_counter() - start
+    reports[-1] = replace(reports[-1], stored_entries=entries, seconds=seconds)
+    has_retreated = any(
+        each and each.column.variogram.resolution != variogram.resolution
+        for each, variogram in zip(solved, variograms, strict=True)
+    )
+    fallbacks = (_RETREAT,) if has_retreated else ()
+    return Kriging(field, tuple(reports), all(each.converged for each in found), fallbacks)
 
 
 def _observations(

@@ -14,6 +14,7 @@ from .._sample.given_levels import GivenLevels
 from .._sample.network import Network
 from .._sample.sample import Sample
 from .._sample.trend import Trend
+from .._statistics.blunders import FEWEST_SITES
 from .._statistics.findings import Findings
 from ..report import Report
 from .bands import Bands
@@ -98,6 +99,7 @@ class Model:
         report = replace(
             make_report(solution, options, coordinates.unit),
             noise=_in_value_units(findings.noise.deviation, replace(layout, is_complex=False)),
+            exponent=_exponent(sample, findings),
             contour_interval=min((each.interval for each in bands.values()), default=None),
             outlier_count=0 if outliers is None else int(np.count_nonzero(outliers)),
         )
@@ -129,6 +131,20 @@ class Model:
         )
         report = make_report(solution, options, coordinates.unit)
         return cls(function, report, options, given.network, from_levels=True)
+
+
+def _exponent(sample: Sample, findings: Findings) -> float:
+    """The variogram of contours is not learnt, and a few values or a constant teach nothing."""
+    return min(
+        (
+            variogram.exponent(sample.hierarchy.spacing)
+            for c, variogram in enumerate(findings.variograms)
+            if findings.contours[c] is None
+            and len(sample.values) >= FEWEST_SITES
+            and findings.anomalies[:, c].any()
+        ),
+        default=math.nan,
+    )
 
 
 def _map_error(

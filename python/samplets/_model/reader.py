@@ -46,6 +46,9 @@ def read_report(fields: Mapping[str, Any]) -> Report:
         float(fields.get("map_error", math.nan)),
         None if fields.get("contour_interval") is None else float(fields["contour_interval"]),
         int(fields.get("outlier_count", 0)),
+        checks.one_of(fields.get("method", ""), "method", ("", "kriging", "multiscale")),
+        float(fields.get("exponent", math.nan)),
+        tuple(map(str, fields.get("fallbacks", ()))),
     )
 
 

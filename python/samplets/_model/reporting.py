@@ -20,8 +20,9 @@ def observed(progress: bool) -> Iterator[Observer]:
 
         def observe(level: LevelReport, share: float) -> None:
             logger.info(
-                "level of %d points: %s operator, %d CG steps, misfit %.1e, %.2f s",
-                *(level.size, level.operator, level.iterations, level.residual, level.seconds),
+                "level of %d points: %s operator, %d CG steps, misfit %.1e%s",
+                *(level.size, level.operator, level.iterations, level.residual),
+                f", {level.seconds:.2f} s" if level.seconds else "",
             )
             advance(share)
 
@@ -54,4 +55,13 @@ def make_report(solution: Solution, options: FitOptions, unit: float) -> Report:
     rows = tuple(
         replace(level, length_scale=level.length_scale * unit) for level in solution.reports
     )
-    return Report(options.nu, options.eta, 0.0, solution.levels.misfit, float("nan"), rows)
+    return Report(
+        options.nu,
+        options.eta,
+        0.0,
+        solution.levels.misfit,
+        float("nan"),
+        rows,
+        method="kriging" if options.is_kriged else "multiscale",
+        fallbacks=options.fallbacks + solution.kriging.fallbacks,
+    )

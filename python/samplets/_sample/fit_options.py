@@ -16,6 +16,7 @@ from .coordinates import check_anisotropy, check_geographic
 from .trend import check_degree
 
 AUTO = 0.0
+METHODS = ("auto", "kriging", "multiscale")
 _DROP_ADVICE = 'Remove them, or pass on_missing="drop".'
 
 
@@ -63,6 +64,26 @@ def _check_contours(contours: Any, dim: int) -> bool | None:
     return bool(contours)
 
 
+def _choose_method(given: dict[str, Any], dim: int) -> tuple[bool, tuple[str, ...]]:
+    """Whether the fit is kriged; and the fallback, if "auto" has to take one."""
+    method = checks.one_of(given["method"], "method", METHODS)
+    kernel = [name for name in ("nu", "eta") if not is_auto(given[name], name)]
+    if method == "kriging" and kernel:
+        raise ValueError(
+            f'method="kriging" learns its own kernel, so {kernel[0]} does not apply. '
+            f'Drop {kernel[0]}, or pass method="multiscale".'
+        )
+    if method == "multiscale" or kernel:
+        return False, ()
+    if dim <= 3:
+        return True, ()
+    if method == "kriging":
+        raise ValueError(
+            f'method="kriging" takes up to three coordinates, not {dim}. Pass method="multiscale".'
+        )
+    return False, ("kriging takes up to three coordinates, so the multiscale method was used",)
+
+
 @dataclass(frozen=True)
 class Compression:
     q: int
@@ -89,6 +110,8 @@ class FitOptions:
     is_kriged: bool = False  # with a learnt variogram, ahead of any Matérn levels
     bounds: Bounds | None = None
     robust: bool = False
+    method: str = "auto"  # as asked for
+    fallbacks: tuple[str, ...] = ()  # taken while these options were settled
 
     @classmethod
     def checked(cls, points: np.ndarray, threads: int, **given: Any) -> FitOptions:
@@ -96,6 +119,7 @@ class FitOptions:
         geographic = checks.flag(given["geographic"], "geographic")
         if geographic:
             check_geographic(points, "points")
+        is_kriged, fallbacks = _choose_method(given, dim)
         return cls(
             nu=AUTO if is_auto(given["nu"], "nu") else _check_nu(given["nu"]),
             eta=AUTO if is_auto(given["eta"], "eta") else check_eta(given["eta"]),
@@ -109,7 +133,9 @@ class FitOptions:
             anisotropy=check_anisotropy(given["anisotropy"], dim, geographic),
             geographic=geographic,
             contours=_check_contours(given["contours"], dim),
-            is_kriged=dim <= 3 and is_auto(given["nu"], "nu") and is_auto(given["eta"], "eta"),
+            is_kriged=is_kriged,
+            method=given["method"],
+            fallbacks=fallbacks,
             bounds=Bounds.checked(given["bounds"]),
             robust=checks.flag(given["robust"], "robust"),
         )

@@ -44,6 +44,11 @@ class Hierarchy:
             self.radii.append(found)
             self.sizes.append(len(new) + (self.sizes[-1] if self.sizes else 0))
 
+    @property
+    def spacing(self) -> float:
+        """The usual one: the radius of the first net that has a quarter of the sites."""
+        return self.radii[int(np.searchsorted(self.sizes, self.sites.size / 4))]
+
     def radius(self, level: int) -> float:
         """Beyond the last net, which has all sites, the radius goes on halving."""
         last = len(self.radii) - 1

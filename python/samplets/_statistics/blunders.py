@@ -19,7 +19,7 @@ from .findings import Findings, learn
 from .neighbourhoods import Neighbourhoods
 from .tracks import shifted_tracks
 
-_FEWEST_SITES = 30
+FEWEST_SITES = 30
 _PRIOR = 0.005  # that a row is a blunder
 _NEIGHBOURS, _CLOSEST, _CHUNK = 16, 6, 2**16
 # Each round starts from the rows that the last one trusted.
@@ -30,7 +30,7 @@ def screened(
     sample: Sample, values: np.ndarray, options: FitOptions, span: float | None = None
 ) -> Sample:
     """Without its blunders, in any column. `values` and `span` are those that it was made of."""
-    if sample.hierarchy.sites.size < _FEWEST_SITES:
+    if sample.hierarchy.sites.size < FEWEST_SITES:
         return sample
     network, threads = sample.network, options.threads
     rows = real_columns(np.ascontiguousarray(network.kept(values)))

@@ -121,11 +121,18 @@ def _with_matern(
     """Settles nu, as the roughest column's at the sites' spacing, and the eta that goes with it."""
     nu, eta = options.nu, options.eta
     # Sites astronomically far apart leave the lattices too few digits.
-    if min(each.widths[-1] for each in variograms) < 2.0**-38 * hierarchy.radii[0]:
-        options = replace(options, is_kriged=False)
+    finest = min(each.widths[-1] for each in variograms)
+    if options.is_kriged and finest < 2.0**-38 * hierarchy.radii[0]:
+        cause = "the sites extend over too many times their spacing for kriging"
+        if options.method == "kriging":
+            raise ValueError(f'{cause.capitalize()}. Drop the far sites, or pass method="auto".')
+        fallback = f"{cause}, so the multiscale method was used"
+        options = replace(options, is_kriged=False, fallbacks=(*options.fallbacks, fallback))
     if nu == AUTO:
-        spacing = hierarchy.radii[int(np.searchsorted(hierarchy.sizes, hierarchy.sites.size / 4))]
-        nu = min(_smoothness(each, max(spacing / 4, 2 * each.resolution)) for each in variograms)
+        nu = min(
+            _smoothness(each, max(hierarchy.spacing / 4, 2 * each.resolution))
+            for each in variograms
+        )
     if eta == AUTO:
         # After kriging only close pairs are left. Otherwise the levels must reach across the gaps,
         # which costs eta to the power of the dimension.
