@@ -11,7 +11,7 @@ from ._runtime.version import __version__
 from .basis import SampletBasis
 from .compression import compress
 from .contour import Contour
-from .exceptions import ConvergenceWarning, DataWarning
+from .exceptions import ConvergenceWarning, DataWarning, OptionWarning
 from .interpolator import MultiscaleInterpolator, load
 from .kernels import Matern
 from .mesh import Mesh
@@ -31,6 +31,7 @@ __all__ = [
     "Matern",
     "Mesh",
     "MultiscaleInterpolator",
+    "OptionWarning",
     "Report",
     "SampletBasis",
     "SolverOptions",

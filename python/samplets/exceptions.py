@@ -6,7 +6,7 @@ import inspect
 import os
 import warnings
 
-__all__ = ["ConvergenceWarning", "DataWarning"]
+__all__ = ["ConvergenceWarning", "DataWarning", "OptionWarning"]
 
 
 class ConvergenceWarning(UserWarning):
@@ -15,6 +15,10 @@ class ConvergenceWarning(UserWarning):
 
 class DataWarning(UserWarning):
     """Rows were averaged or dropped, or the data look mistaken."""
+
+
+class OptionWarning(UserWarning):
+    """An option has no effect on the main part of this fit."""
 
 
 def _warn(message: str, category: type[Warning]) -> None:

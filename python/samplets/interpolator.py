@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from ._fit import fit
 from ._model import storage
+from ._model.idle_options import warn_of_idle_options
 from ._model.model import Model
 from ._model.output import Output
 from ._model.reporting import describe_stalls, observed
@@ -74,8 +75,11 @@ def _fit(
             cache=cache,
         )
     model = done.model
+    sites = model.network.sites(options.threads)
     if model.required_evidence().variances is None:
-        warn_of_repeats(model.network.sites(options.threads), "points")
+        warn_of_repeats(sites, "points")
+    if not earlier:
+        warn_of_idle_options(model.options, model.report, sites.points.size)
     for trouble in done.troubles:
         _warn(trouble, ConvergenceWarning)
     return model
@@ -89,9 +93,12 @@ class MultiscaleInterpolator(Shapes):
     points : array_like, shape (N, d) or (N,)
     values : array_like, shape (N,) or (N, k)
         Real or complex. The values of repeated points are averaged.
+    method : {"auto", "kriging", "multiscale"}
+        Kriging with a learnt variogram gives the best map. "multiscale" is the paper's method of
+        Matérn levels. "auto" kriges, unless `nu` or `eta` is given or there are over three
+        coordinates.
     nu : float or "auto"
-        The smoothness of the Matérn kernel. With this and `eta` at "auto", the roughness of each
-        scale is learnt from the data instead, which gives the best map.
+        The smoothness of the multiscale method's kernel. "auto" reads it from the data.
     eta : float or "auto"
         A level's length scale over its spacing. Wider kernels are slower, and often more accurate.
     noise : float, array_like of shape (N,), or "auto"
@@ -104,7 +111,7 @@ class MultiscaleInterpolator(Shapes):
         The points are (longitude, latitude) in degrees, and distances are chords of the sphere.
     contours : bool or "auto"
         The points lie on contour lines, and the function is to stay between their levels. "auto"
-        recognises such data, unless `nu` or `eta` is given.
+        recognises such data if the fit is kriged.
     robust : bool
         Leave out blunders: spikes, and tracks that miss those they cross. See `outliers`.
     bounds : (low, high), optional
@@ -143,6 +150,7 @@ class MultiscaleInterpolator(Shapes):
         points: ArrayLike,
         values: ArrayLike,
         *,
+        method: Literal["auto", "kriging", "multiscale"] = "auto",
         nu: float | Literal["auto"] = "auto",
         eta: float | Literal["auto"] = "auto",
         noise: ArrayLike | Literal["auto"] = 0.0,
@@ -164,6 +172,7 @@ class MultiscaleInterpolator(Shapes):
         options = FitOptions.checked(
             sites,
             thread_count(workers),
+            method=method,
             nu=nu,
             eta=eta,
             noise=noise,
@@ -226,6 +235,7 @@ class MultiscaleInterpolator(Shapes):
         for stall in describe_stalls(solution, options):
             _warn(stall, ConvergenceWarning)
         self._model = Model.of_given(given, options, solution)
+        warn_of_idle_options(options, self.report, len(given.network.points))
         return self
 
     @property
@@ -372,8 +382,9 @@ class MultiscaleInterpolator(Shapes):
     def refit(self, values: ArrayLike) -> MultiscaleInterpolator:
         """A new interpolator for other values at the same points, with the same kernel.
 
-        It reuses the cluster tree and the nets. Preconditioners and compressed matrices are kept
-        for further refits, in up to an eighth of the free memory.
+        It reuses the cluster tree and the nets. Matérn levels also keep their preconditioners and
+        compressed matrices for further refits, in up to an eighth of the free memory; kriging
+        makes its own anew.
         """
         model = self._model
         if model.from_levels:
@@ -404,11 +415,8 @@ class MultiscaleInterpolator(Shapes):
         )
 
     def __repr__(self) -> str:
-        report = self.report
-        return (
-            f"<MultiscaleInterpolator of {len(self._model.network.points):,} points in "
-            f"{self.dim}D: nu={report.nu:g}, eta={report.eta:g}, {len(report.levels)} levels>"
-        )
+        size = f"{len(self._model.network.points):,} points in {self.dim}D"
+        return f"<MultiscaleInterpolator of {size}: {self.report._headline()}>"
 
     def _configure(self, workers: int | None, progress: bool) -> None:
         self._workers = check_workers(workers)

@@ -16,9 +16,10 @@ _PRECONDITIONERS = ("auto", "none", "diagonal", "inverse_cholesky")
 
 @dataclass(frozen=True)
 class SolverOptions:
-    """How Matérn levels are solved. These change the cost, and the result only within tolerances.
+    """How the linear systems are solved: this changes the result only within tolerances.
 
-    A default fit has such levels only for its closest sites. With `nu` or `eta` it has no others.
+    `max_iterations` governs both methods. The others are for Matérn levels, which a kriged fit has
+    only for its closest sites: pass `method="multiscale"` with them.
 
     Parameters
     ----------
@@ -34,7 +35,7 @@ class SolverOptions:
         The relative residual, in the 2-norm, at which CG stops. By default it stops when the
         fit's tolerance is met.
     max_iterations : int
-        CG steps per level.
+        CG steps for kriging, and for each Matérn level.
 
     Examples
     --------

@@ -37,6 +37,7 @@ class MultiscaleRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
     """
 
     # For pickles from before these options.
+    method: str = "auto"
     contours: bool | str = "auto"
     robust: bool = False
     bounds: tuple[float | None, float | None] | None = None
@@ -44,6 +45,7 @@ class MultiscaleRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
     def __init__(
         self,
         *,
+        method: str = "auto",
         nu: float | str = "auto",
         eta: float | str = "auto",
         noise: ArrayLike | str = 0.0,
@@ -58,6 +60,7 @@ class MultiscaleRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         workers: int | None = None,
         progress: bool = False,
     ) -> None:
+        self.method = method
         self.nu = nu
         self.eta = eta
         self.noise = noise

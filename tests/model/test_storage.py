@@ -23,7 +23,7 @@ POINTS = np.random.default_rng(0).random((400, 2))
         {"nu": 1.1, "eta": 2},
         {"noise": POINTS[:, 0] / 100},
         {"noise": "auto"},
-        {"solver": samplets.SolverOptions.paper()},
+        {"method": "multiscale", "solver": samplets.SolverOptions.paper()},
     ],
 )
 def test_loaded_and_unpickled_models_give_the_same_bits(tmp_path, options):

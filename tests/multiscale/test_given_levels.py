@@ -54,6 +54,7 @@ def test_small_levels_match_an_uncompressed_solve(f, grid, first, nu, eta):
 
 @pytest.mark.parametrize("operator", ["samplet", "direct", "auto"])
 @pytest.mark.parametrize("preconditioner", ["none", "diagonal", "inverse_cholesky"])
+@pytest.mark.filterwarnings("ignore::samplets.OptionWarning")
 def test_levels_need_not_be_nested(rng, operator, preconditioner):
     levels, spacings = [rng.random((n, 3)) for n in (10, 80, 640)], [0.5, 0.25, 0.125]
     solver = SolverOptions(operator, operator, preconditioner, cg_tol=1e-9)

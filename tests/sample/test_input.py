@@ -28,6 +28,7 @@ LAYOUTS = {
 
 @pytest.mark.parametrize("layout", LAYOUTS)
 @pytest.mark.parametrize("solver", [SolverOptions(), SolverOptions("samplet", "samplet")])
+@pytest.mark.filterwarnings("ignore::samplets.OptionWarning")
 def test_awkward_sites_are_interpolated(rng, layout, solver):
     points = LAYOUTS[layout]
     values = rng.normal(size=len(points))

@@ -42,6 +42,7 @@ def test_whole_tracks_that_miss_their_crossings_are_marked(rng):
     assert error(s, rough) < 1.1 * error(without, rough)
 
 
+@pytest.mark.filterwarnings("ignore::samplets.OptionWarning")
 @given(st.integers(0, 1000), st.integers(1, 3), st.sampled_from([5, 40, 600]))
 def test_clean_data_are_left_alone(seed, dim, size):
     points = np.random.default_rng(seed).random((size, dim))

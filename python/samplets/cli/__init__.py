@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from ..exceptions import ConvergenceWarning, DataWarning
+from ..exceptions import ConvergenceWarning, DataWarning, OptionWarning
 from ._arguments import parse
 from ._commands import COMMANDS
 from ._fitting import say
@@ -28,7 +28,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     previous = signal.signal(signal.SIGTERM, _terminate)
     try:
         with warnings.catch_warnings():
-            for category in (ConvergenceWarning, DataWarning):
+            for category in (ConvergenceWarning, DataWarning, OptionWarning):
                 warnings.simplefilter("always", category)
             warnings.filterwarnings("ignore", "Dataset has no geotransform")  # the reader says more
             warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")

@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 from .._runtime.version import __version__
+from .._sample.fit_options import METHODS
 from ..io._numbers import angle
 
 _EXAMPLES = {
@@ -34,7 +35,10 @@ _SUMMARIES = {
     "info": "describe a saved model",
 }
 # Those that mean nothing once there is a function.
-FITTING_FLAGS = "nu eta noise degree anisotropy contours robust bounds tol to_crs value scheduler"
+FITTING_FLAGS = (
+    "method operator nu eta noise degree anisotropy contours robust bounds tol "
+    "to_crs value scheduler"
+)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -140,10 +144,22 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
         help="standard deviation of the values (default: 0, which interpolates)",
     )
     add(
+        "--method",
+        choices=METHODS,
+        default="auto",
+        help="multiscale is the paper's (default: kriging, unless --nu or --eta is given)",
+    )
+    add(
+        "--operator",
+        choices=["auto", "samplet", "direct"],
+        default="auto",
+        help="the multiscale method's matrices: compressed or summed (default: the faster)",
+    )
+    add(
         "--nu",
         type=_number_or_auto,
         default="auto",
-        help="of a Matérn kernel (default: learn a variogram)",
+        help="smoothness of the multiscale kernel (default: read from the data)",
     )
     add("--eta", type=_number_or_auto, default="auto", help="kernel width (default: auto)")
     add("--degree", type=int, default=0, help="of the trend; -1 for none (default: 0)")

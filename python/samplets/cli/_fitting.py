@@ -26,13 +26,14 @@ from ..io._reading.inputs import Reading
 from ..io._survey import Survey
 from ..io._table import ReadOptions
 from ..io._writing.grid_formats import Labels
+from ..options import SolverOptions
 from ._arguments import FITTING_FLAGS, changed_flags
 from ._many_files import connected, read_many
 
 _LONG_WORK = 20_000  # points or nodes
 # Of a folder or pattern. As LAZ that is some millions of points; more go to Dask, in tiles.
 _BYTES_AT_ONCE = 20 * 10**6
-_FIT_OPTIONS = "nu eta noise degree anisotropy geographic robust bounds tol workers"
+_FIT_OPTIONS = "method nu eta noise degree anisotropy geographic robust bounds tol workers"
 
 # Refuses work that is bound to fail, before the fit.
 Check = Callable[[Extent, Survey], Any]
@@ -138,7 +139,8 @@ def _needs_dask(flags: Namespace, files: Sequence[str]) -> bool:
 
 def _fit_options(flags: Namespace) -> dict[str, Any]:
     contours = "auto" if flags.contours is None else flags.contours
-    return {name: getattr(flags, name) for name in _FIT_OPTIONS.split()} | {"contours": contours}
+    options = {name: getattr(flags, name) for name in _FIT_OPTIONS.split()}
+    return options | {"contours": contours, "solver": SolverOptions(operator=flags.operator)}
 
 
 def _fit_at_once(flags: Namespace, survey: Survey, check: Check) -> MultiscaleInterpolator:

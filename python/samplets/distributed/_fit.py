@@ -16,6 +16,7 @@ import numpy as np
 from .._fit import Part
 from .._model import storage
 from .._model.gaps import enclosed_places
+from .._model.idle_options import warn_of_idle_options
 from .._products.grids import Extent, narrowest_longitudes
 from .._runtime import checks
 from .._runtime.extras import require
@@ -121,6 +122,7 @@ def fit_frame(
         )
         summaries = _fit_tiles(data, plan, tiling, shared, advance)
         report = _merged_report(coarse.report, summaries, census.count)
+        warn_of_idle_options(options, report, census.count)
         manifest = _folder.Manifest(parts, tiling, extent, report)
         metadata = {"coordinates": list(columns.names[: columns.dim]), "value": value}
         metadata |= labels or {}
@@ -305,6 +307,14 @@ def _merged_report(
         trials=((coarse.nu, coarse.eta, holdout),) if tiles[0].report.trials else (),
         map_error=_pooled([(tile.report.map_error, tile.places) for tile in tiles]),
         contour_interval=tiles[0].report.contour_interval,
+        exponent=tiles[0].report.exponent,
+        fallbacks=tuple(
+            dict.fromkeys(
+                text
+                for each in (coarse, *(tile.report for tile in tiles))
+                for text in each.fallbacks
+            )
+        ),
         outlier_count=sum(tile.report.outlier_count for tile in tiles),
     )
 

@@ -139,7 +139,8 @@ class DistributedInterpolator(Shapes):
 
     def __repr__(self) -> str:
         count = self._extent().count
-        return f"<DistributedInterpolator of {count:,} points in {self.tile_count:,} tiles>"
+        size = f"{count:,} points in {self.tile_count:,} tiles"
+        return f"<DistributedInterpolator of {size}: {self.report._headline()}>"
 
     def _blend(self, in_tasks: bool) -> Blend:
         """Dask runs one task per core, so a task takes one thread unless told otherwise."""
