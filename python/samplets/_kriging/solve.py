@@ -1,4 +1,4 @@
-"""The levels of a variogram, solved together: then each site has its say at every scale."""
+"""Kriging: all scales of a variogram in one system, so that every site affects every scale."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ from .field import Field, KrigedColumn
 # The fit is exact for the lattices' own kernel, so the coarsest will do.
 _LATTICE_TOLERANCE = 1e-2
 # After this many steps, refinement is the cheaper way to meet a residual below this share.
-_PATIENCE, _SMALL_RESIDUAL = 60, 1e-2
+_STEPS_PER_TRY, _SMALL_RESIDUAL = 60, 1e-2
 # A net whose squared innovations are this many times those of all much coarser ones has a fault or
 # a blunder that the variogram does not know of. A smooth kernel would swing wildly around it.
 _SURPRISE = 100.0
@@ -124,25 +124,36 @@ def _krige_column(
     variogram: Variogram,
     options: FitOptions,
 ) -> _Solved:
-    """On the finest net that the variogram suits, and that CG can solve."""
+    """Solves (K + diag(noise + ridge)) weights = values, where K_ij = covariance(x_i - x_j).
+
+    The centres x are the finest net that the variogram suits and that CG can solve. If that is not
+    the first one tried, the returned column's variogram has a coarser `resolution`.
+    """
     while True:
         seen = _observations(hierarchy, values, variances, variogram, options)
-        ridge, last = seen.variances + variogram.ridge, int(seen.entry.max())
-        neighbours = _NEIGHBOURS[seen.points.dim == 3][options.nu > 2]
-        needed = seen.points.size * (12.0 * neighbours + 100)  # a low estimate
-        require_memory(needed, f"Kriging {seen.points.size:,} sites", SMALLER_FIT)
-        factor = core.InverseCholesky(
-            variogram.native, seen.points.tree, seen.entry, neighbours, ridge, options.threads
-        )
-        # Refinement would not smooth the sites that a coarser net leaves out.
+        factor = _preconditioner(seen, variogram, options)
+        last = int(seen.entry.max())
+        # Matérn levels would not smooth the noisy sites that a coarser net leaves out.
         is_final = last < 2 or bool(seen.variances.max() > exact_below(options.tol))
-        suited = last if is_final else _last_suited_net(seen, factor, options.threads)
-        if suited == last:
-            solved = _solve(seen, variogram, factor, ridge, options, is_final)
-            if solved.converged or is_final or options.solver.max_iterations < _PATIENCE:
+        next_try = last if is_final else _last_suited_net(seen, factor, options.threads)
+        if next_try == last:
+            solved = _solve(seen, variogram, factor, options, is_final)
+            if solved.converged or is_final or options.solver.max_iterations < _STEPS_PER_TRY:
                 return solved
-            suited = last - 2
-        variogram = replace(variogram, resolution=hierarchy.radii[suited])
+            next_try = last - 2
+        variogram = replace(variogram, resolution=hierarchy.radii[next_try])
+
+
+def _preconditioner(
+    seen: Observations, variogram: Variogram, options: FitOptions
+) -> core.InverseCholesky:
+    neighbours = _NEIGHBOURS[seen.points.dim == 3][options.nu > 2]
+    needed = seen.points.size * (12.0 * neighbours + 100)  # a low estimate
+    require_memory(needed, f"Kriging {seen.points.size:,} sites", SMALLER_FIT)
+    ridge = seen.variances + variogram.ridge
+    return core.InverseCholesky(
+        variogram.native, seen.points.tree, seen.entry, neighbours, ridge, options.threads
+    )
 
 
 def _last_suited_net(seen: Observations, factor: core.InverseCholesky, threads: int) -> int:
@@ -157,7 +168,6 @@ def _solve(
     seen: Observations,
     variogram: Variogram,
     factor: core.InverseCholesky,
-    ridge: np.ndarray,
     options: FitOptions,
     is_final: bool,
 ) -> _Solved:
@@ -173,6 +183,7 @@ def _solve(
         return core.column_maxima(r, threads) / goal
 
     rhs, most = seen.values[:, None], options.solver.max_iterations
+    ridge = seen.variances + variogram.ridge
     matrix = core.LatticeMatrix(variogram.native, centres, ridge, _LATTICE_TOLERANCE, threads)
     solution = conjugate_gradient(
         partial(_product, matrix, threads),
@@ -180,7 +191,7 @@ def _solve(
         rhs,
         norm=norm,
         reduction=1 / max(float(norm(rhs, threads)[0]), 1),
-        max_iterations=most if is_final else min(most, _PATIENCE),
+        max_iterations=most if is_final else min(most, _STEPS_PER_TRY),
         threads=threads,
     )
     is_small = (np.abs(solution.residual) - 10 * goal).max() < _SMALL_RESIDUAL * np.abs(rhs).max()

@@ -117,35 +117,59 @@ class LevelSystem:
         )
 
     def _operator(self, needed: float, columns: int) -> tuple[Operator, float]:
-        """The cheapest operator, and the reduction of the residual that one pass on it can give."""
-        options, solver, kernel = self.options, self.options.solver, self.kernel._native
-        rounding = _SINGLE_PRECISION_ERROR / self.least_variance
-        single = bool(self.factor) and columns == 1 and rounding < 0.03 and not solver.cg_tol
-        reachable = needed
-        if single and needed < rounding:
-            reachable = needed ** (1 / math.ceil(math.log(needed) / math.log(rounding)))
+        """The cheapest operator, and the reduction of the residual that one pass on it can give.
+
+        An error e in the matrix changes the solution by about e / least_variance of its size. So
+        single precision, the kernel's cutoff and compression each limit what one pass can reach.
+        """
+        options, kernel = self.options, self.kernel._native
+        is_single, reachable = self._precision(needed, columns)
         cutoff = max(0.03 * min(reachable, 0.01) * self.least_variance, 1e-17)
-        method = "samplet" if self.compressed else solver.operator
-        if method == "auto":
-            method = choose_operator(
-                options,
-                self.points,
-                kernel.reach(cutoff),
-                products=self._expected_products(needed),
-                columns=columns,
-                single_precision=single,
-            )
-            # Compression would swamp the smallest eigenvalues.
-            if self.least_variance < 300 * options.compression(self.points.dim).threshold:
-                method = "direct"
-        if method == "direct":
-            return DirectOperator(kernel, self.points, cutoff, single, options.threads), reachable
+        if not self._compresses(kernel.reach(cutoff), needed, columns, is_single):
+            direct = DirectOperator(kernel, self.points, cutoff, is_single, options.threads)
+            return direct, reachable
         if self.compressed is None:
             compression = options.compression(self.points.dim)
             self.compressed = SampletOperator(kernel, self.points, compression, options.threads)
         self.compressed.threads = options.threads
         compression_error = min(10 * self.compressed.threshold / self.least_variance, 0.03)
-        return self.compressed, needed if solver.cg_tol else max(needed, compression_error)
+        return self.compressed, needed if options.solver.cg_tol else max(needed, compression_error)
+
+    def _precision(self, needed: float, columns: int) -> tuple[bool, float]:
+        """Whether direct sums may be in single precision, and the reduction to ask of one pass.
+
+        A pass reaches `rounding` at best. So it takes ceil(log needed / log rounding) passes,
+        which share the reduction equally.
+        """
+        rounding = _SINGLE_PRECISION_ERROR / self.least_variance
+        is_single = (
+            bool(self.factor)
+            and columns == 1
+            and rounding < 0.03
+            and not self.options.solver.cg_tol
+        )
+        if not is_single or needed >= rounding:
+            return is_single, needed
+        passes = math.ceil(math.log(needed) / math.log(rounding))
+        return True, needed ** (1 / passes)
+
+    def _compresses(self, reach: float, needed: float, columns: int, is_single: bool) -> bool:
+        """As the caller asked, or else by the cost model. A matrix that exists is used again."""
+        options, asked = self.options, self.options.solver.operator
+        if self.compressed or asked != "auto":
+            return bool(self.compressed) or asked == "samplet"
+        # The error of compression would exceed the smallest eigenvalues.
+        if self.least_variance < 300 * options.compression(self.points.dim).threshold:
+            return False
+        cheapest = choose_operator(
+            options,
+            self.points,
+            reach,
+            products=self._expected_products(needed),
+            columns=columns,
+            single_precision=is_single,
+        )
+        return cheapest == "samplet"
 
     def _expected_products(self, needed: float) -> float:
         digits = -math.log10(needed)
@@ -175,7 +199,7 @@ class LevelSystem:
 
 
 def neighbour_count(options: FitOptions, dim: int) -> int:
-    """For the inverse Cholesky factor. Dearer products make a better factor pay."""
+    """For the inverse Cholesky factor. The more a product costs, the more neighbours are worth it."""
     width = options.eta * (1 if options.nu < 2 else 1.5)
     if dim == 1:
         return 6

@@ -1,13 +1,14 @@
 """Learns the variance of each scale, and of the noise, by Vecchia's likelihood.
 
 A site is predicted from its nearest among those that enter the nets before it. So a site of a
-coarse net is predicted across a gap of that net's size, and each net speaks for its own scale.
+coarse net is predicted across a gap of that net's size, and each net mainly determines the variance
+at its own spacing.
 """
 
 from __future__ import annotations
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,18 +20,16 @@ from .neighbourhoods import SITES_PER_NET, Trials
 # The nets that hold the last of the sites have close pairs, which are often conflicts.
 _REGULAR_SHARE = 0.99
 _MOST_SCALES = 40
-# The prior: the weights of the bending of the log variances, and of their slope's distance from
-# that of a linear variogram. They decide where the data say little.
-
-_BENDING, _PULL = 4.0, 0.3
-
+# Of the prior. Larger weights give a steadier variogram from few sites, and follow many less well.
+_BEND_WEIGHT, _SLOPE_WEIGHT = 4.0, 0.3
+# The step in log variance from one scale to the next, for a linear variogram.
 _LINEAR = -math.log(2)
 # The slope of nu = 5/2. Smoother kernels swing in gaps, and cannot be solved.
 _STEEPEST = 5 * _LINEAR
 # No scale needs more than twice the range of the values.
 _LARGEST = math.log(4)
-# For learning, a cell is pooled until its noise no longer hides what varies within it.
-_HIDDEN = 2.0
+# For learning, a cell is pooled while the variance within it is below this times its mean's noise.
+_POOLED_VARIANCE_RATIO = 2.0
 _LONGEST_STEP, _MOST_STEPS = 4.0, 20
 
 
@@ -44,56 +43,111 @@ def power_law(hierarchy: Hierarchy, exponent: float = 1.0) -> Variogram:
     return Variogram(resolution * 2.0 ** (scales - 3), variances, resolution)
 
 
-def _scores(
-    trials: Trials, variogram: Variogram, nugget: float, threads: int
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The gradient and Fisher's information by the logarithms of the variances and the nugget;
-    and the errors of the predictions."""
+@dataclass(frozen=True)
+class _Scores:
+    """By the logarithms of the scales' variances and, last, of the nugget."""
+
+    gradient: np.ndarray
+    information: np.ndarray  # Fisher's
+    errors: np.ndarray  # of the trials' predictions
+
+
+def _scores(trials: Trials, variogram: Variogram, nugget: float, threads: int) -> _Scores:
+    """Of the weighted sum of the trials' log likelihoods.
+
+    A trial's error is `deviation` times a Student-t variable z with n = `freedom`, where
+    deviation^2 = kriging variance * amplitude. With ' for the derivative by one parameter,
+
+        (log likelihood)' = psi * mean' / deviation + (psi * z - 1) / 2 * (log deviation^2)'
+        psi = z (n + 1) / (n + z^2)
+
+    The information is that of Gaussian errors, J^T J, where J has two rows for each trial:
+    mean' / deviation, and (log deviation^2)' / sqrt(2).
+    """
     found = trials.around.predict(variogram, threads, nugget=nugget, derivatives=True)
     found.variance[:, [0, -1]] += nugget * trials.variances[:, None]
     found.variance[:, 0] += variogram.ridge
     errors = trials.values - found.mean[:, 0]
     amplitude = found.amplitude()
     deviation = np.sqrt(found.variance[:, 0] * amplitude[:, 0])
-    shifts = found.mean[:, 1:] / deviation[:, None]
-    stretches = sum(each[:, 1:] / each[:, :1] for each in (found.variance, amplitude))
-    standard = errors / deviation
-    weighted = standard * (found.freedom + 1) / (found.freedom + standard**2)
-    # A calm place is mapped well by any kernel, so the rough places of each net decide.
-    roughness = amplitude[:, 0]
-    typical = (
-        np.bincount(trials.nets, roughness)[trials.nets] / np.bincount(trials.nets)[trials.nets]
+    z = errors / deviation
+    psi = z * (found.freedom + 1) / (found.freedom + z**2)
+    of_mean = found.mean[:, 1:] / deviation[:, None]
+    of_log_variance = sum(each[:, 1:] / each[:, :1] for each in (found.variance, amplitude))
+    root_weights = np.tile(np.sqrt(_trial_weights(amplitude[:, 0], trials.nets)), 2)
+    jacobian = root_weights[:, None] * np.concatenate([of_mean, of_log_variance * math.sqrt(0.5)])
+    residuals = root_weights * np.concatenate([psi, (psi * z - 1) * math.sqrt(0.5)])
+    return _Scores(
+        np.einsum("n,ni->i", residuals, jacobian),
+        np.einsum("ni,nj->ij", jacobian, jacobian),
+        errors,
     )
-    say = np.tile(np.sqrt(roughness / (roughness + typical)), 2)
-    both = say[:, None] * np.concatenate([shifts, stretches * math.sqrt(0.5)])
-    factors = say * np.concatenate([weighted, (weighted * standard - 1) * math.sqrt(0.5)])
-    return np.einsum("n,ni->i", factors, both), np.einsum("ni,nj->ij", both, both), errors
+
+
+def _trial_weights(amplitude: np.ndarray, nets: np.ndarray) -> np.ndarray:
+    """amplitude / (amplitude + its mean over the net). Any kernel maps a calm place well, so the
+    rough places should determine it."""
+    typical = np.bincount(nets, amplitude)[nets] / np.bincount(nets)[nets]
+    return amplitude / (amplitude + typical)
+
+
+def _prior(scales: int) -> tuple[np.ndarray, np.ndarray]:
+    """The `precision` and `shift` in: log prior = shift . logs - logs . precision . logs / 2.
+
+    Up to a constant, that is minus half of
+
+        _BEND_WEIGHT * |second differences|^2 + _SLOPE_WEIGHT * |first differences - _LINEAR|^2
+
+    of the scales' log variances. The nugget has no prior.
+    """
+    slopes, bends = (np.diff(np.eye(scales + 1)[:-1], order, axis=0) for order in (1, 2))
+    precision = _BEND_WEIGHT * bends.T @ bends + _SLOPE_WEIGHT * slopes.T @ slopes
+    return precision, _SLOPE_WEIGHT * _LINEAR * slopes.sum(axis=0)
+
+
+def _free_directions(scales: int, learns_nugget: bool, keeps_shape: bool) -> np.ndarray:
+    """As columns: the directions in which the logarithms may move."""
+    free = np.eye(scales + 1)[:, : scales + learns_nugget]
+    if keeps_shape:
+        return np.column_stack([free[:, :scales].sum(axis=1), free[:, scales:]])
+    return free
+
+
+def _admissible(logs: np.ndarray) -> np.ndarray:
+    """No variance above _LARGEST, and none that falls more steeply than _STEEPEST."""
+    logs = logs.clip(-200, _LARGEST)
+    steepest = _STEEPEST * np.arange(len(logs) - 1)
+    logs[:-1] = np.maximum.accumulate(logs[:-1] - steepest) + steepest
+    return logs
 
 
 def _maximise(
     trials: Trials, start: Variogram, nugget: float | None, keeps_shape: bool, threads: int
 ) -> tuple[Variogram, float, np.ndarray]:
-    """By Fisher scoring. The noise is as given if `nugget` is None, and else learnt from there."""
+    """The variogram and nugget of the greatest posterior, and the trials' errors.
+
+    The noise is as given if `nugget` is None, and else learnt from there. Fisher scoring takes
+
+        step = (information + precision)^-1 (gradient + shift - precision . logs)
+
+    within the free directions, until the step is smaller than the estimate's own uncertainty.
+    """
     scales = len(start.variances)
-    slopes, bends = (np.diff(np.eye(scales + 1)[:-1], order, axis=0) for order in (1, 2))
-    prior = _BENDING * bends.T @ bends + _PULL * slopes.T @ slopes
-    pull = _PULL * _LINEAR * slopes.sum(axis=0)
-    free = np.eye(scales + 1)[:, : scales + (nugget is not None)]
-    if keeps_shape:
-        free = np.column_stack([free[:, :scales].sum(axis=1), free[:, scales:]])
+    precision, shift = _prior(scales)
+    free = _free_directions(scales, nugget is not None, keeps_shape)
+    damping = 0.01 * np.eye(free.shape[1])
     logs, errors = np.log([*start.variances, nugget or 1.0]), trials.values
-    # A few of the trials do for the long way.
+    # A quarter of the trials is enough to get close.
     for some in (trials[::4], trials) if len(errors) > SITES_PER_NET else (trials,):
         for _ in range(_MOST_STEPS):
             variogram = replace(start, variances=np.exp(logs[:-1]))
-            gradient, information, errors = _scores(some, variogram, math.exp(logs[-1]), threads)
-            curvature = free.T @ (information + prior) @ free + 0.01 * np.eye(free.shape[1])
-            step = free @ np.linalg.solve(curvature, free.T @ (gradient - prior @ logs + pull))
-            moved = (logs + step / max(1, np.abs(step).max() / _LONGEST_STEP)).clip(-200, _LARGEST)
-            floor = _STEEPEST * np.arange(scales)
-            moved[:-1] = np.maximum.accumulate(moved[:-1] - floor) + floor
+            scores = _scores(some, variogram, math.exp(logs[-1]), threads)
+            curvature, errors = scores.information + precision, scores.errors
+            ascent = free.T @ (scores.gradient - precision @ logs + shift)
+            step = free @ np.linalg.solve(free.T @ curvature @ free + damping, ascent)
+            moved = _admissible(logs + step / max(1, np.abs(step).max() / _LONGEST_STEP))
             step, logs = moved - logs, moved
-            if step @ (information + prior) @ step < 0.5 * len(step):
+            if step @ curvature @ step < 0.5 * len(step):
                 break
     return replace(start, variances=np.exp(logs[:-1])), math.exp(logs[-1]), errors
 
@@ -122,7 +176,7 @@ def learn_variogram(
     nugget = 1e-3 * spread if scales_noise else None
     variogram, factor, errors = _maximise(trials, start, nugget, bool(shape), threads)
     if scales_noise:
-        # The likelihood leaves the overall amplitude loose. The trials' mean square pins it down.
+        # The t likelihood hardly depends on the overall amplitude, so match the mean square error.
         model = trials.around.predict(variogram, threads, nugget=factor).variance[:, 0]
         noise = factor * trials.variances
         total = model + noise + variogram.ridge
@@ -134,8 +188,16 @@ def learn_variogram(
     if scales_noise and factor < max(100 * variogram.ridge, tol**2):
         factor = 0.0
     if factor * variances.max() > 0:
-        # Scales that hide in the noise of single sites show in their means.
-        seen = pooled(hierarchy, values, factor * variances, is_usable, variogram, threads, _HIDDEN)
+        # Scales that are weaker than the noise of single sites can be learnt from cell means.
+        seen = pooled(
+            hierarchy,
+            values,
+            factor * variances,
+            is_usable,
+            variogram,
+            threads,
+            _POOLED_VARIANCE_RATIO,
+        )
         trials = Trials.of(seen, last_net, threads)
         if seen.points.size < 0.7 * hierarchy.sites.size and len(trials.values):
             variogram = _maximise(trials, variogram, None, bool(shape), threads)[0]
