@@ -57,7 +57,7 @@ def conjugate_gradient(
         size = norm(residual, threads)
         running &= (size > goal) & (size < 1e8 * initial)
         iterations += 1
-    # A column that has blown up is better left to the finer levels.
+    # A column that has diverged is left to the finer levels.
     if (lost := ~(size <= 10 * initial)).any():
         x[:, lost], residual[:, lost] = 0, rhs[:, lost]
     return Solution(x, residual, iterations, bool(np.all(size <= goal)))

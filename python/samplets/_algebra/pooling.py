@@ -12,8 +12,8 @@ from .variogram import Variogram
 
 # A cell is pooled if the field varies within it by less than this share of its mean's noise.
 _NEGLIGIBLE = 0.02
-# Of the squared range. A value this poor has no say, and would cost the others their digits.
-USELESS = 100.0
+# Over the squared range. Noisier values are ignored: they would add only rounding error.
+MAX_NOISE_VARIANCE = 100.0
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._algebra.cg import conjugate_gradient
-from .._algebra.pooling import USELESS, Observations, exact_below, pooled
+from .._algebra.pooling import MAX_NOISE_VARIANCE, Observations, exact_below, pooled
 from .._algebra.variogram import Variogram
 from .._runtime.native import core
 from .._runtime.resources import require_memory
@@ -66,7 +66,7 @@ def krige(
     for c, variogram in enumerate(variograms):
         noise = None if variances is None else variances[:, c]
         if np.abs(residual[:, c]).max() <= 0.9 * options.tol or (
-            noise is not None and noise.min() >= USELESS
+            noise is not None and noise.min() >= MAX_NOISE_VARIANCE
         ):
             solved.append(None)
             continue
@@ -109,9 +109,9 @@ def _observations(
 ) -> Observations:
     kept = hierarchy.entry <= hierarchy.last_net(variogram.resolution)
     if variances is not None and variances.any():
-        kept = (kept | (variances > exact_below(options.tol))) & (variances < USELESS)
+        kept = (kept | (variances > exact_below(options.tol))) & (variances < MAX_NOISE_VARIANCE)
         if not kept.any():
-            kept = variances < USELESS
+            kept = variances < MAX_NOISE_VARIANCE
         return pooled(hierarchy, values, variances, kept, variogram, options.threads)
     points, rows = hierarchy.sites.subset(np.flatnonzero(kept), options.threads)
     return Observations(points, hierarchy.entry.take(rows), values.take(rows), np.zeros(len(rows)))

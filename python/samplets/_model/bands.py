@@ -14,8 +14,8 @@ from .._sample.point_set import PointSet
 
 # In intervals: how far the map may go beyond a level, and over how much of that it levels off.
 _BEYOND, _SOFT = 0.5, 0.25
-# A level counts once its distance is below that of the nearest site over this.
-_IN_SIGHT = 0.25
+# A level widens the band once (distance to the nearest site) / (distance to it) exceeds this.
+_LEAST_DISTANCE_RATIO = 0.25
 
 
 class Bands:
@@ -77,10 +77,10 @@ class Bands:
             near, far = to_nearest[rows], x[rows] - self.sites.rows(found)
             near2, far2 = (np.maximum(np.sum(each**2, axis=1), 1e-300) for each in (near, far))
             ratio = np.sqrt(near2 / far2)
-            share = np.maximum(ratio - _IN_SIGHT, 0) / (1 - _IN_SIGHT)
+            share = np.maximum(ratio - _LEAST_DISTANCE_RATIO, 0) / (1 - _LEAST_DISTANCE_RATIO)
             gained = heights[found] - reached[rows]
             knee[rows] += gained * share**2
-            rate = gained * 2 * share * ratio / (1 - _IN_SIGHT)
+            rate = gained * 2 * share * ratio / (1 - _LEAST_DISTANCE_RATIO)
             slope[rows] += rate[:, None] * (near / near2[:, None] - far / far2[:, None])
             reached[rows] = heights[found]
             rows = rows[(share > 0) & (knee[rows] < steps[rows])]

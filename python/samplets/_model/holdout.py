@@ -1,7 +1,8 @@
 """The error at unseen points that lie as the data do.
 
 A few places hold most of it, and a small sample would miss them. So a cheap prediction from
-neighbours is tried widely, and the fit's own error is measured where that is large.
+neighbours is tried widely, and the error is measured where that is large: by local kriging, or by
+a trial fit of Matérn levels.
 """
 
 from __future__ import annotations

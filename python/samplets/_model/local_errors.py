@@ -7,13 +7,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._algebra.pooling import USELESS, Observations, pooled
+from .._algebra.pooling import MAX_NOISE_VARIANCE, Observations, pooled
 from .._algebra.variogram import Variogram
 from .._sample.hierarchy import Hierarchy
-from .._statistics.neighbourhoods import TRUST, Neighbourhoods, Predictions, Trials, ranking
+from .._statistics.neighbourhoods import (
+    PRIOR_DEGREES_OF_FREEDOM,
+    Neighbourhoods,
+    Predictions,
+    Trials,
+    ranking,
+)
 
 _NEAREST, _PER_NET = 16, 12
-_TRUSTS = TRUST * 2.0 ** np.arange(7)
+_TRIED_DEGREES_OF_FREEDOM = PRIOR_DEGREES_OF_FREEDOM * 2.0 ** np.arange(7)
 
 
 @dataclass(frozen=True)
@@ -40,11 +46,11 @@ class LocalErrors:
         threads: int,
     ) -> None:
         seen = Observations(hierarchy.sites, hierarchy.entry, values, np.zeros(len(values)))
-        if variances is not None and (is_usable := variances < USELESS).any():
+        if variances is not None and (is_usable := variances < MAX_NOISE_VARIANCE).any():
             seen = pooled(hierarchy, values, variances, is_usable, variogram, threads)
         self.hierarchy, self.seen, self.variogram = hierarchy, seen, variogram
         self._order = ranking(seen.points, seen.entry, None, threads)
-        self._trust, self._knots, self._ratios = _calibration(seen, variogram, threads)
+        self._prior_freedom, self._knots, self._ratios = _calibration(seen, variogram, threads)
 
     def members(self, places: np.ndarray, threads: int) -> np.ndarray:
         """The nearest sites alone may all lie on one side of a gap, so coarser nets add theirs."""
@@ -63,31 +69,36 @@ class LocalErrors:
         found = around.predict(self.variogram, threads)
         model = found.variance[:, 0]
         ratio = np.interp(np.log(np.maximum(model, 1e-300)), self._knots, self._ratios)
-        return Kriged(found.mean[:, 0], model, model * ratio * found.amplitude(self._trust)[:, 0])
+        return Kriged(
+            found.mean[:, 0], model, model * ratio * found.amplitude(self._prior_freedom)[:, 0]
+        )
 
 
 def _calibration(
     seen: Observations, variogram: Variogram, threads: int
 ) -> tuple[float, np.ndarray, np.ndarray]:
-    """How much the amplitude is to be trusted; and, by the logarithm of the model's variance, the
-    actual over the expected squared error of sites that are as hard to predict. A likelihood that
-    is not swayed by rare large errors also misses their share of the mean square."""
+    """The likeliest prior degrees of freedom; and knots in log(kriging variance), with the actual
+    over the expected squared error of the trials near each. The t likelihood discounts rare large
+    errors, so the variogram alone underestimates the mean square."""
     trials = Trials.of(seen, int(seen.entry.max()), threads)
     if len(trials.values) == 0:
-        return _TRUSTS[-1], np.zeros(1), np.ones(1)
+        return _TRIED_DEGREES_OF_FREEDOM[-1], np.zeros(1), np.ones(1)
     found = trials.around.predict(variogram, threads)
     model = found.variance[:, 0] + trials.variances + variogram.ridge
     squares, logs = (trials.values - found.mean[:, 0]) ** 2 / model, np.log(model)
-    trust = max(_TRUSTS, key=lambda each: _log_likelihood(squares, found, each))
+    prior_freedom = max(
+        _TRIED_DEGREES_OF_FREEDOM, key=lambda each: _log_likelihood(squares, found, each)
+    )
     knots = np.linspace(logs.min(), logs.max(), 24)
     weights = 1 / (1 + (logs - knots[:, None]) ** 2) ** 2
     actual, expected = (
-        np.einsum("kn,n->k", weights, each) for each in (squares, found.amplitude(trust)[:, 0])
+        np.einsum("kn,n->k", weights, each)
+        for each in (squares, found.amplitude(prior_freedom)[:, 0])
     )
-    return trust, knots, actual / expected
+    return prior_freedom, knots, actual / expected
 
 
-def _log_likelihood(squares: np.ndarray, found: Predictions, trust: float) -> float:
+def _log_likelihood(squares: np.ndarray, found: Predictions, prior_freedom: float) -> float:
     """Of Gaussian errors, at the best common factor on their variances."""
-    amplitude = found.amplitude(trust)[:, 0]
+    amplitude = found.amplitude(prior_freedom)[:, 0]
     return -math.log(np.mean(squares / amplitude) + 1e-300) - float(np.mean(np.log(amplitude)))

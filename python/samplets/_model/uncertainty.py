@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._algebra.pooling import USELESS
+from .._algebra.pooling import MAX_NOISE_VARIANCE
 from .._algebra.variogram import Variogram
 from .._sample.fit_options import FitOptions
 from .._sample.network import Network
@@ -70,7 +70,7 @@ class Uncertainty:
             )
             for c, column in enumerate(sites.average(evidence.anomalies).T)
         ]
-        # Equal values along a contour pass for calm, so there the size is that of `map_error`.
+        # Equal values along a contour look like a calm field, so scale the bars to `map_error`.
         self._contour_factors = dict.fromkeys(function.bands, 1.0)
         if function.bands and len(
             places := enclosed_places(hierarchy, options.geographic, threads)
@@ -92,8 +92,8 @@ class Uncertainty:
             return self._evidence.noise
         count = min(_NOISE_NEIGHBOURS, self._sites.size)
         near = self._variances[self._sites.tree.nearest(mapped, count, options.threads)[0]]
-        useful = np.maximum(np.count_nonzero(near < USELESS, axis=1), 1)
-        return np.where(near < USELESS, near, 0).sum(axis=1) / useful
+        useful = np.maximum(np.count_nonzero(near < MAX_NOISE_VARIANCE, axis=1), 1)
+        return np.where(near < MAX_NOISE_VARIANCE, near, 0).sum(axis=1) / useful
 
     def draws(
         self, mapped: np.ndarray, count: int, rng: np.random.Generator, options: FitOptions

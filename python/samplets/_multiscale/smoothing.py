@@ -17,8 +17,8 @@ from .system import LevelSystem, SolvedLevel
 
 # Standard errors by which a level's signal must stand out from the noise.
 _SIGNIFICANCE = 2.0
-# Cells whose noise is this many times the signal's variance say nothing of it.
-_USELESS = 1e4
+# Cells whose noise is this many times the signal's variance are left out.
+_MAX_NOISE_OVER_SIGNAL = 1e4
 # Centroids can lie closer than net points do, and a cell's mean is not its centroid's value.
 _CELL_RIDGE = 1e-4
 # A level sees the residual's finest waves, to which its kernel gives little of its variance.
@@ -69,7 +69,7 @@ def smooth(
             found = np.maximum(found, unmet * worst_exact**2 / len(net))
         found[found < 1e-9 * least] = 0
         signal = np.where(found > 0, found, signal)
-        if (cells.variances < _USELESS * found).any():
+        if (cells.variances < _MAX_NOISE_OVER_SIGNAL * found).any():
             solved = _solve_cells(hierarchy, level, cells, found, options)
             residual -= solved.correction(sites, options)
             solved.correction.centres.forget_basis()
@@ -80,7 +80,7 @@ def _solve_cells(
     hierarchy: Hierarchy, level: int, cells: _Cells, signal: np.ndarray, options: FitOptions
 ) -> SolvedLevel:
     """The columns share their centres, but each has the ridge of its own signal."""
-    useful = np.flatnonzero((cells.variances < _USELESS * signal).any(axis=1))
+    useful = np.flatnonzero((cells.variances < _MAX_NOISE_OVER_SIGNAL * signal).any(axis=1))
     centres = PointSet(cells.centroids[useful], options.threads)
     useful = useful[centres.order]
     length_scale, ranks = options.eta * hierarchy.radius(level), hierarchy.entry[cells.net[useful]]
@@ -138,7 +138,7 @@ def _average_cells(
 def _signal_variance(cells: _Cells, column: int, guess: float) -> float:
     """The variance of the means beyond their noise, by moments; zero if it may be chance."""
     noise = cells.variances[:, column]
-    # Starting low lets the most precise cells speak first.
+    # A low start gives the most precise cells the most weight in the first round.
     excess, estimate = cells.means[:, column] ** 2 - noise, 1e-6 * guess
     for _ in range(6):
         weights = ((noise.min() + estimate) / (noise + estimate)) ** 2
@@ -162,7 +162,7 @@ def _likeliest_signal(
         typical = float(np.median(noise))
         if moments > _FAINT * typical or noise.min() < 1e-3 * typical or typical == 0:
             continue
-        # The deviance of noise alone, less Akaike's price of one parameter.
+        # The deviance of noise alone, less 2: Akaike's penalty for the signal's one parameter.
         least, found[c] = np.sum(means[:, 0] ** 2 / noise + np.log(noise)) - 2, 0
         before = np.inf
         for prior in typical * 3.0 ** np.arange(-4, 6):

@@ -199,7 +199,7 @@ class LevelSystem:
 
 
 def neighbour_count(options: FitOptions, dim: int) -> int:
-    """For the inverse Cholesky factor. The more a product costs, the more neighbours are worth it."""
+    """For the inverse Cholesky factor. More neighbours pay where a product costs more."""
     width = options.eta * (1 if options.nu < 2 else 1.5)
     if dim == 1:
         return 6

@@ -57,7 +57,7 @@ def _consistent(scan: Scan) -> tuple[np.ndarray, np.ndarray]:
         np.maximum.at(surest, a, abs(votes))
         chosen = np.flatnonzero(abs(votes) == surest[a])
         chosen = chosen[np.diff(a[chosen], prepend=-1) > 0]
-        # The least sure wait, while their neighbours grow and gather more votes.
+        # The least certain merges are put off until larger patches give more votes.
         chosen = chosen[abs(votes[chosen]) >= np.quantile(abs(votes[chosen]), 0.3)]
         # Each patch is a node as it is, and one turned over.
         turn = size * (votes[chosen] < 0)

@@ -9,7 +9,7 @@ import numpy as np
 from .._runtime.columns import value_scale
 from .sites import Sites
 
-# Relative to the range. Its square stays finite, and a point this poor has no say.
+# Relative to the range. Its square stays finite, and so noisy a point is ignored anyway.
 _LARGEST_NOISE = 1e60
 
 

@@ -68,7 +68,7 @@ def learn(sample: Sample, options: FitOptions, shapes: Sequence[Variogram | None
         variograms.append(variogram)
         factors.append(factor)
     if isinstance(known, Repeats):
-        # With most sites measured again, their scatter is the better witness.
+        # Repeats estimate the noise more reliably, where most sites have them.
         relative = np.maximum(np.sqrt(factors), known.scatter)
         known = Noise.uniform(relative, relative * sample.scale, known.counts)
     options = _with_matern(options, hierarchy, variograms)

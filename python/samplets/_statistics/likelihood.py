@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._algebra.pooling import USELESS, Observations, pooled
+from .._algebra.pooling import MAX_NOISE_VARIANCE, Observations, pooled
 from .._algebra.variogram import Variogram
 from .._sample.hierarchy import Hierarchy
 from .neighbourhoods import SITES_PER_NET, Trials
@@ -165,7 +165,7 @@ def learn_variogram(
     """Of one column. With `scales_noise`, the noise is a factor times `variances`, which is also
     returned. With `shape`, only the variogram's amplitude is learnt."""
     start = shape or power_law(hierarchy)
-    is_usable = variances < USELESS
+    is_usable = variances < MAX_NOISE_VARIANCE
     spread = float(np.mean(values[is_usable] ** 2)) if is_usable.any() else 0.0
     start = replace(start, variances=start.variances * max(spread, 1e-30) / start.variances.sum())
     last_net = hierarchy.last_net(start.resolution)

@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._algebra.pooling import USELESS, Observations
+from .._algebra.pooling import MAX_NOISE_VARIANCE, Observations
 from .._algebra.variogram import Variogram
 from .._runtime.native import core
 from .._sample.point_set import PointSet
 
-# Real fields are calm here and rough there. So the variogram's amplitude is taken to vary from
-# place to place, and counts as much as this many neighbours in judging it: a Student-t process.
-TRUST = 8.0
+# The variogram's amplitude varies from place to place (a Student-t process). The local amplitude
+# is a mean of the neighbours' and of the global one, which has the weight of this many neighbours.
+PRIOR_DEGREES_OF_FREEDOM = 8.0
 SITES_PER_NET, _NEIGHBOURS = 400, 24
 
 
@@ -31,13 +31,13 @@ class Predictions:
     @property
     def freedom(self) -> np.ndarray:
         """(M,), of the t distribution."""
-        return TRUST + self.counts
+        return PRIOR_DEGREES_OF_FREEDOM + self.counts
 
-    def amplitude(self, trust: float = TRUST) -> np.ndarray:
+    def amplitude(self, prior_freedom: float = PRIOR_DEGREES_OF_FREEDOM) -> np.ndarray:
         """The factor on the variance which the neighbours' roughness calls for."""
         out = self.energy.copy()
-        out[:, 0] += trust
-        return out / (trust + self.counts)[:, None]
+        out[:, 0] += prior_freedom
+        return out / (prior_freedom + self.counts)[:, None]
 
 
 @dataclass(frozen=True)
@@ -57,10 +57,10 @@ class Neighbourhoods:
         values: np.ndarray,
         variances: np.ndarray | None,
     ) -> Neighbourhoods:
-        """Useless members are left out."""
+        """Members with more than MAX_NOISE_VARIANCE are left out."""
         if variances is None:
             return cls(sites.points, values, np.zeros(0), targets, members)
-        members = np.where(variances[members] < USELESS, members, -1)
+        members = np.where(variances[members] < MAX_NOISE_VARIANCE, members, -1)
         return cls(sites.points, values, np.ascontiguousarray(variances), targets, members)
 
     def __getitem__(self, rows: slice) -> Neighbourhoods:
@@ -87,9 +87,9 @@ class Neighbourhoods:
 def ranking(
     sites: PointSet, entry: np.ndarray, variances: np.ndarray | None, threads: int
 ) -> core.Ranking:
-    """From coarse to fine. Useless sites come after all others."""
+    """From coarse to fine. Sites with more than MAX_NOISE_VARIANCE come last."""
     if variances is not None:
-        entry = np.where(variances < USELESS, entry, 2**20).astype(np.int32)
+        entry = np.where(variances < MAX_NOISE_VARIANCE, entry, 2**20).astype(np.int32)
     return core.Ranking(sites.tree, entry, threads)
 
 
@@ -105,7 +105,7 @@ class Trials:
     @classmethod
     def of(cls, seen: Observations, last_net: int, threads: int) -> Trials:
         order = ranking(seen.points, seen.entry, seen.variances, threads)
-        is_usable = (seen.variances < USELESS) & (order.ranks > order.ranks.min())
+        is_usable = (seen.variances < MAX_NOISE_VARIANCE) & (order.ranks > order.ranks.min())
         net = np.where(is_usable, seen.entry, -1).astype(np.int16)
         nets = [np.flatnonzero(net == each) for each in range(last_net + 1)]
         rows = np.concatenate(

@@ -49,7 +49,7 @@ def fit_coarse(sketch: Sketch, plan: Plan, choices: Findings, scale: float) -> t
     dim, threads, cell = plan.columns.dim, options.threads, plan.side / 2**sketch.depth
     points, values = sketch.chosen[:, :dim], sketch.chosen[:, dim]
     if sketch.chosen.shape[1] > dim + 1 or np.any(options.noise):
-        # One noisy row says little; the mean of its cell says all there is at this scale.
+        # A cell's mean has less noise than one of its rows, and the same signal at this scale.
         total = sketch.sums[:, 0]
         points = plan.coordinates.inverse(sketch.sums[:, 1:-3] / total[:, None])
         values = sketch.sums[:, -3] / total

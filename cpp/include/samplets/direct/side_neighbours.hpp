@@ -1,4 +1,4 @@
-// Neighbours from the directions in which a point's nearest ones have nothing to say.
+// More neighbours of a point, from the directions in which its nearest ones do not lie.
 #pragma once
 
 #include "samplets/geometry/ranking.hpp"

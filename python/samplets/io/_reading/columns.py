@@ -123,7 +123,7 @@ def _paired(table: Table, free: list[int], spare: list[int], needs_value: bool) 
     ]
     if rivals or (best.rest and len(found) > 1):
         _ask(table, "has several pairs of columns that may be the coordinates")
-    # Such a pair may as well be a velocity. It settles only the order.
+    # Such a pair could also name a velocity, so it only orders columns chosen otherwise.
     is_weak = best.rest and best.family != "degrees"
     if is_weak and len(set(spare) - {best.east, best.north}) > needs_value + any(
         _axes.is_third_axis(table.names[i]) for i in spare

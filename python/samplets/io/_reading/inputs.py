@@ -64,7 +64,7 @@ class Reading:
         """The first, with what all say of the whole."""
         if len(parts) == 1:
             return parts[0]
-        # The one that says most about its system stands for all.
+        # The most detailed description of the system is used for all files.
         best = max(range(len(parts)), key=lambda i: _detail(parts[i].crs))
         for path, part in zip(files, parts, strict=True):
             self.require_alike(path, part, files[best], parts[best])
