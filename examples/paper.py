@@ -66,12 +66,13 @@ def errors(s: samplets.MultiscaleInterpolator, f: Function, points: np.ndarray) 
 
 def print_table(s: samplets.MultiscaleInterpolator, f: Function, points: np.ndarray) -> None:
     error = errors(s, f, points)
-    print("level     points    error_2  error_max  % nonzero    CG  seconds")
+    orders = ["-", *(f"{each:.2f}" for each in np.log2(error[:-1, 0] / error[1:, 0]))]
+    print("level     points    error_2  order  error_max  % nonzero    CG  seconds")
     for index, level in enumerate(s.report.levels):
         # The blocks of the smallest levels are padded.
         share = min(level.stored_entries / level.size**2, 1)
         print(
-            f"{index + 1:5} {level.size:10} {error[index, 0]:10.3e} "
+            f"{index + 1:5} {level.size:10} {error[index, 0]:10.3e} {orders[index]:>6} "
             f"{error[index, 1]:10.3e} {100 * share:10.3g} "
             f"{level.iterations:5} {level.seconds:8.2f}"
         )
