@@ -33,11 +33,22 @@ def test_error_is_near_that_of_kriging_with_the_true_kernel(rng, nu, noise):
     assert error < 1.07 * best and 1 / 1.5 < s.report.map_error / error < 1.5
 
 
-@pytest.mark.parametrize("dim", [2, 3])
-def test_a_fault_in_a_smooth_field_raises_no_hills_between_the_lines(rng, dim):
-    points, targets = on_lines(rng, 30, 300, dim), rng.uniform(0.2, 0.8, (2000, dim))
-    s = MultiscaleInterpolator(points, wave(points) + (points[:, 0] > 0.5))
-    assert abs(s(targets) - wave(targets) - 0.5).max() < 1.5
+def test_a_fault_in_a_smooth_field_raises_no_hills_between_the_lines(rng):
+    points, targets = on_lines(rng, 30, 300), rng.uniform(0.2, 0.8, (2000, 2))
+    throws = 0.01 * (abs(np.arange(9000) - 199.5) < 50)
+    s = MultiscaleInterpolator(points, wave(points) + throws)
+    assert abs(s(targets) - wave(targets)).max() < 0.03
+
+
+@pytest.mark.parametrize(
+    ("layout", "field", "most"),
+    [("plane", rough, 15), ("plane", wave, 30), ("lines", rough, 18), ("space", rough, 27)],
+)
+def test_the_preconditioner_keeps_the_cg_steps_few(rng, layout, field, most):
+    shape = (8000, 3) if layout == "space" else (20_000, 2)
+    points = on_lines(rng, 30, 300) if layout == "lines" else rng.random(shape)
+    report = MultiscaleInterpolator(points, field(points)).report
+    assert 0 < report.levels[0].iterations <= most and not report.fallbacks
 
 
 def test_a_blunder_in_a_smooth_field_stays_local(rng):

@@ -3,9 +3,10 @@
 import pickle
 from pathlib import Path
 
+import gap_workloads
 import numpy as np
 import pytest
-from oracles import on_lines, rings, rms, wave
+from oracles import on_lines, rms, wave
 from workloads import gaussian_field_with_hole, rough
 
 import samplets
@@ -80,10 +81,14 @@ def test_columns_have_their_own_bars_and_keep_them_when_saved(tmp_path):
         np.testing.assert_array_equal(other.std(targets, True), s.std(targets, True))
 
 
-def test_bars_of_contours_have_the_size_of_map_error(rng):
-    points, ring = rings(np.linspace(0.1, 1, 7) ** 2 + 0.05)
-    s = MultiscaleInterpolator(points, 10.0 * ring)
-    assert rms(s.std(rng.uniform(-0.7, 0.7, (2000, 2)))) == pytest.approx(s.report.map_error, 0.4)
+@pytest.mark.parametrize("name", ["terrain-contours", "scarp-contours"])
+def test_bars_of_contours_have_the_size_of_the_true_error(name):
+    pytest.importorskip("matplotlib")
+    work = gap_workloads.make(name)
+    s = MultiscaleInterpolator(work.points, work.values)
+    errors, std = s(work.targets) - work.truth, s.std(work.targets)
+    assert 0.67 < rms(std) / rms(errors) < 1.75
+    assert np.mean(abs(errors) < 1.96 * std) > 0.8
 
 
 def test_models_without_evidence_say_how_to_get_it():
