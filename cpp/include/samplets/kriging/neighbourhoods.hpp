@@ -46,40 +46,26 @@ class Neighbourhoods {
       }
   }
 
+  /// The Cholesky factor L of the covariance C of (y_0, y_1 - y_0, y_2 - y_0, ..). With the
+  /// semivariances g, and to_first[i] = g(i, 0) + noise_0:
+  ///
+  ///   C(0, 0) = sill + noise_0         C(i, i) = to_first[i] + g(i, 0) + noise_i
+  ///   C(i, 0) = -to_first[i]           C(i, j) = to_first[i] + g(j, 0) - g(i, j)
+  ///
+  ///   L(j, j)^2 = C(j, j) - sum_k L(j, k)^2
+  ///   L(i, j) = (C(i, j) - sum_k L(i, k) L(j, k)) / L(j, j),  for k < j < i
+  ///
+  /// row(i) holds g(i, j) until L(i, j) replaces it. An empty slot gets a row of the identity.
   void factor(const Variogram& variogram) {
     count_flops(8 * pairs() * (3 * dim_ + 8 + 2 * slots_ / 3));
     squared_distances(lower_.data());
     variogram.semivariances(lower_.data(), pairs() * 8);
-    double* to_first = inverse_pivots() + slots_ * 8;
-    Octet(variogram.sill()).store(to_first);
-    for (int i = 1; i < slots_; ++i) (get(row(i), 0) + noise(0)).store(to_first + i * 8);
+    Octet(variogram.sill()).store(to_first());
+    for (int i = 1; i < slots_; ++i) (get(row(i), 0) + noise(0)).store(to_first() + i * 8);
     for (int j = 0; j < slots_; ++j) {
-      const Octet own = get(to_first, j), base = own - noise(0), one(1.0);
-      // Without any neighbour, the target's difference is from zero.
-      const Octet variance =
-          j == 0 ? own + noise(0) : own + base + noise(j) + (one - present(0)) * get(to_first, 0);
-      const Octet diagonal = mul_add(variance, present(j), one - present(j));
-      const Octet pivot = max(diagonal - dot(row(j), row(j), j), diagonal * Octet(kLeastPivot));
-      const Octet inverse = one / square_root(max(pivot, Octet(1e-290)));
+      const Octet g_j0 = get(to_first(), j) - noise(0), inverse = inverse_pivot(j, g_j0);
       inverse.store(inverse_pivots() + j * 8);
-      const auto finish = [&](int i, const Octet& known) __attribute__((always_inline)) {
-        const Octet entry =
-            j == 0 ? Octet(0.0) - get(to_first, i) : get(to_first, i) + base - get(row(i), j);
-        ((entry * present(i) * present(j) - known) * inverse).store(row(i) + j * 8);
-      };
-      int i = j + 1;
-      for (; i + 4 <= slots_; i += 4) {
-        Octet known[4] = {0.0, 0.0, 0.0, 0.0};
-        const double* rows[4] = {row(i), row(i + 1), row(i + 2), row(i + 3)};
-        for (int k = 0; k < j; ++k) {
-          const Octet shared = get(row(j), k);
-          SAMPLETS_UNROLL
-          for (int n = 0; n < 4; ++n) known[n] = mul_add(get(rows[n], k), shared, known[n]);
-        }
-        SAMPLETS_UNROLL
-        for (int n = 0; n < 4; ++n) finish(i + n, known[n]);
-      }
-      for (; i < slots_; ++i) finish(i, dot(row(i), row(j), j));
+      fill_column(j, g_j0, inverse);
     }
   }
 
@@ -117,11 +103,45 @@ class Neighbourhoods {
   Octet field(int slot, int which) const { return get(places_.data(), slot * (dim_ + 2) + which); }
   double* row(int i) { return lower_.data() + i * (i - 1) / 2 * 8; }
   double* inverse_pivots() { return lower_.data() + pairs() * 8; }
+  double* to_first() { return inverse_pivots() + slots_ * 8; }
 
   static SAMPLETS_INLINE Octet dot(const double* a, const double* b, int count) {
     Octet total(0.0);
     for (int k = 0; k < count; ++k) total = mul_add(get(a, k), get(b, k), total);
     return total;
+  }
+
+  /// 1 / L(j, j)
+  SAMPLETS_INLINE Octet inverse_pivot(int j, const Octet& g_j0) {
+    const Octet own = get(to_first(), j), one(1.0);
+    // Without any neighbour, the target's difference is from zero, and has the sill's variance.
+    const Octet variance =
+        j == 0 ? own + noise(0) : own + g_j0 + noise(j) + (one - present(0)) * get(to_first(), 0);
+    const Octet diagonal = mul_add(variance, present(j), one - present(j));
+    const Octet pivot = max(diagonal - dot(row(j), row(j), j), diagonal * Octet(kLeastPivot));
+    return one / square_root(max(pivot, Octet(1e-290)));
+  }
+
+  /// L(i, j) for all i > j. Four rows at a time share the loads of row j.
+  SAMPLETS_INLINE void fill_column(int j, const Octet& g_j0, const Octet& inverse) {
+    const auto store = [&](int i, const Octet& sum) __attribute__((always_inline)) {
+      const Octet covariance =
+          j == 0 ? Octet(0.0) - get(to_first(), i) : get(to_first(), i) + g_j0 - get(row(i), j);
+      ((covariance * present(i) * present(j) - sum) * inverse).store(row(i) + j * 8);
+    };
+    int i = j + 1;
+    for (; i + 4 <= slots_; i += 4) {
+      Octet sums[4] = {0.0, 0.0, 0.0, 0.0};
+      const double* rows[4] = {row(i), row(i + 1), row(i + 2), row(i + 3)};
+      for (int k = 0; k < j; ++k) {
+        const Octet shared = get(row(j), k);
+        SAMPLETS_UNROLL
+        for (int n = 0; n < 4; ++n) sums[n] = mul_add(get(rows[n], k), shared, sums[n]);
+      }
+      SAMPLETS_UNROLL
+      for (int n = 0; n < 4; ++n) store(i + n, sums[n]);
+    }
+    for (; i < slots_; ++i) store(i, dot(row(i), row(j), j));
   }
 
   /// Applies L^-T, and goes back from differences to values.
