@@ -216,6 +216,7 @@ def main() -> int:
     from cluster import cluster
     from cost_model import cost_model
     from gaps import gaps
+    from peer_errors import peer_errors
     from roofline import roofline
     from shapes import shapes
     from speed import speed
@@ -231,6 +232,7 @@ def main() -> int:
             fits,
             large,
             surveys,
+            peer_errors,
             cost_model,
             roofline,
             reuse,

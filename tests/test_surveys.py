@@ -1,5 +1,6 @@
 import gap_workloads
 import numpy as np
+import peer_errors
 import pytest
 from oracles import rms
 from scipy.interpolate import RBFInterpolator
@@ -7,20 +8,24 @@ from workloads import held_out, survey
 
 from samplets import MultiscaleInterpolator, SolverOptions
 
-# The best hold-out error of any setting of SciPy's RBFInterpolator and of ferreus-rbf.
-BEST_PEER = {"britain": 13.67, "gravity": 13.23, "drillholes": 0.0577, "lidar": 0.1580}
+
+def best_peer(name, work):
+    """`make bench SECTIONS=peer_errors` measures them again, if a case has changed."""
+    record = peer_errors.recorded(name)
+    assert peer_errors.checksum(work) == pytest.approx(record["checksum"], rel=1e-9), name
+    return record["least"]
 
 
 def test_defaults_meet_tol_and_rival_the_best_peer(data_folder):
     pytest.importorskip("laspy")
     ratios = []
-    for name, best in BEST_PEER.items():
+    for name in peer_errors.HELD_OUT:
         work = held_out(*survey(name))
         s = MultiscaleInterpolator(work.points, work.values)
         assert abs(s(work.points) - work.values).max() <= 1e-6 * np.ptp(work.values)
         error = rms(s(work.targets) - work.truth)
         assert 1 / 1.5 < s.report.holdout_error / error < 1.5, name
-        ratios.append(error / best)
+        ratios.append(error / best_peer(name, work))
     assert max(ratios) <= 1.08 and np.prod(ratios) ** 0.25 <= 1.03
 
 
@@ -39,25 +44,15 @@ def test_samplet_solver_meets_tol(data_folder):
     assert abs(s(work.points) - work.values).max() <= 1e-6 * np.ptp(work.values)
 
 
-# The least error of Delaunay, GMT's surface and ferreus-rbf, at any of their settings.
-BEST_IN_GAPS = dict(
-    zip(
-        gap_workloads.ON_TERRAIN + gap_workloads.ON_SURVEYS,
-        (43.23, 25.22, 55.29, 30.81, 151.2, 0.4925, 25.50, 3.414),
-        strict=True,
-    )
-)
-
-
 def test_maps_between_the_data_rival_the_best_peer(data_folder):
     for module in ("laspy", "matplotlib", "pandas"):
         pytest.importorskip(module)
     ratios = {}
-    for name, best in BEST_IN_GAPS.items():
+    for name in gap_workloads.ON_TERRAIN + gap_workloads.ON_SURVEYS:
         work = gap_workloads.make(name)
         s = MultiscaleInterpolator(work.points, work.values)
         error = rms(s(work.targets) - work.truth)
-        ratios[name] = error / best
+        ratios[name] = error / best_peer(name, work)
         assert (s.report.contour_interval is not None) == name.endswith("contours")
         if name.endswith(("tracks", "contours")):
             assert 0.67 < s.report.map_error / error < 1.5, name
