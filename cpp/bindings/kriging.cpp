@@ -1,5 +1,7 @@
 #include "bindings.hpp"
+#include "samplets/kriging/fading.hpp"
 #include "samplets/kriging/local_kriging.hpp"
+#include "samplets/kriging/outskirts.hpp"
 #include "samplets/kriging/sequential.hpp"
 
 void samplets::bindings::bind_kriging(py::module_& module) {
@@ -15,6 +17,30 @@ void samplets::bindings::bind_kriging(py::module_& module) {
         return std::make_tuple(std::move(found.mean), std::move(found.variance),
                                std::move(found.energy), std::move(found.counts),
                                std::move(found.weights));
+      },
+      Released());
+  module.def(
+      "faded_members",
+      [](const detail::Ranking& ranking, double first_radius, Vector limits, MatrixView targets,
+         int workers) {
+        return detail::Fading::run(ranking, first_radius, limits, targets, interruptible(workers));
+      },
+      Released());
+  module.def(
+      "faded_kriging",
+      [](const Variogram& variogram, py::EigenDRef<const Eigen::MatrixXd> points, Vector values,
+         Vector variances, double ridge, MatrixView targets, Eigen::Ref<const IndexMatrix> members,
+         MatrixView shares, int workers) {
+        return detail::LocalKriging::run_faded(variogram, {points, values, variances, 1, ridge},
+                                               targets, members, shares, interruptible(workers));
+      },
+      Released());
+  module.def(
+      "level_off",
+      [](MatrixView borders, MatrixView points, MatrixView values, double reach, MatrixView targets,
+         Eigen::Ref<Matrix> map, Eigen::Ref<Matrix> slopes, int workers) {
+        detail::Outskirts(borders, points, values, reach)
+            .apply(targets, map, slopes, interruptible(workers));
       },
       Released());
   module.def(

@@ -152,6 +152,32 @@ def local_kriging(
     threads: int,
     /,
 ) -> tuple[ndarray, ndarray, ndarray, ndarray, ndarray]: ...
+def faded_members(
+    ranking: Ranking, first_radius: float, limits: ndarray, targets: ndarray, threads: int, /
+) -> tuple[ndarray, ndarray]: ...
+def faded_kriging(
+    variogram: Variogram,
+    points: ndarray,
+    values: ndarray,
+    variances: ndarray,
+    ridge: float,
+    targets: ndarray,
+    members: ndarray,
+    shares: ndarray,
+    threads: int,
+    /,
+) -> ndarray: ...
+def level_off(
+    borders: ndarray,
+    points: ndarray,
+    values: ndarray,
+    reach: float,
+    targets: ndarray,
+    map: ndarray,
+    slopes: ndarray,
+    threads: int,
+    /,
+) -> None: ...
 def propagate(earlier: ndarray, weights: ndarray, draws: ndarray, threads: int, /) -> None: ...
 
 class LatticeSum:

@@ -35,6 +35,7 @@ class Ranking {
     });
   }
 
+  const Tree& tree() const { return tree_; }
   Eigen::Map<const Eigen::VectorXd> ranks() const { return {ranks_.data(), tree_.size()}; }
   AdmitEarlier before(double rank) const { return {ranks_.data(), least_rank_.data(), rank}; }
 

@@ -29,13 +29,8 @@ class LocalKriging {
   static Predictions run(const Variogram& variogram, const KrigingData& data,
                          const MatrixView& targets, const Eigen::Ref<const IndexMatrix>& members,
                          bool derivatives, bool weights, const Execution& execution) {
-    const Index count = targets.rows(), size = data.points.rows();
-    require(targets.cols() == data.points.cols(),
-            "the targets must have the dimension of the points");
-    require_rows(members.rows(), count, "members");
-    require_rows(data.values.size(), size, "values");
-    if (data.variances.size() > 0) require_rows(data.variances.size(), size, "variances");
-    require((members.array() < int(size)).all(), "a member is out of range");
+    check(data, targets, members);
+    const Index count = targets.rows();
     const Matrix shaped(count, derivatives ? variogram.scales() + 2 : 1);
     Predictions out{shaped, shaped, shaped, Eigen::VectorXi(count),
                     Matrix::Zero(weights ? count : 0, members.cols())};
@@ -52,7 +47,39 @@ class LocalKriging {
     return out;
   }
 
+  /// Columns: mean, variance, energy and count. Member j counts by shares(i, j), which fall from 1
+  /// along a row: the results are the mixture of those from the row's first members. So they are
+  /// continuous in the target, if the shares are, and a member joins or leaves at share 0.
+  static Matrix run_faded(const Variogram& variogram, const KrigingData& data,
+                          const MatrixView& targets, const Eigen::Ref<const IndexMatrix>& members,
+                          const MatrixView& shares, const Execution& execution) {
+    check(data, targets, members);
+    require(shares.rows() == members.rows() && shares.cols() == members.cols(),
+            "there must be one share for each member");
+    const Index count = targets.rows();
+    Matrix out(count, 4);
+    Eigen::VectorXi counts(count);
+    parallel_for_with<LocalKriging>(ceil_div(count, 8), execution, [&](Index task, auto& self) {
+      self.first_ = task * 8;
+      self.lanes_ = int(std::min<Index>(8, count - self.first_));
+      self.fill(data, targets, members, counts);
+      self.predict_faded(variogram, shares, out);
+    });
+    return out;
+  }
+
  private:
+  static void check(const KrigingData& data, const MatrixView& targets,
+                    const Eigen::Ref<const IndexMatrix>& members) {
+    const Index size = data.points.rows();
+    require(targets.cols() == data.points.cols(),
+            "the targets must have the dimension of the points");
+    require_rows(members.rows(), targets.rows(), "members");
+    require_rows(data.values.size(), size, "values");
+    if (data.variances.size() > 0) require_rows(data.variances.size(), size, "variances");
+    require((members.array() < int(size)).all(), "a member is out of range");
+  }
+
   static Octet get(const double* array, Index i) { return Neighbourhoods::get(array, i); }
   /// The error is the sum of a[i] * value[i], and b is K^-1 y.
   double* a() { return work_.data() + systems_.slots() * 8; }
@@ -106,6 +133,31 @@ class LocalKriging {
     }
     std::copy_n(y, systems_.slots() * 8, b());
     write(out, 0, mean, deviation * deviation, systems_.solve(b()));
+  }
+
+  /// With the innovations z: mean = y_0 + sum share * gain * z, and the variance gets back
+  /// (1 - share) * gain^2 from each member.
+  void predict_faded(const Variogram& variogram, const MatrixView& shares, Matrix& out) {
+    double *z = work_.data(), first[8], precision[8], gain[8];
+    get(z, 0).store(first);
+    systems_.factor(variogram);
+    systems_.whiten(z);
+    systems_.precision().store(precision);
+    for (int lane = 0; lane < lanes_; ++lane)
+      out.row(first_ + lane) << first[lane], 1 / (precision[lane] * precision[lane]), 0, 0;
+    for (int slot = 0; slot + 1 < systems_.slots(); ++slot) {
+      systems_.gain(slot).store(gain);
+      for (int lane = 0; lane < lanes_; ++lane) {
+        if (slot >= int(places_[lane].size())) continue;
+        const double share = slot ? shares(first_ + lane, places_[lane][slot]) : 1;
+        const double innovation = z[slot * 8 + lane];
+        double* to = out.row(first_ + lane).data();
+        to[0] += share * gain[lane] * innovation;
+        to[1] += (1 - share) * gain[lane] * gain[lane];
+        to[2] += share * innovation * innovation;
+        to[3] += share;
+      }
+    }
   }
 
   /// A part G of the covariance changes the three by a^T G b, a^T G a and -b^T G b.

@@ -79,8 +79,11 @@ class Neighbourhoods {
     solve_back(out, slots_);
   }
 
-  /// Replaces the neighbours' values y by K^-1 y, and returns y^T K^-1 y.
-  Octet solve(double* y) {
+  /// What the innovation of one neighbour adds to the target's mean: L(target, slot).
+  Octet gain(int slot) { return get(row(slots_ - 1), slot); }
+
+  /// Replaces the neighbours' values y by their innovations L^-1 y, and returns y^T K^-1 y.
+  Octet whiten(double* y) {
     const Octet first = get(y, 0);
     Octet energy(0.0);
     for (int i = 0; i < slots_ - 1; ++i) {
@@ -89,6 +92,12 @@ class Neighbourhoods {
       white.store(y + i * 8);
       energy = mul_add(white, white, energy);
     }
+    return energy;
+  }
+
+  /// Replaces the neighbours' values y by K^-1 y, and returns y^T K^-1 y.
+  Octet solve(double* y) {
+    const Octet energy = whiten(y);
     solve_back(y, slots_ - 1);
     return energy;
   }
