@@ -37,6 +37,15 @@ class Variogram:
         rises = -np.expm1(-0.5 * (distances[:, None] / self.widths) ** 2)
         return (rises * self.variances).sum(axis=1)
 
+    def __add__(self, other: Variogram) -> Variogram:
+        """The widths of both must be powers of two apart."""
+        wider, narrower = sorted((self, other), key=lambda each: -each.widest)
+        first = round(np.log2(wider.widest / narrower.widest))
+        variances = np.zeros(max(len(wider.variances), first + len(narrower.variances)))
+        variances[: len(wider.variances)] = wider.variances
+        variances[first : first + len(narrower.variances)] += narrower.variances
+        return Variogram(wider.widest, variances, min(self.resolution, other.resolution))
+
     def exponent(self, distance: float) -> float:
         """Of the power law that it follows there: 1 is linear, and 2 is smooth."""
         near, far = self(distance * np.array([0.5**0.5, 2**0.5]))

@@ -103,19 +103,26 @@ class Trials:
     nets: np.ndarray
 
     @classmethod
-    def of(cls, seen: Observations, last_net: int, threads: int) -> Trials:
+    def of(
+        cls,
+        seen: Observations,
+        last_net: int,
+        threads: int,
+        per_net: int = SITES_PER_NET,
+        neighbours: int = _NEIGHBOURS,
+    ) -> Trials:
         order = ranking(seen.points, seen.entry, seen.variances, threads)
         is_usable = (seen.variances < MAX_NOISE_VARIANCE) & (order.ranks > order.ranks.min())
         net = np.where(is_usable, seen.entry, -1).astype(np.int16)
         nets = [np.flatnonzero(net == each) for each in range(last_net + 1)]
         rows = np.concatenate(
             [
-                each[np.linspace(0, len(each) - 1, min(len(each), SITES_PER_NET), dtype=int)]
+                each[np.linspace(0, len(each) - 1, min(len(each), per_net), dtype=int)]
                 for each in nets
             ]
         )
         targets = seen.points.rows(rows)
-        members = order.nearest(targets, order.ranks[rows], _NEIGHBOURS, threads)
+        members = order.nearest(targets, order.ranks[rows], neighbours, threads)
         around = Neighbourhoods.of(seen.points, targets, members, seen.values, seen.variances)
         return cls(around, seen.values[rows], seen.variances[rows], seen.entry[rows])
 

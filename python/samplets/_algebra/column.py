@@ -1,0 +1,51 @@
+"""One column of values at the sites, and the part of it that is kriged."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .._sample.hierarchy import Hierarchy
+from .pooling import MAX_NOISE_VARIANCE, Observations, exact_below, pooled
+from .variogram import Variogram
+
+
+@dataclass(frozen=True)
+class Column:
+    """Over the column's range, in the sites' tree order."""
+
+    hierarchy: Hierarchy
+    values: np.ndarray
+    variances: np.ndarray  # of the noise
+    _last: list[tuple[Variogram, Observations]] = field(default_factory=list, init=False)
+
+    @classmethod
+    def of(
+        cls, hierarchy: Hierarchy, values: np.ndarray, variances: np.ndarray | None, c: int
+    ) -> Column:
+        noise = np.zeros(len(values)) if variances is None else variances[:, c]
+        return cls(hierarchy, np.ascontiguousarray(values[:, c]), np.ascontiguousarray(noise))
+
+    def observations(self, variogram: Variogram, tol: float, threads: int) -> Observations:
+        """The exact sites down to the variogram's resolution, and all noisy ones."""
+        if not self._last or self._last[0][0] is not variogram:
+            self._last[:] = [(variogram, self.among(True, variogram, tol, threads))]
+        return self._last[0][1]
+
+    def among(
+        self, among: np.ndarray | bool, variogram: Variogram, tol: float, threads: int
+    ) -> Observations:
+        """Those of the `observations` that are among some sites."""
+        hierarchy, variances = self.hierarchy, self.variances
+        kept = (hierarchy.entry <= hierarchy.last_net(variogram.resolution)) & among
+        if variances.any():
+            is_usable = (variances < MAX_NOISE_VARIANCE) & among
+            if not is_usable.any():  # nothing is known, which the noise of these sites says
+                variances, is_usable = np.minimum(variances, MAX_NOISE_VARIANCE), kept
+            kept = (kept | (variances > exact_below(tol))) & is_usable
+            kept = kept if kept.any() else is_usable
+            return pooled(hierarchy, self.values, variances, kept, variogram, threads)
+        points, rows = hierarchy.sites.subset(np.flatnonzero(kept), threads)
+        entry, values = hierarchy.entry.take(rows), self.values.take(rows)
+        return Observations(points, entry, values, np.zeros(len(rows)))

@@ -1,0 +1,122 @@
+"""Places without data: all over the enclosed area, and in the middle of gaps."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._sample.coordinates import times_matrix
+from .._sample.hierarchy import Hierarchy
+from .._sample.point_set import PointSet
+from .neighbourhoods import ranking
+
+_PLACES, _TRIES = 1000, 2500
+_OUTLINE_SITES = 2000
+
+
+def nets_as_coarse_as(distances: np.ndarray, hierarchy: Hierarchy) -> np.ndarray:
+    """As limits on the ranks."""
+    return np.searchsorted(-np.array(hierarchy.radii), -distances).clip(1).astype(float)
+
+
+def enclosed_places(hierarchy: Hierarchy, on_sphere: bool, threads: int) -> np.ndarray:
+    """Evenly spread over where the sites lie on all sides, seen from as far as the gap is wide."""
+    sites, rng = hierarchy.sites, np.random.default_rng(0)
+    net = max(0, int(np.searchsorted(hierarchy.sizes, _OUTLINE_SITES, side="right")) - 1)
+    outline = sites.rows(np.flatnonzero(hierarchy.entry <= net))
+    centre = outline.mean(axis=0)
+    spreads, axes = np.linalg.eigh(np.einsum("ni,nj->ij", outline - centre, outline - centre))
+    axes = axes[:, spreads > 1e-12 * spreads.max()]
+    if axes.shape[1] == 0:
+        return outline[:0]
+    if on_sphere:
+        places = _in_cap(outline, rng)
+    else:
+        local = times_matrix(outline - centre, axes)
+        drawn = rng.uniform(local.min(axis=0), local.max(axis=0), (_TRIES, axes.shape[1]))
+        places = centre + times_matrix(drawn, axes.T)
+    return places[is_enclosed(places, hierarchy, on_sphere, threads)][:_PLACES]
+
+
+def is_enclosed(
+    places: np.ndarray, hierarchy: Hierarchy, on_sphere: bool, threads: int
+) -> np.ndarray:
+    sites = hierarchy.sites
+    order = ranking(sites, hierarchy.entry, None, threads)
+    gaps = sites.tree.nearest(places, 1, threads)[1][:, 0]
+    near = order.nearest(places, nets_as_coarse_as(gaps, hierarchy), 8 * sites.dim, threads)
+    near = np.where(near < 0, near[:, :1], near)
+    offsets = np.stack([axis[near.T] for axis in sites.points.T]) - places.T[:, None]
+    if on_sphere:
+        offsets -= places.T[:, None] * np.einsum("ikn,ni->kn", offsets, places)
+    # Gilbert's iteration seeks a direction in which all of them lie ahead.
+    offsets /= np.maximum(np.sqrt(np.einsum("ikn,ikn->kn", offsets, offsets)), 1e-300)
+    enclosed, direction = np.ones(len(places), bool), offsets.mean(axis=1)
+    for step in range(8):
+        along = np.einsum("ikn,in->kn", offsets, direction)
+        enclosed &= along.min(axis=0) <= 0
+        direction += (offsets[:, along.argmin(axis=0), np.arange(len(places))] - direction) / (
+            step + 4
+        )
+    return enclosed
+
+
+def _in_cap(outline: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Evenly over a cap of the unit sphere that holds the outline."""
+    pole = outline.mean(axis=0)
+    pole = pole / np.linalg.norm(pole) if pole.any() else outline[0]
+    # The area of a cap goes with the square of its chord.
+    drops = rng.uniform(0, np.sum((outline - pole) ** 2, axis=1).max() / 2, (_TRIES, 1))
+    across = np.cross(rng.normal(size=(_TRIES, 3)), pole)
+    across /= np.linalg.norm(across, axis=1)[:, None]
+    return (1 - drops) * pole + np.sqrt(np.maximum(drops * (2 - drops), 0)) * across
+
+
+def around(
+    centres: np.ndarray, distance: np.ndarray | float, count: int, on_sphere: bool
+) -> np.ndarray:
+    """`count` places at that distance from each centre, in opposite pairs of random directions."""
+    steps = np.random.default_rng(0).normal(size=(len(centres), count // 2, centres.shape[1]))
+    if on_sphere:
+        steps -= centres[:, None] * np.einsum("nki,ni->nk", steps, centres)[..., None]
+    steps *= distance / np.linalg.norm(steps, axis=2, keepdims=True)
+    places = (centres[:, None] + np.hstack([steps, -steps])).reshape(-1, centres.shape[1])
+    return places / np.linalg.norm(places, axis=1, keepdims=True) if on_sphere else places
+
+
+def thinned(places: np.ndarray, side: float) -> np.ndarray:
+    """The rows of the first place in each cube of a lattice, which moves with the places."""
+    cubes = np.floor((places - places[:1]) / side + 0.4731).astype(np.int64)
+    keys = np.einsum("ni,i->n", cubes, 2_097_143 ** np.arange(places.shape[1]))
+    return np.sort(np.unique(keys, return_index=True)[1])
+
+
+def gap_middles(
+    sites: PointSet, centres: np.ndarray, radius: float, on_sphere: bool, threads: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Beside each centre, up to two places about a radius from all sites: one where the gap is not
+    much wider than that, and one where it is wider or open. And which places are of the second
+    kind."""
+    tries = 4 * sites.dim - 2
+    places = around(centres, 1.3 * radius, tries, on_sphere)
+    nearest, gaps = (each[:, 0] for each in sites.tree.nearest(places, 1, threads))
+    rows = np.argsort(-gaps, kind="stable")[: np.count_nonzero(gaps > 0.8 * radius)]
+    rows = rows[thinned(places[rows], radius)]
+    places, nearest = places[rows], sites.rows(nearest[rows])
+    further = sites.tree.nearest(nearest + 2.5 * (places - nearest), 1, threads)[1][:, 0]
+    is_open = further > 2 * gaps[rows]
+    widest = np.unique(rows // tries * 2 + is_open, return_index=True)[1]
+    return places[widest], is_open[widest]
+
+
+def bay_centres(
+    hierarchy: Hierarchy, radius: float, on_sphere: bool, threads: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Places about that far from the sites which these do not enclose, and how far each is."""
+    sites = hierarchy.sites
+    outline = sites.rows(np.flatnonzero(hierarchy.entry <= hierarchy.last_net(radius / 2)))
+    places = around(outline, 1.2 * radius, 2 * max(4, 500 // len(outline)), on_sphere)
+    gaps = sites.tree.nearest(places, 1, threads)[1][:, 0]
+    rows = np.flatnonzero(gaps > radius)
+    if len(rows := rows[thinned(places[rows], radius / 3)]):
+        rows = rows[~is_enclosed(places[rows], hierarchy, on_sphere, threads)]
+    return places[rows], gaps[rows]
