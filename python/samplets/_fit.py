@@ -2,25 +2,32 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
+from ._algebra.column import Column
 from ._algebra.variogram import Variogram
 from ._model.errors import estimate_errors
-from ._model.gaps import enclosed_places
+from ._model.function import Function
 from ._model.model import Model
-from ._model.reporting import describe_troubles
+from ._model.reporting import UNSUITED_REFIT, describe_troubles
 from ._model.solution import solve
 from ._multiscale.levels import Observer
 from ._multiscale.refinement import SystemCache
 from ._sample.fit_options import FitOptions
+from ._sample.hierarchy import Hierarchy, first_radius
 from ._sample.network import Network
 from ._sample.sample import Sample
 from ._sample.trend import Trend
 from ._statistics.blunders import screened
 from ._statistics.findings import Findings, adopt, learn
+from ._statistics.places import enclosed_places
+from ._statistics.plan import Plan
+from ._statistics.problems import Problem
 
 
 @dataclass(frozen=True)
@@ -48,31 +55,46 @@ def fit(
     values: np.ndarray,
     options: FitOptions,
     *,
-    shapes: Sequence[Variogram | None] = (),
+    earlier: Sequence[Problem | None] = (),
     part: Part | None = None,
     observer: Observer | None = None,
     cache: SystemCache | None = None,
 ) -> Fit:
-    """A refit gives the `shapes` of its variograms."""
+    """A refit gives the `earlier` problems."""
     sample = make_sample(network, values, options, part.span if part else None)
-    findings = _adopted(sample, values, options, part) if part else learn(sample, options, shapes)
+    if part:
+        findings = _adopted(sample, values, options, part)
+    else:
+        shapes = [each.variogram if each else None for each in earlier]
+        findings = learn(sample, options, shapes, rescales=False)
+    options, beneath = findings.options, part.beneath if part else None
+    plan = Plan(_all_nets(sample, options) if beneath else sample.hierarchy, findings, earlier)
+    while True:
+        problems = _to_solve(plan.problems, sample, findings, part)
+        variances = findings.noise.variances
+        solution = solve(
+            sample.hierarchy, findings.remainder, variances, problems, options, observer, cache
+        )
+        # A tile's scales die out by themselves, and contours have their bands.
+        if not (beneath or options.trusts_slopes):
+            columns = np.array([each is None for each in findings.contours])
+            kriging = solution.kriging.levelled(sample.hierarchy, columns, options)
+            solution = replace(solution, kriging=kriging)
+        function = Function.of(sample, findings, solution)
+        made = partial(_fitted_anomalies, function, findings, beneath)
+        if not (options.is_kriged and plan.revises(made)):
+            break
+    problems = solution.kriging.as_solved(plan.problems)
+    findings = replace(
+        findings,
+        options=replace(options, fallbacks=options.fallbacks + plan.fallbacks),
+        variograms=tuple(each.variogram for each in problems),
+    )
     errors, places = None, part.places if part else _places(sample, options)
     if places is not None:
-        errors = estimate_errors(sample, findings, places)
-    solution = solve(
-        sample.hierarchy,
-        findings.remainder,
-        findings.noise.variances,
-        [
-            each.below(part.widest) if part and part.beneath else each
-            for each in findings.variograms
-        ],
-        findings.options,
-        observer,
-        cache,
-    )
-    model = Model.of(sample, findings, errors, solution, part.beneath if part else None)
-    return Fit(model, describe_troubles(solution, findings))
+        errors = estimate_errors(sample, findings, problems, places, made, solution)
+    troubles = describe_troubles(solution, findings) + [UNSUITED_REFIT] * plan.kept_is_wild(made)
+    return Fit(Model.of(sample, findings, function, solution, errors), troubles)
 
 
 def make_sample(
@@ -88,6 +110,34 @@ def make_sample(
             options, degree=0, contours=None if options.contours else options.contours
         )
     return screened(sample, values, options, span)
+
+
+def _all_nets(sample: Sample, options: FitOptions) -> Hierarchy:
+    """A tile's own nets begin below the global levels, but its gaps may be wider."""
+    sites, radius = sample.hierarchy.sites, sample.hierarchy.radii[0]
+    doublings = max(0, math.floor(math.log2(first_radius(sites) / radius)))
+    return Hierarchy(sites, options.threads, radius * 2**doublings)
+
+
+def _to_solve(
+    problems: list[Problem], sample: Sample, findings: Findings, part: Part | None
+) -> list[Problem]:
+    options = findings.options
+    if not options.is_kriged:
+        return []
+    if part and part.beneath:
+        (whole,) = problems
+        left = Column.of(sample.hierarchy, findings.remainder, findings.noise.variances, 0)
+        narrow = whole.variogram.below(part.widest)
+        return [Problem.of(left, narrow, whole.conflicts, options.threads)]
+    return problems
+
+
+def _fitted_anomalies(
+    function: Function, findings: Findings, beneath: Model | None, places: np.ndarray
+) -> np.ndarray:
+    below = beneath.values(places, findings.options) if beneath else 0.0
+    return function.anomalies(places, findings.options, below) - findings.offset
 
 
 def _places(sample: Sample, options: FitOptions) -> np.ndarray:

@@ -70,7 +70,7 @@ def _fit(
             prepare(points, values, options, earlier.network if earlier else None),
             values,
             options,
-            shapes=earlier.function.field.variograms if earlier else (),
+            earlier=earlier.kriged_problems(options.threads) if earlier else (),
             observer=observer,
             cache=cache,
         )
@@ -144,6 +144,7 @@ class MultiscaleInterpolator(Shapes):
     """
 
     _model: Model
+    _trusts_slopes = False
 
     def __init__(
         self,
@@ -186,6 +187,7 @@ class MultiscaleInterpolator(Shapes):
             on_missing=on_missing,
             solver=solver,
         )
+        options = replace(options, trusts_slopes=self._trusts_slopes)
         if options.solver.operator == "samplet":
             self._cache.budget = available_memory() / 8
         self._model = _fit(sites, columns, options, progress, self._cache)
@@ -252,6 +254,15 @@ class MultiscaleInterpolator(Shapes):
             if network.outliers is None
             else network.outliers.copy()
         )
+
+    @property
+    def conflicts(self) -> np.ndarray:
+        """For each row of the input, whether it lies where close sites disagree."""
+        network, evidence = self._model.network, self._model.evidence
+        flags = np.zeros(len(network.points), bool)
+        if evidence:
+            flags[slice(None) if network.used is None else network.used] = evidence.disagrees
+        return flags
 
     @property
     def dim(self) -> int:

@@ -74,11 +74,17 @@ def reconstruct(
     if len(places) < _FEWEST_POINTS:
         raise ValueError("points do not lie on a surface, or normals do not suit it. Check both.")
     noise = _SLACK * float(np.median(abs(distances)))
-    function = MultiscaleInterpolator(
+    function = _SignedDistance(
         places, distances, noise=noise, anisotropy=np.ones(3), tol=1e-3, workers=threads
     )
     mesh = _zero_surface(function, scan, detail or 0.8 * scan.spacing, threads)
     return Mesh(centre + size * mesh.vertices, mesh.faces)
+
+
+class _SignedDistance(MultiscaleInterpolator):
+    """The pairs of sites look like a wall, but their slope is meant to be carried on."""
+
+    _trusts_slopes = True
 
 
 def _unit_normals(normals: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:

@@ -79,6 +79,10 @@ class Report:
         rough, and 2 smooth. The least of the columns; NaN if none was learnt.
     fallbacks : tuple of str
         Where the fit could not go the usual way, and what it did instead.
+    conflict_count : int
+        The rows that lie where close sites disagree. See `MultiscaleInterpolator.conflicts`.
+    conflict_places : tuple of points
+        Up to three of those rows' points, where the disagreement is largest.
     """
 
     nu: float
@@ -94,6 +98,8 @@ class Report:
     method: str = ""
     exponent: float = math.nan
     fallbacks: tuple[str, ...] = ()
+    conflict_count: int = 0
+    conflict_places: tuple[tuple[float, ...], ...] = ()
 
     def __post_init__(self) -> None:
         # Reports of earlier releases do not name their method.
@@ -114,6 +120,8 @@ class Report:
             parts.append(f"map error {self.map_error:.3g}")
         if self.noise:
             parts.append(f"noise {self.noise:.3g}")
+        if self.conflict_count:
+            parts.append(f"{self.conflict_count:,} rows in conflict")
         if self.fallbacks:
             parts.append("with a fallback (see report)")
         return ", ".join(parts)
@@ -137,6 +145,12 @@ class Report:
             yield f"contour data: the map stays between levels {self.contour_interval:g} apart"
         if self.outlier_count:
             yield f"rows left out as blunders: {self.outlier_count:,}"
+        if self.conflict_count:
+            places = (", ".join(f"{x:.7g}" for x in place) for place in self.conflict_places)
+            yield (
+                f"close sites disagree at {self.conflict_count:,} rows, most near "
+                f"({'), ('.join(places)}); if these are errors, pass noise or robust"
+            )
         yield from (f"fallback: {each}" for each in self.fallbacks)
 
     def _table(self) -> Iterator[str]:

@@ -194,7 +194,7 @@ def test_format_version_1_still_opens_and_newer_ones_do_not(tmp_path):
     np.testing.assert_allclose(s(points), wave(points), atol=1e-5)
     np.testing.assert_allclose(s(s.metadata["probes"]), s.metadata["expected"], atol=1e-12)
     header = json.loads((RELEASED / "manifest.json").read_text())
-    (tmp_path / "manifest.json").write_text(json.dumps(header | {"format_version": 3}))
+    (tmp_path / "manifest.json").write_text(json.dumps(header | {"format_version": 99}))
     with pytest.raises(ValueError, match="newer"):
         samplets.distributed.load(tmp_path)
 

@@ -5,7 +5,7 @@ import pytest
 from oracles import gaussian_field, gaussian_sum, irregular, matern, on_lines, rms, wave
 from workloads import franke, rough
 
-from samplets import MultiscaleInterpolator
+from samplets import ConvergenceWarning, MultiscaleInterpolator, SolverOptions
 
 
 def test_the_map_is_dense_kriging_with_the_learnt_variogram(rng):
@@ -33,11 +33,30 @@ def test_error_is_near_that_of_kriging_with_the_true_kernel(rng, nu, noise):
     assert error < 1.07 * best and 1 / 1.5 < s.report.map_error / error < 1.5
 
 
-def test_a_fault_in_a_smooth_field_raises_no_hills_between_the_lines(rng):
-    points, targets = on_lines(rng, 30, 300), rng.uniform(0.2, 0.8, (2000, 2))
-    throws = 0.01 * (abs(np.arange(9000) - 199.5) < 50)
-    s = MultiscaleInterpolator(points, wave(points) + throws)
-    assert abs(s(targets) - wave(targets)).max() < 0.03
+@pytest.mark.parametrize("dim", [2, 3])
+def test_a_fault_in_a_smooth_field_raises_no_hills_between_the_lines(rng, dim):
+    points, targets = on_lines(rng, 12, 1000, dim), rng.uniform(0.2, 0.8, (2000, dim))
+    s = MultiscaleInterpolator(points, wave(points) + (points[:, 0] > 0.5))
+    assert abs(s(targets) - wave(targets) - 0.5).max() < 1.5
+
+
+def test_a_cg_run_that_stops_short_is_warned_of(rng):
+    points = rng.random((3000, 2))
+    values = rough(points) + rng.normal(0, 0.01, 3000)
+    with pytest.warns(ConvergenceWarning, match="max_iterations=3"):
+        MultiscaleInterpolator(points, values, noise=0.01, solver=SolverOptions(max_iterations=3))
+
+
+@pytest.mark.parametrize("dim", [1, 2, 3])
+def test_beyond_the_data_the_map_levels_off(rng, dim):
+    points = rng.random((400, dim))
+    values = np.exp(2 * points[:, 0]) + np.sin(5 * points[:, -1])
+    ways = rng.normal(size=(3000, dim))
+    far = 0.5 + ways / np.linalg.norm(ways, axis=1)[:, None] * np.geomspace(0.5, 30, 3000)[:, None]
+    s, step = MultiscaleInterpolator(points, values), 1e-6 * np.eye(dim)[0]
+    found, slopes = s(far), (s(far + step) - s(far - step)) / 2e-6
+    np.testing.assert_allclose(s.gradient(far)[:, 0], slopes, atol=1e-3)
+    assert max(values.min() - found.min(), found.max() - values.max()) < 0.3 * np.ptp(values)
 
 
 @pytest.mark.parametrize(

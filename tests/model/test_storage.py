@@ -59,12 +59,39 @@ def test_format_version_1_still_opens():
     "name", ["model_v2.npz", "model_v2_noisy_3d.npz", "model_v2_contours.npz", "tiled_v2"]
 )
 def test_format_version_2_still_opens(name):
-    """Each holds what it gave when it was saved. Error bars are worked out anew."""
+    """Each holds what it gave when it was saved. Error bars are worked out anew, from neighbours
+    that fade in and out, which on smooth data changes them by up to a half."""
     path = RELEASED.with_name(name)
     s = (samplets.distributed.load if path.is_dir() else samplets.load)(path)
     np.testing.assert_allclose(s(s.metadata["probes"]), s.metadata["expected"], atol=1e-7)
-    np.testing.assert_allclose(s.std(s.metadata["probes"]), s.metadata["std"], rtol=0.2)
+    assert abs(np.log2(s.std(s.metadata["probes"]) / s.metadata["std"])).max() < 1
     assert s.report.outlier_count == (name == "model_v2.npz")
+
+
+def test_format_version_3_still_opens():
+    """It has conflicts, and the last probe lies in the outskirts."""
+    s = samplets.load(RELEASED.with_name("model_v3.npz"))
+    np.testing.assert_allclose(s(s.metadata["probes"]), s.metadata["expected"], atol=1e-6)
+    np.testing.assert_allclose(s.std(s.metadata["probes"]), s.metadata["std"], rtol=0.2)
+    assert s.conflicts.sum() == s.report.conflict_count > 100
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "conflict_cells_0",
+        "conflicts_0",
+        "conflict_sheet_0",
+        "disagrees",
+        "local_weights_0",
+        "outskirts_values",
+    ],
+)
+def test_parts_of_version_3_that_are_cut_short_are_refused(tmp_path, name):
+    with np.load(RELEASED.with_name("model_v3.npz")) as archive:
+        np.savez(tmp_path / "cut.npz", **dict(archive) | {name: archive[name][:-1]})
+    with pytest.raises(ValueError, match="damaged"):
+        samplets.load(tmp_path / "cut.npz")
 
 
 def rewritten(tmp_path, **changes):
@@ -79,7 +106,7 @@ def rewritten(tmp_path, **changes):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"format_version": lambda _: 3}, "newer.*Upgrade"),
+        ({"format_version": lambda _: 99}, "newer.*Upgrade"),
         ({"format": lambda _: None}, "not a samplets model"),
         ({"weights_1": lambda a: a[:-1]}, "damaged: weights_1"),
         ({"weights_1": lambda a: None}, "damaged"),

@@ -2,55 +2,75 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._algebra.column import Column
 from .._sample.sample import Sample
 from .._statistics.findings import Findings
-from .gaps import Gaps, between_contours
+from .._statistics.likelihood import learn_variogram
+from .._statistics.plan import Maps
+from .._statistics.problems import Problem
+from .disagreement import Disagreement
+from .gaps import between_contours
 from .holdout import holdout_error
-from .local_errors import LocalErrors
+from .local_errors import LocalErrors, without_local_part
+from .solution import Solution
 
 
 @dataclass(frozen=True)
 class Errors:
-    """What the fit's errors will be, over the range of each column."""
+    """Of the function that was fitted, over the range of each column."""
 
-    holdout: np.ndarray
-    gaps: Gaps
-
-
-def estimate_errors(sample: Sample, findings: Findings, places: np.ndarray) -> Errors:
-    holdout = [
-        holdout_error(
-            sample.hierarchy,
-            np.ascontiguousarray(findings.remainder[:, c]),
-            findings.noise_of(c),
-            variogram,
-            findings.options,
-        )
-        for c, variogram in enumerate(findings.variograms)
-    ]
-    return Errors(np.array(holdout), _gap_errors(sample, findings, places))
+    problems: Sequence[Problem]
+    holdout: np.ndarray  # (k,)
+    in_gaps: np.ndarray  # (places, k): variances
+    of_tracks: np.ndarray  # (k,): the part of those that tracks share
+    disagreement: np.ndarray  # (sites,): the largest of the columns
 
 
-def _gap_errors(sample: Sample, findings: Findings, places: np.ndarray) -> Gaps:
-    hierarchy, threads = sample.hierarchy, findings.options.threads
-    means, variances = np.zeros((2, len(places), len(findings.variograms)))
-    for c, (variogram, levels) in enumerate(
-        zip(findings.variograms, findings.contours, strict=True)
-    ):
-        values, noise = findings.column(c)
-        if levels is None:
-            found = LocalErrors(hierarchy, values, noise, variogram, threads).at(places, threads)
-            means[:, c], variances[:, c] = found.mean, found.variance
+def estimate_errors(
+    sample: Sample,
+    findings: Findings,
+    problems: Sequence[Problem],
+    places: np.ndarray,
+    made: Maps,
+    solution: Solution,
+) -> Errors:
+    problems, smoothed = list(problems), solution.smoothed
+    options, threads = findings.options, findings.options.threads
+    holdout, of_tracks = np.zeros((2, len(problems)))
+    in_gaps = np.zeros((len(places), len(problems)))
+    gaps = sample.hierarchy.sites.tree.nearest(places, 1, threads)[1]
+    sizes = np.zeros(sample.hierarchy.sites.size, np.float32)
+    fitted = made(places) if len(places) else in_gaps
+    for c, problem in enumerate(problems):
+        left = Column.of(sample.hierarchy, findings.remainder, findings.noise.variances, c)
+        holdout[c] = holdout_error(left, problem, options)
+        if (levels := findings.contours[c]) is not None:
+            in_gaps[:, c] = _between_contours(sample, c, levels, problem, places, threads)
             continue
-        level = np.searchsorted((levels[1:] + levels[:-1]) / 2, sample.values[:, c]).astype(
-            np.int32
-        )
-        interval = float(np.median(np.diff(levels))) / sample.scale[c]
-        variances[:, c] = between_contours(
-            places, hierarchy.sites, values, level, interval, variogram, threads
-        )
-    return Gaps(places, means, variances)
+        if local := solution.kriging.field.local[c]:
+            problem = without_local_part(problem, local, threads)
+            learnt = learn_variogram(problem.averaged, options.tol, threads)[0]
+            resolution = max(learnt.resolution, problem.variogram.resolution)
+            problems[c] = problem = replace(
+                problem, variogram=replace(learnt, resolution=resolution)
+            )
+        errors = LocalErrors(problem, local, options)
+        found = Disagreement.of(errors, None if smoothed is None else smoothed[:, c], threads)
+        np.maximum(sizes, found.sizes, out=sizes)
+        of_tracks[c] = found.shared_variance(gaps, sample.hierarchy.spacing)
+        in_gaps[:, c] = errors.of_map(places, fitted[:, c], of_tracks[c], threads).variance
+    return Errors(problems, holdout, in_gaps, of_tracks, sizes)
+
+
+def _between_contours(
+    sample: Sample, c: int, levels: np.ndarray, problem: Problem, places: np.ndarray, threads: int
+) -> np.ndarray:
+    level = np.searchsorted((levels[1:] + levels[:-1]) / 2, sample.values[:, c]).astype(np.int32)
+    interval = float(np.median(np.diff(levels))) / sample.scale[c]
+    sites, values = sample.hierarchy.sites, problem.column.values
+    return between_contours(places, sites, values, level, interval, problem.variogram, threads)

@@ -15,8 +15,11 @@ from .._runtime.native import core
 from .._sample.coordinates import Coordinates
 from .._sample.fit_options import FitOptions
 from .._sample.point_set import PointSet
+from .._sample.sample import Sample
 from .._sample.trend import Trend
+from .._statistics.findings import Findings
 from .bands import Bands
+from .solution import Solution
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,24 @@ class Function:
     corrections: Sequence[Correction]
     layout: Layout
     bands: Mapping[int, Bands]  # by column
+
+    @classmethod
+    def of(cls, sample: Sample, findings: Findings, solution: Solution) -> Function:
+        threads = findings.options.threads
+        bands = {
+            c: Bands(sample.hierarchy.sites, sample.values[:, c], heights, threads)
+            for c, heights in enumerate(findings.contours)
+            if heights is not None
+        }
+        return cls(
+            sample.network.coordinates,
+            findings.trend,
+            sample.scale,
+            solution.kriging.field,
+            solution.levels.corrections,
+            sample.layout,
+            bands,
+        )
 
     @property
     def levels(self) -> int:
@@ -79,6 +100,13 @@ class Function:
         total *= self.scale
         total += self.trend(mapped)
         return total
+
+    def anomalies(
+        self, mapped: np.ndarray, options: FitOptions, beneath: np.ndarray | float
+    ) -> np.ndarray:
+        """Without the trend and over the range, with what other models add `beneath` it."""
+        own = self.partial_sum(mapped, self.levels, options) - self.trend(mapped)
+        return (own + beneath) / self.scale
 
     def by_level(self, mapped: np.ndarray, options: FitOptions) -> np.ndarray:
         """(M, levels, k)"""

@@ -12,13 +12,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._algebra.variogram import Variogram
+from .._algebra.column import Column
 from .._multiscale.solve import solve_levels
 from .._runtime.native import core
 from .._sample.fit_options import FitOptions
 from .._sample.hierarchy import Hierarchy
 from .._sample.point_set import PointSet
 from .._statistics.neighbourhoods import Neighbourhoods
+from .._statistics.problems import Problem
 from ..options import SolverOptions
 
 _FEWEST_SITES = 30
@@ -26,15 +27,10 @@ _SURVEYED, _LEFT_OUT, _NEIGHBOURS = 40_000, 1000, 32
 _PATCHES, _PATCH_SIZE, _CONTEXT = 24, 500, 1500
 
 
-def holdout_error(
-    hierarchy: Hierarchy,
-    values: np.ndarray,
-    variances: np.ndarray | None,
-    variogram: Variogram,
-    options: FitOptions,
-) -> float:
-    """Of one column, over its range; NaN for too few sites."""
-    sites, threads = hierarchy.sites, options.threads
+def holdout_error(column: Column, problem: Problem, options: FitOptions) -> float:
+    """Of what is solved for in one column, over its range; NaN for too few sites."""
+    hierarchy, values, threads = column.hierarchy, column.values, options.threads
+    sites, variances = hierarchy.sites, column.variances if column.variances.any() else None
     if sites.size < _FEWEST_SITES:
         return math.nan
     step = -(-sites.size // _SURVEYED)
@@ -51,13 +47,27 @@ def holdout_error(
         )
     importance = cheap + cheap.mean()
     drawn = _draw(importance, _LEFT_OUT)
-    targets = sites.rows(rows[drawn])
-    members = sites.tree.nearest(targets, min(_NEIGHBOURS + 1, sites.size), threads)[0][:, 1:]
-    found = Neighbourhoods.of(sites, targets, members, values, variances).predict(
-        variogram, threads
-    )
-    squares = (values[rows[drawn]] - found.mean[:, 0]) ** 2
+    squares = (values[rows[drawn]] - _left_out(column, problem, rows[drawn], threads)) ** 2
     return math.sqrt(np.mean(squares / importance[drawn]) * importance.mean())
+
+
+def _left_out(column: Column, problem: Problem, rows: np.ndarray, threads: int) -> np.ndarray:
+    """Local kriging of these sites from the others that the solve takes."""
+    hierarchy, variogram, conflicts = column.hierarchy, problem.variogram, problem.conflicts
+    sites, targets = hierarchy.sites, hierarchy.sites.rows(rows)
+    is_taken = (hierarchy.entry <= hierarchy.last_net(variogram.resolution)) | (conflicts.cell >= 0)
+    is_taken |= column.variances > 0
+    order = core.Ranking(sites.tree, (~is_taken).astype(np.int32), threads)
+    members = order.nearest(targets, np.ones(len(rows)), _NEIGHBOURS + 1, threads)
+    is_own = members[:, :1] == rows[:, None]
+    members = np.where(is_own, members[:, 1:], members[:, :-1])
+    around = Neighbourhoods.of(sites, targets, members, column.values, column.variances)
+    mean = around.predict(variogram, threads).mean[:, 0]
+    if conflicts:
+        rough = variogram + conflicts.variogram(hierarchy)
+        is_beside = (conflicts.cell.take(members) >= 0).any(axis=1)
+        mean = np.where(is_beside, around.predict(rough, threads).mean[:, 0], mean)
+    return mean
 
 
 def _cheap_errors(

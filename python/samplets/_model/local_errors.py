@@ -3,23 +3,24 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._algebra.pooling import MAX_NOISE_VARIANCE, Observations, pooled
+from .._algebra.pooling import Observations
 from .._algebra.variogram import Variogram
-from .._sample.hierarchy import Hierarchy
-from .._statistics.neighbourhoods import (
-    PRIOR_DEGREES_OF_FREEDOM,
-    Neighbourhoods,
-    Predictions,
-    Trials,
-    ranking,
-)
+from .._kriging.field import KrigedColumn
+from .._runtime.native import core
+from .._sample.fit_options import FitOptions
+from .._statistics.neighbourhoods import PRIOR_DEGREES_OF_FREEDOM, Predictions, Trials, ranking
+from .._statistics.places import nets_as_coarse_as
+from .._statistics.problems import Problem
+from .shared_errors import ErrorsOfCells
 
-_NEAREST, _PER_NET = 16, 12
 _TRIED_DEGREES_OF_FREEDOM = PRIOR_DEGREES_OF_FREEDOM * 2.0 ** np.arange(7)
+# The largest local amplitude. A spike among the neighbours says little of the gap beside it.
+_ROUGHEST = 30.0
+_CHUNK = 2**15
 
 
 @dataclass(frozen=True)
@@ -29,49 +30,71 @@ class Kriged:
     variance: np.ndarray  # and for the field as it is there
 
 
-def nets_as_coarse_as(distances: np.ndarray, hierarchy: Hierarchy) -> np.ndarray:
-    """As limits on the ranks."""
-    return np.searchsorted(-np.array(hierarchy.radii), -distances).clip(1).astype(float)
-
-
 class LocalErrors:
     """Of one column, over its range."""
 
-    def __init__(
-        self,
-        hierarchy: Hierarchy,
-        values: np.ndarray,
-        variances: np.ndarray | None,
-        variogram: Variogram,
-        threads: int,
-    ) -> None:
-        seen = Observations(hierarchy.sites, hierarchy.entry, values, np.zeros(len(values)))
-        if variances is not None and (is_usable := variances < MAX_NOISE_VARIANCE).any():
-            seen = pooled(hierarchy, values, variances, is_usable, variogram, threads)
-        self.hierarchy, self.seen, self.variogram = hierarchy, seen, variogram
+    def __init__(self, problem: Problem, local: KrigedColumn | None, options: FitOptions) -> None:
+        """The problem is what the `local` part of the field leaves."""
+        self._local = local
+        self.problem, self.variogram, threads = problem, problem.variogram, options.threads
+        self._is_kriged = options.is_kriged
+        self.seen = seen = problem.averaged.observations(self.variogram, options.tol, threads)
         self._order = ranking(seen.points, seen.entry, None, threads)
-        self._prior_freedom, self._knots, self._ratios = _calibration(seen, variogram, threads)
+        self._prior_freedom, self._knots, self._ratios = _calibration(seen, self.variogram, threads)
+        self._of_cells = ErrorsOfCells(problem, threads) if problem.conflicts else None
 
-    def members(self, places: np.ndarray, threads: int) -> np.ndarray:
-        """The nearest sites alone may all lie on one side of a gap, so coarser nets add theirs."""
-        found = [self._order.nearest(places, np.full(len(places), np.inf), _NEAREST, threads)]
-        gap, around = (
-            np.linalg.norm(places - self.seen.points.rows(found[0][:, j]), axis=1) for j in (0, -1)
-        )
-        for spacing in (np.maximum(gap, around) / 4, np.maximum(gap, around)):
-            nets = nets_as_coarse_as(spacing, self.hierarchy)
-            found.append(self._order.nearest(places, nets, _PER_NET, threads))
-        return np.hstack(found)
+    def members(self, places: np.ndarray, threads: int) -> tuple[np.ndarray, np.ndarray]:
+        """Of `seen`, with shares that change continuously with the place."""
+        hierarchy = self.problem.averaged.hierarchy
+        first, last = hierarchy.radii[0], hierarchy.radii[-1]
+        radii = first / 2.0 ** np.arange(round(math.log2(first / last)) + 1)
+        limits = nets_as_coarse_as(0.99 * radii, hierarchy).clip(self.seen.entry.min() + 1)
+        return core.faded_members(self._order, first, limits, places, threads)
 
-    def at(self, places: np.ndarray, threads: int) -> Kriged:
-        seen, members = self.seen, self.members(places, threads)
-        around = Neighbourhoods(seen.points.points, seen.values, seen.variances, places, members)
-        found = around.predict(self.variogram, threads)
-        model = found.variance[:, 0]
+    def kriged(self, places: np.ndarray, threads: int) -> Kriged:
+        """Local kriging of what the solve takes, and its error."""
+        seen, variogram = self.seen, self.variogram
+        data = seen.points.points, seen.values, seen.variances, variogram.ridge
+        found = np.empty((len(places), 4))
+        for begin in range(0, len(places), _CHUNK):
+            some = places[begin : begin + _CHUNK]
+            found[begin : begin + _CHUNK] = core.faded_kriging(
+                variogram.native, *data, some, *self.members(some, threads), threads
+            )
+        mean, model, energy, count = found.T
         ratio = np.interp(np.log(np.maximum(model, 1e-300)), self._knots, self._ratios)
-        return Kriged(
-            found.mean[:, 0], model, model * ratio * found.amplitude(self._prior_freedom)[:, 0]
-        )
+        amplitude = (energy + self._prior_freedom) / (count + self._prior_freedom)
+        return Kriged(mean, model, model * ratio * np.minimum(amplitude, _ROUGHEST))
+
+    def of_map(
+        self, places: np.ndarray, fitted: np.ndarray, of_tracks: float, threads: int
+    ) -> Kriged:
+        """With the variance of the error of the map that has the `fitted` values."""
+        found, hierarchy = self.kriged(places, threads), self.problem.column.hierarchy
+        nearest, gaps = (each[:, 0] for each in hierarchy.sites.tree.nearest(places, 1, threads))
+        if self._local:
+            fitted = fitted - self._local(places, threads)
+        # A map errs by local kriging's error, and by its distance from that. The global solve is
+        # expected to differ by a few deviations, and for the better.
+        expected = 16 * np.maximum(found.variance, found.model) if self._is_kriged else 0
+        variance = found.variance + np.maximum((fitted - found.mean) ** 2 - expected, 0) + of_tracks
+        if self._of_cells:
+            variance += self._of_cells.variance(places, gaps, threads)
+        # The sites that were not kriged are met all the same.
+        reach = min(self.variogram.resolution, hierarchy.spacing) / 16
+        floor = np.minimum(variance, self.problem.column.variances.take(nearest))
+        return replace(found, variance=floor + (variance - floor) * np.tanh(gaps / reach) ** 2)
+
+
+def without_local_part(problem: Problem, local: KrigedColumn | None, threads: int) -> Problem:
+    """That part carries a wall's step to the sites beside it, so the rest is smoother."""
+    if local is None:
+        return problem
+    column, rows = problem.column, np.flatnonzero(problem.conflicts.cell < 0)
+    values = column.values.copy()
+    values[rows] -= local(column.hierarchy.sites.rows(rows), threads)
+    averaged = problem.conflicts.averaged(replace(column, values=values), threads)
+    return replace(problem, averaged=averaged)
 
 
 def _calibration(
@@ -90,10 +113,12 @@ def _calibration(
         _TRIED_DEGREES_OF_FREEDOM, key=lambda each: _log_likelihood(squares, found, each)
     )
     knots = np.linspace(logs.min(), logs.max(), 24)
-    weights = 1 / (1 + (logs - knots[:, None]) ** 2) ** 2
+    # An easy trial counts by its absolute error, or a spike there would widen the bars of all gaps.
+    harder = logs - knots[:, None]
+    weights = np.exp(np.minimum(harder, 0)) / (1 + harder**2) ** 2
     actual, expected = (
         np.einsum("kn,n->k", weights, each)
-        for each in (squares, found.amplitude(prior_freedom)[:, 0])
+        for each in (squares, np.minimum(found.amplitude(prior_freedom)[:, 0], _ROUGHEST))
     )
     return prior_freedom, knots, actual / expected
 

@@ -16,8 +16,9 @@ from .._sample.sample import Sample
 from .._sample.trend import Trend
 from .._statistics.blunders import FEWEST_SITES
 from .._statistics.findings import Findings
+from .._statistics.problems import Problem
 from ..report import Report
-from .bands import Bands
+from .disagreement import worst_places
 from .errors import Errors
 from .function import Function
 from .output import Deviations, Output
@@ -51,6 +52,17 @@ class Model:
     def uncertainty(self) -> Uncertainty:
         return Uncertainty(self.required_evidence(), self.network, self.function, self.options)
 
+    def kriged_problems(self, threads: int) -> list[Problem | None]:
+        """For a refit; None for a column that was not kriged."""
+        variograms = self.function.field.variograms
+        if not any(variograms):
+            return []
+        problems = self.required_evidence().problems(self.network, threads)
+        return [
+            replace(problem, variogram=variogram) if variogram else None
+            for problem, variogram in zip(problems, variograms, strict=True)
+        ]
+
     def output(self, options: FitOptions) -> Output:
         return Output(self, self.function.coordinates, self.function.layout, options)
 
@@ -75,39 +87,26 @@ class Model:
         cls,
         sample: Sample,
         findings: Findings,
-        errors: Errors | None,
+        function: Function,
         solution: Solution,
-        beneath: Model | None,
+        errors: Errors | None,
     ) -> Model:
-        """A tile gives the global levels `beneath` it."""
         options, layout, coordinates = findings.options, sample.layout, sample.network.coordinates
-        bands = {
-            c: Bands(sample.hierarchy.sites, sample.values[:, c], heights, options.threads)
-            for c, heights in enumerate(findings.contours)
-            if heights is not None
-        }
-        function = Function(
-            coordinates,
-            findings.trend,
-            sample.scale,
-            solution.kriging.field,
-            solution.levels.corrections,
-            layout,
-            bands,
-        )
         outliers = sample.network.outliers
         report = replace(
             make_report(solution, options, coordinates.unit),
             noise=_in_value_units(findings.noise.deviation, replace(layout, is_complex=False)),
             exponent=_exponent(sample, findings),
-            contour_interval=min((each.interval for each in bands.values()), default=None),
+            contour_interval=min((each.interval for each in function.bands.values()), default=None),
             outlier_count=0 if outliers is None else int(np.count_nonzero(outliers)),
         )
         if errors:
             holdout = _in_value_units(errors.holdout * sample.scale, layout)
             report = replace(
                 report,
-                map_error=_map_error(function, errors, findings, beneath),
+                map_error=_map_error(function, errors),
+                conflict_count=int(np.count_nonzero(sample.sites.spread(errors.disagreement > 0))),
+                conflict_places=worst_places(sample, errors.disagreement),
                 holdout_error=holdout,
                 trials=()
                 if options.is_kriged or math.isnan(holdout)
@@ -147,24 +146,10 @@ def _exponent(sample: Sample, findings: Findings) -> float:
     )
 
 
-def _map_error(
-    function: Function, errors: Errors, findings: Findings, beneath: Model | None
-) -> float:
-    gaps, options = errors.gaps, findings.options
-    if len(gaps.places) == 0 or np.isnan(errors.holdout).any():
+def _map_error(function: Function, errors: Errors) -> float:
+    if len(errors.in_gaps) == 0 or np.isnan(errors.holdout).any():
         return math.nan
-    squares = gaps.variances
-    if not options.is_kriged:
-        # Another kernel errs by kriging's error, and by its distance from kriging's map.
-        found = function.partial_sum(gaps.places, function.levels, options) - function.trend(
-            gaps.places
-        )
-        if beneath:
-            found += beneath.values(gaps.places, options)
-        apart = found / function.scale - findings.offset - gaps.means
-        apart[:, list(function.bands)] = 0
-        squares = squares + apart**2
-    return _in_value_units(np.sqrt(squares.mean(axis=0)) * function.scale, function.layout)
+    return _in_value_units(np.sqrt(errors.in_gaps.mean(axis=0)) * function.scale, function.layout)
 
 
 def _in_value_units(per_column: np.ndarray, layout: Layout) -> float:

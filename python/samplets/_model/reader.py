@@ -11,6 +11,7 @@ import numpy as np
 
 from .._algebra.variogram import Variogram
 from .._kriging.field import Field, KrigedColumn
+from .._kriging.outskirts import Outskirts
 from .._multiscale.correction import Correction
 from .._runtime import checks
 from .._runtime.columns import Layout
@@ -20,6 +21,7 @@ from .._sample.fit_options import FitOptions, check_eta
 from .._sample.network import Network
 from .._sample.point_set import PointSet
 from .._sample.trend import Trend, check_degree, monomials
+from .._statistics.conflicts import Conflicts, Sheet
 from ..kernels import Matern, _check_nu
 from ..options import SolverOptions
 from ..report import LevelReport, Report
@@ -49,6 +51,8 @@ def read_report(fields: Mapping[str, Any]) -> Report:
         checks.one_of(fields.get("method", ""), "method", ("", "kriging", "multiscale")),
         float(fields.get("exponent", math.nan)),
         tuple(map(str, fields.get("fallbacks", ()))),
+        int(fields.get("conflict_count", 0)),
+        tuple(tuple(map(float, place)) for place in fields.get("conflict_places", ())),
     )
 
 
@@ -111,10 +115,39 @@ class Reader:
             if len(numbers) < 3 or (numbers <= 0).any():
                 raise ValueError(f"variogram_{c} is not positive")
             variograms.append(Variogram(numbers[0], numbers[2:], numbers[1]))
-        terms = self.floats("error_terms", 3, width)
-        if (terms[:2] < 0).any() or (variances is not None and (variances < 0).any()):
+        terms = self.floats("error_terms", 4, width)
+        if (terms[[0, 1, 3]] < 0).any() or (variances is not None and (variances < 0).any()):
             raise ValueError("a variance is negative")
-        return Evidence(self.floats("anomalies", rows, width), variances, tuple(variograms), *terms)
+        disagrees = self.arrays.get("disagrees", np.zeros(rows, bool))
+        if disagrees.dtype != bool or disagrees.shape != (rows,):
+            raise ValueError("disagrees does not match points")
+        noise, gap_variances, offset, of_tracks = terms
+        return Evidence(
+            self.floats("anomalies", rows, width),
+            variances,
+            tuple(variograms),
+            noise,
+            gap_variances,
+            offset,
+            of_tracks,
+            tuple(self.conflicts(c, rows) for c in range(width)),
+            disagrees,
+        )
+
+    def conflicts(self, c: int, rows: int) -> Conflicts:
+        if not self.arrays.keys() & {f"conflicts_{c}", f"conflict_cells_{c}"}:
+            return Conflicts.none(rows)
+        cell, sizes = self.arrays[f"conflict_cells_{c}"], self.floats(f"conflicts_{c}", 2, None)
+        if cell.dtype.str[1:] != "i4" or cell.shape != (rows,) or (sizes <= 0).any():
+            raise ValueError(f"the conflicts of column {c} do not match points")
+        if cell.min() < -1 or cell.max() + 1 != sizes.shape[1]:
+            raise ValueError(f"conflict_cells_{c} is out of range")
+        sheet = None
+        if f"conflict_sheet_{c}" in self.arrays:
+            sheet = Sheet(*self.floats(f"conflict_sheet_{c}", 3))
+            if abs(sheet.stiffness) > 1 or sheet.smooth_below < 0 or not 0 <= sheet.coherence <= 1:
+                raise ValueError(f"conflict_sheet_{c} is out of range")
+        return Conflicts(cell.astype(np.int32), sizes[0], sizes[1], sheet)
 
     def network(self) -> Network:
         points = checks.point_array(self.floats("points", None, None, finite=False))
@@ -153,24 +186,36 @@ class Reader:
 
     def field(self, dim: int, width: int, threads: int) -> Field:
         widths = self.floats("widths", None)
-        columns: list[KrigedColumn | None] = [None] * width
-        for c in range(width):
-            if not any(
-                name.startswith("kriging") and name.endswith(f"_{c}") for name in self.arrays
-            ):
-                continue
-            widest, resolution, tolerance = self.floats(f"kriging_{c}", 3)
-            variances = self.floats(f"kriging_variances_{c}", None)
-            if not (variances > 0).all() or resolution <= 0:
-                raise ValueError(f"the variogram of column {c} is not positive")
-            centres = self.floats(f"kriging_centres_{c}", None, dim)
-            weights = self.floats(f"kriging_weights_{c}", len(centres))
-            columns[c] = KrigedColumn(
-                Variogram(widest, variances, resolution), centres, weights, tolerance, threads
-            )
+        columns, local = (
+            tuple(self.kriged_column(name, c, dim, threads) for c in range(width))
+            for name in ("kriging", "local")
+        )
         if any(columns) != bool(len(widths)) or (widths <= 0).any():
             raise ValueError("widths does not match the kriged columns")
-        return Field(tuple(columns), tuple(widths.tolist()))
+        return Field(columns, tuple(widths.tolist()), local, self.outskirts(dim, width))
+
+    def outskirts(self, dim: int, width: int) -> Outskirts | None:
+        if not any(name.startswith("outskirts") for name in self.arrays):
+            return None
+        borders = self.floats("outskirts_borders", None, dim + 2)
+        points = self.floats("outskirts_points", None, dim)
+        if not borders.size or not points.size or dim > 3:
+            raise ValueError("the outskirts have no borders, or no points")
+        values = self.floats("outskirts_values", len(points), width)
+        reach = checks.positive_number(self.floats("outskirts_reach")[()], "outskirts_reach")
+        return Outskirts(borders, points, values, reach, self.floats("outskirts_levelled", width))
+
+    def kriged_column(self, name: str, c: int, dim: int, threads: int) -> KrigedColumn | None:
+        if not any(each.startswith(name) and each.endswith(f"_{c}") for each in self.arrays):
+            return None
+        widest, resolution, tolerance = self.floats(f"{name}_{c}", 3)
+        variances = self.floats(f"{name}_variances_{c}", None)
+        if not (variances > 0).all() or resolution <= 0:
+            raise ValueError(f"the variogram of column {c} is not positive")
+        centres = self.floats(f"{name}_centres_{c}", None, dim)
+        weights = self.floats(f"{name}_weights_{c}", len(centres))
+        variogram = Variogram(widest, variances, resolution)
+        return KrigedColumn(variogram, centres, weights, tolerance, threads)
 
     def bands(self, report: Report, dim: int, width: int, threads: int) -> dict[int, Bands]:
         if report.contour_interval is None:

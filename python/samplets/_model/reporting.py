@@ -13,6 +13,11 @@ from .._statistics.findings import Findings
 from ..report import LevelReport, Report
 from .solution import Solution
 
+UNSUITED_REFIT = (
+    "refit keeps the kernel, which does not suit these values: the map swings beyond their range "
+    "between the sites. Fit them anew, with MultiscaleInterpolator(points, values)."
+)
+
 
 @contextmanager
 def observed(progress: bool) -> Iterator[Observer]:

@@ -38,7 +38,7 @@ class Sequence:
             rows = slice(begin, begin + _CHUNK)
             points, earlier = self._points[rows], self._earlier[rows]
             places = np.where(earlier < 0, earlier, earlier + seen.points.size)
-            members = np.hstack([errors.members(points, threads), places])
+            members = np.hstack([errors.members(points, threads)[0], places])
             around = Neighbourhoods(both, np.zeros(len(both)), noise, points, members)
             found = around.predict(errors.variogram, threads, weights=True)
             weights[rows] = found.weights[:, -_EARLIER:]

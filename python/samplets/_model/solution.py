@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._algebra.pooling import exact_below
-from .._algebra.variogram import Variogram
 from .._kriging.field import Field
 from .._kriging.solve import Kriging, krige
 from .._multiscale.levels import Levels, Observer
@@ -16,6 +15,7 @@ from .._multiscale.refinement import SystemCache
 from .._multiscale.solve import solve_levels
 from .._sample.fit_options import FitOptions
 from .._sample.hierarchy import Hierarchy
+from .._statistics.problems import Problem
 from ..report import LevelReport
 
 # Below this, rounding in the sum of the levels can exceed the residual that they track.
@@ -26,6 +26,7 @@ _ROUNDING = 1e-10
 class Solution:
     kriging: Kriging
     levels: Levels
+    smoothed: np.ndarray | None = None  # (sites, k): what kriging leaves at the noisy sites
 
     @classmethod
     def of_levels(cls, levels: Levels, columns: int) -> Solution:
@@ -47,14 +48,14 @@ def solve(
     hierarchy: Hierarchy,
     values: np.ndarray,
     variances: np.ndarray | None,
-    variograms: Sequence[Variogram],
+    problems: Sequence[Problem],
     options: FitOptions,
     observer: Observer | None = None,
     cache: SystemCache | None = None,
 ) -> Solution:
     residual, kriging, noise = values.copy(), Kriging(Field.none(values.shape[1])), None
     if options.is_kriged:
-        kriging = krige(hierarchy, residual, variances, variograms, options)
+        kriging = krige(problems, residual, options)
         if observer:
             for report in kriging.reports:
                 observer(report, 0.9)
@@ -74,4 +75,4 @@ def solve(
         total += sum(correction(sites, options) for correction in levels.corrections)
         sites.forget_basis()
         levels = replace(levels, misfit=float(np.abs(values - total).max()))
-    return Solution(kriging, levels)
+    return Solution(kriging, levels, noise)

@@ -18,7 +18,7 @@ from .model import Model
 from .reader import Reader
 
 FORMAT = "samplets.MultiscaleInterpolator"
-VERSION = 2
+VERSION = 3
 
 
 class UnreadableError(ValueError):
@@ -66,25 +66,34 @@ def to_arrays(model: Model, metadata: Mapping[str, Any]) -> dict[str, np.ndarray
         arrays[f"centres_{level}"] = correction.centres.points
         arrays[f"weights_{level}"] = correction.weights
     arrays["widths"] = np.array(function.field.widths, float)
-    for c, column in enumerate(function.field.columns):
-        if column:
-            variogram = column.variogram
-            arrays[f"kriging_{c}"] = np.array(
-                [variogram.widest, variogram.resolution, column.tolerance]
-            )
-            arrays[f"kriging_variances_{c}"] = variogram.variances
-            arrays[f"kriging_centres_{c}"] = column.centres
-            arrays[f"kriging_weights_{c}"] = column.weights
+    for name, columns in ("kriging", function.field.columns), ("local", function.field.local):
+        for c, column in enumerate(columns):
+            if column:
+                variogram = column.variogram
+                head = [variogram.widest, variogram.resolution, column.tolerance]
+                arrays[f"{name}_{c}"] = np.array(head)
+                arrays[f"{name}_variances_{c}"] = variogram.variances
+                arrays[f"{name}_centres_{c}"] = column.centres
+                arrays[f"{name}_weights_{c}"] = column.weights
+    if outskirts := function.field.outskirts:
+        arrays |= {f"outskirts_{name}": np.asarray(each) for name, each in vars(outskirts).items()}
     for c, bands in function.bands.items():
         arrays["contour_sites"] = bands.sites.points
         arrays[f"contour_values_{c}"] = bands.values
         arrays[f"contour_levels_{c}"] = bands.levels
     if evidence := model.evidence:
         arrays["anomalies"], arrays["noise_variances"] = evidence.anomalies, evidence.variances
-        arrays["error_terms"] = np.array([evidence.noise, evidence.gap_variances, evidence.offset])
+        terms = evidence.noise, evidence.gap_variances, evidence.offset, evidence.of_tracks
+        arrays["error_terms"] = np.array(terms)
         for c, variogram in enumerate(evidence.variograms):
             head = [variogram.widest, variogram.resolution]
             arrays[f"variogram_{c}"] = np.concatenate([head, variogram.variances])
+            if conflicts := evidence.conflicts[c]:
+                arrays[f"conflict_cells_{c}"] = conflicts.cell
+                arrays[f"conflicts_{c}"] = np.array([conflicts.radii, conflicts.scatter])
+            if conflicts.sheet:
+                arrays[f"conflict_sheet_{c}"] = np.array(astuple(conflicts.sheet))
+        arrays["disagrees"] = evidence.disagrees if evidence.disagrees.any() else None
     return {name: array for name, array in arrays.items() if array is not None}
 
 
@@ -152,6 +161,8 @@ def from_arrays(
         if arrays["format_version"] == 1:  # it has Matérn levels alone
             header = header | {"contours": False, "is_kriged": False, "robust": False}
             arrays = {**arrays, "widths": np.zeros(0)}
+        if arrays["format_version"] == 2 and "error_terms" in arrays:  # no errors of tracks
+            arrays = {**arrays, "error_terms": np.pad(arrays["error_terms"], ((0, 1), (0, 0)))}
         return Reader(arrays, header).model(threads), dict(header["metadata"])
     except KeyError as error:
         raise UnreadableError(f"{source} is damaged: {error} is missing. Fit it again.") from error

@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._algebra.column import Column
 from .._algebra.pooling import MAX_NOISE_VARIANCE
 from .._algebra.variogram import Variogram
 from .._sample.fit_options import FitOptions
 from .._sample.network import Network
 from .._sample.sample import Sample
 from .._sample.sites import Sites
+from .._statistics.conflicts import Conflicts
 from .._statistics.findings import Findings
+from .._statistics.places import enclosed_places
+from .._statistics.problems import Problem
 from .errors import Errors
 from .function import Function
-from .gaps import enclosed_places
-from .local_errors import Kriged, LocalErrors
+from .local_errors import Kriged, LocalErrors, without_local_part
 from .simulation import Sequence
 
 _NOISE_NEIGHBOURS = 8
@@ -32,20 +35,42 @@ class Evidence:
     noise: np.ndarray  # (k,): the variance of one measurement, unless that was given by row
     gap_variances: np.ndarray  # (k,): the mean over the enclosed area
     offset: np.ndarray  # (k,)
+    of_tracks: np.ndarray  # (k,): the variance of the errors that dense runs of sites share
+    conflicts: tuple[Conflicts, ...]  # with a cell for each row
+    disagrees: np.ndarray  # (rows,)
 
     @classmethod
     def of(cls, sample: Sample, findings: Findings, errors: Errors) -> Evidence:
-        spread, noise, gaps = sample.sites.spread, findings.noise, errors.gaps.variances
+        spread, noise, gaps = sample.sites.spread, findings.noise, errors.in_gaps
         with np.errstate(over="ignore"):
             variance = np.minimum(noise.deviation / sample.scale, 1e60) ** 2
+        disagrees = spread(errors.disagreement > 0)
         return cls(
             spread(findings.anomalies),
             None if noise.variances is None else spread(noise.variances),
-            findings.variograms,
+            tuple(problem.variogram for problem in errors.problems),
             variance,
             gaps.sum(axis=0) / max(len(gaps), 1),
             findings.offset,
+            errors.of_tracks,
+            tuple(
+                replace(each, cell=spread(each.cell)) if each else Conflicts.none(len(disagrees))
+                for each in (problem.conflicts for problem in errors.problems)
+            ),
+            disagrees,
         )
+
+    def problems(self, network: Network, threads: int) -> list[Problem]:
+        sites, hierarchy = network.sites(threads), network.hierarchy(threads)
+        variances = None if self.variances is None else sites.average(self.variances)
+        anomalies, found = sites.average(self.anomalies), []
+        for c, (variogram, by_row) in enumerate(zip(self.variograms, self.conflicts, strict=True)):
+            conflicts = Conflicts.none(len(anomalies))
+            if by_row:
+                conflicts = by_row.with_cells(sites.reduce(np.maximum, by_row.cell, -1))
+            column = Column.of(hierarchy, anomalies, variances, c)
+            found.append(Problem.of(column, variogram, conflicts, threads))
+        return found
 
 
 class Uncertainty:
@@ -60,15 +85,10 @@ class Uncertainty:
             raise ValueError("One site says nothing of the error elsewhere. Fit more points.")
         self._evidence, self._function, self._sites = evidence, function, hierarchy.sites
         self._variances = None if evidence.variances is None else sites.average(evidence.variances)
+        problems = zip(evidence.problems(network, threads), function.field.local, strict=True)
         self._columns = [
-            LocalErrors(
-                hierarchy,
-                np.ascontiguousarray(column),
-                None if self._variances is None else np.ascontiguousarray(self._variances[:, c]),
-                evidence.variograms[c],
-                threads,
-            )
-            for c, column in enumerate(sites.average(evidence.anomalies).T)
+            LocalErrors(without_local_part(problem, local, threads), local, options)
+            for problem, local in problems
         ]
         # Equal values along a contour look like a calm field, so scale the bars to `map_error`.
         self._contour_factors = dict.fromkeys(function.bands, 1.0)
@@ -76,7 +96,7 @@ class Uncertainty:
             places := enclosed_places(hierarchy, options.geographic, threads)
         ):
             for c in function.bands:
-                model = self._columns[c].at(places, threads).model.mean()
+                model = self._columns[c].kriged(places, threads).model.mean()
                 self._contour_factors[c] = evidence.gap_variances[c] / model or 1.0
 
     def variances(
@@ -111,17 +131,12 @@ class Uncertainty:
     def _kriged(
         self, mapped: np.ndarray, options: FitOptions, beneath: np.ndarray | float
     ) -> list[Kriged]:
-        function, out = self._function, []
-        if not options.is_kriged:
-            own = function.partial_sum(mapped, function.levels, options) - function.trend(mapped)
-            own = (own + beneath) / function.scale - self._evidence.offset
+        fitted, out = self._function.anomalies(mapped, options, beneath) - self._evidence.offset, []
         for c, column in enumerate(self._columns):
-            found = column.at(mapped, options.threads)
-            variance = found.variance
             if c in self._contour_factors:
-                variance = found.model * self._contour_factors[c]
-            elif not options.is_kriged:
-                # Another kernel errs by kriging's error, and by its distance from kriging's map.
-                variance = variance + (own[:, c] - found.mean) ** 2
-            out.append(Kriged(found.mean, found.model, variance))
+                found = column.kriged(mapped, options.threads)
+                out.append(replace(found, variance=found.model * self._contour_factors[c]))
+            else:
+                of_tracks = self._evidence.of_tracks[c]
+                out.append(column.of_map(mapped, fitted[:, c], of_tracks, options.threads))
         return out

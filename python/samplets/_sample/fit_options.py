@@ -112,6 +112,7 @@ class FitOptions:
     robust: bool = False
     method: str = "auto"  # as asked for
     fallbacks: tuple[str, ...] = ()  # taken while these options were settled
+    trusts_slopes: bool = False  # then gaps are not checked, and the map does not level off
 
     @classmethod
     def checked(cls, points: np.ndarray, threads: int, **given: Any) -> FitOptions:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._algebra.column import Column
 from .._algebra.variogram import Variogram
 from .._runtime.progress import logger
 from .._sample.fit_options import AUTO, FitOptions
@@ -41,8 +42,14 @@ class Findings:
         return np.ascontiguousarray(self.anomalies[:, c]), self.noise_of(c)
 
 
-def learn(sample: Sample, options: FitOptions, shapes: Sequence[Variogram | None] = ()) -> Findings:
-    """A refit gives the `shapes` of its variograms."""
+def learn(
+    sample: Sample,
+    options: FitOptions,
+    shapes: Sequence[Variogram | None] = (),
+    *,
+    rescales: bool = True,
+) -> Findings:
+    """The variograms of exact values keep any given `shapes`; without `rescales`, as they are."""
     hierarchy, known = sample.hierarchy, sample.noise
     trend, anomalies = detrend(sample, options)
     levels = tuple(_contour_levels(sample, column, options) for column in sample.values.T)
@@ -54,16 +61,18 @@ def learn(sample: Sample, options: FitOptions, shapes: Sequence[Variogram | None
             variances = np.zeros(len(column)) if known.variances is None else known.variances[:, c]
         # With noise a fit is not linear in the values anyway, so it learns anew.
         shape = shapes[c % len(shapes)] if shapes and not variances.any() else None
+        if shape and not rescales:
+            variograms.append(shape)
+            factors.append(0.0)
+            continue
         if shape is None and levels[c] is not None:
             shape = power_law(hierarchy, contours.EXPONENT)
         variogram, factor = learn_variogram(
-            hierarchy,
-            np.ascontiguousarray(column),
-            variances,
+            Column(hierarchy, np.ascontiguousarray(column), variances),
+            options.tol,
+            options.threads,
             scales_noise=isinstance(known, Repeats),
             shape=shape,
-            tol=options.tol,
-            threads=options.threads,
         )
         variograms.append(variogram)
         factors.append(factor)

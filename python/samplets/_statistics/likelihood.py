@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._algebra.column import Column
 from .._algebra.pooling import MAX_NOISE_VARIANCE, Observations, pooled
 from .._algebra.variogram import Variogram
 from .._sample.hierarchy import Hierarchy
@@ -19,7 +20,7 @@ from .neighbourhoods import SITES_PER_NET, Trials
 
 # The nets that hold the last of the sites have close pairs, which are often conflicts.
 _REGULAR_SHARE = 0.99
-_MOST_SCALES = 40
+MOST_SCALES = 40
 # Of the prior. Larger weights give a steadier variogram from few sites, and follow many less well.
 _BEND_WEIGHT, _SLOPE_WEIGHT = 4.0, 0.3
 # The step in log variance from one scale to the next, for a linear variogram.
@@ -38,9 +39,15 @@ def power_law(hierarchy: Hierarchy, exponent: float = 1.0) -> Variogram:
     radii, size = hierarchy.radii, hierarchy.sites.size
     usual, last = np.searchsorted(hierarchy.sizes, [size / 4, _REGULAR_SHARE * size])
     resolution = radii[min(last, hierarchy.last_net(radii[usual] / 2**24))]
-    scales = min(round(math.log2(radii[0] / resolution)) + 5, _MOST_SCALES)
+    scales = min(round(math.log2(radii[0] / resolution)) + 5, MOST_SCALES)
     variances = 2.0 ** (-exponent * np.arange(scales))
     return Variogram(resolution * 2.0 ** (scales - 3), variances, resolution)
+
+
+def linear_like(variogram: Variogram, hierarchy: Hierarchy, lag: float | None = None) -> Variogram:
+    """A linear one that is as large at the lag, or else at the sites' spacing."""
+    linear, lags = power_law(hierarchy), np.array([lag or hierarchy.spacing])
+    return replace(linear, variances=linear.variances * variogram(lags) / linear(lags))
 
 
 @dataclass(frozen=True)
@@ -152,22 +159,37 @@ def _maximise(
     return replace(start, variances=np.exp(logs[:-1])), math.exp(logs[-1]), errors
 
 
+def _scaled(start: Variogram, column: Column) -> tuple[Variogram, float]:
+    """With the values' mean square as its sill; and that."""
+    is_usable = column.variances < MAX_NOISE_VARIANCE
+    spread = float(np.mean(column.values[is_usable] ** 2)) if is_usable.any() else 0.0
+    variances = start.variances * max(spread, 1e-30) / start.variances.sum()
+    return replace(start, variances=variances), spread
+
+
+def sketch_variogram(column: Column, threads: int) -> Variogram:
+    """From a few small trials, at about a tenth of the cost."""
+    hierarchy = column.hierarchy
+    start, spread = _scaled(power_law(hierarchy), column)
+    seen = Observations(hierarchy.sites, hierarchy.entry, column.values, column.variances)
+    trials = Trials.of(seen, hierarchy.last_net(start.resolution), threads, 64, 12)
+    if len(trials.values) == 0 or spread == 0:
+        return start
+    return _maximise(trials, start, None, False, threads)[0]
+
+
 def learn_variogram(
-    hierarchy: Hierarchy,
-    values: np.ndarray,
-    variances: np.ndarray,
-    *,
-    scales_noise: bool,
-    shape: Variogram | None,
+    column: Column,
     tol: float,
     threads: int,
+    *,
+    scales_noise: bool = False,
+    shape: Variogram | None = None,
 ) -> tuple[Variogram, float]:
-    """Of one column. With `scales_noise`, the noise is a factor times `variances`, which is also
+    """With `scales_noise`, the noise is a factor times the column's variances, which is also
     returned. With `shape`, only the variogram's amplitude is learnt."""
-    start = shape or power_law(hierarchy)
-    is_usable = variances < MAX_NOISE_VARIANCE
-    spread = float(np.mean(values[is_usable] ** 2)) if is_usable.any() else 0.0
-    start = replace(start, variances=start.variances * max(spread, 1e-30) / start.variances.sum())
+    hierarchy, values, variances = column.hierarchy, column.values, column.variances
+    start, spread = _scaled(shape or power_law(hierarchy), column)
     last_net = hierarchy.last_net(start.resolution)
     seen = Observations(hierarchy.sites, hierarchy.entry, values, variances)
     trials = Trials.of(seen, last_net, threads)
@@ -188,6 +210,7 @@ def learn_variogram(
     if scales_noise and factor < max(100 * variogram.ridge, tol**2):
         factor = 0.0
     if factor * variances.max() > 0:
+        is_usable = variances < MAX_NOISE_VARIANCE
         # Scales that are weaker than the noise of single sites can be learnt from cell means.
         seen = pooled(
             hierarchy,

@@ -15,7 +15,6 @@ import numpy as np
 
 from .._fit import Part
 from .._model import storage
-from .._model.gaps import enclosed_places
 from .._model.idle_options import warn_of_idle_options
 from .._products.grids import Extent, narrowest_longitudes
 from .._runtime import checks
@@ -24,6 +23,7 @@ from .._runtime.progress import logger, progress_bar
 from .._runtime.resources import check_workers, thread_count
 from .._sample.coordinates import Coordinates
 from .._sample.fit_options import FitOptions
+from .._statistics.places import enclosed_places
 from ..exceptions import ConvergenceWarning, DataWarning, _warn
 from ..interpolator import MultiscaleInterpolator
 from ..report import LevelReport, Report
@@ -316,7 +316,15 @@ def _merged_report(
             )
         ),
         outlier_count=sum(tile.report.outlier_count for tile in tiles),
+        conflict_count=sum(tile.report.conflict_count for tile in tiles),
+        conflict_places=_worst_places([tile.report for tile in tiles]),
     )
+
+
+def _worst_places(reports: list[Report]) -> tuple[tuple[float, ...], ...]:
+    """One from each of the tiles with the most conflicts."""
+    worst = sorted(reports, key=lambda each: -each.conflict_count)[:3]
+    return tuple(dict.fromkeys(each.conflict_places[0] for each in worst if each.conflict_count))
 
 
 def _pooled(errors: list[tuple[float, int]]) -> float:

@@ -25,7 +25,7 @@ from ..report import Report
 from ._tiling import Tiling
 
 FORMAT = "samplets.DistributedInterpolator"
-VERSION = 2
+VERSION = 3
 MANIFEST, COARSE = "manifest.json", "coarse.npz"
 _PARTS = re.compile(r"parts-[0-9a-f]{12}")
 

@@ -115,8 +115,9 @@ def fit_tile(frame: Any, tile: int, tiling: Tiling, shared: Shared) -> TileSumma
     rows, outliers = int(np.count_nonzero(sites.spread(owned))), 0
     if network.outliers is not None:
         outliers = int(np.count_nonzero(tiling.owns(tile, coordinates(points[network.outliers]))))
+    conflicts = sites.spread(owned) & model.required_evidence().disagrees
     return TileSummary(
-        replace(model.report, outlier_count=outliers),
+        replace(model.report, outlier_count=outliers, conflict_count=int(conflicts.sum())),
         done.troubles,
         rows + outliers,
         rows - int(owned.sum()),

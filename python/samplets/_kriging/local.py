@@ -1,0 +1,135 @@
+"""The rough, narrow part of the field, which meets the sites of the cells in conflict."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._algebra.column import Column
+from .._runtime.native import core
+from .._sample.fit_options import FitOptions
+from .._statistics.conflicts import LONE, Conflicts, Sheet
+from .._statistics.neighbourhoods import Neighbourhoods, ranking
+from .._statistics.places import around
+from .._statistics.problems import Problem
+from .field import KrigedColumn
+from .system import Solved, solve_system
+
+# In widths. Beyond this a Gaussian is below 1e-7.
+_REACH = 5.7
+_NEIGHBOURS, _TRIED_SITES = 16, 4000
+_CARRIED = 0.7
+
+
+class LocalPart:
+    def __init__(self, problem: Problem, options: FitOptions) -> None:
+        self._problem, self._options, threads = problem, options, options.threads
+        self.conflicts, sites = problem.conflicts, problem.column.hierarchy.sites
+        widest, is_in = float(self.conflicts.radii.max()), self.conflicts.cell >= 0
+        self._rows = np.flatnonzero(is_in)
+        vicinity = core.Vicinity(sites.rows(self._rows), _REACH * widest)
+        self._in_reach = vicinity.contains(np.ascontiguousarray(sites.points), threads)
+        others = np.flatnonzero(self._in_reach & ~is_in)
+        apart = sites.tree.nearest(sites.rows(others), 2, threads)[1][:, 1]
+        self._lone = others[apart > LONE * widest]
+        self._residual = np.zeros(sites.size)
+        self._residual[is_in] = problem.column.values[is_in] - self._map_of_means()
+        if self.conflicts.sheet is None:
+            self.conflicts = replace(self.conflicts, sheet=self._learn_sheet())
+
+    def meeting(self, residual: np.ndarray) -> Solved:
+        """The other sites within reach take part, so that they stay met."""
+        return self._solve(residual, self._in_reach, self.conflicts, self._options)
+
+    def what_it_leaves(self) -> Problem:
+        """For the whole field. Beside a wall, this part carries the step to the lone sites there.
+        If the whole field met them too, the map would have the step twice between them."""
+        column, threads = self._problem.column, self._options.threads
+        if len(self._lone) == 0:
+            return self._problem
+        is_taken, values = self._in_reach.copy(), column.values.copy()
+        is_taken[self._lone] = False
+        lone = column.hierarchy.sites.rows(self._lone)
+        carried = self._solve(self._residual, is_taken, self.conflicts, self._options).column
+        values[self._lone] -= carried(lone, threads)
+        averaged = self.conflicts.averaged(replace(column, values=values), threads)
+        return replace(self._problem, averaged=averaged)
+
+    def _learn_sheet(self) -> Sheet:
+        """A stiff sheet overshoots beside a tight wall, and a slack one sags beside a row of
+        pairs. So take the one that carries _CARRIED of the sites' residual half a radius far, times
+        the coherence, which is the square of their correlation."""
+        conflicts, threads, is_tried = self.conflicts, self._options.threads, self._tried_sites()
+        sheet = Sheet(0.0, self._smooth_length(is_tried), 0.0)
+        places, given = self._beside(is_tried)
+        if not given.any():
+            return sheet
+        tried = (-0.5, 0.3 * places.shape[1])
+        sheets = (replace(conflicts, sheet=replace(sheet, stiffness=each)) for each in tried)
+        carried = np.array([self._sketch(is_tried, each)(places, threads) for each in sheets])
+        sizes, size = np.linalg.norm(carried, axis=1) + 1e-300, np.linalg.norm(given)
+        coherence = float(np.clip(np.sum(carried[0] * given) / (sizes[0] * size), 0.1, 1) ** 2)
+        # What is carried grows about exponentially with the stiffness.
+        logs = np.log(np.maximum.accumulate(sizes))
+        stiffness = float(np.interp(np.log(_CARRIED * coherence * size), logs, tried))
+        return Sheet(stiffness, sheet.smooth_below, coherence)
+
+    def _tried_sites(self) -> np.ndarray:
+        """Flags for the sites in conflict that are nearest to the worst cell."""
+        sites, rows = self._problem.column.hierarchy.sites, self._rows
+        if len(rows) > _TRIED_SITES:
+            points = sites.rows(rows)
+            worst = points[self.conflicts.scatter.take(self.conflicts.cell.take(rows)).argmax()]
+            nearest_first = np.argsort(np.linalg.norm(points - worst, axis=1), kind="stable")
+            rows = rows[nearest_first[:_TRIED_SITES]]
+        return np.bincount(rows, minlength=sites.size) > 0
+
+    def _smooth_length(self, is_tried: np.ndarray) -> float:
+        """Over it, the steepest pairs of sites would rise by the size of the residual. In space
+        a slope dies out sooner, so the sheet may be smoother."""
+        hierarchy, threads = self._problem.column.hierarchy, self._options.threads
+        points, rows = hierarchy.sites.subset(np.flatnonzero(is_tried), threads)
+        order, x = (
+            ranking(points, hierarchy.entry[rows], None, threads),
+            points.rows(np.arange(len(rows))),
+        )
+        near, residual = order.nearest(x, order.ranks, _NEIGHBOURS, threads), self._residual[rows]
+        distances = np.where(near < 0, np.inf, np.linalg.norm(x[near] - x[:, None], axis=2))
+        slopes = np.max(np.abs(residual[near] - residual[:, None]) / distances, axis=1)
+        size = float(np.sqrt(np.mean(residual**2)))
+        return (3 if points.dim == 3 else 1) * size / max(float(np.quantile(slopes, 0.99)), 1e-150)
+
+    def _beside(self, is_tried: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Places half a radius into the gaps, and the residual at the site nearest to each."""
+        sites, rows = self._problem.column.hierarchy.sites, np.flatnonzero(is_tried)
+        some = rows[:: 1 + len(rows) // 300]
+        steps = self.conflicts.radii.take(self.conflicts.cell.take(some)) / 2
+        places = around(sites.rows(some), steps[:, None, None], 4, self._options.geographic)
+        nearest, gaps = (
+            each[:, 0] for each in sites.tree.nearest(places, 1, self._options.threads)
+        )
+        is_in_gap = (gaps > 0.7 * steps.repeat(4)) & is_tried.take(nearest)
+        return places[is_in_gap], self._residual[nearest[is_in_gap]]
+
+    def _sketch(self, is_taken: np.ndarray, conflicts: Conflicts) -> KrigedColumn:
+        roughly = replace(self._options, tol=1e-2 * float(np.abs(self._residual).max()))
+        return self._solve(self._residual, is_taken, conflicts, roughly).column
+
+    def _map_of_means(self) -> np.ndarray:
+        """At the sites in conflict, by local kriging."""
+        problem, threads = self._problem, self._options.threads
+        seen = problem.averaged.observations(problem.variogram, self._options.tol, threads)
+        x = problem.column.hierarchy.sites.rows(self._rows)
+        members = seen.points.tree.nearest(x, min(_NEIGHBOURS, seen.points.size), threads)[0]
+        near = Neighbourhoods.of(seen.points, x, members, seen.values, seen.variances)
+        return near.predict(problem.variogram, threads).mean[:, 0]
+
+    def _solve(
+        self, values: np.ndarray, is_taken: np.ndarray, conflicts: Conflicts, options: FitOptions
+    ) -> Solved:
+        column = self._problem.column
+        variogram = conflicts.variogram(column.hierarchy)
+        left = Column(column.hierarchy, np.ascontiguousarray(values), column.variances)
+        seen = left.among(is_taken, variogram, self._options.tol, options.threads)
+        return solve_system(seen, variogram, options.solver.max_iterations, options)

@@ -1,0 +1,80 @@
+"""Beyond the data, the field gives way to a mean of its nearest values."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._runtime.native import core
+from .._sample.fit_options import FitOptions
+from .._sample.hierarchy import Hierarchy
+from .._statistics.places import bay_centres
+
+# In diameters of the data. The outskirts begin about the first away from the sites, and the field's
+# share falls to 1 / e over about the second. A bay counts if a ball of the third radius fits in.
+_MARGIN, _REACH, _BAY = 0.008, 0.1, 0.2
+_MEAN_SITES, _MOST_OUTLINE_SITES = 150, 3000
+
+
+@dataclass(frozen=True)
+class Outskirts:
+    borders: np.ndarray  # rows (n, a, b); the outskirts are where any n . x > a + b |x|^2
+    points: np.ndarray
+    values: np.ndarray  # of the field at the points, (n, k)
+    reach: float
+    levelled: np.ndarray  # (k,): 1 for the columns that it applies to, and else 0
+
+    @classmethod
+    def of(
+        cls,
+        hierarchy: Hierarchy,
+        field: Callable[[np.ndarray], np.ndarray],
+        levelled: np.ndarray,
+        options: FitOptions,
+    ) -> Outskirts:
+        sites, first = hierarchy.sites, hierarchy.radii[0]
+        diameter = sites.tree.diameter or first
+        # Every site lies within the margin of this net.
+        margin = first / 2 ** max(round(np.log2(first / (_MARGIN * diameter))), 0)
+        while hierarchy.sizes[hierarchy.last_net(margin)] > _MOST_OUTLINE_SITES and margin < first:
+            margin *= 2
+        outline = sites.rows(np.flatnonzero(hierarchy.entry <= hierarchy.last_net(margin)))
+        normals = _directions(sites.dim)
+        offsets = np.einsum("ni,ki->nk", outline, normals).max(axis=0) + margin
+        centres, gaps = bay_centres(hierarchy, _BAY * diameter, options.geographic, options.threads)
+        # The hull covers a ball that only touches it.
+        is_bay = (np.einsum("ni,ki->nk", centres, normals) - offsets).max(
+            axis=1
+        ) + 2 * margin < gaps
+        centres, radii = centres[is_bay], gaps[is_bay, None] - margin
+        squares = np.sum(centres**2, axis=1, keepdims=True)
+        balls = np.hstack([2 * centres, squares - radii**2, np.ones_like(radii)]) / (2 * radii)
+        borders = np.vstack([np.column_stack([normals, offsets, np.zeros(len(offsets))]), balls])
+        net = max(0, int(np.searchsorted(hierarchy.sizes, _MEAN_SITES, side="right")) - 1)
+        points = sites.rows(np.flatnonzero(hierarchy.entry <= net))
+        return cls(borders, points, field(points), _REACH * diameter, levelled.astype(float))
+
+    def apply(
+        self, x: np.ndarray, field: np.ndarray, slopes: np.ndarray | None, threads: int
+    ) -> None:
+        """In place, to the field, (M, k), and to any slopes, (M, d, k)."""
+        arrays, others = [field] if slopes is None else [field, slopes], self.levelled == 0
+        before = [each[..., others] for each in arrays]
+        flat = np.empty((0, 1)) if slopes is None else slopes.reshape(len(x), -1)
+        core.level_off(self.borders, self.points, self.values, self.reach, x, field, flat, threads)
+        for each, kept in zip(arrays, before, strict=True):
+            each[..., others] = kept
+
+
+def _directions(dim: int) -> np.ndarray:
+    """Evenly spread unit vectors."""
+    if dim == 1:
+        return np.array([[-1.0], [1.0]])
+    if dim == 2:
+        turns = np.arange(32) * np.pi / 16
+        return np.column_stack([np.cos(turns), np.sin(turns)])
+    steps = np.argwhere(np.ones((5, 5, 5))) - 2
+    steps = steps[np.abs(steps).max(axis=1) == 2]
+    return steps / np.linalg.norm(steps, axis=1, keepdims=True)
