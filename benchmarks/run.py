@@ -214,6 +214,7 @@ def limits(bench: Bench) -> None:
 
 def main() -> int:
     from cluster import cluster
+    from conflicts import conflicts
     from cost_model import cost_model
     from gaps import gaps
     from peer_errors import peer_errors
@@ -222,7 +223,7 @@ def main() -> int:
     from speed import speed
     from trust import trust
 
-    usual = [gaps, speed, compression, scaling, threads]
+    usual = [gaps, conflicts, speed, compression, scaling, threads]
     sections = {
         each.__name__: each
         for each in (
