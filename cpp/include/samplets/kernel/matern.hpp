@@ -44,16 +44,18 @@ struct Tabulated {
 
   template <class T, int U>
   Pack<T, U> value(const Pack<T, U>& s2) const {
-    return each_lane(s2, &MaternTable::value);
+    return each_lane(s2, [&](double x) { return table->value(x); });
   }
-  Octet slope(const Octet& s2) const { return each_lane(s2, &MaternTable::slope); }
+  Octet slope(const Octet& s2) const {
+    return each_lane(s2, [&](double x) { return table->slope(x); });
+  }
 
  private:
-  template <class T, int U>
-  Pack<T, U> each_lane(const Pack<T, U>& s2, double (MaternTable::*function)(double) const) const {
+  template <class T, int U, class Function>
+  static Pack<T, U> each_lane(const Pack<T, U>& s2, const Function& function) {
     T v[Pack<T, U>::size];
     s2.store(v);
-    for (T& x : v) x = T((table->*function)(std::min<double>(x - kTinySquare<T>, 1e300)));
+    for (T& x : v) x = T(function(std::min<double>(x - kTinySquare<T>, 1e300)));
     return Pack<T, U>::load(v);
   }
 };

@@ -4,7 +4,10 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <optional>
 #include <vector>
+
+#include "samplets/kernel/radial_table.hpp"
 
 namespace samplets::detail {
 
@@ -26,9 +29,14 @@ class MaternTable {
         series_[lowered].push_back(series);
       }
     }
+    const auto exact = [&](std::vector<double>& squares) {
+      for (double& s2 : squares) s2 = look_up(s2, 0);
+    };
+    quick_.emplace(exact, kFirstOctave, kQuickOctaves, 5, INFINITY);
   }
 
   double value(double s2) const {
+    if (s2 >= kSmallest && s2 < 1 << kQuickOctaves) return (*quick_)(s2);
     if (s2 >= kSmallest) return look_up(s2, 0);
     // Only the branch term of the series at zero is still above rounding.
     if (nu_ > 0.9 || s2 <= 0) return 1;
@@ -45,6 +53,8 @@ class MaternTable {
  private:
   static constexpr int kTerms = 18;
   static constexpr int kFirstOctave = -64;
+  // Up to here plain polynomials keep the relative error near rounding.
+  static constexpr int kQuickOctaves = 10;
   static constexpr double kSmallest = 0x1p-64;
   using Series = std::array<double, kTerms>;
 
@@ -92,6 +102,7 @@ class MaternTable {
 
   double nu_;
   std::vector<Series> series_[2];
+  std::optional<RadialTable> quick_;
 };
 
 }  // namespace samplets::detail
