@@ -17,10 +17,35 @@ class SampletBasis {
   explicit SampletBasis(const MatrixView& points, int q = 3, const Execution& execution = {})
       : data_(std::make_shared<const detail::SampletTree>(points, q, execution)) {}
 
+  explicit SampletBasis(std::shared_ptr<const detail::SampletTree> data) : data_(std::move(data)) {}
+
   Index size() const { return data_->tree().size(); }
   int dim() const { return data_->tree().dim(); }
   int q() const { return data_->q(); }
   Index scaling_count() const { return data_->filter(0).scaling; }
+
+  /// For each coefficient, the depth of its cluster: 0 at the root.
+  Eigen::VectorXi levels() const {
+    const detail::Tree& tree = data_->tree();
+    Eigen::VectorXi out(size()), depth = Eigen::VectorXi::Zero(tree.node_count());
+    for (int i = 0; i < tree.node_count(); ++i) {
+      if (i > 0) depth[i] = depth[tree.node(i).parent] + 1;
+      out.segment(data_->filter(i).coefficient, data_->filter(i).kept()).setConstant(depth[i]);
+    }
+    return out;
+  }
+
+  /// For each coefficient, the bounding box of its cluster: the low and the high end of each axis.
+  Matrix boxes() const {
+    Matrix out(size(), 2 * dim());
+    for (int i = 0; i < data_->tree().node_count(); ++i) {
+      const detail::Box box = data_->tree().box(i);
+      auto rows = out.middleRows(data_->filter(i).coefficient, data_->filter(i).kept());
+      for (int a = 0; a < dim(); ++a)
+        rows.col(2 * a).setConstant(box.low[a]), rows.col(2 * a + 1).setConstant(box.high[a]);
+    }
+    return out;
+  }
 
   /// T values
   Matrix transform(const MatrixView& values, const Execution& execution = {}) const {

@@ -39,6 +39,29 @@ class SampletTree {
     });
   }
 
+  /// With the factors of another such tree. Where moments are dependent, as on a grid, rounding
+  /// decides the samplets, so another machine could not find the same ones again.
+  SampletTree(const MatrixView& points, int q, const Eigen::Ref<const Eigen::VectorXd>& given,
+              const Execution& execution)
+      : moments_(checked_moment_count(points, q)),
+        q_(q),
+        tree_(points, std::max<Index>(16, round_up(2 * moments_, 8)), execution),
+        filters_(tree_.node_count()) {
+    lay_out();
+    require_rows(given.size(), factors().size(), "factors");
+    std::copy_n(given.data(), given.size(), factors_.data());
+  }
+
+  Eigen::Map<const Eigen::VectorXd> factors() const {
+    return {factors_.data(), filters_[0].storage + Index(filters_[0].inputs) * filters_[0].inputs};
+  }
+  /// In the caller's order.
+  Matrix given_points() const {
+    Matrix out(tree_.size(), tree_.dim());
+    for (Index i = 0; i < tree_.size(); ++i) tree_.copy_point(i, &out(tree_.order()[i], 0));
+    return out;
+  }
+
   const Tree& tree() const { return tree_; }
   int q() const { return q_; }
   int moments() const { return moments_; }

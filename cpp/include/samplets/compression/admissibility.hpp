@@ -2,7 +2,7 @@
 #pragma once
 
 #include "samplets/geometry/neighbours.hpp"
-#include "samplets/kernel/matern.hpp"
+#include "samplets/kernel/any_kernel.hpp"
 
 namespace samplets {
 
@@ -30,19 +30,30 @@ inline double near_pair_distance(const Tree& rows, const Tree& columns) {
   return std::sqrt(least);
 }
 
-/// Beyond this distance the kernel is negligible beside the largest entries of the matrix.
-inline double compression_reach(const Matern& kernel, const Tree& rows, const Tree& columns,
-                                const CompressionOptions& options) {
+/// For all distances between these trees' points, well within the threshold.
+template <class Kernel>
+AnyKernel prepared(const Kernel& kernel, const Tree& rows, const Tree& columns,
+                   const CompressionOptions& options) {
   require(options.rho > 0 && std::isfinite(options.rho), "rho must be positive and finite");
   require(options.threshold >= 0 && options.threshold < 1, "threshold must lie in [0, 1)");
   require(rows.dim() == columns.dim(), "both bases must have the same dimension");
-  const double largest = kernel(near_pair_distance(rows, columns));
+  if constexpr (std::is_same_v<Kernel, AnyKernel>)
+    return kernel;
+  else
+    return {kernel, (1 + 1e-12) * farthest_distance(rows.box(0), columns.box(0)),
+            0.01 * options.threshold};
+}
+
+/// Beyond this distance the kernel is negligible beside the largest entries of the matrix.
+inline double compression_reach(const AnyKernel& kernel, const Tree& rows, const Tree& columns,
+                                const CompressionOptions& options) {
+  const double largest = kernel.most_beyond(near_pair_distance(rows, columns));
   return kernel.reach(std::max(0.1 * options.threshold, 1e-17) * largest);
 }
 
 /// A lower bound of the squared Frobenius norm, from boxes alone. It is within a small factor for
 /// kernels wider than a leaf, which is where the small entries need a yardstick before assembly.
-inline double squared_norm_bound(const Matern& kernel, const Tree& rows, const Tree& columns,
+inline double squared_norm_bound(const AnyKernel& kernel, const Tree& rows, const Tree& columns,
                                  const Execution& execution) {
   const double scale = kernel.length_scale();
   const std::vector<int> tasks = rows.subtrees(std::max<Index>(rows.size() / 256, 2048));
@@ -54,7 +65,8 @@ inline double squared_norm_bound(const Matern& kernel, const Tree& rows, const T
       for (int j = 0; j < columns.node_count(); ++j) {
         const bool near = squared_distance(rows.box(i), columns.box(j)) < scale * scale;
         if (near && !is_small(columns, j)) continue;
-        const double least = near ? kernel(farthest_distance(rows.box(i), columns.box(j))) : 0;
+        const double least =
+            near ? kernel.least_within(farthest_distance(rows.box(i), columns.box(j))) : 0;
         totals[task] += least * least * double(rows.node(i).size() * columns.node(j).size());
         j = columns.node(j).skip - 1;
       }

@@ -16,9 +16,9 @@ enum class Ties { by_index, included, excluded };
 
 class Sweep {
  public:
-  Sweep(const Matern& kernel, const Side& rows, const Side& columns, double rho, double reach,
+  Sweep(const AnyKernel& kernel, const Side& rows, const Side& columns, double rho, double reach,
         Ties ties)
-      : radial_(kernel),
+      : kernel_(kernel),
         rows_(rows),
         columns_(columns),
         rho_(rho),
@@ -101,8 +101,7 @@ class Sweep {
           (a == 0 ? gap * gap : mul_add(gap, gap, Octet::load(to))).store(to);
         }
       }
-    // The cutoff keeps products clear of denormal numbers, which are a hundred times slower.
-    radial_.values(out, rows * y.size, 1e-200);
+    kernel_.values(out, rows * y.size);
     return {out, rows};
   }
 
@@ -224,7 +223,7 @@ class Sweep {
     }
   }
 
-  RadialFunction radial_;
+  const AnyKernel& kernel_;
   const Side &rows_, &columns_;
   double rho_, reach2_;
   Ties ties_;

@@ -4,37 +4,26 @@
 #include "samplets/basis/samplet_basis.hpp"
 #include "samplets/compression/assembly.hpp"
 #include "samplets/compression/panel_matrix.hpp"
+#include "samplets/compression/to_sparse.hpp"
 
 namespace samplets {
+namespace detail {
+struct StoredMatrix;
+}
 
 /// Stored as L + U^T, from two sweeps. A symmetric matrix keeps one, as L + L^T.
 class CompressedMatrix {
  public:
-  CompressedMatrix(const Matern& kernel, const SampletBasis& row_basis,
+  /// The kernel is a Matern, or any callable that takes a distance. That is called only while it
+  /// is tabulated, on this thread.
+  template <class Kernel = Matern>
+  CompressedMatrix(const Kernel& given, const SampletBasis& row_basis,
                    const SampletBasis& column_basis, const CompressionOptions& options = {},
                    const Execution& execution = {})
       : rows_(row_basis.size()), cols_(column_basis.size()) {
-    using namespace detail;
-    const SampletTree &rows = row_basis, &columns = column_basis;
-    symmetric_ = &rows == &columns;
-    const double reach = compression_reach(kernel, rows.tree(), columns.tree(), options);
-    const double norm2 = squared_norm_bound(kernel, rows.tree(), columns.tree(), execution);
-    const auto assemble = [&](const Side& fine, const Side& coarse, Ties ties, double* diagonal) {
-      CompressionOptions left = options;
-      left.max_bytes -= double(nbytes());
-      PanelStore store(fine.basis, coarse.basis, left, norm2, diagonal);
-      Sweep(kernel, fine, coarse, options.rho, reach, ties).run(store, execution);
-      return PanelMatrix(store.release(), coarse.tree.size());
-    };
-    const Side row_side(rows, reach / options.rho, execution);
-    diagonal_.setZero(std::min(rows_, cols_));
-    if (symmetric_) {
-      lower_ = assemble(row_side, row_side, Ties::by_index, diagonal_.data());
-      return;
-    }
-    const Side column_side(columns, reach / options.rho, execution);
-    lower_ = assemble(row_side, column_side, Ties::included, nullptr);
-    upper_ = assemble(column_side, row_side, Ties::excluded, nullptr);
+    const detail::SampletTree &rows = row_basis, &columns = column_basis;
+    assemble(detail::prepared(given, rows.tree(), columns.tree(), options), rows, columns, options,
+             execution);
   }
 
   Index rows() const { return rows_; }
@@ -65,13 +54,8 @@ class CompressedMatrix {
 
   /// Both triangles, in double precision: several times the size of this object.
   SparseMatrix to_sparse(const Execution& execution = {}) const {
-    std::vector<Eigen::Triplet<double, Index>> entries;
-    entries.reserve(nnz() * (symmetric_ ? 2 : 1));
-    each_entry(execution,
-               [&](Index i, Index j, double value) { entries.emplace_back(i, j, value); });
-    SparseMatrix out(rows_, cols_);
-    out.setFromTriplets(entries.begin(), entries.end());
-    return out;
+    return detail::SparseRowsOfPanels(lower_, symmetric_ ? lower_ : upper_, rows_)
+        .run(cols_, execution);
   }
 
   /// The number of nonzero entries in each square of `cell` rows and columns.
@@ -83,6 +67,33 @@ class CompressedMatrix {
   }
 
  private:
+  friend struct detail::StoredMatrix;
+
+  void assemble(const detail::AnyKernel& kernel, const detail::SampletTree& rows,
+                const detail::SampletTree& columns, const CompressionOptions& options,
+                const Execution& execution) {
+    using namespace detail;
+    symmetric_ = &rows == &columns;
+    const double reach = compression_reach(kernel, rows.tree(), columns.tree(), options);
+    const double norm2 = squared_norm_bound(kernel, rows.tree(), columns.tree(), execution);
+    const auto sweep = [&](const Side& fine, const Side& coarse, Ties ties, double* diagonal) {
+      CompressionOptions left = options;
+      left.max_bytes -= double(nbytes());
+      PanelStore store(fine.basis, coarse.basis, left, norm2, diagonal);
+      Sweep(kernel, fine, coarse, options.rho, reach, ties).run(store, execution);
+      return PanelMatrix(store.release(), coarse.tree.size());
+    };
+    const Side row_side(rows, reach / options.rho, execution);
+    diagonal_.setZero(std::min(rows_, cols_));
+    if (symmetric_) {
+      lower_ = sweep(row_side, row_side, Ties::by_index, diagonal_.data());
+      return;
+    }
+    const Side column_side(columns, reach / options.rho, execution);
+    lower_ = sweep(row_side, column_side, Ties::included, nullptr);
+    upper_ = sweep(column_side, row_side, Ties::excluded, nullptr);
+  }
+
   Matrix product(const detail::PanelMatrix& plain, const detail::PanelMatrix& transposed,
                  const MatrixView& x, Index rows, const Execution& execution) const {
     Matrix y = Matrix::Zero(rows, x.cols());
@@ -103,7 +114,9 @@ class CompressedMatrix {
     });
   }
 
-  Index rows_, cols_;
+  CompressedMatrix() = default;
+
+  Index rows_ = 0, cols_ = 0;
   bool symmetric_ = false;
   detail::PanelMatrix lower_, upper_;
   Eigen::VectorXd diagonal_;
@@ -121,6 +134,20 @@ inline CompressedMatrix compress(const Matern& kernel, const SampletBasis& row_b
                                  const SampletBasis& column_basis,
                                  const CompressionOptions& options = {},
                                  const Execution& execution = {}) {
+  return {kernel, row_basis, column_basis, options, execution};
+}
+
+/// The same two for any callable that takes a distance.
+template <class Kernel, class = std::enable_if_t<detail::kIsKernel<Kernel>>>
+CompressedMatrix compress(const Kernel& kernel, const SampletBasis& basis,
+                          const CompressionOptions& options = {}, const Execution& execution = {}) {
+  return {kernel, basis, basis, options, execution};
+}
+
+template <class Kernel, class = std::enable_if_t<detail::kIsKernel<Kernel>>>
+CompressedMatrix compress(const Kernel& kernel, const SampletBasis& row_basis,
+                          const SampletBasis& column_basis, const CompressionOptions& options = {},
+                          const Execution& execution = {}) {
   return {kernel, row_basis, column_basis, options, execution};
 }
 

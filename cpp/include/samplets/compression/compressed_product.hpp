@@ -67,13 +67,14 @@ class TransposedSums {
 
 /// compress(kernel, row_basis, column_basis).multiply(x), in less time and little memory. Small
 /// entries are not dropped, so the threshold only sets the kernel's reach.
-inline Matrix compressed_product(const Matern& kernel, const SampletBasis& row_basis,
-                                 const SampletBasis& column_basis, const MatrixView& x,
-                                 const CompressionOptions& options = {},
-                                 const Execution& execution = {}) {
+template <class Kernel = Matern>
+Matrix compressed_product(const Kernel& given, const SampletBasis& row_basis,
+                          const SampletBasis& column_basis, const MatrixView& x,
+                          const CompressionOptions& options = {}, const Execution& execution = {}) {
   using namespace detail;
   const SampletTree &rows = row_basis, &columns = column_basis;
   require_rows(x.rows(), column_basis.size(), "x");
+  const AnyKernel kernel = prepared(given, rows.tree(), columns.tree(), options);
   const double reach = compression_reach(kernel, rows.tree(), columns.tree(), options);
   Matrix y = Matrix::Zero(row_basis.size(), x.cols());
   if (x.cols() == 0) return y;

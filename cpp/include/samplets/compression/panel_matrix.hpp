@@ -61,26 +61,40 @@ class PanelMatrix {
     });
   }
 
+  const std::vector<PanelGroup>& groups() const { return groups_; }
+
+  /// Calls visit(panel's rows, column, entries, unit) for each stored column of a group. The
+  /// value in the panel's row i is unit * entries[8 * i]. Columns that pad a slab are left out.
+  template <class Visit>
+  static void each_column(const PanelGroup& group, const Visit& visit) {
+    std::vector<Index> global;
+    for (const ColumnMap::Run& run : group.runs)
+      for (int j = 0; j < run.width; ++j) global.push_back(run.global + j);
+    each_panel(group, [&](const PanelGroup::Rows& rows, auto exact, auto rounded, auto coarse) {
+      const auto visit_slabs = [&](auto slabs) {
+        using Kind = typename decltype(slabs)::Kind;
+        for (Index j = 0; j < Index(slabs.count) * 8; ++j) {
+          const int column = slabs.columns[j];
+          // Padding repeats the first column.
+          if (j > 0 && Kind::number(column) == Kind::number(slabs.columns[0])) break;
+          visit(rows, global[Kind::number(column)], slabs.entries + j / 8 * rows.count * 8 + j % 8,
+                double(Kind::unit(column)));
+        }
+      };
+      visit_slabs(exact);
+      visit_slabs(rounded);
+      visit_slabs(coarse);
+    });
+  }
+
   /// Calls visit(row, column, value) for each stored entry but the zeros.
   template <class Visit>
   void each_entry(const Execution& execution, const Visit& visit) const {
     for (const PanelGroup& group : groups_) {
       if (execution.poll) execution.poll();
-      std::vector<Index> global;
-      for (const ColumnMap::Run& run : group.runs)
-        for (int j = 0; j < run.width; ++j) global.push_back(run.global + j);
-      each_panel(group, [&](const PanelGroup::Rows& rows, auto exact, auto rounded, auto coarse) {
-        const auto visit_slabs = [&](auto slabs) {
-          using Kind = typename decltype(slabs)::Kind;
-          for (Index e = 0; e < Index(slabs.count) * rows.count * 8; ++e)
-            if (const int column = slabs.columns[e / 8 / rows.count * 8 + e % 8];
-                slabs.entries[e] != 0)
-              visit(rows.first + e / 8 % rows.count, global[Kind::number(column)],
-                    double(slabs.entries[e]) * Kind::unit(column));
-        };
-        visit_slabs(exact);
-        visit_slabs(rounded);
-        visit_slabs(coarse);
+      each_column(group, [&](const PanelGroup::Rows& rows, Index j, auto entries, double unit) {
+        for (int i = 0; i < rows.count; ++i)
+          if (entries[8 * i] != 0) visit(rows.first + i, j, unit * entries[8 * i]);
       });
     }
   }
