@@ -12,7 +12,7 @@ else()
   find_package(samplets REQUIRED)
 endif()
 
-foreach(program compress_kernel kriging multiscale_interpolation)
+foreach(program compress_kernel factor_and_solve kriging multiscale_interpolation)
   add_executable(${program} ${program}.cpp)
   target_link_libraries(${program} PRIVATE samplets::samplets)
 endforeach()

@@ -38,6 +38,7 @@ def test_examples_build_and_pass_against_the_python_package(tmp_path):
     )
     run("cmake", "--build", tmp_path, "--parallel", 2)
     run(tmp_path / "compress_kernel")
+    run(tmp_path / "factor_and_solve")
     run(tmp_path / "kriging")
     run(tmp_path / "multiscale_interpolation")
 

@@ -58,3 +58,26 @@ TEST(assembly_stops_at_its_memory_limit_and_when_cancelled) {
   CHECK(throws<std::runtime_error>([&] { compress(kernel, basis, {}, cancelling); }));
   CHECK(polls == 50);
 }
+
+TEST(a_factor_of_any_callable_solves_and_correlates) {
+  const auto kernel = [](double r) {
+    return (1 + std::sqrt(75.0) * r) * std::exp(-std::sqrt(75.0) * r);
+  };
+  for (const int size : {1, 300}) {
+    const Matrix x = irregular_points(size, 2), b = irregular_points(size, 2, 1);
+    const Matrix identity = Matrix::Identity(size, size),
+                 a = dense_matern32(x, x, 0.2) + 0.01 * identity;
+    const Factor found = factor(kernel, x, 0.01);
+    CHECK(relative_error(times(a, found.solve(b)), b) < 1e-4);
+    const Matrix root = found.correlate(identity);
+    CHECK(relative_error(times(root, root.transpose()), a) < 1e-3);
+  }
+  CHECK(throws<std::invalid_argument>([] { factor(Gaussian(1), irregular_points(200, 2)); }));
+}
+
+TEST(jumps_are_found_at_a_step) {
+  const Matrix x = Eigen::VectorXd::LinSpaced(500, 0, 1);
+  const auto marks =
+      find_jumps(x, x.col(0).array().sin() + (x.col(0).array() > 0.5).cast<double>());
+  CHECK(marks[249] && marks[250] && marks.count() < 32);
+}
