@@ -6,8 +6,8 @@ import json
 from importlib import import_module
 
 MODULES = (
-    "basis cli compression contour distributed exceptions interpolator io kernels mesh options "
-    "plot reconstruction report sklearn"
+    "basis cholesky cli compression contour distributed exceptions interpolator io jumps kernels "
+    "mesh options plot reconstruction report sklearn"
 )
 DUNDERS = ("__call__", "__len__")
 

@@ -11,7 +11,8 @@ PROJECT = Path(__file__).parents[1]
 
 
 @pytest.mark.parametrize(
-    "name", ["basis", "compression", "interpolator", "kernels", "options", "sklearn"]
+    "name",
+    ["basis", "cholesky", "compression", "interpolator", "jumps", "kernels", "options", "sklearn"],
 )
 def test_docstring_examples(name):
     if name == "sklearn":

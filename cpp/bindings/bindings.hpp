@@ -7,6 +7,7 @@
 #include <chrono>
 
 #include "samplets/execution.hpp"
+#include "samplets/kernel/any_kernel.hpp"
 
 namespace samplets::bindings {
 
@@ -26,10 +27,37 @@ inline Execution interruptible(int workers) {
           }};
 }
 
+/// The arrays of a matrix in compressed sparse rows, which share its memory.
+template <class Sparse>
+py::tuple csr_arrays(Sparse&& matrix) {
+  auto held = std::make_unique<Sparse>();
+  held->swap(matrix);
+  Sparse& kept = *held;
+  const py::capsule owner(held.get(), [](void* data) { delete static_cast<Sparse*>(data); });
+  static_cast<void>(held.release());
+  return py::make_tuple(py::array(kept.nonZeros(), kept.valuePtr(), owner),
+                        py::array(kept.nonZeros(), kept.innerIndexPtr(), owner),
+                        py::array(kept.rows() + 1, kept.outerIndexPtr(), owner));
+}
+
+/// Calls use(kernel) without the GIL. The kernel is a Matern, or a function of an array.
+template <class Use>
+auto with_kernel(const py::object& kernel, const Use& use) {
+  const Matern* matern = py::isinstance<Matern>(kernel) ? kernel.cast<const Matern*>() : nullptr;
+  const detail::BatchKernel function{[&](std::vector<double>& r) {
+    const py::gil_scoped_acquire acquired;
+    const auto values = kernel(py::array(py::ssize_t(r.size()), r.data())).cast<Eigen::VectorXd>();
+    r.assign(values.begin(), values.end());
+  }};
+  const py::gil_scoped_release released;
+  return matern ? use(*matern) : use(function);
+}
+
 void bind_kernel(py::module_& module);
 void bind_geometry(py::module_& module);
 void bind_basis(py::module_& module);
 void bind_compression(py::module_& module);
+void bind_factor(py::module_& module);
 void bind_direct(py::module_& module);
 void bind_kriging(py::module_& module);
 void bind_lattice(py::module_& module);

@@ -1,14 +1,26 @@
 #include "bindings.hpp"
 #include "samplets/compression/compressed_matrix.hpp"
 #include "samplets/compression/compressed_product.hpp"
+#include "samplets/compression/stored_matrix.hpp"
 
 void samplets::bindings::bind_compression(py::module_& module) {
   py::class_<CompressedMatrix>(module, "CompressedMatrix", py::module_local())
-      .def(py::init([](const Matern& kernel, const SampletBasis& rows, const SampletBasis& columns,
-                       double rho, double threshold, double max_bytes, int workers) {
-        const py::gil_scoped_release released;
-        return compress(kernel, rows, columns, {rho, threshold, max_bytes}, interruptible(workers));
+      .def(py::init([](const py::object& kernel, const SampletBasis& rows,
+                       const SampletBasis& columns, double rho, double threshold, double max_bytes,
+                       int workers) {
+        return with_kernel(kernel, [&](const auto& each) {
+          return compress(each, rows, columns, {rho, threshold, max_bytes}, interruptible(workers));
+        });
       }))
+      .def("to_bytes",
+           [](const CompressedMatrix& matrix) {
+             return py::bytes(detail::StoredMatrix::to_bytes(matrix));
+           })
+      .def_static(
+          "from_bytes",
+          [](std::string_view bytes) {
+            return std::make_unique<CompressedMatrix>(detail::StoredMatrix::from_bytes(bytes));
+          })
       .def_property_readonly("nnz", &CompressedMatrix::nnz)
       .def_property_readonly("nbytes", &CompressedMatrix::nbytes)
       .def(
@@ -33,10 +45,12 @@ void samplets::bindings::bind_compression(py::module_& module) {
             return matrix.pattern(cell, interruptible(1));
           },
           Released())
-      .def(
-          "to_sparse",
-          [](const CompressedMatrix& matrix) { return matrix.to_sparse(interruptible(1)); },
-          Released());
+      .def("to_sparse", [](const CompressedMatrix& matrix, int workers) {
+        return csr_arrays([&] {
+          const py::gil_scoped_release released;
+          return matrix.to_sparse(interruptible(workers));
+        }());
+      });
   module.def(
       "compressed_product",
       [](const Matern& kernel, const SampletBasis& rows, const SampletBasis& columns, MatrixView x,

@@ -32,6 +32,7 @@ PYBIND11_MODULE(SAMPLETS_MODULE, module) {
   bind_geometry(module);
   bind_basis(module);
   bind_compression(module);
+  bind_factor(module);
   bind_direct(module);
   bind_kriging(module);
   bind_lattice(module);

@@ -9,11 +9,13 @@ from ._products import grids as _grids
 from ._runtime.installation import get_cmake_dir, get_include, show_config
 from ._runtime.version import __version__
 from .basis import SampletBasis
+from .cholesky import Factor, factor
 from .compression import compress
 from .contour import Contour
 from .exceptions import ConvergenceWarning, DataWarning, OptionWarning
 from .interpolator import MultiscaleInterpolator, load
-from .kernels import Matern
+from .jumps import find_jumps
+from .kernels import Gaussian, Matern, RadialKernel
 from .mesh import Mesh
 from .options import SolverOptions
 from .reconstruction import reconstruct
@@ -27,16 +29,21 @@ __all__ = [
     "Contour",
     "ConvergenceWarning",
     "DataWarning",
+    "Factor",
+    "Gaussian",
     "LevelReport",
     "Matern",
     "Mesh",
     "MultiscaleInterpolator",
     "OptionWarning",
+    "RadialKernel",
     "Report",
     "SampletBasis",
     "SolverOptions",
     "__version__",
     "compress",
+    "factor",
+    "find_jumps",
     "get_cmake_dir",
     "get_include",
     "load",

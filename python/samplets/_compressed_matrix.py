@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import scipy.sparse
@@ -12,6 +13,8 @@ from ._runtime import checks
 from ._runtime.columns import Layout, real_columns
 from ._runtime.native import core
 from ._runtime.resources import require_memory, thread_count
+
+_PICKLE_VERSION = 1
 
 
 class CompressedMatrix(LinearOperator):
@@ -43,8 +46,14 @@ class CompressedMatrix(LinearOperator):
 
     def to_sparse(self) -> scipy.sparse.csr_array:
         """The whole matrix in double precision, which takes several times `nbytes`."""
-        require_memory(112.0 * self.nnz, "The sparse matrix", "Use the operator as it is.")
-        return scipy.sparse.csr_array(self._native.to_sparse())
+        require_memory(32.0 * self.nnz, "The sparse matrix", "Use the operator as it is.")
+        out = scipy.sparse.csr_array(self.shape)
+        # The constructor would read all indices to see if narrower ones would do, and copy them.
+        out.data, out.indices, out.indptr = self._native.to_sparse(thread_count(self._workers))
+        return out
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpickle, (_PICKLE_VERSION, self._native.to_bytes(), self.shape, self._workers)
 
     def pattern(self, cell: int) -> np.ndarray:
         """The number of nonzero entries in each square of `cell` rows and columns."""
@@ -68,3 +77,11 @@ class CompressedMatrix(LinearOperator):
             return np.zeros((rows, 0))
         array = checks.value_array(x, len(x), "x")
         return Layout.of(array).restore(multiply(real_columns(array), thread_count(self._workers)))
+
+
+def _unpickle(
+    version: int, stored: bytes, shape: tuple[int, int], workers: int | None
+) -> CompressedMatrix:
+    if version > _PICKLE_VERSION:
+        raise ValueError("This matrix was pickled by a newer samplets. Upgrade samplets.")
+    return CompressedMatrix(core.CompressedMatrix.from_bytes(stored), shape, workers)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -86,6 +86,23 @@ class SampletBasis:
         """The number of leading coefficients that do not belong to samplets."""
         return self._native.scaling_count
 
+    @property
+    def levels(self) -> np.ndarray:
+        """For each coefficient, the depth of its cluster in the tree: (N,), from 0 at the root."""
+        return self._native.levels()
+
+    @property
+    def boxes(self) -> np.ndarray:
+        """For each coefficient, the bounding box of its cluster: (N, d, 2), low and high."""
+        return self._native.boxes().reshape(len(self), self.dim, 2)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_native": self._native.points_and_factors()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        points, factors = state["_native"]
+        vars(self).update(state, _native=core.SampletBasis(points, state["_q"], factors))
+
     def __len__(self) -> int:
         return self._native.size
 
@@ -104,18 +121,22 @@ class SampletBasis:
             coefficients = scipy.sparse.coo_array(coefficients).toarray()
         return self._apply(self._native.inverse_transform, coefficients, "coefficients")
 
-    def threshold(self, values: ArrayLike, tol: float) -> scipy.sparse.coo_array:
+    def threshold(
+        self, values: ArrayLike, tol: float, weights: ArrayLike | None = None
+    ) -> scipy.sparse.coo_array:
         """The fewest coefficients that keep the values to a relative 2-norm of `tol`.
 
         The result has the shape of `values`, and `inverse_transform` takes it as it is. Each
-        column meets the tolerance by itself.
+        column meets the tolerance by itself. With `weights`, one for each of the `levels`, the norm
+        is that of the coefficients times their weights: larger ones keep more of a level.
         """
         import scipy.sparse
 
         tol = checks.real_number(tol, "tol", 0, 1)
         coefficients = self.transform(values)
+        factors = 1.0 if weights is None else self._by_coefficient(weights)
         for column in coefficients.reshape(len(self), -1).T:
-            sizes = np.abs(column)
+            sizes = np.abs(column) * factors
             order = np.argsort(sizes, kind="stable")
             dropped = np.cumsum((sizes[order] / (sizes.max() or 1)) ** 2)
             column[order[: np.searchsorted(dropped, tol**2 * dropped[-1], side="right")]] = 0
@@ -128,6 +149,14 @@ class SampletBasis:
         entries = len(self) * self.scaling_count * (2 + math.log2(len(self) / self.scaling_count))
         require_memory(56 * entries, "The matrix T", "Use transform(), which does not form it.")
         return scipy.sparse.csr_array(self._native.to_sparse())
+
+    def _by_coefficient(self, weights: ArrayLike) -> np.ndarray:
+        levels, given = self.levels, checks.numeric_array(weights, "weights")
+        if given.shape != (levels.max() + 1,) or not (np.isfinite(given) & (given > 0)).all():
+            raise ValueError(
+                f"weights must be {levels.max() + 1} positive numbers, one for each level."
+            )
+        return (given / given.max()).take(levels)
 
     def _apply(
         self, function: Callable[[np.ndarray, int], np.ndarray], data: ArrayLike, name: str

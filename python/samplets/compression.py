@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from ._runtime import checks
 from ._runtime.native import core
@@ -14,7 +17,7 @@ from ._runtime.resources import (
     thread_count,
 )
 from .basis import SampletBasis
-from .kernels import Matern
+from .kernels import _Kernel, _native_kernel
 
 if TYPE_CHECKING:
     from ._compressed_matrix import CompressedMatrix
@@ -29,7 +32,7 @@ def __getattr__(name: str) -> Any:
 
 
 def _native_matrix(
-    kernel: core.Matern,
+    kernel: core.Matern | Callable[[np.ndarray], np.ndarray],
     rows: core.SampletBasis,
     columns: core.SampletBasis,
     rho: float,
@@ -46,7 +49,7 @@ def _native_matrix(
 
 
 def compress(
-    kernel: Matern,
+    kernel: _Kernel,
     basis: SampletBasis,
     column_basis: SampletBasis | None = None,
     *,
@@ -58,7 +61,7 @@ def compress(
 
     Parameters
     ----------
-    kernel : Matern
+    kernel : Matern, Gaussian or RadialKernel
     basis : SampletBasis
         The rows; and the columns too, unless `column_basis` is given.
     column_basis : SampletBasis, optional
@@ -81,8 +84,7 @@ def compress(
     >>> np.allclose(basis.inverse_transform(K @ basis.transform(v)), kernel(points) @ v)
     True
     """
-    if not isinstance(kernel, Matern):
-        raise TypeError(f"kernel must be a samplets.Matern, not {type(kernel).__name__}.")
+    function = _native_kernel(kernel)
     columns = basis if column_basis is None else column_basis
     for name, given in (("basis", basis), ("column_basis", columns)):
         if not isinstance(given, SampletBasis):
@@ -93,7 +95,7 @@ def compress(
             f"{columns.dim}."
         )
     native = _native_matrix(
-        kernel._native,
+        function,
         basis._native,
         columns._native,
         checks.positive_number(rho, "rho"),

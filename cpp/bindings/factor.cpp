@@ -1,0 +1,26 @@
+#include "samplets/factor/factor.hpp"
+
+#include "bindings.hpp"
+
+void samplets::bindings::bind_factor(py::module_& module) {
+  const auto with_workers = [](auto method) {
+    return [method](const Factor& self, MatrixView x, int workers) {
+      return (self.*method)(x, interruptible(workers));
+    };
+  };
+  py::class_<Factor>(module, "Factor", py::module_local())
+      .def(py::init([](const py::object& kernel, MatrixView points, double nugget, double max_bytes,
+                       int workers) {
+        return with_kernel(kernel, [&](const auto& each) {
+          return Factor(each, points, nugget, interruptible(workers), max_bytes);
+        });
+      }))
+      .def_property_readonly("size", &Factor::size)
+      .def_property_readonly("nugget", &Factor::nugget)
+      .def_property_readonly("nnz", &Factor::nnz)
+      .def_property_readonly("residual", &Factor::residual)
+      .def_property_readonly("log_determinant", &Factor::log_determinant)
+      .def("solve", with_workers(&Factor::solve), Released())
+      .def("log_likelihood", with_workers(&Factor::log_likelihood), Released())
+      .def("correlate", with_workers(&Factor::correlate), Released());
+}
