@@ -67,7 +67,7 @@ docs: .venv/.installed
 # Rebuilds one module only, for work on the core: make dev ISA=v4
 ISA ?= baseline
 dev: .venv/.tools
-	$(PIP) --no-build-isolation -e . -Cbuild-dir=build/dev -Ccmake.define.SAMPLETS_INSTRUCTION_SETS=$(ISA)
+	$(PIP) --no-build-isolation -e . --config-settings=build-dir=build/dev --config-settings=cmake.define.SAMPLETS_INSTRUCTION_SETS=$(ISA)
 	rm -f .venv/.installed
 
 clean:
@@ -80,11 +80,11 @@ clean:
 
 .venv/.installed: .venv/.tools $(CORE)
 	@echo "Compiling the core. The first time, this takes a few minutes."
-	$(PIP) --no-build-isolation -e . -Cbuild-dir=build/wheel
+	$(PIP) --no-build-isolation -e . --config-settings=build-dir=build/wheel
 	touch $@
 
 .venv/.test .venv/.bench: .venv/.%: .venv/.installed
-	$(PIP) --no-build-isolation -e ".[$*]" -Cbuild-dir=build/wheel
+	$(PIP) --no-build-isolation -e ".[$*]" --config-settings=build-dir=build/wheel
 	touch $@
 
 .venv/.lint: .venv/.tools
