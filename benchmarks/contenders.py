@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import toolbox_jobs
 import workloads
 
 Result = dict[str, Any]
@@ -337,5 +338,5 @@ def interruptions(size: int, delays: list[float]) -> Result:
 
 
 if __name__ == "__main__":
-    measured = globals()[sys.argv[1]](**json.loads(sys.argv[2]))
+    measured = (vars(toolbox_jobs) | globals())[sys.argv[1]](**json.loads(sys.argv[2]))
     print("\n" + json.dumps({"bytes": peak_bytes()} | measured))

@@ -221,9 +221,10 @@ def main() -> int:
     from roofline import roofline
     from shapes import shapes
     from speed import speed
+    from toolbox import toolbox
     from trust import trust
 
-    usual = [gaps, conflicts, speed, compression, scaling, threads]
+    usual = [gaps, conflicts, speed, compression, toolbox, scaling, threads]
     sections = {
         each.__name__: each
         for each in (
