@@ -19,6 +19,7 @@ nav:
   - Choosing options: options.md
   - How far to trust a map: trust.md
   - Contours, solids and scans: shapes.md
+  - The samplet toolbox: toolbox.md
   - The command line: command-line.md
   - Gallery: gallery.md
   - Clusters: clusters.md

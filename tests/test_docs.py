@@ -31,3 +31,11 @@ def test_python_blocks_of_a_page(page, tmp_path, monkeypatch):
     for block in re.findall(r"```python\n(.*?)```", (PROJECT / page).read_text("utf-8"), re.DOTALL):
         exec(block, names)
     assert names["s"].report.misfit <= 1e-6
+
+
+def test_the_toolbox_page():
+    names, text = {}, (PROJECT / "docs/toolbox.md").read_text("utf-8")
+    for block in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
+        exec(block, names)
+    assert names["status"] == 0 and names["nugget"] == pytest.approx(0.01, rel=0.2)
+    assert abs(names["mean"] - names["smooth"][-100:]).mean() < 0.04
