@@ -25,6 +25,15 @@ jobs:
           python-version: ${{ matrix.python }}
       - run: bash .ci/run
 
+  sanitizers:
+    runs-on: ubuntu-24.04
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.12"
+      - run: make sanitize
+
   packaging:
     runs-on: ubuntu-24.04
     steps:
