@@ -40,7 +40,7 @@ class Outskirts:
         margin = first / 2 ** max(round(np.log2(first / (_MARGIN * diameter))), 0)
         while hierarchy.sizes[hierarchy.last_net(margin)] > _MOST_OUTLINE_SITES and margin < first:
             margin *= 2
-        outline = sites.rows(np.flatnonzero(hierarchy.entry <= hierarchy.last_net(margin)))
+        outline = hierarchy.points(hierarchy.last_net(margin))
         normals = _directions(sites.dim)
         offsets = np.einsum("ni,ki->nk", outline, normals).max(axis=0) + margin
         centres, gaps = bay_centres(hierarchy, _BAY * diameter, options.geographic, options.threads)
@@ -52,8 +52,7 @@ class Outskirts:
         squares = np.sum(centres**2, axis=1, keepdims=True)
         balls = np.hstack([2 * centres, squares - radii**2, np.ones_like(radii)]) / (2 * radii)
         borders = np.vstack([np.column_stack([normals, offsets, np.zeros(len(offsets))]), balls])
-        net = max(0, int(np.searchsorted(hierarchy.sizes, _MEAN_SITES, side="right")) - 1)
-        points = sites.rows(np.flatnonzero(hierarchy.entry <= net))
+        points = hierarchy.points(hierarchy.net_of_at_most(_MEAN_SITES))
         return cls(borders, points, field(points), _REACH * diameter, levelled.astype(float))
 
     def apply(

@@ -54,6 +54,13 @@ class Hierarchy:
         last = len(self.radii) - 1
         return self.radii[min(level, last)] / 2 ** max(level - last, 0)
 
+    def points(self, net: int) -> np.ndarray:
+        return self.sites.rows(np.flatnonzero(self.entry <= net))
+
+    def net_of_at_most(self, size: int) -> int:
+        """The finest with no more sites, or else the first."""
+        return max(0, int(np.searchsorted(self.sizes, size, side="right")) - 1)
+
     def last_net(self, distance: float) -> int:
         """The finest whose sites keep that distance, or else the first."""
         return max(0, sum(radius > 0.99 * distance for radius in self.radii) - 1)

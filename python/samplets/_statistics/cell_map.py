@@ -23,8 +23,7 @@ class CellMap:
     def __init__(self, column: Column, net: int, threads: int) -> None:
         hierarchy = column.hierarchy
         self.radius, self.threads, self.column = hierarchy.radii[net], threads, column
-        is_taken = hierarchy.entry <= net
-        self._net = PointSet(hierarchy.sites.rows(np.flatnonzero(is_taken)), threads)
+        self._net = PointSet(hierarchy.points(net), threads)
         self._numbers = np.arange(self._net.size)
         # Sparse cells keep their sites through the finer net, however dense the others are.
         is_taken = hierarchy.entry <= net + 2

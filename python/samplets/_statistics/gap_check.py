@@ -219,7 +219,7 @@ def _nets_with_gaps(column: Column, options: FitOptions) -> list[_Net]:
     for net, (radius, size) in enumerate(zip(hierarchy.radii, hierarchy.sizes, strict=True)):
         if not _FEWEST_CELLS <= size <= most:
             continue
-        centres = sites.rows(np.flatnonzero(hierarchy.entry <= net))
+        centres = hierarchy.points(net)
         places, is_open = gap_middles(sites, centres, radius, options.geographic, threads)
         # A wide gap has its own net. Beyond the data, two nets span the map's levelling off.
         kept = ~is_open | (4 < hierarchy.radii[0] / radius < 17)

@@ -20,9 +20,8 @@ def nets_as_coarse_as(distances: np.ndarray, hierarchy: Hierarchy) -> np.ndarray
 
 def enclosed_places(hierarchy: Hierarchy, on_sphere: bool, threads: int) -> np.ndarray:
     """Evenly spread over where the sites lie on all sides, seen from as far as the gap is wide."""
-    sites, rng = hierarchy.sites, np.random.default_rng(0)
-    net = max(0, int(np.searchsorted(hierarchy.sizes, _OUTLINE_SITES, side="right")) - 1)
-    outline = sites.rows(np.flatnonzero(hierarchy.entry <= net))
+    rng = np.random.default_rng(0)
+    outline = hierarchy.points(hierarchy.net_of_at_most(_OUTLINE_SITES))
     centre = outline.mean(axis=0)
     spreads, axes = np.linalg.eigh(np.einsum("ni,nj->ij", outline - centre, outline - centre))
     axes = axes[:, spreads > 1e-12 * spreads.max()]
@@ -113,7 +112,7 @@ def bay_centres(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Places about that far from the sites which these do not enclose, and how far each is."""
     sites = hierarchy.sites
-    outline = sites.rows(np.flatnonzero(hierarchy.entry <= hierarchy.last_net(radius / 2)))
+    outline = hierarchy.points(hierarchy.last_net(radius / 2))
     places = around(outline, 1.2 * radius, 2 * max(4, 500 // len(outline)), on_sphere)
     gaps = sites.tree.nearest(places, 1, threads)[1][:, 0]
     rows = np.flatnonzero(gaps > radius)
