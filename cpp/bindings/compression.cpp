@@ -1,6 +1,6 @@
 #include "bindings.hpp"
 #include "samplets/compression/compressed_matrix.hpp"
-#include "samplets/compression/compressed_product.hpp"
+#include "samplets/compression/far_field_sum.hpp"
 #include "samplets/compression/stored_matrix.hpp"
 
 void samplets::bindings::bind_compression(py::module_& module) {
@@ -52,11 +52,13 @@ void samplets::bindings::bind_compression(py::module_& module) {
         }());
       });
   module.def(
-      "compressed_product",
-      [](const Matern& kernel, const SampletBasis& rows, const SampletBasis& columns, MatrixView x,
-         double rho, double threshold, int workers) {
-        return compressed_product(kernel, rows, columns, x, {rho, threshold},
-                                  interruptible(workers));
+      "far_field_sum",
+      [](const Matern& kernel, const ClusterTree& targets, const ClusterTree& sources,
+         MatrixView weights, int q, double rho, double threshold, int workers) {
+        const CompressionOptions options{rho, threshold};
+        const auto any = detail::prepared(kernel, targets, sources, options);
+        return detail::FarFieldSum(any, targets, sources, weights, q, options)
+            .run(interruptible(workers));
       },
       Released());
 }

@@ -115,11 +115,12 @@ class Factor:
     def log_likelihood(self, values: ndarray, threads: int, /) -> ndarray: ...
     def correlate(self, normals: ndarray, threads: int, /) -> ndarray: ...
 
-def compressed_product(
+def far_field_sum(
     kernel: Matern,
-    rows: SampletBasis,
-    columns: SampletBasis,
-    x: ndarray,
+    targets: ClusterTree,
+    sources: ClusterTree,
+    weights: ndarray,
+    q: int,
     rho: float,
     threshold: float,
     threads: int,

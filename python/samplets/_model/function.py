@@ -96,7 +96,7 @@ class Function:
         total = self.field(mapped, levels, options.threads)
         corrections = self.corrections[: max(0, levels - len(self.field.widths))]
         if corrections and (found := self._in_reach(mapped, options.threads)):
-            total[found[1]] += sum(_added(each, found[0], options) for each in corrections)
+            total[found[1]] += sum(each(found[0], options) for each in corrections)
         total *= self.scale
         total += self.trend(mapped)
         return total
@@ -116,7 +116,7 @@ class Function:
             out[:, level], below = total - below, total
         targets = PointSet(mapped, options.threads)
         for level, correction in enumerate(self.corrections, len(self.field.widths)):
-            out[targets.order, level] = _added(correction, targets, options)
+            out[targets.order, level] = correction(targets, options)
         out *= self.scale
         return out
 
@@ -147,10 +147,3 @@ class Function:
         )
         size = min(max(finest, 2**18), 2**19 if options.solver.transfer == "samplet" else 2**21)
         return max(1024, min(size, 2**23 // max(row_size, 1)))
-
-
-def _added(correction: Correction, targets: PointSet, options: FitOptions) -> np.ndarray:
-    """A model does not keep the samplet basis of its centres, which is larger than they are."""
-    values = correction(targets, options)
-    correction.centres.forget_basis()
-    return values

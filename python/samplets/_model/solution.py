@@ -73,6 +73,5 @@ def solve(
             np.ascontiguousarray(sites.points), len(kriging.reports), options.threads
         )
         total += sum(correction(sites, options) for correction in levels.corrections)
-        sites.forget_basis()
         levels = replace(levels, misfit=float(np.abs(values - total).max()))
     return Solution(kriging, levels, noise)

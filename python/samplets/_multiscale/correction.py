@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 import numpy as np
 
@@ -33,18 +33,13 @@ class Correction:
             return core.kernel_sum(
                 kernel, targets.tree, self.centres.tree, self.weights, self.cutoff, False, threads
             )
-        compression = options.compression(targets.dim)
-        rows, sources = (
-            targets.basis(compression.q, threads),
-            self.centres.basis(compression.q, threads),
+        # A block that is applied once is not formed: between point values, the samplet transforms
+        # on its two sides cancel. Its reach ends where the kernel falls to threshold / 10.
+        q, rho, threshold = astuple(options.compression(targets.dim))
+        threshold = min(threshold, 10 * self.cutoff)
+        return core.far_field_sum(
+            kernel, targets.tree, self.centres.tree, self.weights, q, rho, threshold, threads
         )
-        coefficients = sources.transform(self.weights, threads)
-        # The block's reach ends where the kernel falls to a tenth of its threshold.
-        threshold = min(compression.threshold, 10 * self.cutoff)
-        product = core.compressed_product(
-            kernel, rows, sources, coefficients, compression.rho, threshold, threads
-        )
-        return rows.inverse_transform(product, threads)
 
     def gradient(self, targets: PointSet, threads: int) -> np.ndarray:
         """(M, d * k), axis by axis."""

@@ -10,6 +10,7 @@ import numpy as np
 from .._runtime.native import core
 from .._sample.fit_options import Compression
 from .._sample.point_set import PointSet
+from ..basis import _native_basis
 from ..compression import _native_matrix
 
 
@@ -59,7 +60,7 @@ class SampletOperator:
     ) -> None:
         self.threads = threads
         self.threshold = compression.threshold
-        self.basis = points.basis(compression.q, threads)
+        self.basis = _native_basis(np.ascontiguousarray(points.points), compression.q, threads)
         self.matrix = _native_matrix(
             kernel, self.basis, self.basis, compression.rho, compression.threshold, threads
         )

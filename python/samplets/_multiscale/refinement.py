@@ -81,8 +81,6 @@ def interpolate(
             cache.offer(level, kept)
         del kept
         core.combine_columns(residual, ones, solved.correction(sites, options), -ones, threads)
-        if solved.correction.centres is not sites:
-            solved.correction.centres.forget_basis()
         share = hierarchy.sizes[min(level, len(hierarchy.sizes) - 1)] / sites.size
         ledger.add(solved, float(core.column_maxima(residual, threads).max()), 0.95 * share**2)
 

@@ -72,7 +72,6 @@ def smooth(
         if (cells.variances < _MAX_NOISE_OVER_SIGNAL * found).any():
             solved = _solve_cells(hierarchy, level, cells, found, options)
             residual -= solved.correction(sites, options)
-            solved.correction.centres.forget_basis()
             ledger.add(solved, float(np.abs(residual).max()), 0.95 * (len(net) / sites.size) ** 2)
 
 

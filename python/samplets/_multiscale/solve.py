@@ -25,5 +25,4 @@ def solve_levels(
         interpolate(hierarchy, residual, options, ledger, cache)
     else:
         smooth(hierarchy, residual, variances, options, ledger)
-    hierarchy.sites.forget_basis()
     return ledger.closed()

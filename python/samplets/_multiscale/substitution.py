@@ -27,9 +27,6 @@ def forward_substitution(
         residual = level.values.copy()
         for correction in ledger.corrections:
             residual -= correction(level.points, options)
-        if level is given[-1]:  # the largest matrix comes next, and no transfer after it
-            for correction in ledger.corrections:
-                correction.centres.forget_basis()
         is_ordered = solver.preconditioner in ("auto", "inverse_cholesky")
         ranks = Hierarchy(level.points, threads).entry if is_ordered else np.zeros(0, np.int32)
         solved = LevelSystem(level.points, options.eta * level.spacing, ranks, options).solve(
@@ -37,6 +34,4 @@ def forward_substitution(
         )
         done += level.points.size
         ledger.add(solved, solved.misfit, done / sum(each.points.size for each in given))
-    for level in given:
-        level.points.forget_basis()
     return ledger.closed()

@@ -1,11 +1,10 @@
-"""Points with the structures that the core builds on them."""
+"""Points in the order of their cluster tree."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from .._runtime.native import core
-from ..basis import _native_basis
 
 
 class PointSet:
@@ -14,16 +13,6 @@ class PointSet:
         self.points = self.tree.points
         self.order = self.tree.order
         self.size, self.dim = points.shape
-        self._basis: core.SampletBasis | None = None
-
-    def basis(self, q: int, threads: int) -> core.SampletBasis:
-        """Built on first use, and kept until `forget_basis`. One fit has one q."""
-        basis = self._basis or _native_basis(np.ascontiguousarray(self.points), q, threads)
-        self._basis = basis
-        return basis
-
-    def forget_basis(self) -> None:
-        self._basis = None
 
     def rows(self, indices: np.ndarray) -> np.ndarray:
         out = np.empty((len(indices), self.dim))

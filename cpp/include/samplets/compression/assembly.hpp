@@ -89,20 +89,7 @@ class Sweep {
 
   Strided<const double> kernel_block(const PointSpan& x, const PointSpan& y,
                                      Scratch& scratch) const {
-    const Index rows = round_up(x.size, 8);
-    double* out = scratch.kernel.reserve(rows * y.size);
-    for (int a = 0; a < rows_.tree.dim(); ++a)
-      for (Index i = 0; i < rows; i += 8) {
-        const Octet here = Octet::load(x.data + a * x.stride + i);
-        const double* there = y.data + a * y.stride;
-        for (Index j = 0, count = y.size; j < count; ++j) {
-          double* to = out + j * rows + i;
-          const Octet gap = here - Octet(there[j]);
-          (a == 0 ? gap * gap : mul_add(gap, gap, Octet::load(to))).store(to);
-        }
-      }
-    kernel_.values(out, rows * y.size);
-    return {out, rows};
+    return detail::kernel_block(kernel_, rows_.tree.dim(), x, y, scratch.kernel);
   }
 
   /// The transpose of a rows x columns block, padded with zeros.

@@ -1,42 +1,20 @@
-// Nested polynomial interpolation: from afar, a cluster looks like a few weighted proxy points.
+// The functions of each cluster as weights at its proxy points.
 #pragma once
 
-#include <algorithm>
-
 #include "samplets/basis/samplet_tree.hpp"
+#include "samplets/compression/box_interpolation.hpp"
 
 namespace samplets::detail {
 
-/// Leja points on [-1, 1]: each maximises the product of its distances to those before.
-inline std::vector<double> leja_points(int count) {
-  std::vector<double> points{0.0};
-  while (int(points.size()) < count) {
-    double best = 0, best_product = 0;
-    for (int i = -512; i <= 512; ++i) {
-      double product = 1;
-      for (const double z : points) product *= std::abs(i / 512.0 - z);
-      if (product > best_product) best = i / 512.0, best_product = product;
-    }
-    points.push_back(best);
-  }
-  return points;
-}
-
-/// Interpolation of bounded total degree on the nodes (z[i_1], ..., z[i_d]), sum of i <= degree.
-/// In 3D that takes a quarter of the nodes of a tensor grid. Clusters with no more points than
-/// nodes stand for themselves, exactly.
 class FarField {
  public:
   /// Covers the clusters that are narrower than `widest`; no others are ever seen from afar.
   FarField(const SampletTree& basis, double widest, const Execution& execution)
-      : basis_(basis), proxies_(basis.tree().node_count()) {
+      : basis_(basis),
+        interpolation_(basis.tree().dim(), std::max(2 * basis.q(), basis.q() + 2),
+                       basis.tree().size()),
+        proxies_(basis.tree().node_count()) {
     const Tree& tree = basis.tree();
-    const int degree = std::max(2 * basis.q(), basis.q() + 2);
-    const bool interpolates =
-        polynomial_count(tree.dim(), degree) < std::min<double>(double(tree.size()), kMaxNodes);
-    indices_ = MultiIndices(tree.dim(), interpolates ? degree : 0);
-    node_count_ = interpolates ? indices_.size() : tree.size();
-    if (interpolates) prepare_newton_basis();
     tree.each_node_upwards<Scratch>(512, execution, [&](int i, Scratch& scratch) {
       if (!tree.is_leaf(i) && tree.box(i).diameter() <= widest) combine_children(i, scratch);
     });
@@ -44,7 +22,7 @@ class FarField {
 
   PointSpan points(int i) const {
     if (!is_interpolated(i)) return basis_.points(i);
-    return {proxies_[i].axes.data(), round_up(node_count_, 8), node_count_};
+    return {proxies_[i].axes.data(), interpolation_.stride(), interpolation_.size()};
   }
 
   /// Column j holds the weights, at the proxy points, of the node's function first + j.
@@ -57,7 +35,6 @@ class FarField {
   bool covers(int i) const { return basis_.tree().is_leaf(i) || proxies_[i].weights.data(); }
 
  private:
-  static constexpr int kMaxNodes = 2000;
   struct Proxy {
     Buffer<double> axes, weights;
   };
@@ -66,37 +43,12 @@ class FarField {
   };
 
   bool is_interpolated(int i) const {
-    return !basis_.tree().is_leaf(i) && basis_.tree().node(i).size() > node_count_;
-  }
-
-  void place_nodes(const Box& box, double* axes) const {
-    const Index stride = round_up(node_count_, 8);
-    for (int a = 0; a < box.dim; ++a)
-      for (Index j = 0; j < stride; ++j)
-        axes[a * stride + j] =
-            box.centre(a) + box.half_width(a) * roots_[indices_(std::min(j, node_count_ - 1), a)];
-  }
-
-  /// At its own nodes the Newton basis is triangular, which turns moments into weights.
-  void prepare_newton_basis() {
-    const int dim = basis_.tree().dim();
-    const Index stride = round_up(node_count_, 8);
-    roots_ = leja_points(indices_.degree() + 1);
-    const std::vector<double> low(dim, -1.0), high(dim, 1.0);
-    const Box reference{low.data(), high.data(), dim};
-    std::vector<double> axes(stride * dim);
-    place_nodes(reference, axes.data());
-    Eigen::MatrixXd newton;
-    evaluate_polynomials(indices_, roots_.data(), reference, {axes.data(), stride, node_count_},
-                         newton);
-    to_weights_.setIdentity(stride, node_count_);
-    for (Index j = 0; j < node_count_; ++j)
-      newton.triangularView<Eigen::Upper>().solveInPlace(to_weights_.col(j).head(node_count_));
+    return !basis_.tree().is_leaf(i) && basis_.tree().node(i).size() > interpolation_.size();
   }
 
   void combine_children(int i, Scratch& scratch) {
     const Tree& tree = basis_.tree();
-    const Index count = is_interpolated(i) ? node_count_ : tree.node(i).size();
+    const Index count = is_interpolated(i) ? interpolation_.size() : tree.node(i).size();
     const Index rows = round_up(count, 8), inputs = basis_.filter(i).inputs;
     scratch.inputs.setZero(rows, inputs);
     Index column = 0;
@@ -104,7 +56,7 @@ class FarField {
       const PointSpan from = points(child);
       const int scaling = basis_.filter(child).scaling;
       if (is_interpolated(i)) {
-        evaluate_polynomials(indices_, roots_.data(), tree.box(i), from, scratch.values);
+        interpolation_.polynomials(tree.box(i), from, scratch.values);
         scratch.padded.setZero(rows, from.size);
         scratch.padded.topRows(count) = scratch.values;
         small_product(rows, from.size, scaling, {scratch.padded.data(), rows}, weights(child),
@@ -118,10 +70,10 @@ class FarField {
     }
     const double* combined = scratch.inputs.data();
     if (is_interpolated(i)) {
-      place_nodes(tree.box(i), proxies_[i].axes.reserve(rows * tree.dim()));
+      interpolation_.nodes(tree.box(i), proxies_[i].axes);
       scratch.moments.resize(rows, inputs);
-      small_product(rows, count, inputs, {to_weights_.data(), rows}, {combined, rows},
-                    {scratch.moments.data(), rows});
+      small_product(rows, count, inputs, {interpolation_.to_weights().data(), rows},
+                    {combined, rows}, {scratch.moments.data(), rows});
       combined = scratch.moments.data();
     }
     small_product(rows, inputs, inputs, {combined, rows}, basis_.factor(i),
@@ -129,10 +81,7 @@ class FarField {
   }
 
   const SampletTree& basis_;
-  MultiIndices indices_{1, 0};
-  Index node_count_ = 0;
-  std::vector<double> roots_;
-  Eigen::MatrixXd to_weights_;
+  BoxInterpolation interpolation_;
   std::vector<Proxy> proxies_;
 };
 
