@@ -16,6 +16,9 @@ from samplets import (
     SolverOptions,
     compress,
 )
+from samplets._multiscale.correction import Correction
+from samplets._sample.fit_options import FitOptions
+from samplets._sample.point_set import PointSet
 
 
 def fit(levels, f, spacings, **options):
@@ -181,3 +184,15 @@ def test_entries_grow_like_n_log_squared_n():
 def test_bad_levels_are_named(points, values, spacings, message):
     with pytest.raises(ValueError, match=message):
         MultiscaleInterpolator.from_levels(points, values, spacings=spacings)
+
+
+@pytest.mark.parametrize("dim", [1, 2, 3, 7])
+@pytest.mark.parametrize("spacing", [0.003, 0.05, 2.0])
+def test_the_interpolated_far_field_agrees_with_dense_sums(dim, spacing):
+    rng = np.random.default_rng(dim)
+    sources, targets = (PointSet(rng.random((n, dim)) ** 3, 1) for n in (1500, 6000))
+    weights, kernel = rng.normal(size=(1500, 2)), Matern(1.5, spacing)
+    options = FitOptions(1.5, 1, SolverOptions.paper(), 1)
+    found = Correction(sources, kernel, weights, 1e-9)(targets, options)
+    dense = matern(1.5, spacing, targets.points, sources.points) @ weights
+    assert rms(found - dense) < 1e-8 * rms(dense)
