@@ -3,7 +3,7 @@
 
 #include <vector>
 
-#include "samplets/geometry/box.hpp"
+#include "samplets/geometry/cluster_tree.hpp"
 
 namespace samplets::detail {
 
@@ -28,6 +28,12 @@ class MultiIndices {
 
   /// out[i] is the product over the axes of factors(exponent, axis).
   void products(const Eigen::MatrixXd& factors, double* out) const {
+    if (dim_ == 2) {
+      const double *x = &factors(0, 0), *y = &factors(0, 1);
+      for (int total = 0; total <= degree_; ++total)
+        for (int k = 0; k <= total; ++k) *out++ = x[total - k] * y[k];
+      return;
+    }
     for (Index i = 0, count = size(); i < count; ++i) {
       double product = 1;
       for (int a = 0; a < dim_; ++a) product *= factors((*this)(i, a), a);
@@ -56,6 +62,10 @@ struct PointSpan {
   Index stride, size;
   double operator()(Index i, int axis) const { return data[axis * stride + i]; }
 };
+
+inline PointSpan own_points(const Tree& tree, int node) {
+  return {tree.axis(0) + tree.node(node).begin, tree.stride(), tree.node(node).size()};
+}
 
 /// Column i holds, at point i, the products of (t - roots[0]) ... (t - roots[k - 1]) in the box's
 /// coordinates t. Without roots these are the monomials; with them, a Newton basis.

@@ -74,9 +74,7 @@ class SampletTree {
   Eigen::Map<const Eigen::MatrixXd> factor_matrix(int i) const {
     return {factor(i).data, filters_[i].inputs, filters_[i].inputs};
   }
-  PointSpan points(int i) const {
-    return {tree_.axis(0) + tree_.node(i).begin, tree_.stride(), tree_.node(i).size()};
-  }
+  PointSpan points(int i) const { return own_points(tree_, i); }
 
  private:
   struct Scratch {

@@ -1,8 +1,8 @@
 // Which blocks are dropped, and what the geometry says about the size of the matrix.
 #pragma once
 
+#include "samplets/compression/box_interpolation.hpp"
 #include "samplets/geometry/neighbours.hpp"
-#include "samplets/kernel/any_kernel.hpp"
 
 namespace samplets {
 
@@ -51,8 +51,24 @@ inline double compression_reach(const AnyKernel& kernel, const Tree& rows, const
   return kernel.reach(std::max(0.1 * options.threshold, 1e-17) * largest);
 }
 
-/// A lower bound of the squared Frobenius norm, from boxes alone. It is within a small factor for
-/// kernels wider than a leaf, which is where the small entries need a yardstick before assembly.
+/// The squares of the kernel between the points of one leaf, and those of the leaves that it meets.
+inline double overlap_squares(const AnyKernel& kernel, const Tree& rows, int leaf,
+                              const Tree& columns, Buffer<double>& storage) {
+  double total = 0;
+  const PointSpan x = own_points(rows, leaf);
+  columns.for_each_leaf(
+      [&](int j) { return squared_distance(rows.box(leaf), columns.box(j)) == 0; },
+      [&](int j) {
+        const PointSpan y = own_points(columns, j);
+        const Strided<const double> block = kernel_block(kernel, rows.dim(), x, y, storage);
+        for (Index k = 0; k < y.size; ++k)
+          total += Eigen::VectorXd::Map(block.column(k), x.size).squaredNorm();
+      });
+  return total;
+}
+
+/// A lower bound of the squared Frobenius norm, within a small factor: small entries need a
+/// yardstick before assembly. Where the kernel is wider than a leaf, boxes alone give it.
 inline double squared_norm_bound(const AnyKernel& kernel, const Tree& rows, const Tree& columns,
                                  const Execution& execution) {
   const double scale = kernel.length_scale();
@@ -60,8 +76,12 @@ inline double squared_norm_bound(const AnyKernel& kernel, const Tree& rows, cons
   std::vector<double> totals(tasks.size(), 0.0);
   const auto is_small = [&](const Tree& tree, int i) { return tree.box(i).diameter() <= scale; };
   parallel_for(Index(tasks.size()), execution, [&](Index task) {
+    Buffer<double> storage;
     for (int i = tasks[task]; i < rows.node(tasks[task]).skip; ++i) {
-      if (!is_small(rows, i)) continue;
+      if (!is_small(rows, i)) {
+        if (rows.is_leaf(i)) totals[task] += overlap_squares(kernel, rows, i, columns, storage);
+        continue;
+      }
       for (int j = 0; j < columns.node_count(); ++j) {
         const bool near = squared_distance(rows.box(i), columns.box(j)) < scale * scale;
         if (near && !is_small(columns, j)) continue;

@@ -67,9 +67,6 @@ class FarFieldSum {
   bool has_proxies(const Tree& tree, int i) const {
     return !tree.is_leaf(i) && tree.node(i).size() > interpolation_.size();
   }
-  static PointSpan own_points(const Tree& tree, int i) {
-    return {tree.axis(0) + tree.node(i).begin, tree.stride(), tree.node(i).size()};
-  }
 
   void gather_weights(int i, Scratch& scratch) {
     Eigen::MatrixXd moments = Eigen::MatrixXd::Zero(interpolation_.size(), weights_.cols());
