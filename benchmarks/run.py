@@ -48,8 +48,8 @@ def compression(bench: Bench) -> None:
             f"samplets, Algorithm 1 on {levels} levels",
             *cells(whole),
             "time "
-            f"{bench.check('Algorithm 1 time', whole['seconds'] / theirs['seconds'], most=12)}, "
-            f"GB {bench.check('Algorithm 1 memory', whole['bytes'] / 1e9, most=4)}",
+            f"{bench.check('Algorithm 1 time', whole['seconds'] / theirs['seconds'], most=2.6)}, "
+            f"GB {bench.check('Algorithm 1 memory', whole['bytes'] / 1e9, most=3)}",
         ]
     )
 

@@ -38,16 +38,17 @@ class PanelMatrix {
           for (int j = 0; j < run.width; ++j)
             local_x[c * group.width + run.local + j] = x ? (*x)(run.global + j, c) : 0;
       }
-      each_panel(group, [&](const PanelGroup::Rows& rows, auto exact, auto rounded, auto coarse) {
+      each_panel(group, [&](const PanelGroup::Rows& rows, const SlabRanges& ranges) {
         double* totals = scratch.totals.reserve(rows.count * 9);
         double* local_u = totals + rows.count * 8;
         for (Index c = 0; c < k; ++c) {
           std::fill_n(totals, rows.count * 8, 0.0);
           for (int i = 0; i < rows.count; ++i) local_u[i] = u ? (*u)(rows.first + i, c) : 0;
           double* local_v = partial + c * width_ + starts_[g];
-          multiply_slabs(exact, rows.count, local_x + c * group.width, totals, local_u, local_v);
-          multiply_slabs(rounded, rows.count, local_x + c * group.width, totals, local_u, local_v);
-          multiply_slabs(coarse, rows.count, local_x + c * group.width, totals, local_u, local_v);
+          each_kind_of_slab([&](int kind, auto bytes) {
+            multiply_slabs<decltype(bytes)::value>(
+                ranges[kind], rows.count, local_x + c * group.width, totals, local_u, local_v);
+          });
           for (int i = 0; y && i < rows.count; ++i)
             (*y)(rows.first + i, c) += sum(Octet::load(totals + i * 8));
         }
@@ -63,27 +64,25 @@ class PanelMatrix {
 
   const std::vector<PanelGroup>& groups() const { return groups_; }
 
-  /// Calls visit(panel's rows, column, entries, unit) for each stored column of a group. The
-  /// value in the panel's row i is unit * entries[8 * i]. Columns that pad a slab are left out.
+  /// Calls visit(panel's rows, column, StoredColumn) for each column of a group, but for padding.
   template <class Visit>
   static void each_column(const PanelGroup& group, const Visit& visit) {
     std::vector<Index> global;
     for (const ColumnMap::Run& run : group.runs)
       for (int j = 0; j < run.width; ++j) global.push_back(run.global + j);
-    each_panel(group, [&](const PanelGroup::Rows& rows, auto exact, auto rounded, auto coarse) {
-      const auto visit_slabs = [&](auto slabs) {
-        using Kind = typename decltype(slabs)::Kind;
+    each_panel(group, [&](const PanelGroup::Rows& rows, const SlabRanges& ranges) {
+      for (int kind = 0; kind < kKindsOfSlab; ++kind) {
+        const SlabRange& slabs = ranges[kind];
+        const int bytes = kEntryBytes[kind];
         for (Index j = 0; j < Index(slabs.count) * 8; ++j) {
-          const int column = slabs.columns[j];
+          const int number = Slabs::number(slabs.columns[j], bytes);
           // Padding repeats the first column.
-          if (j > 0 && Kind::number(column) == Kind::number(slabs.columns[0])) break;
-          visit(rows, global[Kind::number(column)], slabs.entries + j / 8 * rows.count * 8 + j % 8,
-                double(Kind::unit(column)));
+          if (j > 0 && number == Slabs::number(slabs.columns[0], bytes)) break;
+          visit(rows, global[number],
+                StoredColumn{slabs.entries + (j / 8 * rows.count * 8 + j % 8) * bytes, bytes,
+                             Slabs::unit(slabs.columns[j])});
         }
-      };
-      visit_slabs(exact);
-      visit_slabs(rounded);
-      visit_slabs(coarse);
+      }
     });
   }
 
@@ -92,9 +91,9 @@ class PanelMatrix {
   void each_entry(const Execution& execution, const Visit& visit) const {
     for (const PanelGroup& group : groups_) {
       if (execution.poll) execution.poll();
-      each_column(group, [&](const PanelGroup::Rows& rows, Index j, auto entries, double unit) {
+      each_column(group, [&](const PanelGroup::Rows& rows, Index j, StoredColumn entries) {
         for (int i = 0; i < rows.count; ++i)
-          if (entries[8 * i] != 0) visit(rows.first + i, j, unit * entries[8 * i]);
+          if (entries[i] != 0) visit(rows.first + i, j, entries[i]);
       });
     }
   }
@@ -102,7 +101,8 @@ class PanelMatrix {
   Index entries() const {
     Index total = 0;
     for (const PanelGroup& g : groups_)
-      total += g.exact.entry_count + g.rounded.entry_count + g.coarse.entry_count;
+      for (int kind = 0; kind < kKindsOfSlab; ++kind)
+        total += g.slabs[kind].entry_bytes / kEntryBytes[kind];
     return total;
   }
 
@@ -122,62 +122,79 @@ class PanelMatrix {
   struct Scratch {
     Buffer<double> x, totals;
   };
-  template <class T>
   struct SlabRange {
-    using Kind = Slabs<T>;
-    const T* entries;
+    const std::uint8_t* entries;
     const int* columns;
     int count;
-    void advance(int rows) {
-      entries += Index(count) * rows * 8;
-      columns += Index(count) * 8;
-    }
   };
+  using SlabRanges = std::array<SlabRange, kKindsOfSlab>;
 
   template <class Visit>
   static void each_panel(const PanelGroup& group, const Visit& visit) {
-    SlabRange<double> exact{group.exact.entries.data(), group.exact.columns.data(), 0};
-    SlabRange<float> rounded{group.rounded.entries.data(), group.rounded.columns.data(), 0};
-    SlabRange<std::int16_t> coarse{group.coarse.entries.data(), group.coarse.columns.data(), 0};
+    SlabRanges ranges;
+    for (int kind = 0; kind < kKindsOfSlab; ++kind)
+      ranges[kind] = {group.slabs[kind].entries.data(), group.slabs[kind].columns.data(), 0};
     for (const PanelGroup::Rows& rows : group.panels) {
-      exact.count = rows.exact_slabs;
-      rounded.count = rows.rounded_slabs;
-      coarse.count = rows.coarse_slabs;
-      visit(rows, exact, rounded, coarse);
-      exact.advance(rows.count);
-      rounded.advance(rows.count);
-      coarse.advance(rows.count);
+      for (int kind = 0; kind < kKindsOfSlab; ++kind) ranges[kind].count = rows.slabs[kind];
+      visit(rows, ranges);
+      for (int kind = 0; kind < kKindsOfSlab; ++kind) {
+        ranges[kind].entries += Index(rows.slabs[kind]) * rows.count * 8 * kEntryBytes[kind];
+        ranges[kind].columns += Index(rows.slabs[kind]) * 8;
+      }
     }
   }
 
-  /// Each entry is loaded once for both products. Row sums stay in eight lanes until the end.
-  template <class T>
-  static void multiply_slabs(SlabRange<T> slabs, int rows, const double* x, double* totals,
+  template <int Bytes>
+  static void multiply_slabs(SlabRange slabs, int rows, const double* x, double* totals,
                              const double* u, double* v) {
-    const T* entry = slabs.entries;
-    for (int s = 0; s < slabs.count; ++s) {
-      int columns[8];
-      float units[8];
+    const Index each = Index(rows) * 8 * Bytes;
+    int s = 0;
+    for (; s + 2 <= slabs.count; s += 2)
+      multiply_together<Bytes, 2>(slabs.entries + s * each, slabs.columns + s * 8, rows, x, totals,
+                                  u, v);
+    if (s < slabs.count)
+      multiply_together<Bytes, 1>(slabs.entries + s * each, slabs.columns + s * 8, rows, x, totals,
+                                  u, v);
+  }
+
+  /// Each entry is loaded once for both products. Row sums stay in eight lanes until the end, and
+  /// two slabs share the loads and stores of them.
+  template <int Bytes, int Count>
+  static SAMPLETS_INLINE void multiply_together(const std::uint8_t* entry, const int* packed,
+                                                int rows, const double* x, double* totals,
+                                                const double* u, double* v) {
+    int columns[8 * Count];
+    float units[8 * Count];
+    SAMPLETS_UNROLL
+    for (int j = 0; j < 8 * Count; ++j) {
+      columns[j] = Slabs::number(packed[j], Bytes);
+      units[j] = Bytes < 8 ? Slabs::unit(packed[j]) : 1;
+    }
+    Octet gathered[Count], transposed[Count];
+    SAMPLETS_UNROLL
+    for (int s = 0; s < Count; ++s) {
+      gathered[s] = gather_octet(x, columns + 8 * s) * load_octet(units + 8 * s);
+      transposed[s] = Octet(0.0);
+    }
+    // The hardware's own prefetcher stops at every page.
+    std::uintptr_t ahead = reinterpret_cast<std::uintptr_t>(entry) + 3072;
+    for (int i = 0; i < rows; ++i, entry += 8 * Bytes, ahead += 8 * Bytes * Count) {
+      __builtin_prefetch(reinterpret_cast<void*>(ahead));
+      Octet total = Octet::load(totals + i * 8);
       SAMPLETS_UNROLL
-      for (int j = 0; j < 8; ++j) {
-        columns[j] = Slabs<T>::number(slabs.columns[s * 8 + j]);
-        units[j] = Slabs<T>::unit(slabs.columns[s * 8 + j]);
+      for (int s = 0; s < Count; ++s) {
+        const Octet a = load_packed<Bytes>(entry + Index(s) * rows * 8 * Bytes);
+        total = mul_add(a, gathered[s], total);
+        transposed[s] = mul_add(a, Octet(u[i]), transposed[s]);
       }
-      const Octet unit = Slabs<T>::kIsScaled ? load_octet(units) : Octet(1.0);
-      const Octet gathered = gather_octet(x, columns) * unit;
-      Octet transposed(0.0);
-      SAMPLETS_UNROLL_BY_4
-      for (int i = 0; i < rows; ++i, entry += 8) {
-        // The hardware's own prefetcher stops at every page.
-        __builtin_prefetch(reinterpret_cast<void*>(reinterpret_cast<std::uintptr_t>(entry) + 3072));
-        const Octet a = load_octet(entry);
-        mul_add(a, gathered, Octet::load(totals + i * 8)).store(totals + i * 8);
-        transposed = mul_add(a, Octet(u[i]), transposed);
-      }
+      total.store(totals + i * 8);
+    }
+    SAMPLETS_UNROLL
+    for (int s = 0; s < Count; ++s) {
       double lane[8];
-      (transposed * unit).store(lane);
+      (transposed[s] * load_octet(units + 8 * s)).store(lane);
       SAMPLETS_UNROLL
-      for (int j = 0; j < 8; ++j) v[columns[j]] += lane[j];
+      for (int j = 0; j < 8; ++j) v[columns[8 * s + j]] += lane[j];
     }
   }
 

@@ -3,10 +3,10 @@
 
 #include <array>
 #include <cstdio>
-#include <numeric>
 
 #include "samplets/compression/admissibility.hpp"
 #include "samplets/compression/panel.hpp"
+#include "samplets/compression/slabs.hpp"
 
 namespace samplets {
 
@@ -26,79 +26,22 @@ class MatrixTooLarge : public std::bad_alloc {
 
 namespace samplets::detail {
 
-/// A slab is eight columns of a panel, row by row, so that the product vectorises for any number
-/// of rows. Columns are numbered within the group. One of integers has a power of two for its unit,
-/// whose exponent fills the bits above that number.
-template <class T>
-struct Slabs {
-  static constexpr bool kIsScaled = std::is_integral_v<T>;
-  static constexpr int kMostColumns = 1 << 23;
-  static int number(int column) { return kIsScaled ? column & (kMostColumns - 1) : column; }
-  static float unit(int column) {
-    const int bits = kIsScaled ? column & -kMostColumns : 127 << 23;
-    float out;
-    std::memcpy(&out, &bits, sizeof out);
-    return out;
-  }
-
-  Buffer<T> entries;
-  Buffer<int> columns;
-  Index entry_count = 0, count = 0;
-
-  /// Returns the number of slabs added. Missing columns are zeros.
-  int append(const std::vector<std::pair<const double*, int>>& chosen, int rows) {
-    const Index slabs = ceil_div(Index(chosen.size()), 8);
-    T* to = entries.reserve(entry_count + slabs * rows * 8, entry_count) + entry_count;
-    int* index = columns.reserve((count + slabs) * 8, count * 8) + count * 8;
-    for (Index j = 0; j < slabs * 8; ++j) {
-      const bool exists = j < Index(chosen.size());
-      T* lane = to + j / 8 * rows * 8 + j % 8;
-      index[j] = chosen[exists ? j : 0].second;
-      if (!exists) {
-        for (int i = 0; i < rows; ++i) lane[i * 8] = 0;
-      } else if constexpr (kIsScaled) {
-        const double* from = chosen[j].first;
-        const float largest = float(Eigen::VectorXd::Map(from, rows).cwiseAbs().maxCoeff() / 16380);
-        int bits;
-        std::memcpy(&bits, &largest, sizeof bits);
-        index[j] |= bits & -kMostColumns;
-        const double factor = 1.0 / unit(index[j]);
-        for (int i = 0; i < rows; ++i) lane[i * 8] = T(int(from[i] * factor + 32768.5) - 32768);
-      } else {
-        for (int i = 0; i < rows; ++i) lane[i * 8] = T(chosen[j].first[i]);
-      }
-    }
-    entry_count += slabs * rows * 8;
-    count += slabs;
-    return int(slabs);
-  }
-
-  /// A copy of exact size. This one is left empty, with its memory.
-  Slabs release() {
-    Slabs out;
-    std::copy_n(entries.data(), entry_count, out.entries.reserve(entry_count));
-    std::copy_n(columns.data(), count * 8, out.columns.reserve(count * 8));
-    out.entry_count = std::exchange(entry_count, 0);
-    out.count = std::exchange(count, 0);
-    return out;
-  }
-
-  Index bytes() const { return entry_count * sizeof(T) + count * 8 * sizeof(int); }
-};
-
 struct PanelGroup {
   struct Rows {
     Index first;
-    int count, exact_slabs, rounded_slabs, coarse_slabs;
+    int count;
+    std::array<int, kKindsOfSlab> slabs;
   };
   std::vector<Rows> panels;
-  Slabs<double> exact;
-  Slabs<float> rounded;
-  Slabs<std::int16_t> coarse;
+  std::array<Slabs, kKindsOfSlab> slabs;
   std::vector<ColumnMap::Run> runs;
   int width = 0;
 
-  Index slab_bytes() const { return exact.bytes() + rounded.bytes() + coarse.bytes(); }
+  Index slab_bytes() const {
+    Index total = 0;
+    for (const Slabs& kind : slabs) total += kind.bytes();
+    return total;
+  }
 };
 
 /// The sink of a sweep. Each panel may lose threshold^2 times the mean of its own squared norm and
@@ -108,8 +51,9 @@ class PanelStore {
   struct State {
     ColumnMap map;
     PanelGroup open;
-    std::vector<double> squares;
-    std::vector<std::pair<const double*, int>> exact, rounded, coarse;
+    std::vector<double> squares;  // of each column's norm
+    std::vector<int> exponents;   // each column's entries are below 2^exponent
+    std::array<std::vector<Slabs::Column>, kKindsOfSlab> chosen;
   };
 
   /// With `diagonal`, the sweep is one triangle L of L + L^T: diagonal blocks are halved.
@@ -129,47 +73,51 @@ class PanelStore {
     if (rows == 0 || panel.columns == 0) return;
     const auto column = [&](Index j) { return panel.column(j) + filter.first_kept; };
     state.squares.resize(panel.columns);
-    for (Index j = 0; j < panel.columns; ++j)
-      state.squares[j] = Eigen::VectorXd::Map(column(j), rows).squaredNorm();
-    const Limits limits = choose_limits(node, panel, state.squares);
-    state.exact.clear();
-    state.rounded.clear();
-    state.coarse.clear();
+    state.exponents.resize(panel.columns);
+    for (Index j = 0; j < panel.columns; ++j) {
+      const auto entries = Eigen::VectorXd::Map(column(j), rows);
+      state.squares[j] = entries.squaredNorm();
+      state.exponents[j] = exponent_above(entries.cwiseAbs().maxCoeff());
+    }
+    const Limits limits = choose_limits(node, panel, state);
+    for (auto& columns : state.chosen) columns.clear();
     Eigen::MatrixXd halved;
     for (const Panel::Block& block : panel.blocks) {
       const bool is_diagonal = diagonal_ && block.node == node;
       if (is_diagonal) halved.resize(rows, rows);
       for (int j = 0; j < block.width; ++j) {
         const double* entries = column(block.column + j);
-        const int size = octave(state.squares[block.column + j]);
+        const int exponent = state.exponents[block.column + j];
         if (is_diagonal) {
           diagonal_[filter.coefficient + j] = entries[j];
           halved.col(j) = 0.5 * Eigen::VectorXd::Map(entries, rows);
           entries = &halved(0, j);
-        } else if (size < limits.kept) {
+        } else if (exponent < limits.kept) {
           continue;
         }
-        const bool is_rounded = !is_diagonal && size < limits.exact && size > kFloatUnderflow;
         const int local = state.map.local(columns_, block.node) + j;
-        const bool is_coarse = size < limits.rounded && local < Slabs<std::int16_t>::kMostColumns;
-        (!is_rounded ? state.exact
-         : is_coarse ? state.coarse
-                     : state.rounded)
-            .emplace_back(entries, local);
+        const bool is_exact = is_diagonal || local >= Slabs::kMostColumns;
+        state.chosen[is_exact ? kExactSlabs : kind_of(exponent, limits.unit)].push_back(
+            {entries, local, exponent});
       }
     }
-    state.open.panels.push_back({filter.coefficient, rows,
-                                 state.open.exact.append(state.exact, rows),
-                                 state.open.rounded.append(state.rounded, rows),
-                                 state.open.coarse.append(state.coarse, rows)});
+    fill_slabs(state.chosen);
+    PanelGroup::Rows added{filter.coefficient, rows, {}};
+    each_kind_of_slab([&](int kind, auto bytes) {
+      added.slabs[kind] =
+          state.open.slabs[kind].append<decltype(bytes)::value>(state.chosen[kind], rows);
+    });
+    state.open.panels.push_back(added);
   }
 
   void finish(int group, State& state) {
     check_memory(state.open);
-    const int width = state.map.size();
-    groups_[group] = std::make_unique<PanelGroup>(PanelGroup{
-        std::exchange(state.open.panels, {}), state.open.exact.release(),
-        state.open.rounded.release(), state.open.coarse.release(), state.map.release(), width});
+    PanelGroup& done = *(groups_[group] = std::make_unique<PanelGroup>());
+    done.panels = std::exchange(state.open.panels, {});
+    for (int kind = 0; kind < kKindsOfSlab; ++kind)
+      done.slabs[kind] = state.open.slabs[kind].release();
+    done.width = state.map.size();
+    done.runs = state.map.release();
   }
 
   std::vector<PanelGroup> release() {
@@ -191,50 +139,70 @@ class PanelStore {
       throw MatrixTooLarge(projected);
   }
 
-  /// Squared column norms are ranked by their binary exponent.
-  static int octave(double square) {
-    std::uint64_t bits;
-    std::memcpy(&bits, &square, sizeof bits);
-    return int(bits >> 52);
+  /// A slab that is not full takes narrower columns in place of padding.
+  static void fill_slabs(std::array<std::vector<Slabs::Column>, kKindsOfSlab>& chosen) {
+    for (int kind = kExactSlabs; kind > 0; --kind)
+      for (int from = kind - 1; from >= 0; --from)
+        for (; chosen[kind].size() % 8 != 0 && !chosen[from].empty(); chosen[from].pop_back())
+          chosen[kind].push_back(chosen[from].back());
   }
-  static constexpr int kFloatUnderflow = 1023 - 190;
+
+  static int exponent_above(double size) {
+    std::uint64_t bits;
+    std::memcpy(&bits, &size, sizeof bits);
+    return int(bits >> 52) - 1022;
+  }
+
+  /// The narrowest slabs that hold entries below 2^exponent in steps of 2^unit or less.
+  static int kind_of(int exponent, int unit) {
+    if (std::abs(exponent) > 90) return kExactSlabs;  // their unit would be no float
+    return std::clamp((exponent - unit) / 8, 0, kExactSlabs);
+  }
+
+  /// Exponents of two: the least of a column that is kept, and the largest step of rounding.
   struct Limits {
-    int kept, rounded, exact;
+    int kept, unit;
   };
 
-  Limits choose_limits(int node, const Panel& panel, const std::vector<double>& squares) const {
-    const int top = octave(*std::max_element(squares.begin(), squares.end()));
-    constexpr int kBins = 128;
-    const int bottom = top - kBins + 1;
-    std::array<double, kBins> mass{};
+  /// The largest limits within the panel's budget. A column is dropped about where it would round
+  /// to zero, since a byte that is saved then costs the same error either way.
+  Limits choose_limits(int node, const Panel& panel, const State& state) const {
+    constexpr int kBins = 64;
+    const int bottom =
+        *std::max_element(state.exponents.begin(), state.exponents.end()) - kBins + 1;
+    std::array<double, kBins> mass{}, count{}, largest2;
     double own = 0;
     for (const Panel::Block& block : panel.blocks) {
       const bool is_diagonal = diagonal_ && block.node == node;
       for (Index j = block.column; j < block.column + block.width; ++j) {
-        own += is_diagonal ? squares[j] / 2 : squares[j];
-        if (!is_diagonal) mass[std::max(octave(squares[j]) - bottom, 0)] += squares[j];
+        own += is_diagonal ? state.squares[j] / 2 : state.squares[j];
+        const int bin = std::max(state.exponents[j] - bottom, 0);
+        if (!is_diagonal) mass[bin] += state.squares[j], ++count[bin];
       }
     }
+    largest2[kBins - 1] = std::ldexp(1.0, 2 * (bottom + kBins - 1));
+    for (int bin = kBins - 1; bin > 0; --bin) largest2[bin - 1] = largest2[bin] / 4;
     const int rows = rows_.filter(node).kept();
     const double budget = threshold2_ * (own + share_ * rows) / 2;
-    // The mean squared relative errors of rounding to 16 bits and to float are below these.
-    const double coarse = rows * 0x1p-30 / 5, fine = 0x1p-48 / 3;
-    // At each of the three limits, a byte that is saved costs the same error.
-    const int to_coarse = -std::ilogb(coarse), to_fine = 1 - std::ilogb(fine);
-    std::partial_sum(mass.begin(), mass.end(), mass.begin());
-    const auto below = [&](int bin) { return bin > 0 ? mass[std::min(bin, kBins) - 1] : 0; };
-    const auto loss = [&](int kept, int rounded, int exact) {
-      return below(kept) + coarse * below(rounded) + fine * below(exact);
+    // Rounding in steps of h adds h^2 / 12 to an entry's squared error, in the mean.
+    constexpr double step2[kKindsOfSlab] = {0x1p-14, 0x1p-30, 0x1p-46, 0x1p-62, 0};
+    const auto fits = [&](int kept, int unit) {
+      double loss = 0;
+      for (int bin = 0; bin < kBins; ++bin)
+        loss += bin < kept ? mass[bin]
+                           : count[bin] * rows * largest2[bin] *
+                                 step2[kind_of(bottom + bin, bottom + unit)] / 12;
+      return loss <= budget;
     };
-    int kept = -to_fine;
-    while (kept < kBins && loss(kept + 1, kept + 1 + to_coarse, kept + 1 + to_fine) <= budget)
-      ++kept;
-    int rounded = kept + to_coarse, exact = kept + to_fine;
-    exact += loss(kept, rounded, exact + 1) <= budget;
-    rounded += loss(kept, rounded + 1, exact) <= budget;
-    const auto limit = [&](int bin) { return bin > 0 ? bottom + bin : 0; };
-    return {limit(kept), limit(rounded), limit(exact)};
+    if (!fits(1, 0)) return {kNoLimit, kNoLimit};
+    int unit = 0;
+    for (int step = kBins / 2; step > 0; step /= 2)
+      if (fits(unit + step + 1, unit + step)) unit += step;
+    const int kept = unit + 1;
+    unit += fits(kept, unit + 1);
+    return {bottom + kept + fits(kept + 1, unit), bottom + unit};
   }
+  static constexpr int kNoLimit = -2000;
 
   const SampletTree &rows_, &columns_;
   double threshold2_, max_bytes_, share_;

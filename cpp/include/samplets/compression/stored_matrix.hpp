@@ -24,14 +24,12 @@ struct StoredMatrix {
                           Index(matrix.upper_.groups().size())};
     put(head, 5);
     put(matrix.diagonal_.data(), matrix.diagonal_.size());
-    const auto put_slabs = [&](const auto& slabs) {
-      put(slabs.entries.data(), slabs.entry_count), put(slabs.columns.data(), slabs.count * 8);
-    };
     for (const PanelMatrix* part : {&matrix.lower_, &matrix.upper_})
       for (const PanelGroup& group : part->groups()) {
         put(group.panels.data(), Index(group.panels.size()));
         put(group.runs.data(), Index(group.runs.size()));
-        put_slabs(group.exact), put_slabs(group.rounded), put_slabs(group.coarse);
+        for (const Slabs& slabs : group.slabs)
+          put(slabs.entries.data(), slabs.entry_bytes), put(slabs.columns.data(), slabs.count * 8);
       }
     return out;
   }
@@ -51,15 +49,16 @@ struct StoredMatrix {
     const auto take_all = [&](auto& array) {
       take([&](Index count) { return array.resize(count), array.data(); });
     };
-    const auto take_slabs = [&](auto& slabs) {
-      slabs.entry_count = take([&](Index count) { return slabs.entries.reserve(count); });
+    const auto take_slabs = [&](Slabs& slabs) {
+      slabs.entry_bytes =
+          take([&](Index count) { return slabs.entries.reserve(count + Slabs::kSlack); });
       slabs.count = take([&](Index count) { return slabs.columns.reserve(count); }) / 8;
     };
     const auto take_part = [&](Index count, Index columns) {
       std::vector<PanelGroup> groups(count);
       for (PanelGroup& group : groups) {
         take_all(group.panels), take_all(group.runs);
-        take_slabs(group.exact), take_slabs(group.rounded), take_slabs(group.coarse);
+        for (Slabs& slabs : group.slabs) take_slabs(slabs);
         for (const ColumnMap::Run& run : group.runs) group.width += run.width;
       }
       return PanelMatrix(std::move(groups), columns);

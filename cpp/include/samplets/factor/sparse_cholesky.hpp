@@ -98,19 +98,19 @@ class SparseCholesky {
     for (int p = 0; p < int(matrix.rows()); ++p) out[order_.owner[p]].push_back({p, p, nugget});
     for (const PanelGroup& group : StoredMatrix::lower(matrix).groups()) {
       if (execution.poll) execution.poll();
-      PanelMatrix::each_column(group, [&](const auto& rows, Index j, auto entries, double unit) {
+      PanelMatrix::each_column(group, [&](const auto& rows, Index j, StoredColumn entries) {
         const int first = order_.place[rows.first], other = order_.place[j];
         const int supernode = std::min(order_.owner[first], order_.owner[other]);
         double square = 0;
         for (int i = 0; i < rows.count; ++i) {
-          const double size = unit * entries[8 * i] / scales_[first + i];
+          const double size = entries[i] / scales_[first + i];
           square += size * size;
         }
         const bool is_inside = order_.owner[first] == order_.owner[other];
         if (!is_inside && std::sqrt(square) < 0.3 * least * scales_[other]) return;
         for (int i = 0; i < rows.count; ++i) {
           const auto [column, row] = std::minmax({first + i, other});
-          out[supernode].push_back({row, column, unit * entries[8 * i] * (row == column ? 2 : 1)});
+          out[supernode].push_back({row, column, entries[i] * (row == column ? 2 : 1)});
         }
       });
     }

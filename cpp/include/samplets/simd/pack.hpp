@@ -150,8 +150,6 @@ struct Pack {
 /// Eight doubles on every target. Padded arrays come in multiples of it.
 using Octet = Pack<double, 8 / kLanes<double>>;
 
-SAMPLETS_INLINE Octet load_octet(const double* from) { return Octet::load(from); }
-
 SAMPLETS_INLINE Octet load_octet(const float* from) {
   Octet out;
 #if defined(__AVX512F__)
@@ -168,22 +166,49 @@ SAMPLETS_INLINE Octet load_octet(const float* from) {
   return out;
 }
 
-SAMPLETS_INLINE Octet load_octet(const std::int16_t* from) {
+static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "packed integers start at their low byte");
+
+template <int Bytes>
+SAMPLETS_INLINE void store_integer(int value, std::uint8_t* to) {
+  std::memcpy(to, &value, Bytes);
+}
+
+/// A signed integer of one to four bytes. It reads four.
+SAMPLETS_INLINE int load_integer(const std::uint8_t* from, int bytes) {
+  std::uint32_t bits;
+  std::memcpy(&bits, from, sizeof bits);
+  return std::int32_t(bits << (32 - 8 * bytes)) >> (32 - 8 * bytes);
+}
+
+/// Eight such integers, or eight doubles. It may read four bytes more.
+template <int Bytes>
+SAMPLETS_INLINE Octet load_packed(const std::uint8_t* from) {
   Octet out;
+  if constexpr (Bytes == 8) {
+    std::memcpy(out.r, from, sizeof out.r);
+  } else {
 #if defined(__AVX2__)
-  const __m256i wide = _mm256_cvtepi16_epi32(_mm_loadu_si128((const __m128i*)from));
+    const auto four = [&](int half) {
+      const std::uint8_t* at = from + 4 * Bytes * half;
+      if constexpr (Bytes == 1) return _mm_cvtepi8_epi32(_mm_cvtsi32_si128(load_integer(at, 4)));
+      if constexpr (Bytes == 2) return _mm_cvtepi16_epi32(_mm_loadl_epi64((const __m128i*)at));
+      const __m128i bits = _mm_loadu_si128((const __m128i*)at);
+      const __m128i spread = _mm_setr_epi8(0, 0, 1, 2, 0, 3, 4, 5, 0, 6, 7, 8, 0, 9, 10, 11);
+      return Bytes == 3 ? _mm_srai_epi32(_mm_shuffle_epi8(bits, spread), 8) : bits;
+    };
 #endif
 #if defined(__AVX512F__)
-  out.r[0] = _mm512_maskz_cvtepi32_pd(0xFF, wide);
+    out.r[0] = _mm512_maskz_cvtepi32_pd(0xFF, _mm256_set_m128i(four(1), four(0)));
 #elif defined(__AVX2__)
-  out.r[0] = _mm256_cvtepi32_pd(_mm256_castsi256_si128(wide));
-  out.r[1] = _mm256_cvtepi32_pd(_mm256_extracti128_si256(wide, 1));
+    out.r[0] = _mm256_cvtepi32_pd(four(0));
+    out.r[1] = _mm256_cvtepi32_pd(four(1));
 #else
-  double lanes[8];
-  SAMPLETS_UNROLL
-  for (int i = 0; i < 8; ++i) lanes[i] = from[i];
-  out = Octet::load(lanes);
+    double lanes[8];
+    SAMPLETS_UNROLL
+    for (int i = 0; i < 8; ++i) lanes[i] = load_integer(from + i * Bytes, Bytes);
+    out = Octet::load(lanes);
 #endif
+  }
   return out;
 }
 
