@@ -40,6 +40,14 @@ void samplets::bindings::bind_geometry(py::module_& module) {
           [](const detail::Ranking& ranking, MatrixView queries,
              Eigen::Ref<const Eigen::VectorXd> limits, int k,
              int workers) { return ranking.nearest(queries, limits, k, interruptible(workers)); },
+          Released())
+      .def(
+          "nearest_beyond",
+          [](const detail::Ranking& ranking, MatrixView queries,
+             Eigen::Ref<const Eigen::VectorXd> limits, Eigen::Ref<const Eigen::VectorXd> radii,
+             int k, int workers) {
+            return ranking.nearest_beyond(queries, limits, radii, k, interruptible(workers));
+          },
           Released());
   py::class_<detail::Vicinity>(module, "Vicinity", py::module_local())
       .def(py::init<MatrixView, double>())

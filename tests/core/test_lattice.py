@@ -87,6 +87,15 @@ def test_local_kriging_and_its_derivatives(rng):
     np.testing.assert_allclose(found[..., 1:], slopes, atol=1e-5)
 
 
+def test_neighbours_beyond_a_ball(rng):
+    tree, queries = core.ClusterTree(rng.random((500, 3)), 1), rng.random((40, 3))
+    order, radii = core.Ranking(tree, np.zeros(500, np.int32), 1), 0.4 * rng.random(40)
+    distances = np.linalg.norm(queries[:, None] - tree.points, axis=2)
+    distances[(distances <= radii[:, None]) | (order.ranks >= 0.5)] = np.inf
+    found = order.nearest_beyond(queries, np.full(40, 0.5), radii, 7, 2)
+    np.testing.assert_array_equal(found, np.argsort(distances, axis=1)[:, :7])
+
+
 @given(seed=st.integers(0, 99), dim=st.integers(1, 3), reach=st.sampled_from([1e-17, 1e-9, 1e-4]))
 def test_vicinity_has_all_points_in_reach_and_few_others(seed, dim, reach):
     rng = np.random.default_rng(seed)

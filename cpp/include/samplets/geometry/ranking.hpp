@@ -14,6 +14,18 @@ struct AdmitEarlier {
   unsigned lanes(Index first) const { return less_mask(Octet::load(ranks + first), Octet(rank)); }
 };
 
+/// Admits the earlier points that lie outside a ball.
+struct AdmitBeyond {
+  AdmitEarlier earlier;
+  const Tree& tree;
+  const double* centre;
+  double radius2;
+  bool has_any(int node) const { return earlier.has_any(node); }
+  unsigned lanes(Index first) const {
+    return earlier.lanes(first) & less_mask(Octet(radius2), squared_distances(tree, first, centre));
+  }
+};
+
 /// A point's rank is its level plus a fraction. Within a level the order is scattered, so that
 /// earlier neighbours lie on all sides. The tree must outlive this object.
 class Ranking {
@@ -42,6 +54,24 @@ class Ranking {
   /// Row i has the k points nearest to query i whose rank is below limits[i]; -1 if they run out.
   IndexMatrix nearest(const MatrixView& queries, const Eigen::Ref<const Eigen::VectorXd>& limits,
                       int k, const Execution& execution) const {
+    return search(queries, limits, k, execution, [&](Index i) { return before(limits[i]); });
+  }
+
+  /// The same among the points that are further than radii[i] from query i.
+  IndexMatrix nearest_beyond(const MatrixView& queries,
+                             const Eigen::Ref<const Eigen::VectorXd>& limits,
+                             const Eigen::Ref<const Eigen::VectorXd>& radii, int k,
+                             const Execution& execution) const {
+    require_rows(radii.size(), queries.rows(), "radii");
+    return search(queries, limits, k, execution, [&](Index i) {
+      return AdmitBeyond{before(limits[i]), tree_, queries.row(i).data(), radii[i] * radii[i]};
+    });
+  }
+
+ private:
+  template <class Filters>
+  IndexMatrix search(const MatrixView& queries, const Eigen::Ref<const Eigen::VectorXd>& limits,
+                     int k, const Execution& execution, const Filters& filter_of) const {
     require(queries.cols() == tree_.dim(), "the queries must have the dimension of the points");
     require(k >= 1, "k must be positive");
     require_rows(limits.size(), queries.rows(), "limits");
@@ -50,14 +80,13 @@ class Ranking {
     parallel_ranges(queries.rows(), 64, execution, [&](Index begin, Index end) {
       NearestSearch search;
       for (Index i = begin; i < end; ++i) {
-        search.run(tree_, queries.row(i).data(), k, INFINITY, 0, before(limits[i]));
+        search.run(tree_, queries.row(i).data(), k, INFINITY, 0, filter_of(i));
         for (int j = 0; j < k; ++j) out(i, j) = j < search.count() ? search.index(j) : -1;
       }
     });
     return out;
   }
 
- private:
   const Tree& tree_;
   Eigen::VectorXd ranks_, least_rank_;
 };
