@@ -10,10 +10,10 @@ void samplets::bindings::bind_kriging(py::module_& module) {
       "local_kriging",
       [](const Variogram& variogram, py::EigenDRef<const Eigen::MatrixXd> points, Vector values,
          Vector variances, double nugget, double ridge, MatrixView targets,
-         Eigen::Ref<const IndexMatrix> members, bool derivatives, bool weights, int workers) {
+         Eigen::Ref<const IndexMatrix> members, int derivatives, bool weights, int workers) {
         detail::Predictions found = detail::LocalKriging::run(
-            variogram, {points, values, variances, nugget, ridge}, targets, members, derivatives,
-            weights, interruptible(workers));
+            variogram, {points, values, variances, nugget, ridge}, targets, members,
+            detail::Derivatives(derivatives), weights, interruptible(workers));
         return std::make_tuple(std::move(found.mean), std::move(found.variance),
                                std::move(found.energy), std::move(found.counts),
                                std::move(found.weights));

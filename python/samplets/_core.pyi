@@ -179,7 +179,7 @@ def local_kriging(
     ridge: float,
     targets: ndarray,
     members: ndarray,
-    derivatives: bool,
+    derivatives: int,
     weights: bool,
     threads: int,
     /,

@@ -57,11 +57,13 @@ def test_local_kriging_and_its_derivatives(rng):
     values, noise = rng.normal(size=60), 0.01 * rng.random(60)
 
     def dense(logs):
-        rows, variances = [], VARIANCES * np.exp(logs[:-1])
-        for target, near in zip(targets, members, strict=True):
-            x, y, own = (each[np.unique(near[near >= 0])] for each in (tree.points, values, noise))
+        rows, variances, (xx, xy, yy) = [], VARIANCES * np.exp(logs[:12]), logs[13:]
+        metric = np.linalg.cholesky([[1 + xx, xy / 2], [xy / 2, 1 + yy]])
+        points = tree.points @ metric
+        for target, near in zip(targets @ metric, members, strict=True):
+            x, y, own = (each[np.unique(near[near >= 0])] for each in (points, values, noise))
             inverse = np.linalg.inv(
-                gaussian_sum(1, variances, x, x) + np.diag(own * np.exp(logs[-1]))
+                gaussian_sum(1, variances, x, x) + np.diag(own * np.exp(logs[12]))
             )
             k = gaussian_sum(1, variances, x, target[None])[:, 0]
             rows.append([k @ inverse @ y, variances.sum() - k @ inverse @ k, y @ inverse @ y])
@@ -76,14 +78,14 @@ def test_local_kriging_and_its_derivatives(rng):
         0,
         targets,
         members,
-        True,
+        2,
         True,
         1,
     )
     found = np.array(found)
     np.testing.assert_allclose(np.sum(weights * values[members], axis=1), found[0, :, 0])
-    np.testing.assert_allclose(found[..., 0], dense(np.zeros(13)), rtol=1e-9, atol=1e-12)
-    slopes = np.stack([(dense(h) - dense(-h)) / 2e-5 for h in 1e-5 * np.eye(13)], axis=-1)
+    np.testing.assert_allclose(found[..., 0], dense(np.zeros(16)), rtol=1e-9, atol=1e-12)
+    slopes = np.stack([(dense(h) - dense(-h)) / 2e-5 for h in 1e-5 * np.eye(16)], axis=-1)
     np.testing.assert_allclose(found[..., 1:], slopes, atol=1e-5)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from enum import IntEnum
 
 import numpy as np
 
@@ -17,10 +18,14 @@ PRIOR_DEGREES_OF_FREEDOM = 8.0
 SITES_PER_NET, _NEIGHBOURS = 400, 24
 
 
+class Derivatives(IntEnum):
+    NONE, BY_VARIANCES, BY_METRIC_TOO = range(3)
+
+
 @dataclass(frozen=True)
 class Predictions:
     """Column 0 is the quantity. Any others are derivatives by the logarithm of each scale's
-    variance, and last by that of the noise's."""
+    variance, then by that of the noise's, and then by the entries (i, j <= i) of the metric."""
 
     mean: np.ndarray
     variance: np.ndarray  # without the target's own noise
@@ -72,7 +77,7 @@ class Neighbourhoods:
         threads: int,
         *,
         nugget: float = 1.0,
-        derivatives: bool = False,
+        derivatives: Derivatives = Derivatives.NONE,
         weights: bool = False,
     ) -> Predictions:
         """`nugget` multiplies the variances of the noise."""

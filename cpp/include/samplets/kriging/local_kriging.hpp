@@ -7,7 +7,9 @@
 namespace samplets::detail {
 
 /// One row per target. Column 0 is the quantity. If asked for, column 1 + l is its derivative by
-/// the logarithm of scale l's variance, and the last by that of a factor on the neighbours' noise.
+/// the logarithm of scale l's variance, and the next by that of a factor on the neighbours' noise.
+/// Any further ones are for the axes i = 0, 1, .. and j <= i: by e, where a squared distance grows
+/// by e dx_i dx_j.
 struct Predictions {
   Matrix mean;
   Matrix variance;         // of the error, without the target's own noise
@@ -15,6 +17,8 @@ struct Predictions {
   Eigen::VectorXi counts;  // of the neighbours, without repeats
   Matrix weights;          // of the members in the mean, if asked for
 };
+
+enum class Derivatives { kNone, kByVariances, kByMetricToo };
 
 struct KrigingData {
   Eigen::Ref<const Eigen::MatrixXd, 0, Eigen::Stride<Eigen::Dynamic, Eigen::Dynamic>> points;
@@ -28,10 +32,13 @@ class LocalKriging {
   /// Row i of `members` has target i's neighbours, the nearest first. Repeats and -1 are skipped.
   static Predictions run(const Variogram& variogram, const KrigingData& data,
                          const MatrixView& targets, const Eigen::Ref<const IndexMatrix>& members,
-                         bool derivatives, bool weights, const Execution& execution) {
+                         Derivatives derivatives, bool weights, const Execution& execution) {
     check(data, targets, members);
     const Index count = targets.rows();
-    const Matrix shaped(count, derivatives ? variogram.scales() + 2 : 1);
+    const bool by_metric = derivatives == Derivatives::kByMetricToo;
+    const Index stretches = by_metric ? targets.cols() * (targets.cols() + 1) / 2 : 0;
+    const Matrix shaped(count,
+                        derivatives == Derivatives::kNone ? 1 : variogram.scales() + 2 + stretches);
     Predictions out{shaped, shaped, shaped, Eigen::VectorXi(count),
                     Matrix::Zero(weights ? count : 0, members.cols())};
     parallel_for_with<LocalKriging>(ceil_div(count, 8), execution, [&](Index task, auto& self) {
@@ -42,7 +49,7 @@ class LocalKriging {
       for (int lane = 0; weights && lane < self.lanes_; ++lane)
         for (int slot = 0; slot < out.counts[self.first_ + lane]; ++slot)
           out.weights(self.first_ + lane, self.places_[lane][slot]) = -self.a()[slot * 8 + lane];
-      if (derivatives) self.differentiate(variogram, out);
+      if (derivatives != Derivatives::kNone) self.differentiate(variogram, by_metric, out);
     });
     return out;
   }
@@ -161,9 +168,11 @@ class LocalKriging {
   }
 
   /// A part G of the covariance changes the three by a^T G b, a^T G a and -b^T G b.
-  void differentiate(const Variogram& variogram, Predictions& out) {
+  void differentiate(const Variogram& variogram, bool by_metric, Predictions& out) {
     const Index pairs = systems_.pairs();
-    double *rises = pair_work_.reserve(pairs * 32), *products = rises + pairs * 8, *to = products;
+    double *rises = pair_work_.reserve(pairs * 40), *slopes = rises + pairs * 8;
+    double *products = slopes + pairs * 8, *to = products;
+    if (by_metric) std::fill_n(slopes, pairs * 8, 0.0);
     Octet sum_a(0.0), sum_b(0.0), ab(0.0), aa(0.0), bb(0.0);
     for (int i = 0; i < systems_.slots(); ++i) {
       const Octet ai = get(a(), i), bi = get(b(), i), noise = systems_.noise(i);
@@ -191,7 +200,29 @@ class LocalKriging {
       }
       const Octet variance(variogram.variance(l));
       write(out, 1 + l, ab * variance, aa * variance, bb * variance);
+      const Octet steepest(0.5 * variogram.variance(l) / std::pow(variogram.width(l), 2));
+      for (Index p = 0; by_metric && p < pairs; ++p)
+        mul_add(steepest, Octet(1.0) - get(rises, p), get(slopes, p)).store(slopes + p * 8);
     }
+    if (by_metric) differentiate_by_metric(slopes, products, variogram.scales() + 2, out);
+  }
+
+  /// `slopes` are those of the pairs' semivariances by their squared distances.
+  void differentiate_by_metric(const double* slopes, const double* products, int column,
+                               Predictions& out) const {
+    for (int first = 0; first < systems_.dim(); ++first)
+      for (int second = 0; second <= first; ++second) {
+        Octet ab(0.0), aa(0.0), bb(0.0);
+        for (int i = 1, p = 0; i < systems_.slots(); ++i)
+          for (int j = 0; j < i; ++j, ++p) {
+            const Octet rise =
+                get(slopes, p) * systems_.gap(i, j, first) * systems_.gap(i, j, second);
+            ab = mul_sub(rise, get(products, 3 * p), ab);
+            aa = mul_sub(rise, get(products, 3 * p + 1), aa);
+            bb = mul_add(rise, get(products, 3 * p + 2), bb);
+          }
+        write(out, column++, ab, aa, bb);
+      }
   }
 
   Neighbourhoods systems_;

@@ -29,9 +29,11 @@ class Neighbourhoods {
   }
 
   int slots() const { return slots_; }
+  int dim() const { return dim_; }
   Index pairs() const { return Index(slots_) * (slots_ - 1) / 2; }
   Octet present(int slot) const { return field(slot, 0); }
   Octet noise(int slot) const { return field(slot, 1); }
+  Octet gap(int i, int j, int axis) const { return field(i, axis + 2) - field(j, axis + 2); }
 
   /// For i = 1, 2, .. and j < i. Pairs with an empty slot have distance zero.
   void squared_distances(double* to) const {
