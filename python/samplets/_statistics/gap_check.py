@@ -190,6 +190,9 @@ class _Net:
         if (is_large := z > _MODEST).any():
             scatter = self._scatter_beside(rows[is_large])[1].max(axis=1)
             amplified[is_large] = apart[is_large] / np.sqrt(scatter + 1e-300)
+            # Where no close sites scatter, the maps differ by their variograms alone.
+            is_large[is_large] = scatter == 0
+            z[is_large & (apart < _BEYOND_RANGE)] = 1
         is_plain = (np.minimum(z, amplified) > 2 * _MODEST) & (apart > _BEYOND_RANGE)
         z = np.where(amplified > _MODEST, z, np.minimum(z, _MODEST))
         return rows[is_plain | _is_significant(self.places[rows], z / leeway, self.cells.threads)]
