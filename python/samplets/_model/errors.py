@@ -54,7 +54,7 @@ def estimate_errors(
             continue
         if local := solution.kriging.field.local[c]:
             problem = without_local_part(problem, local, threads)
-            learnt = learn_variogram(problem.averaged, options.tol, threads)[0]
+            learnt = learn_variogram(problem.averaged, options.tol, threads).variogram
             resolution = max(learnt.resolution, problem.variogram.resolution)
             problems[c] = problem = replace(
                 problem, variogram=replace(learnt, resolution=resolution)

@@ -17,7 +17,7 @@ from .._sample.sample import Sample
 from .._sample.site_values import Noise, Repeats
 from .._sample.trend import Trend
 from . import contours
-from .likelihood import learn_variogram, power_law
+from .likelihood import Learnt, learn_variogram, power_law
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,7 @@ class Findings:
     contours: tuple[np.ndarray | None, ...]  # the levels, where the values are of contours
     remainder: np.ndarray  # what is to be solved for: the anomalies, except in a tile
     offset: np.ndarray  # (k,): a tile's mean over the range, and else zero
+    excess: tuple[float, ...] = (1.0,)  # as in `Learnt`
 
     def noise_of(self, c: int) -> np.ndarray | None:
         """The variances of one column."""
@@ -53,7 +54,7 @@ def learn(
     hierarchy, known = sample.hierarchy, sample.noise
     trend, anomalies = detrend(sample, options)
     levels = tuple(_contour_levels(sample, column, options) for column in sample.values.T)
-    variograms, factors = [], []
+    learnt = []
     for c, column in enumerate(anomalies.T):
         if isinstance(known, Repeats):
             variances = 1 / known.counts
@@ -62,28 +63,30 @@ def learn(
         # With noise a fit is not linear in the values anyway, so it learns anew.
         shape = shapes[c % len(shapes)] if shapes and not variances.any() else None
         if shape and not rescales:
-            variograms.append(shape)
-            factors.append(0.0)
+            learnt.append(Learnt(shape))
             continue
         if shape is None and levels[c] is not None:
             shape = power_law(hierarchy, contours.EXPONENT)
-        variogram, factor = learn_variogram(
+        found = learn_variogram(
             Column(hierarchy, np.ascontiguousarray(column), variances),
             options.tol,
             options.threads,
             scales_noise=isinstance(known, Repeats),
             shape=shape,
         )
-        variograms.append(variogram)
-        factors.append(factor)
+        learnt.append(found)
+    variograms, excess = (
+        tuple(each.variogram for each in learnt),
+        tuple(each.excess for each in learnt),
+    )
     if isinstance(known, Repeats):
         # Repeats estimate the noise more reliably, where most sites have them.
-        relative = np.maximum(np.sqrt(factors), known.scatter)
+        relative = np.maximum(np.sqrt([each.noise for each in learnt]), known.scatter)
         known = Noise.uniform(relative, relative * sample.scale, known.counts)
     options = _with_matern(options, hierarchy, variograms)
     logger.info("nu %g, eta %g", options.nu, options.eta)
     offset = np.zeros(len(variograms))
-    return Findings(options, known, trend, anomalies, tuple(variograms), levels, anomalies, offset)
+    return Findings(options, known, trend, anomalies, variograms, levels, anomalies, offset, excess)
 
 
 def adopt(

@@ -22,7 +22,7 @@ from .._algebra.variogram import Variogram
 from .._sample.fit_options import FitOptions
 from .._sample.point_set import PointSet
 from .cell_map import CellMap
-from .likelihood import learn_variogram, linear_like
+from .likelihood import linear_like, relearn_variogram
 from .neighbourhoods import Neighbourhoods, ranking
 from .places import gap_middles, nets_as_coarse_as
 from .problems import Problem
@@ -51,8 +51,8 @@ Map = Callable[[np.ndarray], np.ndarray]
 class GapCheck:
     """Revises the `problem` of one column until its gaps pass."""
 
-    def __init__(self, problem: Problem, options: FitOptions) -> None:
-        self.problem, self._options, self._solves = problem, options, 0
+    def __init__(self, problem: Problem, excess: float, options: FitOptions) -> None:
+        self.problem, self._excess, self._options, self._solves = problem, excess, options, 0
         self.is_roughened = False
         self._nets = _nets_with_gaps(problem.column, options)
         self._judged: Problem | None = None
@@ -115,7 +115,9 @@ class GapCheck:
         if conflicts is self.problem.conflicts:
             return False
         averaged = conflicts.averaged(column, self._options.threads)
-        variogram = learn_variogram(averaged, self._options.tol, self._options.threads)[0]
+        variogram = relearn_variogram(
+            averaged, self._excess, self._options.tol, self._options.threads
+        )
         self.problem = Problem(column, variogram, conflicts, averaged)
         return True
 

@@ -16,7 +16,7 @@ from .._algebra.column import Column
 from .._algebra.pooling import MAX_NOISE_VARIANCE, Observations, pooled
 from .._algebra.variogram import Variogram
 from .._sample.hierarchy import Hierarchy
-from .neighbourhoods import SITES_PER_NET, Trials
+from .neighbourhoods import SITES_PER_NET, Derivatives, Trials
 
 # The nets that hold the last of the sites have close pairs, which are often conflicts.
 _REGULAR_SHARE = 0.99
@@ -31,7 +31,7 @@ _STEEPEST = 5 * _LINEAR
 _LARGEST = math.log(4)
 # For learning, a cell is pooled while the variance within it is below this times its mean's noise.
 _POOLED_VARIANCE_RATIO = 2.0
-_LONGEST_STEP, _MOST_STEPS = 4.0, 20
+LONGEST_STEP, _MOST_STEPS = 4.0, 20
 
 
 def power_law(hierarchy: Hierarchy, exponent: float = 1.0) -> Variogram:
@@ -51,15 +51,21 @@ def linear_like(variogram: Variogram, hierarchy: Hierarchy, lag: float | None = 
 
 
 @dataclass(frozen=True)
-class _Scores:
-    """By the logarithms of the scales' variances and, last, of the nugget."""
+class Scores:
+    """By the parameters of `Predictions`."""
 
     gradient: np.ndarray
     information: np.ndarray  # Fisher's
     errors: np.ndarray  # of the trials' predictions
 
 
-def _scores(trials: Trials, variogram: Variogram, nugget: float, threads: int) -> _Scores:
+def scores_of(
+    trials: Trials,
+    variogram: Variogram,
+    nugget: float,
+    threads: int,
+    by: Derivatives = Derivatives.BY_VARIANCES,
+) -> Scores:
     """Of the weighted sum of the trials' log likelihoods.
 
     A trial's error is `deviation` times a Student-t variable z with n = `freedom`, where
@@ -71,8 +77,8 @@ def _scores(trials: Trials, variogram: Variogram, nugget: float, threads: int) -
     The information is that of Gaussian errors, J^T J, where J has two rows for each trial:
     mean' / deviation, and (log deviation^2)' / sqrt(2).
     """
-    found = trials.around.predict(variogram, threads, nugget=nugget, derivatives=True)
-    found.variance[:, [0, -1]] += nugget * trials.variances[:, None]
+    found = trials.around.predict(variogram, threads, nugget=nugget, derivatives=by)
+    found.variance[:, [0, len(variogram.variances) + 1]] += nugget * trials.variances[:, None]
     found.variance[:, 0] += variogram.ridge
     errors = trials.values - found.mean[:, 0]
     amplitude = found.amplitude()
@@ -84,7 +90,7 @@ def _scores(trials: Trials, variogram: Variogram, nugget: float, threads: int) -
     root_weights = np.tile(np.sqrt(_trial_weights(amplitude[:, 0], trials.nets)), 2)
     jacobian = root_weights[:, None] * np.concatenate([of_mean, of_log_variance * math.sqrt(0.5)])
     residuals = root_weights * np.concatenate([psi, (psi * z - 1) * math.sqrt(0.5)])
-    return _Scores(
+    return Scores(
         np.einsum("n,ni->i", residuals, jacobian),
         np.einsum("ni,nj->ij", jacobian, jacobian),
         errors,
@@ -98,7 +104,7 @@ def _trial_weights(amplitude: np.ndarray, nets: np.ndarray) -> np.ndarray:
     return amplitude / (amplitude + typical)
 
 
-def _prior(scales: int) -> tuple[np.ndarray, np.ndarray]:
+def prior(scales: int) -> tuple[np.ndarray, np.ndarray]:
     """The `precision` and `shift` in: log prior = shift . logs - logs . precision . logs / 2.
 
     Up to a constant, that is minus half of
@@ -120,7 +126,7 @@ def _free_directions(scales: int, learns_nugget: bool, keeps_shape: bool) -> np.
     return free
 
 
-def _admissible(logs: np.ndarray) -> np.ndarray:
+def admissible(logs: np.ndarray) -> np.ndarray:
     """No variance above _LARGEST, and none that falls more steeply than _STEEPEST."""
     logs = logs.clip(-200, _LARGEST)
     steepest = _STEEPEST * np.arange(len(logs) - 1)
@@ -140,7 +146,7 @@ def _maximise(
     within the free directions, until the step is smaller than the estimate's own uncertainty.
     """
     scales = len(start.variances)
-    precision, shift = _prior(scales)
+    precision, shift = prior(scales)
     free = _free_directions(scales, nugget is not None, keeps_shape)
     damping = 0.01 * np.eye(free.shape[1])
     logs, errors = np.log([*start.variances, nugget or 1.0]), trials.values
@@ -148,18 +154,18 @@ def _maximise(
     for some in (trials[::4], trials) if len(errors) > SITES_PER_NET else (trials,):
         for _ in range(_MOST_STEPS):
             variogram = replace(start, variances=np.exp(logs[:-1]))
-            scores = _scores(some, variogram, math.exp(logs[-1]), threads)
+            scores = scores_of(some, variogram, math.exp(logs[-1]), threads)
             curvature, errors = scores.information + precision, scores.errors
             ascent = free.T @ (scores.gradient - precision @ logs + shift)
             step = free @ np.linalg.solve(free.T @ curvature @ free + damping, ascent)
-            moved = _admissible(logs + step / max(1, np.abs(step).max() / _LONGEST_STEP))
+            moved = admissible(logs + step / max(1, np.abs(step).max() / LONGEST_STEP))
             step, logs = moved - logs, moved
             if step @ curvature @ step < 0.5 * len(step):
                 break
     return replace(start, variances=np.exp(logs[:-1])), math.exp(logs[-1]), errors
 
 
-def _scaled(start: Variogram, column: Column) -> tuple[Variogram, float]:
+def scaled(start: Variogram, column: Column) -> tuple[Variogram, float]:
     """With the values' mean square as its sill; and that."""
     is_usable = column.variances < MAX_NOISE_VARIANCE
     spread = float(np.mean(column.values[is_usable] ** 2)) if is_usable.any() else 0.0
@@ -170,12 +176,27 @@ def _scaled(start: Variogram, column: Column) -> tuple[Variogram, float]:
 def sketch_variogram(column: Column, threads: int) -> Variogram:
     """From a few small trials, at about a tenth of the cost."""
     hierarchy = column.hierarchy
-    start, spread = _scaled(power_law(hierarchy), column)
+    start, spread = scaled(power_law(hierarchy), column)
     seen = Observations(hierarchy.sites, hierarchy.entry, column.values, column.variances)
     trials = Trials.of(seen, hierarchy.last_net(start.resolution), threads, 64, 12)
     if len(trials.values) == 0 or spread == 0:
         return start
     return _maximise(trials, start, None, False, threads)[0]
+
+
+@dataclass(frozen=True)
+class Learnt:
+    variogram: Variogram
+    noise: float = 0.0  # a factor on the column's variances
+    # Both are this many times the likeliest, so as to match the mean square error.
+    excess: float = 1.0
+
+
+def relearn_variogram(column: Column, excess: float, tol: float, threads: int) -> Variogram:
+    """For a noise that has this `excess`. Without it on the variogram too, the map would blur."""
+    likeliest = Column(column.hierarchy, column.values, column.variances / excess)
+    variogram = learn_variogram(likeliest, tol, threads).variogram
+    return replace(variogram, variances=excess * variogram.variances)
 
 
 def learn_variogram(
@@ -185,17 +206,16 @@ def learn_variogram(
     *,
     scales_noise: bool = False,
     shape: Variogram | None = None,
-) -> tuple[Variogram, float]:
-    """With `scales_noise`, the noise is a factor times the column's variances, which is also
-    returned. With `shape`, only the variogram's amplitude is learnt."""
+) -> Learnt:
+    """With `scales_noise` the noise is learnt too. With `shape`, only the variogram's amplitude."""
     hierarchy, values, variances = column.hierarchy, column.values, column.variances
-    start, spread = _scaled(shape or power_law(hierarchy), column)
+    start, spread = scaled(shape or power_law(hierarchy), column)
     last_net = hierarchy.last_net(start.resolution)
     seen = Observations(hierarchy.sites, hierarchy.entry, values, variances)
     trials = Trials.of(seen, last_net, threads)
     if len(trials.values) == 0 or spread == 0:
-        return start, 0.0
-    nugget = 1e-3 * spread if scales_noise else None
+        return Learnt(start)
+    nugget, excess = 1e-3 * spread if scales_noise else None, 1.0
     variogram, factor, errors = _maximise(trials, start, nugget, bool(shape), threads)
     if scales_noise:
         # The t likelihood hardly depends on the overall amplitude, so match the mean square error.
@@ -208,7 +228,7 @@ def learn_variogram(
             excess * factor,
         )
     if scales_noise and factor < max(100 * variogram.ridge, tol**2):
-        factor = 0.0
+        factor, excess = 0.0, 1.0
     if factor * variances.max() > 0:
         is_usable = variances < MAX_NOISE_VARIANCE
         # Scales that are weaker than the noise of single sites can be learnt from cell means.
@@ -229,4 +249,4 @@ def learn_variogram(
         misses = np.bincount(trials.nets, np.abs(errors) > tol / 2)
         needed = np.flatnonzero(misses > 0.01 * np.bincount(trials.nets)).max(initial=0)
         variogram = replace(variogram, resolution=hierarchy.radii[needed])
-    return variogram, factor
+    return Learnt(variogram, factor, excess)

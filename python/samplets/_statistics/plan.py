@@ -37,7 +37,7 @@ class Plan:
                 self._kept.add(c)
             # The map of contours stays within their bands.
             if findings.contours[c] is None and is_checked and column.values.any():
-                self._checks[c] = GapCheck(problem, options)
+                self._checks[c] = GapCheck(problem, findings.excess[c], options)
                 if c not in self._kept:
                     self._checks[c].settle()
             else:
