@@ -161,7 +161,8 @@ class _Net:
         self.cells, self.places, self._is_open, self._tol = cells, places, is_open, tol
         self._around = cells.around(places)
         self._mean, self._variance = cells.predict(self._around)
-        self._local_map, self._deviations = self._mean, np.sqrt(self._variance + tol**2)
+        self._local_map = self._alike = self._mean
+        self._deviations = np.sqrt(self._variance + tol**2)
         values = cells.column.values[cells.column.variances < MAX_NOISE_VARIANCE]
         self._range = values.min(initial=0) - _BEYOND_RANGE, values.max(initial=0) + _BEYOND_RANGE
 
@@ -169,7 +170,8 @@ class _Net:
         """Finds how far the two maps may differ."""
         self._local_map, model, amplitude = full.predict(self.places, self.cells.radius)
         # The share that is left: by the variogram alone, or by the errors that the two maps claim.
-        of_means = self._around.predict(full.variogram, self.cells.threads).variance[:, 0]
+        alike = self._around.predict(full.variogram, self.cells.threads)
+        self._alike, of_means = alike.mean[:, 0], alike.variance[:, 0]
         left = model / np.maximum(np.maximum(of_means, self._variance / amplitude), 1e-300)
         variance = np.maximum(1 - left, _LEAST_REMOVED_SHARE) * self._variance
         self._deviations = np.sqrt(variance + self._tol**2)
@@ -186,15 +188,13 @@ class _Net:
 
     def _failures(self, full_map: np.ndarray, rows: np.ndarray, leeway: float) -> np.ndarray:
         """Those of these rows of the places."""
-        apart = np.abs(full_map - self._mean)[rows]
+        # What the full map's variogram makes of the means too is not the doing of close sites.
+        apart = np.minimum(np.abs(full_map - self._mean), np.abs(full_map - self._alike))[rows]
         z = apart / self._deviations[rows]
         amplified = np.zeros(len(z))
         if (is_large := z > _MODEST).any():
             scatter = self._scatter_beside(rows[is_large])[1].max(axis=1)
             amplified[is_large] = apart[is_large] / np.sqrt(scatter + 1e-300)
-            # Where no close sites scatter, the maps differ by their variograms alone.
-            is_large[is_large] = scatter == 0
-            z[is_large & (apart < _BEYOND_RANGE)] = 1
         is_plain = (np.minimum(z, amplified) > 2 * _MODEST) & (apart > _BEYOND_RANGE)
         z = np.where(amplified > _MODEST, z, np.minimum(z, _MODEST))
         return rows[is_plain | _is_significant(self.places[rows], z / leeway, self.cells.threads)]
