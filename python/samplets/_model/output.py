@@ -11,8 +11,9 @@ import numpy as np
 from .._runtime import checks
 from .._runtime.columns import Layout
 from .._runtime.resources import explained_memory_errors, require_memory
-from .._sample.coordinates import Coordinates, check_geographic
+from .._sample.coordinates import Coordinates
 from .._sample.fit_options import FitOptions
+from .._sample.globe import check_geographic
 
 _WAY_OUT = "Evaluate fewer points at a time."
 

@@ -259,7 +259,7 @@ class Reader:
             trend.degree,
             checks.real_number(self.header["tol"], "tol", 0, 1, strict=True),
             self.flag("drops_missing"),
-            check_anisotropy(self.arrays.get("anisotropy"), network.coordinates.dim, geographic),
+            check_anisotropy(self.arrays.get("anisotropy"), dim),
             geographic,
             None if self.header["contours"] is None else self.flag("contours"),
             self.flag("is_kriged"),

@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike
 from .._runtime import checks
 from .._runtime.extras import require
 from .._runtime.native import core
-from .._sample.coordinates import bounding_box, unit_vectors
+from .._sample.coordinates import bounding_box
+from .._sample.globe import unit_vectors
 
 MAX_NODES = 2 * 10**9
 _STRIP_NODES = 2**20
@@ -35,23 +36,7 @@ class Extent:
     def of(
         cls, points: np.ndarray, geographic: bool, anisotropy: np.ndarray | None = None
     ) -> Extent:
-        box = bounding_box(points)
-        if geographic:
-            box[0] = narrowest_longitudes(longitude_ranges(points[:, 0]))
-        return cls(box, len(points), geographic, anisotropy)
-
-
-def longitude_ranges(longitudes: np.ndarray) -> np.ndarray:
-    """(3, 2): the least and the greatest as given, from -180 to 180, and from 0 to 360."""
-    east = longitudes % 360
-    return bounding_box(np.column_stack([longitudes, np.where(east > 180, east - 360, east), east]))
-
-
-def narrowest_longitudes(ranges: np.ndarray) -> np.ndarray:
-    """As given, unless the data straddle that convention's seam."""
-    widths = ranges[:, 1] - ranges[:, 0]
-    is_split = widths[0] > 360 or widths.min() < min(widths[0] - 30, 300)
-    return ranges[np.argmin(widths) if is_split else 0]
+        return cls(bounding_box(points, geographic), len(points), geographic, anisotropy)
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._runtime import checks
+from . import globe
 
 # Smaller coordinates count as zero, which keeps squared distances clear of underflow.
 _NEGLIGIBLE = 1e-100
@@ -26,18 +27,18 @@ def times_matrix(rows: np.ndarray, matrix: np.ndarray) -> np.ndarray:
     return out
 
 
-def bounding_box(points: np.ndarray) -> np.ndarray:
+def bounding_box(points: np.ndarray, geographic: bool = False) -> np.ndarray:
     """(d, 2): the least and the greatest of each coordinate."""
-    return np.array([(axis.min(), axis.max()) for axis in points.T])
-
-
-def check_anisotropy(anisotropy: ArrayLike | None, dim: int, geographic: bool) -> np.ndarray | None:
-    if anisotropy is None:
-        return None
+    box = np.array([(axis.min(), axis.max()) for axis in points.T])
     if geographic:
-        raise ValueError(
-            "anisotropy cannot be combined with geographic=True. Project the points first."
-        )
+        box[0] = globe.narrowest_longitudes(globe.longitude_ranges(points[:, 0]))
+    return box
+
+
+def check_anisotropy(anisotropy: ArrayLike | None, dim: int) -> np.ndarray | None:
+    """None also for "auto", which is yet to be learnt."""
+    if anisotropy is None or isinstance(anisotropy, str):
+        return None
     matrix = np.atleast_1d(checks.numeric_array(anisotropy, "anisotropy")).astype(np.float64)
     if matrix.shape not in ((dim,), (dim, dim)):
         raise ValueError(
@@ -54,65 +55,82 @@ def check_anisotropy(anisotropy: ArrayLike | None, dim: int, geographic: bool) -
     return matrix
 
 
-def check_geographic(points: np.ndarray, name: str, first_row: int = 0) -> None:
-    if points.shape[1] != 2:
-        raise ValueError(
-            f"With geographic=True, {name} must have two columns, longitude and latitude, "
-            f"not {points.shape[1]}."
-        )
-    if (beyond := np.abs(points[:, 1]) > 90).any():
-        row = int(np.argmax(beyond))
-        raise ValueError(
-            f"{name} has a latitude beyond 90° (first: "
-            f"{points[row, 1]:g} in row {first_row + row}). "
-            "The columns must be longitude, then latitude, in degrees: are they swapped?"
-        )
-
-
-def _sines_and_cosines(points: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Both conventions of longitude give the same bits, and all longitudes meet at a pole."""
-    lon, lat = np.radians(points[:, 0] % 360), points[:, 1]
-    return np.sin(lon), np.cos(lon), np.sin(np.radians(lat)), np.sin(np.radians(90 - np.abs(lat)))
-
-
-def unit_vectors(points: np.ndarray) -> np.ndarray:
-    sin_lon, cos_lon, sin_lat, cos_lat = _sines_and_cosines(points)
-    return np.column_stack([cos_lat * cos_lon, cos_lat * sin_lon, sin_lat])
+def _is_level(anisotropy: np.ndarray) -> bool:
+    """Whether it treats all directions in the plane of the first two axes alike."""
+    products = anisotropy.T @ anisotropy[:, :2]
+    alike = products[0, 0] * np.eye(len(anisotropy), 2)
+    sizes = np.linalg.norm(anisotropy, axis=0)
+    return bool((np.abs(products - alike) <= 1e-12 * np.outer(sizes, sizes[:2])).all())
 
 
 @dataclass(frozen=True)
 class Coordinates:
-    """x -> (x - origin) @ matrix, where on the sphere x is first made a unit vector."""
+    """x -> (x - origin) @ matrix. Longitude and latitude are first projected about the `centre`,
+    or else made a unit vector."""
 
     origin: np.ndarray
     matrix: np.ndarray
     unit: float  # the caller's length that becomes 1
     geographic: bool
+    centre: globe.Centre | None = None
 
     @classmethod
     def around(
         cls, box: np.ndarray, anisotropy: np.ndarray | None = None, geographic: bool = False
     ) -> Coordinates:
-        if geographic:
-            return cls(np.zeros(3), np.eye(3), math.degrees(1), True)
-        middle, extent = box.mean(axis=1), box[:, 1] - box[:, 0]
-        # Shift only what is far from zero: then the subtraction is exact, and merges no points.
-        origin = np.where(np.abs(middle) > 2 * extent, middle, 0.0)
+        """A region is projected, if that saves a dimension or gives directions a meaning."""
+        if not geographic:
+            return cls.flat(box, anisotropy)
+        metric, centre = (
+            np.eye(len(box)) if anisotropy is None else anisotropy,
+            globe.centre_of(box),
+        )
+        if centre and (len(box) == 3 or not _is_level(metric)):
+            return cls.flat(box, anisotropy, centre)
+        if not _is_level(metric):
+            raise ValueError(
+                "With geographic=True, anisotropy can favour a direction only for points within "
+                f"{globe.WIDEST_REGION}° of their middle. Give longitude and latitude one factor."
+            )
+        return cls.spherical(box, metric)
+
+    @classmethod
+    def flat(
+        cls, box: np.ndarray, anisotropy: np.ndarray | None, centre: globe.Centre | None = None
+    ) -> Coordinates:
+        origin, extent = _origin(box), box[:, 1] - box[:, 0]
+        if centre:
+            origin[:2], extent[:2] = 0, max(extent[1], min(extent[0], 2 * globe.WIDEST_REGION))
         matrix = np.eye(len(box)) if anisotropy is None else anisotropy.T
         size = float(np.abs(matrix * extent[:, None]).max())
         unit = 2.0 ** max(math.frexp(size)[1], -900)
-        return cls(origin, matrix / unit, unit, False)
+        return cls(origin, matrix / unit, unit, centre is not None, centre)
+
+    @classmethod
+    def spherical(cls, box: np.ndarray, anisotropy: np.ndarray) -> Coordinates:
+        """The sphere keeps a radius of 1."""
+        factors = np.linalg.norm(anisotropy, axis=0)
+        unit = math.degrees(float(factors[0]))
+        matrix = np.diag(np.r_[1, 1, 1, factors[2:] / unit])
+        return cls(np.r_[0, 0, 0, _origin(box)[2:]], matrix, unit, True)
+
+    @property
+    def on_sphere(self) -> bool:
+        """Whether the first three mapped coordinates are a unit vector."""
+        return self.geographic and self.centre is None
 
     @property
     def dim(self) -> int:
         """Of the caller's points."""
-        return 2 if self.geographic else len(self.origin)
+        return len(self.origin) - self.on_sphere
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
         with np.errstate(over="ignore", invalid="ignore"):
-            if self.geographic:
-                out = unit_vectors(points)
-            elif np.array_equal(self.matrix, self.matrix[0, 0] * np.eye(len(self.matrix))):
+            if self.centre:
+                points = np.column_stack([globe.projected(points, self.centre), points[:, 2:]])
+            elif self.geographic:
+                points = np.column_stack([globe.unit_vectors(points), points[:, 2:]])
+            if np.array_equal(self.matrix, self.matrix[0, 0] * np.eye(len(self.matrix))):
                 out = np.array(points, np.float64, order="C")
                 for axis in np.flatnonzero(self.origin):  # NumPy is slow along short rows
                     out[:, axis] -= self.origin[axis]
@@ -124,18 +142,38 @@ class Coordinates:
             out[~(np.abs(out) < _FAR_AWAY)] = _FAR_AWAY
         return out
 
+    def bounds(self, box: np.ndarray) -> np.ndarray:
+        """(D, 2): a box that holds the image of the caller's."""
+        if self.centre:
+            sides = np.meshgrid(*(np.linspace(low, high, 33) for low, high in box[:2]))
+            level = bounding_box(globe.projected(np.stack(sides, -1).reshape(-1, 2), self.centre))
+            box = np.vstack([level + 0.01 * np.ptp(level, axis=1)[:, None] * [-1, 1], box[2:]])
+        elif self.geographic:
+            box = np.vstack([[(-1, 1)] * 3, box[2:]])
+        middle = times_matrix(box.mean(axis=1)[None] - self.origin, self.matrix)[0]
+        reach = np.abs(self.matrix).T @ np.ptp(box, axis=1) / 2
+        return np.column_stack([middle - reach, middle + reach])
+
     def inverse(self, mapped: np.ndarray) -> np.ndarray:
-        if not self.geographic:
-            return times_matrix(mapped, np.linalg.inv(self.matrix)) + self.origin
-        x, y, z = mapped.T
-        return np.degrees(np.column_stack([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))]))
+        points = times_matrix(mapped, np.linalg.inv(self.matrix)) + self.origin
+        if self.centre:
+            return np.column_stack([globe.unprojected(points[:, :2], self.centre), points[:, 2:]])
+        if self.geographic:
+            return np.column_stack([globe.degrees_of(points[:, :3]), points[:, 3:]])
+        return points
 
     def pull_back(self, points: np.ndarray, gradient: np.ndarray) -> np.ndarray:
         """From derivatives by our coordinates, (M, D, k), to those by the caller's, (M, d, k)."""
+        gradient = np.einsum("ia,mak->mik", self.matrix, gradient)
         if not self.geographic:
-            return np.einsum("ia,mak->mik", self.matrix, gradient)
-        sin_lon, cos_lon, sin_lat, cos_lat = (part[:, None] for part in _sines_and_cosines(points))
-        x, y, z = gradient.transpose(1, 0, 2)
-        east = cos_lat * (cos_lon * y - sin_lon * x)
-        north = cos_lat * z - sin_lat * (cos_lon * x + sin_lon * y)
-        return np.stack([east, north], axis=1) * math.radians(1)
+            return gradient
+        level, third = np.split(gradient, [3 if self.on_sphere else 2], axis=1)
+        if self.centre:
+            level = globe.slopes_by_vector(points, self.centre, level)
+        return np.hstack([globe.slopes_per_degree(points, level), third])
+
+
+def _origin(box: np.ndarray) -> np.ndarray:
+    """Only what is far from zero is shifted: then the subtraction is exact, and merges nothing."""
+    middle = box.mean(axis=1)
+    return np.where(np.abs(middle) > 2 * (box[:, 1] - box[:, 0]), middle, 0.0)

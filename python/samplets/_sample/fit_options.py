@@ -12,7 +12,8 @@ from .._runtime import checks
 from ..kernels import _check_nu
 from ..options import SolverOptions
 from .bounds import Bounds
-from .coordinates import check_anisotropy, check_geographic
+from .coordinates import check_anisotropy
+from .globe import check_geographic
 from .trend import check_degree
 
 AUTO = 0.0
@@ -64,6 +65,18 @@ def _check_contours(contours: Any, dim: int) -> bool | None:
     return bool(contours)
 
 
+def _learns_metric(given: dict[str, Any], dim: int) -> bool:
+    anisotropy = given["anisotropy"]
+    if not isinstance(anisotropy, str):
+        return False
+    if anisotropy != "auto":
+        raise ValueError(
+            f'anisotropy must be "auto", None, factors or a matrix, not {anisotropy!r}.'
+        )
+    has_kernel = not (is_auto(given["nu"], "nu") and is_auto(given["eta"], "eta"))
+    return 2 <= dim <= 4 and not has_kernel and not _check_contours(given["contours"], dim)
+
+
 def _choose_method(given: dict[str, Any], dim: int) -> tuple[bool, tuple[str, ...]]:
     """Whether the fit is kriged; and the fallback, if "auto" has to take one."""
     method = checks.one_of(given["method"], "method", METHODS)
@@ -113,6 +126,9 @@ class FitOptions:
     method: str = "auto"  # as asked for
     fallbacks: tuple[str, ...] = ()  # taken while these options were settled
     trusts_slopes: bool = False  # then gaps are not checked, and the map does not level off
+    learns_metric: bool = False  # and until it has, `anisotropy` is None
+    time_axis: int | None = None  # it was given as dates, and is in days
+    on_sphere: bool = False  # as the coordinates say
 
     @classmethod
     def checked(cls, points: np.ndarray, threads: int, **given: Any) -> FitOptions:
@@ -125,13 +141,15 @@ class FitOptions:
             nu=AUTO if is_auto(given["nu"], "nu") else _check_nu(given["nu"]),
             eta=AUTO if is_auto(given["eta"], "eta") else check_eta(given["eta"]),
             noise=_check_noise(given["noise"], rows),
-            degree=check_degree(given["degree"], 3 if geographic else dim),
+            degree=check_degree(given["degree"], dim + geographic),
             tol=checks.real_number(given["tol"], "tol", 0, 1, strict=True),
             drops_missing=checks.one_of(given["on_missing"], "on_missing", ("raise", "drop"))
             == "drop",
             solver=check_solver(given["solver"]),
             threads=threads,
-            anisotropy=check_anisotropy(given["anisotropy"], dim, geographic),
+            anisotropy=check_anisotropy(given["anisotropy"], dim),
+            learns_metric=_learns_metric(given, dim),
+            time_axis=given.get("time_axis"),
             geographic=geographic,
             contours=_check_contours(given["contours"], dim),
             is_kriged=is_kriged,

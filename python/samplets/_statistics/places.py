@@ -28,7 +28,11 @@ def enclosed_places(hierarchy: Hierarchy, on_sphere: bool, threads: int) -> np.n
     if axes.shape[1] == 0:
         return outline[:0]
     if on_sphere:
-        places = _in_cap(outline, rng)
+        third = outline[:, 3:]
+        cap = _in_cap(outline[:, :3], rng)
+        places = np.c_[
+            cap, rng.uniform(third.min(axis=0), third.max(axis=0), (_TRIES, third.shape[1]))
+        ]
     else:
         local = times_matrix(outline - centre, axes)
         drawn = rng.uniform(local.min(axis=0), local.max(axis=0), (_TRIES, axes.shape[1]))
@@ -46,7 +50,8 @@ def is_enclosed(
     near = np.where(near < 0, near[:, :1], near)
     offsets = np.stack([axis[near.T] for axis in sites.points.T]) - places.T[:, None]
     if on_sphere:
-        offsets -= places.T[:, None] * np.einsum("ikn,ni->kn", offsets, places)
+        up = places[:, :3]
+        offsets[:3] -= up.T[:, None] * np.einsum("ikn,ni->kn", offsets[:3], up)
     # Gilbert's iteration seeks a direction in which all of them lie ahead.
     offsets /= np.maximum(np.sqrt(np.einsum("ikn,ikn->kn", offsets, offsets)), 1e-300)
     enclosed, direction = np.ones(len(places), bool), offsets.mean(axis=1)
@@ -76,16 +81,23 @@ def around(
     """`count` places at that distance from each centre, in opposite pairs of random directions."""
     steps = np.random.default_rng(0).normal(size=(len(centres), count // 2, centres.shape[1]))
     if on_sphere:
-        steps -= centres[:, None] * np.einsum("nki,ni->nk", steps, centres)[..., None]
+        up = centres[:, :3]
+        steps[..., :3] -= up[:, None] * np.einsum("nki,ni->nk", steps[..., :3], up)[..., None]
     steps *= distance / np.linalg.norm(steps, axis=2, keepdims=True)
     places = (centres[:, None] + np.hstack([steps, -steps])).reshape(-1, centres.shape[1])
-    return places / np.linalg.norm(places, axis=1, keepdims=True) if on_sphere else places
+    if on_sphere:
+        places[:, :3] /= np.linalg.norm(places[:, :3], axis=1, keepdims=True)
+    return places
 
 
 def thinned(places: np.ndarray, side: float) -> np.ndarray:
     """The rows of the first place in each cube of a lattice, which moves with the places."""
     cubes = np.floor((places - places[:1]) / side + 0.4731).astype(np.int64)
-    keys = np.einsum("ni,i->n", cubes, 2_097_143 ** np.arange(places.shape[1]))
+    keys = np.einsum(
+        "ni,i->n",
+        cubes,
+        (2_097_143 if places.shape[1] < 4 else 55_103) ** np.arange(places.shape[1]),
+    )
     return np.sort(np.unique(keys, return_index=True)[1])
 
 

@@ -17,7 +17,8 @@ import numpy as np
 
 from .._products.grids import Extent
 from .._runtime.atomic import check_writable
-from .._sample.coordinates import check_anisotropy, check_geographic
+from .._sample.coordinates import check_anisotropy
+from .._sample.globe import check_geographic
 from ..interpolator import MultiscaleInterpolator, load
 from ..io._axes import NORTH, certain_axis
 from ..io._crs import parse_crs
@@ -147,7 +148,7 @@ def _fit_at_once(flags: Namespace, survey: Survey, check: Check) -> MultiscaleIn
     points = survey.points
     if flags.geographic:
         check_geographic(points, flags.input[0])
-    anisotropy = check_anisotropy(flags.anisotropy, points.shape[1], flags.geographic)
+    anisotropy = check_anisotropy(flags.anisotropy, points.shape[1])
     check(Extent.of(points, flags.geographic, anisotropy), survey)
     _describe(flags, survey)
     say(f"{len(points):,} rows used, {survey.dropped:,} dropped for missing values")
@@ -188,7 +189,7 @@ def _describe(flags: Namespace, survey: Survey) -> None:
             f"warning: {survey.coordinate_names[0]} is first, so it is taken as x. "
             "Name the eastward column first in --coords."
         )
-    if survey.is_degrees and not flags.geographic and flags.anisotropy is None:
+    if survey.is_degrees and not flags.geographic and not isinstance(flags.anisotropy, list):
         say(
             "note: longitudes and latitudes are fitted as if flat. Add --geographic for the sphere."
         )

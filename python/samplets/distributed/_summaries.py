@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from .._products.grids import longitude_ranges
 from .._runtime import checks
 from .._runtime.extras import require
-from .._sample.coordinates import Coordinates, bounding_box, check_geographic
+from .._sample.coordinates import Coordinates, bounding_box
 from .._sample.fit_options import FitOptions
+from .._sample.globe import check_geographic, longitude_ranges
 from .._sample.point_set import PointSet
 
 _MOST_DRAWN, _FEWEST_DRAWN = 30_000, 24

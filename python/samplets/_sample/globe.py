@@ -1,0 +1,124 @@
+"""Longitudes and latitudes: on the unit sphere, or in the plane of a conformal projection."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+Centre = tuple[float, float]  # of a projection: its longitude and latitude
+
+# In degrees from the centre. There the projection's scale has grown by 17%.
+WIDEST_REGION = 45
+
+
+def check_geographic(points: np.ndarray, name: str, first_row: int = 0) -> None:
+    if points.shape[1] not in (2, 3):
+        raise ValueError(
+            f"With geographic=True, {name} must have two columns, longitude and latitude, and may "
+            f"have a third for time or depth; not {points.shape[1]}."
+        )
+    if (beyond := np.abs(points[:, 1]) > 90).any():
+        row = int(np.argmax(beyond))
+        raise ValueError(
+            f"{name} has a latitude beyond 90° (first: "
+            f"{points[row, 1]:g} in row {first_row + row}). "
+            "The columns must be longitude, then latitude, in degrees: are they swapped?"
+        )
+
+
+def longitude_ranges(longitudes: np.ndarray) -> np.ndarray:
+    """(3, 2): the least and the greatest as given, from -180 to 180, and from 0 to 360."""
+    east = longitudes % 360
+    conventions = longitudes, np.where(east > 180, east - 360, east), east
+    return np.array([(each.min(), each.max()) for each in conventions])
+
+
+def narrowest_longitudes(ranges: np.ndarray) -> np.ndarray:
+    """As given, unless the data straddle that convention's seam."""
+    widths = ranges[:, 1] - ranges[:, 0]
+    is_split = widths[0] > 360 or widths.min() < min(widths[0] - 30, 300)
+    return ranges[np.argmin(widths) if is_split else 0]
+
+
+def _sines_and_cosines(points: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Both conventions of longitude give the same bits, and all longitudes meet at a pole."""
+    lon, lat = np.radians(points[:, 0] % 360), points[:, 1]
+    return np.sin(lon), np.cos(lon), np.sin(np.radians(lat)), np.sin(np.radians(90 - np.abs(lat)))
+
+
+def unit_vectors(points: np.ndarray) -> np.ndarray:
+    sin_lon, cos_lon, sin_lat, cos_lat = _sines_and_cosines(points)
+    return np.column_stack([cos_lat * cos_lon, cos_lat * sin_lon, sin_lat])
+
+
+def degrees_of(vectors: np.ndarray) -> np.ndarray:
+    x, y, z = vectors.T
+    return np.degrees(np.column_stack([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))]))
+
+
+def slopes_per_degree(points: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+    """From derivatives by the unit vector, (M, 3, k), to those by longitude and latitude."""
+    sin_lon, cos_lon, sin_lat, cos_lat = (part[:, None] for part in _sines_and_cosines(points))
+    x, y, z = gradient.transpose(1, 0, 2)
+    east = cos_lat * (cos_lon * y - sin_lon * x)
+    north = cos_lat * z - sin_lat * (cos_lon * x + sin_lon * y)
+    return np.stack([east, north], axis=1) * math.radians(1)
+
+
+def centre_of(box: np.ndarray) -> Centre | None:
+    """The middle of the box, or else a pole; None if the box is too wide around both."""
+    (west, east), (south, north) = box[:2].tolist()
+    middle = (west + east) / 2 % 360, (south + north) / 2
+    corners = np.array([(west, south), (west, north)])
+    nearness = _east_north_up(corners, middle)[:, 2].min()
+    if east - west <= 180 and nearness >= math.cos(math.radians(WIDEST_REGION)):
+        return middle
+    if max(south, -north) >= 90 - WIDEST_REGION:
+        return 0.0, math.copysign(90, north)
+    return None
+
+
+def _frame(centre: Centre) -> np.ndarray:
+    """Its rows point east, north and up."""
+    sin_lon, cos_lon, sin_lat, cos_lat = (
+        each[0] for each in _sines_and_cosines(np.array([centre]))
+    )
+    return np.array(
+        [
+            [-sin_lon, cos_lon, 0],
+            [-sin_lat * cos_lon, -sin_lat * sin_lon, cos_lat],
+            [cos_lat * cos_lon, cos_lat * sin_lon, sin_lat],
+        ]
+    )
+
+
+def _east_north_up(points: np.ndarray, centre: Centre) -> np.ndarray:
+    x, y, z = unit_vectors(points).T
+    return np.column_stack([a * x + b * y + c * z for a, b, c in _frame(centre)])
+
+
+def _magnification(up: np.ndarray) -> np.ndarray:
+    return math.degrees(2) / np.maximum(1 + up, 1e-16)
+
+
+def projected(points: np.ndarray, centre: Centre) -> np.ndarray:
+    """Stereographically: east and north of the centre, in what are degrees of arc there."""
+    local = _east_north_up(points, centre)
+    flat = local[:, :2] * _magnification(local[:, 2:])
+    flat[local[:, 2] < 1e-12 - 1] = 1e9  # the antipode
+    return flat
+
+
+def unprojected(flat: np.ndarray, centre: Centre) -> np.ndarray:
+    halves = np.radians(flat) / 2
+    local = np.column_stack([2 * halves, 1 - np.sum(halves**2, axis=1)])
+    return degrees_of(np.einsum("ni,ij->nj", local, _frame(centre)))
+
+
+def slopes_by_vector(points: np.ndarray, centre: Centre, gradient: np.ndarray) -> np.ndarray:
+    """From derivatives in the projection's plane, (M, 2, k), to those by the unit vector."""
+    local = _east_north_up(points, centre)[..., None]
+    factor = _magnification(local[:, 2:])
+    by_up = -np.sum(gradient * local[:, :2], axis=1, keepdims=True) * factor / math.degrees(2)
+    return np.einsum("ij,mik->mjk", _frame(centre), np.hstack([gradient, by_up]) * factor)
