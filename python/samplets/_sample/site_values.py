@@ -74,6 +74,11 @@ def _weighted(
 
 def _trusted_range(values: np.ndarray, deviation: np.ndarray) -> np.ndarray:
     """Wild values whose noise marks them as such must not set the tolerance for the others."""
-    middle = np.median(deviation)
-    trusted = deviation <= max(value_scale(values[deviation <= middle]).max(), middle)
+    trusted = is_trusted(values, deviation)
     return value_scale(values[trusted] if np.count_nonzero(trusted) > 1 else values)
+
+
+def is_trusted(values: np.ndarray, deviation: np.ndarray) -> np.ndarray:
+    """Whether the noise is within the range of the better half of the values."""
+    middle = np.median(deviation)
+    return deviation <= max(value_scale(values[deviation <= middle]).max(), middle)

@@ -30,6 +30,14 @@ class Sites:
         operation.at(out, self._site_of_row, per_row)
         return out
 
+    def rows_of(self, sites: np.ndarray) -> np.ndarray:
+        """One row for each of these sites."""
+        if self._site_of_row is None:
+            return self.points.order.take(sites)
+        rows = np.empty(self.points.size, np.intp)
+        rows[self._site_of_row] = np.arange(len(self._site_of_row))
+        return rows.take(sites)
+
     def spread(self, per_site: np.ndarray) -> np.ndarray:
         """For each row, the entry of its site."""
         if self._site_of_row is not None:

@@ -15,6 +15,7 @@ from .._runtime.columns import real_columns
 from .._runtime.progress import logger
 from .._sample.fit_options import FitOptions
 from .._sample.sample import Sample
+from .._sample.sites import Sites
 from .findings import Findings, learn
 from .neighbourhoods import Neighbourhoods
 from .tracks import shifted_tracks
@@ -42,7 +43,7 @@ def screened(
     def without(is_out: np.ndarray) -> Sample:
         return Sample.on(network.without(is_out), values, options, span) if is_out.any() else sample
 
-    is_out = _suspects(sample, rows, threads)
+    is_out = suspects(sample.sites, sample.values, rows, threads)
     trusted = without(is_out)
     findings = learn(trusted, options)
     is_on_bad_track = sample.sites.spread(_on_bad_tracks(sample, trusted, findings))
@@ -64,18 +65,17 @@ def _chunks(size: int) -> Iterator[slice]:
     return (slice(begin, begin + _CHUNK) for begin in range(0, size, _CHUNK))
 
 
-def _suspects(sample: Sample, rows: np.ndarray, threads: int) -> np.ndarray:
+def suspects(of_rows: Sites, values: np.ndarray, rows: np.ndarray, threads: int) -> np.ndarray:
     """The rows that are far from the median around them. Blunders could not be told by a variogram
     that was learnt with them, nor by neighbours that are blunders too."""
-    sites = sample.hierarchy.sites
-    medians = np.empty(sample.values.shape)
+    sites, medians = of_rows.points, np.empty(values.shape)
     for part in _chunks(sites.size):
         near = sites.tree.nearest(np.ascontiguousarray(sites.points[part]), 9, threads)[0]
-        medians[part] = np.sort(sample.values[near], axis=1)[:, 4]
+        medians[part] = np.sort(values[near], axis=1)[:, 4]
     # Along a slope a site is its own median, so the steps between sites set the scale.
     steps = np.abs(np.diff(medians, axis=0))
     usual = np.sort(steps, axis=0)[len(steps) * 3 // 4]
-    distances = np.abs(rows - sample.sites.spread(medians))
+    distances = np.abs(rows - of_rows.spread(medians))
     scatter = np.sort(distances, axis=0)[len(rows) * 3 // 4]
     is_far = (distances > np.maximum(2 * usual, 4 * scatter)).any(axis=1)
     return is_far if is_far.mean() < 0.5 else np.zeros(len(rows), bool)

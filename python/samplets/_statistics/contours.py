@@ -13,13 +13,17 @@ _FEWEST_SITES = 8  # of a level; rarer values are spot heights
 _EXAMINED = 1000
 
 
+def has_few_values(values: np.ndarray) -> bool:
+    some = values[:: 1 + len(values) // 5000]
+    return len(np.unique(some)) <= len(some) / 2
+
+
 def contour_levels(
     sites: PointSet, values: np.ndarray, is_given: bool, threads: int
 ) -> np.ndarray | None:
     """The ascending levels of one column, or None if it is not of contours. With `is_given` the
     caller has said that it is."""
-    some = values[:: 1 + len(values) // 5000]
-    if not is_given and len(np.unique(some)) > len(some) / 2:
+    if not is_given and not has_few_values(values):
         return None
     steps = np.round((values - values.min()) / (np.ptp(values) or 1) * 1e7)
     _, first, level, counts = np.unique(steps, True, True, True)

@@ -10,6 +10,7 @@ import numpy as np
 from .._algebra.pooling import MAX_NOISE_VARIANCE, Observations
 from .._algebra.variogram import Variogram
 from .._runtime.native import core
+from .._sample.coordinates import times_matrix
 from .._sample.point_set import PointSet
 
 # The variogram's amplitude varies from place to place (a Student-t process). The local amplitude
@@ -106,6 +107,7 @@ class Trials:
     values: np.ndarray
     variances: np.ndarray
     nets: np.ndarray
+    rows: np.ndarray  # among the points
 
     @classmethod
     def of(
@@ -115,10 +117,11 @@ class Trials:
         threads: int,
         per_net: int = SITES_PER_NET,
         neighbours: int = _NEIGHBOURS,
+        among: np.ndarray | bool = True,
     ) -> Trials:
         order = ranking(seen.points, seen.entry, seen.variances, threads)
         is_usable = (seen.variances < MAX_NOISE_VARIANCE) & (order.ranks > order.ranks.min())
-        net = np.where(is_usable, seen.entry, -1).astype(np.int16)
+        net = np.where(is_usable & among, seen.entry, -1).astype(np.int16)
         nets = [np.flatnonzero(net == each) for each in range(last_net + 1)]
         rows = np.concatenate(
             [
@@ -129,7 +132,13 @@ class Trials:
         targets = seen.points.rows(rows)
         members = order.nearest(targets, order.ranks[rows], neighbours, threads)
         around = Neighbourhoods.of(seen.points, targets, members, seen.values, seen.variances)
-        return cls(around, seen.values[rows], seen.variances[rows], seen.entry[rows])
+        return cls(around, seen.values[rows], seen.variances[rows], seen.entry[rows], rows)
 
     def __getitem__(self, rows: slice) -> Trials:
-        return Trials(self.around[rows], self.values[rows], self.variances[rows], self.nets[rows])
+        return Trials(*(each[rows] for each in vars(self).values()))
+
+    def moved(self, matrix: np.ndarray, values: np.ndarray) -> Trials:
+        """With the same members, at matrix @ x, and with other values at the points."""
+        points = times_matrix(self.around.points, matrix.T)
+        around = replace(self.around, points=points, values=values, targets=points[self.rows])
+        return replace(self, around=around, values=values[self.rows])

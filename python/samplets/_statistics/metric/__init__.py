@@ -1,0 +1,1 @@
+"""Learns `anisotropy="auto"`, from a bounded excerpt of the sites. See `choice`."""
