@@ -80,3 +80,25 @@ def rings(radii, step=0.01):
     ring = np.repeat(np.arange(len(radii)), [len(each) for each in angles])
     angle = np.concatenate(angles)
     return np.asarray(radii)[ring, None] * np.c_[np.cos(angle), np.sin(angle)], ring
+
+
+def grain(bearing, ratio):
+    """The metric of ridges that run this many degrees clockwise from the y axis."""
+    sin, cos = np.sin(np.radians(bearing)), np.cos(np.radians(bearing))
+    return np.array([[sin / ratio, cos / ratio], [cos, -sin]])
+
+
+def ridged(points, matrix=None, seed=0):
+    """A rough field that is alike in all directions of matrix @ x."""
+    rng, numbers = np.random.default_rng(seed), np.geomspace(2, 2000, 300)
+    waves = rng.normal(size=(points.shape[1], 300))
+    waves *= numbers / np.linalg.norm(waves, axis=0)
+    mapped = points if matrix is None else points @ matrix.T
+    return np.cos(mapped @ waves + rng.uniform(0, 7, 300)) @ numbers**-0.7
+
+
+def stations(rng, count, days):
+    """Daily readings in a square of 500 km, where a day equals 600 km; and that metric."""
+    places = np.tile(500 * rng.random((count, 2)), (days, 1))
+    points, matrix = np.c_[places, np.arange(days).repeat(count)], np.diag([1, 1, 600]) / 3000
+    return points, ridged(points, matrix) + rng.normal(0, 0.05, len(points)), matrix

@@ -145,7 +145,7 @@ def test_anisotropy_is_a_map_of_the_coordinates(anisotropy):
     matrix = np.diag(anisotropy) if np.ndim(anisotropy) == 1 else np.array(anisotropy)
     np.testing.assert_allclose(
         MultiscaleInterpolator(points, values, anisotropy=anisotropy)(targets),
-        MultiscaleInterpolator(points @ matrix.T, values)(targets @ matrix.T),
+        MultiscaleInterpolator(points @ matrix.T, values, anisotropy=None)(targets @ matrix.T),
         atol=1e-5,
     )
 
@@ -153,7 +153,7 @@ def test_anisotropy_is_a_map_of_the_coordinates(anisotropy):
 def test_forgotten_anisotropy_warns():
     points, values, _ = sample(8)
     with pytest.warns(DataWarning, match="anisotropy"):
-        MultiscaleInterpolator(points * [1e5, 1], values)
+        MultiscaleInterpolator(points * [1e5, 1], values, anisotropy=None)
     MultiscaleInterpolator(points * [1e5, 1], values, anisotropy=[1, 1])
 
 

@@ -20,11 +20,13 @@ from ._multiscale.levels import Observer
 from ._multiscale.refinement import SystemCache
 from ._sample.fit_options import FitOptions
 from ._sample.hierarchy import Hierarchy, first_radius
-from ._sample.network import Network
+from ._sample.network import Network, warn_of_uneven_axes
 from ._sample.sample import Sample
 from ._sample.trend import Trend
 from ._statistics.blunders import screened
 from ._statistics.findings import Findings, adopt, learn
+from ._statistics.metric.choice import with_learnt_metric
+from ._statistics.metric.source import Source
 from ._statistics.places import enclosed_places
 from ._statistics.plan import Plan
 from ._statistics.problems import Problem
@@ -48,6 +50,19 @@ class Part:
 class Fit:
     model: Model
     troubles: list[str]  # where a solver fell short
+
+
+def with_metric(
+    network: Network, values: np.ndarray, options: FitOptions
+) -> tuple[Network, FitOptions]:
+    """Comes before `fit`, since all that follows depends on distances."""
+    if options.learns_metric:
+        options = with_learnt_metric(Source(network, values, options), options)
+        if options.anisotropy is not None:
+            network = Network.under(network.points, network.used, options)
+    if options.anisotropy is None and not options.geographic:
+        warn_of_uneven_axes(network.kept(network.points))
+    return network, replace(options, on_sphere=network.coordinates.on_sphere)
 
 
 def fit(
@@ -141,7 +156,7 @@ def _fitted_anomalies(
 
 
 def _places(sample: Sample, options: FitOptions) -> np.ndarray:
-    return enclosed_places(sample.hierarchy, options.geographic, options.threads)
+    return enclosed_places(sample.hierarchy, options.on_sphere, options.threads)
 
 
 def _adopted(sample: Sample, values: np.ndarray, options: FitOptions, part: Part) -> Findings:

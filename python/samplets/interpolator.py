@@ -11,7 +11,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._fit import fit
+from ._fit import fit, with_metric
 from ._model import storage
 from ._model.idle_options import warn_of_idle_options
 from ._model.model import Model
@@ -66,8 +66,11 @@ def _fit(
     """With progress and warnings. A refit gives the `earlier` model of the same points."""
     with observed(progress) as observer, explained_memory_errors(SMALLER_FIT):
         logger.info("fitting %d points on %d threads", len(values), options.threads)
+        network = prepare(points, values, options, earlier.network if earlier else None)
+        if not earlier:
+            network, options = with_metric(network, values, options)
         done = fit(
-            prepare(points, values, options, earlier.network if earlier else None),
+            network,
             values,
             options,
             earlier=earlier.kriged_problems(options.threads) if earlier else (),
@@ -105,10 +108,13 @@ class MultiscaleInterpolator(Shapes):
         The standard deviation of the values. Points with zero noise are interpolated.
     degree : int
         Of the polynomial trend, which is removed first; -1 for none.
-    anisotropy : array_like, shape (d,) or (d, d), optional
-        Distances are measured between ``anisotropy * x``, or ``anisotropy @ x``.
+    anisotropy : "auto", None, or array_like of shape (d,) or (d, d)
+        Distances are measured between ``anisotropy * x``, or ``anisotropy @ x``. None is the same
+        in all directions. "auto" learns a matrix, and uses it if it predicts held-out points
+        better. It learns nothing for contours, with `nu` or `eta`, or above four coordinates.
     geographic : bool
-        The points are (longitude, latitude) in degrees, and distances are chords of the sphere.
+        The points are (longitude, latitude) in degrees, and may have time or depth as a third
+        coordinate. `anisotropy` acts on degrees of arc to the east and north, and on that.
     contours : bool or "auto"
         The points lie on contour lines, and the function is to stay between their levels. "auto"
         recognises such data if the fit is kriged.
@@ -156,7 +162,7 @@ class MultiscaleInterpolator(Shapes):
         eta: float | Literal["auto"] = "auto",
         noise: ArrayLike | Literal["auto"] = 0.0,
         degree: int = 0,
-        anisotropy: ArrayLike | None = None,
+        anisotropy: ArrayLike | Literal["auto"] | None = "auto",
         geographic: bool = False,
         contours: bool | Literal["auto"] = "auto",
         robust: bool = False,

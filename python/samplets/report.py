@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from itertools import groupby
 from typing import Any
 
+import numpy as np
+
 __all__ = ["LevelReport", "Report"]
 
 
@@ -83,6 +85,12 @@ class Report:
         The rows that lie where close sites disagree. See `MultiscaleInterpolator.conflicts`.
     conflict_places : tuple of points
         Up to three of those rows' points, where the disagreement is largest.
+    anisotropy : ndarray, shape (d, d)
+        As learnt or given, to pass to another fit; the identity if there is none. A learnt one
+        keeps areas in the plane of the first two coordinates. Dates count in days. None only in a
+        report that an earlier release has pickled.
+    grain : str
+        The same in words; empty if the metric is the same in all directions.
     """
 
     nu: float
@@ -100,6 +108,12 @@ class Report:
     fallbacks: tuple[str, ...] = ()
     conflict_count: int = 0
     conflict_places: tuple[tuple[float, ...], ...] = ()
+    grain: str = ""
+    _anisotropy: tuple[tuple[float, ...], ...] = ()
+
+    @property
+    def anisotropy(self) -> np.ndarray | None:
+        return np.array(self._anisotropy) if self._anisotropy else None
 
     def __post_init__(self) -> None:
         # Reports of earlier releases do not name their method.
@@ -141,6 +155,8 @@ class Report:
         yield f"noise {self.noise:.3g}; misfit {self.misfit:.2g} of the range"
         learnt = f"; the variogram rises like distance^{self.exponent:.1f} at the sites' spacing"
         yield f"method: {self._method()}{'' if math.isnan(self.exponent) else learnt}"
+        if self.grain:
+            yield f"anisotropy: {self.grain}"
         if self.contour_interval:
             yield f"contour data: the map stays between levels {self.contour_interval:g} apart"
         if self.outlier_count:

@@ -50,7 +50,7 @@ class MultiscaleRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         eta: float | str = "auto",
         noise: ArrayLike | str = 0.0,
         degree: int = 0,
-        anisotropy: ArrayLike | None = None,
+        anisotropy: ArrayLike | str | None = "auto",
         geographic: bool = False,
         contours: bool | str = "auto",
         robust: bool = False,

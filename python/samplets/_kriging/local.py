@@ -105,7 +105,7 @@ class LocalPart:
         sites, rows = self._problem.column.hierarchy.sites, np.flatnonzero(is_tried)
         some = rows[:: 1 + len(rows) // 300]
         steps = self.conflicts.radii.take(self.conflicts.cell.take(some)) / 2
-        places = around(sites.rows(some), steps[:, None, None], 4, self._options.geographic)
+        places = around(sites.rows(some), steps[:, None, None], 4, self._options.on_sphere)
         nearest, gaps = (
             each[:, 0] for each in sites.tree.nearest(places, 1, self._options.threads)
         )

@@ -94,7 +94,7 @@ class Model:
         options, layout, coordinates = findings.options, sample.layout, sample.network.coordinates
         outliers = sample.network.outliers
         report = replace(
-            make_report(solution, options, coordinates.unit),
+            make_report(solution, options, coordinates),
             noise=_in_value_units(findings.noise.deviation, replace(layout, is_complex=False)),
             exponent=_exponent(sample, findings),
             contour_interval=min((each.interval for each in function.bands.values()), default=None),
@@ -128,7 +128,7 @@ class Model:
             given.layout,
             {},
         )
-        report = make_report(solution, options, coordinates.unit)
+        report = make_report(solution, options, coordinates)
         return cls(function, report, options, given.network, from_levels=True)
 
 

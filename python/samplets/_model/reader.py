@@ -18,6 +18,7 @@ from .._runtime.columns import Layout
 from .._sample.bounds import Bounds
 from .._sample.coordinates import Coordinates, check_anisotropy
 from .._sample.fit_options import FitOptions, check_eta
+from .._sample.globe import check_geographic
 from .._sample.network import Network
 from .._sample.point_set import PointSet
 from .._sample.trend import Trend, check_degree, monomials
@@ -28,6 +29,7 @@ from ..report import LevelReport, Report
 from .bands import Bands
 from .function import Function
 from .model import Model
+from .reporting import with_grain
 from .uncertainty import Evidence
 
 
@@ -95,10 +97,11 @@ class Reader:
         self.floats("length_scales", len(matern.levels))
         bands = self.bands(report, dim, layout.width, threads)
         function = Function(network.coordinates, trend, scale, field, corrections, layout, bands)
+        options = self.options(report, trend, network, threads)
         return Model(
             function,
-            report,
-            self.options(report, trend, network, threads),
+            with_grain(report, options, network.coordinates.dim),
+            options,
             network,
             self.flag("from_levels"),
             self.evidence(len(network.kept(network.points)), layout.width),
@@ -156,10 +159,19 @@ class Reader:
             used.dtype != bool or used.shape != points.shape[:1] or not used.any()
         ):
             raise ValueError("used does not match points")
-        dim = 3 if geographic else points.shape[1]
+        centre = self.header.get("centre") if geographic else None
+        if centre is not None:
+            lon, lat = centre
+            centre = (
+                checks.real_number(lon, "centre", 0, 360),
+                checks.real_number(lat, "centre", -90, 90),
+            )
+        if geographic:
+            check_geographic(points, "points")
+        dim = points.shape[1] + (geographic and centre is None)
         unit = checks.positive_number(self.header["unit"], "unit")
         coordinates = Coordinates(
-            self.floats("origin", dim), self.floats("matrix", dim, dim), unit, geographic
+            self.floats("origin", dim), self.floats("matrix", dim, dim), unit, geographic, centre
         )
         outliers = self.arrays.get("outliers")
         if outliers is not None and (outliers.dtype != bool or outliers.shape != points.shape[:1]):
@@ -199,7 +211,7 @@ class Reader:
             return None
         borders = self.floats("outskirts_borders", None, dim + 2)
         points = self.floats("outskirts_points", None, dim)
-        if not borders.size or not points.size or dim > 3:
+        if not borders.size or not points.size or dim > 4:
             raise ValueError("the outskirts have no borders, or no points")
         values = self.floats("outskirts_values", len(points), width)
         reach = checks.positive_number(self.floats("outskirts_reach")[()], "outskirts_reach")
@@ -246,6 +258,7 @@ class Reader:
 
     def options(self, report: Report, trend: Trend, network: Network, threads: int) -> FitOptions:
         noise, geographic = self.arrays.get("noise"), network.coordinates.geographic
+        axis, dim = self.header.get("time_axis"), network.coordinates.dim
         if noise is not None:
             noise = self.floats("noise", *network.points.shape[: min(noise.ndim, 1)], finite=False)
             if (noise < 0).any():
@@ -265,4 +278,6 @@ class Reader:
             self.flag("is_kriged"),
             Bounds.checked(self.header.get("bounds")),
             self.flag("robust"),
+            time_axis=None if axis is None else checks.whole_number(axis, "time_axis", 0, dim - 1),
+            on_sphere=network.coordinates.on_sphere,
         )

@@ -6,11 +6,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
+import numpy as np
+
 from .._multiscale.levels import Observer
 from .._runtime.progress import logger, progress_bar
+from .._sample.coordinates import Coordinates
 from .._sample.fit_options import FitOptions
 from .._statistics.findings import Findings
 from ..report import LevelReport, Report
+from .grain import describe_metric
 from .solution import Solution
 
 UNSUITED_REFIT = (
@@ -56,11 +60,19 @@ def describe_troubles(solution: Solution, findings: Findings) -> list[str]:
     return troubles
 
 
-def make_report(solution: Solution, options: FitOptions, unit: float) -> Report:
-    rows = tuple(
-        replace(level, length_scale=level.length_scale * unit) for level in solution.reports
+def with_grain(report: Report, options: FitOptions, dim: int) -> Report:
+    metric = np.eye(dim) if options.anisotropy is None else options.anisotropy
+    return replace(
+        report, grain=describe_metric(options), _anisotropy=tuple(map(tuple, metric.tolist()))
     )
-    return Report(
+
+
+def make_report(solution: Solution, options: FitOptions, coordinates: Coordinates) -> Report:
+    rows = tuple(
+        replace(level, length_scale=level.length_scale * coordinates.unit)
+        for level in solution.reports
+    )
+    report = Report(
         options.nu,
         options.eta,
         0.0,
@@ -70,3 +82,4 @@ def make_report(solution: Solution, options: FitOptions, unit: float) -> Report:
         method="kriging" if options.is_kriged else "multiscale",
         fallbacks=options.fallbacks + solution.kriging.fallbacks,
     )
+    return with_grain(report, options, coordinates.dim)

@@ -18,7 +18,7 @@ from .model import Model
 from .reader import Reader
 
 FORMAT = "samplets.MultiscaleInterpolator"
-VERSION = 3
+VERSION = 4
 
 
 class UnreadableError(ValueError):
@@ -31,6 +31,8 @@ def to_arrays(model: Model, metadata: Mapping[str, Any]) -> dict[str, np.ndarray
         "value_shape": function.layout.shape,
         "complex": function.layout.is_complex,
         "geographic": function.coordinates.geographic,
+        "centre": function.coordinates.centre,
+        "time_axis": options.time_axis,
         "unit": function.coordinates.unit,
         "degree": function.trend.degree,
         "tol": options.tol,

@@ -33,6 +33,11 @@ class Network:
         self._sites: Sites | None = None
         self._hierarchy: Hierarchy | None = None
 
+    @classmethod
+    def under(cls, points: np.ndarray, used: np.ndarray | None, options: FitOptions) -> Network:
+        box = bounding_box(points if used is None else points[used], options.geographic)
+        return cls(points, used, Coordinates.around(box, options.anisotropy, options.geographic))
+
     def kept(self, per_row: np.ndarray) -> np.ndarray:
         return per_row if self.used is None else per_row[self.used]
 
@@ -72,16 +77,12 @@ def usable_network(
         _warn(f"Dropped {checks.describe_rows(~used)} with NaN or masked entries.", DataWarning)
     if earlier and earlier.outliers is None and earlier.uses(used):
         return earlier
-    if earlier and earlier.outliers is not None:
+    if earlier:
         return Network(points, used, earlier.coordinates)
-    kept = points if used is None else points[used]
-    box = bounding_box(kept)
-    if options.anisotropy is None and not options.geographic and not earlier:
-        _warn_of_uneven_axes(kept)
-    return Network(points, used, Coordinates.around(box, options.anisotropy, options.geographic))
+    return Network.under(points, used, options)
 
 
-def _warn_of_uneven_axes(points: np.ndarray) -> None:
+def warn_of_uneven_axes(points: np.ndarray) -> None:
     if len(points) < 20:
         return
     # Quantiles, so that one outlier does not look like a long axis.

@@ -225,7 +225,7 @@ def _nets_with_gaps(column: Column, options: FitOptions) -> list[_Net]:
         if not _FEWEST_CELLS <= size <= most:
             continue
         centres = hierarchy.points(net)
-        places, is_open = gap_middles(sites, centres, radius, options.geographic, threads)
+        places, is_open = gap_middles(sites, centres, radius, options.on_sphere, threads)
         # A wide gap has its own net. Beyond the data, two nets span the map's levelling off.
         kept = ~is_open | (4 < hierarchy.radii[0] / radius < 17)
         if kept.any():

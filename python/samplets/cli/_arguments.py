@@ -79,6 +79,15 @@ def _number_or_auto(text: str) -> float | str:
         raise argparse.ArgumentTypeError(f"expected a number or auto, not {text!r}") from None
 
 
+def _anisotropy(text: str) -> list[float] | str | None:
+    words = {"auto": "auto", "none": None}
+    return (
+        words[text.lower()]
+        if text.lower() in words
+        else _list_of(float, "1,1,10, or auto or none")(text)
+    )
+
+
 def _bounds(text: str) -> tuple[float | None, float | None]:
     try:
         low, high = (float(part) if part.strip() else None for part in re.split("[/,]", text))
@@ -165,9 +174,10 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
     add("--degree", type=int, default=0, help="of the trend; -1 for none (default: 0)")
     add(
         "--anisotropy",
-        metavar="F,F[,F]",
-        type=_list_of(float, "1,1,10"),
-        help="a factor for each coordinate",
+        metavar="auto|none|F,F[,F]",
+        type=_anisotropy,
+        default="auto",
+        help="learnt (default), the same in all directions, or a factor for each coordinate",
     )
     add(
         "--contours",

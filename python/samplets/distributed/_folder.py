@@ -19,13 +19,14 @@ import numpy as np
 from .._model import storage
 from .._model.model import Model
 from .._model.reader import read_report
+from .._model.reporting import with_grain
 from .._products.grids import Extent
 from .._runtime.atomic import replacing
 from ..report import Report
 from ._tiling import Tiling
 
 FORMAT = "samplets.DistributedInterpolator"
-VERSION = 3
+VERSION = 4
 MANIFEST, COARSE = "manifest.json", "coarse.npz"
 _PARTS = re.compile(r"parts-[0-9a-f]{12}")
 
@@ -162,7 +163,8 @@ def _checked(folder: Path, header: dict[str, Any]) -> Manifest:
         raise ValueError("its boxes have the wrong shape")
     if not ((tiling.halos > 0).all() and (tiling.cores[:, 0] < tiling.cores[:, 1]).all()):
         raise ValueError("its boxes are empty")
-    manifest = Manifest(folder / header["parts"], tiling, extent, read_report(header["report"]))
+    report = with_grain(read_report(header["report"]), options, coordinates.dim)
+    manifest = Manifest(folder / header["parts"], tiling, extent, report)
     for name, size in zip(manifest.files, header["sizes"], strict=True):
         if (manifest.parts / name).stat().st_size != size:
             raise ValueError(f"{name} does not have {size} bytes")
