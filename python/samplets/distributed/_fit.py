@@ -1,4 +1,4 @@
-"""The three passes over the data: count, sketch, and shuffle into tiles."""
+"""The passes over the data: count, learn the metric, sketch, and shuffle into tiles."""
 
 from __future__ import annotations
 
@@ -32,6 +32,7 @@ from ..report import LevelReport, Report
 from . import _folder
 from ._choices import patch_layout, settle_choices
 from ._interpolator import DistributedInterpolator, with_columns
+from ._metric import FrameSource
 from ._parts import Shared, TileSummary, assign_tiles, fit_coarse, fit_tile
 from ._summaries import Census, Columns, Plan, Sketch
 from ._tiling import Tiling
@@ -58,7 +59,8 @@ def fit(
     Parameters
     ----------
     data : dask.dataframe.DataFrame
-        It is read three times, and must give the same rows each time.
+        It is read three times, and once or twice more to learn `anisotropy`. It must give the same
+        rows each time.
     coords : list of str
     value : str
         The names of the columns. One may be the index.
@@ -101,10 +103,12 @@ def fit_frame(
         extent = _checked_extent(census, columns)
         if check_extent:
             check_extent(extent)
-        tiles = math.ceil(census.count / tile_points)
+        threads, tiles = thread_count(workers), math.ceil(census.count / tile_points)
+        columns = _with_metric(data, census, columns, extent.box, threads)
+        extent = replace(extent, anisotropy=columns.options.anisotropy)
         logger.info("fitting %d points in %d tiles", census.count, tiles)
-        plan, scale = _plan(census, columns, tiles)
-        sketch, threads = _summarise(Sketch, data, plan), thread_count(workers)
+        plan, scale = _plan(census, columns, extent.box, tiles)
+        sketch = _summarise(Sketch, data, plan)
         choices = settle_choices(census, sketch, plan, scale, threads)
         coarse, radius = fit_coarse(sketch, plan, choices, scale)
         options = choices.options
@@ -114,7 +118,7 @@ def fit_frame(
         tiling = Tiling.balanced(
             plan.coordinates(sketch.sample[:, : columns.dim]), tiles, _HALO_RADII * radius
         )
-        places = enclosed_places(coarse.network.hierarchy(threads), options.geographic, threads)
+        places = enclosed_places(coarse.network.hierarchy(threads), options.on_sphere, threads)
         shared = Shared(
             replace(options, threads=workers or 1),
             Part(scale, choices.variograms[0], choices.contours[0]),
@@ -207,17 +211,27 @@ def _checked_extent(census: Census, columns: Columns) -> Extent:
     return Extent(box, census.count, options.geographic, options.anisotropy)
 
 
-def _plan(census: Census, columns: Columns, tiles: int) -> tuple[Plan, float]:
+def _with_metric(
+    data: Any, census: Census, columns: Columns, box: np.ndarray, threads: int
+) -> Columns:
+    options = replace(columns.options, threads=threads)
+    if options.learns_metric:
+        source = FrameSource(
+            census, columns, box, options, lambda kind, search: _summarise(kind, data, search)
+        )
+        options = with_learnt_metric(source, options)
+    on_sphere = Coordinates.around(box, options.anisotropy, options.geographic).on_sphere
+    return replace(columns, options=replace(options, threads=1, on_sphere=on_sphere))
+
+
+def _plan(census: Census, columns: Columns, box: np.ndarray, tiles: int) -> tuple[Plan, float]:
     """Also returns the range of the values."""
     options, dim = columns.options, columns.dim
-    box, (least, most) = census.ranges[:dim], census.ranges[dim]
+    least, most = census.ranges[dim]
     scale = float(most - least or abs(most) or 1)
     coordinates = Coordinates.around(box, options.anisotropy, options.geographic)
-    if options.geographic:
-        corner, side = np.full(3, -1.0), 2.0
-    else:
-        reach = np.abs(coordinates.matrix).T @ np.ptp(box, axis=1) / 2
-        corner, side = coordinates(box.mean(axis=1)[None])[0] - reach, 2 * reach.max() or 1.0
+    corner, far = coordinates.bounds(box).T
+    side = (far - corner).max() or 1.0
     centres, patch_size = patch_layout(census, coordinates)
     plan = Plan(
         columns,

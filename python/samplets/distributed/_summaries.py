@@ -49,7 +49,7 @@ class Columns:
         return (table, 0) if used is None else (table[used], int(np.count_nonzero(~used)))
 
 
-def _hashes(points: np.ndarray) -> np.ndarray:
+def hashes_of(points: np.ndarray) -> np.ndarray:
     hash_array, hashes = require("pandas.util", "dask").hash_array, np.zeros(len(points), np.uint64)
     for axis in points.T:
         hashes = hash_array(hashes ^ (axis + 0.0).view(np.uint64))
@@ -58,7 +58,7 @@ def _hashes(points: np.ndarray) -> np.ndarray:
 
 def _drawn(table: np.ndarray, dim: int, count: int) -> np.ndarray:
     """The rows of least hash, in its order."""
-    hashes, rows = _hashes(table[:, :dim]), np.arange(len(table))
+    hashes, rows = hashes_of(table[:, :dim]), np.arange(len(table))
     if len(table) > count:
         rows = np.flatnonzero(hashes <= np.partition(hashes, count)[count])
     return table[rows[np.lexsort((table[rows, dim], hashes[rows]))[:count]]]
@@ -66,7 +66,7 @@ def _drawn(table: np.ndarray, dim: int, count: int) -> np.ndarray:
 
 def _drawn_quarter(table: np.ndarray, dim: int) -> np.ndarray:
     rows = _drawn(table, dim, _MOST_DRAWN)
-    return rows[: max(_FEWEST_DRAWN, int(np.count_nonzero(_hashes(rows[:, :dim]) < 2**62)))]
+    return rows[: max(_FEWEST_DRAWN, int(np.count_nonzero(hashes_of(rows[:, :dim]) < 2**62)))]
 
 
 @dataclass(frozen=True)
@@ -180,7 +180,7 @@ class Sketch:
         dim = plan.columns.dim
         depth, cell = plan.cells(plan.coordinates(self.chosen[:, :dim]), self.depth)
         sums = np.column_stack([np.bincount(cell, column) for column in self.sums.T])
-        hashes, least = _hashes(self.chosen[:, :dim]), np.full(len(sums), 2**64 - 1, np.uint64)
+        hashes, least = hashes_of(self.chosen[:, :dim]), np.full(len(sums), 2**64 - 1, np.uint64)
         np.minimum.at(least, cell, hashes)
         rows = np.flatnonzero(hashes == least[cell])
         rows = rows[np.lexsort((self.chosen[rows, dim], cell[rows]))]
@@ -197,8 +197,10 @@ class Sketch:
         if len(self.patches) <= plan.patch_size:
             return self.patches
         points = PointSet(plan.coordinates(self.patches[:, : plan.columns.dim]), 1)
-        # Ties are all kept, so that the partitions do not matter; within reason.
-        most = min(4 * plan.patch_size, points.size)
-        rows, distances = points.tree.nearest(plan.centres, most, 1)
-        near = rows[distances <= distances[:, plan.patch_size, None]]
-        return self.patches[np.unique(points.order[near])]
+        return self.patches[rows_near(points, plan.centres, plan.patch_size)]
+
+
+def rows_near(points: PointSet, centres: np.ndarray, count: int) -> np.ndarray:
+    """Ties are all kept, so that the partitions do not matter; within reason."""
+    rows, distances = points.tree.nearest(centres, min(4 * count, points.size), 1)
+    return np.unique(points.order[rows[distances <= distances[:, count, None]]])

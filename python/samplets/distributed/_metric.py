@@ -1,0 +1,99 @@
+"""Excerpts of a Dask DataFrame, for the one metric that all tiles share."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._sample.coordinates import Coordinates
+from .._sample.fit_options import FitOptions
+from .._sample.network import Network
+from .._sample.point_set import PointSet
+from .._sample.sites import Sites
+from .._statistics.contours import has_few_values
+from .._statistics.metric.excerpt import PATCH_SIZE, PATCHES, WIDER_GAPS, Excerpt, Rows
+from .._statistics.metric.source import Source
+from ._summaries import Census, Columns, hashes_of, rows_near
+
+
+@dataclass(frozen=True)
+class Search:
+    columns: Columns
+    coordinates: Coordinates
+    centres: np.ndarray
+    steps: int
+
+
+@dataclass(frozen=True)
+class Patches:
+    """The rows nearest to some centres: among all rows, a quarter of them, a sixteenth, .."""
+
+    tables: list[np.ndarray]
+
+    @classmethod
+    def of(cls, frame: Any, partition: int, search: Search) -> Patches:
+        table = search.columns.table(frame, partition)[0]
+        shares = hashes_of(table[:, : search.columns.dim]) / 2.0**64
+        return cls([_nearest(table[shares <= 4.0**-i], search) for i in range(search.steps)])
+
+    @classmethod
+    def merged(cls, parts: list[Patches], search: Search) -> Patches:
+        alike = zip(*(part.tables for part in parts), strict=True)
+        return cls([_nearest(np.concatenate(tables), search) for tables in alike])
+
+
+def _nearest(table: np.ndarray, search: Search) -> np.ndarray:
+    if len(table) > PATCH_SIZE:
+        points = PointSet(search.coordinates(table[:, : search.columns.dim]), 1)
+        table = table[rows_near(points, search.centres, PATCH_SIZE)]
+    return np.unique(table, axis=0)
+
+
+class FrameSource(Source):
+    """The drawn rows will do where the gaps are wide. Otherwise the frame is read again."""
+
+    def __init__(
+        self,
+        census: Census,
+        columns: Columns,
+        box: np.ndarray,
+        options: FitOptions,
+        summarise: Callable[[Any, Any], Any],
+    ) -> None:
+        self._columns, self._summarise = columns, summarise
+        drawn = self._as_rows(census.drawn)
+        options = options if drawn.noise is None else options.with_noise(drawn.noise)
+        network = Network(drawn.points, None, Coordinates.around(box, None, options.geographic))
+        super().__init__(network, drawn.values, options, box, census.count)
+
+    def is_of_contours(self) -> bool:
+        if len(self.space.box) != 2 or not any(map(has_few_values, self._rows.values.T)):
+            return False
+        coordinates = self._coordinates(None)
+        search = Search(self._columns, coordinates, coordinates(self._rows.points[:PATCHES]), 1)
+        rows = self._as_rows(self._summarise(Patches, search).tables[0])
+        return self._are_contours(rows, Sites(coordinates(rows.points), self._options.threads))
+
+    def _cut(self, metric: np.ndarray | None) -> Excerpt:
+        broad, coordinates = self._cutter(self._rows, metric), self._coordinates(metric)
+        excerpt = broad.excerpt()
+        if (
+            not (excerpt.is_patchy or excerpt.is_whole)
+            or not excerpt.values.size * excerpt.places.size
+        ):
+            return excerpt
+        steps = 1 + int(np.log2(self.count / len(self._rows.points)) / 2)
+        centres = coordinates(broad.places[:PATCHES])
+        found = self._summarise(Patches, Search(self._columns, coordinates, centres, steps))
+        cutters = [self._cutter(self._as_rows(each), metric) for each in found.tables if len(each)]
+        widest = WIDER_GAPS * cutters[0].gaps(centres)
+        sparsest = [each for each in cutters if each.gaps(centres) <= widest][-1]
+        return replace(sparsest.patches(centres), is_whole=False)
+
+    def _as_rows(self, table: np.ndarray) -> Rows:
+        dim = self._columns.dim
+        noise = table[:, -1] if table.shape[1] > dim + 1 else None
+        return Rows(np.ascontiguousarray(table[:, :dim]), table[:, dim : dim + 1], noise)
