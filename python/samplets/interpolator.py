@@ -20,15 +20,8 @@ from ._model.reporting import describe_stalls, observed
 from ._model.solution import Solution
 from ._multiscale.refinement import SystemCache
 from ._multiscale.substitution import forward_substitution
-from ._products.grids import (
-    Extent,
-    Footprint,
-    Grid,
-    Sampler,
-    blanked,
-    check_max_distance,
-    make_grid,
-)
+from ._products.grid_planning import make_grid
+from ._products.grids import Extent, Footprint, Grid, Sampler, blanked, check_max_distance
 from ._products.shapes import Shapes
 from ._runtime import checks
 from ._runtime.extras import require
@@ -94,6 +87,8 @@ class MultiscaleInterpolator(Shapes):
     Parameters
     ----------
     points : array_like, shape (N, d) or (N,)
+        One column may hold dates: datetime64 or timestamps, taken as UTC unless they have a zone.
+        Targets then have dates there too, and factors and slopes are per day.
     values : array_like, shape (N,) or (N, k)
         Real or complex. The values of repeated points are averaged.
     method : {"auto", "kriging", "multiscale"}
@@ -174,11 +169,12 @@ class MultiscaleInterpolator(Shapes):
         progress: bool = False,
     ) -> None:
         self._configure(workers, progress)
-        sites = checks.point_array(points)
+        sites, time_axis = checks.dated_points(points)
         columns = checks.value_array(values, len(sites))
         options = FitOptions.checked(
             sites,
             thread_count(workers),
+            time_axis=time_axis,
             method=method,
             nu=nu,
             eta=eta,
@@ -282,7 +278,7 @@ class MultiscaleInterpolator(Shapes):
         whole sum is kept within `bounds`, and between the levels of contour data.
         """
         output, function = self._output(), self._model.function
-        x, count = checks.target_array(x, self.dim), function.levels
+        x, count = self._targets(x), function.levels
         if (
             levels is None
             or (count := checks.whole_number(levels, "levels", 0, count)) == function.levels
@@ -298,7 +294,7 @@ class MultiscaleInterpolator(Shapes):
         On the sphere they are per degree. For nu <= 1/2 the function has a cusp at each site;
         there the result is the mean of the slopes on opposite sides.
         """
-        return self._output().gradient(checks.target_array(x, self.dim))
+        return self._output().gradient(self._targets(x))
 
     def std(self, x: ArrayLike, include_noise: bool = False) -> np.ndarray:
         """The standard deviation of the error at x, shaped as the values there.
@@ -309,7 +305,7 @@ class MultiscaleInterpolator(Shapes):
         """
         include_noise = checks.flag(include_noise, "include_noise")
         self._model.required_evidence()
-        return self._output().std(checks.target_array(x, self.dim), include_noise)
+        return self._output().std(self._targets(x), include_noise)
 
     def simulate(self, x: ArrayLike, n: int, seed: Any = None) -> np.ndarray:
         """n fields at x that honour the data: (M, n) or (M, n, k).
@@ -326,7 +322,7 @@ class MultiscaleInterpolator(Shapes):
             self._model.function.scale,
         )
         return output.simulate(
-            checks.target_array(x, self.dim),
+            self._targets(x),
             count,
             lambda mapped: uncertainty.draws(mapped, count, rng, output.options) * scale,
         )
@@ -340,7 +336,7 @@ class MultiscaleInterpolator(Shapes):
         options = self._options()
         if transfer is not None:
             options = replace(options, solver=replace(options.solver, transfer=transfer))
-        function, x = self._model.function, checks.target_array(x, self.dim)
+        function, x = self._model.function, self._targets(x)
         return self._output().in_chunks(
             x, (function.levels,), lambda at, _: function.by_level(at, options)
         )
@@ -361,14 +357,16 @@ class MultiscaleInterpolator(Shapes):
         ----------
         spacing : float, or one for each coordinate
             Adjusted, if needed, to divide a given region. By default a round number that gives
-            a few nodes per point.
+            a few nodes per point, and follows `anisotropy`. Time takes a duration, such as "6h"
+            or a timedelta. Space or time may be left out.
         shape : tuple of int
             In place of `spacing`: the shape of the result, (ny, nx) or (nz, ny, nx).
         region : (west, east, south, north[, bottom, top])
-            By default the box of the data, widened to multiples of the spacing.
+            By default the box of the data, widened to multiples of the spacing. Time takes two
+            dates, or one for a moment, also as ISO text. Space or time may be left out.
         max_distance : float
             Nodes further from all data are NaN. In the units of the coordinates as given; in
-            degrees of arc on the sphere.
+            degrees of arc on the sphere. Time does not count, nor the sphere's third coordinate.
         std : bool
             Return an `xarray.Dataset` of ``["value"]`` and ``["std"]``, its error.
         registration : {"node", "pixel"}
@@ -377,7 +375,8 @@ class MultiscaleInterpolator(Shapes):
         Returns
         -------
         xarray.DataArray
-            With dimensions (y, x), (z, y, x) or (latitude, longitude), all ascending.
+            With dimensions (y, x), (z, y, x) or (latitude, longitude), all ascending. An axis of
+            dates is called time.
         """
         require("xarray", "io")
         grid = make_grid(self._extent(), spacing, shape, region, registration=registration)
@@ -441,23 +440,32 @@ class MultiscaleInterpolator(Shapes):
         self._cache = SystemCache()
         self.metadata: dict[str, Any] = {}
 
+    def _targets(self, x: ArrayLike) -> np.ndarray:
+        return checks.target_array(x, self.dim, self._model.options.time_axis)
+
+    def _values(self, x: np.ndarray) -> np.ndarray:
+        return self._output().values(x)
+
+    def _std(self, x: np.ndarray) -> np.ndarray:
+        self._model.required_evidence()
+        return self._output().std(x)
+
     def _extent(self) -> Extent:
         options = self._model.options
-        return Extent.of(self._sites(), options.geographic, options.anisotropy)
+        return Extent.of(self._sites(), options.geographic, options.anisotropy, options.time_axis)
 
     def _sites(self) -> np.ndarray:
         return self._model.network.kept(self._model.network.points)
 
     def _footprint(self, distance: float) -> Footprint:
-        geographic = self._model.options.geographic
-        return Footprint(self._sites(), distance, geographic, thread_count(self._workers))
+        return Footprint(self._sites(), distance, self._options())
 
     def _blocks(
         self, grid: Grid, max_distance: float | None, of_std: bool = False
     ) -> Callable[[Sequence[slice]], np.ndarray]:
         """A function that gives any window of the grid."""
         distance = check_max_distance(max_distance)
-        sampler: Sampler = self.std if of_std else self
+        sampler: Sampler = self._std if of_std else self._values
         if distance is not None:
             sampler = blanked(sampler, self._footprint(distance))
         return lambda window: grid.sample(sampler, window)

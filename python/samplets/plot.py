@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
+from itertools import compress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ._products.contours import check_levels, levels_within
-from ._products.grids import make_grid
+from ._products.grid_planning import make_grid
 from ._runtime import checks
+from ._runtime.dates import days_of, texts_of
 from ._runtime.extras import require
 from ._statistics.empirical import empirical_variogram
 from .interpolator import MultiscaleInterpolator
@@ -27,6 +29,20 @@ def _axes(ax: Any) -> Any:
 
 def _label(array: Any) -> str:
     return str(array.attrs.get("long_name", array.name or ""))
+
+
+def _first(axis: Any) -> str:
+    return (
+        str(texts_of(days_of(axis.values.ravel()))[0])
+        if axis.dtype.kind == "M"
+        else f"{axis.item():g}"
+    )
+
+
+def _as_numbers(axis: Any) -> Any:
+    if axis.dtype.kind != "M":
+        return axis
+    return axis.copy(data=require("matplotlib.dates", "plot").date2num(axis.values))
 
 
 def map(
@@ -59,9 +75,12 @@ def map(
     array = source if hasattr(source, "dims") else source.grid()
     array = array["value"] if hasattr(array, "data_vars") else array
     layer = [
-        f"{_label(array[dim])} = {float(array[dim][0]):g}"
-        for dim in array.dims
-        if array.sizes[dim] == 1 and dim in array.coords
+        f"{_label(array[dim])} = {_first(array[dim])}"
+        for dim in array.coords
+        if array[dim].size == 1
+        and array[dim].dtype.kind in "fiM"
+        and "axis" in array[dim].attrs
+        or array.sizes.get(dim) == 1
     ]
     array = array.squeeze()
     if array.ndim != 2 or array.dtype.kind == "c":
@@ -69,7 +88,8 @@ def map(
             f"A map needs real values in two dimensions, not {array.dtype} in {array.dims}. "
             "Select a slice of the grid first, with .sel() or .isel()."
         )
-    y, x = (array[dim] for dim in array.dims)
+    y, x = (_as_numbers(array[dim]) for dim in array.dims)
+    is_dated = [array[dim].dtype.kind == "M" for dim in array.dims]
     values, ax = np.asarray(array), _axes(ax)
     edges = [
         (float(end) + sign * float(axis[1] - axis[0]) / 2)
@@ -80,7 +100,8 @@ def map(
     low, high = np.quantile(known, [0.01, 0.99]) if known.size else (0, 0)
     is_clipped = low < high and not {"norm", "vmin", "vmax"} & set(style)
     is_sphere = y.attrs.get("units") == "degrees_north"
-    defaults = {"aspect": 1 / max(math.cos(math.radians(float(y.mean()))), 0.1) if is_sphere else 1}
+    aspect = 1 / max(math.cos(math.radians(float(y.mean()))), 0.1) if is_sphere else 1
+    defaults = {"aspect": "auto" if any(is_dated) else aspect}
     limits = {"vmin": low, "vmax": high} if is_clipped else {}
     if diverging is None:
         is_about_zero = low < 0 < high and np.quantile(known, 0.15) < 0 < np.quantile(known, 0.85)
@@ -91,12 +112,12 @@ def map(
         limits = {"cmap": "RdBu_r"} | ({} if "norm" in style else {"vmin": -reach, "vmax": reach})
     image = ax.imshow(values, origin="lower", extent=edges, **(defaults | limits | style))
     if shade:
-        steps = float(x[1] - x[0]), float(y[1] - y[0]) * defaults["aspect"]
+        steps = float(x[1] - x[0]), float(y[1] - y[0]) * aspect
         ax.imshow(_shadows(values, *steps), origin="lower", extent=edges, aspect=ax.get_aspect())
     if contours is not None and contours is not False:
         _draw_contours(ax, x, y, values, contours)
     if sites is not False and sites is not None:
-        points = checks.target_array(source._sites() if sites is True else sites, 2)
+        points = checks.target_array(source._sites()[:, :2] if sites is True else sites, 2)
         east = edges[0] + (points[:, 0] - edges[0]) % 360 if is_sphere else points[:, 0]
         size = float(np.clip(200 / math.sqrt(len(points) + 1), 0.5, 4))
         marks = {"markersize": size, "markeredgewidth": 0, "rasterized": True}
@@ -109,6 +130,10 @@ def map(
     ax.set_title(", ".join(layer), parse_math=False)
     ax.ticklabel_format(useOffset=False, scilimits=(-5, 9))
     ax.locator_params(nbins=6)
+    for axis in compress((ax.yaxis, ax.xaxis), is_dated):
+        dates = require("matplotlib.dates", "plot")
+        axis.set_major_locator(locator := dates.AutoDateLocator())
+        axis.set_major_formatter(dates.ConciseDateFormatter(locator))
     return ax
 
 
@@ -221,9 +246,11 @@ def corrections(interpolator: MultiscaleInterpolator, *, levels: int | None = No
     """
     count = len(interpolator.report.levels)
     layout = interpolator._model.function.layout
-    if interpolator.dim != 2 or layout.width != 1 or count == 0:
+    is_plane = interpolator.dim == 2 and interpolator._extent().time_axis is None
+    if not is_plane or layout.width != 1 or count == 0:
         raise ValueError(
-            "This plot needs 2D points and one column of real values that are not constant."
+            "This plot needs 2D points without dates, and one column of real values that are "
+            "not constant."
         )
     count = min(count, 12) if levels is None else checks.whole_number(levels, "levels", 1, count)
     grid = make_grid(interpolator._extent(), None, (300, 300), None)

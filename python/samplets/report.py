@@ -10,6 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from ._runtime.dates import texts_of
+
 __all__ = ["LevelReport", "Report"]
 
 
@@ -84,7 +86,8 @@ class Report:
     conflict_count : int
         The rows that lie where close sites disagree. See `MultiscaleInterpolator.conflicts`.
     conflict_places : tuple of points
-        Up to three of those rows' points, where the disagreement is largest.
+        Up to three of those rows' points, where the disagreement is largest. A date is in days
+        since 1970.
     anisotropy : ndarray, shape (d, d)
         As learnt or given, to pass to another fit; the identity if there is none. A learnt one
         keeps areas in the plane of the first two coordinates. Dates count in days. None only in a
@@ -110,6 +113,7 @@ class Report:
     conflict_places: tuple[tuple[float, ...], ...] = ()
     grain: str = ""
     _anisotropy: tuple[tuple[float, ...], ...] = ()
+    _time_axis: int | None = None
 
     @property
     def anisotropy(self) -> np.ndarray | None:
@@ -162,12 +166,16 @@ class Report:
         if self.outlier_count:
             yield f"rows left out as blunders: {self.outlier_count:,}"
         if self.conflict_count:
-            places = (", ".join(f"{x:.7g}" for x in place) for place in self.conflict_places)
+            places = (", ".join(map(self._coordinate, enumerate(p))) for p in self.conflict_places)
             yield (
                 f"close sites disagree at {self.conflict_count:,} rows, most near "
                 f"({'), ('.join(places)}); if these are errors, pass noise or robust"
             )
         yield from (f"fallback: {each}" for each in self.fallbacks)
+
+    def _coordinate(self, numbered: tuple[int, float]) -> str:
+        axis, x = numbered
+        return str(texts_of(np.array([x]))[0]) if axis == self._time_axis else f"{x:.7g}"
 
     def _table(self) -> Iterator[str]:
         yield (

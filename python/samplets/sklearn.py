@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._runtime.dates import with_days
 from ._runtime.extras import require
 from .interpolator import MultiscaleInterpolator
 from .options import SolverOptions
@@ -17,6 +18,15 @@ from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin  # noqa
 from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E402
 
 __all__ = ["MultiscaleRegressor"]
+
+
+def _as_numbers(X: Any) -> Any:
+    """scikit-learn checks no dates, so it is shown their days. Without any, X itself."""
+    days, axis = with_days(X, "X")
+    if axis is None:
+        return X
+    days = days.reshape(len(days), -1)
+    return type(X)(days, columns=X.columns) if hasattr(X, "columns") else days
 
 
 class MultiscaleRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
@@ -83,6 +93,8 @@ class MultiscaleRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         Give `noise` per point here, so that cross-validation splits it with the rows:
         ``cross_val_score(regressor, X, y, params={"noise": deviations})``.
         """
+        dated, X = X, _as_numbers(X)
+        is_dated = X is not dated
         X, y = validate_data(self, X, y, multi_output=True, y_numeric=True)
         options: dict[str, Any] = self.get_params(deep=False)
         options["solver"] = SolverOptions() if self.solver is None else self.solver
@@ -94,12 +106,14 @@ class MultiscaleRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
                 "Cross-validation splits only the arguments of fit, so pass it there: "
                 'cross_val_score(..., params={"noise": noise}), or search.fit(X, y, noise=noise).'
             )
-        self.interpolator_ = MultiscaleInterpolator(X, y, **options)
+        self.interpolator_ = MultiscaleInterpolator(dated if is_dated else X, y, **options)
         self.report_ = self.interpolator_.report
         return self
 
     def predict(self, X: ArrayLike, return_std: bool = False) -> Any:
         """The values at X; with `return_std`, also the standard deviation of their error."""
         check_is_fitted(self)
-        s, X = self.interpolator_, validate_data(self, X, reset=False)
+        s, numbers = self.interpolator_, _as_numbers(X)
+        checked = validate_data(self, numbers, reset=False)
+        X = checked if numbers is X else X
         return (s(X), s.std(X)) if return_std else s(X)

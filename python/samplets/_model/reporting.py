@@ -63,7 +63,10 @@ def describe_troubles(solution: Solution, findings: Findings) -> list[str]:
 def with_grain(report: Report, options: FitOptions, dim: int) -> Report:
     metric = np.eye(dim) if options.anisotropy is None else options.anisotropy
     return replace(
-        report, grain=describe_metric(options), _anisotropy=tuple(map(tuple, metric.tolist()))
+        report,
+        grain=describe_metric(options),
+        _time_axis=options.time_axis,
+        _anisotropy=tuple(map(tuple, metric.tolist())),
     )
 
 

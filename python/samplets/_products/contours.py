@@ -13,12 +13,14 @@ from .._runtime import checks
 from .._runtime.extras import require
 from .._runtime.resources import require_memory
 from ..contour import Contour
-from .grids import Extent, Grid, make_grid
+from .grid_planning import make_grid, require_no_dates
+from .grids import Extent, Grid
 
 _MOST_LEVELS = 10_000
 
 
 def contour_grid(extent: Extent, spacing: ArrayLike | None, region: ArrayLike | None) -> Grid:
+    require_no_dates(extent, "Contours")
     if len(extent.box) != 2:
         way_out = (
             "Use isosurface, or samplets mesh." if len(extent.box) == 3 else "Fit x, y and a value."

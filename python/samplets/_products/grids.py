@@ -8,15 +8,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from .._runtime import checks
+from .._runtime import checks, dates
 from .._runtime.extras import require
 from .._runtime.native import core
 from .._sample.coordinates import bounding_box
+from .._sample.fit_options import FitOptions
 from .._sample.globe import unit_vectors
 
-MAX_NODES = 2 * 10**9
 _STRIP_NODES = 2**20
 
 # Maps points to values, with NaN where the grid is to be blank.
@@ -31,12 +30,43 @@ class Extent:
     count: int
     geographic: bool
     anisotropy: np.ndarray | None = None
+    time_axis: int | None = None  # in days
+    time_step: float = 0.0  # the usual one between the data's dates
 
     @classmethod
     def of(
-        cls, points: np.ndarray, geographic: bool, anisotropy: np.ndarray | None = None
+        cls,
+        points: np.ndarray,
+        geographic: bool,
+        anisotropy: np.ndarray | None = None,
+        time_axis: int | None = None,
     ) -> Extent:
-        return cls(bounding_box(points, geographic), len(points), geographic, anisotropy)
+        box, step = bounding_box(points, geographic), usual_step(points, time_axis)
+        return cls(box, len(points), geographic, anisotropy, time_axis, step)
+
+
+def usual_step(points: np.ndarray, time_axis: int | None) -> float:
+    """In days, to the millisecond; zero unless most steps between the dates are the same."""
+    if time_axis is None:
+        return 0.0
+    steps = np.round(np.diff(np.unique(points[:, time_axis])) * 86400, 3)
+    sizes, counts = np.unique(steps, return_counts=True)
+    return float(sizes[counts.argmax()]) / 86400 if 2 * counts.max(initial=0) > len(steps) else 0.0
+
+
+def axis_names(dim: int, geographic: bool, time_axis: int | None) -> tuple[str, ...]:
+    names = ["longitude", "latitude", "z"] if geographic else ["x", "y", "z"]
+    if time_axis is not None:
+        names.insert(time_axis, "time")
+    return tuple(names[:dim])
+
+
+def bounds_text(box: np.ndarray, time_axis: int | None) -> str:
+    """As --region takes it."""
+    return "/".join(
+        "/".join(dates.texts_of(ends) if axis == time_axis else (f"{end:.10g}" for end in ends))
+        for axis, ends in enumerate(box)
+    )
 
 
 @dataclass(frozen=True)
@@ -47,6 +77,7 @@ class Grid:
     counts: tuple[int, ...]
     geographic: bool
     is_pixel: bool = False  # the region's edges are those of cells, with the nodes at their centres
+    time_axis: int | None = None  # in days
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -54,7 +85,7 @@ class Grid:
 
     @property
     def names(self) -> tuple[str, ...]:
-        return ("longitude", "latitude") if self.geographic else ("x", "y", "z")[: len(self.counts)]
+        return axis_names(len(self.counts), self.geographic, self.time_axis)
 
     @property
     def axes(self) -> list[np.ndarray]:
@@ -94,8 +125,11 @@ class Grid:
 
     def attributes(self, axis: int) -> dict[str, Any]:
         """By the CF conventions. GMT reads the registration from actual_range."""
-        found: dict[str, Any] = {"axis": "XYZ"[axis], "actual_range": self.region[axis].tolist()}
-        if self.geographic:
+        if axis == self.time_axis:
+            return {"axis": "T", "standard_name": "time"}
+        letter = "XYZ"[axis - ("time" in self.names[:axis])]
+        found: dict[str, Any] = {"axis": letter, "actual_range": self.region[axis].tolist()}
+        if self.geographic and axis < 2:
             found |= {
                 "standard_name": self.names[axis],
                 "units": f"degrees_{('east', 'north')[axis]}",
@@ -105,7 +139,7 @@ class Grid:
     def labelled(self, values: Any, std: Any = None) -> Any:
         """A DataArray; with `std`, a Dataset of both."""
         coordinates = {
-            name: (name, axis, self.attributes(i))
+            name: (name, _as_dates(axis) if i == self.time_axis else axis, self.attributes(i))
             for i, (name, axis) in enumerate(zip(self.names, self.axes, strict=True))
         }
         dims = self.names[::-1] + ("column",) * (values.ndim - len(self.counts))
@@ -115,114 +149,27 @@ class Grid:
         return xarray.Dataset({"value": (dims, values), "std": (dims, std)}, coordinates)
 
 
-def _numbers(data: ArrayLike, name: str) -> np.ndarray:
-    array = checks.numeric_array(data, name).astype(np.float64).ravel()
-    if not np.isfinite(array).all():
-        raise ValueError(f"{name} must be finite, not {array.tolist()}.")
-    return array
-
-
-def _checked_region(region: ArrayLike, dim: int, geographic: bool) -> np.ndarray:
-    bounds = _numbers(region, "region")
-    layout = ", ".join(("west", "east", "south", "north", "bottom", "top")[: 2 * dim])
-    if len(bounds) != 2 * dim:
-        raise ValueError(f"region must be {2 * dim} numbers ({layout}), not {len(bounds)}.")
-    box = bounds.reshape(dim, 2).copy()
-    if geographic and box[0, 0] > box[0, 1]:
-        box[0, 1] += 360  # across the date line
-    if (box[:, 0] > box[:, 1]).any() or (geographic and np.abs(box[1]).max() > 90):
-        limit = ", and latitudes within 90°" if geographic else ""
-        raise ValueError(
-            f"region is {bounds.tolist()}, but must be {layout}, each pair ascending{limit}."
-        )
-    return box
-
-
-def _default_spacing(box: np.ndarray, extent: Extent) -> np.ndarray:
-    """1, 2 or 5 times a power of ten, for a few nodes per point."""
-    stretch = (
-        np.ones(len(box))
-        if extent.anisotropy is None
-        else np.linalg.norm(extent.anisotropy, axis=0)
-    )
-    sides = (box[:, 1] - box[:, 0]) * stretch
-    if not sides.any():
-        return np.ones(len(box))
-    nodes = min(max(2 * extent.count, 10**5), 2 * 10**6)
-    step = max(
-        np.exp(np.log(sides[sides > 0]).mean()) / nodes ** (1 / np.count_nonzero(sides)),
-        sides.max() / 10_000,
-    )
-    power = 10 ** np.floor(np.log10(step / stretch))
-    return power * np.array([1, 2, 5, 10])[np.searchsorted([1.5, 3.2, 7.1], step / stretch / power)]
-
-
-def make_grid(
-    extent: Extent,
-    spacing: ArrayLike | None,
-    shape: Sequence[int] | None,
-    region: ArrayLike | None,
-    max_nodes: float = MAX_NODES,
-    registration: str = "node",
-) -> Grid:
-    """A given region is kept, and the spacing adjusted to it. The default region is the data's
-    box, widened to multiples of the spacing."""
-    dim = len(extent.box)
-    if dim > 3:
-        raise ValueError(f"Grids have 1 to 3 dimensions, not {dim}. Evaluate at your own points.")
-    if registration not in ("node", "pixel"):
-        raise ValueError(f'registration must be "node" or "pixel", not {registration!r}.')
-    is_pixel = registration == "pixel"
-    if spacing is not None and shape is not None:
-        raise ValueError("Give spacing or shape, not both.")
-    box = extent.box if region is None else _checked_region(region, dim, extent.geographic)
-    if shape is not None:
-        given = np.atleast_1d(shape).tolist()
-        if len(given) != dim:
-            raise ValueError(f"shape must be {dim} integers, with x last, not {shape}.")
-        counts = np.array([checks.whole_number(n, "shape", 1, 2**62) for n in given[::-1]], float)
-        is_flat = box[:, 0] == box[:, 1]
-        if (counts[is_flat] > 1).any() or (not is_pixel and (counts[~is_flat] == 1).any()):
-            raise ValueError(
-                f"shape {shape} must have one node just where the region has no width."
-            )
-    else:
-        steps = _default_spacing(box, extent) if spacing is None else _numbers(spacing, "spacing")
-        if len(steps) not in (1, dim) or (steps <= 0).any():
-            raise ValueError(f"spacing must be one positive number or {dim}, not {steps.tolist()}.")
-        with np.errstate(over="ignore", invalid="ignore"):
-            if region is None:
-                box = _widened(box, steps, extent.geographic)
-            sides = box[:, 1] - box[:, 0]
-            counts = np.maximum(np.round(sides / steps), sides > 0)
-            counts = np.maximum(counts, 1) if is_pixel else counts + 1
-    if not (total := math.prod(counts.tolist())) <= max_nodes:
-        raise ValueError(
-            "The grid would have "
-            f"{' x '.join(f'{n:,.0f}' if n < 1e15 else f'{n:.1e}' for n in counts)} "
-            f"nodes ({8 * total / 1e9:,.3g} GB), and the limit is {max_nodes:,.0f}. "
-            "Use a larger spacing, in the units of the coordinates, or a smaller region."
-        )
-    return Grid(box, tuple(int(n) for n in counts), extent.geographic, is_pixel)
-
-
-def _widened(box: np.ndarray, steps: np.ndarray, geographic: bool) -> np.ndarray:
-    ends = np.array([np.floor(box[:, 0] / steps + 1e-9), np.ceil(box[:, 1] / steps - 1e-9)]) * steps
-    widened = np.where(box[:, 0] == box[:, 1], box.T, ends).T
-    if geographic:
-        widened[1] = widened[1].clip(-90, 90)
-    return widened
+def _as_dates(days: np.ndarray) -> np.ndarray:
+    """In nanoseconds, which all versions of xarray take, if they reach."""
+    found = dates.dates_of(days)
+    return found.astype("M8[ns]") if np.abs(days).max() < 10**5 else found
 
 
 class Footprint:
-    """Tells which points are near the data, in the caller's units or in degrees of arc."""
+    """Tells which points are near the data, in the caller's units or in degrees of arc. Time does
+    not count beside space, nor does the sphere's third coordinate."""
 
-    def __init__(self, points: np.ndarray, distance: float, geographic: bool, threads: int) -> None:
-        self._place = unit_vectors if geographic else np.asarray
-        self._distance = (
-            2 * math.sin(math.radians(min(distance, 180)) / 2) if geographic else distance
-        )
-        self._tree, self._threads = core.ClusterTree(self._place(points), threads), threads
+    def __init__(self, points: np.ndarray, distance: float, options: FitOptions) -> None:
+        self._options, self._threads, self._distance = options, options.threads, distance
+        if options.geographic:
+            self._distance = 2 * math.sin(math.radians(min(distance, 180)) / 2)
+        self._tree = core.ClusterTree(self._place(points), options.threads)
+
+    def _place(self, points: np.ndarray) -> np.ndarray:
+        if self._options.geographic:
+            return unit_vectors(points)
+        axis = self._options.time_axis
+        return points if axis is None or points.shape[1] == 1 else np.delete(points, axis, axis=1)
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
         return self._tree.nearest(self._place(points), 1, self._threads)[1][:, 0] <= self._distance

@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 from .._runtime import checks
 from ..mesh import Mesh
 from .cell_table import cell_table
-from .grids import Extent, Grid, Sampler, make_grid
+from .grid_planning import make_grid, require_no_dates
+from .grids import Extent, Grid, Sampler
 from .level_set import LevelSet, distinct
 
 _MOST_NODES = 10**18
@@ -24,6 +25,9 @@ def mesh_grid(extent: Extent, spacing: ArrayLike | None, region: ArrayLike | Non
     if len(extent.box) != 3:
         way_out = "Use contours for 2D." if len(extent.box) == 2 else "Fit x, y, z and a value."
         raise ValueError(f"An isosurface needs points in 3D, not {len(extent.box)}D. {way_out}")
+    require_no_dates(extent, "Isosurfaces")
+    if extent.geographic:
+        raise ValueError("An isosurface has no volume in degrees. Project the points first.")
     grid = make_grid(replace(extent, count=10**6), spacing, None, region, _MOST_NODES)
     if min(grid.counts) < 2:
         raise ValueError("The region is flat. Give one with some width along each axis.")

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,7 +17,8 @@ from .isosurfaces import isosurface, mesh_grid
 
 class Shapes(ABC):
     @abstractmethod
-    def __call__(self, x: Any) -> Any: ...
+    def _values(self, x: np.ndarray) -> np.ndarray:
+        """With days for any dates."""
 
     @abstractmethod
     def _extent(self) -> Extent: ...
@@ -82,9 +82,11 @@ class Shapes(ABC):
         """
         grid = mesh_grid(self._extent(), spacing, region)
         self._require_one_column("An isosurface needs")
-        return isosurface(lambda x: self(x).ravel(), self._sites(), grid, level, closed, above)
+        return isosurface(
+            lambda x: self._values(x).ravel(), self._sites(), grid, level, closed, above
+        )
 
     def _require_one_column(self, cause: str) -> None:
-        value = self(self._extent().box.mean(axis=1)[None])
+        value = self._values(self._extent().box.mean(axis=1)[None])
         if value.size != 1 or value.dtype.kind == "c":
             raise ValueError(f"{cause} one column of real values. Fit that column alone.")

@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .dates import with_days
+
 MAX_DIMENSION = 32
 MAX_COORDINATE = 1e150
 MAX_VALUE = 1e300
@@ -92,6 +94,12 @@ def point_array(points: ArrayLike, name: str = "points") -> np.ndarray:
     return np.ascontiguousarray(array, dtype=np.float64)
 
 
+def dated_points(points: ArrayLike) -> tuple[np.ndarray, int | None]:
+    """As `point_array`, with days for any dates; and their axis."""
+    numbers, time_axis = with_days(points, "points")
+    return point_array(numbers), time_axis
+
+
 def finite_points(points: ArrayLike, name: str = "points") -> np.ndarray:
     array = point_array(points, name)
     require_finite(array, name, MAX_COORDINATE)
@@ -115,9 +123,18 @@ def finite_values(values: ArrayLike, rows: int, name: str = "values") -> np.ndar
     return array
 
 
-def target_array(x: ArrayLike, dim: int) -> np.ndarray:
+def target_array(x: ArrayLike, dim: int, time_axis: int | None = None) -> np.ndarray:
     """(M, dim), in the caller's number type. A flat array of dim > 1 numbers is one point."""
+    x, dated = with_days(x, "x")
     array = numeric_array(x, "x")
+    if dated != time_axis and array.size:
+        fitted, given = (
+            f"dates in column {i}" if i is not None else "no dates" for i in (time_axis, dated)
+        )
+        raise TypeError(
+            f"The points of the fit had {fitted}, but x has {given}. Give x in the same form, "
+            "such as a DataFrame or a list of rows."
+        )
     if array.ndim <= 1 and (dim == 1 or array.size in (0, dim)):
         return array.reshape(-1, dim)
     if array.ndim != 2 or array.shape[1] != dim:

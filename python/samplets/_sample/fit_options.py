@@ -136,6 +136,8 @@ class FitOptions:
         geographic = checks.flag(given["geographic"], "geographic")
         if geographic:
             check_geographic(points, "points")
+            if given.get("time_axis") not in (None, 2):
+                raise ValueError("With geographic=True, the dates must be the third column.")
         is_kriged, fallbacks = _choose_method(given, dim)
         return cls(
             nu=AUTO if is_auto(given["nu"], "nu") else _check_nu(given["nu"]),

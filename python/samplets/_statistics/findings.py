@@ -114,7 +114,7 @@ def detrend(sample: Sample, options: FitOptions) -> tuple[Trend, np.ndarray]:
 
 def _contour_levels(sample: Sample, values: np.ndarray, options: FitOptions) -> np.ndarray | None:
     is_wanted = options.is_kriged if options.contours is None else options.contours
-    if not is_wanted or sample.network.coordinates.dim != 2:
+    if not is_wanted or sample.network.coordinates.dim != 2 or options.time_axis is not None:
         return None
     levels = contours.contour_levels(
         sample.sites.points, values, bool(options.contours), options.threads

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -52,23 +53,26 @@ class Blend:
         return (self.std if of_std else self.values)(x).reshape(nodes.shape[:-1])
 
     def _is_near(self, x: np.ndarray, distance: float) -> np.ndarray:
-        coordinates = self._load(COARSE).function.coordinates
-        stretch = (
-            1 / coordinates.unit
-            if coordinates.geographic
-            else np.linalg.norm(coordinates.matrix, 2)
+        coarse = self._load(COARSE)
+        coordinates, options = coarse.function.coordinates, coarse.options
+        # A projection's scale grows away from its centre.
+        reach = (
+            1.001
+            * distance
+            * np.linalg.norm(coordinates.matrix[: 2 if options.geographic else None], 2)
         )
-        around = Tiling(
-            self.tiling.cores, np.full_like(self.tiling.halos, 1.001 * distance * stretch)
-        )
+        reach *= math.radians(1) if coordinates.on_sphere else 2 if coordinates.centre else 1
+        if coordinates.dim > 1 and (
+            options.time_axis is not None or coordinates.dim == 3 and options.geographic
+        ):
+            reach = math.inf  # a site at any time or depth will do
+        around = Tiling(self.tiling.cores, np.full_like(self.tiling.halos, reach))
         near = np.zeros(len(x), bool)
         for tile, rows in around.seen(coordinates(x)):
             if len(rows := rows[~near[rows]]):
                 network = self._load(tile_name(tile)).network
                 points = network.kept(network.points)
-                near[rows] = Footprint(points, distance, coordinates.geographic, self.threads)(
-                    x[rows]
-                )
+                near[rows] = Footprint(points, distance, options)(x[rows])
         return near
 
     def _load(self, name: str) -> Model:

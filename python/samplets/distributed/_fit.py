@@ -16,8 +16,9 @@ import numpy as np
 from .._fit import Part
 from .._model import storage
 from .._model.idle_options import warn_of_idle_options
-from .._products.grids import Extent
+from .._products.grids import Extent, usual_step
 from .._runtime import checks
+from .._runtime.dates import with_days
 from .._runtime.extras import require
 from .._runtime.progress import logger, progress_bar
 from .._runtime.resources import check_workers, thread_count
@@ -165,9 +166,11 @@ def _checked_columns(data: Any, coords: list[str], value: str, given: dict[str, 
         raise ValueError(
             "coords, value and noise must name different columns, and coords at least one."
         )
-    options = FitOptions.checked(
-        checks.point_array(np.zeros((1, len(coords)))), 1, **given | {"noise": noise}
-    )
+    frame = with_columns(data, coords)
+    has_objects = any(dtype.kind == "O" for dtype in frame.dtypes)  # only their cells tell
+    time_axis = with_days(frame.head(100, -1) if has_objects else frame._meta, "data")[1]
+    origin = checks.point_array(np.zeros((1, len(coords))))
+    options = FitOptions.checked(origin, 1, **given | {"noise": noise, "time_axis": time_axis})
     return Columns(tuple(names), len(coords), options)
 
 
@@ -208,7 +211,10 @@ def _checked_extent(census: Census, columns: Columns) -> Extent:
     box, options = census.ranges[: columns.dim].copy(), columns.options
     if options.geographic:
         box[0] = narrowest_longitudes(census.ranges[-3:])
-    return Extent(box, census.count, options.geographic, options.anisotropy)
+    step = usual_step(census.drawn, options.time_axis)
+    return Extent(
+        box, census.count, options.geographic, options.anisotropy, options.time_axis, step
+    )
 
 
 def _with_metric(

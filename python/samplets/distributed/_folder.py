@@ -116,6 +116,7 @@ def commit(manifest: Manifest, metadata: dict[str, Any]) -> None:
         "halos": tiling.halos.tolist(),
         "box": extent.box.tolist(),
         "count": extent.count,
+        "time_step": extent.time_step,
         "report": asdict(manifest.report),
         "metadata": metadata,
     }
@@ -152,7 +153,12 @@ def _checked(folder: Path, header: dict[str, Any]) -> Manifest:
     coordinates, options = coarse.function.coordinates, coarse.options
     tiling = Tiling(np.array(header["cores"], float), np.array(header["halos"], float))
     extent = Extent(
-        np.array(header["box"], float), int(header["count"]), options.geographic, options.anisotropy
+        np.array(header["box"], float),
+        int(header["count"]),
+        options.geographic,
+        options.anisotropy,
+        options.time_axis,
+        float(header.get("time_step", 0)),
     )
     shape = (len(tiling), 2, len(coordinates.origin))
     if (

@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._products.grids import Extent, Grid, check_max_distance, make_grid
+from .._products.grid_planning import make_grid
+from .._products.grids import Extent, Grid, check_max_distance
 from .._products.shapes import Shapes
 from .._runtime import checks
 from .._runtime.extras import require
@@ -39,15 +40,15 @@ def with_columns(frame: Any, names: Sequence[Any]) -> Any:
 
 
 def _on_block(
-    block: np.ndarray, function: Callable[[np.ndarray], np.ndarray], dim: int
+    block: np.ndarray, function: Callable[[np.ndarray], np.ndarray], extent: Extent
 ) -> np.ndarray:
-    return function(checks.target_array(block, dim))
+    return function(checks.target_array(block, len(extent.box), extent.time_axis))
 
 
 def _on_partition(
-    frame: Any, function: Callable[[np.ndarray], np.ndarray], dim: int, name: str
+    frame: Any, function: Callable[[np.ndarray], np.ndarray], extent: Extent, name: str
 ) -> Any:
-    pandas, found = require("pandas", "dask"), _on_block(frame, function, dim)
+    pandas, found = require("pandas", "dask"), _on_block(frame, function, extent)
     if name == "gradient":
         return pandas.DataFrame(found, frame.index, frame.columns)
     return pandas.Series(found, frame.index, name=name)
@@ -153,17 +154,20 @@ class DistributedInterpolator(Shapes):
         if hasattr(x, "columns") and names and set(names) <= {*x.columns, x.index.name}:
             x = with_columns(x, names)
         if not is_lazy:
-            return _on_block(x, function, self.dim)
+            return _on_block(x, function, self._extent())
         if hasattr(x, "map_partitions"):
             x = x if hasattr(x, "columns") else x.to_frame()
             checks.target_array(np.zeros((1, len(x.columns))), self.dim)
             meta = dict.fromkeys(x.columns, "f8") if is_gradient else (name, "f8")
-            return x.map_partitions(_on_partition, function, self.dim, name, meta=meta)
+            return x.map_partitions(_on_partition, function, self._extent(), name, meta=meta)
         x = x[:, None] if x.ndim == 1 else x
         checks.target_array(np.zeros((1, *x.shape[1:])), self.dim)
         empty = np.zeros((0, self.dim) if is_gradient else 0)
-        task = partial(_on_block, function=function, dim=self.dim)
+        task = partial(_on_block, function=function, extent=self._extent())
         return x.rechunk({1: -1}).map_blocks(task, drop_axis=None if is_gradient else 1, meta=empty)
+
+    def _values(self, x: np.ndarray) -> np.ndarray:
+        return self._blend(in_tasks=False).values(x)
 
     def _extent(self) -> Extent:
         return self._manifest.extent

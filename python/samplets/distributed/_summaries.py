@@ -34,7 +34,7 @@ class Columns:
         if len(frame) == 0:
             return np.zeros((0, len(self.names))), 0
         try:
-            points = checks.point_array(frame[list(self.names[: self.dim])])
+            points = checks.dated_points(frame[list(self.names[: self.dim])])[0]
             values, *noise = (
                 checks.numeric_array(frame[name], str(name)).astype(np.float64)
                 for name in self.names[self.dim :]

@@ -15,9 +15,14 @@ import numpy as np
 
 from ..._products.grids import Grid
 from ..._runtime.atomic import CutOffError
+from ..._runtime.dates import dates_of, texts_of
 from ..._runtime.extras import require
 from ..._runtime.version import __version__
 from .tables import SEPARATORS, write_rows
+
+# In microseconds.
+_TIME_UNITS = {"days": 864 * 10**8, "hours": 36 * 10**8, "minutes": 6 * 10**7, "seconds": 10**6}
+_TIME_UNITS |= {"milliseconds": 1000, "microseconds": 1}
 
 # A window of the grid, and its block of each layer.
 Strips = Iterator[tuple[tuple[slice, ...], list[np.ndarray]]]
@@ -112,11 +117,25 @@ def _add_axes(file: Any, grid: Grid, labels: Labels) -> None:
     systems = {each.get("axis"): each for each in labels.crs.cs_to_cf()} if labels.crs else {}
     for i, (axis, nodes) in enumerate(zip(grid.names, grid.axes, strict=True)):
         file.createDimension(axis, len(nodes))
-        variable = file.createVariable(axis, "f8", (axis,))
-        variable.setncatts(
-            systems.get("XYZ"[i], {}) | grid.attributes(i) | {"long_name": labels.coordinates[i]}
-        )
+        attributes = grid.attributes(i) | {"long_name": labels.coordinates[i]}
+        if i == grid.time_axis:
+            nodes, units = _counted_time(nodes)
+            attributes |= {"units": units, "calendar": "proleptic_gregorian"}
+        variable = file.createVariable(axis, nodes.dtype, (axis,))
+        variable.setncatts(systems.get(attributes["axis"], {}) | attributes)
         variable[:] = nodes
+
+
+def _counted_time(days: np.ndarray) -> tuple[np.ndarray, str]:
+    """As whole numbers, which decode exactly; and their CF units."""
+    dates = dates_of(days)
+    start = dates[0].astype("M8[D]")
+    counts = (dates - start).astype(np.int64)
+    name, size = next(each for each in _TIME_UNITS.items() if not (counts % each[1]).any())
+    counts //= size
+    return counts.astype(
+        np.int32 if counts[-1] < 2**31 else np.int64
+    ), f"{name} since {start} 00:00:00"
 
 
 def write_geotiff(path: Path, grid: Grid, strips: Strips, labels: Labels) -> None:
@@ -160,6 +179,8 @@ def _write_bands(
         **({"compress": "deflate", "predictor": 3, "zlevel": 1} if labels.has_blanks else {}),
     ) as file:
         file.descriptions = labels.layers
+        if grid.time_axis is not None:
+            file.update_tags(time=texts_of(grid.axes[-1])[0])
         for window, blocks in strips:
             place = (height - window[-2].stop, height - window[-2].start), (0, width)
             for band, block in enumerate(blocks, 1):
@@ -178,6 +199,9 @@ def write_text(path: Path, grid: Grid, strips: Strips, labels: Labels) -> None:
             nodes = grid.nodes(window).reshape(blocks[0].size, -1)
             rows = np.column_stack([nodes, *(block.ravel() for block in blocks)])
             frame = pandas.DataFrame(rows, columns=[*labels.coordinates, *labels.layers])
+            if (axis := grid.time_axis) is not None:
+                days = grid.axes[axis]
+                frame.isetitem(axis, texts_of(days)[np.searchsorted(days, nodes[:, axis])])
             write_rows(frame, stream, separator, header=number == 0 and separator != " ")
 
 

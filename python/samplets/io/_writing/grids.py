@@ -12,9 +12,11 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ..._products.grids import MAX_NODES, Extent, Grid, make_grid
+from ..._products.grid_planning import MAX_NODES, make_grid
+from ..._products.grids import Extent, Grid
 from ..._runtime import checks
 from ..._runtime.atomic import check_writable, replacing, staging_place
+from ..._runtime.dates import texts_of
 from ..._runtime.extras import require
 from ..._runtime.progress import progress_bar
 from .._crs import parse_crs
@@ -67,6 +69,8 @@ def plan_grid(
     """The grid, if it suits the format and the disk."""
     kind = grid_format(path)
     grid = make_grid(extent, spacing, shape, region, kind.max_nodes, registration)
+    if kind.is_flat and grid.time_axis is not None:
+        _require_a_moment(path, grid, kind)
     if kind.is_flat and (
         len(grid.counts) < 2 or min(grid.counts[:2]) < 2 or math.prod(grid.counts[2:]) > 1
     ):
@@ -83,6 +87,22 @@ def plan_grid(
             "free. Use a larger spacing."
         )
     return grid
+
+
+def _require_a_moment(path: str | os.PathLike[str], grid: Grid, kind: GridFormat) -> None:
+    """A picture may also show time against one coordinate."""
+    is_section = len(grid.counts) == 2 and kind is not _GEOTIFF
+    if (
+        not is_section
+        and grid.counts[grid.time_axis :] != (1,)
+        or len(grid.counts) == 2
+        and not is_section
+    ):
+        first = texts_of(grid.region[grid.time_axis])[0]
+        raise ValueError(
+            f"{path} holds a map of one moment, with x and y before time. Write netCDF, or give "
+            f"one date as the region, such as --region {first}."
+        )
 
 
 def write_strips(
