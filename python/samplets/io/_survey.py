@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._runtime.dates import with_dates
+
 
 @dataclass(frozen=True)
 class Survey:
@@ -27,6 +29,10 @@ class Survey:
         Of a raster. With ``registration="pixel"`` they give its own grid.
     is_degrees : bool
         Whether the CRS or the names say that the points are longitudes and latitudes.
+    time_axis : int or None
+        The last, if it holds dates. `points` has them as days since 1970, in UTC.
+    dated_points : ndarray
+        To fit: `points`, or with dates a structured array that has them as datetime64.
     """
 
     points: np.ndarray
@@ -39,3 +45,8 @@ class Survey:
     region: tuple[float, ...] | None = None
     spacing: tuple[float, ...] | None = None
     is_degrees: bool = False
+    time_axis: int | None = None
+
+    @property
+    def dated_points(self) -> np.ndarray:
+        return with_dates(self.points, self.time_axis)

@@ -9,7 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from .._runtime import dates
 from .._runtime.extras import require
+from ._dates import ORDERS, is_date, order_shown, parse_date
 from ._numbers import is_missing, plain_number
 
 
@@ -24,10 +26,14 @@ class ReadOptions:
     layer: str | None = None
     dim: int | None = None  # of the points, where the work needs one and the file allows either
     keeps_rows: bool = False  # as targets do, also those that are no measurements
+    date_order: str | None = None
+    takes_time: bool = False  # a column of dates is a coordinate, though none are named
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
             raise ValueError(f'decimal must be "." or ",", not {self.decimal!r}.')
+        if self.date_order not in (None, *ORDERS):
+            raise ValueError(f'date_order must be "dmy" or "mdy", not {self.date_order!r}.')
         if self.delimiter is not None and (len(self.delimiter) != 1 or self.delimiter in '"\r\n'):
             raise ValueError(f"delimiter must be one character, not {self.delimiter!r}.")
 
@@ -49,6 +55,7 @@ class Table(ABC):
     pixels: tuple[tuple[float, ...], tuple[float, ...]] | None = None
     is_north_first = False  # by a remark, which gives no positions
     dropped = 0  # rows that the format marks as no measurements
+    dated: Sequence[int] = ()  # the columns of dates, whose numbers are days since 1970
 
     def __init__(self, names: list[str], numeric: list[int]) -> None:
         self.names, self.numeric = names, numeric
@@ -72,16 +79,37 @@ class Table(ABC):
 class BinaryTable(Table):
     """Columns that need no parsing. Each is anything that NumPy can make an array of."""
 
-    def __init__(self, names: Sequence[str], columns: Sequence[Any]) -> None:
+    def __init__(
+        self, names: Sequence[str], columns: Sequence[Any], date_order: str | None = None
+    ) -> None:
         numeric = [i for i, column in enumerate(columns) if column.dtype.kind in "iuf"]
         super().__init__(list(names), numeric)
-        self.columns = list(columns)
+        self.columns, self._date_order = list(columns), date_order
+        self.dated = [i for i, column in enumerate(columns) if _holds_dates(column)]
 
     def numbers(self, columns: Sequence[int]) -> list[np.ndarray]:
-        return [
-            np.asarray(self.columns[i], np.float64) if i in self.numeric else self._from_text(i)
-            for i in columns
-        ]
+        return [self._numbers(i) for i in columns]
+
+    def _numbers(self, column: int) -> np.ndarray:
+        if column in self.numeric:
+            return np.asarray(self.columns[column], np.float64)
+        return self._days(column) if column in self.dated else self._from_text(column)
+
+    def _days(self, column: int) -> np.ndarray:
+        try:
+            days, axis = dates.with_days(self.columns[column], "it")
+            if axis is not None:
+                return np.asarray(days)
+            cells = [str(cell).strip() for cell in self.columns[column]]
+            known = [cell for cell in dict.fromkeys(cells) if not is_missing(cell)]
+            order = self._date_order or order_shown(known)
+            found = {cell: parse_date(cell, order) for cell in known}
+        except (ValueError, TypeError) as error:
+            cause = str(error).rstrip(".")
+            raise ValueError(
+                f"{self.name}: a date in {self.names[column]!r} is not read: {cause}."
+            ) from None
+        return np.array([found.get(cell, np.nan) for cell in cells])
 
     def _from_text(self, column: int) -> np.ndarray:
         """GIS layers often hold their numbers as text."""
@@ -97,6 +125,13 @@ class BinaryTable(Table):
     def cells(self, columns: Sequence[int]) -> tuple[Any, list[np.ndarray]]:
         frame = require("pandas", "io").DataFrame(dict(enumerate(self.columns)))
         return frame.set_axis(self.names, axis=1), self.numbers(columns)
+
+
+def _holds_dates(column: Any) -> bool:
+    if column.dtype.kind not in "OU":
+        return bool(column.dtype.kind == "M")
+    first = next((cell for cell in column if not is_missing(str(cell).strip())), None)
+    return is_date(first.strip()) if isinstance(first, str) else dates.is_date(first)
 
 
 def point_cloud(columns: dict[str, np.ndarray]) -> BinaryTable:

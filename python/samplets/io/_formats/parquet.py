@@ -12,11 +12,11 @@ from .._table import BinaryTable, ReadOptions, Refusal, Table
 from .geometry import GeometryTable, is_geometry, parsed
 
 
-def read_parquet(source: Source, _: ReadOptions) -> Table:
+def read_parquet(source: Source, options: ReadOptions) -> Table:
     require("pandas", "io")
     with source.open() as stream:
         data = require("pyarrow.parquet", "io").ParquetFile(stream).read()
-    table = _plain(data)
+    table = _plain(data, options.date_order)
     table.name = source.name
     if geo := json.loads((data.schema.metadata or {}).get(b"geo", "{}")):
         name = geo["primary_column"]
@@ -39,7 +39,7 @@ def columns_alone(path: str) -> BinaryTable | None:
     return table if is_plain and b"geo" not in (schema.metadata or {}) else None
 
 
-def _plain(data: Any) -> BinaryTable:
+def _plain(data: Any, date_order: str | None = None) -> BinaryTable:
     arrow = require("pyarrow", "io")
     fields = [
         f.with_type(arrow.float64()) if arrow.types.is_decimal(f.type) else f for f in data.schema
@@ -48,7 +48,9 @@ def _plain(data: Any) -> BinaryTable:
     frame = frame.reset_index(
         drop=not any(name and not str(name).startswith("__") for name in frame.index.names)
     )
-    return BinaryTable([str(name) for name in frame], [column for _, column in frame.items()])
+    return BinaryTable(
+        [str(name) for name in frame], [column for _, column in frame.items()], date_order
+    )
 
 
 def _shapes(column: Any, about: dict[str, Any]) -> Any:

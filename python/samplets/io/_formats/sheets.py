@@ -7,6 +7,7 @@ import io
 from typing import Any
 
 from ..._runtime.extras import require
+from .._dates import is_date
 from .._numbers import is_number
 from .._source import Source
 from .._table import chosen_layer
@@ -31,4 +32,4 @@ def sheet_as_text(source: Source, wanted: str | None) -> Source:
 
 
 def _has_numbers(row: list[Any]) -> bool:
-    return sum(is_number(str(cell)) for cell in row) > 1
+    return sum(is_number(text) or is_date(text) for text in map(str, row)) > 1

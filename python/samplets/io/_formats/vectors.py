@@ -17,8 +17,8 @@ def read_vectors(source: Source, options: ReadOptions) -> Table:
         usable = [name for name, kind in layers.items() if kind]
         usable = [name for name in usable if "Polygon" not in layers[name]] or usable
         layer = chosen_layer(list(layers), usable, options.layer)
-        about, _, shapes, fields = pyogrio.raw.read(path, layer=layer)
-    attributes = BinaryTable(about["fields"].tolist(), fields)
+        about, _, shapes, fields = pyogrio.raw.read(path, layer=layer, datetime_as_string=True)
+    attributes = BinaryTable(about["fields"].tolist(), fields, options.date_order)
     attributes.name = source.name
     if source.head(256).lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{") and shapes is not None:
         # GDAL passes over a feature that breaks the standard, without a word.

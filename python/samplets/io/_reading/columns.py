@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from .. import _axes
-from .._table import Table
+from .._table import ReadOptions, Table
 
 Column = str | int
 
@@ -55,9 +55,24 @@ def _all_named(table: Table, names: Sequence[str], among: Sequence[int]) -> list
 
 
 def choose_columns(
-    table: Table, coords: Sequence[Column] | None, value: Column | None, dim: int | None = None
+    table: Table, coords: Sequence[Column] | None, value: Column | None, options: ReadOptions
 ) -> list[int]:
-    """The coordinates, then the value."""
+    """The coordinates, with any dates last; then the value."""
+    is_series = len(table.dated) == len(table.numeric) == 1
+    if coords is None and is_series:
+        coords = [table.dated[0] + 1]
+    *places, last = _chosen(table, coords, value, options.dim)
+    if coords is None and options.takes_time and len(table.dated) == 1:
+        places += table.dated
+    dated = [i for i in places if i in table.dated]
+    if last in table.dated or len(dated) > 1:
+        _ask(table, "has dates, which can be one coordinate but no value", "--coords and --value")
+    return [*(i for i in places if i not in dated), *dated, last]
+
+
+def _chosen(
+    table: Table, coords: Sequence[Column] | None, value: Column | None, dim: int | None
+) -> list[int]:
     places = None if coords is None else [find_column(table, each) for each in coords]
     last = None if value is None else find_column(table, value)
     known, last = table.defaults(last, dim if places is None else len(places))
@@ -152,9 +167,28 @@ def _guessed(table: Table, free: list[int], needs_value: bool) -> list[int]:
 
 
 def choose_targets(
-    table: Table, coords: Sequence[Column] | None, dim: int, fitted_names: Sequence[str]
+    table: Table,
+    coords: Sequence[Column] | None,
+    dim: int,
+    fitted_names: Sequence[str],
+    time_axis: int | None = None,
 ) -> list[int]:
     """By default, the columns that are named like those of the fit, or else the first."""
+    is_named = coords is not None or _all_named(table, fitted_names, range(len(table.names)))
+    if time_axis is None or is_named:
+        found = _targets(table, coords, dim, fitted_names)
+    else:
+        found = [*(_targets(table, None, dim - 1, ()) if dim > 1 else ()), *table.dated]
+    places, dated = ([i for i in found if (i in table.dated) == flag] for flag in (False, True))
+    if len(dated) != (time_axis is not None):
+        needed = "no" if time_axis is None else "one"
+        _ask(table, f"gives {len(dated)} coordinates of dates, but the model has {needed}")
+    return places[:time_axis] + dated + places[time_axis:] if dated else places
+
+
+def _targets(
+    table: Table, coords: Sequence[Column] | None, dim: int, fitted_names: Sequence[str]
+) -> list[int]:
     if coords is not None:
         if len(coords) != dim:
             raise ValueError(f"{dim} coordinates are needed, but --coords names {len(coords)}.")

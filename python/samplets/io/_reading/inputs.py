@@ -88,9 +88,8 @@ class Reading:
     def require_alike(self, path: str, part: Survey, other_path: str, other: Survey) -> None:
         names = part.value_name, other.value_name
         is_named = self.value is None and not any(re.fullmatch(r"column \d+", n) for n in names)
-        if part.points.shape[1] != other.points.shape[1] or (
-            is_named and names[0].casefold() != names[1].casefold()
-        ):
+        kinds = {(each.points.shape[1], each.time_axis) for each in (part, other)}
+        if len(kinds) > 1 or (is_named and names[0].casefold() != names[1].casefold()):
             raise ValueError(
                 f"{path} does not have the columns of {other_path}, "
                 f"{', '.join((*other.coordinate_names, other.value_name))}. "
@@ -145,6 +144,7 @@ def read_points(
     delimiter: str | None = None,
     decimal: str | None = None,
     layer: str | None = None,
+    date_order: str | None = None,
     crs: Any = None,
     to_crs: Any = None,
 ) -> Survey:
@@ -155,7 +155,8 @@ def read_points(
     path : path, or a list of them
         Each is a file, a folder or a pattern; "-" is standard input.
     coords, value : names in any letter case, or positions from 1
-        By default they are told by their names, or are the three numeric columns.
+        By default they are told by their names, or are the three numeric columns. A column of
+        dates must be named, and becomes the last coordinate.
     nodata : float or list of float
         Rows with this in a chosen column are dropped, like those with an empty cell.
     classes : list of int
@@ -164,12 +165,16 @@ def read_points(
         Of text. By default they are detected.
     layer : str
         The layer, sheet or netCDF variable, if there are several.
+    date_order : {"dmy", "mdy"}
+        Of dates such as 03/04/2020, where their column does not show it.
     crs, to_crs : anything that pyproj takes
         The system of the input, and the one to reproject it to. Of several files, those that
         have a system keep it.
     """
     markers = np.atleast_1d(nodata).tolist()
-    options = ReadOptions(markers, classes, encoding, delimiter, decimal, layer=layer)
+    options = ReadOptions(
+        markers, classes, encoding, delimiter, decimal, layer=layer, date_order=date_order
+    )
     coords = coords.split(",") if isinstance(coords, str) else coords
     paths = [path] if isinstance(path, (str, os.PathLike)) else list(path)
     if not paths:

@@ -29,6 +29,16 @@ def without_nodata(column: np.ndarray, nodata: Sequence[float]) -> np.ndarray:
     return column
 
 
+def measured(
+    table: Table, chosen: Sequence[int], columns: Sequence[np.ndarray], nodata: Sequence[float]
+) -> list[np.ndarray]:
+    """With NaN for the markers, which no date is."""
+    return [
+        column if i in table.dated else without_nodata(column, nodata)
+        for i, column in zip(chosen, columns, strict=True)
+    ]
+
+
 def _side_by_side(columns: Sequence[np.ndarray]) -> np.ndarray:
     """Without a copy, if the reader has laid them out so."""
     table = columns[0].base
@@ -46,12 +56,14 @@ def read_survey(
     options: ReadOptions,
 ) -> Survey:
     table = open_table(path, options)
-    chosen = choose_columns(table, coords, value, options.dim)
-    columns = [without_nodata(column, options.nodata) for column in table.numbers(chosen)]
+    chosen = choose_columns(table, coords, value, options)
+    columns = measured(table, chosen, table.numbers(chosen), options.nodata)
+    time_axis = len(chosen) - 2 if chosen[-2] in table.dated else None
     names = [table.names[i] for i in chosen]
     if (
         coords is None
         and len(chosen) > 2
+        and time_axis is None
         and not table.placed
         and not pairs(dict(enumerate(names)))
     ):
@@ -76,10 +88,11 @@ def read_survey(
         names[-1],
         crs and crs.to_wkt(),
         table.dropped + len(columns[0]) - len(values),
-        (*table.notes, *_suspected_nodata(table, values)),
+        (*table.notes, *_suspected_nodata(table, values), *_of_dates(table, chosen, points)),
         region,
         spacing,
         crs.is_geographic if crs else len(chosen) > 2 and is_degrees(table, chosen),
+        time_axis,
     )
 
 
@@ -103,6 +116,27 @@ def _refuse_row_numbers(table: Table, names: list[str], columns: list[np.ndarray
                 f"{table.name}: {name!r} counts the rows, and is hardly a coordinate. "
                 "Say which columns are, with --coords."
             )
+
+
+def _of_dates(table: Table, chosen: list[int], points: np.ndarray) -> list[str]:
+    """Of dates that were left out though the sites repeat, or that were taken for numbers."""
+    notes, some = [], points[:5000]
+    if (
+        table.dated
+        and chosen[-2] not in table.dated
+        and 2 * len(np.unique(some, axis=0)) < len(some)
+    ):
+        names = ",".join(table.names[i] for i in (*chosen[:-1], table.dated[0]))
+        notes.append(f"the dates are not used; for a map of each, give --coords {names}")
+    for i, axis in zip(chosen, some.T, strict=False):
+        is_packed = len(axis) and np.all(
+            (axis % 1 == 0) & (abs(axis - 2e7) < 1e6) & (axis % 1e4 < 1232) & (axis % 100 < 32)
+        )
+        if is_packed and "date" in table.names[i].casefold():
+            notes.append(
+                f"warning: {table.names[i]!r} is taken as a number. Write dates as 2020-04-03."
+            )
+    return notes
 
 
 def _suspected_nodata(table: Table, values: np.ndarray) -> list[str]:

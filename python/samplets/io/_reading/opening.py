@@ -26,7 +26,9 @@ Reader = Callable[[Source, ReadOptions], Table]
 
 def _read_text(source: Source, options: ReadOptions) -> Table:
     threads = thread_count(options.workers)
-    table = TextTable(source, options.encoding, options.delimiter, options.decimal, threads)
+    table = TextTable(
+        source, options.encoding, options.delimiter, options.decimal, threads, options.date_order
+    )
     if table.dialect.geometry is None or pairs({i: table.names[i] for i in table.numeric}):
         return table
     return GeometryTable(table, *parsed(table.texts(table.dialect.geometry)))

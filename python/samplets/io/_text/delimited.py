@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..._runtime.extras import require
+from .._dates import needs_order, order_shown, parse_date
 from .._numbers import angle, is_missing, plain_number
 from .._source import DAMAGE, Source, damaged
 from .._table import NoNumbersError, Table
@@ -37,6 +38,7 @@ class TextTable(Table):
         delimiter: str | None,
         decimal: str | None,
         threads: int,
+        date_order: str | None = None,
     ) -> None:
         self.source, self.name, self.threads = source, source.name, threads
         super().__init__([], [])
@@ -65,6 +67,8 @@ class TextTable(Table):
         self.names = self.dialect.header or [f"column {i + 1}" for i in range(self.dialect.width)]
         self.is_north_first = self.dialect.is_north_first
         self.numeric, self.meanings = self.dialect.numeric, self.dialect.hemispheres
+        self.dated, self._date_order = list(self.dialect.dated), date_order
+        self._orders: dict[int, str] = {}
 
     def numbers(self, columns: Sequence[int]) -> list[np.ndarray]:
         return self._decoding(lambda: self._read_regular(columns) or self._read_by_row(columns))
@@ -108,7 +112,13 @@ class TextTable(Table):
     def _read_regular(self, columns: Sequence[int]) -> list[np.ndarray] | None:
         blocks = text_blocks(self.source, self._encodings[0], self.dialect.skipped)
         return read_regular(
-            blocks, self.source.size, self.dialect, columns, _is_not_a_point, self.threads
+            blocks,
+            self.source.size,
+            self.dialect,
+            columns,
+            _is_not_a_point,
+            self._day,
+            self.threads,
         )
 
     def _rows(self) -> Iterator[tuple[int, list[str]]]:
@@ -144,7 +154,30 @@ class TextTable(Table):
         numbers = np.fromiter((float(cell or "nan") for cell in cells), float)
         return list(numbers.reshape(-1, len(columns)).T)
 
+    def _day(self, cell: str, column: int) -> float:
+        if is_missing(cell.partition(" ")[0]):
+            return np.nan
+        return parse_date(cell, self._order(column) if needs_order(cell) else "")
+
+    def _order(self, column: int) -> str:
+        if column not in self._orders:
+            cells = (row[column] for _, row in self._rows())
+            self._orders[column] = self._date_order or order_shown(cells)
+        return self._orders[column]
+
+    def _plain_date(self, line: int, cells: list[str], column: int) -> str:
+        cell = " ".join(cells[column : column + 1 + self.dialect.dated[column]]).strip()
+        try:
+            return repr(self._day(cell, column))
+        except ValueError as error:
+            raise ValueError(
+                f"{self.name}, line {line}: {cell[:40]!r} in {self.names[column]!r} is not read as "
+                f"a date: {error}."
+            ) from None
+
     def _plain(self, line: int, cells: list[str], column: int) -> str | None:
+        if column in self.dated:
+            return self._plain_date(line, cells, column)
         number = plain_number(cells[column], self.dialect.decimal)
         if number is None and (degrees := angle(cells[column])) is not None:
             return repr(degrees)

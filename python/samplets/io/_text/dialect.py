@@ -5,11 +5,12 @@ from __future__ import annotations
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 from .._axes import is_degrees, pairs
+from .._dates import is_clock, is_date
 from .._numbers import angle, decimal_mark, is_angle, is_missing, is_number
 from .._table import NoNumbersError
 from .._wkt import WKT_TAG
@@ -41,6 +42,7 @@ class Dialect:
     geometry: int | None  # the column of WKT or WKB
     is_north_first: bool  # by a line above that names the columns, but does not match them
     hemispheres: dict[int, str]  # "longitude" or "latitude", for columns whose cells show it
+    dated: dict[int, bool]  # the columns of dates, and whether the next has their time of day
 
 
 def is_comment(line: str) -> bool:
@@ -139,7 +141,20 @@ def find_dialect(lines: list[str], delimiter: str | None, decimal: str | None) -
         next(iter(shapes), None),
         is_north_first,
         hemispheres,
+        _dated_columns(data[:200], width),
     )
+
+
+def _dated_columns(rows: list[list[str]], width: int) -> dict[int, bool]:
+    def mostly(is_so: Callable[[str], bool], column: int) -> bool:
+        cells = [row[column] for row in rows if column < len(row) and not is_missing(row[column])]
+        return 2 * sum(map(is_so, cells)) > len(cells)
+
+    return {
+        column: mostly(is_clock, column + 1) and not mostly(lambda cell: ":" in cell, column)
+        for column in range(width)
+        if mostly(is_date, column)
+    }
 
 
 def _numeric_columns(rows: list[list[str]], width: int) -> list[int]:

@@ -6,10 +6,12 @@ import re
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
+from ..._runtime.dates import days_of
 from ..._runtime.extras import require
 from .._numbers import MISSING
 from .._source import Source
@@ -25,14 +27,15 @@ def read_regular(
     dialect: Dialect,
     columns: Sequence[int],
     is_no_point: Callable[[str], bool],
+    day_of: Callable[[str, int], float],
     threads: int,
 ) -> list[np.ndarray] | None:
     """None if anything calls for a closer look, such as a first cell that `is_no_point`.
-    `size` is a guess at the bytes of all blocks."""
+    `size` is a guess at the bytes of all blocks. `day_of` reads a date in a column."""
     # The rows go straight to their place, so that each block's memory serves the next one.
     # All but the last column lie side by side, as a survey's points will.
     tables, count = [np.empty((0, len(columns) - 1)), np.empty(0)], 0
-    for part in _in_order(_BlockParser(dialect, columns, is_no_point), blocks, threads):
+    for part in _in_order(_BlockParser(dialect, columns, is_no_point, day_of), blocks, threads):
         if part is None:
             return None
         end = count + len(part[0])
@@ -92,14 +95,25 @@ def _with_single_blanks(block: bytes) -> bytes:
 
 class _BlockParser:
     def __init__(
-        self, dialect: Dialect, columns: Sequence[int], is_no_point: Callable[[str], bool]
+        self,
+        dialect: Dialect,
+        columns: Sequence[int],
+        is_no_point: Callable[[str], bool],
+        day_of: Callable[[str, int], float],
     ) -> None:
+        self.day_of = day_of
+        self.dated = {i: dialect.dated[i] for i in columns if i in dialect.dated}
         self.arrow, self.csv = require("pyarrow", "io"), require("pyarrow.csv", "io")
         self.dialect, self.columns, self.is_no_point = dialect, columns, is_no_point
         first = self.arrow.float64() if 0 in dialect.numeric else self.arrow.string()
         self.types = (
             {"0": first}
             | {str(i): self.arrow.float64() for i in columns}
+            | {
+                str(i + k): self.arrow.string()
+                for i, has_clock in self.dated.items()
+                for k in range(1 + has_clock)
+            }
             | {str(i): self.arrow.null() for i in range(dialect.width, dialect.widest)}
         )
         empty = f"[ {re.escape(dialect.delimiter)}]+$"
@@ -134,11 +148,32 @@ class _BlockParser:
             )
         except self.arrow.ArrowInvalid:
             return None
-        if table["0"].type == self.arrow.string() and any(
-            map(self.is_no_point, table["0"].unique().to_pylist())
-        ):
+        is_text = table["0"].type == self.arrow.string() and 0 not in self.dated
+        if is_text and any(map(self.is_no_point, table["0"].unique().to_pylist())):
             return None
-        return [_floats(table[str(i)]) for i in self.columns]
+        try:
+            return [
+                self._days(table, i) if i in self.dated else _floats(table[str(i)])
+                for i in self.columns
+            ]
+        except ValueError:
+            return None
+
+    def _days(self, table: Any, column: int) -> np.ndarray:
+        """Arrow reads ISO dates that all have a zone, or none. Others are read once each."""
+        cells = table[str(column)].combine_chunks()
+        if self.dated[column]:
+            join = require("pyarrow.compute", "io").binary_join_element_wise
+            cells = join(cells, table[str(column + 1)].combine_chunks(), " ")
+        for zone in None, "UTC":
+            with suppress(self.arrow.ArrowInvalid):
+                stamps = cells.cast(self.arrow.timestamp("us", zone))
+                return days_of(np.frombuffer(stamps.buffers()[1], "M8[us]", len(stamps)))
+        coded = cells.dictionary_encode()
+        days = np.array(
+            [self.day_of(cell.strip(), column) for cell in coded.dictionary.to_pylist()]
+        )
+        return days[np.frombuffer(coded.indices.buffers()[1], np.int32, len(coded))]
 
 
 def _floats(column: Any) -> np.ndarray:
