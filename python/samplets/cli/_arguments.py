@@ -7,8 +7,11 @@ import re
 from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
+from .._products.grids import Extent
+from .._runtime.dates import day_of, days_in
 from .._runtime.version import __version__
 from .._sample.fit_options import METHODS
+from ..io._dates import ORDERS
 from ..io._numbers import angle
 
 _EXAMPLES = {
@@ -16,7 +19,8 @@ _EXAMPLES = {
   samplets grid soundings.xyz -o depth.tif --spacing 5 --crs EPSG:32633
   samplets grid survey.csv -o map.png --coords lon,lat --value anomaly --geographic
   samplets grid cloud.laz -o ground.nc --class 2 --max-distance 10
-  samplets grid survey.csv -o west.nc --region -8/-2/50/56 --noise auto""",
+  samplets grid survey.csv -o west.nc --region -8/-2/50/56 --noise auto
+  samplets grid stations.csv -o cube.nc --coords lon,lat,date --geographic --noise auto""",
     "contour": "  samplets contour ground.laz -o lines.gpkg --class 2 --interval 20",
     "mesh": """\
   samplets mesh holes.csv -o ore.ply --level 0 --spacing 5 --closed
@@ -59,17 +63,58 @@ def _list_of(kind: Callable[[str], Any], example: str) -> Callable[[str], list[A
 
 
 class _Arc(float):
-    """Degrees that were given with a unit of arc."""
+    """Degrees that were given with a unit of arc. On a time axis, d and s are days and seconds."""
+
+    text: str
 
 
-def _step(text: str) -> float:
-    per_degree = {"d": 1, "m": 60, "s": 3600}.get(text[-1:])
-    return _Arc(float(text[:-1]) / per_degree) if per_degree else float(text)
+def _step(text: str) -> float | str:
+    """A duration stays text."""
+    if not text[-1:].isalpha() or text.lower().lstrip("+-") in ("nan", "inf"):
+        return float(text)
+    if not re.fullmatch(r"[-+.\deE]+[dms]", text):
+        days_in(text)
+        return text
+    step = _Arc(float(text[:-1]) / {"d": 1, "m": 60, "s": 3600}[text[-1]])
+    step.text = text
+    return step
 
 
-def _coordinate(text: str) -> float:
+def _coordinate(text: str) -> float | str:
+    """A date stays text."""
+    if re.match(r"\d{4}-\d\d-", text):
+        day_of(text)
+        return text
     degrees = angle(text)
     return float(text) if degrees is None else degrees
+
+
+def names_time(flags: argparse.Namespace) -> bool:
+    """Whether the region has a date, or the spacing surely a duration."""
+    region, spacing = (getattr(flags, name, None) or [0] for name in ("region", "spacing"))
+    is_no_arc = isinstance(spacing[-1], _Arc) and not flags.geographic
+    return is_no_arc or any(isinstance(each, str) for each in (*region, *spacing))
+
+
+def spacing_of(flags: argparse.Namespace, extent: Extent) -> list[Any] | None:
+    """With the units of its last step settled, now that it is known whether there are dates."""
+    if not flags.spacing:
+        return None
+    *steps, last = flags.spacing
+    if extent.time_axis is not None and isinstance(last, _Arc) and last.text[-1] != "m":
+        if extent.geographic and not steps:
+            raise ValueError(
+                f"--spacing {last.text} may be an arc or a duration. Give both: 0.5/1d."
+            )
+        last = last.text
+    if not (flags.geographic or extent.geographic) and any(
+        isinstance(each, _Arc) for each in (*steps, last)
+    ):
+        raise ValueError(
+            "d, m and s in --spacing are units of arc, and need --geographic; metres need no unit. "
+            "With dates, end it in a duration such as 1d or 10min."
+        )
+    return [*steps, last]
 
 
 def _number_or_auto(text: str) -> float | str:
@@ -132,6 +177,7 @@ def _add_reading(parser: argparse.ArgumentParser, with_value: bool) -> None:
     add("--encoding", help="of text (default: detected)")
     add("--delimiter", type=_delimiter, help="a character, tab or space (default: detected)")
     add("--decimal", choices=[".", ","], metavar="MARK", help="point or comma (default: detected)")
+    add("--date-order", choices=ORDERS, help="of dates such as 03/04/2020 (default: detected)")
 
 
 def _add_fitting(parser: argparse.ArgumentParser) -> None:
@@ -144,7 +190,11 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
     )
     _add_reading(parser, with_value=True)
     add = parser.add_argument_group("fitting").add_argument
-    add("--geographic", action="store_true", help="the coordinates are longitude, latitude")
+    add(
+        "--geographic",
+        action="store_true",
+        help="the coordinates are longitude, latitude, and any time or depth",
+    )
     add(
         "--noise",
         metavar="SD|auto",
@@ -205,15 +255,17 @@ def _add_gridding(parser: argparse.ArgumentParser, is_solid: bool) -> None:
     add(
         "--spacing",
         metavar="S",
-        type=_list_of(_step, "10, 10/10/2 or 30s"),
-        help="one number, or DX/DY[/DZ]; with --geographic also 1m or 30s of arc "
+        type=_list_of(_step, "10, 10/10/2, 30s or 10/6h"),
+        help="one number, or DX/DY[/DZ]; with --geographic also 1m or 30s of arc; for dates "
+        "a duration such as 1d or 6h "
         "(default: a few nodes per point, or a raster's own)",
     )
     add(
         "--region",
         metavar="W/E/S/N",
         type=_list_of(_coordinate, "-8/2/50/61"),
-        help="nodes lie on its edges; in 3D add /BOTTOM/TOP, equal for a slice",
+        help="nodes lie on its edges; in 3D add /BOTTOM/TOP, equal for a slice; for time, "
+        "one or two ISO dates",
     )
     if not is_solid:
         add("--max-distance", metavar="D", type=float, help="blank the nodes further from the data")
@@ -331,13 +383,4 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
             words[-1] += f"={word}"
         else:
             words.append(word)
-    parser = _parser()
-    flags = parser.parse_args(words)
-    if (
-        any(isinstance(step, _Arc) for step in getattr(flags, "spacing", None) or ())
-        and not flags.geographic
-    ):
-        parser.error(
-            "d, m and s in --spacing are units of arc, and need --geographic; metres need no unit"
-        )
-    return flags
+    return _parser().parse_args(words)

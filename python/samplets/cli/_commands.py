@@ -10,11 +10,12 @@ from pathlib import Path
 import numpy as np
 
 from .._products.contours import check_levels
-from .._products.grids import Extent, Grid, check_max_distance
+from .._products.grids import Extent, Grid, bounds_text, check_max_distance
+from .._runtime.dates import duration_text
 from ..io._survey import Survey
 from ..io._writing.grids import grid_format, plan_grid, write_strips
 from ..io._writing.tables import SEPARATORS
-from ._arguments import changed_flags
+from ._arguments import changed_flags, names_time, spacing_of
 from ._fitting import fitted, labels, load_model, metadata, say, shows_bar
 from ._predict import predict
 from ._shapes import contour, mesh
@@ -25,7 +26,12 @@ def _planned(flags: Namespace, extent: Extent, survey: Survey | None) -> Grid:
     spacing, region = (None, None) if survey is None else (survey.spacing, survey.region)
     registration = flags.registration or ("pixel" if region else "node")
     return plan_grid(
-        flags.output, extent, flags.spacing or spacing, None, flags.region or region, registration
+        flags.output,
+        extent,
+        spacing_of(flags, extent) or spacing,
+        None,
+        flags.region or region,
+        registration,
     )
 
 
@@ -38,9 +44,11 @@ def grid(flags: Namespace) -> None:
         raise ValueError(f"{drawn[0]} is for a .png. For lines in a GIS, use samplets contour.")
     if flags.levels or flags.interval is not None:
         check_levels(flags.levels, flags.interval)
-    if flags.region and len(flags.region) in (2, 4, 6):
-        dim = len(flags.region) // 2
-        if flags.spacing:  # an absurd grid can be refused even before a long read
+    bounds = [each for each in flags.region or () if not isinstance(each, str)]
+    if len(bounds) in (2, 4, 6):
+        dim = len(bounds) // 2
+        # An absurd grid can be refused even before a long read.
+        if flags.spacing and not names_time(flags) and len(flags.spacing) in (1, dim):
             _planned(flags, Extent(np.zeros((dim, 2)), 0, flags.geographic), None)
     with fitted(flags, dim, lambda *found: _planned(flags, *found)) as (s, survey):
         nodes, names = (
@@ -51,8 +59,12 @@ def grid(flags: Namespace) -> None:
         names = replace(names, picture=picture | {"sites": flags.sites and s._sites()[:, :2]})
         progress = shows_bar(math.prod(nodes.counts) // 20)
         write_strips(flags.output, s, nodes, flags.max_distance, names, progress)
-    spacing, region = (
-        "/".join(f"{x:.10g}" for x in each.ravel()) for each in (nodes.spacings, nodes.region)
+    region, spacing = (
+        bounds_text(nodes.region, nodes.time_axis),
+        "/".join(
+            duration_text(step) if axis == nodes.time_axis else f"{step:.10g}"
+            for axis, step in enumerate(nodes.spacings)
+        ),
     )
     say(
         f"wrote {flags.output}: "
@@ -78,7 +90,7 @@ def info(flags: Namespace) -> None:
     s = load_model(flags.model, flags.workers)
     extent = s._extent()
     print(f"{extent.count:,} points in {s.dim}D{', on the sphere' if extent.geographic else ''}")
-    print("region:", "/".join(f"{bound:.10g}" for bound in extent.box.ravel()))
+    print("region:", bounds_text(extent.box, extent.time_axis))
     for key, value in s.metadata.items():
         if value is not None:
             print(f"{key}: {', '.join(map(str, value)) if isinstance(value, list) else value}")

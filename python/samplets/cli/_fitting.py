@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from .._products.grids import Extent
+from .._products.grids import Extent, axis_names
 from .._runtime.atomic import check_writable
 from .._sample.coordinates import check_anisotropy
 from .._sample.globe import check_geographic
@@ -28,7 +28,7 @@ from ..io._survey import Survey
 from ..io._table import ReadOptions
 from ..io._writing.grid_formats import Labels
 from ..options import SolverOptions
-from ._arguments import FITTING_FLAGS, changed_flags
+from ._arguments import FITTING_FLAGS, changed_flags, names_time
 from ._many_files import connected, read_many
 
 _LONG_WORK = 20_000  # points or nodes
@@ -49,7 +49,16 @@ def shows_bar(size: int = _LONG_WORK) -> bool:
 
 
 def read_options(flags: Namespace, **more: Any) -> ReadOptions:
-    names = ("nodata", "classes", "encoding", "delimiter", "decimal", "workers", "layer")
+    names = (
+        "nodata",
+        "classes",
+        "encoding",
+        "delimiter",
+        "decimal",
+        "workers",
+        "layer",
+        "date_order",
+    )
     return ReadOptions(**{name: getattr(flags, name) for name in names}, **more)
 
 
@@ -75,7 +84,9 @@ def fitted(flags: Namespace, dim: int | None, check: Check) -> Iterator[tuple[An
     if flags.command != "fit" and len(flags.input) == 1 and _is_model(flags.input[0]):
         yield _loaded(flags, check)
         return
-    options = read_options(flags, dim=2 if flags.geographic else dim)
+    options = read_options(
+        flags, dim=dim or (2 if flags.geographic else None), takes_time=names_time(flags)
+    )
     reading = Reading(flags.coords, flags.value, options, flags.crs, flags.to_crs)
     files, notes = list_files(flags.input, options)
     check_output(flags.output, files)
@@ -109,10 +120,7 @@ def _loaded(flags: Namespace, check: Check) -> tuple[Any, Survey]:
     check_output(flags.output, flags.input)
     s = load_model(flags.input[0], flags.workers)
     known, extent = s.metadata, s._extent()
-    names = (
-        known.get("coordinates")
-        or ("longitude latitude" if extent.geographic else "x y z").split()[: s.dim]
-    )
+    names = known.get("coordinates") or axis_names(s.dim, extent.geographic, extent.time_axis)
     crs = known.get("crs") or ("EPSG:4326" if extent.geographic else None)
     survey = Survey(
         np.zeros((0, s.dim)),
@@ -149,11 +157,11 @@ def _fit_at_once(flags: Namespace, survey: Survey, check: Check) -> MultiscaleIn
     if flags.geographic:
         check_geographic(points, flags.input[0])
     anisotropy = check_anisotropy(flags.anisotropy, points.shape[1])
-    check(Extent.of(points, flags.geographic, anisotropy), survey)
+    check(Extent.of(points, flags.geographic, anisotropy, survey.time_axis), survey)
     _describe(flags, survey)
     say(f"{len(points):,} rows used, {survey.dropped:,} dropped for missing values")
     s = MultiscaleInterpolator(
-        points, survey.values, progress=shows_bar(len(points)), **_fit_options(flags)
+        survey.dated_points, survey.values, progress=shows_bar(len(points)), **_fit_options(flags)
     )
     say(str(s.report))
     return s

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from .._runtime.dates import dates_of
 from .._runtime.extras import require
 from ..io._formats.parquet import columns_alone
 from ..io._reading.columns import choose_columns, is_degrees
@@ -44,7 +45,9 @@ def read_many(files: Sequence[str], reading: Reading) -> tuple[Any, Survey]:
         names = [*whole.coordinate_names, whole.value_name]
     frames = require("dask.dataframe", "dask")
     rows = partial(_rows, read=read, names=names)
-    return frames.from_map(rows, files, meta=dict.fromkeys(names, "f8")), whole
+    return frames.from_map(
+        rows, files, meta=_as_frame(np.zeros((0, len(names))), names, whole.time_axis)
+    ), whole
 
 
 def _described(path: str, read: Any) -> Survey:
@@ -57,7 +60,14 @@ def _rows(path: str, read: Any, names: Sequence[str]) -> Any:
     # The dropped rows stay as NaN, for the fit to count.
     dropped = np.full((survey.dropped, len(names)), np.nan)
     rows = np.vstack([np.column_stack([survey.points, survey.values]), dropped])
-    return require("pandas", "dask").DataFrame(rows, columns=names)
+    return _as_frame(rows, names, survey.time_axis)
+
+
+def _as_frame(rows: np.ndarray, names: Sequence[str], time_axis: int | None) -> Any:
+    frame = require("pandas", "dask").DataFrame(rows, columns=names)
+    if time_axis is not None:
+        frame.isetitem(time_axis, dates_of(rows[:, time_axis]))
+    return frame
 
 
 def _as_parquet(files: Sequence[str], reading: Reading) -> tuple[Any, Survey] | None:
@@ -68,8 +78,12 @@ def _as_parquet(files: Sequence[str], reading: Reading) -> tuple[Any, Survey] | 
         return None
     if (table := columns_alone(files[0])) is None:
         return None
-    chosen = choose_columns(table, reading.coords, reading.value, reading.options.dim)
-    table.numbers(chosen)
+    # Without rows, only columns of numbers are known for what they are.
+    if reading.options.takes_time:
+        return None
+    chosen = choose_columns(table, reading.coords, reading.value, reading.options)
+    if not set(chosen) <= set(table.numeric):
+        return None
     names = [table.names[i] for i in chosen]
     for path in files[1:]:
         if (other := columns_alone(path)) is None or not set(names) <= set(other.names):

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from .._runtime.atomic import replacing
+from .._runtime.dates import with_dates
 from .._runtime.extras import require
 from ..io._crs import described, is_same_map, parse_crs, reprojected
 from ..io._reading.columns import choose_targets
-from ..io._reading.one_file import without_nodata
+from ..io._reading.one_file import measured
 from ..io._reading.opening import open_table
 from ..io._writing.tables import SEPARATORS, output_suffix, write_rows
 from ._fitting import check_output, load_model, read_options, say
@@ -29,14 +30,16 @@ def predict(flags: Namespace) -> None:
         check_output(flags.output, [flags.input, flags.model])
     s = load_model(flags.model, flags.workers)
     table = open_table(flags.input, read_options(flags, keeps_rows=True))
-    chosen = choose_targets(table, flags.coords, s.dim, s.metadata.get("coordinates", ()))
+    names, time_axis = s.metadata.get("coordinates", ()), s._extent().time_axis
+    chosen = choose_targets(table, flags.coords, s.dim, names, time_axis)
     frame, columns = table.cells(chosen)
-    targets = np.column_stack([without_nodata(column, flags.nodata) for column in columns])
+    targets = np.column_stack(measured(table, chosen, columns, flags.nodata))
     if table.crs and s.metadata.get("crs") and tuple(chosen[:2]) == table.placed[:2]:
         own, fitted = parse_crs(table.crs), parse_crs(s.metadata["crs"])
         if not is_same_map(own, fitted):
             targets = reprojected(targets, own, fitted, table.name)
             say(f"reprojected from {described(own)} to the model's {described(fitted)}")
+    targets = with_dates(targets, time_axis)
     predicted = s(targets)
     for note in table.notes:
         say(note)

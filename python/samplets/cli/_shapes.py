@@ -17,13 +17,13 @@ from ..io._survey import Survey
 from ..io._writing.contours import contour_driver, write_contours
 from ..mesh import Mesh, _writer
 from ..reconstruction import reconstruct
-from ._arguments import FITTING_FLAGS, changed_flags
+from ._arguments import FITTING_FLAGS, changed_flags, names_time, spacing_of
 from ._fitting import check_output, fitted, labels, read_options, say
 
 
 def contour(flags: Namespace) -> None:
     def check(extent: Extent, survey: Survey) -> None:
-        contour_grid(extent, flags.spacing or survey.spacing, flags.region)
+        contour_grid(extent, spacing_of(flags, extent) or survey.spacing, flags.region)
         contour_driver(flags.output, labels(flags, survey).crs)
 
     check_levels(flags.levels, flags.interval)
@@ -65,7 +65,9 @@ def mesh(flags: Namespace) -> None:
 
 
 def _isosurface(flags: Namespace) -> Mesh:
-    with fitted(flags, 3, lambda extent, _: mesh_grid(extent, flags.spacing, flags.region)) as (
+    with fitted(
+        flags, 3, lambda extent, _: mesh_grid(extent, spacing_of(flags, extent), flags.region)
+    ) as (
         s,
         _,
     ):
@@ -77,7 +79,7 @@ def _isosurface(flags: Namespace) -> Mesh:
 def _reconstructed(flags: Namespace) -> Mesh:
     if unused := changed_flags(flags, f"{FITTING_FLAGS} geographic region above"):
         raise ValueError(f"{unused[0]} does not apply to --reconstruct. Leave it out.")
-    if flags.spacing and len(flags.spacing) > 1:
+    if flags.spacing and (len(flags.spacing) > 1 or names_time(flags)):
         raise ValueError("With --reconstruct, --spacing is one number.")
     options = read_options(flags, dim=3)
     files, notes = list_files(flags.input, options)
