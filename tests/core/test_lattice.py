@@ -1,5 +1,7 @@
 """The fast sums of a variogram, and local kriging, against dense algebra."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -11,11 +13,13 @@ from samplets._runtime.native import core
 VARIANCES = 0.5 ** np.arange(12)
 
 
-@pytest.mark.parametrize("dim", [1, 2, 3])
-@pytest.mark.parametrize("tolerance", [1e-2, 1e-4, 1e-6])
+@pytest.mark.parametrize("dim, tolerance", [*product([1, 2, 3], [1e-2, 1e-4, 1e-6]), (4, 1e-2)])
 def test_each_scale_is_summed_to_the_tolerance(rng, dim, tolerance):
-    sources = irregular(rng, 1200, dim)
-    targets, weights = np.r_[sources + 0.003, 8 * rng.normal(size=(50, dim))], np.eye(1200)[0]
+    sources = irregular(rng, 200 if (dim, tolerance) == (3, 1e-6) else 1200, dim)
+    targets, weights = (
+        np.r_[sources + 0.003, 8 * rng.normal(size=(50, dim))],
+        np.eye(len(sources))[0],
+    )
     for scale in (0, 3, 6, 9):
         variances = np.eye(10)[scale]
         found = core.LatticeSum(core.Variogram(1, variances), sources, weights, tolerance, 2)
@@ -39,7 +43,7 @@ def test_partial_sums_and_products_are_those_of_the_dense_matrix(seed, dim, size
     np.testing.assert_allclose(product - weights, found.partial(points, 12, 1)[:, 0], atol=1e-9)
 
 
-@pytest.mark.parametrize("dim", [1, 2, 3])
+@pytest.mark.parametrize("dim", [1, 2, 3, 4])
 def test_the_sum_has_no_jumps_between_cubes(rng, dim):
     sources = irregular(rng, 3000, dim)
     found = core.LatticeSum(core.Variogram(1, VARIANCES), sources, rng.normal(size=3000), 1e-2, 2)

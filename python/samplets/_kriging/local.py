@@ -98,7 +98,7 @@ class LocalPart:
         distances = np.where(near < 0, np.inf, np.linalg.norm(x[near] - x[:, None], axis=2))
         slopes = np.max(np.abs(residual[near] - residual[:, None]) / distances, axis=1)
         size = float(np.sqrt(np.mean(residual**2)))
-        return (3 if points.dim == 3 else 1) * size / max(float(np.quantile(slopes, 0.99)), 1e-150)
+        return (3 if points.dim >= 3 else 1) * size / max(float(np.quantile(slopes, 0.99)), 1e-150)
 
     def _beside(self, is_tried: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Places half a radius into the gaps, and the residual at the site nearest to each."""

@@ -74,6 +74,8 @@ def _directions(dim: int) -> np.ndarray:
     if dim == 2:
         turns = np.arange(32) * np.pi / 16
         return np.column_stack([np.cos(turns), np.sin(turns)])
-    steps = np.argwhere(np.ones((5, 5, 5))) - 2
+    steps = np.argwhere(np.ones((5,) * dim)) - 2
     steps = steps[np.abs(steps).max(axis=1) == 2]
+    if dim == 4:  # the sphere and a third axis: along that, or across it
+        steps = steps[~steps[:, 3].astype(bool) | ~steps[:, :3].any(axis=1)]
     return steps / np.linalg.norm(steps, axis=1, keepdims=True)

@@ -81,7 +81,7 @@ def _preconditioner(
     options: FitOptions,
 ) -> core.InverseCholesky:
     is_smooth = options.nu > 2 or variogram.exponent(4 * variogram.resolution) > 1.99
-    neighbours = _NEIGHBOURS[seen.points.dim == 3][is_smooth]
+    neighbours = _NEIGHBOURS[seen.points.dim >= 3][is_smooth]
     needed = seen.points.size * (12.0 * neighbours + 100)  # a low estimate
     require_memory(needed, f"Kriging {seen.points.size:,} sites", SMALLER_FIT)
     return core.InverseCholesky(

@@ -16,10 +16,10 @@ class Vicinity {
 
   Vicinity(const MatrixView& centres, double reach)
       : dim_(int(centres.cols())), inverse_side_(1 / reach) {
-    require(dim_ >= 1 && dim_ <= 3, "the centres must have 1 to 3 coordinates");
+    require(dim_ >= 1 && dim_ <= 4, "the centres must have 1 to 4 coordinates");
     require(reach >= 1e-150 && reach <= 1e150, "reach must lie between 1e-150 and 1e150");
     require_coordinates(centres);
-    while ((Index(1) << (64 - shift_)) < centres.rows() * (dim_ == 3 ? 512 : 256)) --shift_;
+    while ((Index(1) << (64 - shift_)) < centres.rows() * (dim_ > 2 ? 64 << dim_ : 256)) --shift_;
     bits_.resize(std::size_t(1) << (64 - shift_));
     for (Index i = 0; i < centres.rows(); ++i) mark(centres.row(i).data(), 1.0001 * reach, 0, 0);
   }

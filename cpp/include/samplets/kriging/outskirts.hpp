@@ -18,7 +18,7 @@ class Outskirts {
   Outskirts(const MatrixView& borders, const MatrixView& points, const MatrixView& values,
             double reach)
       : borders_(borders), points_(points), values_(values), reach_(reach) {
-    require(points.rows() > 0 && points.cols() <= 3, "there must be points, in 1 to 3 dimensions");
+    require(points.rows() > 0 && points.cols() <= 4, "there must be points, in 1 to 4 dimensions");
     require(borders.cols() == points.cols() + 2, "borders has the wrong shape");
     require_rows(values.rows(), points.rows(), "values");
     require(reach > 0, "reach must be positive");

@@ -17,20 +17,29 @@ template <class Body>
 void with_dimension(int dim, const Body& body) {
   if (dim == 1) return body(std::integral_constant<int, 1>());
   if (dim == 2) return body(std::integral_constant<int, 2>());
-  body(std::integral_constant<int, 3>());
+  if (dim == 3) return body(std::integral_constant<int, 3>());
+  body(std::integral_constant<int, 4>());
 }
 
 struct Cube {
-  std::array<std::int64_t, 3> corner{};  // in sides of its level
+  std::array<std::int64_t, 4> corner{};  // in sides of its level
   int level = 0, parent = -1;
   int begin = 0, end = 0;  // the sources that reach this level; none in a cube that borders them
   bool is_leaf = false;    // its sources go no further, and their finer scales are summed directly
-  std::array<int, 8> children;
-  std::array<int, 27> neighbours;  // and itself; x runs fastest
 
-  Cube() { children.fill(-1), neighbours.fill(-1); }
   bool has_sources() const { return end > begin; }
-  int octant() const { return int((corner[0] & 1) | (corner[1] & 1) << 1 | (corner[2] & 1) << 2); }
+  int octant() const {
+    return int((corner[0] & 1) | (corner[1] & 1) << 1 | (corner[2] & 1) << 2 |
+               (corner[3] & 1) << 3);
+  }
+};
+
+/// Numbers of cubes; -1 for none.
+struct Links {
+  const int *first, *last;
+  const int* begin() const { return first; }
+  const int* end() const { return last; }
+  int operator[](int i) const { return first[i]; }
 };
 
 /// A level has the cubes with sources and all that touch them, which is as far as its scale
@@ -39,15 +48,16 @@ class BoxTree {
  public:
   BoxTree(const Variogram& variogram, const MatrixView& sources, const Execution& execution)
       : dim_(int(sources.cols())), order_(sources.rows()), points_(sources.rows(), dim_) {
-    require(dim_ >= 1 && dim_ <= 3, "lattice sums take points of 1 to 3 coordinates");
+    require(dim_ >= 1 && dim_ <= 4, "lattice sums take points of 1 to 4 coordinates");
     require(sources.rows() >= 1 && sources.rows() <= 2'000'000'000,
             "there must be 1 to 2,000,000,000 sources");
     place_root(variogram, sources, execution);
     require(variogram.scales() - root_scale_ <= 56,
             "the finest scale is too narrow for the extent of the sources");
     std::iota(order_.begin(), order_.end(), 0);
-    cubes_.emplace_back().end = int(sources.rows());
-    cubes_[0].neighbours[neighbour_count() / 2] = 0;
+    add({});
+    cubes_[0].end = int(sources.rows());
+    neighbours_[neighbour_count() / 2] = 0;
     Scratch scratch;
     scratch.rows.reserve(sources.rows()), scratch.octants.reserve(sources.rows());
     for (starts_ = {0}; starts_.back() < size();) {
@@ -64,7 +74,10 @@ class BoxTree {
   int size() const { return int(cubes_.size()); }
   int levels() const { return int(starts_.size()) - 1; }
   int level_begin(int level) const { return starts_[level]; }
-  int neighbour_count() const { return dim_ == 1 ? 3 : dim_ == 2 ? 9 : 27; }
+  int neighbour_count() const { return dim_ == 1 ? 3 : dim_ == 2 ? 9 : dim_ == 3 ? 27 : 81; }
+  Links children(int i) const { return row(children_, i, 1 << dim_); }
+  /// With the cube itself; x runs fastest.
+  Links neighbours(int i) const { return row(neighbours_, i, neighbour_count()); }
   const Cube& operator[](int i) const { return cubes_[i]; }
   /// The variogram's scale on a level. It is negative on those that only hold the others.
   int scale(int level) const { return level + root_scale_; }
@@ -80,7 +93,7 @@ class BoxTree {
 
   /// The cubes that held the last point. The next one of a grid shares most of them.
   struct Trail {
-    std::int64_t bits[3] = {};
+    std::int64_t bits[4] = {};
     int depth = 0, cubes[61] = {};
   };
 
@@ -96,9 +109,8 @@ class BoxTree {
     int level = std::min(trail.depth, __builtin_clzll(changed) - 4), found = trail.cubes[level];
     for (; level < deepest; trail.cubes[++level] = found) {
       const int shift = 59 - level;
-      const int child =
-          cubes_[found].children[(bits[0] >> shift & 1) | (bits[1] >> shift & 1) << 1 |
-                                 (bits[2] >> shift & 1) << 2];
+      const int child = children(found)[(bits[0] >> shift & 1) | (bits[1] >> shift & 1) << 1 |
+                                        (bits[2] >> shift & 1) << 2 | (bits[3] >> shift & 1) << 3];
       if (child < 0) break;
       found = child;
     }
@@ -108,13 +120,26 @@ class BoxTree {
 
  private:
   /// About what a cube costs, in pairs that share a cell, by dimension. Saved models depend on it.
-  static constexpr std::int64_t kMostPairs[3] = {200, 700, 5000};
+  static constexpr std::int64_t kMostPairs[4] = {200, 700, 5000, 280000};
 
   static constexpr Index kChunk = 8192;
   struct Scratch {
     Buffer<int> rows;
     Buffer<unsigned char> octants;
   };
+
+  using Bounds = std::array<int, 17>;
+
+  static Links row(const std::vector<int>& table, int i, int width) {
+    return {table.data() + Index(i) * width, table.data() + Index(i + 1) * width};
+  }
+
+  int add(const Cube& cube) {
+    cubes_.push_back(cube);
+    children_.insert(children_.end(), 1 << dim_, -1);
+    neighbours_.insert(neighbours_.end(), neighbour_count(), -1);
+    return size() - 1;
+  }
 
   double unit(int axis, double x) const { return (x - origin_[axis]) * inverse_side_; }
 
@@ -129,7 +154,7 @@ class BoxTree {
         ends(2 * begin / kChunk + 1, a) = part.col(a).maxCoeff();
       }
     });
-    double low[3], high[3], extent = 0;
+    double low[4], high[4], extent = 0;
     for (int a = 0; a < dim_; ++a) {
       low[a] = ends.col(a).minCoeff(), high[a] = ends.col(a).maxCoeff();
       extent = std::max(extent, high[a] - low[a]);
@@ -144,7 +169,7 @@ class BoxTree {
   void add_level(const MatrixView& sources, bool has_scale, Scratch& scratch,
                  const Execution& execution) {
     const int first = starts_[levels() - 1], last = size();
-    std::vector<std::array<int, 9>> bounds(last - first);
+    std::vector<Bounds> bounds(last - first);
     std::vector<char> crowded(last - first);
     const auto is_large = [&](const Cube& cube) {
       return cube.end - cube.begin > std::max(kChunk, sources.rows() / 64);
@@ -160,7 +185,7 @@ class BoxTree {
         // A crowded cube splits its neighbours too. Close sources have large weights that cancel,
         // which they do only if their scales are summed alike.
         bool splits = scale(cube.level) < 0;
-        for (const int n : cube.neighbours) splits |= n >= 0 && crowded[n - first];
+        for (const int n : neighbours(first + int(i))) splits |= n >= 0 && crowded[n - first];
         cube.is_leaf = !(splits && has_scale);
         if (!cube.is_leaf && !is_large(cube)) bounds[i] = sort_octants(cube, sources, scratch, {1});
       }
@@ -180,7 +205,8 @@ class BoxTree {
 
   /// By the pairs within cells of a quarter side, which go with those that are summed directly.
   bool is_crowded(const Cube& cube, const MatrixView& sources) const {
-    std::int64_t counts[64] = {}, pairs = 0;
+    std::int64_t counts[256], pairs = 0;
+    std::fill_n(counts, 1 << 2 * dim_, 0);
     for (int i = cube.begin; i < cube.end && pairs <= kMostPairs[dim_ - 1]; ++i) {
       int cell = 0;
       for (int a = 0; a < dim_; ++a)
@@ -191,17 +217,17 @@ class BoxTree {
   }
 
   /// Stably, and in parallel if the cube has many sources.
-  std::array<int, 9> sort_octants(const Cube& cube, const MatrixView& sources, Scratch& scratch,
-                                  const Execution& execution) {
+  Bounds sort_octants(const Cube& cube, const MatrixView& sources, Scratch& scratch,
+                      const Execution& execution) {
     const Index count = cube.end - cube.begin;
     int *order = order_.data() + cube.begin, *spare = scratch.rows.data() + cube.begin;
     unsigned char* octants = scratch.octants.data() + cube.begin;
-    std::vector<std::array<int, 8>> next(ceil_div(count, kChunk));
+    std::vector<Bounds> next(ceil_div(count, kChunk));
     const auto each_chunk = [&](const auto& body) {
       count <= kChunk ? body(0, count) : parallel_ranges(count, kChunk, execution, body);
     };
     each_chunk([&](Index begin, Index end) {
-      std::array<int, 8> counts{};
+      Bounds counts{};
       with_dimension(dim_, [&](auto dim) {
         for (Index i = begin; i < end; ++i) {
           int octant = 0;
@@ -213,28 +239,27 @@ class BoxTree {
       });
       next[begin / kChunk] = counts;
     });
-    std::array<int, 9> bounds;
-    for (int octant = 0, total = cube.begin; octant <= 8; ++octant) {
+    Bounds bounds{};
+    for (int octant = 0, total = cube.begin; octant <= 1 << dim_; ++octant) {
       bounds[octant] = total;
-      for (auto& counts : next)
-        if (octant < 8) total += std::exchange(counts[octant], total);
+      for (auto& counts : next) total += std::exchange(counts[octant], total);
     }
     each_chunk([&](Index begin, Index end) {
-      std::array<int, 8> places = next[begin / kChunk];
+      Bounds places = next[begin / kChunk];
       for (Index i = begin; i < end; ++i) order_[places[octants[i]]++] = spare[i];
     });
     return bounds;
   }
 
   int child(int parent, int octant) {
-    if (cubes_[parent].children[octant] >= 0) return cubes_[parent].children[octant];
+    if (children(parent)[octant] >= 0) return children(parent)[octant];
     Cube cube;
     cube.level = cubes_[parent].level + 1;
     cube.parent = parent;
     for (int a = 0; a < dim_; ++a)
       cube.corner[a] = 2 * cubes_[parent].corner[a] + (octant >> a & 1);
-    cubes_.push_back(cube);
-    return cubes_[parent].children[octant] = size() - 1;
+    const int added = add(cube);
+    return children_[(Index(parent) << dim_) + octant] = added;
   }
 
   /// Links a cube with sources to all that touch it, and makes those that are missing.
@@ -246,18 +271,18 @@ class BoxTree {
         above += place / 2 * power;
         octant |= place % 2 << a;
       }
-      const int parent = cubes_[cubes_[i].parent].neighbours[above];
+      const int parent = neighbours(cubes_[i].parent)[above];
       if (parent < 0) continue;
       const int other = child(parent, octant);
-      cubes_[i].neighbours[n] = other;
-      cubes_[other].neighbours[neighbour_count() - 1 - n] = i;
+      neighbours_[Index(i) * neighbour_count() + n] = other;
+      neighbours_[Index(other + 1) * neighbour_count() - 1 - n] = i;
     }
   }
 
   int dim_, root_scale_ = 0;
-  double origin_[3] = {}, side_ = 0, inverse_side_ = 0;
+  double origin_[4] = {}, side_ = 0, inverse_side_ = 0;
   std::vector<Cube> cubes_;
-  std::vector<int> starts_, order_;
+  std::vector<int> starts_, order_, children_, neighbours_;
   Matrix points_;
 };
 

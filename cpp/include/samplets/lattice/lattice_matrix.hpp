@@ -13,10 +13,10 @@ class LatticeMatrix {
                 const Eigen::Ref<const Eigen::VectorXd>& ridge = Eigen::VectorXd(),
                 const LatticeOptions& options = {}, const Execution& execution = {})
       : variogram_(variogram),
-        resolution_(options),
+        resolution_(options, points.cols()),
         tree_(variogram, points, execution),
         groups_(tree_, tree_.points(), tree_.levels(), execution),
-        wide_(tree_, resolution_.cells, cubes_with_points()),
+        wide_(tree_, resolution_.cells, groups_.cubes_above(tree_)),
         near_(groups_.size()),
         ridge_(ridge) {
     using namespace detail;
@@ -128,13 +128,6 @@ class LatticeMatrix {
       }
     }
   };
-
-  std::vector<char> cubes_with_points() const {
-    std::vector<char> wanted(tree_.size(), false);
-    for (Index g = 0; g < groups_.size(); ++g)
-      for (int i = groups_[g].cube; i >= 0 && !wanted[i]; i = tree_[i].parent) wanted[i] = true;
-    return wanted;
-  }
 
   Variogram variogram_;
   detail::Resolution resolution_;

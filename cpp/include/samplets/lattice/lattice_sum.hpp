@@ -2,6 +2,8 @@
 // number of its scales.
 #pragma once
 
+#include <optional>
+
 #include "samplets/lattice/narrow_scales.hpp"
 #include "samplets/lattice/wide_scales.hpp"
 
@@ -19,8 +21,10 @@ struct Resolution {
   int cells;
   double end;
 
-  explicit Resolution(const LatticeOptions& options) {
+  Resolution(const LatticeOptions& options, Index dim) {
     require(options.tolerance >= 1e-6, "tolerance must be at least 1e-6");
+    require(dim < 4 || options.tolerance >= 1e-2,
+            "in four dimensions, tolerance must be at least 1e-2");
     cells = options.tolerance >= 1e-2 ? 8 : options.tolerance >= 1e-4 ? 16 : 32;
     end = cells == 8 ? 12 : 20;
   }
@@ -36,7 +40,7 @@ inline std::vector<double> in_order(const BoxTree& tree,
 
 }  // namespace detail
 
-/// The function x -> sum over j of weights[j] * covariance(x - sources.row(j)), in 1 to 3
+/// The function x -> sum over j of weights[j] * covariance(x - sources.row(j)), in 1 to 4
 /// dimensions. A target's value does not depend on the other targets.
 class LatticeSum {
  public:
@@ -44,12 +48,14 @@ class LatticeSum {
              const Eigen::Ref<const Eigen::VectorXd>& weights, const LatticeOptions& options = {},
              const Execution& execution = {})
       : variogram_(variogram),
-        resolution_(options),
+        resolution_(options, sources.cols()),
         tree_(variogram, sources, execution),
         weights_(detail::in_order(tree_, weights)),
-        wide_(tree_, resolution_.cells, std::vector<char>(tree_.size(), true)) {
-    detail::Buffer<double> moments;
-    wide_.compute(tree_, variogram_, weights_.data(), moments, execution);
+        wide_(tree_, resolution_.cells, std::vector<char>(tree_.size(), keeps_splines())) {
+    wide_.gather(tree_, weights_.data(), moments_, execution);
+    if (!keeps_splines()) return;
+    wide_.hand_down(tree_, variogram_, moments_, execution);
+    moments_ = {};
   }
 
   /// One row per target, in the caller's order.
@@ -69,10 +75,19 @@ class LatticeSum {
   }
 
  private:
+  /// In four dimensions a spline is large, and most cubes never see a target. So each call makes
+  /// the ones that it needs.
+  bool keeps_splines() const { return tree_.dim() < 4; }
+
   Matrix run(const MatrixView& targets, int scales, bool slopes, const Execution& execution) const {
     using namespace detail;
     const TargetGroups groups(tree_, targets, scales - 1 - tree_.scale(0), execution);
     const NarrowScales narrow(tree_, variogram_, resolution_.end, scales);
+    std::optional<WideScales> own;
+    if (!keeps_splines())
+      own.emplace(tree_, resolution_.cells, groups.cubes_above(tree_))
+          .hand_down(tree_, variogram_, moments_, execution);
+    const WideScales& wide = own ? *own : wide_;
     Matrix out = Matrix::Zero(targets.rows(), slopes ? tree_.dim() : 1);
     with_dimension(tree_.dim(), [&](auto dimension) {
       constexpr int dim = dimension;
@@ -80,9 +95,9 @@ class LatticeSum {
         const int *rows = groups.rows() + groups[g].begin, cube = groups[g].cube;
         for (int t = 0; t < groups[g].end - groups[g].begin; ++t) {
           const double* x = targets.row(rows[t]).data();
-          if (!slopes) out(rows[t], 0) = wide_.value<dim>(tree_, cube, x, -1);
+          if (!slopes) out(rows[t], 0) = wide.value<dim>(tree_, cube, x, -1);
           for (int a = 0; a < dim && slopes; ++a)
-            out(rows[t], a) = wide_.value<dim>(tree_, cube, x, a);
+            out(rows[t], a) = wide.value<dim>(tree_, cube, x, a);
         }
         narrow.each_batch<dim>(targets, groups.rows(), groups[g], slopes, pairs, [&] {
           slopes ? add_slopes(pairs, targets, rows, out) : add_values(pairs, rows, out);
@@ -116,6 +131,7 @@ class LatticeSum {
   detail::BoxTree tree_;
   std::vector<double> weights_;
   detail::WideScales wide_;
+  detail::Buffer<double> moments_;
 };
 
 }  // namespace samplets

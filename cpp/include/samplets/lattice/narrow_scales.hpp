@@ -31,7 +31,7 @@ class NarrowScales {
       Index count = 0, stride = 0;
       void reset(Index most) {
         count = 0, stride = round_up(most + 8, 8);
-        axes.reserve(3 * stride), indices.reserve(stride);
+        axes.reserve(4 * stride), indices.reserve(stride);
       }
       double* axis(int a) { return axes.data() + a * stride; }
       /// Fills the last register with sources that nothing reaches.
@@ -61,7 +61,7 @@ class NarrowScales {
       const int first = tree_.scale(tree_[i].level) + 1;
       if (first < 1 || first >= scales_) continue;
       const double reach2 = 2 * end_ * std::pow(variogram_.width(first), 2);
-      gather_leaves(tree_[i], all, reach2, pairs.around_);
+      gather_leaves(tree_.neighbours(i), all, reach2, pairs.around_);
       if (pairs.around_.count == 0) continue;
       pairs.count = 0, pairs.is_new_level = true;
       for (int begin = 0; begin < count; begin += kRun) {
@@ -97,14 +97,14 @@ class NarrowScales {
   };
 
   template <int Dim>
-  void gather_leaves(const Cube& cube, const Bounds<Dim>& bounds, double reach2,
+  void gather_leaves(Links cubes, const Bounds<Dim>& bounds, double reach2,
                      Pairs::Sources& out) const {
     Index most = 0;
-    for (const int n : cube.neighbours)
+    for (const int n : cubes)
       if (n >= 0 && tree_[n].is_leaf) most += tree_[n].end - tree_[n].begin;
     out.reset(most);
     Index count = 0;
-    for (const int n : cube.neighbours) {
+    for (const int n : cubes) {
       if (n < 0 || !tree_[n].is_leaf) continue;
       for (int j = tree_[n].begin, end = tree_[n].end; j < end; ++j) {
         double square = 0;

@@ -41,8 +41,9 @@ class SplinePatch {
   template <int Dim>
   SAMPLETS_INLINE void spread(const double* place, double weight, double* patch) const {
     const Stencil<Dim> s(*this, place, -1);
-    for (int z = 0; z < (Dim > 2 ? 6 : 1); ++z) {
-      const Octet along = s.x * Octet(Dim > 2 ? weight * s.across[1][z] : weight);
+    for (int k = 0; k < s.kPlanes; ++k) {
+      const Octet along = s.x * Octet(Dim > 2 ? weight * s.factor(k) : weight);
+      const int z = s.plane(k, nodes_);
       SAMPLETS_UNROLL
       for (int y = 0; y < (Dim > 1 ? 6 : 1); ++y) {
         double* row = patch + s.first + (z * nodes_ + y) * width_;
@@ -56,13 +57,14 @@ class SplinePatch {
   SAMPLETS_INLINE double value(const double* place, const double* patch, int derivative) const {
     const Stencil<Dim> s(*this, place, derivative);
     Octet total(0.0);
-    for (int z = 0; z < (Dim > 2 ? 6 : 1); ++z) {
+    for (int k = 0; k < s.kPlanes; ++k) {
+      const int z = s.plane(k, nodes_);
       Octet plane(0.0);
       SAMPLETS_UNROLL
       for (int y = 0; y < (Dim > 1 ? 6 : 1); ++y)
         plane = mul_add(Octet::load(patch + s.first + (z * nodes_ + y) * width_),
                         Octet(Dim > 1 ? s.across[0][y] : 1), plane);
-      total = Dim > 2 ? mul_add(plane, Octet(s.across[1][z]), total) : plane;
+      total = Dim > 2 ? mul_add(plane, Octet(s.factor(k)), total) : plane;
     }
     return sum(total * s.x);
   }
@@ -84,10 +86,11 @@ class SplinePatch {
     const int reach = tap_reach(), span = nodes_ + 2 * reach;
     double* line = scratch[1].reserve(width_ * rows(span, dim_ - 1) + 4 * width_);
     double* blurred = scratch[0].reserve(width_ * rows(span, dim_ - 1));
-    for (int z = 0; z < (dim_ > 2 ? span : 1); ++z)
+    for (int z = 0; z < rows(span, dim_ - 2); ++z)
       for (int y = 0; y < (dim_ > 1 ? span : 1); ++y) {
         double* to = blurred + (z * span + y) * width_;
-        const bool is_empty = !gather_line(around, y - reach, z - reach, line);
+        const bool is_empty =
+            !gather_line(around, {y - reach, z % span - reach, z / span - reach}, line);
         count_flops(is_empty ? 0 : 2 * width_ * (2 * reach + 1));
         for (int x = 0; x < width_; x += 8) {
           Octet total(0.0);
@@ -107,15 +110,24 @@ class SplinePatch {
   template <int Dim>
   struct Stencil {
     Octet x;
-    double across[2][8];
+    double across[3][8];
     Index first = 0;
+
+    /// The planes of x and y that it meets.
+    static constexpr int kPlanes = Dim > 3 ? 36 : Dim > 2 ? 6 : 1;
+    static int plane(int k, int nodes) { return Dim > 3 ? k / 6 * nodes + k % 6 : k; }
+    double factor(int k) const {
+      return Dim > 3 ? across[2][k / 6] * across[1][k % 6] : across[1][k];
+    }
 
     SAMPLETS_INLINE Stencil(const SplinePatch& patch, const double* place, int derivative) {
       // Times 120, from the highest power down.
       alignas(64) static constexpr double c[6][8] = {{-1, 5, -10, 10, -5, 1}, {5, -20, 30, -20, 5},
                                                      {-10, 20, 0, -20, 10},   {10, 20, -60, 20, 10},
                                                      {-5, -50, 0, 50, 5},     {1, 26, 66, 26, 1}};
-      count_flops(88 * Dim + 16 * (Dim == 1 ? 1 : Dim == 2 ? 6 : 42));  // with the use of it
+      count_flops(88 * Dim + 16 * (Dim == 1   ? 1
+                                   : Dim == 2 ? 6
+                                              : 7 * kPlanes));  // with the use of it
       SAMPLETS_UNROLL
       for (int a = Dim - 1; a >= 0; --a) {
         const double scaled = place[a] * patch.cells_;
@@ -180,9 +192,7 @@ class SplinePatch {
     }
   };
 
-  static Index rows(int nodes, int axes) {
-    return axes == 0 ? 1 : axes == 1 ? nodes : nodes * nodes;
-  }
+  static Index rows(int nodes, int axes) { return axes <= 0 ? 1 : nodes * rows(nodes, axes - 1); }
   /// With the two splines' own widths, a source then reaches just one side of a cube.
   int tap_reach() const { return cells_ - 6; }
 
@@ -221,21 +231,32 @@ class SplinePatch {
   }
 
   /// The moments along one line through three cubes, summed over the patches that share it.
-  bool gather_line(const double* const* around, int y, int z, double* line) const {
+  bool gather_line(const double* const* around, const std::array<int, 3>& node,
+                   double* line) const {
+    // Along each other axis, the first and last of the three cubes whose patches hold the line.
+    int low[3] = {}, high[3] = {};
+    for (int a = 0; a + 1 < dim_; ++a)
+      low[a] = node[a] + cells_ < nodes_ ? 0
+               : node[a] < nodes_        ? 1
+                                         : 2,
+      high[a] = node[a] < 0        ? 0
+                : node[a] < cells_ ? 1
+                                   : 2;
+    const auto row = [&](int a, int cube) {
+      return a + 1 < dim_ ? node[a] - (cube - 1) * cells_ : 0;
+    };
     bool any = false;
-    for (int k = 0; k < (dim_ > 2 ? 3 : 1); ++k) {
-      const int plane = dim_ > 2 ? z - (k - 1) * cells_ : 0;
-      for (int j = 0; j < (dim_ > 1 ? 3 : 1) && plane >= 0 && plane < nodes_; ++j) {
-        const int row = dim_ > 1 ? y - (j - 1) * cells_ : 0;
-        for (int i = 0; i < 3 && row >= 0 && row < nodes_; ++i) {
-          const double* moments = around[(k * 3 + j) * 3 + i];
-          if (!moments) continue;
-          if (!std::exchange(any, true))
-            for (int x = 0; x < 2 * cells_ + width_ + 8; x += 8) Octet(0.0).store(line + x);
-          add(moments + (plane * nodes_ + row) * width_, width_, line + i * cells_);
-        }
-      }
-    }
+    for (int m = low[2]; m <= high[2]; ++m)
+      for (int k = low[1]; k <= high[1]; ++k)
+        for (int j = low[0]; j <= high[0]; ++j)
+          for (int i = 0; i < 3; ++i) {
+            const double* moments = around[((m * 3 + k) * 3 + j) * 3 + i];
+            if (!moments) continue;
+            if (!std::exchange(any, true))
+              for (int x = 0; x < 2 * cells_ + width_ + 8; x += 8) Octet(0.0).store(line + x);
+            const Index first = ((row(2, m) * nodes_ + row(1, k)) * nodes_ + row(0, j)) * width_;
+            add(moments + first, width_, line + i * cells_);
+          }
     return any;
   }
 

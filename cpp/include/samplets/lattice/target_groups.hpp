@@ -43,15 +43,23 @@ class TargetGroups {
   /// The caller's row of each target, group by group.
   const int* rows() const { return rows_.data(); }
 
+  /// Flags the groups' cubes, and all that hold them.
+  std::vector<char> cubes_above(const BoxTree& tree) const {
+    std::vector<char> wanted(tree.size(), false);
+    for (const Group& group : groups_)
+      for (int i = group.cube; i >= 0 && !wanted[i]; i = tree[i].parent) wanted[i] = true;
+    return wanted;
+  }
+
  private:
   static constexpr int kLargest = 2048;
 
-  /// Along a Z curve of 64 cells.
+  /// Along a Z curve of 64 cells, or 256 in four dimensions.
   template <int Dim>
   void sort_by_place(const BoxTree& tree, const MatrixView& targets, const Group& group) {
-    constexpr int dim = Dim, bits = 6 / dim;
+    constexpr int dim = Dim, bits = dim > 3 ? 2 : 6 / dim, last = 1 << bits * dim;
     const int count = group.end - group.begin;
-    int cells[kLargest], rows[kLargest], next[65] = {};
+    int cells[kLargest], rows[kLargest], next[last + 1] = {};
     for (int i = 0; i < count; ++i) {
       rows[i] = rows_[group.begin + i];
       cells[i] = 0;
@@ -63,7 +71,7 @@ class TargetGroups {
       }
       ++next[cells[i] + 1];
     }
-    std::partial_sum(next, next + 65, next);
+    std::partial_sum(next, next + last + 1, next);
     for (int i = 0; i < count; ++i) rows_[group.begin + next[cells[i]]++] = rows[i];
   }
 

@@ -24,19 +24,27 @@ class WideScales {
   /// `weights` are in the tree's order. `moments` is room that later calls can use again.
   void compute(const BoxTree& tree, const Variogram& variogram, const double* weights,
                Buffer<double>& moments, const Execution& execution) {
+    gather(tree, weights, moments, execution);
+    hand_down(tree, variogram, moments, execution);
+  }
+
+  /// The first half of that: the moments, which do not depend on the wanted cubes.
+  void gather(const BoxTree& tree, const double* weights, Buffer<double>& moments,
+              const Execution& execution) const {
     moments.reserve(moment_count_ * patch_.size());
-    const auto moments_of = [&](int i) {
-      return i < 0 || moment_slots_[i] < 0 ? nullptr
-                                           : moments.data() + moment_slots_[i] * patch_.size();
-    };
     for (int level = tree.levels() - 1; level >= 0; --level)
       each_cube(tree, level, moment_slots_, execution, [&](int i, SplinePatch::Scratch& scratch) {
-        std::fill_n(moments_of(i), patch_.size(), 0.0);
-        if (tree[i].is_leaf) return spread(tree, tree[i], weights, moments_of(i));
-        for (const int child : tree[i].children)
-          if (moments_of(child))
-            patch_.add_to_parent(moments_of(child), tree[child].octant(), moments_of(i), scratch);
+        double* own = moments.data() + moment_slots_[i] * patch_.size();
+        std::fill_n(own, patch_.size(), 0.0);
+        if (tree[i].is_leaf) return spread(tree, tree[i], weights, own);
+        for (const int child : tree.children(i))
+          if (const double* below = moments_of(child, moments))
+            patch_.add_to_parent(below, tree[child].octant(), own, scratch);
       });
+  }
+
+  void hand_down(const BoxTree& tree, const Variogram& variogram, const Buffer<double>& moments,
+                 const Execution& execution) {
     for (int level = 0; level < tree.levels(); ++level)
       each_cube(tree, level, spline_slots_, execution, [&](int i, SplinePatch::Scratch& scratch) {
         double* spline = splines_.data() + spline_slots_[i] * patch_.size();
@@ -44,9 +52,9 @@ class WideScales {
           patch_.from_parent(above, tree[i].octant(), spline, scratch);
         else
           std::fill_n(spline, patch_.size(), 0.0);
-        const double* around[27];
+        const double* around[81];
         for (int n = 0; n < tree.neighbour_count(); ++n)
-          around[n] = moments_of(tree[i].neighbours[n]);
+          around[n] = moments_of(tree.neighbours(i)[n], moments);
         patch_.add_scale(around, variogram.variance(tree.scale(level)), spline, scratch);
       });
   }
@@ -63,6 +71,11 @@ class WideScales {
   }
 
  private:
+  const double* moments_of(int i, const Buffer<double>& moments) const {
+    return i < 0 || moment_slots_[i] < 0 ? nullptr
+                                         : moments.data() + moment_slots_[i] * patch_.size();
+  }
+
   const double* spline_of(int i) const {
     return spline_slots_[i] < 0 ? nullptr : splines_.data() + spline_slots_[i] * patch_.size();
   }
@@ -71,7 +84,7 @@ class WideScales {
   void each_cube(const BoxTree& tree, int level, const std::vector<Index>& slots,
                  const Execution& execution, const Body& body) const {
     const int first = tree.level_begin(level), last = tree.level_begin(level + 1);
-    const int grain = tree.dim() == 3 ? 2 : 16;
+    const int grain = tree.dim() > 3 ? 1 : tree.dim() == 3 ? 2 : 16;
     parallel_for_with<SplinePatch::Scratch>(
         ceil_div(last - first, grain), execution, [&](Index task, SplinePatch::Scratch& scratch) {
           const int begin = first + int(task) * grain;
