@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ._model.grain import principal_directions
 from ._products.contours import check_levels, levels_within
 from ._products.grid_planning import make_grid
 from ._runtime import checks
@@ -207,6 +208,7 @@ def variogram(interpolator: MultiscaleInterpolator, *, column: int = 0, ax: Any 
     """The learnt variogram beside the empirical one, on logarithmic axes, after the trend.
 
     It follows the usual roughness: if a few places are far rougher, the mean lies above it.
+    With anisotropy there is a curve for each principal direction.
     """
     model = interpolator._model
     evidence, network, function = model.required_evidence(), model.network, model.function
@@ -214,26 +216,35 @@ def variogram(interpolator: MultiscaleInterpolator, *, column: int = 0, ax: Any 
     mapped = network.coordinates(network.kept(network.points))
     if not np.ptp(mapped, axis=0).any() or not evidence.anomalies[:, c].any():
         raise ValueError("A variogram needs two or more sites whose values differ.")
-    distances, means, medians = empirical_variogram(
-        mapped, evidence.anomalies[:, c], model.options.threads
-    )
-    lags, unit, ax = (
-        np.geomspace(distances[0], distances[-1], 200),
-        network.coordinates.unit,
-        _axes(ax),
-    )
+    options, coordinates, ax = model.options, network.coordinates, _axes(ax)
     noise = 0 if evidence.variances is None else np.median(evidence.variances[:, c])
-    square = function.scale[c] ** 2
-    ax.loglog(distances * unit, means * square, "o", label="pairs of data, by their mean")
-    ax.loglog(
-        distances * unit,
-        np.where(medians > 0, medians * square, np.nan),
-        "+",
-        label="by their median",
+    square, learnt = function.scale[c] ** 2, "learnt, with the noise" if noise else "learnt"
+    directions = principal_directions(options)
+    for name, vectors in directions.items() or [("", None)]:
+        within, unit = None, coordinates.unit
+        if vectors is not None and options.anisotropy is not None:
+            within = coordinates.spanned_by(vectors)
+            unit /= float(np.linalg.norm(options.anisotropy @ vectors[0]))
+        distances, means, medians = empirical_variogram(
+            mapped, evidence.anomalies[:, c], options.threads, within
+        )
+        if len(distances) == 0:
+            continue
+        label = f"{name}: pairs of data" if name else "pairs of data, by their mean"
+        style = {
+            "color": ax.loglog(distances * unit, means * square, "o", label=label)[0].get_color()
+        }
+        if not name:
+            medians, style = np.where(medians > 0, medians * square, np.nan), {}
+            ax.loglog(distances * unit, medians, "+", label="by their median")
+        lags = np.geomspace(distances[0], distances[-1], 200)
+        ax.loglog(
+            lags * unit, (evidence.variograms[c](lags) + noise) * square, label=learnt, **style
+        )
+    is_series = options.time_axis is not None and interpolator.dim == 1
+    ax.set_xlabel(
+        "days" if is_series else "distance in degrees" if options.geographic else "distance"
     )
-    label = "learnt, with the noise" if noise else "learnt"
-    ax.loglog(lags * unit, (evidence.variograms[c](lags) + noise) * square, label=label)
-    ax.set_xlabel("distance in degrees" if model.options.geographic else "distance")
     ax.set_ylabel("half the mean square difference")
     ax.legend()
     return ax

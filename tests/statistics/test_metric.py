@@ -54,6 +54,16 @@ def test_threads_and_the_order_of_rows_do_not_matter(oblique):
     np.testing.assert_array_equal(s.report.anisotropy, oblique.report.anisotropy)
 
 
+def test_the_variogram_is_drawn_along_and_across(oblique):
+    figures = pytest.importorskip("matplotlib.figure")
+    from samplets import plot
+
+    lines = plot.variogram(oblique, ax=figures.Figure().subplots()).lines
+    assert [line.get_label()[:6] for line in lines] == ["along ", "learnt", "across", "learnt"]
+    along, across = (np.interp(0.04, *line.get_data()) for line in lines[::2])
+    assert across > 8 * along
+
+
 def test_a_dip_is_found(rng):
     points, turn = rng.random((4000, 3)), np.radians(30)
     normal = np.array([np.sin(turn), 0, np.cos(turn)])

@@ -9,6 +9,7 @@ import numpy as np
 from .._sample.fit_options import FitOptions
 
 _KM_PER_DEGREE = 111.2
+_NOTABLE = 1.05  # a ratio
 # An axis within this cosine of the third coordinate's is taken as that.
 _UPRIGHT = math.cos(math.radians(3))
 
@@ -18,9 +19,7 @@ def describe_metric(options: FitOptions) -> str:
     metric = options.anisotropy
     if metric is None or len(metric) == 1:
         return ""
-    sizes, odd = np.linalg.norm(metric, axis=0), options.time_axis
-    if odd is None and len(metric) == 3 and (options.geographic or _is_upright(metric)):
-        odd = 2
+    sizes, odd = np.linalg.norm(metric, axis=0), _odd_axis(metric, options)
     space = [axis for axis in range(len(metric)) if axis != odd]
     lengths, directions = _principal_axes(metric[:, space])
     parts = (
@@ -34,6 +33,40 @@ def describe_metric(options: FitOptions) -> str:
         elif odd == options.time_axis or abs(distance - 1) > 0.05:
             parts.append(f"{step} equals a distance of {distance:.3g}")
     return "; ".join(parts)
+
+
+def principal_directions(options: FitOptions) -> dict[str, np.ndarray]:
+    """By name: rows of unit vectors along which the metric is the same, in the caller's axes."""
+    metric = options.anisotropy
+    if metric is None or not describe_metric(options):
+        return {}
+    odd, axes = _odd_axis(metric, options), np.eye(len(metric))
+    space = axes[[axis for axis in range(len(metric)) if axis != odd]]
+    lengths, directions = _principal_axes(metric @ space.T)
+    found = {"in space": space}
+    if lengths[0] > _NOTABLE * lengths[-1]:
+        names = [
+            "along the grain",
+            *(f"axis {i}" for i in range(2, len(space))),
+            "across the grain",
+        ]
+        found = {name: row[None] @ space for name, row in zip(names, directions, strict=True)}
+    if odd is not None:
+        found["in time, by days" if odd == options.time_axis else "along the third axis"] = axes[
+            [odd]
+        ]
+    return found
+
+
+def _odd_axis(metric: np.ndarray, options: FitOptions) -> int | None:
+    """Time; or a third coordinate that has no part in the grain of the others."""
+    if (
+        options.time_axis is None
+        and len(metric) == 3
+        and (options.geographic or _is_upright(metric))
+    ):
+        return 2
+    return options.time_axis
 
 
 def _principal_axes(metric: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -154,6 +154,12 @@ class Coordinates:
         reach = np.abs(self.matrix).T @ np.ptp(box, axis=1) / 2
         return np.column_stack([middle - reach, middle + reach])
 
+    def spanned_by(self, vectors: np.ndarray) -> np.ndarray:
+        """Orthonormal rows that span the image of these directions of the caller's."""
+        if self.on_sphere:
+            return np.eye(4)[3:] if vectors[0, 2] else np.eye(4)[:3]
+        return np.linalg.qr((vectors @ self.matrix).T)[0].T
+
     def inverse(self, mapped: np.ndarray) -> np.ndarray:
         points = times_matrix(mapped, np.linalg.inv(self.matrix)) + self.origin
         if self.centre:

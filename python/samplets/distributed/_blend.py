@@ -13,6 +13,7 @@ import numpy as np
 from .._model.model import Model
 from .._model.output import Deviations, Output
 from .._products.grids import Footprint, Grid
+from .._sample.coordinates import Coordinates
 from .._sample.fit_options import FitOptions
 from ._folder import COARSE, Scratch, load_part, tile_name
 from ._tiling import Tiling
@@ -55,17 +56,7 @@ class Blend:
     def _is_near(self, x: np.ndarray, distance: float) -> np.ndarray:
         coarse = self._load(COARSE)
         coordinates, options = coarse.function.coordinates, coarse.options
-        # A projection's scale grows away from its centre.
-        reach = (
-            1.001
-            * distance
-            * np.linalg.norm(coordinates.matrix[: 2 if options.geographic else None], 2)
-        )
-        reach *= math.radians(1) if coordinates.on_sphere else 2 if coordinates.centre else 1
-        if coordinates.dim > 1 and (
-            options.time_axis is not None or coordinates.dim == 3 and options.geographic
-        ):
-            reach = math.inf  # a site at any time or depth will do
+        reach = _mapped_reach(distance, coordinates, options)
         around = Tiling(self.tiling.cores, np.full_like(self.tiling.halos, reach))
         near = np.zeros(len(x), bool)
         for tile, rows in around.seen(coordinates(x)):
@@ -142,3 +133,12 @@ class _Tiles:
 
 def _positive(weights: np.ndarray) -> np.ndarray:
     return np.where(weights > 0, weights, np.nan)
+
+
+def _mapped_reach(distance: float, coordinates: Coordinates, options: FitOptions) -> float:
+    """How far a site can be, after the mapping, that `Footprint` finds within the distance."""
+    if options.time_axis is not None or (options.geographic and coordinates.dim == 3):
+        return math.inf
+    # A projection's scale grows away from its centre.
+    scale = math.radians(1) if coordinates.on_sphere else 2 if coordinates.centre else 1
+    return 1.001 * scale * distance * float(np.linalg.norm(coordinates.matrix, 2))
