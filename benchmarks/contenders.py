@@ -11,11 +11,11 @@ import os
 import sys
 import time
 from collections.abc import Callable
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import toolbox_jobs
 import workloads
 
 Result = dict[str, Any]
@@ -338,5 +338,7 @@ def interruptions(size: int, delays: list[float]) -> Result:
 
 
 if __name__ == "__main__":
-    measured = (vars(toolbox_jobs) | globals())[sys.argv[1]](**json.loads(sys.argv[2]))
+    module, _, name = sys.argv[1].rpartition(".")
+    job = getattr(import_module(module or "__main__"), name)
+    measured = job(**json.loads(sys.argv[2]))
     print("\n" + json.dumps({"bytes": peak_bytes()} | measured))

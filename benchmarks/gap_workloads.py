@@ -21,7 +21,7 @@ def terrain() -> np.ndarray:
     return np.array(get_sample_data("jacksboro_fault_dem.npz")["elevation"], float)
 
 
-def _with_inner_nodes(raster: np.ndarray, points: np.ndarray, values: np.ndarray) -> Workload:
+def with_inner_nodes(raster: np.ndarray, points: np.ndarray, values: np.ndarray) -> Workload:
     rows, columns = np.mgrid[10 : len(raster) - 10 : 2, 10 : raster.shape[1] - 10 : 2]
     nodes = np.column_stack([rows.ravel(), columns.ravel()]).astype(float)
     return Workload(*site_means(points, values), nodes, raster[rows, columns].ravel())
@@ -36,7 +36,7 @@ def along_tracks(raster: np.ndarray, count: int, seed: int) -> Workload:
     points = points[
         (points.min(axis=1) >= 0) & (points <= np.subtract(raster.shape, 1)).all(axis=1)
     ]
-    return _with_inner_nodes(
+    return with_inner_nodes(
         raster, points, ndimage.map_coordinates(raster, points.T, mode="nearest")
     )
 
@@ -51,7 +51,7 @@ def along_contours(raster: np.ndarray, interval: float) -> Workload:
         for line in tracer.lines(level):
             points.append(np.flip(line, axis=1))
             values.append(np.full(len(line), level))
-    return _with_inner_nodes(raster, np.concatenate(points), np.concatenate(values))
+    return with_inner_nodes(raster, np.concatenate(points), np.concatenate(values))
 
 
 def under_clouds(raster: np.ndarray, seed: int) -> Workload:

@@ -8,7 +8,7 @@ from harness import Bench
 
 def toolbox(bench: Bench) -> None:
     size = bench.size(12_000, 3000)
-    times = bench.measure("assemblies", size=size)
+    times = bench.measure("toolbox_jobs.assemblies", size=size)
     bench.table(f"Assembly on {size:,} points", "work", "s", "over nu = 3/2")
     for name in ("nu = 3/2", "nu = 1", "Gaussian", "(1 + r/0.2)^-1.5", "to_sparse"):
         most = 1 if name == "to_sparse" else 3
@@ -17,7 +17,7 @@ def toolbox(bench: Bench) -> None:
         )
 
     dense, theirs, ours = (
-        bench.measure("factor", method=method, size=size, scale=0.1, repeats=repeats)
+        bench.measure("toolbox_jobs.factor", method=method, size=size, scale=0.1, repeats=repeats)
         for method, repeats in (("dense", 2), ("FMCA", 3), ("samplets", 3))
     )
     bench.table(
@@ -43,7 +43,7 @@ def toolbox(bench: Bench) -> None:
         bench.row([name, found["seconds"], f"{found['bytes'] / 1e6:,.0f}", *errors, speed])
 
     size = bench.size(200_000, 20_000)
-    large = bench.measure("factor", method="samplets", size=size, scale=0.025)
+    large = bench.measure("toolbox_jobs.factor", method="samplets", size=size, scale=0.025)
     bench.say(
         f"\n{size:,} points: {large['seconds']:.3g} s, over dense Cholesky's above "
         f"{bench.check('large time', large['seconds'] / dense['seconds'], most=5)}; "

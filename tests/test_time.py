@@ -91,7 +91,7 @@ def test_a_grid_has_the_days_of_the_data(s):
     )
     assert finer.time[4] == np.datetime64("2020-03-02T08:00")
     node = finer.isel(time=4, y=1, x=2)
-    assert node == pytest.approx(s([float(node.x), float(node.y), node.time.values[()]]))
+    assert float(node) == pytest.approx(s([float(node.x), float(node.y), node.time.values[()]])[0])
 
 
 def test_the_default_spacing_follows_the_metric():

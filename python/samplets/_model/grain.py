@@ -23,7 +23,9 @@ def describe_metric(options: FitOptions) -> str:
     space = [axis for axis in range(len(metric)) if axis != odd]
     lengths, directions = _principal_axes(metric[:, space])
     parts = (
-        [_grain(lengths, directions, options.geographic)] if lengths[0] > 1.05 * lengths[-1] else []
+        [_grain(lengths, directions, options.geographic)]
+        if lengths[0] > _NOTABLE * lengths[-1]
+        else []
     )
     if odd is not None:
         distance = sizes[odd] * np.exp(np.log(lengths).mean())

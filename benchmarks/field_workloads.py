@@ -1,0 +1,108 @@
+"""Fields that one isotropic model does not fit. The real ones are in $SAMPLETS_DATA/fields."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from gap_workloads import along_tracks, in_km, with_inner_nodes
+from workloads import Workload
+
+IN_TIME = ("ozone-days", "croatia-rain")
+IN_SPACE = ("sandwaves-lines", "helens-tracks", "canal-sections", "swiss-rain")
+IN_SPACE += ("ocean-casts", "babbitt-holes", "radiation-release")
+
+
+@dataclass(frozen=True)
+class Field:
+    """The rows of each fold are predicted from all others."""
+
+    points: np.ndarray
+    values: np.ndarray
+    folds: list[np.ndarray]
+    noise: Any = "auto"
+
+    @classmethod
+    def of(cls, work: Workload) -> Field:
+        points = np.vstack([work.points, work.targets])
+        is_target = np.arange(len(points)) >= len(work.points)
+        return cls(points, np.append(work.values, work.truth), [is_target], 0.0)
+
+
+def _path(name: str) -> Path:
+    return Path(os.environ["SAMPLETS_DATA"], "fields", name)
+
+
+def _table(name: str) -> Any:
+    import pandas
+
+    return pandas.read_csv(_path(name))
+
+
+def _dealt(groups: Any, count: int, used: int) -> list[np.ndarray]:
+    """Whole groups go into `count` folds, of which the first are used."""
+    numbers, names = groups.factorize()
+    fold = (np.random.default_rng(1).permutation(len(names)) % count)[numbers]
+    return [fold == each for each in range(used)]
+
+
+def _field(table: Any, columns: str, folds: list[Any], noise: Any = "auto") -> Field:
+    numbers = table[columns.split()].to_numpy(float)
+    return Field(numbers[:, :-1], numbers[:, -1], list(map(np.asarray, folds)), noise)
+
+
+def _at_stations(name: str, value: str) -> Field:
+    table = _table(name)
+    table[["x", "y"]] = in_km(table[["lon", "lat"]].to_numpy())
+    return _field(table, f"x y day {value}", _dealt(table.station, 10, 3))
+
+
+def _along_lines(raster: np.ndarray, spacing: int) -> Workload:
+    """With a tie line for every eight."""
+    is_seen = np.zeros(raster.shape, bool)
+    is_seen[:, 3::spacing] = is_seen[3 :: 8 * spacing] = True
+    return with_inner_nodes(raster, 1.0 * np.argwhere(is_seen), raster[is_seen])
+
+
+def oblique(seed: int, unit: float = 1.0) -> tuple[Field, np.ndarray]:
+    """Made up: 3,000 sites of a rough field with a grain of 10 to 1; and its metric."""
+    rng, numbers = np.random.default_rng(seed), np.geomspace(2, 3000, 600)
+    along = np.exp(1j * rng.uniform(0.3, 1.2))
+    metric = np.array([[along.real / 10, along.imag / 10], [-along.imag, along.real]])
+    points, waves = rng.random((8000, 2)), numbers * np.exp(1j * rng.uniform(0, 7, 600))
+    phases = points @ metric.T @ [waves.real, waves.imag] + rng.uniform(0, 7, 600)
+    values = np.cos(phases) @ numbers**-0.75
+    return Field(points * [1, unit], values, [np.arange(8000) >= 3000], 0.0), metric / [1, unit]
+
+
+def make(name: str) -> Field:
+    match name:
+        case "ozone-days":
+            return _at_stations("ozone.csv.xz", "ozone")
+        case "croatia-rain":
+            return _at_stations("croatia-rain.csv.xz", "rain")
+        case "sandwaves-lines":
+            return Field.of(
+                _along_lines(np.load(_path("rasters.npz"))["sandwaves"].astype(float), 30)
+            )
+        case "helens-tracks":
+            raster = np.load(_path("rasters.npz"))["helens"].astype(float)
+            return Field.of(along_tracks(raster, 50, seed=2))
+        case "canal-sections":
+            table = _table("canal.csv")
+            place = table.groupby("section").x.transform("mean").rank(method="dense")
+            is_inner = (place > 1) & (place < place.max())
+            return _field(table, "x y z", [is_inner & (place % 4 == k) for k in range(4)], 0.0)
+        case "swiss-rain":
+            return _field(table := _table("swiss-rain.csv"), "x y rainfall", [table.test == 1])
+        case "ocean-casts":
+            table = _table("ocean-section.csv")
+            return _field(table, "km pressure temperature", _dealt(table.station, 5, 5))
+        case "babbitt-holes":
+            return _field(table := _table("babbitt.csv.xz"), "x y z Cu", _dealt(table.hole, 10, 3))
+        case "radiation-release":
+            return _field(table := _table("radiation.csv"), "x y joker", [table.test == 1])
+    raise KeyError(name)
