@@ -4,9 +4,11 @@
 void samplets::bindings::bind_lattice(py::module_& module) {
   py::class_<LatticeSum>(module, "LatticeSum", py::module_local())
       .def(py::init([](const Variogram& variogram, MatrixView sources,
-                       Eigen::Ref<const Eigen::VectorXd> weights, double tolerance, int workers) {
+                       Eigen::Ref<const Eigen::VectorXd> weights, std::pair<double, double> options,
+                       int workers) {
         const py::gil_scoped_release released;
-        return LatticeSum(variogram, sources, weights, {tolerance}, interruptible(workers));
+        return LatticeSum(variogram, sources, weights, {options.first, options.second},
+                          interruptible(workers));
       }))
       .def(
           "partial",
@@ -22,9 +24,11 @@ void samplets::bindings::bind_lattice(py::module_& module) {
           Released());
   py::class_<LatticeMatrix>(module, "LatticeMatrix", py::module_local())
       .def(py::init([](const Variogram& variogram, MatrixView points,
-                       Eigen::Ref<const Eigen::VectorXd> ridge, double tolerance, int workers) {
+                       Eigen::Ref<const Eigen::VectorXd> ridge, std::pair<double, double> options,
+                       int workers) {
         const py::gil_scoped_release released;
-        return LatticeMatrix(variogram, points, ridge, {tolerance}, interruptible(workers));
+        return LatticeMatrix(variogram, points, ridge, {options.first, options.second},
+                             interruptible(workers));
       }))
       .def_property_readonly("nnz", &LatticeMatrix::nnz)
       .def(

@@ -218,7 +218,7 @@ class LatticeSum:
         variogram: Variogram,
         sources: ndarray,
         weights: ndarray,
-        tolerance: float,
+        tolerance_and_crowding: tuple[float, float],
         threads: int,
         /,
     ) -> None: ...
@@ -231,7 +231,7 @@ class LatticeMatrix:
         variogram: Variogram,
         points: ndarray,
         ridge: ndarray,
-        tolerance: float,
+        tolerance_and_crowding: tuple[float, float],
         threads: int,
         /,
     ) -> None: ...

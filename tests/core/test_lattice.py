@@ -22,7 +22,7 @@ def test_each_scale_is_summed_to_the_tolerance(rng, dim, tolerance):
     )
     for scale in (0, 3, 6, 9):
         variances = np.eye(10)[scale]
-        found = core.LatticeSum(core.Variogram(1, variances), sources, weights, tolerance, 2)
+        found = core.LatticeSum(core.Variogram(1, variances), sources, weights, (tolerance, 1), 2)
         exact = gaussian_sum(1, variances, targets, sources[:1])
         assert abs(found.partial(targets, 10, 2) - exact).max() < tolerance
 
@@ -32,21 +32,26 @@ def test_each_scale_is_summed_to_the_tolerance(rng, dim, tolerance):
     dim=st.integers(1, 3),
     size=st.integers(1, 900),
     scales=st.integers(0, 12),
+    crowding=st.sampled_from([1, 8]),
 )
-def test_partial_sums_and_products_are_those_of_the_dense_matrix(seed, dim, size, scales):
+def test_partial_sums_and_products_are_those_of_the_dense_matrix(seed, dim, size, scales, crowding):
     rng, variogram = np.random.default_rng(seed), core.Variogram(0.7, VARIANCES)
     points, weights = irregular(rng, size, dim), rng.normal(size=size)
-    found = core.LatticeSum(variogram, points, weights, 1e-2, 1)
+    found = core.LatticeSum(variogram, points, weights, (1e-2, crowding), 1)
     exact = gaussian_sum(0.7, VARIANCES * (np.arange(12) < scales), points, points) @ weights
     assert abs(found.partial(points, scales, 1)[:, 0] - exact).max() < 0.02 * size**0.5
-    product = core.LatticeMatrix(variogram, points, np.ones(size), 1e-2, 1).multiply(weights, 1)
+    product = core.LatticeMatrix(variogram, points, np.ones(size), (1e-2, crowding), 1).multiply(
+        weights, 1
+    )
     np.testing.assert_allclose(product - weights, found.partial(points, 12, 1)[:, 0], atol=1e-9)
 
 
 @pytest.mark.parametrize("dim", [1, 2, 3, 4])
 def test_the_sum_has_no_jumps_between_cubes(rng, dim):
     sources = irregular(rng, 3000, dim)
-    found = core.LatticeSum(core.Variogram(1, VARIANCES), sources, rng.normal(size=3000), 1e-2, 2)
+    found = core.LatticeSum(
+        core.Variogram(1, VARIANCES), sources, rng.normal(size=3000), (1e-2, 1), 2
+    )
     direction = np.full(dim, 1e-5)
     line = np.arange(-2e4, 8e4)[:, None] * direction + 0.01 * np.arange(dim)
     middle = found.gradient(line[1:] - direction / 2, 2) @ direction

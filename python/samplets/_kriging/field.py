@@ -12,19 +12,20 @@ from .outskirts import Outskirts
 
 
 class KrigedColumn:
-    """The sum of `weights[j] * covariance(x - centres[j])`, on the lattices of `tolerance`."""
+    """The sum of `weights[j] * covariance(x - centres[j])`, on the `lattices` of a tolerance and
+    a crowding."""
 
     def __init__(
         self,
         variogram: Variogram,
         centres: np.ndarray,
         weights: np.ndarray,
-        tolerance: float,
+        lattices: tuple[float, float],
         threads: int,
     ) -> None:
         self.variogram, self.centres, self.weights = variogram, centres, weights
-        self.tolerance = tolerance
-        self.sum = core.LatticeSum(variogram.native, centres, weights, tolerance, threads)
+        self.lattices = lattices
+        self.sum = core.LatticeSum(variogram.native, centres, weights, lattices, threads)
 
     def __call__(self, x: np.ndarray, threads: int) -> np.ndarray:
         return self.sum.partial(x, len(self.variogram.variances), threads)[:, 0]

@@ -52,7 +52,8 @@ def solve_system(
 
     rhs, ridge = seen.values[:, None], seen.variances + variogram.ridge
     factor = _preconditioner(seen, variogram, ridge, options)
-    matrix = core.LatticeMatrix(variogram.native, centres, ridge, _LATTICE_TOLERANCE, threads)
+    lattices = _LATTICE_TOLERANCE, _crowding(seen)
+    matrix = core.LatticeMatrix(variogram.native, centres, ridge, lattices, threads)
     solution = conjugate_gradient(
         partial(_product, matrix, threads),
         partial(_preconditioned, factor, threads),
@@ -65,13 +66,19 @@ def solve_system(
     entries = matrix.nnz
     del matrix, factor
     return Solved(
-        KrigedColumn(variogram, centres, solution.x[:, 0], _LATTICE_TOLERANCE, threads),
+        KrigedColumn(variogram, centres, solution.x[:, 0], lattices, threads),
         np.bincount(seen.entry),
         solution.iterations,
         entries,
         bool(norm(solution.residual, threads)[0] <= 10),
         float(np.abs(solution.residual).max() / max(np.abs(rhs).max(), 1e-300)),
     )
+
+
+def _crowding(seen: Observations) -> float:
+    """Direct pairs are faster than cubes up to about four times the usual number. They take
+    memory, which only a small fit can spare; and four dimensions have many already."""
+    return 1.0 if seen.points.dim > 3 else min(max(200_000 / seen.points.size, 1.0), 4.0)
 
 
 def _preconditioner(

@@ -220,14 +220,15 @@ class Reader:
     def kriged_column(self, name: str, c: int, dim: int, threads: int) -> KrigedColumn | None:
         if not any(each.startswith(name) and each.endswith(f"_{c}") for each in self.arrays):
             return None
-        widest, resolution, tolerance = self.floats(f"{name}_{c}", 3)
+        head = self.floats(f"{name}_{c}", None).tolist()
+        widest, resolution, tolerance, crowding = [*head, 1.0] if len(head) == 3 else head
         variances = self.floats(f"{name}_variances_{c}", None)
         if not (variances > 0).all() or resolution <= 0:
             raise ValueError(f"the variogram of column {c} is not positive")
         centres = self.floats(f"{name}_centres_{c}", None, dim)
         weights = self.floats(f"{name}_weights_{c}", len(centres))
         variogram = Variogram(widest, variances, resolution)
-        return KrigedColumn(variogram, centres, weights, tolerance, threads)
+        return KrigedColumn(variogram, centres, weights, (tolerance, crowding), threads)
 
     def bands(self, report: Report, dim: int, width: int, threads: int) -> dict[int, Bands]:
         if report.contour_interval is None:

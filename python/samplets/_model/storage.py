@@ -72,7 +72,7 @@ def to_arrays(model: Model, metadata: Mapping[str, Any]) -> dict[str, np.ndarray
         for c, column in enumerate(columns):
             if column:
                 variogram = column.variogram
-                head = [variogram.widest, variogram.resolution, column.tolerance]
+                head = [variogram.widest, variogram.resolution, *column.lattices]
                 arrays[f"{name}_{c}"] = np.array(head)
                 arrays[f"{name}_variances_{c}"] = variogram.variances
                 arrays[f"{name}_centres_{c}"] = column.centres

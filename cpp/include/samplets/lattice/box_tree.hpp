@@ -46,11 +46,14 @@ struct Links {
 /// reaches.
 class BoxTree {
  public:
-  BoxTree(const Variogram& variogram, const MatrixView& sources, const Execution& execution)
+  BoxTree(const Variogram& variogram, const MatrixView& sources, double crowding,
+          const Execution& execution)
       : dim_(int(sources.cols())), order_(sources.rows()), points_(sources.rows(), dim_) {
     require(dim_ >= 1 && dim_ <= 4, "lattice sums take points of 1 to 4 coordinates");
     require(sources.rows() >= 1 && sources.rows() <= 2'000'000'000,
             "there must be 1 to 2,000,000,000 sources");
+    require(crowding >= 0.01 && crowding <= 100, "crowding must lie between 0.01 and 100");
+    most_pairs_ = std::int64_t(crowding * double(kMostPairs[dim_ - 1]));
     place_root(variogram, sources, execution);
     require(variogram.scales() - root_scale_ <= 56,
             "the finest scale is too narrow for the extent of the sources");
@@ -207,13 +210,13 @@ class BoxTree {
   bool is_crowded(const Cube& cube, const MatrixView& sources) const {
     std::int64_t counts[256], pairs = 0;
     std::fill_n(counts, 1 << 2 * dim_, 0);
-    for (int i = cube.begin; i < cube.end && pairs <= kMostPairs[dim_ - 1]; ++i) {
+    for (int i = cube.begin; i < cube.end && pairs <= most_pairs_; ++i) {
       int cell = 0;
       for (int a = 0; a < dim_; ++a)
         cell = 4 * cell + int(4 * local(cube, a, sources(order_[i], a)));
       pairs += 2 * counts[cell]++ + 1;
     }
-    return pairs > kMostPairs[dim_ - 1];
+    return pairs > most_pairs_;
   }
 
   /// Stably, and in parallel if the cube has many sources.
@@ -280,6 +283,7 @@ class BoxTree {
   }
 
   int dim_, root_scale_ = 0;
+  std::int64_t most_pairs_ = 0;
   double origin_[4] = {}, side_ = 0, inverse_side_ = 0;
   std::vector<Cube> cubes_;
   std::vector<int> starts_, order_, children_, neighbours_;

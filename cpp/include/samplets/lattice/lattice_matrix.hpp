@@ -14,7 +14,7 @@ class LatticeMatrix {
                 const LatticeOptions& options = {}, const Execution& execution = {})
       : variogram_(variogram),
         resolution_(options, points.cols()),
-        tree_(variogram, points, execution),
+        tree_(variogram, points, options.crowding, execution),
         groups_(tree_, tree_.points(), tree_.levels(), execution),
         wide_(tree_, resolution_.cells, groups_.cubes_above(tree_)),
         near_(groups_.size()),

@@ -13,6 +13,9 @@ struct LatticeOptions {
   /// The error of each kernel value at most, over the sill; from 1e-6 up. At any tolerance the
   /// kernel that is summed is smooth, so a fit that is solved and evaluated with it is exact.
   double tolerance = 1e-2;
+  /// Above 1, more pairs are summed directly and there are fewer cubes. A `LatticeMatrix` stores
+  /// those pairs.
+  double crowding = 1;
 };
 
 namespace detail {
@@ -49,7 +52,7 @@ class LatticeSum {
              const Execution& execution = {})
       : variogram_(variogram),
         resolution_(options, sources.cols()),
-        tree_(variogram, sources, execution),
+        tree_(variogram, sources, options.crowding, execution),
         weights_(detail::in_order(tree_, weights)),
         wide_(tree_, resolution_.cells, std::vector<char>(tree_.size(), keeps_splines())) {
     wide_.gather(tree_, weights_.data(), moments_, execution);
