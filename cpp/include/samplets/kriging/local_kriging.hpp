@@ -187,9 +187,24 @@ class LocalKriging {
     write(out, variogram.scales() + 1, ab, aa, bb);
     systems_.squared_distances(rises);
     const Octet rate(0.5 / std::pow(variogram.width(-1), 2));
+    // The scales that are far narrower than the closest pair all act alike. Empty slots do not
+    // count.
+    Octet closest(INFINITY);
+    for (int i = 1, p = 0; i < systems_.slots(); ++i)
+      for (int j = 0; j < i; ++j, ++p) {
+        const Octet is_empty = Octet(1.0) - systems_.present(i) * systems_.present(j);
+        closest = min(closest, mul_add(is_empty, Octet(1e300), get(rises, p)));
+      }
+    bool is_saturated = false;
     for (Index p = 0; p < pairs; ++p)
       Rise::at(min(get(rises, p) * rate, Octet(Rise::kSaturated))).store(rises + p * 8);
     for (int l = 0; l < variogram.scales(); ++l) {
+      const Octet variance(variogram.variance(l));
+      if (is_saturated) {
+        write(out, 1 + l, ab * variance, aa * variance, bb * variance);
+        continue;
+      }
+      is_saturated = !less_mask(closest, Octet(Rise::kSaturated * std::pow(variogram.width(l), 2)));
       ab = sum_a * sum_b, aa = sum_a * sum_a, bb = Octet(0.0) - sum_b * sum_b;
       for (Index p = 0; p < pairs; ++p) {
         const Octet u = Rise::finer(get(rises, p));
@@ -198,7 +213,6 @@ class LocalKriging {
         aa = mul_sub(u, get(products, 3 * p + 1), aa);
         bb = mul_add(u, get(products, 3 * p + 2), bb);
       }
-      const Octet variance(variogram.variance(l));
       write(out, 1 + l, ab * variance, aa * variance, bb * variance);
       const Octet steepest(0.5 * variogram.variance(l) / std::pow(variogram.width(l), 2));
       for (Index p = 0; by_metric && p < pairs; ++p)
