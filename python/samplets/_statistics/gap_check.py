@@ -24,7 +24,7 @@ from .._sample.point_set import PointSet
 from .cell_map import CellMap
 from .likelihood import linear_like, relearn_variogram
 from .neighbourhoods import Neighbourhoods, ranking
-from .places import gap_middles, nets_as_coarse_as
+from .places import gap_middles, layer_step, nets_as_coarse_as
 from .problems import Problem
 
 _FEWEST_CELLS = 5
@@ -219,13 +219,17 @@ class _Net:
 def _nets_with_gaps(column: Column, options: FitOptions) -> list[_Net]:
     hierarchy, threads, found = column.hierarchy, options.threads, []
     sites = hierarchy.sites
+    # Sites in a layer have no slope across it, so only the gaps within it are at risk.
+    step = layer_step(sites, options.on_sphere)
     # Finer nets would cost as much as the fit, and their gaps are hardly wider than the spacing.
     most = min(0.7 * sites.size, max(2000, sites.size / 12))
     for net, (radius, size) in enumerate(zip(hierarchy.radii, hierarchy.sizes, strict=True)):
         if not _FEWEST_CELLS <= size <= most:
             continue
         centres = hierarchy.points(net)
-        places, is_open = gap_middles(sites, centres, radius, options.on_sphere, threads)
+        places, is_open = gap_middles(
+            sites, centres, radius, radius < step, options.on_sphere, threads
+        )
         # A wide gap has its own net. Beyond the data, two nets span the map's levelling off.
         kept = ~is_open | (4 < hierarchy.radii[0] / radius < 17)
         if kept.any():

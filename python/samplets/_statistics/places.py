@@ -7,6 +7,7 @@ import numpy as np
 from .._sample.coordinates import times_matrix
 from .._sample.hierarchy import Hierarchy
 from .._sample.point_set import PointSet
+from .contours import has_few_values
 from .neighbourhoods import ranking
 
 _PLACES, _TRIES = 1000, 2500
@@ -37,7 +38,11 @@ def enclosed_places(hierarchy: Hierarchy, on_sphere: bool, threads: int) -> np.n
         local = times_matrix(outline - centre, axes)
         drawn = rng.uniform(local.min(axis=0), local.max(axis=0), (_TRIES, axes.shape[1]))
         places = centre + times_matrix(drawn, axes.T)
-    return places[is_enclosed(places, hierarchy, on_sphere, threads)][:_PLACES]
+    found = places[:0]
+    for some in np.array_split(places, 2):
+        if len(found) < _PLACES:
+            found = np.vstack([found, some[is_enclosed(some, hierarchy, on_sphere, threads)]])
+    return found[:_PLACES]
 
 
 def is_enclosed(
@@ -76,10 +81,16 @@ def _in_cap(outline: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 
 
 def around(
-    centres: np.ndarray, distance: np.ndarray | float, count: int, on_sphere: bool
+    centres: np.ndarray,
+    distance: np.ndarray | float,
+    count: int,
+    on_sphere: bool,
+    is_level: bool = False,
 ) -> np.ndarray:
-    """`count` places at that distance from each centre, in opposite pairs of random directions."""
+    """`count` places at that distance from each centre, in opposite pairs of random directions.
+    Level ones keep the last coordinate."""
     steps = np.random.default_rng(0).normal(size=(len(centres), count // 2, centres.shape[1]))
+    steps[..., -1] *= not is_level
     if on_sphere:
         up = centres[:, :3]
         steps[..., :3] -= up[:, None] * np.einsum("nki,ni->nk", steps[..., :3], up)[..., None]
@@ -101,14 +112,27 @@ def thinned(places: np.ndarray, side: float) -> np.ndarray:
     return np.sort(np.unique(keys, return_index=True)[1])
 
 
+def layer_step(sites: PointSet, on_sphere: bool) -> float:
+    """The least distance between the layers that a third coordinate forms, such as days."""
+    heights = sites.points[:, -1]
+    if sites.dim - on_sphere != 3 or not has_few_values(heights):
+        return 0.0
+    return float(np.diff(np.unique(heights)).min(initial=np.inf))
+
+
 def gap_middles(
-    sites: PointSet, centres: np.ndarray, radius: float, on_sphere: bool, threads: int
+    sites: PointSet,
+    centres: np.ndarray,
+    radius: float,
+    is_level: bool,
+    on_sphere: bool,
+    threads: int,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Beside each centre, up to two places about a radius from all sites: one where the gap is not
     much wider than that, and one where it is wider or open. And which places are of the second
     kind."""
     tries = 4 * sites.dim - 2
-    places = around(centres, 1.3 * radius, tries, on_sphere)
+    places = around(centres, 1.3 * radius, tries, on_sphere, is_level)
     nearest, gaps = (each[:, 0] for each in sites.tree.nearest(places, 1, threads))
     rows = np.argsort(-gaps, kind="stable")[: np.count_nonzero(gaps > 0.8 * radius)]
     rows = rows[thinned(places[rows], radius)]
