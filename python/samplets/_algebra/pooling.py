@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._sample.hierarchy import Hierarchy, nested_nets
+from .._sample.hierarchy import Hierarchy
 from .._sample.point_set import PointSet
 from .variogram import Variogram
 
@@ -45,7 +45,7 @@ def pooled(
     precision = 1 / np.maximum(variances.take(rows), 1e-100)
     cell, waiting = np.full(len(rows), -1), np.flatnonzero(precision < 1e100)
     count = 0
-    for radius, _, nearest in nested_nets(sites, hierarchy.radii[0], threads):
+    for radius, nearest in hierarchy.cells(threads):
         owner = nearest.take(rows.take(waiting))
         totals = np.bincount(owner, precision.take(waiting), 1)
         is_pool = (totals > 0) & (totals * variogram.unresolved(radius) < negligible)

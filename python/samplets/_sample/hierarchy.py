@@ -11,6 +11,8 @@ from .point_set import PointSet
 
 # Not a simple fraction, so that rounding never decides whether a lattice point is in a net.
 _FIRST_RADIUS = 0.4731
+# So many keep their cells in all nets. For more, memory counts for more than finding them again.
+_FEW_SITES = 100_000
 
 
 def first_radius(sites: PointSet) -> float:
@@ -39,7 +41,10 @@ class Hierarchy:
         self.entry = np.zeros(sites.size, np.int32)
         self.radii: list[float] = []
         self.sizes: list[int] = []
-        for found, new, _ in nested_nets(sites, radius or first_radius(sites), threads):
+        self._nearest: list[np.ndarray] = []
+        for found, new, nearest in nested_nets(sites, radius or first_radius(sites), threads):
+            if sites.size <= _FEW_SITES:
+                self._nearest.append(nearest.copy())
             self.entry[new] = len(self.radii)
             self.radii.append(found)
             self.sizes.append(len(new) + (self.sizes[-1] if self.sizes else 0))
@@ -53,6 +58,13 @@ class Hierarchy:
         """Beyond the last net, which has all sites, the radius goes on halving."""
         last = len(self.radii) - 1
         return self.radii[min(level, last)] / 2 ** max(level - last, 0)
+
+    def cells(self, threads: int) -> Iterator[tuple[float, np.ndarray]]:
+        """Of each net: its radius, and every site's nearest site in it."""
+        if self._nearest:
+            return zip(self.radii, self._nearest, strict=True)
+        nets = nested_nets(self.sites, self.radii[0], threads)
+        return ((radius, nearest) for radius, _, nearest in nets)
 
     def points(self, net: int) -> np.ndarray:
         return self.sites.rows(np.flatnonzero(self.entry <= net))
