@@ -39,7 +39,8 @@ _BEYOND_RANGE = 0.1
 # Beside a gap that fails, a cell is averaged if it has this share of the largest scatter there.
 _BLAMED_SHARE = 0.05
 # A slope that the sites really have moves a prediction by about as much as they scatter about the
-# map of the means. Unless it moves by this many times that, z counts as no more than this.
+# map of the means. Unless it moves by this many times that, z counts as no more than this; and as
+# little as 1, if it moves by a quarter of that or less.
 _MODEST = 2.5
 _ROUNDS = 5
 # Another solve is worth its time only if the map that was made fails by this factor.
@@ -192,11 +193,11 @@ class _Net:
         apart = np.minimum(np.abs(full_map - self._mean), np.abs(full_map - self._alike))[rows]
         z = apart / self._deviations[rows]
         amplified = np.zeros(len(z))
-        if (is_large := z > _MODEST).any():
+        if (is_large := z > 1).any():
             scatter = self._scatter_beside(rows[is_large])[1].max(axis=1)
             amplified[is_large] = apart[is_large] / np.sqrt(scatter + 1e-300)
         is_plain = (np.minimum(z, amplified) > 2 * _MODEST) & (apart > _BEYOND_RANGE)
-        z = np.where(amplified > _MODEST, z, np.minimum(z, _MODEST))
+        z = np.where(amplified > _MODEST, z, np.minimum(z, np.clip(4 * amplified, 1, _MODEST)))
         return rows[is_plain | _is_significant(self.places[rows], z / leeway, self.cells.threads)]
 
     def blamed_scatter(self, rows: np.ndarray) -> np.ndarray:
