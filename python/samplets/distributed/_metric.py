@@ -78,15 +78,14 @@ class FrameSource(Source):
         return self._are_contours(rows, Sites(coordinates(rows.points), self._options.threads))
 
     def _cut(self, metric: np.ndarray | None) -> Excerpt:
-        broad, coordinates = self._cutter(self._rows, metric), self._coordinates(metric)
-        excerpt = broad.excerpt()
+        excerpt, coordinates = super()._cut(metric), self._coordinates(metric)
         if (
             not (excerpt.is_patchy or excerpt.is_whole)
             or not excerpt.values.size * excerpt.places.size
         ):
             return excerpt
         steps = 1 + int(np.log2(self.count / len(self._rows.points)) / 2)
-        centres = coordinates(broad.places[:PATCHES])
+        centres = coordinates(self._places[:PATCHES])
         found = self._summarise(Patches, Search(self._columns, coordinates, centres, steps))
         cutters = [self._cutter(self._as_rows(each), metric) for each in found.tables if len(each)]
         widest = WIDER_GAPS * cutters[0].gaps(centres)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._runtime.progress import logger
 from ..._sample.fit_options import FitOptions
-from . import contest
+from .contest import Entrant, follows_lines
 from .estimate import estimate
 from .excerpt import Excerpt, View
 from .source import Source
@@ -34,33 +34,28 @@ def with_learnt_metric(source: Source, options: FitOptions) -> FitOptions:
     return replace(options, anisotropy=metric)
 
 
-def _best(source: Source, holder: np.ndarray, options: FitOptions) -> np.ndarray | None:
-    """None unless the likeliest metric beats the holder. It must beat its own upright part too, or
-    else that is taken."""
+def _best(source: Source, start: np.ndarray, options: FitOptions) -> np.ndarray | None:
+    """The likeliest metric's upright part, and then all of it, challenge the best so far. None if
+    the data tell nothing that is better than the start."""
     space = source.space
     if source.count < _FEWEST_SITES or not len(space.changes()) or source.is_of_contours():
         return None
     if (found := _likeliest(source, options)) is None:
         return None
-    likeliest, excerpt = found
-
-    def beating(rival: np.ndarray) -> np.ndarray | None:
-        if ratio(likeliest, rival) < _ALIKE:
-            return None
-        metric = shrunk(likeliest, rival, _ALIKE)
-        views = [_view(source, excerpt, each, options) for each in (metric, rival)]
-        has_one_unit = ratio(metric, rival) < _LIKE_UNITS and not space.has_unlike_axes
-        if has_one_unit and contest.follows_lines(*views):
-            return None
-        return metric if contest.beats(views[0], views[1], options.threads) else None
-
-    metric, upright = beating(holder), space.upright(likeliest, source.series)
-    if metric is None:
-        is_alike = ratio(likeliest, holder) < _ALIKE
-        return holder if is_alike and space.has_unlike_axes else None
-    if upright is None or ratio(upright, holder) < _ALIKE:
-        return metric
-    return upright if (metric := beating(upright)) is None else metric
+    (likeliest, excerpt), best, holder = found, start, None
+    for candidate in space.upright(likeliest, source.series), likeliest:
+        if candidate is None or ratio(candidate, best) < _ALIKE:
+            continue
+        metric = shrunk(candidate, best, _ALIKE)
+        holder = holder or Entrant(_view(source, excerpt, best, options), options.threads)
+        challenger = Entrant(_view(source, excerpt, metric, options), options.threads)
+        has_one_unit = ratio(metric, best) < _LIKE_UNITS and not space.has_unlike_axes
+        if not (has_one_unit and follows_lines(challenger.view, holder.view)) and challenger.beats(
+            holder
+        ):
+            best, holder = metric, challenger
+    is_confirmed = space.has_unlike_axes and ratio(likeliest, start) < _ALIKE
+    return best if best is not start or is_confirmed else None
 
 
 def _likeliest(source: Source, options: FitOptions) -> tuple[np.ndarray, Excerpt] | None:

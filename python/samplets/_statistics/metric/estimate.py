@@ -16,8 +16,9 @@ from .space import of_symmetric
 
 NEIGHBOURS, _TRIALS_PER_NET = 16, 300
 _MOST_STEPS, _LONGEST_CHANGE = 8, 0.5
-# The neighbours were chosen under the old metric, and suit none that is further off.
-_MOST_RATIO = 8
+# The neighbours were chosen under the old metric, and suit none that is further off than the first
+# ratio. Beyond the second, another round will follow.
+_MOST_RATIO, _FAR = 8, 3
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,8 @@ def estimate(view: View, changes: np.ndarray, threads: int) -> Estimate:
             found, is_settled = _step(found, some, view, changes, threads)
             if is_settled or np.linalg.cond(found.change) > _MOST_RATIO:
                 break
+        if np.linalg.cond(found.change) > _FAR:
+            break
     return found
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -60,18 +59,17 @@ class Cutter:
         # The ranks are then scattered between 0 and 1, so that a limit on them is a share.
         self._order = ranking(sites.points, np.zeros(sites.points.size, np.int32), None, threads)
 
-    @cached_property
     def places(self) -> np.ndarray:
         """Evenly over the area that the sites enclose."""
         few = np.flatnonzero(self._order.ranks < _OUTLINE_SITES / self._points.size)
         outline = Hierarchy(self._points.subset(few, self._threads)[0], self._threads)
         return self._placed(enclosed_places(outline, self._coordinates.on_sphere, self._threads))
 
-    def excerpt(self) -> Excerpt:
+    def excerpt(self, places: np.ndarray) -> Excerpt:
         """An even share of the sites; or, if that would widen the gaps, patches of a larger one."""
-        share, mapped = _SIZE / self._points.size, self._coordinates(self.places[:200])
+        share, mapped = _SIZE / self._points.size, self._coordinates(places[:200])
         if share >= 1 or self.gaps(mapped, share) <= (widest := WIDER_GAPS * self.gaps(mapped)):
-            return self._of(np.flatnonzero(self._order.ranks < share), self.places, False)
+            return self._of(np.flatnonzero(self._order.ranks < share), places, False)
         while self.gaps(mapped, share := 2 * share) > widest:
             pass
         return self.patches(mapped[:PATCHES], share)

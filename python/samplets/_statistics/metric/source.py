@@ -43,6 +43,7 @@ class Source:
         some = np.linspace(0, size - 1, min(size, _SURVEYED_SITES), dtype=int)
         self.start, self.series = self.space.start(points[sites.rows_of(some)], self.count)
         self._held: tuple[Excerpt, np.ndarray] | None = None
+        self._places = points[:0]
 
     def excerpt(self, metric: np.ndarray) -> Excerpt:
         if not self._held or not (self._held[0].is_whole or ratio(metric, self._held[1]) < _STALE):
@@ -66,7 +67,10 @@ class Source:
         )
 
     def _cut(self, metric: np.ndarray | None) -> Excerpt:
-        return self._cutter(self._rows, metric).excerpt()
+        cutter = self._cutter(self._rows, metric)
+        if len(self._places) == 0:
+            self._places = cutter.places()
+        return cutter.excerpt(self._places)
 
     def _cutter(self, rows: Rows, metric: np.ndarray | None) -> Cutter:
         threads, coordinates = self._options.threads, self._coordinates(metric)

@@ -29,7 +29,7 @@ def shrunk(metric: np.ndarray, toward: np.ndarray, least: float) -> np.ndarray:
     """With log(ratio) = x made x - log(least)^2 / x. So a mild grain loses much, and a strong one
     hardly anything. Real grains turn from place to place, and then too much costs more than too
     little."""
-    axes, lengths, _ = np.linalg.svd(metric / np.diag(toward))
+    axes, lengths, _ = np.linalg.svd(metric @ np.linalg.inv(toward))
     share = (np.log(least) / np.log(ratio(metric, toward))) ** 2
     return (axes * np.maximum(lengths / lengths[0], 1e-16) ** -share) @ axes.T @ metric
 
