@@ -83,29 +83,43 @@ class SplinePatch {
   /// none.
   void add_scale(const double* const* around, double variance, double* patch,
                  Scratch& scratch) const {
-    const int reach = tap_reach(), span = nodes_ + 2 * reach;
-    double* line = scratch[1].reserve(width_ * rows(span, dim_ - 1) + 4 * width_);
-    double* blurred = scratch[0].reserve(width_ * rows(span, dim_ - 1));
-    for (int z = 0; z < rows(span, dim_ - 2); ++z)
-      for (int y = 0; y < (dim_ > 1 ? span : 1); ++y) {
-        double* to = blurred + (z * span + y) * width_;
-        const bool is_empty =
-            !gather_line(around, {y - reach, z % span - reach, z / span - reach}, line);
-        count_flops(is_empty ? 0 : 2 * width_ * (2 * reach + 1));
-        for (int x = 0; x < width_; x += 8) {
-          Octet total(0.0);
-          for (int t = 0; t <= 2 * reach && !is_empty; ++t)
-            total = mul_add(Octet::load(line + cells_ - reach + x + t), Octet(taps_[t]), total);
-          (total * Octet(variance)).store(to + x);
-        }
+    const int reach = tap_reach(), span = nodes_ + 2 * reach, length = 3 * cells_;
+    const Index lines = rows(span, dim_ > 1), area = width_ * rows(nodes_, dim_ > 1);
+    const Index planes = rows(span, dim_ - 2);
+    double* gathered = scratch[0].reserve(std::max(lines * (length + width_) + 8, planes * area));
+    double *in_x = gathered + lines * length + 8, *blurred = scratch[1].reserve(planes * area);
+    for (int z = 0; z < planes; ++z, blurred += area) {
+      if (!gather_plane(around, z % span - reach, z / span - reach, gathered)) {
+        std::fill_n(blurred, area, 0.0);
+        continue;
       }
-    for (int a = 1; a < dim_; ++a)
+      count_flops(2 * lines * width_ * (2 * reach + 1));
+      for (int y = 0; y < lines; ++y)
+        in_runs(width_, [&](auto total, Index x) __attribute__((always_inline)) {
+          using Run = decltype(total);
+          const double* from = gathered + y * length + cells_ - reach + x;
+          for (int t = 0; t <= 2 * reach; ++t)
+            total = mul_add(Run::load(from + t), Run(taps_[t]), total);
+          (total * Run(variance)).store((dim_ > 1 ? in_x + y * width_ : blurred) + x);
+        });
+      if (dim_ > 1) blur_.across(in_x, width_, 1, blurred);
+    }
+    for (int a = 2; a < dim_; ++a)
       blur_.across(scratch[(a + 1) % 2].data(), width_ * rows(nodes_, a - 1),
                    rows(span, dim_ - 1 - a), scratch[a % 2].data());
-    add(scratch[(dim_ - 1) % 2].data(), size(), patch);
+    add(scratch[dim_ != 3].data(), size(), patch);
   }
 
  private:
+  /// Calls body(zeros, start) on runs of numbers. Long ones hide the latency of their sums.
+  template <class Body>
+  static SAMPLETS_INLINE void in_runs(Index length, const Body& body) {
+    Index x = 0;
+    for (; x + 32 <= length; x += 32) body(Pack<double, 32 / kLanes<double>>(0.0), x);
+    if (x + 16 <= length) body(Pack<double, 16 / kLanes<double>>(0.0), x), x += 16;
+    if (x < length) body(Octet(0.0), x);
+  }
+
   /// The six splines that do not vanish at a place, along each axis.
   template <int Dim>
   struct Stencil {
@@ -167,28 +181,43 @@ class SplinePatch {
 
     /// Within each of `count` rows.
     void along(const double* from, Index count, double* to) const {
-      for (Index r = 0; r < count; ++r, from += stride, to += stride)
-        for (int i = 0; i < stride; i += 8) {
-          Octet total(0.0);
-          for (int j = octet_bands[i / 8][0]; j < octet_bands[i / 8][1]; ++j)
-            total = mul_add(Octet::load(&entries[j * stride + i]), Octet(from[j]), total);
-          count_flops(16 * (octet_bands[i / 8][1] - octet_bands[i / 8][0]));
-          total.store(to + i);
+      Index r = 0;
+      for (; r + 4 <= count; r += 4) along<4>(from + r * stride, to + r * stride);
+      for (; r < count; ++r) along<1>(from + r * stride, to + r * stride);
+    }
+
+    template <int Rows>
+    SAMPLETS_INLINE void along(const double* from, double* to) const {
+      for (int i = 0; i < stride; i += 8) {
+        Octet totals[Rows];
+        std::fill_n(totals, Rows, Octet(0.0));
+        const auto [first, last] = octet_bands[i / 8];
+        for (int j = first; j < last; ++j) {
+          const Octet column = Octet::load(&entries[j * stride + i]);
+          SAMPLETS_UNROLL
+          for (int r = 0; r < Rows; ++r)
+            totals[r] = mul_add(column, Octet(from[r * stride + j]), totals[r]);
         }
+        count_flops(16 * Rows * (last - first));
+        SAMPLETS_UNROLL
+        for (int r = 0; r < Rows; ++r) totals[r].store(to + r * stride + i);
+      }
     }
 
     /// Between slabs of `length` numbers, in each of `count` stacks of them.
     void across(const double* from, Index length, Index count, double* to) const {
       for (Index r = 0; r < count; ++r, from += inputs * length)
-        for (int i = 0; i < outputs; ++i, to += length)
-          for (Index x = 0; x < length; x += 8) {
-            Octet total(0.0);
-            for (int j = bands[i][0]; j < bands[i][1]; ++j)
-              total = mul_add(Octet::load(from + j * length + x), Octet(entries[j * stride + i]),
-                              total);
-            count_flops(16 * (bands[i][1] - bands[i][0]));
+        for (int i = 0; i < outputs; ++i, to += length) {
+          const int first = bands[i][0], last = bands[i][1];
+          count_flops(2 * length * (last - first));
+          in_runs(length, [&](auto total, Index x) __attribute__((always_inline)) {
+            using Run = decltype(total);
+            for (int j = first; j < last; ++j)
+              total =
+                  mul_add(Run::load(from + j * length + x), Run(entries[j * stride + i]), total);
             total.store(to + x);
-          }
+          });
+        }
     }
   };
 
@@ -196,7 +225,7 @@ class SplinePatch {
   /// With the two splines' own widths, a source then reaches just one side of a cube.
   int tap_reach() const { return cells_ - 6; }
 
-  static void add(const double* from, Index count, double* to) {
+  static SAMPLETS_INLINE void add(const double* from, Index count, double* to) {
     for (Index i = 0; i < count; i += 8)
       (Octet::load(to + i) + Octet::load(from + i)).store(to + i);
   }
@@ -230,33 +259,30 @@ class SplinePatch {
     }
   }
 
-  /// The moments along one line through three cubes, summed over the patches that share it.
-  bool gather_line(const double* const* around, const std::array<int, 3>& node,
-                   double* line) const {
-    // Along each other axis, the first and last of the three cubes whose patches hold the line.
-    int low[3] = {}, high[3] = {};
-    for (int a = 0; a + 1 < dim_; ++a)
-      low[a] = node[a] + cells_ < nodes_ ? 0
-               : node[a] < nodes_        ? 1
-                                         : 2,
-      high[a] = node[a] < 0        ? 0
-                : node[a] < cells_ ? 1
-                                   : 2;
-    const auto row = [&](int a, int cube) {
-      return a + 1 < dim_ ? node[a] - (cube - 1) * cells_ : 0;
+  /// The moments in one plane of x and y, summed over the patches that share it. Its lines run
+  /// through three cubes, and begin a tap's reach below the middle one. False if it has none.
+  bool gather_plane(const double* const* around, int z, int w, double* plane) const {
+    const int reach = tap_reach(), span = nodes_ + 2 * reach, length = 3 * cells_;
+    const auto cubes = [&](int axis) { return axis < dim_ ? 3 : 1; };
+    const auto within = [&](int axis, int node, int cube) {
+      return axis < dim_ ? node - (cube - 1) * cells_ : 0;
     };
     bool any = false;
-    for (int m = low[2]; m <= high[2]; ++m)
-      for (int k = low[1]; k <= high[1]; ++k)
-        for (int j = low[0]; j <= high[0]; ++j)
-          for (int i = 0; i < 3; ++i) {
-            const double* moments = around[((m * 3 + k) * 3 + j) * 3 + i];
-            if (!moments) continue;
-            if (!std::exchange(any, true))
-              for (int x = 0; x < 2 * cells_ + width_ + 8; x += 8) Octet(0.0).store(line + x);
-            const Index first = ((row(2, m) * nodes_ + row(1, k)) * nodes_ + row(0, j)) * width_;
-            add(moments + first, width_, line + i * cells_);
-          }
+    for (int outer = 0; outer < cubes(3) * cubes(2); ++outer) {
+      const int own_w = within(3, w, outer / 3), own_z = within(2, z, outer % 3);
+      if (own_w < 0 || own_w >= nodes_ || own_z < 0 || own_z >= nodes_) continue;
+      for (int inner = 0; inner < 3 * cubes(1); ++inner) {
+        const double* moments = around[outer * 9 + inner];
+        if (!moments) continue;
+        if (!std::exchange(any, true)) std::fill_n(plane, rows(span, dim_ > 1) * length + 8, 0.0);
+        moments += (own_w * nodes_ + own_z) * nodes_ * width_;
+        const int shift = within(1, -reach, inner / 3), i = inner % 3;
+        const int last = dim_ > 1 ? std::min(span, nodes_ - shift) : 1;
+        for (int y = std::max(0, -shift); y < last; ++y)
+          add(moments + (y + shift) * width_, i < 2 ? width_ : cells_,
+              plane + y * length + i * cells_);
+      }
+    }
     return any;
   }
 
