@@ -34,7 +34,7 @@ def test_examples_build_and_pass_against_the_python_package(tmp_path):
         "-B",
         tmp_path,
         found,
-        "-DCMAKE_CXX_FLAGS_RELEASE=-O1",
+        "-DCMAKE_CXX_FLAGS_RELEASE=-Og",
     )
     run("cmake", "--build", tmp_path, "--parallel", 2)
     run(tmp_path / "compress_kernel")
