@@ -230,7 +230,7 @@ def variogram(interpolator: MultiscaleInterpolator, *, column: int = 0, ax: Any 
         )
         if len(distances) == 0:
             continue
-        label = f"{name}: pairs of data" if name else "pairs of data, by their mean"
+        label = name or "pairs of data, by their mean"
         style = {
             "color": ax.loglog(distances * unit, means * square, "o", label=label)[0].get_color()
         }
@@ -239,14 +239,17 @@ def variogram(interpolator: MultiscaleInterpolator, *, column: int = 0, ax: Any 
             ax.loglog(distances * unit, medians, "+", label="by their median")
         lags = np.geomspace(distances[0], distances[-1], 200)
         ax.loglog(
-            lags * unit, (evidence.variograms[c](lags) + noise) * square, label=learnt, **style
+            lags * unit,
+            (evidence.variograms[c](lags) + noise) * square,
+            label=None if name else learnt,
+            **style,
         )
-    is_series = options.time_axis is not None and interpolator.dim == 1
-    ax.set_xlabel(
-        "days" if is_series else "distance in degrees" if options.geographic else "distance"
-    )
+    across = "distance in degrees" if options.geographic else "distance"
+    if options.time_axis is not None:
+        across = "days" if interpolator.dim == 1 else f"{across}, or days"
+    ax.set_xlabel(across)
     ax.set_ylabel("half the mean square difference")
-    ax.legend()
+    ax.legend(title=f"dots: pairs of data; lines: {learnt}" if directions else None)
     return ax
 
 

@@ -59,7 +59,7 @@ def test_the_variogram_is_drawn_along_and_across(oblique):
     from samplets import plot
 
     lines = plot.variogram(oblique, ax=figures.Figure().subplots()).lines
-    assert [line.get_label()[:6] for line in lines] == ["along ", "learnt", "across", "learnt"]
+    assert [line.get_label() for line in lines[::2]] == ["along the grain", "across the grain"]
     along, across = (np.interp(0.04, *line.get_data()) for line in lines[::2])
     assert across > 8 * along
 

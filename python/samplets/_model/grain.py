@@ -54,9 +54,7 @@ def principal_directions(options: FitOptions) -> dict[str, np.ndarray]:
         ]
         found = {name: row[None] @ space for name, row in zip(names, directions, strict=True)}
     if odd is not None:
-        found["in time, by days" if odd == options.time_axis else "along the third axis"] = axes[
-            [odd]
-        ]
+        found["in time" if odd == options.time_axis else "along the third axis"] = axes[[odd]]
     return found
 
 
