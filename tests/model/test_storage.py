@@ -68,6 +68,14 @@ def test_format_version_2_still_opens(name):
     assert s.report.outlier_count == (name == "model_v2.npz")
 
 
+def test_format_version_4_still_opens():
+    """It has dates, a projection and a learnt metric."""
+    s = samplets.load(RELEASED.with_name("model_v4.npz"))
+    probes = [(*row[:2], np.datetime64(row[2])) for row in s.metadata["probes"]]
+    np.testing.assert_allclose(s(probes), s.metadata["expected"], atol=1e-6)
+    assert "one day equals" in s.report.grain
+
+
 def test_format_version_3_still_opens():
     """It has conflicts, and the last probe lies in the outskirts."""
     s = samplets.load(RELEASED.with_name("model_v3.npz"))
