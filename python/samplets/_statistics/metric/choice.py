@@ -15,8 +15,8 @@ from .source import Source
 from .space import of_symmetric, ratio, shrunk
 
 _FEWEST_SITES, _ROUNDS = 40, 6
-# Two metrics within this ratio give about the same map.
-_ALIKE = 1.5
+# Two metrics within the first ratio give about the same map. Within the second, none is tested.
+_ALIKE, _MILD = 1.5, 2.0
 # Beyond this ratio the axes are taken to differ in their units.
 _LIKE_UNITS = 30
 _UNTOLD = "the data did not tell how the axes compare, so each was scaled by its spread"
@@ -44,7 +44,7 @@ def _best(source: Source, start: np.ndarray, options: FitOptions) -> np.ndarray 
         return None
     (likeliest, excerpt), best, holder = found, start, None
     for candidate in space.upright(likeliest, source.series), likeliest:
-        if candidate is None or ratio(candidate, best) < _ALIKE:
+        if candidate is None or ratio(candidate, best) < _MILD:
             continue
         metric = shrunk(candidate, best, _ALIKE)
         holder = holder or Entrant(_view(source, excerpt, best, options), options.threads)
@@ -54,7 +54,7 @@ def _best(source: Source, start: np.ndarray, options: FitOptions) -> np.ndarray 
             holder
         ):
             best, holder = metric, challenger
-    is_confirmed = space.has_unlike_axes and ratio(likeliest, start) < _ALIKE
+    is_confirmed = space.has_unlike_axes and ratio(likeliest, start) < _MILD
     return best if best is not start or is_confirmed else None
 
 
@@ -73,7 +73,7 @@ def _likeliest(source: Source, options: FitOptions) -> tuple[np.ndarray, Excerpt
         # Kesten's rule: steps that turn back are mostly noise, so later ones count for less.
         last, turns = step, turns + int(np.sum(step * last) < 0)
         metric, before = space.changed(metric, of_symmetric(np.exp, step / (1 + turns))), metric
-        if ratio(metric, before) < _ALIKE:
+        if ratio(metric, before) < _ALIKE or turns == 2:
             break
     return metric, excerpt
 

@@ -14,7 +14,7 @@ from ..neighbourhoods import Derivatives, Trials
 from .excerpt import View
 from .space import of_symmetric
 
-NEIGHBOURS, _TRIALS_PER_NET = 16, 300
+NEIGHBOURS, _TRIALS_PER_NET = 16, 200
 _MOST_STEPS, _LONGEST_CHANGE = 8, 0.5
 # The neighbours were chosen under the old metric, and suit none that is further off than the first
 # ratio. Beyond the second, another round will follow.

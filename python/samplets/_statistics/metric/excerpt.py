@@ -17,7 +17,7 @@ from ..blunders import suspects
 from ..neighbourhoods import ranking
 from ..places import enclosed_places
 
-_SIZE, _OUTLINE_SITES = 6000, 1500
+_SIZE, _OUTLINE_SITES = 4000, 1000
 PATCHES, _PLACES_PER_PATCH = 32, 32
 PATCH_SIZE = _SIZE // PATCHES
 # Sites are thinned until the gaps have grown by this factor.
