@@ -1,3 +1,5 @@
+import field_jobs
+import field_workloads
 import gap_workloads
 import numpy as np
 import peer_errors
@@ -59,3 +61,14 @@ def test_maps_between_the_data_rival_the_best_peer(data_folder):
     assert max(ratios.values()) <= 1.05 and np.prod(list(ratios.values())) ** (1 / 8) <= 0.95, (
         ratios
     )
+
+
+@pytest.mark.parametrize(
+    "name, most", [("ozone-days", 8.8), ("croatia-rain", 5.0), ("ocean-casts", 0.505)]
+)
+def test_fields_with_unlike_axes_rival_gpboost(data_folder, name, most):
+    """The limits are within 3% of its errors. A variogram that is learnt anew for a noise that was
+    scaled up would blur the last two."""
+    pytest.importorskip("pandas")
+    found = field_jobs.scored(field_workloads.make(name), field_jobs.ours())
+    assert found["error"] < most and 0.88 < found["coverage"] < 0.98

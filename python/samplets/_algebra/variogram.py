@@ -46,6 +46,9 @@ class Variogram:
         variances[first : first + len(narrower.variances)] += narrower.variances
         return Variogram(wider.widest, variances, min(self.resolution, other.resolution))
 
+    def times(self, factor: float) -> Variogram:
+        return replace(self, variances=factor * self.variances)
+
     def exponent(self, distance: float) -> float:
         """Of the power law that it follows there: 1 is linear, and 2 is smooth."""
         near, far = self(distance * np.array([0.5**0.5, 2**0.5]))

@@ -195,8 +195,7 @@ class Learnt:
 def relearn_variogram(column: Column, excess: float, tol: float, threads: int) -> Variogram:
     """For a noise that has this `excess`. Without it on the variogram too, the map would blur."""
     likeliest = Column(column.hierarchy, column.values, column.variances / excess)
-    variogram = learn_variogram(likeliest, tol, threads).variogram
-    return replace(variogram, variances=excess * variogram.variances)
+    return learn_variogram(likeliest, tol, threads).variogram.times(excess)
 
 
 def learn_variogram(
@@ -223,10 +222,7 @@ def learn_variogram(
         noise = factor * trials.variances
         total = model + noise + variogram.ridge
         excess = float(np.average(errors**2 / total, weights=(noise / total) ** 2))
-        variogram, factor = (
-            replace(variogram, variances=excess * variogram.variances),
-            excess * factor,
-        )
+        variogram, factor = variogram.times(excess), excess * factor
     if scales_noise and factor < max(100 * variogram.ridge, tol**2):
         factor, excess = 0.0, 1.0
     if factor * variances.max() > 0:
@@ -241,9 +237,13 @@ def learn_variogram(
             threads,
             _POOLED_VARIANCE_RATIO,
         )
-        trials = Trials.of(seen, last_net, threads)
-        if seen.points.size < 0.7 * hierarchy.sites.size and len(trials.values):
-            variogram = _maximise(trials, variogram, None, bool(shape), threads)[0]
+        if seen.points.size < 0.7 * hierarchy.sites.size:
+            trials = Trials.of(replace(seen, variances=seen.variances / excess), last_net, threads)
+            if len(trials.values):
+                likeliest = variogram.times(1 / excess)
+                variogram = _maximise(trials, likeliest, None, bool(shape), threads)[0].times(
+                    excess
+                )
     elif not shape:
         # Where a net already predicts the next ones to the tolerance, it is enough.
         misses = np.bincount(trials.nets, np.abs(errors) > tol / 2)

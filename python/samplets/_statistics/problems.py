@@ -41,7 +41,7 @@ class Problem:
             conflicts = conflicts.with_cells(conflicts.cell.take(nearest))
         other = Problem.of(column, self.variogram, conflicts, threads)
         factor = (other._difficulty(threads) / self._difficulty(threads)) ** 2
-        variogram = replace(self.variogram, variances=factor * self.variogram.variances)
+        variogram = self.variogram.times(factor)
         conflicts = replace(conflicts, scatter=factor * conflicts.scatter)
         return Problem.of(column, variogram, conflicts, threads)
 
