@@ -44,8 +44,10 @@ def pooled(
     sites, rows = hierarchy.sites, np.flatnonzero(kept)
     precision = 1 / np.maximum(variances.take(rows), 1e-100)
     cell, waiting = np.full(len(rows), -1), np.flatnonzero(precision < 1e100)
-    count = 0
+    count, least = 0, precision.min(initial=np.inf)
     for radius, nearest in hierarchy.cells(threads):
+        if least * variogram.unresolved(radius) >= negligible:
+            continue
         owner = nearest.take(rows.take(waiting))
         totals = np.bincount(owner, precision.take(waiting), 1)
         is_pool = (totals > 0) & (totals * variogram.unresolved(radius) < negligible)
@@ -58,6 +60,8 @@ def pooled(
     cell[alone] = count + np.arange(len(alone))
     totals = np.bincount(cell, precision)
     shares = precision / totals.take(cell)
+    if len(totals) == sites.size:
+        return Observations(sites, hierarchy.entry, values, 1 / precision)
     centroids = [np.bincount(cell, shares * axis.take(rows)) for axis in sites.points.T]
     entry = np.full(len(totals), len(hierarchy.radii), np.int32)
     np.minimum.at(entry, cell, hierarchy.entry.take(rows))

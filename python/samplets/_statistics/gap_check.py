@@ -192,13 +192,20 @@ class _Net:
         # What the full map's variogram makes of the means too is not the doing of close sites.
         apart = np.minimum(np.abs(full_map - self._mean), np.abs(full_map - self._alike))[rows]
         z = apart / self._deviations[rows]
+        places, threads = self.places[rows], self.cells.threads
+        # What follows only lowers z, and is dear.
+        if (
+            not (apart > _BEYOND_RANGE).any()
+            and not _is_significant(places, z / leeway, threads).any()
+        ):
+            return rows[:0]
         amplified = np.zeros(len(z))
         if (is_large := z > 1).any():
             scatter = self._scatter_beside(rows[is_large])[1].max(axis=1)
             amplified[is_large] = apart[is_large] / np.sqrt(scatter + 1e-300)
         is_plain = (np.minimum(z, amplified) > 2 * _MODEST) & (apart > _BEYOND_RANGE)
         z = np.where(amplified > _MODEST, z, np.minimum(z, np.clip(4 * amplified, 1, _MODEST)))
-        return rows[is_plain | _is_significant(self.places[rows], z / leeway, self.cells.threads)]
+        return rows[is_plain | _is_significant(places, z / leeway, threads)]
 
     def blamed_scatter(self, rows: np.ndarray) -> np.ndarray:
         """For each cell; zero unless it is to be averaged for the failures at these places."""
