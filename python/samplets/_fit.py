@@ -13,11 +13,13 @@ from ._algebra.column import Column
 from ._algebra.variogram import Variogram
 from ._model.errors import estimate_errors
 from ._model.function import Function
-from ._model.model import Model
+from ._model.model import Model, report_of, with_errors
 from ._model.reporting import UNSUITED_REFIT, describe_troubles
 from ._model.solution import solve
+from ._model.uncertainty import Evidence
 from ._multiscale.levels import Observer
 from ._multiscale.refinement import SystemCache
+from ._runtime.deferred import Deferred
 from ._sample.fit_options import FitOptions
 from ._sample.hierarchy import Hierarchy, first_radius
 from ._sample.network import Network, warn_of_uneven_axes
@@ -30,6 +32,7 @@ from ._statistics.metric.source import Source
 from ._statistics.places import enclosed_places
 from ._statistics.plan import Plan
 from ._statistics.problems import Problem
+from .report import Report
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,8 @@ class Part:
 @dataclass(frozen=True)
 class Fit:
     model: Model
+    report: Report  # without the errors
+    is_exact: bool
     troubles: list[str]  # where a solver fell short
 
 
@@ -105,11 +110,17 @@ def fit(
         options=replace(options, fallbacks=options.fallbacks + plan.fallbacks),
         variograms=tuple(each.variogram for each in problems),
     )
-    errors, places = None, part.places if part else _places(sample, options)
-    if places is not None:
+    report = report_of(sample, findings, function, solution)
+
+    def assess() -> tuple[Report, Evidence | None]:
+        if (places := part.places if part else _places(sample, options)) is None:
+            return report, None
         errors = estimate_errors(sample, findings, problems, places, made, solution)
+        return with_errors(report, sample, function, errors), Evidence.of(sample, findings, errors)
+
     troubles = describe_troubles(solution, findings) + [UNSUITED_REFIT] * plan.kept_is_wild(made)
-    return Fit(Model.of(sample, findings, function, solution, errors), troubles)
+    model = Model(function, findings.options, sample.network, Deferred(assess))
+    return Fit(model, report, findings.noise.variances is None, troubles)
 
 
 def make_sample(

@@ -72,10 +72,10 @@ def _fit(
         )
     model = done.model
     sites = model.network.sites(options.threads)
-    if model.required_evidence().variances is None:
+    if done.is_exact:
         warn_of_repeats(sites, "points")
     if not earlier:
-        warn_of_idle_options(model.options, model.report, sites.points.size)
+        warn_of_idle_options(model.options, done.report, sites.points.size)
     for trouble in done.troubles:
         _warn(trouble, ConvergenceWarning)
     return model
@@ -244,7 +244,8 @@ class MultiscaleInterpolator(Shapes):
 
     @property
     def report(self) -> Report:
-        """What the fit chose, and how well it went. It prints as a table."""
+        """What the fit chose, and how well it went. It prints as a table. Its errors are estimated
+        when it, `std` or `save` is first used."""
         return self._model.report
 
     @property

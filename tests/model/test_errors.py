@@ -43,3 +43,12 @@ def test_too_few_sites_give_no_estimates():
     assert np.isnan([report.map_error, report.holdout_error]).all() and "not estimated" in str(
         report
     )
+
+
+def test_errors_that_are_asked_for_late_are_those_of_the_fit(rng):
+    points, noise = rng.random((500, 2)), np.full(500, 0.01)
+    values = np.sin(9 * points[:, 0]) * points[:, 1]
+    early, late = (MultiscaleInterpolator(points, values, noise=noise) for _ in range(2))
+    expected = early.report.map_error, early.report.holdout_error
+    points[:], values[:], noise[:] = 0, 0, 0
+    assert (late.report.map_error, late.report.holdout_error) == expected

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -32,11 +33,19 @@ class Model:
     """It is a `Surface` of the output stage."""
 
     function: Function
-    report: Report
     options: FitOptions
     network: Network
+    # The errors take a tenth of a small fit's time, and many fits are never asked for them.
+    assessment: Callable[[], tuple[Report, Evidence | None]]
     from_levels: bool = False
-    evidence: Evidence | None = None
+
+    @property
+    def report(self) -> Report:
+        return self.assessment()[0]
+
+    @property
+    def evidence(self) -> Evidence | None:
+        return self.assessment()[1]
 
     def required_evidence(self) -> Evidence:
         if self.evidence is None:
@@ -83,39 +92,6 @@ class Model:
         return self.function.chunk_size(row_size, options)
 
     @classmethod
-    def of(
-        cls,
-        sample: Sample,
-        findings: Findings,
-        function: Function,
-        solution: Solution,
-        errors: Errors | None,
-    ) -> Model:
-        options, layout, coordinates = findings.options, sample.layout, sample.network.coordinates
-        outliers = sample.network.outliers
-        report = replace(
-            make_report(solution, options, coordinates),
-            noise=_in_value_units(findings.noise.deviation, replace(layout, is_complex=False)),
-            exponent=_exponent(sample, findings),
-            contour_interval=min((each.interval for each in function.bands.values()), default=None),
-            outlier_count=0 if outliers is None else int(np.count_nonzero(outliers)),
-        )
-        if errors:
-            holdout = _in_value_units(errors.holdout * sample.scale, layout)
-            report = replace(
-                report,
-                map_error=_map_error(function, errors),
-                conflict_count=int(np.count_nonzero(sample.sites.spread(errors.disagreement > 0))),
-                conflict_places=worst_places(sample, errors.disagreement),
-                holdout_error=holdout,
-                trials=()
-                if options.is_kriged or math.isnan(holdout)
-                else ((options.nu, options.eta, holdout),),
-            )
-        evidence = Evidence.of(sample, findings, errors) if errors else None
-        return cls(function, report, options, sample.network, evidence=evidence)
-
-    @classmethod
     def of_given(cls, given: GivenLevels, options: FitOptions, solution: Solution) -> Model:
         coordinates = given.network.coordinates
         trend = Trend.none(coordinates.dim, len(given.scale))
@@ -129,7 +105,32 @@ class Model:
             {},
         )
         report = make_report(solution, options, coordinates)
-        return cls(function, report, options, given.network, from_levels=True)
+        return cls(function, options, given.network, lambda: (report, None), from_levels=True)
+
+
+def report_of(sample: Sample, findings: Findings, function: Function, solution: Solution) -> Report:
+    """Without the errors."""
+    outliers = sample.network.outliers
+    return replace(
+        make_report(solution, findings.options, sample.network.coordinates),
+        noise=_in_value_units(findings.noise.deviation, replace(sample.layout, is_complex=False)),
+        exponent=_exponent(sample, findings),
+        contour_interval=min((each.interval for each in function.bands.values()), default=None),
+        outlier_count=0 if outliers is None else int(np.count_nonzero(outliers)),
+    )
+
+
+def with_errors(report: Report, sample: Sample, function: Function, errors: Errors) -> Report:
+    holdout = _in_value_units(errors.holdout * sample.scale, sample.layout)
+    has_trial = report.method == "multiscale" and not math.isnan(holdout)
+    return replace(
+        report,
+        map_error=_map_error(function, errors),
+        conflict_count=int(np.count_nonzero(sample.sites.spread(errors.disagreement > 0))),
+        conflict_places=worst_places(sample, errors.disagreement),
+        holdout_error=holdout,
+        trials=((report.nu, report.eta, holdout),) if has_trial else (),
+    )
 
 
 def _exponent(sample: Sample, findings: Findings) -> float:

@@ -98,13 +98,10 @@ class Reader:
         bands = self.bands(report, dim, layout.width, threads)
         function = Function(network.coordinates, trend, scale, field, corrections, layout, bands)
         options = self.options(report, trend, network, threads)
+        report = with_grain(report, options, network.coordinates.dim)
+        evidence = self.evidence(len(network.kept(network.points)), layout.width)
         return Model(
-            function,
-            with_grain(report, options, network.coordinates.dim),
-            options,
-            network,
-            self.flag("from_levels"),
-            self.evidence(len(network.kept(network.points)), layout.width),
+            function, options, network, lambda: (report, evidence), self.flag("from_levels")
         )
 
     def evidence(self, rows: int, width: int) -> Evidence | None:
