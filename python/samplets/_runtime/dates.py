@@ -142,7 +142,9 @@ def _days(column: Any, name: str) -> np.ndarray | None:
 
 
 def _is_gap(cell: Any) -> bool:
-    return cell is None or type(cell).__name__ in _PANDAS_GAPS or bool(cell != cell)
+    if isinstance(cell, (float, np.floating, np.datetime64)):
+        return bool(cell != cell)
+    return cell is None or type(cell).__name__ in _PANDAS_GAPS
 
 
 def _without_gaps(column: Any) -> np.ndarray:
