@@ -45,6 +45,12 @@ FITTING_FLAGS = (
 )
 
 
+_ARC_ADVICE = (
+    "d, m and s in --spacing are units of arc, and need --geographic; metres need no unit. "
+    "With dates, end it in a duration such as 1d or 10min"
+)
+
+
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"samplets: error: {message}. See {self.prog} --help.\n")
@@ -110,10 +116,7 @@ def spacing_of(flags: argparse.Namespace, extent: Extent) -> list[Any] | None:
     if not (flags.geographic or extent.geographic) and any(
         isinstance(each, _Arc) for each in (*steps, last)
     ):
-        raise ValueError(
-            "d, m and s in --spacing are units of arc, and need --geographic; metres need no unit. "
-            "With dates, end it in a duration such as 1d or 10min."
-        )
+        raise ValueError(f"{_ARC_ADVICE}.")
     return [*steps, last]
 
 
@@ -383,4 +386,12 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
             words[-1] += f"={word}"
         else:
             words.append(word)
-    return _parser().parse_args(words)
+    parser = _parser()
+    flags = parser.parse_args(words)
+    steps = getattr(flags, "spacing", None) or ()
+    if (
+        any(isinstance(step, _Arc) and step.text[-1] == "m" for step in steps)
+        and not flags.geographic
+    ):
+        parser.error(_ARC_ADVICE)
+    return flags
