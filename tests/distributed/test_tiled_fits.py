@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from oracles import on_lines, rings, rms, wave
+from oracles import grain, on_lines, ridged, rings, rms, wave
 from workloads import held_out, rough, survey
 
 import samplets
@@ -347,3 +347,16 @@ def test_a_url_is_refused_as_a_folder(small, tmp_path, monkeypatch):
         with pytest.raises(ValueError, match="is a URL"):
             call("memory://models/a")
     assert os.listdir() == []
+
+
+@pytest.mark.parametrize("few_rows", [0, 200_000])
+def test_all_tiles_share_a_learnt_metric(rng, monkeypatch, few_rows):
+    """From the whole of a small frame, and from patches of a large one."""
+    monkeypatch.setattr("samplets.distributed._metric._FEW_ROWS", few_rows)
+    points, true = rng.random((8000, 2)), grain(60, 10)
+    values = ridged(points, true)
+    found = fit(points, values, 4000).report.anisotropy
+    assert np.linalg.cond(found @ np.linalg.inv(true)) < 1.5
+    if few_rows:
+        whole = samplets.MultiscaleInterpolator(points, values)
+        np.testing.assert_allclose(found, whole.report.anisotropy, rtol=1e-9)

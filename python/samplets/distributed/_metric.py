@@ -18,6 +18,8 @@ from .._statistics.metric.excerpt import PATCH_SIZE, PATCHES, WIDER_GAPS, Excerp
 from .._statistics.metric.source import Source
 from ._summaries import Census, Columns, hashes_of, rows_near
 
+_FEW_ROWS = 200_000
+
 
 @dataclass(frozen=True)
 class Search:
@@ -52,8 +54,22 @@ def _nearest(table: np.ndarray, search: Search) -> np.ndarray:
     return np.unique(table, axis=0)
 
 
+@dataclass(frozen=True)
+class AllRows:
+    table: np.ndarray
+
+    @classmethod
+    def of(cls, frame: Any, partition: int, columns: Columns) -> AllRows:
+        return cls(columns.table(frame, partition)[0])
+
+    @classmethod
+    def merged(cls, parts: list[AllRows], columns: Columns) -> AllRows:
+        return cls(np.concatenate([part.table for part in parts]))
+
+
 class FrameSource(Source):
-    """The drawn rows will do where the gaps are wide. Otherwise the frame is read again."""
+    """A small frame is taken whole, and so gets the metric that it would on one machine. Of a large
+    one the drawn rows will do where the gaps are wide; otherwise it is read again."""
 
     def __init__(
         self,
@@ -64,12 +80,17 @@ class FrameSource(Source):
         summarise: Callable[[Any, Any], Any],
     ) -> None:
         self._columns, self._summarise = columns, summarise
-        drawn = self._as_rows(census.drawn)
+        self._has_all = census.count <= _FEW_ROWS
+        table = summarise(AllRows, columns).table if self._has_all else census.drawn
+        # Sums over repeated sites would show the order of the partitions.
+        drawn = self._as_rows(table[np.argsort(table[:, columns.dim], kind="stable")])
         options = options if drawn.noise is None else options.with_noise(drawn.noise)
         network = Network(drawn.points, None, Coordinates.around(box, None, options.geographic))
-        super().__init__(network, drawn.values, options, box, census.count)
+        super().__init__(network, drawn.values, options, box, 0 if self._has_all else census.count)
 
     def is_of_contours(self) -> bool:
+        if self._has_all:
+            return super().is_of_contours()
         if len(self.space.box) != 2 or not any(map(has_few_values, self._rows.values.T)):
             return False
         coordinates = self._coordinates(None)
@@ -79,6 +100,8 @@ class FrameSource(Source):
 
     def _cut(self, metric: np.ndarray | None) -> Excerpt:
         excerpt, coordinates = super()._cut(metric), self._coordinates(metric)
+        if self._has_all:
+            return excerpt
         if (
             not (excerpt.is_patchy or excerpt.is_whole)
             or not excerpt.values.size * excerpt.places.size
