@@ -90,7 +90,8 @@ def _preconditioner(
     is_smooth = options.nu > 2 or variogram.exponent(4 * variogram.resolution) > 1.99
     neighbours = _NEIGHBOURS[seen.points.dim >= 3][is_smooth]
     # Noise screens the far ones.
-    if np.median(seen.variances) > 0.1 * variogram(np.array([variogram.resolution]))[0]:
+    noise = np.median(seen.variances) if seen.variances.any() else 0.0
+    if noise > 0.1 * variogram(np.array([variogram.resolution]))[0]:
         neighbours = neighbours * 5 // 8
     needed = seen.points.size * (12.0 * neighbours + 100)  # a low estimate
     require_memory(needed, f"Kriging {seen.points.size:,} sites", SMALLER_FIT)

@@ -91,7 +91,7 @@ def with_days(data: Any, name: str) -> tuple[Any, int | None]:
         )
     if len(columns) == 1:
         return days[0], 0
-    columns = [days.get(i, _without_gaps(each)) for i, each in enumerate(columns)]
+    columns = [days[i] if i in days else _without_gaps(each) for i, each in enumerate(columns)]
     return np.column_stack(columns), next(iter(days))
 
 
