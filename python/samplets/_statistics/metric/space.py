@@ -104,8 +104,7 @@ class Space:
         if self.time_axis is None and dim < 3:
             return None
         odd = dim - 1 if series is None else series
-        sides = np.abs(np.diag(np.linalg.qr(np.delete(metric, odd, axis=1), mode="r")))
-        level, own = np.exp(np.log(sides).mean()), np.linalg.norm(metric[:, odd])
+        level, own = _mean_stretch(np.delete(metric, odd, axis=1)), np.linalg.norm(metric[:, odd])
         return np.diag(np.where(np.arange(dim) == odd, own, level))
 
     def tidied(self, metric: np.ndarray) -> np.ndarray:
@@ -114,8 +113,13 @@ class Space:
         upper = np.linalg.qr(metric / sizes, mode="r") * sizes
         upper *= np.sign(np.diag(upper))[:, None]
         plane = [axis for axis in range(len(metric)) if axis != self.time_axis][:2]
-        sides = np.abs(np.diag(np.linalg.qr(upper[:, plane], mode="r")))
-        return upper / np.exp(np.log(sides).mean()) + 0.0
+        return upper / _mean_stretch(upper[:, plane]) + 0.0
+
+
+def _mean_stretch(columns: np.ndarray) -> float:
+    """The factor on all of these axes that would change their volume as much."""
+    sides = np.abs(np.diag(np.linalg.qr(columns, mode="r")))
+    return float(np.exp(np.log(sides).mean()))
 
 
 def _distinct(points: np.ndarray) -> int:
