@@ -91,13 +91,9 @@ def plan_grid(
 
 def _require_a_moment(path: str | os.PathLike[str], grid: Grid, kind: GridFormat) -> None:
     """A picture may also show time against one coordinate."""
-    is_section = len(grid.counts) == 2 and kind is not _GEOTIFF
-    if (
-        not is_section
-        and grid.counts[grid.time_axis :] != (1,)
-        or len(grid.counts) == 2
-        and not is_section
-    ):
+    is_section = len(grid.counts) == 2
+    is_held = kind is not _GEOTIFF if is_section else grid.counts[grid.time_axis :] == (1,)
+    if not is_held:
         first = texts_of(grid.region[grid.time_axis])[0]
         raise ValueError(
             f"{path} holds a map of one moment, with x and y before time. Write netCDF, or give "
