@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from oracles import rms, wave
 from scipy.interpolate import LinearNDInterpolator
+from scipy.ndimage import gaussian_filter
 from workloads import rough
 
 from samplets import ConvergenceWarning, DataWarning, MultiscaleInterpolator
@@ -156,3 +157,17 @@ def test_std_has_no_jumps(name):
     found = s.std(line)
     is_apart = found > 0.5 * np.median(found)  # at a site it falls to zero
     assert abs(np.diff(np.log(found)))[is_apart[1:]].max() < 0.05
+
+
+def test_the_low_edges_of_swaths_do_not_lower_the_gaps(rng):
+    nodes = np.argwhere(np.ones((260, 260))) * 1.0
+    white = rng.normal(size=(260, 260))
+    truth = sum(width * gaussian_filter(white, width) for width in (0.5, 1, 2, 4, 8)).ravel()
+    is_seen, is_edge = nodes[:, 0] % 60 < 20, np.isin(nodes[:, 0] % 60, (0, 19))
+    s = MultiscaleInterpolator(nodes[is_seen], (truth - is_edge * truth.std())[is_seen])
+    x, truth = nodes[~is_seen][::7], truth[~is_seen][::7]
+    # Kriging of all sites would carry the whole drop across the gaps.
+    assert abs(np.mean(s(x) - truth)) < 0.7 * truth.std()
+    saved = pickle.loads(pickle.dumps(s))
+    assert np.array_equal(saved.std(x), s.std(x))
+    assert np.mean(abs(s(x) - truth) < 1.96 * s.std(x)) > 0.9

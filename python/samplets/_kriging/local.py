@@ -66,6 +66,8 @@ class LocalPart:
         if not given.any():
             return sheet
         tried = (-0.5, 0.3 * places.shape[1])
+        if conflicts.is_typical:  # the edges are what must not be carried
+            return replace(sheet, stiffness=tried[0])
         sheets = (replace(conflicts, sheet=replace(sheet, stiffness=each)) for each in tried)
         carried = np.array([self._sketch(is_tried, each)(places, threads) for each in sheets])
         sizes, size = np.linalg.norm(carried, axis=1) + 1e-300, np.linalg.norm(given)

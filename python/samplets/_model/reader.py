@@ -147,7 +147,8 @@ class Reader:
             sheet = Sheet(*self.floats(f"conflict_sheet_{c}", 3))
             if abs(sheet.stiffness) > 1 or sheet.smooth_below < 0 or not 0 <= sheet.coherence <= 1:
                 raise ValueError(f"conflict_sheet_{c} is out of range")
-        return Conflicts(cell.astype(np.int32), sizes[0], sizes[1], sheet)
+        is_typical = f"conflicts_typical_{c}" in self.arrays
+        return Conflicts(cell.astype(np.int32), sizes[0], sizes[1], sheet, is_typical)
 
     def network(self) -> Network:
         points = checks.point_array(self.floats("points", None, None, finite=False))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._sample.point_set import PointSet
+from .._statistics.conflicts import INDEPENDENT_SITES
 from .._statistics.problems import Problem
 
 _NEAREST_CELLS = 6
@@ -22,6 +23,8 @@ class ErrorsOfCells:
         scatter = (conflicts.scatter + conflicts.scatter.mean()) / 2
         factors = _OF_OFFSETS, 1.5 - 1.25 * (conflicts.sheet.coherence if conflicts.sheet else 0)
         variances = scatter * np.interp(np.sqrt(scatter), _SCATTERS, factors)
+        # What was taken as the noise of a cell's mean is then part of the field too.
+        self._least = conflicts.is_typical * float(scatter.mean()) * (1 + 1 / INDEPENDENT_SITES)
         order = self._centroids.order
         self._variances, self._radii = variances.take(order), conflicts.radii.take(order)
 
@@ -36,4 +39,6 @@ class ErrorsOfCells:
             weights *= 1 + 1e-9 - squares / squares[:, -1:]
         reach = np.minimum((gaps[:, None] ** 2 + radii**2 / 2) / squares, 1) ** 2
         variance = np.average(reach * self._variances.take(cells), 1, weights)
-        return variance * self._rough(gaps) / self._rough.variances.sum()
+        # That is 1 - correlation with the nearest site, which alone would leave 1 - correlation^2.
+        share = self._rough(gaps) / self._rough.variances.sum()
+        return np.maximum(variance * share, self._least * share * (2 - share))

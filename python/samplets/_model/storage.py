@@ -93,6 +93,8 @@ def to_arrays(model: Model, metadata: Mapping[str, Any]) -> dict[str, np.ndarray
             if conflicts := evidence.conflicts[c]:
                 arrays[f"conflict_cells_{c}"] = conflicts.cell
                 arrays[f"conflicts_{c}"] = np.array([conflicts.radii, conflicts.scatter])
+            if conflicts.is_typical:
+                arrays[f"conflicts_typical_{c}"] = np.array(True)
             if conflicts.sheet:
                 arrays[f"conflict_sheet_{c}"] = np.array(astuple(conflicts.sheet))
         arrays["disagrees"] = evidence.disagrees if evidence.disagrees.any() else None

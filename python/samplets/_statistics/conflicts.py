@@ -19,7 +19,7 @@ from .._sample.point_set import PointSet
 from .likelihood import MOST_SCALES, power_law
 
 # The sites of a cell share their errors, so its mean is no better than that of this many.
-_INDEPENDENT_SITES = 8
+INDEPENDENT_SITES = 8
 # In a cell's radii. A site with no other within this distance stands apart.
 LONE = 1 / 8
 _SMOOTH = 5  # an exponent: that of nu = 5/2
@@ -65,6 +65,8 @@ class Conflicts:
     radii: np.ndarray  # (cells,)
     scatter: np.ndarray  # (cells,): the mean square of the sites about the map of the cell means
     sheet: Sheet | None = None  # until a solve has found it
+    # Whether the cells were averaged for their edges alone. Then the gaps have their scatter too.
+    is_typical: bool = False
 
     @classmethod
     def none(cls, sites: int) -> Conflicts:
@@ -89,7 +91,8 @@ class Conflicts:
         joined = self.cell.copy()
         joined[rows[is_new]] = len(self.radii) + cell[is_new]
         radii = np.append(self.radii, np.full(len(scatter), radius))
-        return Conflicts(joined, radii, np.append(self.scatter, scatter)).with_cells(joined)
+        scatter = np.append(self.scatter, scatter)
+        return replace(self, radii=radii, scatter=scatter, sheet=None).with_cells(joined)
 
     def means(self, column: Column) -> Means:
         rows = np.flatnonzero(self.cell >= 0)
@@ -100,7 +103,7 @@ class Conflicts:
         if not self:
             return column
         means, others = self.means(column), np.flatnonzero(self.cell < 0)
-        noise = means.variances + self.scatter / np.minimum(means.counts, _INDEPENDENT_SITES)
+        noise = means.variances + self.scatter / np.minimum(means.counts, INDEPENDENT_SITES)
         sites = column.hierarchy.sites
         points = PointSet(np.concatenate([sites.rows(others), means.centroids]), threads)
         return Column(

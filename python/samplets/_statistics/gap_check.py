@@ -42,6 +42,9 @@ _BLAMED_SHARE = 0.05
 # map of the means. Unless it moves by this many times that, z counts as no more than this; and as
 # little as 1, if it moves by a quarter of that or less.
 _MODEST = 2.5
+# Under the model, z has either sign. If the mean of z / _GROSS, cut off at 1, over a net's gaps is
+# beyond this, the edges of the data differ from their insides, as those of a swath often do.
+_ONE_SIDED, _FEWEST_GAPS = 0.8, 20
 _ROUNDS = 5
 # Another solve is worth its time only if the map that was made fails by this factor.
 _GROSS, _SOLVES = 3.0, 4
@@ -115,6 +118,8 @@ class GapCheck:
                 conflicts = conflicts.widened(*members, net.cells.radius, scatter)
         if conflicts is self.problem.conflicts:
             return False
+        if any(net.was_one_sided for net in self._nets):
+            conflicts = replace(conflicts, is_typical=True)
         averaged = conflicts.averaged(column, self._options.threads)
         variogram = relearn_variogram(
             averaged, self._excess, self._options.tol, self._options.threads
@@ -163,6 +168,7 @@ class _Net:
         self._around = cells.around(places)
         self._mean, self._variance = cells.predict(self._around)
         self._local_map = self._alike = self._mean
+        self._has_slopes, self.was_one_sided = True, False
         self._deviations = np.sqrt(self._variance + tol**2)
         values = cells.column.values[cells.column.variances < MAX_NOISE_VARIANCE]
         self._range = values.min(initial=0) - _BEYOND_RANGE, values.max(initial=0) + _BEYOND_RANGE
@@ -176,6 +182,7 @@ class _Net:
         left = model / np.maximum(np.maximum(of_means, self._variance / amplitude), 1e-300)
         variance = np.maximum(1 - left, _LEAST_REMOVED_SHARE) * self._variance
         self._deviations = np.sqrt(variance + self._tol**2)
+        self._has_slopes = full.variogram.exponent(self.cells.radius) >= 1
 
     def is_beyond(self, values: np.ndarray) -> np.ndarray:
         return values != values.clip(*self._range)
@@ -193,6 +200,10 @@ class _Net:
         apart = np.minimum(np.abs(full_map - self._mean), np.abs(full_map - self._alike))[rows]
         z = apart / self._deviations[rows]
         places, threads = self.places[rows], self.cells.threads
+        # A smooth field may really rise from all edges, as it does from a survey of the valleys.
+        if not self._has_slopes and _is_one_sided(np.copysign(z, (full_map - self._mean)[rows])):
+            self.was_one_sided = True
+            return rows
         # What follows only lowers z, and is dear.
         if (
             not (apart > _BEYOND_RANGE).any()
@@ -244,6 +255,10 @@ def _nets_with_gaps(column: Column, options: FitOptions) -> list[_Net]:
             cells = CellMap(column, net, threads)
             found.append(_Net(cells, places[kept], is_open[kept], options.tol))
     return found
+
+
+def _is_one_sided(z: np.ndarray) -> bool:
+    return len(z) >= _FEWEST_GAPS and abs((z / _GROSS).clip(-1, 1).mean()) > _ONE_SIDED
 
 
 def _is_significant(places: np.ndarray, z: np.ndarray, threads: int) -> np.ndarray:
