@@ -10,7 +10,7 @@ import numpy as np
 from .._algebra.column import Column
 from .._sample.sample import Sample
 from .._statistics.findings import Findings
-from .._statistics.likelihood import learn_variogram
+from .._statistics.likelihood import relearn_variogram
 from .._statistics.plan import Maps
 from .._statistics.problems import Problem
 from .disagreement import Disagreement
@@ -54,7 +54,7 @@ def estimate_errors(
             continue
         if local := solution.kriging.field.local[c]:
             problem = without_local_part(problem, local, threads)
-            learnt = learn_variogram(problem.averaged, options.tol, threads).variogram
+            learnt = relearn_variogram(problem.averaged, findings.excess[c], options.tol, threads)
             resolution = max(learnt.resolution, problem.variogram.resolution)
             problems[c] = problem = replace(
                 problem, variogram=replace(learnt, resolution=resolution)
