@@ -97,3 +97,10 @@ def test_tracks_on_the_sphere_are_mapped_as_in_the_plane(rng):
         flat(targets) - rough(targets)
     )
     assert s.report.map_error == pytest.approx(flat.report.map_error, rel=0.3)
+
+
+def test_a_very_smooth_field_keeps_its_shape_in_the_corners(rng):
+    points = rng.random((400, 2))
+    points = points[points.sum(axis=1) < 1.87]
+    s = MultiscaleInterpolator(points, points.sum(axis=1) + np.sin(2 * points[:, 0]) / 4)
+    assert s([1, 1]) == pytest.approx(2 + np.sin(2) / 4, abs=0.005)

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from .._algebra.variogram import Variogram
 from .._runtime.native import core
 from .._sample.fit_options import FitOptions
 from .._sample.hierarchy import Hierarchy
@@ -15,6 +16,9 @@ from .._statistics.places import bay_centres
 # In diameters of the data. The outskirts begin about the first away from the sites, and the field's
 # share falls to 1 / e over about the second. A bay counts if a ball of the third radius fits in.
 _MARGIN, _REACH, _BAY = 0.008, 0.1, 0.2
+# They begin up to this much further out, as far as a plane follows the field to this share of its
+# range. So a very smooth field keeps its shape in the corners of a map.
+_MOST_TRUSTED, _PLANE_ERROR = 0.06, 0.005
 _MEAN_SITES, _MOST_OUTLINE_SITES = 150, 3000
 
 
@@ -25,12 +29,14 @@ class Outskirts:
     values: np.ndarray  # of the field at the points, (n, k)
     reach: float
     levelled: np.ndarray  # (k,): 1 for the columns that it applies to, and else 0
+    trusted: np.ndarray  # (k,): how much further out each column's outskirts begin
 
     @classmethod
     def of(
         cls,
         hierarchy: Hierarchy,
         field: Callable[[np.ndarray], np.ndarray],
+        variograms: Sequence[Variogram | None],
         levelled: np.ndarray,
         options: FitOptions,
     ) -> Outskirts:
@@ -52,19 +58,33 @@ class Outskirts:
         squares = np.sum(centres**2, axis=1, keepdims=True)
         balls = np.hstack([2 * centres, squares - radii**2, np.ones_like(radii)]) / (2 * radii)
         borders = np.vstack([np.column_stack([normals, offsets, np.zeros(len(offsets))]), balls])
+        trusted = np.array([_trusted_distance(v, _MOST_TRUSTED * diameter) for v in variograms])
         points = hierarchy.points(hierarchy.net_of_at_most(_MEAN_SITES))
-        return cls(borders, points, field(points), _REACH * diameter, levelled.astype(float))
+        return cls(
+            borders, points, field(points), _REACH * diameter, levelled.astype(float), trusted
+        )
 
     def apply(
         self, x: np.ndarray, field: np.ndarray, slopes: np.ndarray | None, threads: int
     ) -> None:
         """In place, to the field, (M, k), and to any slopes, (M, d, k)."""
-        arrays, others = [field] if slopes is None else [field, slopes], self.levelled == 0
-        before = [each[..., others] for each in arrays]
+        arrays = [field] if slopes is None else [field, slopes]
         flat = np.empty((0, 1)) if slopes is None else slopes.reshape(len(x), -1)
-        core.level_off(self.borders, self.points, self.values, self.reach, x, field, flat, threads)
-        for each, kept in zip(arrays, before, strict=True):
-            each[..., others] = kept
+        for trusted in np.unique(self.trusted[self.levelled > 0]):
+            others = (self.levelled == 0) | (self.trusted != trusted)
+            before, borders = [each[..., others] for each in arrays], self.borders.copy()
+            borders[:, -2] += trusted
+            core.level_off(borders, self.points, self.values, self.reach, x, field, flat, threads)
+            for each, kept in zip(arrays, before, strict=True):
+                each[..., others] = kept
+
+
+def _trusted_distance(variogram: Variogram | None, most: float) -> float:
+    if variogram is None:
+        return 0.0
+    distances = most * np.linspace(0, 1, 13)[1:]
+    is_plane = [variogram.unresolved(each) < _PLANE_ERROR**2 for each in distances]
+    return float(distances[is_plane].max(initial=0))
 
 
 def _directions(dim: int) -> np.ndarray:

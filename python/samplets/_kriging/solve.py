@@ -42,7 +42,10 @@ class Kriging:
         if not field.widths or not columns.any():
             return self
         whole = partial(field, levels=len(field.widths), threads=options.threads)
-        outskirts = Outskirts.of(hierarchy, whole, columns, options)
+        # A column with conflicts is not smooth, whatever its cells' means are.
+        pairs = zip(field.variograms, field.local, strict=True)
+        variograms = [None if local else variogram for variogram, local in pairs]
+        outskirts = Outskirts.of(hierarchy, whole, variograms, columns, options)
         return replace(self, field=replace(field, outskirts=outskirts))
 
     def as_solved(self, problems: Sequence[Problem]) -> list[Problem]:

@@ -213,7 +213,10 @@ class Reader:
             raise ValueError("the outskirts have no borders, or no points")
         values = self.floats("outskirts_values", len(points), width)
         reach = checks.positive_number(self.floats("outskirts_reach")[()], "outskirts_reach")
-        return Outskirts(borders, points, values, reach, self.floats("outskirts_levelled", width))
+        levelled, trusted = self.floats("outskirts_levelled", width), np.zeros(width)
+        if "outskirts_trusted" in self.arrays:
+            trusted = self.floats("outskirts_trusted", width)
+        return Outskirts(borders, points, values, reach, levelled, trusted)
 
     def kriged_column(self, name: str, c: int, dim: int, threads: int) -> KrigedColumn | None:
         if not any(each.startswith(name) and each.endswith(f"_{c}") for each in self.arrays):
