@@ -30,9 +30,10 @@ void samplets::bindings::bind_kriging(py::module_& module) {
       "faded_kriging",
       [](const Variogram& variogram, py::EigenDRef<const Eigen::MatrixXd> points, Vector values,
          Vector variances, double ridge, MatrixView targets, Eigen::Ref<const IndexMatrix> members,
-         MatrixView shares, int workers) {
+         MatrixView shares, MatrixView others, int workers) {
         return detail::LocalKriging::run_faded(variogram, {points, values, variances, 1, ridge},
-                                               targets, members, shares, interruptible(workers));
+                                               targets, members, shares, others,
+                                               interruptible(workers));
       },
       Released());
   module.def(

@@ -196,6 +196,7 @@ def faded_kriging(
     targets: ndarray,
     members: ndarray,
     shares: ndarray,
+    others: ndarray,
     threads: int,
     /,
 ) -> ndarray: ...

@@ -28,13 +28,21 @@ class Kriged:
     mean: np.ndarray
     model: np.ndarray  # the variance of the error, if the field were everywhere as the variogram
     variance: np.ndarray  # and for the field as it is there
+    terms: np.ndarray  # (M, p): the map that the drift's terms would give, as values
 
 
 class LocalErrors:
     """Of one column, over its range."""
 
-    def __init__(self, problem: Problem, local: KrigedColumn | None, options: FitOptions) -> None:
-        """The problem is what the `local` part of the field leaves."""
+    def __init__(
+        self,
+        problem: Problem,
+        local: KrigedColumn | None,
+        options: FitOptions,
+        terms: np.ndarray | None = None,
+    ) -> None:
+        """The problem is what the `local` part of the field leaves. The drift has these `terms` at
+        the sites."""
         self._local = local
         self.problem, self.variogram, threads = problem, problem.variogram, options.threads
         self._is_kriged = options.is_kriged
@@ -42,6 +50,13 @@ class LocalErrors:
         self._order = ranking(seen.points, seen.entry, None, threads)
         self._prior_freedom, self._knots, self._ratios = _calibration(seen, self.variogram, threads)
         self._of_cells = ErrorsOfCells(problem, threads) if problem.conflicts else None
+        self._terms = np.zeros((len(problem.column.values), 0)) if terms is None else terms
+        self._seen_terms = np.empty((len(seen.values), self._terms.shape[1]))
+        for i, term in enumerate(self._terms.T):
+            column = problem.conflicts.averaged(replace(problem.column, values=term), threads)
+            self._seen_terms[:, i] = column.observations(
+                self.variogram, options.tol, threads
+            ).values
 
     def members(self, places: np.ndarray, threads: int) -> tuple[np.ndarray, np.ndarray]:
         """Of `seen`, with shares that change continuously with the place."""
@@ -55,16 +70,21 @@ class LocalErrors:
         """Local kriging of what the solve takes, and its error."""
         seen, variogram = self.seen, self.variogram
         data = seen.points.points, seen.values, seen.variances, variogram.ridge
-        found = np.empty((len(places), 4))
+        found = np.empty((len(places), 4 + self._terms.shape[1]))
         for begin in range(0, len(places), _CHUNK):
             some = places[begin : begin + _CHUNK]
             found[begin : begin + _CHUNK] = core.faded_kriging(
-                variogram.native, *data, some, *self.members(some, threads), threads
+                variogram.native,
+                *data,
+                some,
+                *self.members(some, threads),
+                self._seen_terms,
+                threads,
             )
-        mean, model, energy, count = found.T
+        mean, model, energy, count = found.T[:4]
         ratio = np.interp(np.log(np.maximum(model, 1e-300)), self._knots, self._ratios)
         amplitude = (energy + self._prior_freedom) / (count + self._prior_freedom)
-        return Kriged(mean, model, model * ratio * np.minimum(amplitude, _ROUGHEST))
+        return Kriged(mean, model, model * ratio * np.minimum(amplitude, _ROUGHEST), found[:, 4:])
 
     def of_map(
         self, places: np.ndarray, fitted: np.ndarray, of_tracks: float, threads: int
@@ -82,8 +102,10 @@ class LocalErrors:
             variance += self._of_cells.variance(places, gaps, threads)
         # The sites that were not kriged are met all the same.
         reach = min(self.variogram.resolution, hierarchy.spacing) / 16
-        floor = np.minimum(variance, self.problem.column.variances.take(nearest))
-        return replace(found, variance=floor + (variance - floor) * np.tanh(gaps / reach) ** 2)
+        noise, away = self.problem.column.variances.take(nearest), np.tanh(gaps / reach) ** 2
+        floor, met = np.minimum(variance, noise), (1 - away) * (noise == 0)
+        terms = found.terms + met[:, None] * (self._terms.take(nearest, axis=0) - found.terms)
+        return replace(found, variance=floor + (variance - floor) * away, terms=terms)
 
 
 def without_local_part(problem: Problem, local: KrigedColumn | None, threads: int) -> Problem:

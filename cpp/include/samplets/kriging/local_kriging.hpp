@@ -57,20 +57,24 @@ class LocalKriging {
   /// Columns: mean, variance, energy and count. Member j counts by shares(i, j), which fall from 1
   /// along a row: the results are the mixture of those from the row's first members. So they are
   /// continuous in the target, if the shares are, and a member joins or leaves at share 0.
+  /// Further columns have the means of the `others`, which are more values at the same points.
   static Matrix run_faded(const Variogram& variogram, const KrigingData& data,
                           const MatrixView& targets, const Eigen::Ref<const IndexMatrix>& members,
-                          const MatrixView& shares, const Execution& execution) {
+                          const MatrixView& shares, const MatrixView& others,
+                          const Execution& execution) {
     check(data, targets, members);
+    require_rows(others.rows(), data.points.rows(), "others");
     require(shares.rows() == members.rows() && shares.cols() == members.cols(),
             "there must be one share for each member");
     const Index count = targets.rows();
-    Matrix out(count, 4);
+    Matrix out(count, 4 + others.cols());
     Eigen::VectorXi counts(count);
     parallel_for_with<LocalKriging>(ceil_div(count, 8), execution, [&](Index task, auto& self) {
       self.first_ = task * 8;
       self.lanes_ = int(std::min<Index>(8, count - self.first_));
       self.fill(data, targets, members, counts);
       self.predict_faded(variogram, shares, out);
+      for (Index c = 0; c < others.cols(); ++c) self.predict_other(members, shares, others, c, out);
     });
     return out;
   }
@@ -151,7 +155,8 @@ class LocalKriging {
     systems_.whiten(z);
     systems_.precision().store(precision);
     for (int lane = 0; lane < lanes_; ++lane)
-      out.row(first_ + lane) << first[lane], 1 / (precision[lane] * precision[lane]), 0, 0;
+      out.row(first_ + lane).head<4>() << first[lane], 1 / (precision[lane] * precision[lane]), 0,
+          0;
     for (int slot = 0; slot + 1 < systems_.slots(); ++slot) {
       systems_.gain(slot).store(gain);
       for (int lane = 0; lane < lanes_; ++lane) {
@@ -163,6 +168,27 @@ class LocalKriging {
         to[1] += (1 - share) * gain[lane] * gain[lane];
         to[2] += share * innovation * innovation;
         to[3] += share;
+      }
+    }
+  }
+
+  /// The mean alone, from the systems that `predict_faded` has factored.
+  void predict_other(const Eigen::Ref<const IndexMatrix>& members, const MatrixView& shares,
+                     const MatrixView& others, Index column, Matrix& out) {
+    double *z = work_.data(), gain[8];
+    std::fill_n(z, systems_.slots() * 8, 0.0);
+    for (int lane = 0; lane < lanes_; ++lane) {
+      for (int slot = 0; slot < int(places_[lane].size()); ++slot)
+        z[slot * 8 + lane] = others(members(first_ + lane, places_[lane][slot]), column);
+      out(first_ + lane, 4 + column) = z[lane];
+    }
+    systems_.whiten(z);
+    for (int slot = 0; slot + 1 < systems_.slots(); ++slot) {
+      systems_.gain(slot).store(gain);
+      for (int lane = 0; lane < lanes_; ++lane) {
+        if (slot >= int(places_[lane].size())) continue;
+        const double share = slot ? shares(first_ + lane, places_[lane][slot]) : 1;
+        out(first_ + lane, 4 + column) += share * gain[lane] * z[slot * 8 + lane];
       }
     }
   }
