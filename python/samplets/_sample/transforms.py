@@ -1,0 +1,226 @@
+"""From the values to what is fitted, which is called latent, and back.
+
+The latent value at a target is normal, with some mean and an `error`. Arrays are (M, k).
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._runtime import checks
+
+TRANSFORMS = ("log", "sqrt", "auto")
+LOG = 0  # as an order of `Root`
+_NAMES = {LOG: "log", 1: "none", 2: "sqrt"}
+_NODES = 24
+
+
+@dataclass(frozen=True)
+class Identity:
+    name = ""
+
+    def forward(self, values: np.ndarray) -> np.ndarray:
+        return values
+
+    def forward_noise(self, values: np.ndarray, noise: np.ndarray) -> np.ndarray:
+        return noise
+
+    def errors(self, latent: np.ndarray, errors: np.ndarray) -> np.ndarray:
+        """In the values' units, of predictions that fall short of `latent` by these errors."""
+        return errors
+
+    def steepest(self, latent: np.ndarray) -> np.ndarray:
+        """(k,): the largest slope of a value by its latent value."""
+        return np.ones(latent.shape[1])
+
+
+@dataclass(frozen=True)
+class Root:
+    """latent = value^(1 / order) in each column, or the logarithm.
+
+    Noise is taken to average to zero in the values' units. So the field is the mean over the
+    `noise` of the latent values, and the map is the mean over their error as well.
+    """
+
+    orders: tuple[int, ...]
+    noise: np.ndarray  # (k,): a standard deviation, where it is learnt
+    # (k,): that of the latent values about their drift. An error counts as no more than this, or
+    # the mean would grow without limit away from the data.
+    spread: np.ndarray
+
+    @classmethod
+    def of(cls, orders: tuple[int, ...]) -> Root:
+        return cls(orders, np.zeros(len(orders)), np.full(len(orders), np.inf))
+
+    @property
+    def name(self) -> str:
+        names = [_NAMES.get(order, f"power 1/{order}") for order in self.orders]
+        return ", ".join(names if len(set(names)) > 1 else names[:1])
+
+    def forward(self, values: np.ndarray) -> np.ndarray:
+        columns = zip(self.orders, values.reshape(len(values), -1).T, strict=True)
+        with np.errstate(divide="ignore", invalid="ignore"):  # in rows that are dropped
+            found = [np.log(v) if order == LOG else v ** (1 / order) for order, v in columns]
+        return np.column_stack(found).reshape(values.shape)
+
+    def forward_noise(self, values: np.ndarray, noise: np.ndarray) -> np.ndarray:
+        """Of one column. A secant, since the slope is infinite at zero."""
+        values = values.ravel()
+        return self.forward(values + noise) - self.forward(values) if noise.any() else noise
+
+    def back(self, latent: np.ndarray) -> np.ndarray:
+        return self._moments(latent, np.zeros(len(self.orders)))
+
+    def errors(self, latent: np.ndarray, errors: np.ndarray) -> np.ndarray:
+        return self.back(latent) - self.back(latent - errors)
+
+    def steepest(self, latent: np.ndarray) -> np.ndarray:
+        top = np.fmax.reduce(latent, axis=0, keepdims=True)
+        return self._moments(top, np.zeros(len(self.orders)), derivative=True)[0]
+
+    def mean(self, latent: np.ndarray, error: np.ndarray | float) -> np.ndarray:
+        return self._moments(latent, np.hypot(self.counted(error), self.noise))
+
+    def slope(self, latent: np.ndarray, error: np.ndarray) -> np.ndarray:
+        """Of the mean, by the latent value."""
+        return self._moments(latent, np.hypot(self.counted(error), self.noise), derivative=True)
+
+    def deviation(self, latent: np.ndarray, error: np.ndarray) -> np.ndarray:
+        """Of the field."""
+        return self._scatter(latent, self.counted(error), self.noise)
+
+    def deviation_with_noise(self, latent: np.ndarray, error: np.ndarray) -> np.ndarray:
+        """Of a new measurement, where the noise is learnt."""
+        return self._scatter(latent, np.hypot(self.counted(error), self.noise), 0 * self.noise)
+
+    def counted(self, error: np.ndarray | float) -> np.ndarray:
+        return np.minimum(error, self.spread)
+
+    def _scatter(self, latent: np.ndarray, error: np.ndarray, inner: np.ndarray) -> np.ndarray:
+        """The standard deviation over the `error` of the mean over `inner`, by Gauss's rule."""
+        mean, total = self._moments(latent, np.hypot(error, inner)), np.zeros(latent.shape)
+        nodes, weights = np.polynomial.hermite_e.hermegauss(_NODES)
+        for node, weight in zip(nodes, np.sqrt(weights / weights.sum()), strict=True):
+            total = np.hypot(total, weight * (self._moments(latent + node * error, inner) - mean))
+        return total
+
+    def _moments(
+        self, latent: np.ndarray, deviation: np.ndarray, derivative: bool = False
+    ) -> np.ndarray:
+        out, deviation = np.empty(latent.shape), np.broadcast_to(deviation, latent.shape)
+        for c, order in enumerate(self.orders):
+            mean, sd = latent[..., c], deviation[..., c]
+            if order == LOG:
+                out[..., c] = np.exp(np.minimum(mean + sd**2 / 2, 700))
+            elif order == 1:
+                out[..., c] = 1 if derivative else mean
+            else:
+                out[..., c] = order**derivative * _partial_moment(order - derivative, mean, sd)
+        return out
+
+
+def _partial_moment(order: int, mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
+    """M_n = E max(t, 0)^n of a normal t, from M_n = mean M_(n-1) + (n - 1) sd^2 M_(n-2)."""
+    if not sd.any():
+        return np.maximum(mean, 0) ** order
+    from scipy.special import ndtr
+
+    with np.errstate(over="ignore"):
+        z = np.clip(mean / np.maximum(sd, 1e-300), -40, 40)
+    lower = ndtr(z)
+    moment = mean * lower + sd * np.exp(-z * z / 2) / math.sqrt(2 * math.pi)
+    for n in range(2, order + 1):
+        lower, moment = moment, mean * moment + (n - 1) * sd**2 * lower
+    return np.maximum(moment, 0)
+
+
+@dataclass(frozen=True)
+class Circle:
+    """A direction is fitted as a complex number of size 1, whose parts are two columns.
+
+    The mean direction is turned to 45 degrees. Then both parts share the noise alike, and the map
+    does not depend on where the angles start.
+    """
+
+    period: float
+    turns: np.ndarray  # (k,), in radians
+
+    @classmethod
+    def about(cls, values: np.ndarray, period: float) -> Circle:
+        columns = values.reshape(len(values), -1)
+        unturned = cls(period, np.zeros(columns.shape[1])).forward(columns)
+        return cls(period, np.pi / 4 - np.angle(unturned.sum(axis=0)))
+
+    @property
+    def name(self) -> str:
+        return f"directions of period {self.period:g}"
+
+    @property
+    def radian(self) -> float:
+        return self.period / (2 * np.pi)
+
+    def forward(self, values: np.ndarray) -> np.ndarray:
+        return np.exp(1j * (values % self.period / self.radian + self.turns))
+
+    def forward_noise(self, values: np.ndarray, noise: np.ndarray) -> np.ndarray:
+        return np.asarray(noise / self.radian / math.sqrt(2))
+
+    def back(self, latent: np.ndarray) -> np.ndarray:
+        angles = np.arctan2(latent[..., 1::2], latent[..., ::2]) - self.turns
+        angles = angles * self.radian % self.period
+        return np.where(angles == self.period, 0, angles)  # of a tiny negative angle
+
+    def slopes(self, latent: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+        x, y = latent[:, None, ::2], latent[:, None, 1::2]
+        turning = x * slopes[..., 1::2] - y * slopes[..., ::2]
+        return self.radian * turning / np.maximum(x * x + y * y, 1e-300)
+
+    def errors(self, latent: np.ndarray, errors: np.ndarray) -> np.ndarray:
+        """Of each part. Together they are the chord, which is about the angle."""
+        return self.radian * errors
+
+    def steepest(self, latent: np.ndarray) -> np.ndarray:
+        return np.full(latent.shape[1], self.radian)
+
+    def deviation(self, latent: np.ndarray, error: np.ndarray) -> np.ndarray:
+        """The error over the size, until all directions are alike: then it is pi / sqrt(3)."""
+        error = np.broadcast_to(error, latent.shape)
+        size, chord = (np.hypot(each[:, ::2], each[:, 1::2]) for each in (latent, error))
+        limit = np.hypot(np.minimum(size, 1), chord * math.sqrt(3) / np.pi)
+        return self.radian * chord / np.maximum(limit, 1e-300)
+
+
+Transform = Identity | Root | Circle
+
+
+def check_transform(given: dict[str, Any]) -> tuple[str | None, float | None]:
+    """The transform and the period."""
+    transform, period = given["transform"], given["period"]
+    if transform is not None:
+        checks.one_of(transform, "transform", TRANSFORMS)
+    if period is not None:
+        period = checks.real_number(period, "period", 1e-150, 1e150)
+        for name in "transform", "bounds":
+            if given[name] is not None:
+                raise ValueError(
+                    f"period is for directions, so {name} does not apply. Drop one of them."
+                )
+    return transform, period
+
+
+def require_transformable(values: np.ndarray, used: np.ndarray | None, transform: str) -> None:
+    if transform == "auto":
+        return
+    is_low = checks.rows_where(values <= 0 if transform == "log" else values < 0)
+    if (is_low := is_low if used is None else is_low & used).any():
+        needed = "positive" if transform == "log" else "zero or more"
+        way_out = '"sqrt" and "auto" take zeros' if transform == "log" else 'or pass "auto"'
+        raise ValueError(
+            f'transform="{transform}" needs values that are {needed}, but they are not in '
+            f"{checks.describe_rows(is_low)}, which has {values[np.argmax(is_low)]}. "
+            f"Mend or remove them; {way_out}."
+        )
