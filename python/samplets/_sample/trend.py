@@ -99,6 +99,10 @@ class Trend:
                 out[:, variable] += local[:, others].prod(axis=1)[:, None] * row
         return np.einsum("ia,mak->mik", self.axes, out)
 
+    def design(self, points: np.ndarray) -> np.ndarray:
+        """(M, terms)"""
+        return np.column_stack(list(self._terms(points)))
+
     def _terms(self, points: np.ndarray) -> Iterator[np.ndarray]:
         local = times_matrix(points - self.centre, self.axes) if self.degree > 0 else points[:, :0]
         for term in monomials(local.shape[1], self.degree):
