@@ -19,12 +19,13 @@ from .kernels import Gaussian, Matern, RadialKernel
 from .mesh import Mesh
 from .options import SolverOptions
 from .reconstruction import reconstruct
-from .report import LevelReport, Report
+from .report import Coefficient, LevelReport, Report
 
 if _TYPE_CHECKING:
     from .compression import CompressedMatrix
 
 __all__ = [
+    "Coefficient",
     "CompressedMatrix",
     "Contour",
     "ConvergenceWarning",

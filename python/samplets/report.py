@@ -6,13 +6,35 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import groupby
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ._runtime.dates import texts_of
 
-__all__ = ["LevelReport", "Report"]
+__all__ = ["Coefficient", "LevelReport", "Report"]
+
+
+class Coefficient(NamedTuple):
+    """Of one covariate, by generalised least squares.
+
+    Attributes
+    ----------
+    name : str
+        A class is named like "soil=clay", and is measured from the covariate's first class.
+    value, standard_error : float
+        For each unit of the covariate, in the units of the values after any transform.
+    weight : float
+        The share of the effect that the map takes: 1 unless the covariate explains little.
+    column : int
+        Of the values.
+    """
+
+    name: str
+    value: float
+    standard_error: float
+    weight: float = 1.0
+    column: int = 0
 
 
 @dataclass(frozen=True)
@@ -94,6 +116,10 @@ class Report:
         report that an earlier release has pickled.
     grain : str
         The same in words; empty if the metric is the same in all directions.
+    coefficients : tuple of Coefficient
+        Of the covariates, with their standard errors.
+    transform : str
+        What was fitted in place of the values, such as "log" or "sqrt"; empty for nothing.
     """
 
     nu: float
@@ -114,6 +140,8 @@ class Report:
     grain: str = ""
     _anisotropy: tuple[tuple[float, ...], ...] = ()
     _time_axis: int | None = None
+    coefficients: tuple[Coefficient, ...] = ()
+    transform: str = ""
 
     @property
     def anisotropy(self) -> np.ndarray | None:
@@ -161,6 +189,13 @@ class Report:
         yield f"method: {self._method()}{'' if math.isnan(self.exponent) else learnt}"
         if self.grain:
             yield f"anisotropy: {self.grain}"
+        if self.transform:
+            yield f"transform: {self.transform}"
+        has_columns = any(each.column for each in self.coefficients)
+        for name, value, error, weight, column in self.coefficients:
+            place = f" of column {column}" * has_columns
+            share = f"; the map takes {weight:.0%} of it" * (weight < 0.995)
+            yield f"coefficient{place} for {name}: {value:.4g} +- {error:.2g}{share}"
         if self.contour_interval:
             yield f"contour data: the map stays between levels {self.contour_interval:g} apart"
         if self.outlier_count:
