@@ -14,9 +14,9 @@ import numpy as np
 from .._runtime.dates import dates_of
 from .._runtime.extras import require
 from ..io._formats.parquet import columns_alone
+from ..io._numbers import without_nodata
 from ..io._reading.columns import choose_columns, is_degrees
 from ..io._reading.inputs import Reading
-from ..io._reading.one_file import without_nodata
 from ..io._source import Source
 from ..io._survey import Survey
 

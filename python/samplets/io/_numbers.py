@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+
+import numpy as np
 
 MISSING = ("", "na", "n/a", "nan", "-nan", "null", "none", "#n/a", "<na>", "-", "*", "?")
 _SPACES = " '’\u00a0\u202f\u2009"
@@ -89,3 +91,14 @@ def decimal_mark(cells: Iterable[tuple[int, str]], delimiter: str) -> str:
             "Name the decimal mark with --decimal."
         )
     return "," if "," in doubtful else "."
+
+
+def without_nodata(column: np.ndarray, nodata: Sequence[float]) -> np.ndarray:
+    for marker in nodata:
+        # A marker such as -9999.9 may have been stored as float32, or parsed a bit differently.
+        with np.errstate(over="ignore"):
+            is_marker = np.isclose(column, marker, rtol=1e-15, atol=0) | (
+                column == np.float32(marker)
+            )
+        column = np.where(is_marker, np.nan, column)
+    return column

@@ -31,6 +31,8 @@ class Survey:
         Whether the CRS or the names say that the points are longitudes and latitudes.
     time_axis : int or None
         The last, if it holds dates. `points` has them as days since 1970, in UTC.
+    covariates : dict or None
+        By name: numbers, or text for classes.
     dated_points : ndarray
         To fit: `points`, or with dates a structured array that has them as datetime64.
     """
@@ -46,6 +48,7 @@ class Survey:
     spacing: tuple[float, ...] | None = None
     is_degrees: bool = False
     time_axis: int | None = None
+    covariates: dict[str, np.ndarray] | None = None
 
     @property
     def dated_points(self) -> np.ndarray:

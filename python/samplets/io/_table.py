@@ -69,6 +69,11 @@ class Table(ABC):
     def cells(self, columns: Sequence[int]) -> tuple[Any, list[np.ndarray]]:
         """A DataFrame of all columns; and the given ones as numbers."""
 
+    def texts(self, column: int) -> list[str]:
+        """Empty where a cell is missing."""
+        cells = self.cells([])[0].iloc[:, column].astype(object)
+        return [str(cell) for cell in cells.where(cells.notna(), "")]
+
     def defaults(self, value: int | None, dim: int | None) -> tuple[Sequence[int], int | None]:
         """The coordinates and the value, as far as the format tells. A cloud is z over x and y."""
         if len(self.placed) == 3 and value is None and dim != 3:

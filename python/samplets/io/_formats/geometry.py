@@ -97,6 +97,12 @@ class GeometryTable(Table):
             for i in columns
         ]
 
+    def texts(self, column: int) -> list[str]:
+        if column in self.placed:
+            return [str(number) for number in self.numbers([column])[0]]
+        own = self._attributes.texts(column)
+        return [own[row] for row in self._rows]
+
     def cells(self, columns: Sequence[int]) -> tuple[Any, list[np.ndarray]]:
         if not self._is_points:
             raise ValueError(f"{self.name} has several vertices in a row. Give single points.")

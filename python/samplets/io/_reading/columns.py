@@ -35,6 +35,10 @@ def _named(table: Table, name: str) -> list[int]:
     return exact or [i for i, each in enumerate(table.names) if _key(each) == _key(name)]
 
 
+def has_column(table: Table, name: str) -> bool:
+    return bool(_named(table, name))
+
+
 def find_column(table: Table, wanted: Column) -> int:
     """By name, in any letter case; or by position, from 1."""
     matches = _named(table, wanted) if isinstance(wanted, str) else []
@@ -55,13 +59,17 @@ def _all_named(table: Table, names: Sequence[str], among: Sequence[int]) -> list
 
 
 def choose_columns(
-    table: Table, coords: Sequence[Column] | None, value: Column | None, options: ReadOptions
+    table: Table,
+    coords: Sequence[Column] | None,
+    value: Column | None,
+    options: ReadOptions,
+    covariates: Sequence[str] = (),
 ) -> list[int]:
-    """The coordinates, with any dates last; then the value."""
+    """The coordinates, with any dates last; then the value. No guess takes a covariate."""
     is_series = len(table.dated) == len(table.numeric) == 1
     if coords is None and is_series:
         coords = [table.dated[0] + 1]
-    *places, last = _chosen(table, coords, value, options.dim)
+    *places, last = _chosen(table, coords, value, options.dim, covariates)
     if coords is None and options.takes_time and len(table.dated) == 1:
         places += table.dated
     dated = [i for i in places if i in table.dated]
@@ -71,7 +79,11 @@ def choose_columns(
 
 
 def _chosen(
-    table: Table, coords: Sequence[Column] | None, value: Column | None, dim: int | None
+    table: Table,
+    coords: Sequence[Column] | None,
+    value: Column | None,
+    dim: int | None,
+    covariates: Sequence[str],
 ) -> list[int]:
     places = None if coords is None else [find_column(table, each) for each in coords]
     last = None if value is None else find_column(table, value)
@@ -80,6 +92,7 @@ def _chosen(
         last = None
     # A column without a name, under a header, is an index that pandas or R wrote.
     free = [i for i in table.numeric if i != last and i not in (places or ()) and table.names[i]]
+    free = [i for i in free if not any(i in _named(table, name) for name in covariates)]
     if places is None:
         places = (
             list(known)

@@ -14,6 +14,7 @@ from .. import _crs
 from .._survey import Survey
 from .._table import ReadOptions
 from .columns import Column
+from .covariates import CovariateSource, sources_of, with_all_covariates
 from .folders import list_files
 from .one_file import read_survey
 
@@ -27,13 +28,16 @@ class Reading:
     options: ReadOptions
     crs: Any = None  # of the files that have none
     to_crs: Any = None
+    covariates: Sequence[CovariateSource] = ()
 
     def one(self, path: str, is_alone: bool = False) -> Survey:
         """For a file that is alone, `crs` also replaces its own."""
-        survey = read_survey(path, self.coords, self.value, self.options)
+        survey = read_survey(path, self.coords, self.value, self.options, self.covariates)
         crs = _crs.parse_crs(self.crs if is_alone and self.crs else survey.crs or self.crs)
         if crs is not None:
             survey = replace(survey, crs=crs.to_wkt(), is_degrees=crs.is_geographic)
+        if self.covariates:
+            survey = with_all_covariates(survey, self.covariates, self.options.nodata)
         if self.to_crs is None:
             return survey
         if crs is None:
@@ -54,6 +58,10 @@ class Reading:
         if len(parts) > 1:
             points, values = zip(*((each.points, each.values) for each in parts), strict=True)
             found = replace(found, points=np.concatenate(points), values=np.concatenate(values))
+        if len(parts) > 1 and found.covariates:
+            known = [each.covariates or {} for each in parts]
+            columns = {name: np.concatenate([k[name] for k in known]) for name in found.covariates}
+            found = replace(found, covariates=columns)
         found = replace(found, notes=(*notes, *found.notes))
         if len(found.values) == 0:
             causes = "; ".join([*found.notes, f"{found.dropped:,} rows have missing values"])
@@ -147,6 +155,7 @@ def read_points(
     date_order: str | None = None,
     crs: Any = None,
     to_crs: Any = None,
+    covariates: Sequence[str | os.PathLike[str]] = (),
 ) -> Survey:
     """Read any input of the command line: tables, point clouds, vector files or rasters.
 
@@ -170,6 +179,8 @@ def read_points(
     crs, to_crs : anything that pyproj takes
         The system of the input, and the one to reproject it to. Of several files, those that
         have a system keep it.
+    covariates : list of columns or rasters
+        As for ``--covariate``. Rows that lack one are dropped.
     """
     markers = np.atleast_1d(nodata).tolist()
     options = ReadOptions(
@@ -179,4 +190,6 @@ def read_points(
     paths = [path] if isinstance(path, (str, os.PathLike)) else list(path)
     if not paths:
         raise ValueError("path is an empty list. Name at least one file.")
-    return Reading(coords, value, options, crs, to_crs).all(*list_files(paths, options))
+    sources = sources_of([covariates] if isinstance(covariates, (str, os.PathLike)) else covariates)
+    settled = [each.settled(markers) for each in sources]
+    return Reading(coords, value, options, crs, to_crs, settled).all(*list_files(paths, options))

@@ -10,23 +10,14 @@ import numpy as np
 from ..._runtime import checks
 from .._axes import pairs
 from .._crs import parse_crs
+from .._numbers import without_nodata
 from .._survey import Survey
 from .._table import ReadOptions, Table
-from .columns import Column, choose_columns, is_degrees
+from .columns import Column, choose_columns, find_column, is_degrees
+from .covariates import CovariateSource
 from .opening import open_table
 
 _USUAL_NODATA = (-999, -999.25, -9999, -99999, -999999, -32768, -1e21, -1e30, -1e32, 99999, 1e30)
-
-
-def without_nodata(column: np.ndarray, nodata: Sequence[float]) -> np.ndarray:
-    for marker in nodata:
-        # A marker such as -9999.9 may have been stored as float32, or parsed a bit differently.
-        with np.errstate(over="ignore"):
-            is_marker = np.isclose(column, marker, rtol=1e-15, atol=0) | (
-                column == np.float32(marker)
-            )
-        column = np.where(is_marker, np.nan, column)
-    return column
 
 
 def measured(
@@ -54,9 +45,15 @@ def read_survey(
     coords: Sequence[Column] | None,
     value: Column | None,
     options: ReadOptions,
+    covariates: Sequence[CovariateSource] = (),
 ) -> Survey:
+    """Of the `covariates` it has those that are columns, with their gaps."""
     table = open_table(path, options)
-    chosen = choose_columns(table, coords, value, options)
+    taken = [each.name if each.is_raster else each.place for each in covariates]
+    chosen = choose_columns(table, coords, value, options, taken)
+    own = [each for each in covariates if not each.is_raster]
+    if any(find_column(table, each.place) == chosen[-1] for each in own):
+        raise ValueError(f"{table.names[chosen[-1]]!r} is the value, so it cannot be a covariate.")
     columns = measured(table, chosen, table.numbers(chosen), options.nodata)
     time_axis = len(chosen) - 2 if chosen[-2] in table.dated else None
     names = [table.names[i] for i in chosen]
@@ -68,7 +65,7 @@ def read_survey(
         and not pairs(dict(enumerate(names)))
     ):
         _refuse_row_numbers(table, names[:-1], columns[:-1])
-    points, values = _complete_rows(table, names, columns)
+    points, values, rows = _complete_rows(table, names, columns)
     is_placed = tuple(chosen[:-1][:2]) == table.placed[:2]
     crs = parse_crs(table.crs) if is_placed else None
     if crs and crs.is_geographic and (abs(points[:, 1:2]) > 100).any():
@@ -93,20 +90,21 @@ def read_survey(
         spacing,
         crs.is_geographic if crs else len(chosen) > 2 and is_degrees(table, chosen),
         time_axis,
+        {each.name: each.cells(table, options.nodata)[rows] for each in own} or None,
     )
 
 
 def _complete_rows(
     table: Table, names: list[str], columns: list[np.ndarray]
-) -> tuple[np.ndarray, np.ndarray]:
+) -> tuple[np.ndarray, np.ndarray, np.ndarray | slice]:
     points, values = _side_by_side(columns[:-1]), columns[-1]
     ends = [end(initial=0) for each in (points, values) for end in (each.min, each.max)]
     if all(abs(end) <= checks.MAX_VALUE for end in ends):
-        return points, values
+        return points, values, slice(None)
     for name, column in zip(names, columns, strict=True):
         checks.require_finite(column, f"{table.name}: {name!r}", checks.MAX_VALUE, advice=None)
     is_complete = ~np.any([np.isnan(column) for column in columns], axis=0)
-    return points[is_complete], values[is_complete]
+    return points[is_complete], values[is_complete], is_complete
 
 
 def _refuse_row_numbers(table: Table, names: list[str], columns: list[np.ndarray]) -> None:

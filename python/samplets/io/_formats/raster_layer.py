@@ -1,0 +1,108 @@
+"""A raster as a covariate. It is read in strips, and only where it is asked for."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..._products.layers import interpolated
+from ..._runtime.extras import require
+from .._crs import horizontal, is_same_map, parse_crs
+from .._numbers import without_nodata
+from .._source import Source, damaged
+
+_STRIP_PIXELS = 2**22
+# A raster of whole numbers holds classes if it shows no more than this many.
+_MOST_CLASSES, _SURVEYED_SIDE = 24, 1000
+
+
+@dataclass(frozen=True)
+class RasterLayer:
+    path: str
+    crs: Any  # of the points. If they or the raster have none, they are taken to share one.
+    nodata: tuple[float, ...] = ()
+
+    def own_crs(self) -> Any:
+        with self._opened() as file:
+            return parse_crs(file.crs.to_wkt() if file.crs else None)
+
+    def holds_classes(self) -> bool:
+        with self._opened() as file:
+            if not file.dtypes[0].startswith(("int", "uint")) or file.scales[0] != 1:
+                return False
+            if file.colorinterp[0].name == "palette":
+                return True
+            shape = tuple(min(side, _SURVEYED_SIDE) for side in file.shape)
+            return (
+                len(np.unique(file.read(1, out_shape=shape, masked=True).compressed()))
+                <= _MOST_CLASSES
+            )
+
+    def __call__(self, points: np.ndarray, is_class: bool) -> np.ndarray:
+        x, y = self._placed(points)
+        out = np.full(len(points), np.nan)
+        with self._opened() as file, np.errstate(invalid="ignore"):
+            a, b, c, d, e, f = (~file.transform)[:6]
+            column, row = a * x + b * y + c, d * x + e * y + f
+            # Rounding must not put a node on the edge outside.
+            inside = np.flatnonzero(
+                (abs(2 * column - file.width) <= file.width + 1e-6)
+                & (abs(2 * row - file.height) <= file.height + 1e-6)
+            )
+            strip = row[inside].clip(0) // max(1, _STRIP_PIXELS // file.width)
+            for number in np.unique(strip):
+                some = inside[strip == number]
+                out[some] = self._sampled(file, row[some] - 0.5, column[some] - 0.5, is_class)
+        return out
+
+    def _sampled(
+        self, file: Any, row: np.ndarray, column: np.ndarray, is_class: bool
+    ) -> np.ndarray:
+        window = [
+            (max(int(each.min()), 0), min(int(each.max()) + 2, size))
+            for each, size in zip((row, column), file.shape, strict=True)
+        ]
+        cells = file.read(1, window=tuple(window), masked=True).astype(np.float64).filled(np.nan)
+        cells = without_nodata(cells, self.nodata) * file.scales[0] + file.offsets[0]
+        return interpolated(cells, [row - window[0][0], column - window[1][0]], is_class)
+
+    def _placed(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """In the raster's system. What has no place there is infinite."""
+        if points.shape[1] < 2:
+            raise ValueError(f"The covariate {self.path} needs points with x and y.")
+        x, y, own, theirs = points[:, 0], points[:, 1], self.own_crs(), parse_crs(self.crs)
+        if own and theirs and not is_same_map(own, theirs):
+            systems = horizontal(theirs), horizontal(own)
+            x, y = (
+                require("pyproj", "io")
+                .Transformer.from_crs(*systems, always_xy=True)
+                .transform(x, y)
+            )
+        if (own or theirs) and (own or theirs).is_geographic:
+            with self._opened() as file, np.errstate(invalid="ignore"):
+                west = min(file.bounds.left, file.bounds.right) - 1e-9
+                x = west + (x - west) % 360
+        return x, y
+
+    @contextmanager
+    def _opened(self) -> Iterator[Any]:
+        rasterio = require("rasterio", "io")
+        try:
+            with Source(self.path).as_file() as path, rasterio.open(path) as file:
+                bands = sum(each.name != "alpha" for each in file.colorinterp)
+                if bands != 1 or file.transform.is_identity:
+                    cause = (
+                        "is not placed on a map"
+                        if bands == 1
+                        else f"has {bands or 'several'} bands"
+                    )
+                    raise ValueError(
+                        f"The covariate {self.path} {cause}. Give a placed raster of one band."
+                    )
+                yield file
+        except rasterio.errors.RasterioError as error:
+            raise damaged(self.path, error) from error
