@@ -17,6 +17,7 @@ from ._model.model import Model, report_of, with_errors
 from ._model.reporting import UNSUITED_REFIT, describe_troubles
 from ._model.solution import solve
 from ._model.uncertainty import Evidence
+from ._model.units import Units
 from ._multiscale.levels import Observer
 from ._multiscale.refinement import SystemCache
 from ._runtime.deferred import Deferred
@@ -27,12 +28,16 @@ from ._sample.sample import Sample
 from ._sample.trend import Trend
 from ._statistics.blunders import screened
 from ._statistics.findings import Findings, adopt, learn
+from ._statistics.link import Link
+from ._statistics.link_learning import learn_link
 from ._statistics.metric.choice import with_learnt_metric
 from ._statistics.metric.source import Source
 from ._statistics.places import enclosed_places
 from ._statistics.plan import Plan
 from ._statistics.problems import Problem
 from .report import Report
+
+_OF_THE_METRIC = ("anisotropy", "learns_metric", "on_sphere", "fallbacks")
 
 
 @dataclass(frozen=True)
@@ -57,6 +62,20 @@ class Fit:
     troubles: list[str]  # where a solver fell short
 
 
+def with_link_and_metric(
+    network: Network, values: np.ndarray, options: FitOptions, lowest: np.ndarray | None = None
+) -> tuple[Network, Link, FitOptions]:
+    """Each needs the other, so the drift is learnt again under a new metric. The metric is that of
+    values which "auto" has not transformed, so that it is the same if they stay so."""
+    plain = replace(options, transform=None) if options.transform == "auto" else options
+    link, linked = learn_link(network, values, plain)
+    measured, inner = with_metric(network, *link.rest(values, linked))
+    metric = {name: getattr(inner, name) for name in _OF_THE_METRIC}
+    if measured is network and plain is options:
+        return network, link, replace(linked, **metric)
+    return measured, *learn_link(measured, values, replace(options, **metric), None, lowest)
+
+
 def with_metric(
     network: Network, values: np.ndarray, options: FitOptions
 ) -> tuple[Network, FitOptions]:
@@ -74,13 +93,14 @@ def fit(
     network: Network,
     values: np.ndarray,
     options: FitOptions,
+    link: Link,
     *,
     earlier: Sequence[Problem | None] = (),
     part: Part | None = None,
     observer: Observer | None = None,
     cache: SystemCache | None = None,
 ) -> Fit:
-    """A refit gives the `earlier` problems."""
+    """Of what the `link` leaves of the values. A refit gives the `earlier` problems."""
     sample = make_sample(network, values, options, part.span if part else None)
     if part:
         findings = _adopted(sample, values, options, part)
@@ -110,16 +130,18 @@ def fit(
         options=replace(options, fallbacks=options.fallbacks + plan.fallbacks),
         variograms=tuple(each.variogram for each in problems),
     )
-    report = report_of(sample, findings, function, solution)
+    link = link if part else link.with_noise(findings.noise.deviation)
+    units = Units.of(link, sample, options)
+    report = report_of(units, findings, function, solution)
 
     def assess() -> tuple[Report, Evidence | None]:
         if (places := part.places if part else _places(sample, options)) is None:
             return report, None
-        errors = estimate_errors(sample, findings, problems, places, made, solution)
-        return with_errors(report, sample, function, errors), Evidence.of(sample, findings, errors)
+        errors = estimate_errors(sample, findings, problems, places, made, solution, units)
+        return with_errors(report, sample, errors), Evidence.of(sample, findings, errors)
 
     troubles = describe_troubles(solution, findings) + [UNSUITED_REFIT] * plan.kept_is_wild(made)
-    model = Model(function, findings.options, sample.network, Deferred(assess))
+    model = Model(function, findings.options, sample.network, Deferred(assess), link)
     return Fit(model, report, findings.noise.variances is None, troubles)
 
 
@@ -175,7 +197,7 @@ def _adopted(sample: Sample, values: np.ndarray, options: FitOptions, part: Part
         return adopt(sample, options, part.variogram, part.contours)
     # The global levels take the place of the trend. Errors are judged on the values as given.
     found = adopt(sample, replace(options, degree=0), part.variogram, part.contours)
-    below = part.beneath.output(replace(part.beneath.options, bounds=None))
+    below = replace(part.beneath, link=Link()).output(replace(part.beneath.options, bounds=None))
     left = values - below.values(sample.network.points)
     return replace(
         found,

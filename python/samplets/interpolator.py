@@ -6,12 +6,13 @@ import math
 import os
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._fit import fit, with_metric
+from ._fit import fit, with_link_and_metric
 from ._model import storage
 from ._model.idle_options import warn_of_idle_options
 from ._model.model import Model
@@ -20,10 +21,12 @@ from ._model.reporting import describe_stalls, observed
 from ._model.solution import Solution
 from ._multiscale.refinement import SystemCache
 from ._multiscale.substitution import forward_substitution
-from ._products.grid_planning import make_grid
-from ._products.grids import Extent, Footprint, Grid, Sampler, blanked, check_max_distance
+from ._products.grids import Extent, Footprint, Grid
+from ._products.layers import map_grid
+from ._products.sampling import Sampling
 from ._products.shapes import Shapes
 from ._runtime import checks
+from ._runtime.columns import Layout
 from ._runtime.extras import require
 from ._runtime.progress import logger, progress_bar
 from ._runtime.resources import (
@@ -33,10 +36,12 @@ from ._runtime.resources import (
     require_memory,
     thread_count,
 )
+from ._sample.covariates import with_covariates
 from ._sample.fit_options import FitOptions, check_eta, check_solver
 from ._sample.given_levels import prepare_levels
 from ._sample.sample import SMALLER_FIT, prepare
 from ._sample.sites import warn_of_repeats
+from ._statistics.link_learning import learn_link, warn_of_terms_left_out
 from .exceptions import ConvergenceWarning, _warn
 from .kernels import _check_nu
 from .options import SolverOptions
@@ -60,12 +65,18 @@ def _fit(
     with observed(progress) as observer, explained_memory_errors(SMALLER_FIT):
         logger.info("fitting %d points on %d threads", len(values), options.threads)
         network = prepare(points, values, options, earlier.network if earlier else None)
-        if not earlier:
-            network, options = with_metric(network, values, options)
+        if options.covariates:
+            options = replace(options, covariates=options.covariates.among(network.used))
+        if earlier:
+            kept = earlier.link.transform if earlier.layout == Layout.of(values) else None
+            link, options = learn_link(network, values, options, kept)
+        else:
+            network, link, options = with_link_and_metric(network, values, options)
+            warn_of_terms_left_out(link, options.covariates)
         done = fit(
             network,
-            values,
-            options,
+            *link.rest(values, options),
+            link,
             earlier=earlier.kriged_problems(options.threads) if earlier else (),
             observer=observer,
             cache=cache,
@@ -91,6 +102,15 @@ class MultiscaleInterpolator(Shapes):
         Targets then have dates there too, and factors and slopes are per day.
     values : array_like, shape (N,) or (N, k)
         Real or complex. The values of repeated points are averaged.
+    covariates : array_like of shape (N, p), DataFrame or dict, optional
+        The function is linear in them, beside its field. Text and categorical columns are classes.
+        They are then needed wherever it is evaluated. See `report.coefficients`.
+    transform : {None, "log", "sqrt", "auto"}
+        For skewed values. "auto" takes the likeliest root or the logarithm, if that predicts
+        held-out points better. All results, and `noise` and `bounds`, stay in the values' units:
+        the function is the mean, and takes as long to evaluate as `std`.
+    period : float, optional
+        The values are directions, such as degrees with 360. The function lies in [0, period).
     method : {"auto", "kriging", "multiscale"}
         Kriging with a learnt variogram gives the best map. "multiscale" is the paper's method of
         Matérn levels. "auto" kriges, unless `nu` or `eta` is given or there are over three
@@ -152,6 +172,9 @@ class MultiscaleInterpolator(Shapes):
         points: ArrayLike,
         values: ArrayLike,
         *,
+        covariates: Any = None,
+        transform: Literal["log", "sqrt", "auto"] | None = None,
+        period: float | None = None,
         method: Literal["auto", "kriging", "multiscale"] = "auto",
         nu: float | Literal["auto"] = "auto",
         eta: float | Literal["auto"] = "auto",
@@ -175,6 +198,9 @@ class MultiscaleInterpolator(Shapes):
             sites,
             thread_count(workers),
             time_axis=time_axis,
+            covariates=covariates,
+            transform=transform,
+            period=period,
             method=method,
             nu=nu,
             eta=eta,
@@ -272,32 +298,39 @@ class MultiscaleInterpolator(Shapes):
         """The number of coordinates of a point."""
         return self._model.function.coordinates.dim
 
-    def __call__(self, x: ArrayLike, levels: int | None = None) -> np.ndarray:
+    def __call__(
+        self, x: ArrayLike, levels: int | None = None, *, covariates: Any = None
+    ) -> np.ndarray:
         """The values, (M,) or (M, k), at points x, (M, d). Rows of x with NaN give NaN.
+
+        `covariates` are those at x, matched by name if they have names. NaN in them is an error,
+        or gives NaN after a fit with ``on_missing="drop"``.
 
         With `levels`, only the trend and that many of the coarsest levels are summed. Only the
         whole sum is kept within `bounds`, and between the levels of contour data.
         """
         output, function = self._output(), self._model.function
-        x, count = self._targets(x), function.levels
+        x, count = self._targets(x, covariates), function.levels
         if (
             levels is None
             or (count := checks.whole_number(levels, "levels", 0, count)) == function.levels
         ):
             return output.values(x)
-        return output.in_chunks(
-            x, (), lambda at, _: function.partial_sum(at, count, output.options)
-        )
+        return output.partial_values(x, lambda at: function.partial_sum(at, count, output.options))
 
-    def gradient(self, x: ArrayLike) -> np.ndarray:
+    def gradient(self, x: ArrayLike, *, covariates: Any = None) -> np.ndarray:
         """The derivatives, (M, d) or (M, d, k), by the coordinates as given.
 
         On the sphere they are per degree. For nu <= 1/2 the function has a cusp at each site;
         there the result is the mean of the slopes on opposite sides.
-        """
-        return self._output().gradient(self._targets(x))
 
-    def std(self, x: ArrayLike, include_noise: bool = False) -> np.ndarray:
+        The `covariates` are held fixed: the slope that their own change adds to a map is left out.
+        """
+        return self._output().gradient(self._targets(x, covariates))
+
+    def std(
+        self, x: ArrayLike, include_noise: bool = False, *, covariates: Any = None
+    ) -> np.ndarray:
         """The standard deviation of the error at x, shaped as the values there.
 
         It is near zero at exact data, grows into gaps, and is larger where the field is rough.
@@ -306,9 +339,11 @@ class MultiscaleInterpolator(Shapes):
         """
         include_noise = checks.flag(include_noise, "include_noise")
         self._model.required_evidence()
-        return self._output().std(self._targets(x), include_noise)
+        return self._output().std(self._targets(x, covariates), include_noise)
 
-    def simulate(self, x: ArrayLike, n: int, seed: Any = None) -> np.ndarray:
+    def simulate(
+        self, x: ArrayLike, n: int, seed: Any = None, *, covariates: Any = None
+    ) -> np.ndarray:
         """n fields at x that honour the data: (M, n) or (M, n, k).
 
         They scatter about the function by `std`, and vary together as its errors do. So anything
@@ -323,23 +358,24 @@ class MultiscaleInterpolator(Shapes):
             self._model.function.scale,
         )
         return output.simulate(
-            self._targets(x),
+            self._targets(x, covariates),
             count,
-            lambda mapped: uncertainty.draws(mapped, count, rng, output.options) * scale,
+            lambda at: uncertainty.draws(at, count, rng, output.options) * scale,
         )
 
     def corrections(self, x: ArrayLike, *, transfer: str | None = None) -> np.ndarray:
         """What each level adds at x: (M, levels) or (M, levels, k). The trend is left out, and
         so is what keeps the function within `bounds` or between the levels of contour data.
+        They add up to what the drift leaves of the values after any transform.
 
         `transfer` overrides that of the fit's `SolverOptions`.
         """
         options = self._options()
         if transfer is not None:
             options = replace(options, solver=replace(options.solver, transfer=transfer))
-        function, x = self._model.function, self._targets(x)
-        return self._output().in_chunks(
-            x, (function.levels,), lambda at, _: function.by_level(at, options)
+        function, x = self._model.function, self._points(x)
+        return replace(self._output(), layout=function.layout).in_chunks(
+            x, (function.levels,), lambda at: function.by_level(at.mapped, options)
         )
 
     def grid(
@@ -351,6 +387,7 @@ class MultiscaleInterpolator(Shapes):
         max_distance: float | None = None,
         std: bool = False,
         registration: Literal["node", "pixel"] = "node",
+        covariates: Any = None,
     ) -> Any:
         """The values on a regular grid.
 
@@ -372,6 +409,10 @@ class MultiscaleInterpolator(Shapes):
             Return an `xarray.Dataset` of ``["value"]`` and ``["std"]``, its error.
         registration : {"node", "pixel"}
             Whether the outer nodes lie on the edges of the region, or half a spacing inside.
+        covariates : xarray.Dataset
+            A variable for each, with some or all of the result's dimensions. Numbers are
+            interpolated linearly, classes take the nearest cell, and a node without one is NaN.
+            If no grid is asked for, the result is on theirs.
 
         Returns
         -------
@@ -380,21 +421,23 @@ class MultiscaleInterpolator(Shapes):
             dates is called time.
         """
         require("xarray", "io")
-        grid = make_grid(self._extent(), spacing, shape, region, registration=registration)
-        layout, kinds = self._model.function.layout, range(1 + checks.flag(std, "std"))
+        sampling = self._sampling(max_distance, covariates)
+        asked = spacing, shape, region
+        grid = map_grid(self._extent(), sampling.layers, *asked, registration=registration)
+        layout, kinds = self._model.layout, range(1 + checks.flag(std, "std"))
         work = f"A grid of {' x '.join(f'{n:,}' for n in grid.counts)} nodes"
         way_out = "Use a larger spacing, or samplets.io.write_grid."
         require_memory(8.0 * len(kinds) * layout.width * math.prod(grid.counts), work, way_out)
         layers = [layout.restore(np.empty((*grid.shape, layout.width)))]
         layers += [np.empty(layers[0].shape) for _ in kinds[1:]]
-        blocks = [self._blocks(grid, max_distance, of_std=bool(kind)) for kind in kinds]
+        blocks = [self._blocks(grid, sampling, of_std=bool(kind)) for kind in kinds]
         windows = list(grid.strips())
         with progress_bar(self._progress, "Gridding") as advance:
             for done, window in enumerate(windows, 1):
                 for layer, block in zip(layers, blocks, strict=True):
                     layer[window] = block(window)
                 advance(done / len(windows))
-        return grid.labelled(*layers)
+        return grid.labelled(*layers, period=self._model.options.period)
 
     def refit(self, values: ArrayLike) -> MultiscaleInterpolator:
         """A new interpolator for other values at the same points, with the same kernel.
@@ -412,7 +455,8 @@ class MultiscaleInterpolator(Shapes):
         other = type(self).__new__(type(self))
         other._configure(self._workers, self._progress)
         other._cache = cache
-        other._model = _fit(network.points, columns, self._options(), self._progress, cache, model)
+        options = model.link.as_asked(self._options())
+        other._model = _fit(network.points, columns, options, self._progress, cache, model)
         return other
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -441,8 +485,14 @@ class MultiscaleInterpolator(Shapes):
         self._cache = SystemCache()
         self.metadata: dict[str, Any] = {}
 
-    def _targets(self, x: ArrayLike) -> np.ndarray:
+    def _points(self, x: ArrayLike) -> np.ndarray:
         return checks.target_array(x, self.dim, self._model.options.time_axis)
+
+    def _targets(self, x: ArrayLike, covariates: Any = None) -> np.ndarray:
+        options = self._model.options
+        return with_covariates(
+            self._points(x), options.covariates, covariates, options.drops_missing
+        )
 
     def _values(self, x: np.ndarray) -> np.ndarray:
         return self._output().values(x)
@@ -458,18 +508,15 @@ class MultiscaleInterpolator(Shapes):
     def _sites(self) -> np.ndarray:
         return self._model.network.kept(self._model.network.points)
 
-    def _footprint(self, distance: float) -> Footprint:
-        return Footprint(self._sites(), distance, self._options())
+    def _global_model(self) -> Model:
+        return self._model
 
     def _blocks(
-        self, grid: Grid, max_distance: float | None, of_std: bool = False
+        self, grid: Grid, sampling: Sampling, of_std: bool = False
     ) -> Callable[[Sequence[slice]], np.ndarray]:
-        """A function that gives any window of the grid."""
-        distance = check_max_distance(max_distance)
-        sampler: Sampler = self._std if of_std else self._values
-        if distance is not None:
-            sampler = blanked(sampler, self._footprint(distance))
-        return lambda window: grid.sample(sampler, window)
+        evaluate, distance = self._std if of_std else self._values, sampling.max_distance
+        near = None if distance is None else Footprint(self._sites(), distance, self._options())
+        return partial(grid.sample, lambda nodes: evaluate(sampling.targets(nodes, near)))
 
     def _output(self) -> Output:
         return self._model.output(self._options())

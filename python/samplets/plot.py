@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ._model.grain import principal_directions
-from ._products.contours import check_levels, levels_within
+from ._products.contours import check_levels, traced
 from ._products.grid_planning import make_grid
 from ._runtime import checks
 from ._runtime.dates import days_of, texts_of
@@ -54,9 +54,11 @@ def map(
     contours: Any = None,
     sites: Any = False,
     diverging: bool | None = None,
+    covariates: Any = None,
     **style: Any,
 ) -> Any:
-    """A map with a colour bar and true aspect. The colours span the 1st to the 99th percentile.
+    """A map with a colour bar and true aspect. The colours span the 1st to the 99th percentile,
+    or go round the circle for directions.
 
     Parameters
     ----------
@@ -68,12 +70,14 @@ def map(
         Mark the interpolator's sites, or these points.
     diverging : bool, optional
         Blue and red about zero. By default for anomalies: values that scatter about zero.
+    covariates : xarray.Dataset, optional
+        For the `grid` of an interpolator that needs them.
     **style
         Goes to matplotlib's `imshow`.
     """
     if sites is True and hasattr(source, "dims"):
         raise ValueError("A grid does not know its sites. Pass their coordinates as sites.")
-    array = source if hasattr(source, "dims") else source.grid()
+    array = source if hasattr(source, "dims") else source.grid(covariates=covariates)
     array = array["value"] if hasattr(array, "data_vars") else array
     layer = [
         f"{_label(array[dim])} = {_first(array[dim])}"
@@ -91,6 +95,11 @@ def map(
         )
     y, x = (_as_numbers(array[dim]) for dim in array.dims)
     is_dated = [array[dim].dtype.kind == "M" for dim in array.dims]
+    if period := array.attrs.get("period"):
+        if shade:
+            raise ValueError("Directions have no relief, so shade does not apply with period.")
+        circle = {} if "norm" in style else {"vmin": 0, "vmax": period}
+        style = {"cmap": "twilight", "interpolation": "nearest"} | circle | style
     values, ax = np.asarray(array), _axes(ax)
     edges = [
         (float(end) + sign * float(axis[1] - axis[0]) / 2)
@@ -116,7 +125,7 @@ def map(
         steps = float(x[1] - x[0]), float(y[1] - y[0]) * aspect
         ax.imshow(_shadows(values, *steps), origin="lower", extent=edges, aspect=ax.get_aspect())
     if contours is not None and contours is not False:
-        _draw_contours(ax, x, y, values, contours)
+        _draw_contours(ax, x, y, values, contours, period)
     if sites is not False and sites is not None:
         points = checks.target_array(source._sites()[:, :2] if sites is True else sites, 2)
         east = edges[0] + (points[:, 0] - edges[0]) % 360 if is_sphere else points[:, 0]
@@ -147,22 +156,34 @@ def _shadows(values: np.ndarray, dx: float, dy: float) -> np.ndarray:
     return np.stack([*[light > 0] * 3, np.where(light > 0, 0.3, -0.6) * light], axis=-1)
 
 
-def _draw_contours(ax: Any, x: Any, y: Any, values: np.ndarray, wanted: Any) -> None:
-    levels: Any = 10
-    if wanted is not True:
-        levels = levels_within(
-            values, check_levels(*((wanted, None) if np.ndim(wanted) else (None, wanted)))
+def _draw_contours(
+    ax: Any, x: Any, y: Any, values: np.ndarray, wanted: Any, period: float | None
+) -> None:
+    if wanted is True:
+        if not np.fmin.reduce(values, None) < np.fmax.reduce(values, None):
+            return
+        locator = require("matplotlib.ticker", "plot").MaxNLocator(11, min_n_ticks=1)
+        wanted = (
+            period / 12 if period else locator.tick_values(np.nanmin(values), np.nanmax(values))
         )
-    lines = ax.contour(x, y, values, levels, colors="black", linewidths=0.4, linestyles="solid")
-    if sum(len(path.vertices) for path in lines.get_paths()) < 20_000:
+    asked = check_levels(*((wanted, None) if np.ndim(wanted) else (None, wanted)))
+    found = traced([np.asarray(x), np.asarray(y)], values, asked, period)
+    if not (levels := sorted({line.level for line in found})):
+        return
+    segments = [[line.points for line in found if line.level == level] for level in levels]
+    limits = {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()}
+    style = {"colors": "black", "linewidths": 0.4, "linestyles": "solid"}
+    lines = require("matplotlib.contour", "plot").ContourSet(ax, levels, segments, **style)
+    ax.set(**limits)
+    if sum(len(line.points) for line in found) < 20_000:
         ax.clabel(lines, fontsize=6)
 
 
-def error_map(source: Any, *, ax: Any = None, **style: Any) -> Any:
+def error_map(source: Any, *, ax: Any = None, covariates: Any = None, **style: Any) -> Any:
     """A map of `std`, from an interpolator or from its `grid(std=True)`."""
     if style.get("sites") is True and not hasattr(source, "dims"):
         style["sites"] = source._sites()
-    array = source if hasattr(source, "dims") else source.grid(std=True)
+    array = source if hasattr(source, "dims") else source.grid(std=True, covariates=covariates)
     array = array["std"] if hasattr(array, "data_vars") else array
     known = np.asarray(array)[np.isfinite(array)]
     limits = {"vmin": 0, "vmax": np.quantile(known, 0.99) or None} if known.size else {}

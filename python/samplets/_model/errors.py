@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -18,14 +19,16 @@ from .gaps import between_contours
 from .holdout import holdout_error
 from .local_errors import LocalErrors, without_local_part
 from .solution import Solution
+from .units import Units
 
 
 @dataclass(frozen=True)
 class Errors:
-    """Of the function that was fitted, over the range of each column."""
+    """Of the function that was fitted, over the range of each column of the rest."""
 
     problems: Sequence[Problem]
-    holdout: np.ndarray  # (k,)
+    holdout: np.ndarray  # (k,), after the link
+    of_map: np.ndarray  # (k,), in the values' units
     in_gaps: np.ndarray  # (places, k): variances
     of_tracks: np.ndarray  # (k,): the part of those that tracks share
     disagreement: np.ndarray  # (sites,): the largest of the columns
@@ -38,17 +41,18 @@ def estimate_errors(
     places: np.ndarray,
     made: Maps,
     solution: Solution,
+    units: Units,
 ) -> Errors:
     problems, smoothed = list(problems), solution.smoothed
     options, threads = findings.options, findings.options.threads
     holdout, of_tracks = np.zeros((2, len(problems)))
     in_gaps = np.zeros((len(places), len(problems)))
-    gaps = sample.hierarchy.sites.tree.nearest(places, 1, threads)[1]
+    nearest, gaps = sample.hierarchy.sites.tree.nearest(places, 1, threads)
     sizes = np.zeros(sample.hierarchy.sites.size, np.float32)
     fitted = made(places) if len(places) else in_gaps
     for c, problem in enumerate(problems):
         left = Column.of(sample.hierarchy, findings.remainder, findings.noise.variances, c)
-        holdout[c] = holdout_error(left, problem, options)
+        holdout[c] = holdout_error(left, problem, options, partial(units.at_sites, c))
         if (levels := findings.contours[c]) is not None:
             in_gaps[:, c] = _between_contours(sample, c, levels, problem, places, threads)
             continue
@@ -64,7 +68,11 @@ def estimate_errors(
         np.maximum(sizes, found.sizes, out=sizes)
         of_tracks[c] = found.shared_variance(gaps, sample.hierarchy.spacing)
         in_gaps[:, c] = errors.of_map(places, fitted[:, c], of_tracks[c], threads).variance
-    return Errors(problems, holdout, in_gaps, of_tracks, sizes)
+    of_map = np.full(len(problems), np.nan)
+    if len(places) and not np.isnan(holdout).any():
+        rest = (fitted + findings.offset) * sample.scale + findings.trend(places)
+        of_map = units.at_places(rest, nearest[:, 0], in_gaps)
+    return Errors(problems, holdout, of_map, in_gaps, of_tracks, sizes)
 
 
 def _between_contours(

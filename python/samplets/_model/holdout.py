@@ -8,6 +8,7 @@ a trial fit of Matérn levels.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -26,8 +27,11 @@ _FEWEST_SITES = 30
 _SURVEYED, _LEFT_OUT, _NEIGHBOURS = 40_000, 1000, 32
 _PATCHES, _PATCH_SIZE, _CONTEXT = 24, 500, 1500
 
+# From some sites, and the errors of their predictions, to those errors after the link.
+Linked = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
-def holdout_error(column: Column, problem: Problem, options: FitOptions) -> float:
+
+def holdout_error(column: Column, problem: Problem, options: FitOptions, linked: Linked) -> float:
     """Of what is solved for in one column, over its range; NaN for too few sites."""
     hierarchy, values, threads = column.hierarchy, column.values, options.threads
     sites, variances = hierarchy.sites, column.variances if column.variances.any() else None
@@ -37,17 +41,19 @@ def holdout_error(column: Column, problem: Problem, options: FitOptions) -> floa
     rows = np.arange(0, sites.size - step + 1, step)
     rows += np.random.default_rng(0).integers(step, size=len(rows))
     floor = (1e-3 * options.tol) ** 2
-    cheap = _cheap_errors(sites, values, rows, threads) + floor
+    errors = _cheap_errors(sites, values, rows, threads)
+    cheap = linked(rows, errors) ** 2 + floor
     if not options.is_kriged:
         # A few wild values must not draw all the patches.
         centres = rows[_draw(np.minimum(cheap, np.quantile(cheap, 0.995)), _PATCHES)]
-        loose = replace(options, tol=max(options.tol, 3e-4 * math.sqrt(cheap.mean())))
+        loose = replace(options, tol=max(options.tol, 3e-4 * math.sqrt(np.mean(errors**2))))
         return math.sqrt(
             cheap.mean() * _trial_ratio(hierarchy, values, variances, centres, loose, floor)
         )
     importance = cheap + cheap.mean()
     drawn = _draw(importance, _LEFT_OUT)
-    squares = (values[rows[drawn]] - _left_out(column, problem, rows[drawn], threads)) ** 2
+    rows = rows[drawn]
+    squares = linked(rows, values[rows] - _left_out(column, problem, rows, threads)) ** 2
     return math.sqrt(np.mean(squares / importance[drawn]) * importance.mean())
 
 
@@ -73,14 +79,9 @@ def _left_out(column: Column, problem: Problem, rows: np.ndarray, threads: int) 
 def _cheap_errors(
     sites: PointSet, values: np.ndarray, rows: np.ndarray, threads: int
 ) -> np.ndarray:
-    """Squared."""
     neighbours = min(4 + 3 * sites.dim, 20)
-    return (
-        core.local_residuals(
-            sites.tree, values[:, None], rows.astype(np.int32), neighbours, threads
-        )[:, 0]
-        ** 2
-    )
+    chosen = rows.astype(np.int32)
+    return core.local_residuals(sites.tree, values[:, None], chosen, neighbours, threads)[:, 0]
 
 
 def _draw(importance: np.ndarray, count: int) -> np.ndarray:
@@ -123,7 +124,7 @@ def _trial_ratio(
     errors = values[held_out] - sum(each(targets, options)[:, 0] for each in levels.corrections)
     ours, theirs = (
         np.bincount(patch[is_out][targets.order], squares + floor)
-        for squares in (errors**2, _cheap_errors(sites, values, held_out, threads))
+        for squares in (errors**2, _cheap_errors(sites, values, held_out, threads) ** 2)
     )
     # Patches were drawn by difficulty, so each counts about alike.
     weights = 1 / (theirs + 0.3 * np.median(theirs[theirs > 0]))

@@ -17,15 +17,17 @@ from .._sample.sample import Sample
 from .._sample.trend import Trend
 from .._statistics.blunders import FEWEST_SITES
 from .._statistics.findings import Findings
+from .._statistics.link import Link
 from .._statistics.problems import Problem
 from ..report import Report
 from .disagreement import worst_places
 from .errors import Errors
 from .function import Function
-from .output import Deviations, Output
+from .output import Deviations, Output, Targets
 from .reporting import make_report
 from .solution import Solution
 from .uncertainty import Evidence, Uncertainty
+from .units import Units
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,12 @@ class Model:
     network: Network
     # The errors take a tenth of a small fit's time, and many fits are never asked for them.
     assessment: Callable[[], tuple[Report, Evidence | None]]
+    link: Link = Link()
     from_levels: bool = False
+
+    @property
+    def layout(self) -> Layout:
+        return self.link.layout(self.function.layout)
 
     @property
     def report(self) -> Report:
@@ -59,7 +66,8 @@ class Model:
 
     @cached_property
     def uncertainty(self) -> Uncertainty:
-        return Uncertainty(self.required_evidence(), self.network, self.function, self.options)
+        evidence, drift = self.required_evidence(), self.link.drift
+        return Uncertainty(evidence, self.network, self.function, drift, self.options)
 
     def kriged_problems(self, threads: int) -> list[Problem | None]:
         """For a refit; None for a column that was not kriged."""
@@ -73,7 +81,7 @@ class Model:
         ]
 
     def output(self, options: FitOptions) -> Output:
-        return Output(self, self.function.coordinates, self.function.layout, options)
+        return Output(self, self.function.coordinates, self.layout, options, self.link)
 
     def values(self, mapped: np.ndarray, options: FitOptions) -> np.ndarray:
         return self.function.values(mapped, options)
@@ -81,11 +89,11 @@ class Model:
     def slopes(self, mapped: np.ndarray, options: FitOptions) -> np.ndarray:
         return self.function.slopes(mapped, options)
 
-    def deviations(self, mapped: np.ndarray, with_noise: bool, options: FitOptions) -> Deviations:
+    def deviations(self, at: Targets, with_noise: bool, options: FitOptions) -> Deviations:
         uncertainty, scale = self.uncertainty, self.function.scale
         return Deviations(
-            np.sqrt(uncertainty.variances(mapped, options)) * scale,
-            np.sqrt(uncertainty.noise(mapped, options)) * scale if with_noise else None,
+            np.sqrt(uncertainty.variances(at.mapped, at.covariates, options)) * scale,
+            np.sqrt(uncertainty.noise(at.mapped, options)) * scale if with_noise else None,
         )
 
     def chunk_size(self, row_size: int, options: FitOptions) -> int:
@@ -108,24 +116,28 @@ class Model:
         return cls(function, options, given.network, lambda: (report, None), from_levels=True)
 
 
-def report_of(sample: Sample, findings: Findings, function: Function, solution: Solution) -> Report:
+def report_of(units: Units, findings: Findings, function: Function, solution: Solution) -> Report:
     """Without the errors."""
-    outliers = sample.network.outliers
+    sample, link, smoothed = units.sample, units.link, solution.smoothed
+    outliers, noise = sample.network.outliers, units.noise(findings.noise.deviation, smoothed)
     return replace(
         make_report(solution, findings.options, sample.network.coordinates),
-        noise=_in_value_units(findings.noise.deviation, replace(sample.layout, is_complex=False)),
+        noise=_in_value_units(noise, replace(sample.layout, is_complex=False)),
+        misfit=units.misfit(solution.levels.misfit, smoothed),
+        coefficients=link.coefficients,
+        transform=link.transform.name,
         exponent=_exponent(sample, findings),
         contour_interval=min((each.interval for each in function.bands.values()), default=None),
         outlier_count=0 if outliers is None else int(np.count_nonzero(outliers)),
     )
 
 
-def with_errors(report: Report, sample: Sample, function: Function, errors: Errors) -> Report:
+def with_errors(report: Report, sample: Sample, errors: Errors) -> Report:
     holdout = _in_value_units(errors.holdout * sample.scale, sample.layout)
     has_trial = report.method == "multiscale" and not math.isnan(holdout)
     return replace(
         report,
-        map_error=_map_error(function, errors),
+        map_error=_in_value_units(errors.of_map, sample.layout),
         conflict_count=int(np.count_nonzero(sample.sites.spread(errors.disagreement > 0))),
         conflict_places=worst_places(sample, errors.disagreement),
         holdout_error=holdout,
@@ -145,12 +157,6 @@ def _exponent(sample: Sample, findings: Findings) -> float:
         ),
         default=math.nan,
     )
-
-
-def _map_error(function: Function, errors: Errors) -> float:
-    if len(errors.in_gaps) == 0 or np.isnan(errors.holdout).any():
-        return math.nan
-    return _in_value_units(np.sqrt(errors.in_gaps.mean(axis=0)) * function.scale, function.layout)
 
 
 def _in_value_units(per_column: np.ndarray, layout: Layout) -> float:

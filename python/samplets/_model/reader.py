@@ -25,9 +25,10 @@ from .._sample.trend import Trend, check_degree, monomials
 from .._statistics.conflicts import Conflicts, Sheet
 from ..kernels import Matern, _check_nu
 from ..options import SolverOptions
-from ..report import LevelReport, Report
+from ..report import Coefficient, LevelReport, Report
 from .bands import Bands
 from .function import Function
+from .link_storage import read_link
 from .model import Model
 from .reporting import with_grain
 from .uncertainty import Evidence
@@ -55,6 +56,11 @@ def read_report(fields: Mapping[str, Any]) -> Report:
         tuple(map(str, fields.get("fallbacks", ()))),
         int(fields.get("conflict_count", 0)),
         tuple(tuple(map(float, place)) for place in fields.get("conflict_places", ())),
+        coefficients=tuple(
+            Coefficient(str(name), float(value), float(error), float(weight), int(column))
+            for name, value, error, weight, column in fields.get("coefficients", ())
+        ),
+        transform=str(fields.get("transform", "")),
     )
 
 
@@ -98,10 +104,13 @@ class Reader:
         bands = self.bands(report, dim, layout.width, threads)
         function = Function(network.coordinates, trend, scale, field, corrections, layout, bands)
         options = self.options(report, trend, network, threads)
+        rows = len(network.points)
+        asked = self.noise("asked_noise", rows)
+        link, options = read_link(self.header, self.floats, asked, options, rows, layout.width)
         report = with_grain(report, options, network.coordinates.dim)
         evidence = self.evidence(len(network.kept(network.points)), layout.width)
         return Model(
-            function, options, network, lambda: (report, evidence), self.flag("from_levels")
+            function, options, network, lambda: (report, evidence), link, self.flag("from_levels")
         )
 
     def evidence(self, rows: int, width: int) -> Evidence | None:
@@ -258,13 +267,17 @@ class Reader:
             checks.real_number(self.floats("cutoffs", count)[level], "cutoffs", 0, 0.5),
         )
 
+    def noise(self, name: str, rows: int) -> np.ndarray | None:
+        if name not in self.arrays:
+            return None
+        noise = self.floats(name, *[rows] * min(self.arrays[name].ndim, 1), finite=False)
+        if (noise < 0).any():
+            raise ValueError(f"{name} is negative")
+        return noise
+
     def options(self, report: Report, trend: Trend, network: Network, threads: int) -> FitOptions:
-        noise, geographic = self.arrays.get("noise"), network.coordinates.geographic
+        noise, geographic = self.noise("noise", len(network.points)), network.coordinates.geographic
         axis, dim = self.header.get("time_axis"), network.coordinates.dim
-        if noise is not None:
-            noise = self.floats("noise", *network.points.shape[: min(noise.ndim, 1)], finite=False)
-            if (noise < 0).any():
-                raise ValueError("noise is negative")
         return FitOptions(
             report.nu,
             report.eta,

@@ -14,6 +14,7 @@ import numpy as np
 
 from .._runtime.atomic import replacing
 from .._runtime.resources import require_memory
+from .link_storage import link_to_arrays
 from .model import Model
 from .reader import Reader
 
@@ -27,6 +28,7 @@ class UnreadableError(ValueError):
 
 def to_arrays(model: Model, metadata: Mapping[str, Any]) -> dict[str, np.ndarray]:
     function, options = model.function, model.options
+    link_header, link_arrays = link_to_arrays(model.link, options)
     header = {
         "value_shape": function.layout.shape,
         "complex": function.layout.is_complex,
@@ -49,7 +51,8 @@ def to_arrays(model: Model, metadata: Mapping[str, Any]) -> dict[str, np.ndarray
     arrays = {
         "format": np.array(FORMAT),
         "format_version": np.array(VERSION),
-        "header": np.array(json.dumps(header)),
+        "header": np.array(json.dumps(header | link_header)),
+        **link_arrays,
         "points": model.network.points,
         "used": model.network.used,
         "outliers": model.network.outliers,

@@ -9,17 +9,20 @@ import numpy as np
 from .._algebra.column import Column
 from .._algebra.pooling import MAX_NOISE_VARIANCE
 from .._algebra.variogram import Variogram
+from .._runtime.resources import require_memory
 from .._sample.fit_options import FitOptions
 from .._sample.network import Network
 from .._sample.sample import Sample
 from .._sample.sites import Sites
 from .._statistics.conflicts import Conflicts
+from .._statistics.drift import Drift
 from .._statistics.findings import Findings
 from .._statistics.places import enclosed_places
 from .._statistics.problems import Problem
 from .errors import Errors
 from .function import Function
 from .local_errors import Kriged, LocalErrors, without_local_part
+from .output import Targets
 from .simulation import Sequence
 
 _NOISE_NEIGHBOURS = 8
@@ -77,7 +80,12 @@ class Uncertainty:
     """Takes mapped points, and gives results over the range of each column."""
 
     def __init__(
-        self, evidence: Evidence, network: Network, function: Function, options: FitOptions
+        self,
+        evidence: Evidence,
+        network: Network,
+        function: Function,
+        drift: Drift | None,
+        options: FitOptions,
     ) -> None:
         threads = options.threads
         sites, hierarchy = network.sites(threads), network.hierarchy(threads)
@@ -86,8 +94,13 @@ class Uncertainty:
         self._evidence, self._function, self._sites = evidence, function, hierarchy.sites
         self._variances = None if evidence.variances is None else sites.average(evidence.variances)
         problems = zip(evidence.problems(network, threads), function.field.local, strict=True)
+        self._drift, terms = drift, None
+        if drift and options.covariates:
+            work = f"The error of {len(drift.terms)} terms at {sites.points.size:,} sites"
+            require_memory(24.0 * len(drift.terms) * sites.points.size, work, "Merge classes.")
+            terms = sites.average(drift.terms.design(network.kept(options.covariates.table)))
         self._columns = [
-            LocalErrors(without_local_part(problem, local, threads), local, options)
+            LocalErrors(without_local_part(problem, local, threads), local, options, terms)
             for problem, local in problems
         ]
         # Equal values along a contour look like a calm field, so scale the bars to `map_error`.
@@ -98,11 +111,18 @@ class Uncertainty:
                 self._contour_factors[c] = evidence.gap_variances[c] / model or 1.0
 
     def variances(
-        self, mapped: np.ndarray, options: FitOptions, beneath: np.ndarray | float = 0.0
+        self,
+        mapped: np.ndarray,
+        covariates: np.ndarray,
+        options: FitOptions,
+        beneath: np.ndarray | float = 0.0,
     ) -> np.ndarray:
         """Of the error. `beneath` is what other models add to this one's function."""
         found = self._kriged(mapped, options, beneath)
-        return np.column_stack([each.variance for each in found])
+        of_drift = (self._of_drift(c, covariates, each.terms) for c, each in enumerate(found))
+        return np.column_stack([each.variance for each in found]) + np.column_stack(
+            [np.einsum("mp,mp->m", each, each) for each in of_drift]
+        )
 
     def noise(self, mapped: np.ndarray, options: FitOptions) -> np.ndarray:
         """The variances of a new measurement, which is as good as those around it."""
@@ -114,17 +134,29 @@ class Uncertainty:
         return np.where(near < MAX_NOISE_VARIANCE, near, 0).sum(axis=1) / useful
 
     def draws(
-        self, mapped: np.ndarray, count: int, rng: np.random.Generator, options: FitOptions
+        self, at: Targets, count: int, rng: np.random.Generator, options: FitOptions
     ) -> np.ndarray:
         """(M, count, k) of the error."""
-        places, threads = Sites(mapped, options.threads), options.threads
+        places, threads = Sites(at.mapped, options.threads), options.threads
         sequence, out = Sequence(places.points, threads), []
         found = self._kriged(np.ascontiguousarray(places.points.points), options, 0.0)
-        for column, kriged in zip(self._columns, found, strict=True):
+        for c, (column, kriged) in enumerate(zip(self._columns, found, strict=True)):
             draws = sequence.draw(column, count, rng, threads)
             draws *= np.sqrt(kriged.variance / kriged.model)[:, None]
             out.append(places.spread(draws))
+            if self._drift:
+                factors = self._of_drift(c, at.covariates, places.spread(kriged.terms))
+                normal = rng.standard_normal((factors.shape[1], count))
+                out[-1] += np.einsum("mp,pn->mn", factors, normal)
         return np.stack(out, axis=-1)
+
+    def _of_drift(self, c: int, covariates: np.ndarray, kriged: np.ndarray) -> np.ndarray:
+        """(M, p): the drift's error is this times p standard normal numbers. The field makes up for
+        a wrong coefficient as far as the term can be `kriged` from the sites."""
+        if self._drift is None:
+            return kriged
+        root = self._drift.roots[c] / self._function.scale[c]
+        return np.einsum("mp,pq->mq", self._drift.terms.design(covariates) - kriged, root)
 
     def _kriged(
         self, mapped: np.ndarray, options: FitOptions, beneath: np.ndarray | float

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -47,8 +48,6 @@ def check_levels(levels: ArrayLike | None, interval: float | None) -> np.ndarray
 
 
 def levels_within(values: np.ndarray, wanted: np.ndarray | float) -> np.ndarray:
-    if np.isnan(values).all():
-        raise ValueError("The whole region is blank. Move it, or raise max_distance.")
     low, high = float(np.nanmin(values)), float(np.nanmax(values))
     span = f"runs from {low:.6g} to {high:.6g} in the region"
     if isinstance(wanted, float):
@@ -66,15 +65,40 @@ def levels_within(values: np.ndarray, wanted: np.ndarray | float) -> np.ndarray:
 
 
 def contours(
-    block: Callable[[Sequence[slice]], np.ndarray], grid: Grid, wanted: np.ndarray | float
+    block: Callable[[Sequence[slice]], np.ndarray],
+    grid: Grid,
+    wanted: np.ndarray | float,
+    period: float | None,
 ) -> list[Contour]:
-    contourpy, values = require("contourpy", "io"), np.empty(grid.shape)
+    values = np.empty(grid.shape)
     for window in grid.strips():
         values[window] = block(window).reshape(values[window].shape)
-    tracer = contourpy.contour_generator(*grid.axes, values, line_type="Separate")
-    return [
+    return traced(grid.axes, values, wanted, period)
+
+
+def traced(
+    axes: Sequence[np.ndarray], values: np.ndarray, wanted: np.ndarray | float, period: float | None
+) -> list[Contour]:
+    if np.isnan(values).all():
+        raise ValueError("The whole region is blank. Move it, or raise max_distance.")
+    tracer = partial(require("contourpy", "io").contour_generator, *axes, line_type="Separate")
+    if period is None:
+        lines, levels = tracer(values).lines, levels_within(values, wanted)
+    else:
+        is_listed = not isinstance(wanted, float)
+        levels = np.asarray(wanted) if is_listed else levels_within(np.array([0, period]), wanted)
+
+        def lines(level: float) -> list[np.ndarray]:
+            """Measured from the level, directions wrap on the far side, which is left blank."""
+            angles = (values - level + period / 2) % period - period / 2
+            return list(tracer(np.where(abs(angles) < period / 4, angles, np.nan)).lines(0.0))
+
+    found = [
         Contour(level, line[np.r_[True, np.diff(line, axis=0).any(axis=1)]])
-        for level in levels_within(values, wanted).tolist()
-        for line in tracer.lines(level)
+        for level in levels.tolist()
+        for line in lines(level)
         if np.ptp(line, axis=0).any()
     ]
+    if period and not found:
+        raise ValueError("The directions cross no level in the region. Choose other levels.")
+    return found

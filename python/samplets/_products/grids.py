@@ -136,17 +136,17 @@ class Grid:
             }
         return found
 
-    def labelled(self, values: Any, std: Any = None) -> Any:
+    def labelled(self, values: Any, std: Any = None, *, period: float | None = None) -> Any:
         """A DataArray; with `std`, a Dataset of both."""
         coordinates = {
             name: (name, _as_dates(axis) if i == self.time_axis else axis, self.attributes(i))
             for i, (name, axis) in enumerate(zip(self.names, self.axes, strict=True))
         }
         dims = self.names[::-1] + ("column",) * (values.ndim - len(self.counts))
-        xarray = require("xarray", "io")
+        xarray, known = require("xarray", "io"), {"period": period} if period else {}
         if std is None:
-            return xarray.DataArray(values, coordinates, dims, name="value")
-        return xarray.Dataset({"value": (dims, values), "std": (dims, std)}, coordinates)
+            return xarray.DataArray(values, coordinates, dims, name="value", attrs=known)
+        return xarray.Dataset({"value": (dims, values, known), "std": (dims, std)}, coordinates)
 
 
 def _as_dates(days: np.ndarray) -> np.ndarray:
@@ -177,7 +177,3 @@ class Footprint:
 
 def check_max_distance(distance: float | None) -> float | None:
     return None if distance is None else checks.real_number(distance, "max_distance", 0, math.inf)
-
-
-def blanked(function: Sampler, is_near: Callable[[np.ndarray], np.ndarray]) -> Sampler:
-    return lambda points: function(np.where(is_near(points)[:, None], points, np.nan))

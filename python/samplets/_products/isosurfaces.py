@@ -34,6 +34,12 @@ def mesh_grid(extent: Extent, spacing: ArrayLike | None, region: ArrayLike | Non
     return grid
 
 
+def require_plain_values(covariates: object, period: float | None) -> None:
+    if covariates or period:
+        name = "covariates" if covariates else "period"
+        raise ValueError(f"An isosurface does not take a fit with {name}. Write a grid instead.")
+
+
 def isosurface(
     function: Sampler, sites: np.ndarray, grid: Grid, level: float, closed: bool, above: bool
 ) -> Mesh:

@@ -4,21 +4,29 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._model.model import Model
 from ..contour import Contour
 from ..mesh import Mesh
 from .contours import check_levels, contour_grid, contours
-from .grids import Extent, Grid
-from .isosurfaces import isosurface, mesh_grid
+from .grids import Extent, Grid, check_max_distance
+from .isosurfaces import isosurface, mesh_grid, require_plain_values
+from .layers import layers_of
+from .sampling import Sampling
 
 
 class Shapes(ABC):
     @abstractmethod
     def _values(self, x: np.ndarray) -> np.ndarray:
-        """With days for any dates."""
+        """With days for any dates, and then any covariates."""
+
+    @abstractmethod
+    def _global_model(self) -> Model:
+        """For its options and its layout."""
 
     @abstractmethod
     def _extent(self) -> Extent: ...
@@ -29,8 +37,13 @@ class Shapes(ABC):
 
     @abstractmethod
     def _blocks(
-        self, grid: Grid, max_distance: float | None
-    ) -> Callable[[Sequence[slice]], np.ndarray]: ...
+        self, grid: Grid, sampling: Sampling, of_std: bool = False
+    ) -> Callable[[Sequence[slice]], np.ndarray]:
+        """A function that gives any window of the grid."""
+
+    def _sampling(self, max_distance: float | None, covariates: Any) -> Sampling:
+        layers = layers_of(covariates, self._global_model().options.covariates, self._extent)
+        return Sampling(check_max_distance(max_distance), layers)
 
     def contours(
         self,
@@ -40,6 +53,7 @@ class Shapes(ABC):
         interval: float | None = None,
         region: ArrayLike | None = None,
         max_distance: float | None = None,
+        covariates: Any = None,
     ) -> list[Contour]:
         """The whole lines where a function in 2D takes the levels, from the lowest level.
 
@@ -49,12 +63,13 @@ class Shapes(ABC):
             Those that are not reached give no line. If none is reached, that is an error.
         interval : float
             In place of `levels`: all of its multiples.
-        spacing, region, max_distance
+        spacing, region, max_distance, covariates
             Of the grid that they are traced on, as for `grid`.
         """
         wanted, grid = check_levels(levels, interval), contour_grid(self._extent(), spacing, region)
         self._require_one_column("Contours need")
-        return contours(self._blocks(grid, max_distance), grid, wanted)
+        block = self._blocks(grid, self._sampling(max_distance, covariates))
+        return contours(block, grid, wanted, self._global_model().options.period)
 
     def isosurface(
         self,
@@ -82,11 +97,12 @@ class Shapes(ABC):
         """
         grid = mesh_grid(self._extent(), spacing, region)
         self._require_one_column("An isosurface needs")
+        options = self._global_model().options
+        require_plain_values(options.covariates, options.period)
         return isosurface(
             lambda x: self._values(x).ravel(), self._sites(), grid, level, closed, above
         )
 
     def _require_one_column(self, cause: str) -> None:
-        value = self._values(self._extent().box.mean(axis=1)[None])
-        if value.size != 1 or value.dtype.kind == "c":
+        if self._global_model().layout.width != 1:
             raise ValueError(f"{cause} one column of real values. Fit that column alone.")

@@ -13,7 +13,9 @@ from ..kernels import _check_nu
 from ..options import SolverOptions
 from .bounds import Bounds
 from .coordinates import check_anisotropy
+from .covariates import Covariates
 from .globe import check_geographic
+from .transforms import check_transform, require_transformable
 from .trend import check_degree
 
 AUTO = 0.0
@@ -129,6 +131,9 @@ class FitOptions:
     learns_metric: bool = False  # and until it has, `anisotropy` is None
     time_axis: int | None = None  # it was given as dates, and is in days
     on_sphere: bool = False  # as the coordinates say
+    covariates: Covariates | None = None
+    transform: str | None = None  # as asked for
+    period: float | None = None
 
     @classmethod
     def checked(cls, points: np.ndarray, threads: int, **given: Any) -> FitOptions:
@@ -139,7 +144,8 @@ class FitOptions:
             if given.get("time_axis") not in (None, 2):
                 raise ValueError("With geographic=True, the dates must be the third column.")
         is_kriged, fallbacks = _choose_method(given, dim)
-        return cls(
+        transform, period = check_transform(given)
+        options = cls(
             nu=AUTO if is_auto(given["nu"], "nu") else _check_nu(given["nu"]),
             eta=AUTO if is_auto(given["eta"], "eta") else check_eta(given["eta"]),
             noise=_check_noise(given["noise"], rows),
@@ -159,7 +165,20 @@ class FitOptions:
             fallbacks=fallbacks,
             bounds=Bounds.checked(given["bounds"]),
             robust=checks.flag(given["robust"], "robust"),
+            covariates=Covariates.checked(given["covariates"], rows),
+            transform=transform,
+            period=period,
         )
+        if options.contours and options.has_link:
+            raise ValueError(
+                "contours=True keeps the map between the values' levels, so covariates, transform "
+                "and period do not apply. Drop one or the other."
+            )
+        return options
+
+    @property
+    def has_link(self) -> bool:
+        return bool(self.covariates or self.transform or self.period)
 
     def compression(self, dim: int) -> Compression:
         """Parameters whose error is about a thousandth of the tolerance, since the weights of a
@@ -172,11 +191,20 @@ class FitOptions:
     def with_noise(self, per_row: np.ndarray) -> FitOptions:
         return replace(self, noise=_check_noise(per_row, len(per_row)))
 
+    def with_covariates(self, table: np.ndarray) -> FitOptions:
+        """For other rows."""
+        return replace(self, covariates=self.covariates and replace(self.covariates, table=table))
+
     def usable_rows(self, points: np.ndarray, values: np.ndarray) -> np.ndarray | None:
         """Which rows have no NaN; None if all. Rows that are wrong in other ways are refused."""
         arrays = [("points", points, checks.MAX_COORDINATE), ("values", values, checks.MAX_VALUE)]
         if self.noise is not None and self.noise.ndim:
             arrays.append(("noise", self.noise, checks.MAX_VALUE))
+        if covariates := self.covariates:
+            arrays += [
+                (f"The covariate {each.name!r}", column, checks.MAX_COORDINATE)
+                for each, column in zip(covariates.columns, covariates.table.T, strict=True)
+            ]
         missing = np.zeros(len(points), bool)
         for name, array, limit in arrays:
             checks.require_finite(
@@ -187,4 +215,18 @@ class FitOptions:
         used = ~missing if missing.any() else None
         if self.bounds:
             self.bounds.require_within(values, used)
+        if self.transform or self.period:
+            self._require_transformable(values, used)
         return used
+
+    def _require_transformable(self, values: np.ndarray, used: np.ndarray | None) -> None:
+        if values.dtype.kind == "c":
+            name = "transform" if self.transform else "period"
+            raise ValueError(f"{name} needs real values, not complex ones.")
+        if self.transform:
+            if values[0].size > 1 and self.noise is not None and self.noise.any():
+                raise ValueError(
+                    "With transform, a given noise needs one column of values. Fit each column "
+                    'alone, or pass noise="auto".'
+                )
+            require_transformable(values, used, self.transform)

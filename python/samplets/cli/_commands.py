@@ -58,7 +58,7 @@ def grid(flags: Namespace) -> None:
         picture = {"shade": flags.shade, "contours": flags.levels or flags.interval}
         names = replace(names, picture=picture | {"sites": flags.sites and s._sites()[:, :2]})
         progress = shows_bar(math.prod(nodes.counts) // 20)
-        write_strips(flags.output, s, nodes, flags.max_distance, names, progress)
+        write_strips(flags.output, s, nodes, s._sampling(flags.max_distance, None), names, progress)
     region, spacing = (
         bounds_text(nodes.region, nodes.time_axis),
         "/".join(

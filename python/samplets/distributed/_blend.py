@@ -6,13 +6,15 @@ import math
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from .._model.model import Model
-from .._model.output import Deviations, Output
+from .._model.output import Deviations, Output, Targets
 from .._products.grids import Footprint, Grid
+from .._products.sampling import Sampling
 from .._sample.coordinates import Coordinates
 from .._sample.fit_options import FitOptions
 from ._folder import COARSE, Scratch, load_part, tile_name
@@ -45,12 +47,12 @@ class Blend:
         return replace(coarse.output(coarse.options), surface=surface)
 
     def block(
-        self, grid: Grid, window: Sequence[slice], max_distance: float | None, of_std: bool
+        self, grid: Grid, window: Sequence[slice], sampling: Sampling, of_std: bool
     ) -> np.ndarray:
         nodes = grid.nodes(window)
-        x = nodes.reshape(-1, nodes.shape[-1])
-        if max_distance is not None:
-            x = np.where(self._is_near(x, max_distance)[:, None], x, np.nan)
+        distance = sampling.max_distance
+        is_near = None if distance is None else partial(self._is_near, distance=distance)
+        x = sampling.targets(nodes.reshape(-1, nodes.shape[-1]), is_near)
         return (self.std if of_std else self.values)(x).reshape(nodes.shape[:-1])
 
     def _is_near(self, x: np.ndarray, distance: float) -> np.ndarray:
@@ -101,14 +103,17 @@ class _Tiles:
         weights = _positive(weights)[:, None]
         return slopes + (total_slopes - total[:, None] / weights * weights_slopes) / weights
 
-    def deviations(self, mapped: np.ndarray, with_noise: bool, options: FitOptions) -> Deviations:
+    def deviations(self, targets: Targets, with_noise: bool, options: FitOptions) -> Deviations:
         """The tiles' variances are blended as their values are."""
+        mapped, covariates = targets.mapped, targets.covariates
         beneath = self.coarse.values(mapped, options)
         (variances, noise), weights = np.zeros((2, *beneath.shape)), np.zeros((len(mapped), 1))
         for part, rows, weight, _ in self._around(mapped):
             for some in np.array_split(np.arange(len(rows)), 1 + len(rows) // _STD_CHUNK):
                 at = rows[some]
-                own = part.uncertainty.variances(mapped[at], part.options, beneath[at])
+                own = part.uncertainty.variances(
+                    mapped[at], covariates[at], part.options, beneath[at]
+                )
                 variances[at] += weight[some] * own
                 if with_noise:
                     noise[at] += weight[some] * part.uncertainty.noise(mapped[at], part.options)

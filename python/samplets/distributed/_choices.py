@@ -25,11 +25,8 @@ def patch_layout(census: Census, coordinates: Coordinates) -> tuple[np.ndarray, 
 
 def _excerpt(table: np.ndarray, plan: Plan, options: FitOptions, scale: float) -> Sample:
     dim = plan.columns.dim
-    if table.shape[1] > dim + 1:
-        options = options.with_noise(table[:, -1])
-    return make_sample(
-        Network(table[:, :dim], None, plan.coordinates), table[:, dim], options, scale
-    )
+    network = Network(table[:, :dim], None, plan.coordinates)
+    return make_sample(network, table[:, dim], plan.columns.for_rows(table, options), scale)
 
 
 def settle_choices(

@@ -9,6 +9,7 @@ import tempfile
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,7 @@ from ..report import LevelReport, Report
 from . import _folder
 from ._choices import patch_layout, settle_choices
 from ._interpolator import DistributedInterpolator, with_columns
+from ._link import Summarise, covariates_of, with_link
 from ._metric import FrameSource
 from ._parts import Shared, TileSummary, assign_tiles, fit_coarse, fit_tile
 from ._summaries import Census, Columns, Plan, Sketch
@@ -60,8 +62,8 @@ def fit(
     Parameters
     ----------
     data : dask.dataframe.DataFrame
-        It is read three times, and once or twice more to learn `anisotropy`. It must give the same
-        rows each time.
+        It is read three times, and once or twice more to learn `anisotropy`. A transform or
+        covariates take up to three more. It must give the same rows each time.
     coords : list of str
     value : str
         The names of the columns. One may be the index.
@@ -72,7 +74,8 @@ def fit(
         it. By default it is temporary: in the system's temporary folder if the cluster is on
         this machine, and otherwise in the working folder.
     **options
-        Those of `samplets.MultiscaleInterpolator`. `noise` may also name a column. `workers`
+        Those of `samplets.MultiscaleInterpolator`. `noise` may also name a column, and
+        `covariates` is a list of columns. `period` is not available. `workers`
         is the threads of one task, and defaults to 1.
     """
     return fit_frame(data, coords, value, tile_points, store, options)
@@ -89,6 +92,11 @@ def fit_frame(
     labels: dict[str, Any] | None = None,
 ) -> DistributedInterpolator:
     given = _with_defaults(given)
+    if given["period"] is not None:
+        raise ValueError(
+            "period is not available on Dask. Fit on one machine; or fit the sine and the cosine "
+            "of the directions, and join them with arctan2."
+        )
     columns = _checked_columns(
         data, [coords] if isinstance(coords, str) else list(coords), value, given
     )
@@ -100,17 +108,26 @@ def fit_frame(
         _folder.new_parts(folder) as parts,
         progress_bar(checks.flag(given["progress"], "progress"), "Fitting") as advance,
     ):
-        census = _summarise(Census, data, columns)
+        summarise = partial(_summarise, data)
+        if names := columns.covariate_names:
+            known = covariates_of(data, names, summarise)
+            columns = replace(columns, options=replace(columns.options, covariates=known))
+        census = summarise(Census, columns)
         extent = _checked_extent(census, columns)
         if check_extent:
             check_extent(extent)
         threads, tiles = thread_count(workers), math.ceil(census.count / tile_points)
-        columns = _with_metric(data, census, columns, extent.box, threads)
+        if columns.options.has_link:
+            columns = with_link(census, columns, extent.box, threads, summarise)
+            census = summarise(Census, columns)
+        columns = _with_metric(summarise, census, columns, extent.box, threads)
         extent = replace(extent, anisotropy=columns.options.anisotropy)
         logger.info("fitting %d points in %d tiles", census.count, tiles)
         plan, scale = _plan(census, columns, extent.box, tiles)
-        sketch = _summarise(Sketch, data, plan)
+        sketch = summarise(Sketch, plan)
         choices = settle_choices(census, sketch, plan, scale, threads)
+        columns = replace(columns, link=columns.link.with_noise(choices.noise.deviation))
+        plan = replace(plan, columns=columns)
         coarse, radius = fit_coarse(sketch, plan, choices, scale)
         options = choices.options
         storage.save(parts / _folder.COARSE, storage.to_arrays(coarse, {}))
@@ -121,7 +138,7 @@ def fit_frame(
         )
         places = enclosed_places(coarse.network.hierarchy(threads), options.on_sphere, threads)
         shared = Shared(
-            replace(options, threads=workers or 1),
+            replace(columns, options=replace(options, threads=workers or 1)),
             Part(scale, choices.variograms[0], choices.contours[0]),
             radius,
             places,
@@ -156,6 +173,12 @@ def _checked_columns(data: Any, coords: list[str], value: str, given: dict[str, 
         names, noise = [*names, noise], 0.0
     if np.ndim(noise) or not isinstance(value, (str, int)):
         raise TypeError("value must name one column; noise per point must name one too.")
+    covariates = given["covariates"]
+    covariates = [covariates] if isinstance(covariates, str) else covariates
+    if covariates is not None:
+        if not (isinstance(covariates, (list, tuple)) and all(map(np.isscalar, covariates))):
+            raise TypeError("On Dask, covariates must be a list of the names of columns.")
+        names, covariates = [*names, *covariates], {str(name): [0.0] for name in covariates}
     for name in names:
         if name not in data.columns and name != data.index.name:
             raise ValueError(
@@ -164,13 +187,16 @@ def _checked_columns(data: Any, coords: list[str], value: str, given: dict[str, 
             )
     if not coords or len(set(names)) < len(names):
         raise ValueError(
-            "coords, value and noise must name different columns, and coords at least one."
+            "coords, value, noise and covariates must name different columns, and coords at least "
+            "one."
         )
     frame = with_columns(data, coords)
     has_objects = any(dtype.kind == "O" for dtype in frame.dtypes)  # only their cells tell
     time_axis = with_days(frame.head(100, -1) if has_objects else frame._meta, "data")[1]
     origin = checks.point_array(np.zeros((1, len(coords))))
-    options = FitOptions.checked(origin, 1, **given | {"noise": noise, "time_axis": time_axis})
+    options = FitOptions.checked(
+        origin, 1, **given | {"noise": noise, "time_axis": time_axis, "covariates": covariates}
+    )
     return Columns(tuple(names), len(coords), options)
 
 
@@ -190,7 +216,7 @@ def _scratch_place() -> str | None:
     return None if is_local else os.getcwd()
 
 
-def _summarise(kind: Any, data: Any, context: Any) -> Any:
+def _summarise(data: Any, kind: Any, context: Any) -> Any:
     delayed = require("dask", "dask").delayed
     context = delayed(context, traverse=False)
     parts = [
@@ -218,13 +244,11 @@ def _checked_extent(census: Census, columns: Columns) -> Extent:
 
 
 def _with_metric(
-    data: Any, census: Census, columns: Columns, box: np.ndarray, threads: int
+    summarise: Summarise, census: Census, columns: Columns, box: np.ndarray, threads: int
 ) -> Columns:
     options = replace(columns.options, threads=threads)
     if options.learns_metric:
-        source = FrameSource(
-            census, columns, box, options, lambda kind, search: _summarise(kind, data, search)
-        )
+        source = FrameSource(census, columns, box, options, summarise)
         options = with_learnt_metric(source, options)
     on_sphere = Coordinates.around(box, options.anisotropy, options.geographic).on_sphere
     return replace(columns, options=replace(options, threads=1, on_sphere=on_sphere))
@@ -257,7 +281,7 @@ def _fit_tiles(
     data: Any, plan: Plan, tiling: Tiling, shared: Shared, advance: Callable[[float], None]
 ) -> list[TileSummary]:
     dask, count = require("dask", "dask"), len(tiling)
-    meta = {"tile": "i8"} | {f"c{i}": "f8" for i in range(len(plan.columns.names))}
+    meta = {"tile": "i8"} | {f"c{i}": "f8" for i in range(plan.columns.width)}
     rows = data.map_partitions(assign_tiles, plan, tiling, meta=meta, clear_divisions=True)
     # The shuffle makes many copies of what it sends, so it gets about half a tile at a time.
     pieces = min(2 * count // data.npartitions, _MOST_PIECES)

@@ -6,19 +6,22 @@ import math
 import os
 import shutil
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._products.grid_planning import make_grid
-from .._products.grids import Extent, Grid, check_max_distance
+from .._model.model import Model
+from .._products.grids import Extent, Grid
+from .._products.layers import map_grid
+from .._products.sampling import Sampling
 from .._products.shapes import Shapes
 from .._runtime import checks
 from .._runtime.extras import require
 from .._runtime.resources import check_workers, thread_count
+from .._sample.covariates import Covariates, require_given, with_covariates
 from ..report import Report
 from . import _folder
 from ._blend import Blend
@@ -39,26 +42,39 @@ def with_columns(frame: Any, names: Sequence[Any]) -> Any:
     )
 
 
-def _on_block(
-    block: np.ndarray, function: Callable[[np.ndarray], np.ndarray], extent: Extent
-) -> np.ndarray:
-    return function(checks.target_array(block, len(extent.box), extent.time_axis))
+@dataclass(frozen=True)
+class _Evaluation:
+    """Of the caller's targets."""
+
+    function: Callable[[np.ndarray], np.ndarray]
+    extent: Extent
+    covariates: Covariates | None
+    drops_missing: bool
+
+    def __call__(self, x: Any, covariates: Any = None) -> np.ndarray:
+        points = checks.target_array(x, len(self.extent.box), self.extent.time_axis)
+        return self.function(
+            with_covariates(points, self.covariates, covariates, self.drops_missing)
+        )
+
+    def on_partition(self, frame: Any, covariates: Any, name: str) -> Any:
+        pandas, found = require("pandas", "dask"), self(frame, covariates)
+        if name == "gradient":
+            return pandas.DataFrame(found, frame.index, frame.columns)
+        return pandas.Series(found, frame.index, name=name)
 
 
-def _on_partition(
-    frame: Any, function: Callable[[np.ndarray], np.ndarray], extent: Extent, name: str
-) -> Any:
-    pandas, found = require("pandas", "dask"), _on_block(frame, function, extent)
-    if name == "gradient":
-        return pandas.DataFrame(found, frame.index, frame.columns)
-    return pandas.Series(found, frame.index, name=name)
+def _are_aligned(x: Any, covariates: Any) -> bool:
+    if hasattr(x, "map_partitions"):
+        return hasattr(covariates, "map_partitions") and covariates.npartitions == x.npartitions
+    return hasattr(covariates, "rechunk") and covariates.chunks[0] == x.chunks[0]
 
 
 def _on_window(
-    blend: Blend, grid: Grid, distance: float | None, of_std: bool, block_info: Any = None
+    blend: Blend, grid: Grid, sampling: Sampling, of_std: bool, block_info: Any = None
 ) -> np.ndarray:
     return blend.block(
-        grid, [slice(*ends) for ends in block_info[None]["array-location"]], distance, of_std
+        grid, [slice(*ends) for ends in block_info[None]["array-location"]], sampling, of_std
     )
 
 
@@ -96,21 +112,23 @@ class DistributedInterpolator(Shapes):
         """The number of tiles."""
         return len(self._manifest.tiling)
 
-    def __call__(self, x: Any) -> Any:
+    def __call__(self, x: Any, *, covariates: Any = None) -> Any:
         """The values at x: NumPy for NumPy, and lazily for a Dask array or DataFrame.
 
-        Of a DataFrame, the columns named like those of the fit are taken, or else all.
+        Of a DataFrame, the columns named like those of the fit are taken, or else all. Any
+        `covariates` are further columns of it, or a collection with the same partitions.
         """
-        return self._evaluate(x, Blend.values, "prediction")
+        return self._evaluate(x, covariates, Blend.values, "prediction")
 
-    def gradient(self, x: Any) -> Any:
-        """The derivatives, (M, d), by the coordinates as given. Lazy for a Dask collection."""
-        return self._evaluate(x, Blend.gradient, "gradient")
+    def gradient(self, x: Any, *, covariates: Any = None) -> Any:
+        """The derivatives, (M, d), by the coordinates as given, with any covariates held fixed.
+        Lazy for a Dask collection."""
+        return self._evaluate(x, covariates, Blend.gradient, "gradient")
 
-    def std(self, x: Any, include_noise: bool = False) -> Any:
+    def std(self, x: Any, include_noise: bool = False, *, covariates: Any = None) -> Any:
         """The standard deviation of the error, as on one machine. Lazy for a Dask collection."""
         include_noise = checks.flag(include_noise, "include_noise")
-        return self._evaluate(x, partial(Blend.std, include_noise=include_noise), "std")
+        return self._evaluate(x, covariates, partial(Blend.std, include_noise=include_noise), "std")
 
     def grid(
         self,
@@ -121,11 +139,15 @@ class DistributedInterpolator(Shapes):
         max_distance: float | None = None,
         std: bool = False,
         registration: str = "node",
+        covariates: Any = None,
     ) -> Any:
         """As `MultiscaleInterpolator.grid`, but lazy."""
-        grid = make_grid(self._extent(), spacing, shape, region, _MAX_NODES, registration)
+        sampling = self._sampling(max_distance, covariates)
+        grid = map_grid(
+            self._extent(), sampling.layers, spacing, shape, region, _MAX_NODES, registration
+        )
         kinds = (False, True) if checks.flag(std, "std") else (False,)
-        return grid.labelled(*(self._lazy_values(grid, max_distance, each) for each in kinds))
+        return grid.labelled(*(self._lazy_values(grid, sampling, each) for each in kinds))
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Copy the model to a folder that is new, empty, or holds an older model."""
@@ -148,51 +170,74 @@ class DistributedInterpolator(Shapes):
         threads = (self._workers or 1) if in_tasks else thread_count(self._workers)
         return Blend(self._manifest.parts, self._manifest.tiling, threads, self._scratch)
 
-    def _evaluate(self, x: Any, method: Callable[..., np.ndarray], name: str) -> Any:
+    def _evaluate(
+        self, x: Any, covariates: Any, method: Callable[..., np.ndarray], name: str
+    ) -> Any:
         is_lazy, names = hasattr(x, "__dask_graph__"), self.metadata.get("coordinates", ())
-        function, is_gradient = partial(method, self._blend(is_lazy)), name == "gradient"
+        options, is_gradient = (
+            self._global_model().options.with_covariates(np.zeros((0, 0))),
+            name == "gradient",
+        )
+        known, function = options.covariates, partial(method, self._blend(is_lazy))
+        evaluation = _Evaluation(function, self._extent(), known, options.drops_missing)
+        if covariates is None and known and set(known.needed) <= set(getattr(x, "columns", ())):
+            covariates = x[known.needed] if known.needed else None
+        require_given(known, covariates)
         if hasattr(x, "columns") and names and set(names) <= {*x.columns, x.index.name}:
             x = with_columns(x, names)
         if not is_lazy:
-            return _on_block(x, function, self._extent())
+            return evaluation(x, covariates)
+        if covariates is not None and not _are_aligned(x, covariates):
+            raise TypeError(
+                "covariates must be a Dask collection like x, with the same partitions."
+            )
         if hasattr(x, "map_partitions"):
             x = x if hasattr(x, "columns") else x.to_frame()
             checks.target_array(np.zeros((1, len(x.columns))), self.dim)
             meta = dict.fromkeys(x.columns, "f8") if is_gradient else (name, "f8")
-            return x.map_partitions(_on_partition, function, self._extent(), name, meta=meta)
-        x = x[:, None] if x.ndim == 1 else x
+            return x.map_partitions(evaluation.on_partition, covariates, name, meta=meta)
+        x, *more = (
+            each[:, None] if each.ndim == 1 else each
+            for each in (x, covariates)
+            if each is not None
+        )
         checks.target_array(np.zeros((1, *x.shape[1:])), self.dim)
         empty = np.zeros((0, self.dim) if is_gradient else 0)
-        task = partial(_on_block, function=function, extent=self._extent())
-        return x.rechunk({1: -1}).map_blocks(task, drop_axis=None if is_gradient else 1, meta=empty)
+        x, *more = (each.rechunk({1: -1}) for each in (x, *more))
+        shape = {"chunks": x.chunks} if is_gradient else {"drop_axis": 1}
+        return x.map_blocks(evaluation, *more, meta=empty, **shape)
 
     def _values(self, x: np.ndarray) -> np.ndarray:
         return self._blend(in_tasks=False).values(x)
+
+    def _std(self, x: np.ndarray) -> np.ndarray:
+        return self._blend(in_tasks=False).std(x)
 
     def _extent(self) -> Extent:
         return self._manifest.extent
 
     def _sites(self) -> np.ndarray:
-        return _folder.load_part(self._manifest.parts / _folder.COARSE, 1).network.points
+        return self._global_model().network.points
 
-    def _lazy_values(self, grid: Grid, max_distance: float | None, of_std: bool) -> Any:
+    def _global_model(self) -> Model:
+        return _folder.load_part(self._manifest.parts / _folder.COARSE, 1)
+
+    def _lazy_values(self, grid: Grid, sampling: Sampling, of_std: bool) -> Any:
         """A chunk spans a few tiles, so that few chunks have to load the same one."""
         array = require("dask.array", "dask")
         nodes = min(max(4 * math.prod(grid.counts) // self.tile_count, 2**16), _CHUNK_NODES)
         side = round(nodes ** (1 / max(1, sum(count > 1 for count in grid.counts))))
         # A sliver at the edge would load its tiles for very few nodes.
         sides = [math.ceil(count / max(1, int(count / side + 0.75))) for count in grid.shape]
-        task = partial(
-            _on_window, self._blend(in_tasks=True), grid, check_max_distance(max_distance), of_std
-        )
+        task = partial(_on_window, self._blend(in_tasks=True), grid, sampling, of_std)
         chunks = array.core.normalize_chunks(tuple(sides), grid.shape)
         return array.map_blocks(task, chunks=chunks, meta=np.zeros((0,) * len(grid.shape)))
 
     def _blocks(
-        self, grid: Grid, max_distance: float | None, of_std: bool = False
+        self, grid: Grid, sampling: Sampling, of_std: bool = False
     ) -> Callable[[Sequence[slice]], np.ndarray]:
         """For writers on the client, which ask for strips. One row of chunks is kept."""
-        values = self._lazy_values(grid, max_distance, of_std)
+        values = self._lazy_values(grid, sampling, of_std)
         held: dict[tuple[int, int], np.ndarray] = {}
 
         def block(window: Sequence[slice]) -> np.ndarray:

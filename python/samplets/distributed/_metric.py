@@ -18,7 +18,7 @@ from .._statistics.metric.excerpt import PATCH_SIZE, PATCHES, WIDER_GAPS, Excerp
 from .._statistics.metric.source import Source
 from ._summaries import Census, Columns, hashes_of, rows_near
 
-_FEW_ROWS = 200_000
+FEW_ROWS = 200_000
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,7 @@ class FrameSource(Source):
         summarise: Callable[[Any, Any], Any],
     ) -> None:
         self._columns, self._summarise = columns, summarise
-        self._has_all = census.count <= _FEW_ROWS
+        self._has_all = census.count <= FEW_ROWS
         table = summarise(AllRows, columns).table if self._has_all else census.drawn
         # Sums over repeated sites would show the order of the partitions.
         drawn = self._as_rows(table[np.argsort(table[:, columns.dim], kind="stable")])
@@ -117,5 +117,5 @@ class FrameSource(Source):
 
     def _as_rows(self, table: np.ndarray) -> Rows:
         dim = self._columns.dim
-        noise = table[:, -1] if table.shape[1] > dim + 1 else None
+        noise = self._columns.noise(table)
         return Rows(np.ascontiguousarray(table[:, :dim]), table[:, dim : dim + 1], noise)

@@ -11,12 +11,11 @@ import numpy as np
 from .._fit import Part, fit
 from .._model import storage
 from .._model.model import Model
-from .._sample.fit_options import FitOptions
 from .._sample.network import Network
 from .._statistics.findings import Findings
 from ..report import Report
 from ._folder import COARSE, load_part, tile_name
-from ._summaries import Plan, Sketch
+from ._summaries import Columns, Plan, Sketch
 from ._tiling import Tiling
 
 # A tile's widest scale, in radii of the last global level. Wider ones add only to the cost.
@@ -27,7 +26,7 @@ _TILE_SCALES = 8
 class Shared:
     """What all tiles have in common."""
 
-    options: FitOptions  # with no "auto" left
+    columns: Columns  # whose options have no "auto" left
     part: Part
     radius: float  # of the last global level
     places: np.ndarray  # where the map's error is estimated
@@ -48,7 +47,7 @@ def fit_coarse(sketch: Sketch, plan: Plan, choices: Findings, scale: float) -> t
     options = choices.options
     dim, threads, cell = plan.columns.dim, options.threads, plan.side / 2**sketch.depth
     points, values = sketch.chosen[:, :dim], sketch.chosen[:, dim]
-    if sketch.chosen.shape[1] > dim + 1 or np.any(options.noise):
+    if plan.columns.has_noise or np.any(options.noise):
         # A cell's mean has less noise than one of its rows, and the same signal at this scale.
         total = sketch.sums[:, 0]
         points = plan.coordinates.inverse(sketch.sums[:, 1:-3] / total[:, None])
@@ -67,7 +66,11 @@ def fit_coarse(sketch: Sketch, plan: Plan, choices: Findings, scale: float) -> t
             Network(points[kept], None, plan.coordinates, hierarchy.radii[0]),
             values[kept],
         )
-    model = fit(network, values, options, part=Part(scale, choices.variograms[0])).model
+    # No error is asked of these levels, so the covariates of their sites do not matter.
+    options = options.with_covariates(np.zeros((len(values), len(plan.columns.covariate_names))))
+    model = fit(
+        network, values, options, plan.columns.link, part=Part(scale, choices.variograms[0])
+    ).model
     # Cells can be far smaller than the spacing, when the data are few or repeat.
     radii = [radius for radius in model.network.hierarchy(threads).radii if radius >= 0.7 * cell]
     return model, min(radii, default=cell)
@@ -95,19 +98,19 @@ def fit_tile(frame: Any, tile: int, tiling: Tiling, shared: Shared) -> TileSumma
             f"A worker cannot see {shared.parts.parent}. "
             "Pass store= with a folder that the client and all workers share."
         )
-    threads = shared.options.threads
+    threads = shared.columns.options.threads
     coarse = load_part(shared.parts / COARSE, threads)
     coordinates, table = coarse.function.coordinates, frame.to_numpy(np.float64)
     dim = coordinates.dim
     # A shuffle delivers rows in any order, and sums over repeated sites would show it.
     table = table[np.argsort(table[:, dim], kind="stable")]
     points, values = np.ascontiguousarray(table[:, :dim]), table[:, dim]
-    options = (
-        shared.options.with_noise(table[:, -1]) if table.shape[1] > dim + 1 else shared.options
-    )
+    options, link = shared.columns.for_rows(table, shared.columns.options), shared.columns.link
     places = shared.places[tiling.owns(tile, shared.places)]
     part = replace(shared.part, beneath=coarse, widest=_TILE_SCALES * shared.radius, places=places)
-    done = fit(Network(points, None, coordinates, shared.radius / 2), values, options, part=part)
+    done = fit(
+        Network(points, None, coordinates, shared.radius / 2), values, options, link, part=part
+    )
     model, network = done.model, done.model.network
     storage.save(shared.parts / tile_name(tile), storage.to_arrays(model, {}))
     sites = network.sites(threads)

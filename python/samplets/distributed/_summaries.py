@@ -17,36 +17,85 @@ from .._sample.coordinates import Coordinates, bounding_box
 from .._sample.fit_options import FitOptions
 from .._sample.globe import check_geographic, longitude_ranges
 from .._sample.point_set import PointSet
+from .._sample.transforms import Root
+from .._statistics.link import Link
 
 _MOST_DRAWN, _FEWEST_DRAWN = 30_000, 24
 
 
 @dataclass(frozen=True)
 class Columns:
-    """A partition as one array: the coordinates, the value, and perhaps the noise."""
+    """A partition as one array: the coordinates, the value, perhaps the noise, and any covariates.
 
-    names: tuple[Any, ...]
+    Once there is a link, the value and the noise are those of what it leaves.
+    """
+
+    names: tuple[Any, ...]  # in the frame
     dim: int
     options: FitOptions
+    link: Link = Link()
+
+    @property
+    def covariate_names(self) -> tuple[Any, ...]:
+        count = len(self.options.covariates.columns) if self.options.covariates else 0
+        return self.names[len(self.names) - count :]
+
+    @property
+    def has_noise(self) -> bool:
+        """For each row."""
+        asked, is_root = self.link.asked, isinstance(self.link.transform, Root)
+        return self._names_noise or bool(is_root and asked and np.any(asked.noise))
+
+    @property
+    def width(self) -> int:
+        return self.dim + 1 + self.has_noise + len(self.covariate_names)
+
+    @property
+    def _names_noise(self) -> bool:
+        return len(self.names) > self.dim + 1 + len(self.covariate_names)
+
+    def noise(self, table: np.ndarray) -> np.ndarray | None:
+        return table[:, self.dim + 1] if self.has_noise else None
+
+    def for_rows(self, table: np.ndarray, options: FitOptions) -> FitOptions:
+        """With the noise and the covariates of these rows."""
+        if (noise := self.noise(table)) is not None:
+            options = options.with_noise(noise)
+        return options.with_covariates(table[:, self.dim + 1 + self.has_noise :])
 
     def table(self, frame: Any, partition: int) -> tuple[np.ndarray, int]:
         """Checked as on one machine. Also returns the number of rows dropped."""
         if len(frame) == 0:
-            return np.zeros((0, len(self.names))), 0
+            return np.zeros((0, self.width)), 0
         try:
             points = checks.dated_points(frame[list(self.names[: self.dim])])[0]
             values, *noise = (
                 checks.numeric_array(frame[name], str(name)).astype(np.float64)
-                for name in self.names[self.dim :]
+                for name in self.names[self.dim : self.dim + 1 + self._names_noise]
             )
-            options = self.options.with_noise(noise[0]) if noise else self.options
+            options = self.link.as_asked(self.options)
+            options = options.with_noise(noise[0]) if noise else options
+            options = options.with_covariates(covariates := self._covariates(frame, points, values))
             if options.geographic:
                 check_geographic(points, "points")
             used = options.usable_rows(points, values)
         except (ValueError, TypeError) as error:
             raise type(error)(f"In partition {partition}: {error}") from None
-        table = np.column_stack([points, values, *noise])
+        values, options = self.link.rest(values, options)
+        noise = [np.asarray(options.noise)] * self.has_noise
+        table = np.column_stack([points, values, *noise, covariates])
         return (table, 0) if used is None else (table[used], int(np.count_nonzero(~used)))
+
+    def _covariates(self, frame: Any, points: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """Rows that are dropped anyway may have classes that no other row has."""
+        out, known = np.zeros((len(frame), len(self.covariate_names))), self.options.covariates
+        if known:
+            rows = frame[list(self.covariate_names)].notna().all(axis=1).to_numpy()
+            rows = rows & ~np.isnan(values) & ~np.isnan(points).any(axis=1)
+            for j, (name, each) in enumerate(zip(self.covariate_names, known.columns, strict=True)):
+                out[:, j] = np.where(frame[name].isna(), np.nan, 0)
+                out[rows, j] = each.numbers(frame[name][rows])
+        return out
 
 
 def hashes_of(points: np.ndarray) -> np.ndarray:
@@ -152,8 +201,8 @@ class Sketch:
     @classmethod
     def of(cls, frame: Any, partition: int, plan: Plan) -> Sketch:
         table, dim = plan.columns.table(frame, partition)[0], plan.columns.dim
-        noise = (table[:, -1] if table.shape[1] > dim + 1 else np.zeros(len(table))) / plan.scatter
-        noise = np.minimum(noise, 1e60)
+        given = plan.columns.noise(table)
+        noise = np.zeros(len(table)) if given is None else np.minimum(given / plan.scatter, 1e60)
         w = 1 / (1 + noise**2)
         sums = np.column_stack(
             [

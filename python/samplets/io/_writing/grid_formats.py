@@ -36,6 +36,7 @@ class Labels:
     # Only blanks compress well. Other values shrink by a fifth, in more time than they take to sum.
     has_blanks: bool = False
     has_std: bool = False
+    period: float | None = None
     picture: Mapping[str, Any] = field(default_factory=dict)  # arguments of plot.map
 
     @property
@@ -222,7 +223,8 @@ def write_png(path: Path, grid: Grid, strips: Strips, labels: Labels) -> None:
         labels.layers,
         strict=False,
     ):
-        array = grid.labelled(values).assign_attrs(long_name=label)
+        period = labels.period if draw is painters[0] else None
+        array = grid.labelled(values, period=period).assign_attrs(long_name=label)
         for axis, name in zip(grid.names, labels.coordinates, strict=True):
             array[axis].attrs["long_name"] = name
         draw(array, ax=ax)

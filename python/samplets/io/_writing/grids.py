@@ -12,8 +12,10 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ..._products.grid_planning import MAX_NODES, make_grid
+from ..._products.grid_planning import MAX_NODES
 from ..._products.grids import Extent, Grid
+from ..._products.layers import NO_LAYERS, Layers, map_grid
+from ..._products.sampling import Sampling
 from ..._runtime import checks
 from ..._runtime.atomic import check_writable, replacing, staging_place
 from ..._runtime.dates import texts_of
@@ -65,10 +67,11 @@ def plan_grid(
     shape: Sequence[int] | None,
     region: ArrayLike | None,
     registration: str = "node",
+    layers: Layers = NO_LAYERS,
 ) -> Grid:
     """The grid, if it suits the format and the disk."""
     kind = grid_format(path)
-    grid = make_grid(extent, spacing, shape, region, kind.max_nodes, registration)
+    grid = map_grid(extent, layers, spacing, shape, region, kind.max_nodes, registration)
     if kind.is_flat and grid.time_axis is not None:
         _require_a_moment(path, grid, kind)
     if kind.is_flat and (
@@ -105,12 +108,13 @@ def write_strips(
     path: str | os.PathLike[str],
     interpolator: Any,
     grid: Grid,
-    max_distance: float | None,
+    sampling: Sampling,
     labels: Labels,
     progress: bool,
 ) -> None:
-    labels = replace(labels, has_blanks=max_distance is not None)
-    layers = [interpolator._blocks(grid, max_distance, bool(i)) for i in range(len(labels.layers))]
+    period = interpolator._global_model().options.period
+    labels = replace(labels, has_blanks=sampling.has_blanks, period=period)
+    layers = [interpolator._blocks(grid, sampling, bool(i)) for i in range(len(labels.layers))]
     sidecars = [Path(path).name + ending for ending in _SIDECARS]
     with progress_bar(progress, "Gridding") as advance, replacing(path, sidecars) as temporary:
 
@@ -138,6 +142,7 @@ def write_grid(
     max_distance: float | None = None,
     std: bool = False,
     registration: str = "node",
+    covariates: Any = None,
     crs: Any = None,
     name: str = "value",
     progress: bool = False,
@@ -149,7 +154,8 @@ def write_grid(
     defaults to EPSG:4326. `name` labels the values. `std` adds their error, as a second band,
     variable, column or panel.
     """
-    grid = plan_grid(path, interpolator._extent(), spacing, shape, region, registration)
+    sampling, extent = interpolator._sampling(max_distance, covariates), interpolator._extent()
+    grid = plan_grid(path, extent, spacing, shape, region, registration, sampling.layers)
     system = parse_crs(crs or ("EPSG:4326" if grid.geographic else None))
     labels = Labels(grid.names, name, system, has_std=checks.flag(std, "std"))
-    write_strips(path, interpolator, grid, max_distance, labels, progress)
+    write_strips(path, interpolator, grid, sampling, labels, progress)
