@@ -125,3 +125,22 @@ def test_noise_per_point_is_split_with_the_folds(rng):
     assert score(regressor(), points, values, scoring=error, params={"noise": noise}).max() < 0.05
     with pytest.raises(ValueError, match='params={"noise": noise}'):
         score(regressor(noise=noise), points, values, error_score="raise")
+
+
+def test_regressor_takes_the_other_columns_as_covariates(rng):
+    selection = pytest.importorskip("sklearn.model_selection")
+    pd = pytest.importorskip("pandas")
+    X = pd.DataFrame(rng.random((200, 3)), columns=["z", "x", "y"]).assign(soil=["a", "b"] * 100)
+    y = np.exp(wave(X[["x", "y"]].to_numpy()) + X.z + (X.soil == "b"))
+    regressor = samplets.sklearn.MultiscaleRegressor(coordinates=["x", "y"])
+    search = selection.GridSearchCV(regressor, {"transform": [None, "log"]}, cv=2).fit(X, y)
+    assert search.best_params_ == {"transform": "log"} and search.best_score_ > 0.99
+    assert not hasattr(search, "transform")
+    found = search.best_estimator_.report_.coefficients
+    assert {each.name: round(each.value, 2) for each in found} == {"z": 1, "soil=b": 1}
+    numbers = X.assign(soil=X.soil == "b").to_numpy(float)
+    regressor.set_params(coordinates=[1, 2], transform="log").fit(numbers, y)
+    mean, std = regressor.predict(numbers, return_std=True)
+    assert mean == pytest.approx(y, rel=1e-4) and std.max() < 1e-5
+    with pytest.raises(ValueError, match="coordinates has 'east'"):
+        regressor.set_params(coordinates=["east"]).fit(X, y)

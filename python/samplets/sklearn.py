@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import inspect
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -29,8 +31,42 @@ def _as_numbers(X: Any) -> Any:
     return type(X)(days, columns=X.columns) if hasattr(X, "columns") else days
 
 
+def _places_of(coordinates: Any, X: Any) -> list[int]:
+    names, places = list(getattr(X, "columns", ())), []
+    if len(shape := np.shape(X)) != 2:
+        raise ValueError(f"With coordinates, X must have two dimensions, not shape {shape}.")
+    for each in [coordinates] if np.ndim(coordinates) == 0 else coordinates:
+        if isinstance(each, str) and each in names:
+            places.append(names.index(each))
+        elif isinstance(each, (int, np.integer)) and -shape[1] <= each < shape[1]:
+            places.append(int(each) % shape[1])
+        else:
+            raise ValueError(
+                f"coordinates has {each!r}, but the columns of X are "
+                f"{names or f'the positions 0 to {shape[1] - 1}'}."
+            )
+    if not places or len(set(places)) < len(places):
+        raise ValueError(f"coordinates must name one or more columns once each, not {coordinates}.")
+    return places
+
+
+def _split(X: Any, places: list[int]) -> tuple[Any, Any]:
+    """The points, and any covariates."""
+    others = [i for i in range(np.shape(X)[1]) if i not in places]
+    if hasattr(X, "iloc"):
+        X = X.iloc
+    elif not hasattr(X, "shape"):
+        X = np.array(X, object)
+    return X[:, places], X[:, others] if others else None
+
+
 class MultiscaleRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
     """`samplets.MultiscaleInterpolator` as an estimator, with the same parameters.
+
+    Parameters
+    ----------
+    coordinates : list of column names or positions from 0, optional
+        Those of X that are coordinates. The others are covariates. By default all are coordinates.
 
     Attributes
     ----------
@@ -47,6 +83,9 @@ class MultiscaleRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
     """
 
     # For pickles from before these options.
+    coordinates: Sequence[str | int] | None = None
+    _places: list[int] | None = None
+    period: float | None = None
     method: str = "auto"
     contours: bool | str = "auto"
     robust: bool = False
@@ -55,6 +94,9 @@ class MultiscaleRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
     def __init__(
         self,
         *,
+        coordinates: Sequence[str | int] | None = None,
+        transform: str | None = None,
+        period: float | None = None,
         method: str = "auto",
         nu: float | str = "auto",
         eta: float | str = "auto",
@@ -70,6 +112,9 @@ class MultiscaleRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         workers: int | None = None,
         progress: bool = False,
     ) -> None:
+        self.coordinates = coordinates
+        self.transform = transform
+        self.period = period
         self.method = method
         self.nu = nu
         self.eta = eta
@@ -85,6 +130,22 @@ class MultiscaleRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         self.workers = workers
         self.progress = progress
 
+    @property
+    def transform(self) -> Any:
+        """Read it with `get_params`. scikit-learn takes whatever has this for a transformer."""
+        raise AttributeError('Use get_params()["transform"].')
+
+    @transform.setter
+    def transform(self, name: str | None) -> None:
+        self.__dict__["transform"] = name
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """The parameters, by name."""
+        return {
+            name: vars(self).get(name) if name == "transform" else getattr(self, name)
+            for name in sorted(inspect.signature(type(self)).parameters)
+        }
+
     def fit(
         self, X: ArrayLike, y: ArrayLike, noise: ArrayLike | None = None
     ) -> MultiscaleRegressor:
@@ -93,10 +154,15 @@ class MultiscaleRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         Give `noise` per point here, so that cross-validation splits it with the rows:
         ``cross_val_score(regressor, X, y, params={"noise": deviations})``.
         """
-        dated, X = X, _as_numbers(X)
-        is_dated = X is not dated
-        X, y = validate_data(self, X, y, multi_output=True, y_numeric=True)
         options: dict[str, Any] = self.get_params(deep=False)
+        if options.pop("coordinates") is None:
+            numbers = _as_numbers(X)
+            checked, y = validate_data(self, numbers, y, multi_output=True, y_numeric=True)
+            X, self._places = checked if numbers is X else X, None
+        else:
+            validate_data(self, X, y, skip_check_array=True)
+            self._places = _places_of(self.coordinates, X)
+            X, options["covariates"] = _split(X, self._places)
         options["solver"] = SolverOptions() if self.solver is None else self.solver
         if noise is not None:
             options["noise"] = noise
@@ -106,14 +172,20 @@ class MultiscaleRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
                 "Cross-validation splits only the arguments of fit, so pass it there: "
                 'cross_val_score(..., params={"noise": noise}), or search.fit(X, y, noise=noise).'
             )
-        self.interpolator_ = MultiscaleInterpolator(dated if is_dated else X, y, **options)
+        self.interpolator_ = MultiscaleInterpolator(X, y, **options)
         self.report_ = self.interpolator_.report
         return self
 
     def predict(self, X: ArrayLike, return_std: bool = False) -> Any:
         """The values at X; with `return_std`, also the standard deviation of their error."""
         check_is_fitted(self)
-        s, numbers = self.interpolator_, _as_numbers(X)
-        checked = validate_data(self, numbers, reset=False)
-        X = checked if numbers is X else X
-        return (s(X), s.std(X)) if return_std else s(X)
+        s, covariates = self.interpolator_, None
+        if self._places is None:
+            numbers = _as_numbers(X)
+            checked = validate_data(self, numbers, reset=False)
+            X = checked if numbers is X else X
+        else:
+            validate_data(self, X, reset=False, skip_check_array=True)
+            X, covariates = _split(X, self._places)
+        values = s(X, covariates=covariates)
+        return (values, s.std(X, covariates=covariates)) if return_std else values
