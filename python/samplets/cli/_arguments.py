@@ -11,6 +11,7 @@ from .._products.grids import Extent
 from .._runtime.dates import day_of, days_in
 from .._runtime.version import __version__
 from .._sample.fit_options import METHODS
+from .._sample.transforms import TRANSFORMS
 from ..io._dates import ORDERS
 from ..io._numbers import angle
 
@@ -20,6 +21,7 @@ _EXAMPLES = {
   samplets grid survey.csv -o map.png --coords lon,lat --value anomaly --geographic
   samplets grid cloud.laz -o ground.nc --class 2 --max-distance 10
   samplets grid survey.csv -o west.nc --region -8/-2/50/56 --noise auto
+  samplets grid soil.csv -o zinc.tif --covariate river.tif --transform auto --noise auto --std
   samplets grid stations.csv -o cube.nc --coords lon,lat,date --geographic --noise auto""",
     "contour": "  samplets contour ground.laz -o lines.gpkg --class 2 --interval 20",
     "mesh": """\
@@ -41,7 +43,7 @@ _SUMMARIES = {
 # Those that mean nothing once there is a function.
 FITTING_FLAGS = (
     "method operator nu eta noise degree anisotropy contours robust bounds tol "
-    "to_crs value scheduler"
+    "transform period to_crs value scheduler"
 )
 
 
@@ -183,6 +185,10 @@ def _add_reading(parser: argparse.ArgumentParser, with_value: bool) -> None:
     add("--date-order", choices=ORDERS, help="of dates such as 03/04/2020 (default: detected)")
 
 
+def _add_covariate(add: Callable[..., Any], text: str) -> None:
+    add("--covariate", metavar="RASTER|COLUMN", action="append", default=[], help=text)
+
+
 def _add_fitting(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "input",
@@ -205,6 +211,13 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
         default=0.0,
         help="standard deviation of the values (default: 0, which interpolates)",
     )
+    _add_covariate(
+        add,
+        "the map is linear in it; may be repeated. Text, and a raster of a few whole numbers, "
+        "are classes; class: or number: before it overrules that, and NAME= names it",
+    )
+    add("--transform", choices=TRANSFORMS, help="for skewed values; the map keeps their units")
+    add("--period", metavar="P", type=float, help="the values are directions; 360 for degrees")
     add(
         "--method",
         choices=METHODS,
@@ -354,6 +367,10 @@ def _parser() -> argparse.ArgumentParser:
     _add_mesh_flags(mesh)
     _add_fitting(fit)
     _add_reading(predict, with_value=False)
+    _add_covariate(
+        predict.add_argument,
+        "NAME=RASTER or NAME=COLUMN; may be repeated (default: the columns of the model's names)",
+    )
     predict.add_argument("--std", action="store_true", help="add a column with the error")
     for each in (parser, grid, contour, mesh, fit, predict, info):
         default = None if each is parser else argparse.SUPPRESS

@@ -16,6 +16,7 @@ from ..io._survey import Survey
 from ..io._writing.grids import grid_format, plan_grid, write_strips
 from ..io._writing.tables import SEPARATORS
 from ._arguments import changed_flags, names_time, spacing_of
+from ._covariates import node_layers
 from ._fitting import fitted, labels, load_model, metadata, say, shows_bar
 from ._predict import predict
 from ._shapes import contour, mesh
@@ -42,6 +43,8 @@ def grid(flags: Namespace) -> None:
     drawn = changed_flags(flags, "shade sites interval levels")
     if drawn and Path(flags.output).suffix.lower() != ".png":
         raise ValueError(f"{drawn[0]} is for a .png. For lines in a GIS, use samplets contour.")
+    if flags.shade and flags.period:
+        raise ValueError("Directions have no relief, so --shade does not apply with --period.")
     if flags.levels or flags.interval is not None:
         check_levels(flags.levels, flags.interval)
     bounds = [each for each in flags.region or () if not isinstance(each, str)]
@@ -58,7 +61,8 @@ def grid(flags: Namespace) -> None:
         picture = {"shade": flags.shade, "contours": flags.levels or flags.interval}
         names = replace(names, picture=picture | {"sites": flags.sites and s._sites()[:, :2]})
         progress = shows_bar(math.prod(nodes.counts) // 20)
-        write_strips(flags.output, s, nodes, s._sampling(flags.max_distance, None), names, progress)
+        sampling = s._sampling(flags.max_distance, node_layers(flags, s, names.crs))
+        write_strips(flags.output, s, nodes, sampling, names, progress)
     region, spacing = (
         bounds_text(nodes.region, nodes.time_axis),
         "/".join(
@@ -94,6 +98,8 @@ def info(flags: Namespace) -> None:
     for key, value in s.metadata.items():
         if value is not None:
             print(f"{key}: {', '.join(map(str, value)) if isinstance(value, list) else value}")
+    if (covariates := s._global_model().options.covariates) and covariates.needed:
+        print("covariates:", ", ".join(covariates.needed))
     print(s.report)
 
 

@@ -22,6 +22,7 @@ from .._sample.globe import check_geographic
 from ..interpolator import MultiscaleInterpolator, load
 from ..io._axes import NORTH, certain_axis
 from ..io._crs import parse_crs
+from ..io._reading.covariates import sources_of
 from ..io._reading.folders import list_files
 from ..io._reading.inputs import Reading
 from ..io._survey import Survey
@@ -29,12 +30,15 @@ from ..io._table import ReadOptions
 from ..io._writing.grid_formats import Labels
 from ..options import SolverOptions
 from ._arguments import FITTING_FLAGS, changed_flags, names_time
+from ._covariates import fitting_sources
 from ._many_files import connected, read_many
 
 _LONG_WORK = 20_000  # points or nodes
 # Of a folder or pattern. As LAZ that is some millions of points; more go to Dask, in tiles.
 _BYTES_AT_ONCE = 20 * 10**6
-_FIT_OPTIONS = "method nu eta noise degree anisotropy geographic robust bounds tol workers"
+_FIT_OPTIONS = (
+    "method nu eta noise degree anisotropy geographic robust bounds transform period tol workers"
+)
 
 # Refuses work that is bound to fail, before the fit.
 Check = Callable[[Extent, Survey], Any]
@@ -81,13 +85,16 @@ def fitted(flags: Namespace, dim: int | None, check: Check) -> Iterator[tuple[An
     """`dim` is taken where the input allows a choice. A cluster stays connected meanwhile."""
     for crs in (flags.crs, flags.to_crs):
         parse_crs(crs)
+    check_output(flags.output, [each.place for each in sources_of(flags.covariate)])
     if flags.command != "fit" and len(flags.input) == 1 and _is_model(flags.input[0]):
         yield _loaded(flags, check)
         return
     options = read_options(
         flags, dim=dim or (2 if flags.geographic else None), takes_time=names_time(flags)
     )
-    reading = Reading(flags.coords, flags.value, options, flags.crs, flags.to_crs)
+    reading = Reading(
+        flags.coords, flags.value, options, flags.crs, flags.to_crs, fitting_sources(flags)
+    )
     files, notes = list_files(flags.input, options)
     check_output(flags.output, files)
     for note in notes:
@@ -143,7 +150,7 @@ def _needs_dask(flags: Namespace, files: Sequence[str]) -> bool:
         and sum(map(os.path.getsize, filter(os.path.isfile, files))) > _BYTES_AT_ONCE
     )
     is_asked = flags.scheduler or flags.store or flags.tile_points
-    return bool(is_asked or (is_large and find_spec("dask")))
+    return bool(is_asked or (is_large and find_spec("dask") and not flags.period))
 
 
 def _fit_options(flags: Namespace) -> dict[str, Any]:
@@ -161,7 +168,11 @@ def _fit_at_once(flags: Namespace, survey: Survey, check: Check) -> MultiscaleIn
     _describe(flags, survey)
     say(f"{len(points):,} rows used, {survey.dropped:,} dropped for missing values")
     s = MultiscaleInterpolator(
-        survey.dated_points, survey.values, progress=shows_bar(len(points)), **_fit_options(flags)
+        survey.dated_points,
+        survey.values,
+        covariates=survey.covariates,
+        progress=shows_bar(len(points)),
+        **_fit_options(flags),
     )
     say(str(s.report))
     return s
@@ -171,14 +182,16 @@ def _fit_in_tiles(flags: Namespace, frame: Any, survey: Survey, check: Check) ->
     from ..distributed._fit import TILE_POINTS, fit_frame
 
     _describe(flags, survey)
-    *coords, value = frame.columns
+    covariates = list(survey.covariates or ())
+    *coords, value = frame.columns[: len(frame.columns) - len(covariates)]
     s = fit_frame(
         frame,
         coords,
         value,
         flags.tile_points or TILE_POINTS,
         flags.store,
-        _fit_options(flags) | {"on_missing": "drop", "progress": shows_bar()},
+        _fit_options(flags)
+        | {"covariates": covariates or None, "on_missing": "drop", "progress": shows_bar()},
         lambda extent: check(extent, survey),
         metadata(flags, survey),
     )
@@ -192,6 +205,8 @@ def _describe(flags: Namespace, survey: Survey) -> None:
     for note in survey.notes:
         say(note)
     say(f"coordinates: {', '.join(survey.coordinate_names)}; value: {survey.value_name}")
+    for name, cells in (survey.covariates or {}).items():
+        say(f"covariate: {name}, as {'classes' if cells.dtype == object else 'a number'}")
     if certain_axis(survey.coordinate_names[0]) == NORTH and len(survey.coordinate_names) > 1:
         say(
             f"warning: {survey.coordinate_names[0]} is first, so it is taken as x. "

@@ -41,18 +41,21 @@ def read_many(files: Sequence[str], reading: Reading) -> tuple[Any, Survey]:
     dask, read = require("dask", "dask"), partial(reading.one, is_alone=len(files) == 1)
     whole = reading.joined(files, dask.compute(*(dask.delayed(_described)(f, read) for f in files)))
     names = [f"c{i}" for i in range(whole.points.shape[1] + 1)]
-    if len({*whole.coordinate_names, whole.value_name}) == len(names):
-        names = [*whole.coordinate_names, whole.value_name]
+    own, covariates = [*whole.coordinate_names, whole.value_name], whole.covariates or {}
+    if len({*own, *covariates}) == len(names) + len(covariates):
+        names = own
     frames = require("dask.dataframe", "dask")
     rows = partial(_rows, read=read, names=names)
-    return frames.from_map(
-        rows, files, meta=_as_frame(np.zeros((0, len(names))), names, whole.time_axis)
-    ), whole
+    meta = _as_frame(np.zeros((0, len(names))), names, whole.time_axis)
+    meta = _with_covariates(meta, {name: cells[:0] for name, cells in covariates.items()})
+    return frames.from_map(rows, files, meta=meta), whole
 
 
 def _described(path: str, read: Any) -> Survey:
     survey = read(path)
-    return replace(survey, points=survey.points[:100].copy(), values=survey.values[:100].copy())
+    few = survey.covariates and {name: z[:100].copy() for name, z in survey.covariates.items()}
+    points, values = survey.points[:100].copy(), survey.values[:100].copy()
+    return replace(survey, points=points, values=values, covariates=few)
 
 
 def _rows(path: str, read: Any, names: Sequence[str]) -> Any:
@@ -60,7 +63,14 @@ def _rows(path: str, read: Any, names: Sequence[str]) -> Any:
     # The dropped rows stay as NaN, for the fit to count.
     dropped = np.full((survey.dropped, len(names)), np.nan)
     rows = np.vstack([np.column_stack([survey.points, survey.values]), dropped])
-    return _as_frame(rows, names, survey.time_axis)
+    return _with_covariates(_as_frame(rows, names, survey.time_axis), survey.covariates or {})
+
+
+def _with_covariates(frame: Any, covariates: dict[str, np.ndarray]) -> Any:
+    """They are missing in any further rows of the frame."""
+    for name, cells in covariates.items():
+        frame[name] = require("pandas", "dask").Series(cells, dtype=cells.dtype)
+    return frame
 
 
 def _as_frame(rows: np.ndarray, names: Sequence[str], time_axis: int | None) -> Any:
@@ -74,7 +84,11 @@ def _as_parquet(files: Sequence[str], reading: Reading) -> tuple[Any, Survey] | 
     """Dask splits large files of plain columns, and reads only those that are needed."""
     from ..distributed._interpolator import with_columns
 
-    if reading.to_crs or any(Source(path).head(4) != b"PAR1" for path in files):
+    if (
+        reading.to_crs
+        or reading.covariates
+        or any(Source(path).head(4) != b"PAR1" for path in files)
+    ):
         return None
     if (table := columns_alone(files[0])) is None:
         return None

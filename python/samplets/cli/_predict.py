@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from .._runtime.atomic import replacing
-from .._runtime.dates import with_dates
 from .._runtime.extras import require
 from ..io._crs import described, is_same_map, parse_crs, reprojected
 from ..io._reading.columns import choose_targets
+from ..io._reading.covariates import sources_of
 from ..io._reading.one_file import measured
 from ..io._reading.opening import open_table
 from ..io._writing.tables import SEPARATORS, output_suffix, write_rows
+from ._covariates import target_covariates
 from ._fitting import check_output, load_model, read_options, say
 
 
@@ -27,7 +28,8 @@ def predict(flags: Namespace) -> None:
             f"End the name in {', '.join(SEPARATORS)} or .parquet."
         )
     if flags.output != "-":
-        check_output(flags.output, [flags.input, flags.model])
+        rasters = [each.place for each in sources_of(flags.covariate)]
+        check_output(flags.output, [flags.input, flags.model, *rasters])
     s = load_model(flags.model, flags.workers)
     table = open_table(flags.input, read_options(flags, keeps_rows=True))
     names, time_axis = s.metadata.get("coordinates", ()), s._extent().time_axis
@@ -39,16 +41,17 @@ def predict(flags: Namespace) -> None:
         if not is_same_map(own, fitted):
             targets = reprojected(targets, own, fitted, table.name)
             say(f"reprojected from {described(own)} to the model's {described(fitted)}")
-    targets = with_dates(targets, time_axis)
-    predicted = s(targets)
+    targets = np.hstack([targets, target_covariates(flags, s, table, targets)])
+    predicted = s._values(targets)
     for note in table.notes:
         say(note)
     say(f"coordinates: {', '.join(table.names[i] for i in chosen)}")
     blank = np.isnan(predicted).reshape(len(frame), -1).any(axis=1)
-    say(f"{len(frame):,} rows, {np.count_nonzero(blank):,} without coordinates")
+    lacking = "coordinates" + " or covariates" * (targets.shape[1] > s.dim)
+    say(f"{len(frame):,} rows, {np.count_nonzero(blank):,} without {lacking}")
     _append(frame, "prediction", predicted)
     if flags.std:
-        _append(frame, "std", s.std(targets))
+        _append(frame, "std", s._std(targets))
     if flags.output == "-":
         write_rows(frame, sys.stdout, ",", table.has_header)
         return

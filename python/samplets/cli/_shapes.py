@@ -8,7 +8,7 @@ from pathlib import Path
 from .._products.cell_table import cell_table
 from .._products.contours import check_levels, contour_grid
 from .._products.grids import Extent, check_max_distance
-from .._products.isosurfaces import mesh_grid
+from .._products.isosurfaces import mesh_grid, require_plain_values
 from .._runtime.atomic import check_writable, replacing
 from .._runtime.extras import require
 from ..io._reading.folders import list_files
@@ -18,6 +18,7 @@ from ..io._writing.contours import contour_driver, write_contours
 from ..mesh import Mesh, _writer
 from ..reconstruction import reconstruct
 from ._arguments import FITTING_FLAGS, changed_flags, names_time, spacing_of
+from ._covariates import node_layers
 from ._fitting import check_output, fitted, labels, read_options, say
 
 
@@ -36,6 +37,7 @@ def contour(flags: Namespace) -> None:
             interval=flags.interval,
             region=flags.region,
             max_distance=flags.max_distance,
+            covariates=node_layers(flags, s, labels(flags, survey).crs),
         )
     write_contours(lines, flags.output, crs=labels(flags, survey).crs)
     levels = {line.level for line in lines}
@@ -65,6 +67,7 @@ def mesh(flags: Namespace) -> None:
 
 
 def _isosurface(flags: Namespace) -> Mesh:
+    require_plain_values(flags.covariate, flags.period)
     with fitted(
         flags, 3, lambda extent, _: mesh_grid(extent, spacing_of(flags, extent), flags.region)
     ) as (
@@ -77,7 +80,7 @@ def _isosurface(flags: Namespace) -> Mesh:
 
 
 def _reconstructed(flags: Namespace) -> Mesh:
-    if unused := changed_flags(flags, f"{FITTING_FLAGS} geographic region above"):
+    if unused := changed_flags(flags, f"{FITTING_FLAGS} covariate geographic region above"):
         raise ValueError(f"{unused[0]} does not apply to --reconstruct. Leave it out.")
     if flags.spacing and (len(flags.spacing) > 1 or names_time(flags)):
         raise ValueError("With --reconstruct, --spacing is one number.")
