@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+import subprocess
+import tempfile
 import time
 from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import field_workloads
 import numpy as np
 from field_workloads import Field
+from workloads import rough
 
 # From a field and the flags of its targets to the map there, and the deviation of a new reading.
 Method = Callable[[Field, np.ndarray], tuple[np.ndarray, Callable[[], np.ndarray]]]
@@ -20,11 +25,35 @@ def ours(**options: Any) -> Method:
     def predict(field: Field, is_target: np.ndarray) -> tuple[np.ndarray, Any]:
         known, targets = ~is_target, field.points[is_target]
         s = samplets.MultiscaleInterpolator(
-            field.points[known], field.values[known], noise=field.noise, **options
+            field.points[known],
+            field.values[known],
+            covariates=field.covariates_at(known),
+            noise=field.noise,
+            **options,
         )
-        return s(targets), lambda: s.std(targets, include_noise=True)
+        z = field.covariates_at(is_target)
+        return s(targets, covariates=z), lambda: s.std(targets, include_noise=True, covariates=z)
 
     return predict
+
+
+def _design(field: Field) -> np.ndarray:
+    import pandas
+
+    columns = pandas.get_dummies(field.covariates, drop_first=True).to_numpy(float)
+    return np.column_stack([np.ones(len(columns)), columns])
+
+
+def _gstat(field: Field, is_target: np.ndarray) -> tuple[np.ndarray, Any]:
+    """Its time includes the start of R."""
+    table = np.column_stack([field.points, field.values, is_target, _design(field)[:, 1:]])
+    with tempfile.TemporaryDirectory() as folder:
+        given, found = Path(folder, "given.txt"), Path(folder, "found.txt")
+        np.savetxt(given, table)
+        script = Path(__file__).with_name("external_drift.R")
+        subprocess.run(["Rscript", script, given, found], check=True, capture_output=True)
+        mean, variance = np.loadtxt(found).T
+    return mean, lambda: np.sqrt(variance)
 
 
 def _gpboost() -> Method:
@@ -39,16 +68,22 @@ def _gpboost() -> Method:
         points, values = field.points[~is_target], field.values[~is_target]
         mean, some = values.mean(), np.random.default_rng(0).permutation(len(values))[:3000]
         learnt, whole = model(points[some]), model(points)
-        learnt.fit(y=values[some] - mean)
+        if field.covariates is None:
+            learnt.fit(y=values[some] - mean)
+            drift = np.full(len(field.values), mean)
+        else:
+            design = _design(field)
+            learnt.fit(y=values[some], X=design[~is_target][some])
+            drift = design @ np.asarray(learnt.get_coef()).reshape(-1, design.shape[1])[0]
         whole.set_prediction_data(num_neighbors_pred=60)
         found = whole.predict(
-            y=values - mean,
+            y=values - drift[~is_target],
             gp_coords_pred=field.points[is_target],
             cov_pars=np.asarray(learnt.get_cov_pars()).reshape(-1, 2 + points.shape[1])[0],
             predict_var=True,
             predict_response=True,
         )
-        return mean + found["mu"], lambda: np.sqrt(found["var"])
+        return drift[is_target] + found["mu"], lambda: np.sqrt(found["var"])
 
     return predict
 
@@ -70,9 +105,31 @@ def scored(field: Field, method: Method) -> dict[str, float]:
 
 
 def field(name: str, method: str = "samplets", **options: Any) -> dict[str, float]:
-    return scored(
-        field_workloads.make(name), _gpboost() if method == "GPBoost" else ours(**options)
+    predict = (
+        _gstat if method == "gstat" else _gpboost() if method == "GPBoost" else ours(**options)
     )
+    return scored(field_workloads.make(name), predict)
+
+
+def with_useless_covariates(name: str) -> dict[str, float]:
+    """The mean error with five more of pure noise, over three draws."""
+    given, errors = field_workloads.make(name), []
+    for seed in range(3):
+        noise = np.random.default_rng(seed).normal(size=(5, len(given.values)))
+        covariates = given.covariates.assign(**dict(zip("abcde", noise, strict=True)))
+        errors.append(scored(replace(given, covariates=covariates), ours())["error"])
+    return {"error": float(np.mean(errors))}
+
+
+def large_with_covariates(size: int, count: int) -> dict[str, float]:
+    import samplets
+
+    rng = np.random.default_rng(0)
+    (points, x), z = rng.random((2, size, 2)), rng.normal(size=(size, count))
+    values, start = rough(points) + z.sum(axis=1), time.perf_counter()
+    given = {"covariates": z if count else None}
+    samplets.MultiscaleInterpolator(points, values, **given)(x, **given)
+    return {"seconds": time.perf_counter() - start}
 
 
 def on_the_globe(size: int, shape: str) -> dict[str, float]:

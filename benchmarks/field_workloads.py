@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from workloads import Workload
 IN_TIME = ("ozone-days", "croatia-rain")
 IN_SPACE = ("sandwaves-lines", "helens-tracks", "canal-sections", "swiss-rain")
 IN_SPACE += ("ocean-casts", "babbitt-holes", "radiation-release")
+WITH_COVARIATES = ("scotland-temperature", "meuse-zinc", "jura-cadmium", "forest-height")
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,10 @@ class Field:
     values: np.ndarray
     folds: list[np.ndarray]
     noise: Any = "auto"
+    covariates: Any = None  # a DataFrame
+
+    def covariates_at(self, rows: np.ndarray) -> Any:
+        return None if self.covariates is None else self.covariates[rows]
 
     @classmethod
     def of(cls, work: Workload) -> Field:
@@ -52,6 +57,12 @@ def _dealt(groups: Any, count: int, used: int) -> list[np.ndarray]:
 def _field(table: Any, columns: str, folds: list[Any], noise: Any = "auto") -> Field:
     numbers = table[columns.split()].to_numpy(float)
     return Field(numbers[:, :-1], numbers[:, -1], list(map(np.asarray, folds)), noise)
+
+
+def _with_covariates(table: Any, value: str, covariates: str) -> Field:
+    """Its own test rows, or else ten folds."""
+    folds = [table.test == 1] if "test" in table else _dealt(table.index, 10, 10)
+    return replace(_field(table, f"x y {value}", folds), covariates=table[covariates.split()])
 
 
 def _at_stations(name: str, value: str) -> Field:
@@ -105,4 +116,14 @@ def make(name: str) -> Field:
             return _field(table := _table("babbitt.csv.xz"), "x y z Cu", _dealt(table.hole, 10, 3))
         case "radiation-release":
             return _field(table := _table("radiation.csv"), "x y joker", [table.test == 1])
+        case "scotland-temperature":
+            return _with_covariates(_table("scotland.csv"), "temp", "elev")
+        case "meuse-zinc":
+            return _with_covariates(
+                _table("meuse.csv").astype({"ffreq": str}), "zinc", "dist ffreq"
+            )
+        case "jura-cadmium":
+            return _with_covariates(_table("jura.csv"), "Cd", "Ni Zn")
+        case "forest-height":
+            return _with_covariates(_table("forest.csv.xz"), "FCH", "PTC")
     raise KeyError(name)
