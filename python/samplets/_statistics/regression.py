@@ -24,6 +24,7 @@ from .findings import Findings, learn
 from .likelihood import power_law
 from .neighbourhoods import Trials
 from .places import enclosed_places
+from .whitening import Whitening
 
 _MOST_ROUNDS, _SWEEPS = 8, 6
 _COARSE_TRIALS, _MOST_DROPPED = 500, 9
@@ -127,21 +128,6 @@ def trials_of(sample: Sample, findings: Findings, c: int) -> Trials:
     return Trials.of(seen, last_net, findings.options.threads, len(values))
 
 
-def _whitened(
-    trials: Trials, variogram: Variogram, columns: np.ndarray, options: FitOptions
-) -> tuple[np.ndarray, np.ndarray]:
-    """The trials' errors of any columns at the sites, each over its local deviation; and those."""
-    out = columns.take(trials.rows, axis=0)
-    if len(out) == 0:
-        return out, np.zeros((0, 1))
-    found = trials.around.predict(variogram, options.threads, weights=True)
-    for members, weights in zip(trials.around.members.T, found.weights.T, strict=True):
-        out -= weights[:, None] * columns.take(members, axis=0)
-    variances = found.variance + trials.variances[:, None] + variogram.ridge + options.tol**2
-    deviations = np.sqrt(variances * found.amplitude())
-    return out / deviations, deviations
-
-
 def _with_sill(
     trials: Trials, variogram: Variogram, columns: np.ndarray, options: FitOptions
 ) -> Variogram:
@@ -151,10 +137,11 @@ def _with_sill(
     coarse, count = trials[:_COARSE_TRIALS], columns.shape[1] - 1
 
     def log_likelihood(variogram: Variogram) -> float:
-        equations, deviations = _whitened(coarse, variogram, columns, options)
+        whitening = Whitening.of(coarse, variogram, options)
+        equations = whitening(columns)
         pivots = np.abs(np.diag(np.linalg.qr(_triangle(equations), "r"))).clip(1e-9)
         freedom = len(equations) - count
-        return -np.log(deviations).sum() - np.log(pivots[:-1]).sum() - freedom * np.log(pivots[-1])
+        return whitening.log_determinant - np.log(pivots[:-1]).sum() - freedom * np.log(pivots[-1])
 
     if len(coarse.rows) < _EQUATIONS_PER_TERM * count:
         return variogram
@@ -175,7 +162,7 @@ def _generalised(
         precision = 1 / (1e-12 + (noise / noise.max()) ** 2)
     means, trials = sites.average(rows, precision), trials_of(sample, findings, c)
     variogram = _with_sill(trials, findings.variograms[c], means, findings.options)
-    whitened = _whitened(trials, variogram, means, findings.options)[0]
+    whitened = Whitening.of(trials, variogram, findings.options)(means)
     equations = _of_size_one(whitened)
     if sites.repeats:
         # Rows of one site differ by their covariates and their noise alone.
