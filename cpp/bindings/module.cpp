@@ -35,5 +35,6 @@ PYBIND11_MODULE(SAMPLETS_MODULE, module) {
   bind_factor(module);
   bind_direct(module);
   bind_kriging(module);
+  bind_faults(module);
   bind_lattice(module);
 }

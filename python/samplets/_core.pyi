@@ -239,3 +239,14 @@ class LatticeMatrix:
     @property
     def nnz(self) -> int: ...
     def multiply(self, x: ndarray, threads: int, /) -> ndarray: ...
+
+def layer_potential(
+    nodes: ndarray,
+    segments: ndarray,
+    densities: ndarray,
+    blur: float,
+    targets: ndarray,
+    slopes: bool,
+    threads: int,
+    /,
+) -> ndarray: ...
