@@ -1,0 +1,1 @@
+"""The jumps across faults: their geometry, how they are learnt, and their values."""
