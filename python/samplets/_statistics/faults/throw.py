@@ -1,0 +1,53 @@
+"""The posterior of one fault's modes, from independent equations of variance 1.
+
+A mode of w half waves has the prior deviation amplitude * (1 + (w / wiggles)^2)^(-3/4): a Matérn
+process along the fault. The posterior is a mean over a list of amplitudes and wiggles, each by its
+likelihood. Half of the prior is on no throw at all.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+_WIGGLES = (1, 4, 16)
+_AMPLITUDES = np.r_[0, np.geomspace(1e-5, 1, 26)]  # in ranges of the values
+_LOG_PRIOR = np.log(np.where(_AMPLITUDES > 0, 0.5 / (len(_AMPLITUDES) - 1), 0.5) / len(_WIGGLES))
+
+
+@dataclass(frozen=True)
+class Posterior:
+    mean: np.ndarray
+    gain: float  # the log likelihood over that of no throw
+    is_shown: bool  # whether a throw is far likelier than none; else the map leaves it out
+    variances: np.ndarray  # (wiggles, modes), along the `axes` of `Throw`
+
+
+class Throw:
+    def __init__(self, design: np.ndarray, waves: np.ndarray, used: np.ndarray) -> None:
+        """The design has the modes that are `used`. The others stay zero."""
+        gram, waves, self.used = design.T @ design, waves[used], used
+        sizes = (1 + (waves / np.array(_WIGGLES)[:, None]) ** 2) ** -0.75
+        sizes /= np.linalg.norm(sizes, axis=1, keepdims=True) / 2
+        strengths, axes = np.linalg.eigh(sizes[:, :, None] * gram * sizes[:, None])
+        self._design, self._axes = design, np.zeros((len(_WIGGLES), len(used), len(waves)))
+        self._axes[:, used] = sizes[:, :, None] * axes
+        # By wiggles, amplitude and axis.
+        signal = _AMPLITUDES[:, None] ** 2 * strengths.clip(0)[:, None]
+        self._variances = _AMPLITUDES[:, None] ** 2 / (1 + signal)
+        self._log_weights = _LOG_PRIOR - np.log1p(signal).sum(axis=2) / 2
+
+    def posterior(self, values: np.ndarray) -> Posterior:
+        moments = (values @ self._design) @ self._axes[:, self.used]
+        logs = self._log_weights + np.einsum("wam,wm->wa", self._variances, moments**2) / 2
+        weights = np.exp(logs - logs.max())
+        gain, weights = logs.max() + np.log(weights.sum()), weights / weights.sum()
+        variances = np.einsum("wa,wam->wm", weights, self._variances)
+        mean = np.einsum("wim,wm->i", self._axes, variances * moments)
+        return Posterior(mean, float(gain), bool(weights[:, 1:].sum() > 0.99), variances)
+
+    def errors(self, posterior: Posterior, count: int, rng: np.random.Generator) -> np.ndarray:
+        """(modes, count), whose product with its transpose is about the covariance."""
+        signs = rng.choice([-1.0, 1.0], (*posterior.variances.shape, count)) / np.sqrt(count)
+        return np.einsum("wim,wmc->ic", self._axes, np.sqrt(posterior.variances)[..., None] * signs)
