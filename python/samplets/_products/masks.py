@@ -1,0 +1,94 @@
+"""The area outside of which a map is blank."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from .._runtime.extras import require
+from .._sample.lines import in_degrees, is_ring, lines_in
+from .grids import Extent
+
+_POLYGONS = 'shapely polygons, arrays of shape (n, 2) that outline them, or "hull"'
+
+
+@dataclass(frozen=True)
+class Mask:
+    area: Any  # of shapely; its edge counts as inside
+    axes: list[int]
+    is_geographic: bool
+
+    @classmethod
+    def of(
+        cls, given: Any, axes: list[int], extent: Extent, sites: Callable[[], np.ndarray]
+    ) -> Mask:
+        if len(axes) < 2:
+            raise ValueError(
+                "A mask is an area on a map, so the points need two coordinates of space."
+            )
+        if isinstance(given, str):
+            if given != "hull":
+                raise ValueError(
+                    f"mask must be {_POLYGONS}, not {given!r}. samplets.io.read_mask reads a file."
+                )
+            area = _hull(sites(), extent)
+        else:
+            area = area_of(in_degrees(given) if extent.geographic else given)
+        return cls(area, axes, extent.geographic)
+
+    def __call__(self, points: np.ndarray) -> np.ndarray:
+        shapely, (x, y) = require("shapely", "io"), points.T[self.axes]
+        shapely.prepare(self.area)
+        found = shapely.intersects_xy(self.area, x, y)
+        if self.is_geographic:
+            west = self.area.bounds[0]
+            turned = west + (x - west) % 360
+            found |= shapely.intersects_xy(self.area, turned, y) if (turned != x).any() else False
+        return np.asarray(found)
+
+
+def area_of(given: Any) -> Any:
+    """The union of polygons, which are mended if need be. Of plain rings, one within another is a
+    hole."""
+    shapely = require("shapely", "io")
+    given = getattr(given, "geometry", given) if hasattr(given, "columns") else given
+    if hasattr(given, "__geo_interface__") and not np.iterable(given):
+        given = [require("shapely.geometry", "io").shape(given)]
+    is_shapes = np.iterable(given) and any(isinstance(each, shapely.Geometry) for each in given)
+    parts = shapely.get_parts(shapely.get_parts(list(given))) if is_shapes else []
+    polygons = [each for each in parts if each.geom_type == "Polygon" and not each.is_empty]
+    outlines = [each for each in parts if each.geom_type != "Polygon"] if is_shapes else given
+    areas = [_enclosed(list(lines_in(each, "mask"))) for each in polygons]
+    rings = list(lines_in(outlines, "mask"))
+    if is_shapes and not all(map(is_ring, rings)):
+        raise ValueError("mask has lines that do not close. Give polygons.")
+    area = shapely.union_all([*areas, _enclosed(rings)])
+    if area.area == 0:
+        raise ValueError(f"mask encloses no area. It must be {_POLYGONS}.")
+    return area
+
+
+def _enclosed(rings: list[np.ndarray]) -> Any:
+    """What lies within an odd number of them."""
+    shapely = require("shapely", "io")
+    mended = (shapely.make_valid(shapely.Polygon(ring)) for ring in rings if len(ring) > 2)
+    areas = [shapely.union_all([p for p in shapely.get_parts(each) if p.area]) for each in mended]
+    return reduce(shapely.symmetric_difference, [a for a in areas if a.area], shapely.Polygon())
+
+
+def on_hull(points: np.ndarray, extent: Extent) -> np.ndarray:
+    return np.asarray(require("shapely", "io").get_coordinates(_hull(points, extent)))
+
+
+def _hull(points: np.ndarray, extent: Extent) -> Any:
+    shapely = require("shapely", "io")
+    if extent.geographic:
+        west = extent.box[0, 0] - 1e-6
+        points = np.column_stack([west + (points[:, 0] - west) % 360, points[:, 1]])
+    hull = shapely.convex_hull(shapely.linestrings(np.vstack([points, points[:1]])))
+    # Rounding must not blank a node at a site on the hull.
+    return hull.buffer(1e-12 * np.abs(hull.bounds).max() + 1e-150, quad_segs=1)
