@@ -26,6 +26,7 @@ class Field:
     folds: list[np.ndarray]
     noise: Any = "auto"
     covariates: Any = None  # a DataFrame
+    faults: list[np.ndarray] | None = None
 
     def covariates_at(self, rows: np.ndarray) -> Any:
         return None if self.covariates is None else self.covariates[rows]
@@ -87,6 +88,56 @@ def oblique(seed: int, unit: float = 1.0) -> tuple[Field, np.ndarray]:
     phases = points @ metric.T @ [waves.real, waves.imag] + rng.uniform(0, 7, 600)
     values = np.cos(phases) @ numbers**-0.75
     return Field(points * [1, unit], values, [np.arange(8000) >= 3000], 0.0), metric / [1, unit]
+
+
+def dying_faults(seed: int, count: int = 1200, faults: int = 4) -> Field:
+    """Made up: gentle folds, cut by arcs whose throw dies out toward the tips and to the sides."""
+    rng = np.random.default_rng(seed)
+    points, values, arcs = rng.random((count + 10_000, 2)), np.zeros(count + 10_000), []
+    for number in np.geomspace(3, 40, 12):
+        values += np.cos(points @ rng.normal(0, number, 2) + rng.uniform(0, 7)) / number
+    for _ in range(faults):
+        middle = complex(*rng.uniform(0.2, 0.8, 2))
+        bearing, radius, reach, throw = rng.uniform([0, 0.5, 0.15, 0.3], [7, 2, 0.35, 0.6])
+        outward = radius * np.exp(1j * bearing)
+        seen = (points @ [1, 1j] - middle + outward) / outward
+        across, taper = radius * (abs(seen) - 1), 1 - (radius * np.angle(seen) / reach) ** 2
+        values += throw * np.sign(across) * np.exp(-5 * abs(across)) * np.maximum(taper, 0) ** 2
+        arc = middle - outward + outward * np.exp(1j * reach / radius * np.linspace(-1, 1, 60))
+        arcs.append(arc[:, None].view(float))
+    return Field(points, values, [np.arange(len(points)) >= count], 0.0, faults=arcs)
+
+
+def drawn_off(field: Field, offset: float) -> Field:
+    """With faults that wander this far from the true ones, along each axis."""
+    wander = offset * np.sin(np.linspace(0, 7, 60) + np.arange(99)[:, None])
+    return replace(field, faults=[x + wander[i, :, None] for i, x in enumerate(field.faults or ())])
+
+
+def horseshoe(seed: int) -> Field:
+    """Made up: 300 noisy readings that rise along a lake, which bends around a spit."""
+    import shapely
+
+    rng, bend = np.random.default_rng(seed), np.exp(1j * np.pi * np.linspace(1.5, 0.5, 40)) / 2
+    axis = shapely.LineString(np.r_[3 - 0.5j, bend, 3 + 0.5j][:, None].view(float))
+    lake, drawn = axis.buffer(0.45, cap_style="flat"), rng.uniform([-1, -1], [3, 1], (8000, 2))
+    points = drawn[shapely.contains_xy(lake, *drawn.T)]
+    places = shapely.points(points)
+    values = shapely.line_locate_point(axis, places) + shapely.distance(axis, places) ** 2
+    values[:300] += rng.normal(0, 0.1, 300)
+    shore = shapely.get_coordinates(lake.exterior)
+    return Field(points, values, [np.arange(len(points)) >= 300], faults=[shore])
+
+
+def reek() -> Field:
+    """1,500 picks on a modelled horizon. No point lies within a fault's polygon."""
+    from matplotlib.path import Path as Outline
+
+    table, polygons = _table("reek.csv.xz"), _table("reek-faults.csv").groupby("polygon")
+    rings = [each[["x", "y"]].to_numpy() for _, each in polygons]
+    is_within = sum(Outline(ring).contains_points(table[["x", "y"]]) for ring in rings) > 0
+    table = table[~is_within].sample(21_500, random_state=1)
+    return replace(_field(table, "x y depth", [np.arange(21_500) >= 1500], 0.0), faults=rings)
 
 
 def make(name: str) -> Field:
