@@ -29,6 +29,7 @@ from ._sample.trend import Trend
 from ._statistics.blunders import screened
 from ._statistics.findings import Findings, adopt, learn
 from ._statistics.link import Link
+from ._statistics.link_excerpt import Whole
 from ._statistics.link_learning import learn_link
 from ._statistics.metric.choice import with_learnt_metric
 from ._statistics.metric.source import Source
@@ -38,6 +39,7 @@ from ._statistics.problems import Problem
 from .report import Report
 
 _OF_THE_METRIC = ("anisotropy", "learns_metric", "on_sphere", "fallbacks")
+_MILD_GRAIN = 10
 
 
 @dataclass(frozen=True)
@@ -62,18 +64,35 @@ class Fit:
     troubles: list[str]  # where a solver fell short
 
 
+@dataclass(frozen=True)
+class Linked:
+    """The arguments of `fit`."""
+
+    network: Network
+    rest: np.ndarray
+    options: FitOptions  # in the units of the rest
+    link: Link
+
+    @classmethod
+    def of(cls, network: Network, values: np.ndarray, link: Link, options: FitOptions) -> Linked:
+        return cls(network, *link.rest(network.points, values, options), link)
+
+
 def with_link_and_metric(
-    network: Network, values: np.ndarray, options: FitOptions, lowest: np.ndarray | None = None
-) -> tuple[Network, Link, FitOptions]:
-    """Each needs the other, so the drift is learnt again under a new metric. The metric is that of
+    network: Network, values: np.ndarray, options: FitOptions, whole: Whole | None = None
+) -> Linked:
+    """Each needs the other, so the link is learnt again under a new metric. The metric is that of
     values which "auto" has not transformed, so that it is the same if they stay so."""
     plain = replace(options, transform=None) if options.transform == "auto" else options
-    link, linked = learn_link(network, values, plain)
-    measured, inner = with_metric(network, *link.rest(values, linked))
-    metric = {name: getattr(inner, name) for name in _OF_THE_METRIC}
-    if measured is network and plain is options:
-        return network, link, replace(linked, **metric)
-    return measured, *learn_link(measured, values, replace(options, **metric), None, lowest)
+    first = Linked.of(network, values, *learn_link(network, values, plain, None, whole))
+    measured, inner = with_metric(network, first.rest, first.options)
+    # Throws are dear to learn, and a mild grain hardly changes them.
+    metric = inner.anisotropy
+    is_mild = first.link.jumps and metric is not None and np.linalg.cond(metric) < _MILD_GRAIN
+    if (measured is network or is_mild) and plain is options:
+        return replace(first, network=measured, options=inner)
+    options = replace(options, **{name: getattr(inner, name) for name in _OF_THE_METRIC})
+    return Linked.of(measured, values, *learn_link(measured, values, options, None, whole))
 
 
 def with_metric(

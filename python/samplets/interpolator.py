@@ -12,7 +12,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._fit import fit, with_link_and_metric
+from ._fit import Linked, fit, with_link_and_metric
 from ._model import storage
 from ._model.idle_options import warn_of_idle_options
 from ._model.model import Model
@@ -69,14 +69,15 @@ def _fit(
             options = replace(options, covariates=options.covariates.among(network.used))
         if earlier:
             kept = earlier.link.transform if earlier.layout == Layout.of(values) else None
-            link, options = learn_link(network, values, options, kept)
+            linked = Linked.of(network, values, *learn_link(network, values, options, kept))
         else:
-            network, link, options = with_link_and_metric(network, values, options)
-            warn_of_terms_left_out(link, options.covariates)
+            linked = with_link_and_metric(network, values, options)
+            warn_of_terms_left_out(linked.link, options.covariates)
         done = fit(
-            network,
-            *link.rest(values, options),
-            link,
+            linked.network,
+            linked.rest,
+            linked.options,
+            linked.link,
             earlier=earlier.kriged_problems(options.threads) if earlier else (),
             observer=observer,
             cache=cache,
@@ -111,6 +112,9 @@ class MultiscaleInterpolator(Shapes):
         the function is the mean, and takes as long to evaluate as `std`.
     period : float, optional
         The values are directions, such as degrees with 360. The function lies in [0, period).
+    faults : list of arrays of shape (n, 2), or of shapely lines and polygons, optional
+        The function may jump across them. The throw along each, and how far to trust their
+        position, are learnt. They lie in the first two coordinates of space, as walls.
     method : {"auto", "kriging", "multiscale"}
         Kriging with a learnt variogram gives the best map. "multiscale" is the paper's method of
         Matérn levels. "auto" kriges, unless `nu` or `eta` is given or there are over three
@@ -175,6 +179,7 @@ class MultiscaleInterpolator(Shapes):
         covariates: Any = None,
         transform: Literal["log", "sqrt", "auto"] | None = None,
         period: float | None = None,
+        faults: Any = None,
         method: Literal["auto", "kriging", "multiscale"] = "auto",
         nu: float | Literal["auto"] = "auto",
         eta: float | Literal["auto"] = "auto",
@@ -201,6 +206,7 @@ class MultiscaleInterpolator(Shapes):
             covariates=covariates,
             transform=transform,
             period=period,
+            faults=faults,
             method=method,
             nu=nu,
             eta=eta,
@@ -388,6 +394,7 @@ class MultiscaleInterpolator(Shapes):
         std: bool = False,
         registration: Literal["node", "pixel"] = "node",
         covariates: Any = None,
+        mask: Any = None,
     ) -> Any:
         """The values on a regular grid.
 
@@ -413,6 +420,9 @@ class MultiscaleInterpolator(Shapes):
             A variable for each, with some or all of the result's dimensions. Numbers are
             interpolated linearly, classes take the nearest cell, and a node without one is NaN.
             If no grid is asked for, the result is on theirs.
+        mask : shapely polygons, arrays of shape (n, 2), or "hull"
+            Nodes outside are NaN, and are not evaluated. Of plain outlines, one within another is
+            a hole. "hull" is the convex hull of the data.
 
         Returns
         -------
@@ -421,9 +431,10 @@ class MultiscaleInterpolator(Shapes):
             dates is called time.
         """
         require("xarray", "io")
-        sampling = self._sampling(max_distance, covariates)
+        sampling = self._sampling(max_distance, covariates, mask)
         asked = spacing, shape, region
         grid = map_grid(self._extent(), sampling.layers, *asked, registration=registration)
+        sampling.require_a_node(grid)
         layout, kinds = self._model.layout, range(1 + checks.flag(std, "std"))
         work = f"A grid of {' x '.join(f'{n:,}' for n in grid.counts)} nodes"
         way_out = "Use a larger spacing, or samplets.io.write_grid."
@@ -437,7 +448,7 @@ class MultiscaleInterpolator(Shapes):
                 for layer, block in zip(layers, blocks, strict=True):
                     layer[window] = block(window)
                 advance(done / len(windows))
-        return grid.labelled(*layers, period=self._model.options.period)
+        return grid.labelled(*layers, marks=self._marks())
 
     def refit(self, values: ArrayLike) -> MultiscaleInterpolator:
         """A new interpolator for other values at the same points, with the same kernel.

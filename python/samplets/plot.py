@@ -10,10 +10,13 @@ import numpy as np
 
 from ._model.grain import principal_directions
 from ._products.contours import check_levels, traced
+from ._products.faulted_cells import beside
 from ._products.grid_planning import make_grid
+from ._products.grids import Marks
 from ._runtime import checks
 from ._runtime.dates import days_of, texts_of
 from ._runtime.extras import require
+from ._sample.lines import Lines
 from ._statistics.empirical import empirical_variogram
 from .interpolator import MultiscaleInterpolator
 
@@ -55,10 +58,11 @@ def map(
     sites: Any = False,
     diverging: bool | None = None,
     covariates: Any = None,
+    mask: Any = None,
     **style: Any,
 ) -> Any:
     """A map with a colour bar and true aspect. The colours span the 1st to the 99th percentile,
-    or go round the circle for directions.
+    or go round the circle for directions. Any faults are drawn.
 
     Parameters
     ----------
@@ -70,14 +74,14 @@ def map(
         Mark the interpolator's sites, or these points.
     diverging : bool, optional
         Blue and red about zero. By default for anomalies: values that scatter about zero.
-    covariates : xarray.Dataset, optional
-        For the `grid` of an interpolator that needs them.
+    covariates, mask : optional
+        For the interpolator's `grid`.
     **style
         Goes to matplotlib's `imshow`.
     """
     if sites is True and hasattr(source, "dims"):
         raise ValueError("A grid does not know its sites. Pass their coordinates as sites.")
-    array = source if hasattr(source, "dims") else source.grid(covariates=covariates)
+    array = source if hasattr(source, "dims") else source.grid(covariates=covariates, mask=mask)
     array = array["value"] if hasattr(array, "data_vars") else array
     layer = [
         f"{_label(array[dim])} = {_first(array[dim])}"
@@ -95,7 +99,10 @@ def map(
         )
     y, x = (_as_numbers(array[dim]) for dim in array.dims)
     is_dated = [array[dim].dtype.kind == "M" for dim in array.dims]
-    if period := array.attrs.get("period"):
+    marks = Marks.of(array.attrs)
+    if not {"X", "Y"} >= {each.attrs.get("axis", "X") for each in (x, y)}:  # a section
+        marks = Marks(marks.period)
+    if period := marks.period:
         if shade:
             raise ValueError("Directions have no relief, so shade does not apply with period.")
         circle = {} if "norm" in style else {"vmin": 0, "vmax": period}
@@ -125,13 +132,15 @@ def map(
         steps = float(x[1] - x[0]), float(y[1] - y[0]) * aspect
         ax.imshow(_shadows(values, *steps), origin="lower", extent=edges, aspect=ax.get_aspect())
     if contours is not None and contours is not False:
-        _draw_contours(ax, x, y, values, contours, period)
+        _draw_contours(ax, x, y, values, contours, marks, is_sphere)
+    if marks.faults:
+        _draw_faults(ax, marks.faults, edges[:2] if is_sphere else None)
     if sites is not False and sites is not None:
         points = checks.target_array(source._sites()[:, :2] if sites is True else sites, 2)
         east = edges[0] + (points[:, 0] - edges[0]) % 360 if is_sphere else points[:, 0]
         size = float(np.clip(200 / math.sqrt(len(points) + 1), 0.5, 4))
-        marks = {"markersize": size, "markeredgewidth": 0, "rasterized": True}
-        ax.plot(east, points[:, 1], "k.", scalex=False, scaley=False, **marks)
+        dots = {"markersize": size, "markeredgewidth": 0, "rasterized": True}
+        ax.plot(east, points[:, 1], "k.", scalex=False, scaley=False, **dots)
     bar = ax.figure.colorbar(image, ax=ax, extend="both" if is_clipped else "neither")
     # Without parse_math=False, a name with dollar signs would be typeset, or fail to be.
     bar.set_label(_label(array), parse_math=False)
@@ -156,10 +165,19 @@ def _shadows(values: np.ndarray, dx: float, dy: float) -> np.ndarray:
     return np.stack([*[light > 0] * 3, np.where(light > 0, 0.3, -0.6) * light], axis=-1)
 
 
+def _draw_faults(ax: Any, faults: Lines, longitudes: list[float] | None) -> None:
+    lines = [
+        part for line in faults for part in (beside(line, *longitudes) if longitudes else [line])
+    ]
+    collection = require("matplotlib.collections", "plot").LineCollection
+    ax.add_collection(collection(lines, colors="firebrick", linewidths=1, label="faults"), False)
+
+
 def _draw_contours(
-    ax: Any, x: Any, y: Any, values: np.ndarray, wanted: Any, period: float | None
+    ax: Any, x: Any, y: Any, values: np.ndarray, wanted: Any, marks: Marks, is_sphere: bool
 ) -> None:
     if wanted is True:
+        period = marks.period
         if not np.fmin.reduce(values, None) < np.fmax.reduce(values, None):
             return
         locator = require("matplotlib.ticker", "plot").MaxNLocator(11, min_n_ticks=1)
@@ -167,7 +185,7 @@ def _draw_contours(
             period / 12 if period else locator.tick_values(np.nanmin(values), np.nanmax(values))
         )
     asked = check_levels(*((wanted, None) if np.ndim(wanted) else (None, wanted)))
-    found = traced([np.asarray(x), np.asarray(y)], values, asked, period)
+    found = traced([np.asarray(x), np.asarray(y)], values, asked, marks, is_sphere)
     if not (levels := sorted({line.level for line in found})):
         return
     segments = [[line.points for line in found if line.level == level] for level in levels]
@@ -179,11 +197,17 @@ def _draw_contours(
         ax.clabel(lines, fontsize=6)
 
 
-def error_map(source: Any, *, ax: Any = None, covariates: Any = None, **style: Any) -> Any:
+def error_map(
+    source: Any, *, ax: Any = None, covariates: Any = None, mask: Any = None, **style: Any
+) -> Any:
     """A map of `std`, from an interpolator or from its `grid(std=True)`."""
     if style.get("sites") is True and not hasattr(source, "dims"):
         style["sites"] = source._sites()
-    array = source if hasattr(source, "dims") else source.grid(std=True, covariates=covariates)
+    array = (
+        source
+        if hasattr(source, "dims")
+        else source.grid(std=True, covariates=covariates, mask=mask)
+    )
     array = array["std"] if hasattr(array, "data_vars") else array
     known = np.asarray(array)[np.isfinite(array)]
     limits = {"vmin": 0, "vmax": np.quantile(known, 0.99) or None} if known.size else {}

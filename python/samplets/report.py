@@ -120,6 +120,8 @@ class Report:
         Of the covariates, with their standard errors.
     transform : str
         What was fitted in place of the values, such as "log" or "sqrt"; empty for nothing.
+    faults : str
+        How many show a throw, and how far their position is trusted.
     """
 
     nu: float
@@ -142,6 +144,7 @@ class Report:
     _time_axis: int | None = None
     coefficients: tuple[Coefficient, ...] = ()
     transform: str = ""
+    faults: str = ""
 
     @property
     def anisotropy(self) -> np.ndarray | None:
@@ -191,6 +194,8 @@ class Report:
             yield f"anisotropy: {self.grain}"
         if self.transform:
             yield f"transform: {self.transform}"
+        if self.faults:
+            yield f"faults: {self.faults}"
         has_columns = any(each.column for each in self.coefficients)
         for name, value, error, weight, column in self.coefficients:
             place = f" of column {column}" * has_columns

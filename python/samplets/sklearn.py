@@ -86,6 +86,7 @@ class MultiscaleRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
     coordinates: Sequence[str | int] | None = None
     _places: list[int] | None = None
     period: float | None = None
+    faults: Any = None
     method: str = "auto"
     contours: bool | str = "auto"
     robust: bool = False
@@ -97,6 +98,7 @@ class MultiscaleRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         coordinates: Sequence[str | int] | None = None,
         transform: str | None = None,
         period: float | None = None,
+        faults: Any = None,
         method: str = "auto",
         nu: float | str = "auto",
         eta: float | str = "auto",
@@ -115,6 +117,7 @@ class MultiscaleRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         self.coordinates = coordinates
         self.transform = transform
         self.period = period
+        self.faults = faults
         self.method = method
         self.nu = nu
         self.eta = eta

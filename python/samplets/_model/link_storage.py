@@ -1,4 +1,4 @@
-"""The saved form of the covariates, the transform and the drift."""
+"""The saved form of the covariates, the transform, the drift and the jumps."""
 
 from __future__ import annotations
 
@@ -9,10 +9,15 @@ from typing import Any
 import numpy as np
 
 from .._runtime import checks
+from .._sample.coordinates import Coordinates
 from .._sample.covariates import Covariate, Covariates
 from .._sample.fit_options import FitOptions
+from .._sample.lines import Lines, as_one_array, from_one_array
+from .._sample.network import Network
 from .._sample.transforms import Circle, Identity, Root, Transform, check_transform
 from .._statistics.drift import NUMBER, Drift, Terms
+from .._statistics.faults.jumps import Jumps
+from .._statistics.faults.plane import Plane
 from .._statistics.link import Asked, Link
 
 # From an array's name and shape to that array, checked.
@@ -39,6 +44,14 @@ def link_to_arrays(link: Link, options: FitOptions) -> tuple[dict[str, Any], dic
     if drift := link.drift:
         arrays["drift_terms"] = np.array(astuple(drift.terms), float)
         arrays["drift_coefficients"], arrays["drift_roots"] = drift.coefficients, drift.roots
+    if options.faults:
+        header["has_faults"], arrays["faults"] = True, as_one_array(options.faults)
+    if jumps := link.jumps:
+        flat = jumps.plane.coordinates
+        header["jumps"] = {"unit": flat.unit, "centre": flat.centre, "blur": jumps.blur}
+        arrays["jump_origin"], arrays["jump_lines"] = flat.origin, as_one_array(jumps.lines)
+        arrays["jump_densities"], arrays["jump_errors"] = jumps.densities, jumps.errors
+        arrays["jump_has_throw"] = jumps.has_throw.astype(float)
     return header, arrays
 
 
@@ -47,7 +60,7 @@ def read_link(
     floats: Floats,
     noise: np.ndarray | None,
     options: FitOptions,
-    rows: int,
+    network: Network,
     width: int,
 ) -> tuple[Link, FitOptions]:
     """`noise` is that which was asked for. The options come back with what belongs to the link."""
@@ -58,8 +71,12 @@ def read_link(
             "bounds": options.bounds,
         }
     )
-    covariates = _covariates(header, floats, rows) if "covariates" in header else None
+    covariates = (
+        _covariates(header, floats, len(network.points)) if "covariates" in header else None
+    )
     options = replace(options, transform=transform, period=period, covariates=covariates)
+    if "has_faults" in header:
+        options = replace(options, faults=_lines(floats, "faults"))
     if "asked_tol" not in header:
         return Link(), options
     link = Link(
@@ -68,6 +85,9 @@ def read_link(
         Asked(noise, checks.real_number(header["asked_tol"], "asked_tol", 0, 1, strict=True)),
         checks.real_number(header["stretch"], "stretch", 0, np.inf),
     )
+    if "jumps" in header:
+        axes = options.map_axes(network.coordinates.dim)
+        link = replace(link, jumps=_jumps(header["jumps"], floats, axes, options.geographic, width))
     return link, options
 
 
@@ -109,4 +129,33 @@ def _drift(floats: Floats, covariates: Covariates, width: int) -> Drift:
         terms,
         floats("drift_coefficients", count, width),
         floats("drift_roots", width, count, count),
+    )
+
+
+def _lines(floats: Floats, name: str) -> Lines:
+    lines = from_one_array(floats(name, None, 2, finite=False))
+    if not lines or not all(len(line) > 1 and np.isfinite(line).all() for line in lines):
+        raise ValueError(f"{name} has no lines, or broken ones")
+    return lines
+
+
+def _jumps(
+    header: Mapping[str, Any], floats: Floats, axes: list[int], geographic: bool, width: int
+) -> Jumps:
+    unit, centre = checks.positive_number(header["unit"], "unit"), None
+    if len(axes) < 2:
+        raise ValueError("faults need two coordinates")
+    if geographic:
+        lon, lat = (checks.real_number(each, "centre", -90, 360) for each in header["centre"])
+        centre = lon, lat
+    flat = Coordinates(floats("jump_origin", 2), np.eye(2) / unit, unit, geographic, centre)
+    lines = _lines(floats, "jump_lines")
+    nodes = sum(map(len, lines))
+    return Jumps(
+        Plane(axes, flat),
+        lines,
+        floats("jump_densities", nodes, 2, width),
+        floats("jump_errors", width, nodes, 2, None),
+        checks.real_number(header["blur"], "blur", 0, np.inf),
+        floats("jump_has_throw", len(lines)) > 0,
     )

@@ -28,7 +28,7 @@ class Kriged:
     mean: np.ndarray
     model: np.ndarray  # the variance of the error, if the field were everywhere as the variogram
     variance: np.ndarray  # and for the field as it is there
-    terms: np.ndarray  # (M, p): the map that the drift's terms would give, as values
+    terms: np.ndarray  # (M, p): the map that the link's error terms would give, as values
 
 
 class LocalErrors:
@@ -41,8 +41,8 @@ class LocalErrors:
         options: FitOptions,
         terms: np.ndarray | None = None,
     ) -> None:
-        """The problem is what the `local` part of the field leaves. The drift has these `terms` at
-        the sites."""
+        """The problem is what the `local` part of the field leaves. The link has these error
+        `terms` at the sites."""
         self._local = local
         self.problem, self.variogram, threads = problem, problem.variogram, options.threads
         self._is_kriged = options.is_kriged

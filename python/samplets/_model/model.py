@@ -66,8 +66,8 @@ class Model:
 
     @cached_property
     def uncertainty(self) -> Uncertainty:
-        evidence, drift = self.required_evidence(), self.link.drift
-        return Uncertainty(evidence, self.network, self.function, drift, self.options)
+        evidence = self.required_evidence()
+        return Uncertainty(evidence, self.network, self.function, self.link, self.options)
 
     def kriged_problems(self, threads: int) -> list[Problem | None]:
         """For a refit; None for a column that was not kriged."""
@@ -92,7 +92,7 @@ class Model:
     def deviations(self, at: Targets, with_noise: bool, options: FitOptions) -> Deviations:
         uncertainty, scale = self.uncertainty, self.function.scale
         return Deviations(
-            np.sqrt(uncertainty.variances(at.mapped, at.covariates, options)) * scale,
+            np.sqrt(uncertainty.variances(at, options)) * scale,
             np.sqrt(uncertainty.noise(at.mapped, options)) * scale if with_noise else None,
         )
 
@@ -126,6 +126,7 @@ def report_of(units: Units, findings: Findings, function: Function, solution: So
         misfit=units.misfit(solution.levels.misfit, smoothed),
         coefficients=link.coefficients,
         transform=link.transform.name,
+        faults=link.jumps.describe() if link.jumps else "",
         exponent=_exponent(sample, findings),
         contour_interval=min((each.interval for each in function.bands.values()), default=None),
         outlier_count=0 if outliers is None else int(np.count_nonzero(outliers)),

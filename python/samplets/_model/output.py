@@ -6,7 +6,7 @@ Targets come as one array: the coordinates, and then any covariates.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
@@ -33,6 +33,9 @@ class Targets:
     mapped: np.ndarray
     covariates: np.ndarray
 
+    def __getitem__(self, rows: np.ndarray) -> Targets:
+        return Targets(self.given[rows], self.mapped[rows], self.covariates[rows])
+
 
 @dataclass(frozen=True)
 class Deviations:
@@ -52,7 +55,7 @@ class Surface(Protocol):
         """(M, D, k)"""
 
     def deviations(self, at: Targets, with_noise: bool, options: FitOptions) -> Deviations:
-        """In the latent units, with the error of the drift."""
+        """In the latent units, with the errors of the drift and the jumps."""
 
     def chunk_size(self, row_size: int, options: FitOptions) -> int:
         """The most points to pass at once, for results of `row_size` numbers each."""
@@ -80,7 +83,7 @@ class Output:
             slopes = self._slopes(at)
             if bounds := self.options.bounds:
                 bounds.cut(self._values(at), slopes)
-            return self.coordinates.pull_back(at.given, slopes)
+            return slopes
 
         return self.in_chunks(x, (self.coordinates.dim,), evaluate)
 
@@ -124,7 +127,9 @@ class Output:
 
     def _latent(self, at: Targets, rest: np.ndarray | None = None) -> np.ndarray:
         rest = self.surface.values(at.mapped, self.options) if rest is None else rest
-        return rest + self.link.drift(at.covariates) if self.link.drift else rest
+        if not self.link.has_terms:
+            return rest
+        return np.asarray(rest + self.link.terms(at.given, at.covariates, self.options.threads))
 
     def _error(self, at: Targets) -> np.ndarray:
         if isinstance(root := self.link.transform, Root) and not root.spread.any():
@@ -144,19 +149,25 @@ class Output:
         return self._field(self._latent(at))
 
     def _slopes(self, at: Targets) -> np.ndarray:
+        """By the caller's coordinates."""
         slopes, transform = self.surface.slopes(at.mapped, self.options), self.link.transform
+        slopes = self.coordinates.pull_back(at.given, slopes)
+        if self.link.jumps:
+            slopes += self.link.jumps.slopes(at.given, self.options.threads)
         if isinstance(transform, Circle):
             return transform.slopes(self._latent(at), slopes)
         if isinstance(transform, Root):
             latent = self._latent(at)
             slopes *= transform.slope(latent, self._error(at))[:, None]
             # The mean also rises with the error, whose slope has no formula.
-            for axis, step in enumerate(_STEP * np.eye(at.mapped.shape[1])):
+            steps = _STEP / self.coordinates.stretches
+            for axis, step in enumerate(np.eye(len(steps), len(steps) + at.covariates.shape[1])):
+                x = np.hstack([at.given, at.covariates])
                 ahead, behind = (
-                    transform.mean(latent, self._error(replace(at, mapped=at.mapped + each)))
+                    transform.mean(latent, self._error(self._targets(x + each * steps[axis])))
                     for each in (step, -step)
                 )
-                slopes[:, axis] += (ahead - behind) / (2 * _STEP)
+                slopes[:, axis] += (ahead - behind) / (2 * steps[axis])
         return slopes
 
     def _in_value_units(self, at: Targets, found: Deviations) -> Deviations:

@@ -61,6 +61,7 @@ def read_report(fields: Mapping[str, Any]) -> Report:
             for name, value, error, weight, column in fields.get("coefficients", ())
         ),
         transform=str(fields.get("transform", "")),
+        faults=str(fields.get("faults", "")),
     )
 
 
@@ -106,7 +107,7 @@ class Reader:
         options = self.options(report, trend, network, threads)
         rows = len(network.points)
         asked = self.noise("asked_noise", rows)
-        link, options = read_link(self.header, self.floats, asked, options, rows, layout.width)
+        link, options = read_link(self.header, self.floats, asked, options, network, layout.width)
         report = with_grain(report, options, network.coordinates.dim)
         evidence = self.evidence(len(network.kept(network.points)), layout.width)
         return Model(

@@ -15,8 +15,8 @@ from .._sample.network import Network
 from .._sample.sample import Sample
 from .._sample.sites import Sites
 from .._statistics.conflicts import Conflicts
-from .._statistics.drift import Drift
 from .._statistics.findings import Findings
+from .._statistics.link import Link
 from .._statistics.places import enclosed_places
 from .._statistics.problems import Problem
 from .errors import Errors
@@ -84,7 +84,7 @@ class Uncertainty:
         evidence: Evidence,
         network: Network,
         function: Function,
-        drift: Drift | None,
+        link: Link,
         options: FitOptions,
     ) -> None:
         threads = options.threads
@@ -94,15 +94,16 @@ class Uncertainty:
         self._evidence, self._function, self._sites = evidence, function, hierarchy.sites
         self._variances = None if evidence.variances is None else sites.average(evidence.variances)
         problems = zip(evidence.problems(network, threads), function.field.local, strict=True)
-        self._drift, terms = drift, None
-        if drift and options.covariates:
-            work = f"The error of {len(drift.terms)} terms at {sites.points.size:,} sites"
-            require_memory(24.0 * len(drift.terms) * sites.points.size, work, "Merge classes.")
-            terms = sites.average(drift.terms.design(network.kept(options.covariates.table)))
-        self._columns = [
-            LocalErrors(without_local_part(problem, local, threads), local, options, terms)
-            for problem, local in problems
-        ]
+        self._link, points = link, network.kept(network.points)
+        covariates = network.kept(options.covariate_table(len(network.points)))
+        self._columns = []
+        for c, (problem, local) in enumerate(problems):
+            count = self._terms(c, points[:1], covariates[:1], threads).size
+            work = f"The errors of covariates and faults at {len(points):,} points"
+            require_memory(24.0 * count * len(points), work, "Use fewer points or classes.")
+            terms = sites.average(self._terms(c, points, covariates, threads))
+            left = without_local_part(problem, local, threads)
+            self._columns.append(LocalErrors(left, local, options, terms))
         # Equal values along a contour look like a calm field, so scale the bars to `map_error`.
         self._contour_factors = dict.fromkeys(function.bands, 1.0)
         if function.bands and len(places := enclosed_places(hierarchy, options.on_sphere, threads)):
@@ -111,18 +112,14 @@ class Uncertainty:
                 self._contour_factors[c] = evidence.gap_variances[c] / model or 1.0
 
     def variances(
-        self,
-        mapped: np.ndarray,
-        covariates: np.ndarray,
-        options: FitOptions,
-        beneath: np.ndarray | float = 0.0,
+        self, at: Targets, options: FitOptions, beneath: np.ndarray | float = 0.0
     ) -> np.ndarray:
         """Of the error. `beneath` is what other models add to this one's function."""
-        found = self._kriged(mapped, options, beneath)
-        of_drift = (self._of_drift(c, covariates, each.terms) for c, each in enumerate(found))
-        return np.column_stack([each.variance for each in found]) + np.column_stack(
-            [np.einsum("mp,mp->m", each, each) for each in of_drift]
-        )
+        out = np.empty((len(at.mapped), len(self._columns)))
+        for c, found in enumerate(self._kriged(at.mapped, options, beneath)):
+            terms = self._terms(c, at.given, at.covariates, options.threads) - found.terms
+            out[:, c] = found.variance + np.einsum("mq,mq->m", terms, terms)
+        return out
 
     def noise(self, mapped: np.ndarray, options: FitOptions) -> np.ndarray:
         """The variances of a new measurement, which is as good as those around it."""
@@ -144,19 +141,17 @@ class Uncertainty:
             draws = sequence.draw(column, count, rng, threads)
             draws *= np.sqrt(kriged.variance / kriged.model)[:, None]
             out.append(places.spread(draws))
-            if self._drift:
-                factors = self._of_drift(c, at.covariates, places.spread(kriged.terms))
-                normal = rng.standard_normal((factors.shape[1], count))
-                out[-1] += np.einsum("mp,pn->mn", factors, normal)
+            terms = self._terms(c, at.given, at.covariates, threads) - places.spread(kriged.terms)
+            if terms.size:
+                normal = rng.standard_normal((terms.shape[1], count))
+                out[-1] += np.einsum("mq,qn->mn", terms, normal)
         return np.stack(out, axis=-1)
 
-    def _of_drift(self, c: int, covariates: np.ndarray, kriged: np.ndarray) -> np.ndarray:
-        """(M, p): the drift's error is this times p standard normal numbers. The field makes up for
-        a wrong coefficient as far as the term can be `kriged` from the sites."""
-        if self._drift is None:
-            return kriged
-        root = self._drift.roots[c] / self._function.scale[c]
-        return np.einsum("mp,pq->mq", self._drift.terms.design(covariates) - kriged, root)
+    def _terms(
+        self, c: int, points: np.ndarray, covariates: np.ndarray, threads: int
+    ) -> np.ndarray:
+        """The link's error terms. The field makes up for as much of each as can be kriged."""
+        return self._link.error_terms(c, points, covariates, threads) / self._function.scale[c]
 
     def _kriged(
         self, mapped: np.ndarray, options: FitOptions, beneath: np.ndarray | float

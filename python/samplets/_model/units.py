@@ -20,14 +20,18 @@ class Units:
 
     link: Link
     sample: Sample
-    drift: np.ndarray | None  # (sites, k), where the transform's slope depends on it
+    terms: np.ndarray | None  # (sites, k), where the transform's slope depends on them
 
     @classmethod
     def of(cls, link: Link, sample: Sample, options: FitOptions) -> Units:
-        if not (isinstance(link.transform, Root) and link.drift and options.covariates):
+        if not (isinstance(link.transform, Root) and link.has_terms):
             return cls(link, sample, None)
-        drift = link.drift(sample.network.kept(options.covariates.table))
-        return cls(link, sample, sample.sites.average(drift))
+        network = sample.network
+        points = network.kept(network.points)
+        covariates = network.kept(options.covariate_table(len(network.points)))
+        return cls(
+            link, sample, sample.sites.average(link.terms(points, covariates, options.threads))
+        )
 
     def at_sites(self, c: int, sites: np.ndarray, errors: np.ndarray) -> np.ndarray:
         """Of predictions of one column. They stay over its range."""
@@ -39,7 +43,7 @@ class Units:
         return self.link.transform.errors(latent, every)[:, c] / scale[c]
 
     def at_places(self, rest: np.ndarray, nearest: np.ndarray, variances: np.ndarray) -> np.ndarray:
-        """(k,): the root mean square. A place is given the covariates of its nearest site."""
+        """(k,): the root mean square. A place takes its nearest site's drift and jumps."""
         transform, scale = self.link.transform, self.sample.scale
         if not isinstance(transform, Root):
             return transform.errors(rest, np.sqrt(variances.mean(axis=0)) * scale)
@@ -70,7 +74,7 @@ class Units:
         return float(np.max(errors / np.ptp(transform.back(latent), axis=0).clip(1e-300)))
 
     def _latent(self, rest: np.ndarray, sites: np.ndarray | slice) -> np.ndarray:
-        return rest if self.drift is None else rest + self.drift[sites]
+        return rest if self.terms is None else rest + self.terms[sites]
 
 
 def _rms(columns: np.ndarray) -> np.ndarray:

@@ -14,8 +14,9 @@ from .._runtime import checks
 from .._runtime.extras import require
 from .._runtime.resources import require_memory
 from ..contour import Contour
+from .faulted_cells import FaultedCells
 from .grid_planning import make_grid, require_no_dates
-from .grids import Extent, Grid
+from .grids import Extent, Grid, Marks
 
 _MOST_LEVELS = 10_000
 
@@ -68,21 +69,25 @@ def contours(
     block: Callable[[Sequence[slice]], np.ndarray],
     grid: Grid,
     wanted: np.ndarray | float,
-    period: float | None,
+    marks: Marks,
 ) -> list[Contour]:
     values = np.empty(grid.shape)
     for window in grid.strips():
         values[window] = block(window).reshape(values[window].shape)
-    return traced(grid.axes, values, wanted, period)
+    return traced(grid.axes, values, wanted, marks, grid.geographic)
 
 
 def traced(
-    axes: Sequence[np.ndarray], values: np.ndarray, wanted: np.ndarray | float, period: float | None
+    axes: Sequence[np.ndarray],
+    values: np.ndarray,
+    wanted: np.ndarray | float,
+    marks: Marks,
+    geographic: bool,
 ) -> list[Contour]:
     if np.isnan(values).all():
         raise ValueError("The whole region is blank. Move it, or raise max_distance.")
     tracer = partial(require("contourpy", "io").contour_generator, *axes, line_type="Separate")
-    if period is None:
+    if (period := marks.period) is None:
         lines, levels = tracer(values).lines, levels_within(values, wanted)
     else:
         is_listed = not isinstance(wanted, float)
@@ -93,10 +98,12 @@ def traced(
             angles = (values - level + period / 2) % period - period / 2
             return list(tracer(np.where(abs(angles) < period / 4, angles, np.nan)).lines(0.0))
 
+    cells = FaultedCells(axes, marks, geographic)
     found = [
         Contour(level, line[np.r_[True, np.diff(line, axis=0).any(axis=1)]])
         for level in levels.tolist()
-        for line in lines(level)
+        for whole in lines(level)
+        for line in cells.outside(whole)
         if np.ptp(line, axis=0).any()
     ]
     if period and not found:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +15,7 @@ from .._runtime.native import core
 from .._sample.coordinates import bounding_box
 from .._sample.fit_options import FitOptions
 from .._sample.globe import unit_vectors
+from .._sample.lines import Lines, as_one_array, from_one_array
 
 _STRIP_NODES = 2**20
 
@@ -43,6 +44,30 @@ class Extent:
     ) -> Extent:
         box, step = bounding_box(points, geographic), usual_step(points, time_axis)
         return cls(box, len(points), geographic, anisotropy, time_axis, step)
+
+
+@dataclass(frozen=True)
+class Marks:
+    """What contours and plots must know beside the values. A grid's attributes carry it."""
+
+    period: float | None = None
+    faults: Lines = ()
+    breaks: Lines = ()  # the faults that have a throw
+    break_reach: float = 0.0  # to each side of those, where a blurred step is steepest
+
+    def attributes(self) -> dict[str, Any]:
+        """Lines are flat, with a NaN pair after each, so that netCDF can hold them."""
+        lines = {name: as_one_array(getattr(self, name)).ravel() for name in ("faults", "breaks")}
+        numbers = {name: getattr(self, name) for name in ("period", "break_reach")}
+        return {name: each for name, each in numbers.items() if each} | {
+            name: each for name, each in lines.items() if each.size
+        }
+
+    @classmethod
+    def of(cls, attributes: Mapping[str, Any]) -> Marks:
+        rows = (np.reshape(attributes.get(name, ()), (-1, 2)) for name in ("faults", "breaks"))
+        faults, breaks = map(from_one_array, rows)
+        return cls(attributes.get("period"), faults, breaks, attributes.get("break_reach", 0.0))
 
 
 def usual_step(points: np.ndarray, time_axis: int | None) -> float:
@@ -136,14 +161,14 @@ class Grid:
             }
         return found
 
-    def labelled(self, values: Any, std: Any = None, *, period: float | None = None) -> Any:
+    def labelled(self, values: Any, std: Any = None, *, marks: Marks | None = None) -> Any:
         """A DataArray; with `std`, a Dataset of both."""
         coordinates = {
             name: (name, _as_dates(axis) if i == self.time_axis else axis, self.attributes(i))
             for i, (name, axis) in enumerate(zip(self.names, self.axes, strict=True))
         }
         dims = self.names[::-1] + ("column",) * (values.ndim - len(self.counts))
-        xarray, known = require("xarray", "io"), {"period": period} if period else {}
+        xarray, known = require("xarray", "io"), marks.attributes() if marks else {}
         if std is None:
             return xarray.DataArray(values, coordinates, dims, name="value", attrs=known)
         return xarray.Dataset({"value": (dims, values, known), "std": (dims, std)}, coordinates)

@@ -13,9 +13,10 @@ from .._model.model import Model
 from ..contour import Contour
 from ..mesh import Mesh
 from .contours import check_levels, contour_grid, contours
-from .grids import Extent, Grid, check_max_distance
+from .grids import Extent, Grid, Marks, check_max_distance
 from .isosurfaces import isosurface, mesh_grid, require_plain_values
 from .layers import layers_of
+from .masks import Mask, on_hull
 from .sampling import Sampling
 
 
@@ -41,9 +42,26 @@ class Shapes(ABC):
     ) -> Callable[[Sequence[slice]], np.ndarray]:
         """A function that gives any window of the grid."""
 
-    def _sampling(self, max_distance: float | None, covariates: Any) -> Sampling:
-        layers = layers_of(covariates, self._global_model().options.covariates, self._extent)
-        return Sampling(check_max_distance(max_distance), layers)
+    def _sampling(self, max_distance: float | None, covariates: Any, mask: Any) -> Sampling:
+        options = self._global_model().options
+        if mask is not None:
+            extent = self._extent()
+            mask = Mask.of(mask, options.map_axes(len(extent.box)), extent, self._outer_sites)
+        layers = layers_of(covariates, options.covariates, self._extent)
+        return Sampling(check_max_distance(max_distance), layers, mask)
+
+    def _outer_sites(self) -> np.ndarray:
+        """The corners of their hull, in the plane of the map."""
+        extent = self._extent()
+        axes = self._global_model().options.map_axes(len(extent.box))
+        return on_hull(self._sites()[:, axes], extent)
+
+    def _marks(self) -> Marks:
+        model = self._global_model()
+        jumps, faults = model.link.jumps, model.options.faults
+        if jumps is None:
+            return Marks(model.options.period, faults)
+        return Marks(model.options.period, faults, jumps.breaks(), jumps.reach / 4)
 
     def contours(
         self,
@@ -54,8 +72,10 @@ class Shapes(ABC):
         region: ArrayLike | None = None,
         max_distance: float | None = None,
         covariates: Any = None,
+        mask: Any = None,
     ) -> list[Contour]:
         """The whole lines where a function in 2D takes the levels, from the lowest level.
+        They stop at faults.
 
         Parameters
         ----------
@@ -63,13 +83,14 @@ class Shapes(ABC):
             Those that are not reached give no line. If none is reached, that is an error.
         interval : float
             In place of `levels`: all of its multiples.
-        spacing, region, max_distance, covariates
+        spacing, region, max_distance, covariates, mask
             Of the grid that they are traced on, as for `grid`.
         """
         wanted, grid = check_levels(levels, interval), contour_grid(self._extent(), spacing, region)
         self._require_one_column("Contours need")
-        block = self._blocks(grid, self._sampling(max_distance, covariates))
-        return contours(block, grid, wanted, self._global_model().options.period)
+        sampling = self._sampling(max_distance, covariates, mask)
+        sampling.require_a_node(grid)
+        return contours(self._blocks(grid, sampling), grid, wanted, self._marks())
 
     def isosurface(
         self,

@@ -124,6 +124,12 @@ class Coordinates:
         """Of the caller's points."""
         return len(self.origin) - self.on_sphere
 
+    @property
+    def stretches(self) -> np.ndarray:
+        """About the mapped length of one unit along each of the caller's axes."""
+        sizes = np.linalg.norm(self.matrix, axis=1)
+        return np.r_[np.radians(sizes[:2]), sizes[3:]] if self.on_sphere else sizes
+
     def __call__(self, points: np.ndarray) -> np.ndarray:
         with np.errstate(over="ignore", invalid="ignore"):
             if self.centre:

@@ -15,6 +15,7 @@ from .bounds import Bounds
 from .coordinates import check_anisotropy
 from .covariates import Covariates
 from .globe import check_geographic
+from .lines import Lines, check_faults
 from .transforms import check_transform, require_transformable
 from .trend import check_degree
 
@@ -134,6 +135,7 @@ class FitOptions:
     covariates: Covariates | None = None
     transform: str | None = None  # as asked for
     period: float | None = None
+    faults: Lines = ()
 
     @classmethod
     def checked(cls, points: np.ndarray, threads: int, **given: Any) -> FitOptions:
@@ -168,17 +170,25 @@ class FitOptions:
             covariates=Covariates.checked(given["covariates"], rows),
             transform=transform,
             period=period,
+            faults=check_faults(given["faults"], geographic),
         )
+        if options.faults and len(options.map_axes(dim)) < 2:
+            raise ValueError(
+                "faults are lines on a map, so the points need two coordinates of space."
+            )
         if options.contours and options.has_link:
             raise ValueError(
-                "contours=True keeps the map between the values' levels, so covariates, transform "
-                "and period do not apply. Drop one or the other."
+                "contours=True keeps the map between the values' levels, so covariates, transform, "
+                "period and faults do not apply. Drop one or the other."
             )
         return options
 
     @property
     def has_link(self) -> bool:
-        return bool(self.covariates or self.transform or self.period)
+        return bool(self.covariates or self.transform or self.period or self.faults)
+
+    def map_axes(self, dim: int) -> list[int]:
+        return [axis for axis in range(dim) if axis != self.time_axis][:2]
 
     def compression(self, dim: int) -> Compression:
         """Parameters whose error is about a thousandth of the tolerance, since the weights of a
@@ -190,6 +200,9 @@ class FitOptions:
 
     def with_noise(self, per_row: np.ndarray) -> FitOptions:
         return replace(self, noise=_check_noise(per_row, len(per_row)))
+
+    def covariate_table(self, rows: int) -> np.ndarray:
+        return self.covariates.table if self.covariates else np.zeros((rows, 0))
 
     def with_covariates(self, table: np.ndarray) -> FitOptions:
         """For other rows."""

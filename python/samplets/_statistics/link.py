@@ -1,8 +1,9 @@
-"""What stands between the values and the field: transform(value) = drift(covariates) + the rest."""
+"""Between the values and the field: transform(value) = drift(covariates) + jumps(x) + the rest."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from .._sample.fit_options import FitOptions
 from .._sample.transforms import Circle, Identity, Root, Transform
 from ..report import Coefficient
 from .drift import Drift
+from .faults.jumps import Jumps
 
 # Rounding would keep a fit from a tighter one.
 _LEAST_TOL = 1e-9
@@ -32,19 +34,41 @@ class Link:
     # A misfit over the range of the rest is at most this many times that of the values.
     stretch: float = 1.0
     coefficients: tuple[Coefficient, ...] = ()
+    jumps: Jumps | None = None
 
-    def rest(self, values: np.ndarray, options: FitOptions) -> tuple[np.ndarray, FitOptions]:
+    @property
+    def has_terms(self) -> bool:
+        return bool(self.drift or self.jumps)
+
+    def terms(self, points: np.ndarray, covariates: np.ndarray, threads: int) -> Any:
+        """The drift and the jumps: (M, k), or 0."""
+        drift = self.drift(covariates) if self.drift else 0.0
+        return drift + self.jumps(points, threads) if self.jumps else drift
+
+    def error_terms(
+        self, c: int, points: np.ndarray, covariates: np.ndarray, threads: int
+    ) -> np.ndarray:
+        """(M, q): the error of one column's `terms` is this times q standard normal numbers."""
+        found = [np.zeros((len(points), 0))]
+        if drift := self.drift:
+            found.append(np.einsum("mp,pq->mq", drift.terms.design(covariates), drift.roots[c]))
+        if self.jumps:
+            found.append(self.jumps.error_terms(c, points, threads))
+        return np.hstack(found)
+
+    def rest(
+        self, points: np.ndarray, values: np.ndarray, options: FitOptions
+    ) -> tuple[np.ndarray, FitOptions]:
         """What is left for the trend and the field, and the options in its units."""
         if self.asked is None:
             return values, options
         rest, noise = self.transform.forward(values), options.noise
-        if self.drift and options.covariates:
-            rest = rest - Layout.of(rest).restore(self.drift(options.covariates.table))
+        if self.has_terms:
+            terms = self.terms(points, options.covariate_table(len(points)), options.threads)
+            rest = rest - Layout.of(rest).restore(terms)
         noise = noise if noise is None else self.transform.forward_noise(values, noise)
-        return rest, replace(options, noise=noise, tol=self.tol(options.tol))
-
-    def tol(self, asked: float) -> float:
-        return max(asked / max(self.stretch, 1), min(asked, _LEAST_TOL))
+        tol = max(options.tol / max(self.stretch, 1), min(options.tol, _LEAST_TOL))
+        return rest, replace(options, noise=noise, tol=tol)
 
     def as_asked(self, options: FitOptions) -> FitOptions:
         return replace(options, **vars(self.asked)) if self.asked else options
@@ -58,10 +82,10 @@ class Link:
     def layout(self, of_rest: Layout) -> Layout:
         return replace(of_rest, is_complex=False) if isinstance(self.transform, Circle) else of_rest
 
-    def measured(self, values: np.ndarray, options: FitOptions) -> Link:
+    def measured(self, points: np.ndarray, values: np.ndarray, options: FitOptions) -> Link:
         """With its stretch, and any root's spread, from some rows that have no NaN."""
         link, transform = replace(self, asked=Asked(options.noise, options.tol)), self.transform
-        rest = real_columns(link.rest(values, options)[0])
+        rest = real_columns(link.rest(points, values, options)[0])
         spans = np.ptp(real_columns(values), axis=0)
         spans = spans.repeat(rest.shape[1] // len(spans))
         reach = np.ptp(rest, axis=0) * transform.steepest(real_columns(transform.forward(values)))

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from .._runtime.columns import Layout
-from .._sample.covariates import Covariate, Covariates
+from .._sample.covariates import Covariates
 from .._sample.fit_options import FitOptions
 from .._sample.network import Network
 from .._sample.transforms import LOG, Circle, Identity, Root, Transform
@@ -16,13 +15,12 @@ from .._sample.trend import Trend
 from ..exceptions import DataWarning, _warn
 from ..report import Coefficient
 from .drift import NUMBER, Terms
+from .faults.learning import learn_jumps
 from .link import Asked, Link
+from .link_excerpt import Whole, excerpt_of
 from .regression import Regression, regress
 from .skew import chosen_order
 
-# Beyond twice the first number of sites, an excerpt has that many that are spread over all, patches
-# at full density, and the rows at each end of every term.
-SPREAD_SITES, _PATCHES, _PATCH_SIZE, _EXTREMES = 6000, 32, 125, 20
 _NEGATIVE = 'some values are negative, so transform="auto" left them as they are'
 
 
@@ -31,47 +29,68 @@ def learn_link(
     values: np.ndarray,
     options: FitOptions,
     kept: Transform | None = None,
-    lowest: np.ndarray | None = None,
+    whole: Whole | None = None,
 ) -> tuple[Link, FitOptions]:
-    """Also the options with what is settled. A refit has `kept` its transform. Where these rows are
-    not all, `lowest` is the least value of each column."""
+    """Also the options with what is settled. A refit has `kept` its transform. Dask passes an
+    excerpt, with what it knows of the `whole`."""
     if not options.has_link:
         return Link(), options
-    if lowest is None and options.transform == "auto":
-        lowest = network.kept(values).reshape(-1, Layout.of(values).width).min(axis=0)
-    excerpt, some, few = _excerpt(network, values, options)
-    trend = Trend.fit(
-        mapped := excerpt.coordinates(excerpt.points), 0 * mapped[:, :1], max(options.degree, 0)
-    )
-    polynomials, covariates = trend.design(mapped), few.covariates
-    terms = Terms.of(
-        *((covariates.columns, covariates.table) if covariates else ((), mapped)), polynomials
-    )
-
-    def regression(transform: Transform, given: np.ndarray, options: FitOptions) -> Regression:
-        latent, inner = Link(transform, asked=Asked(None, 0)).rest(given, options)
-        return regress(excerpt, np.ascontiguousarray(latent), inner, terms, polynomials)
-
-    transform = kept or _named_transform(some, options)
-    if transform is None:
-        assert lowest is not None
-        columns = zip(some.reshape(len(some), -1).T, lowest, strict=True)
-        orders = tuple(chosen_order(v.copy(), low, few, regression) for v, low in columns)
-        transform = Identity() if set(orders) == {1} else Root.of(orders)
-        options = replace(
-            options, fallbacks=options.fallbacks + (_NEGATIVE,) * int(lowest.min() < 0)
-        )
-    link = Link(transform)
-    if covariates and options.covariates:
-        options = replace(options, covariates=_with_usage(options.covariates, terms))
-        if len(terms):
-            found = regression(transform, some, few)
-            named = _coefficients(found, covariates, transform, Layout.of(values))
-            link = Link(transform, found.drift, coefficients=named)
-    if link.drift is None and isinstance(transform, Identity):
+    learner = _Learner(*excerpt_of(network, values, options, whole))
+    transform = kept or _named_transform(learner.values, options) or learner.likeliest_root()
+    if options.transform == "auto" and not kept and learner.whole.lowest.min() < 0:
+        options = replace(options, fallbacks=(*options.fallbacks, _NEGATIVE))
+    if options.covariates:
+        options = replace(options, covariates=_with_usage(options.covariates, learner.terms))
+    link = learner.link(transform)
+    if isinstance(transform, Identity) and not link.has_terms:
         return link, options
-    link = replace(link.measured(some, few), asked=Asked(options.noise, options.tol))
-    return link, replace(options, contours=False)
+    link = link.measured(learner.network.points, learner.values, learner.options)
+    return replace(link, asked=Asked(options.noise, options.tol)), replace(options, contours=False)
+
+
+class _Learner:
+    def __init__(
+        self, network: Network, values: np.ndarray, options: FitOptions, whole: Whole
+    ) -> None:
+        self.network, self.values, self.options, self.whole = network, values, options, whole
+        mapped, covariates = network.coordinates(network.points), options.covariates
+        self._trend = Trend.fit(mapped, mapped[:, :1], max(options.degree, 0)).design(mapped)
+        table = options.covariate_table(len(values))
+        self.terms = Terms.of(covariates.columns if covariates else (), table, self._trend)
+
+    def likeliest_root(self) -> Transform:
+        def regression(transform: Transform, values: np.ndarray, options: FitOptions) -> Regression:
+            return self._regression(Link(transform), values, options)
+
+        columns = zip(self.values.reshape(len(self.values), -1).T, self.whole.lowest, strict=True)
+        orders = tuple(chosen_order(v.copy(), low, self.options, regression) for v, low in columns)
+        return Identity() if set(orders) == {1} else Root.of(orders)
+
+    def link(self, transform: Transform) -> Link:
+        """The drift and the jumps are each learnt from what the other leaves."""
+        link, traces = self._with_drift(Link(transform)), self.whole.traces
+        for _ in range(1 + bool(link.drift)) if traces and traces.lines else ():
+            assert traces
+            rest = self._rest(replace(link, jumps=None), self.values, self.options)
+            link = self._with_drift(replace(link, jumps=learn_jumps(self.network, *rest, traces)))
+        return link
+
+    def _with_drift(self, link: Link) -> Link:
+        if not (len(self.terms) and (covariates := self.options.covariates)):
+            return link
+        found = self._regression(replace(link, drift=None), self.values, self.options)
+        named = _coefficients(found, covariates, link.transform, Layout.of(self.values))
+        return replace(link, drift=found.drift, coefficients=named)
+
+    def _regression(self, link: Link, values: np.ndarray, options: FitOptions) -> Regression:
+        return regress(self.network, *self._rest(link, values, options), self.terms, self._trend)
+
+    def _rest(
+        self, link: Link, values: np.ndarray, options: FitOptions
+    ) -> tuple[np.ndarray, FitOptions]:
+        link = replace(link, asked=Asked(options.noise, options.tol))
+        rest, options = link.rest(self.network.points, values, options)
+        return np.ascontiguousarray(rest), options
 
 
 def _named_transform(values: np.ndarray, options: FitOptions) -> Transform | None:
@@ -80,46 +99,6 @@ def _named_transform(values: np.ndarray, options: FitOptions) -> Transform | Non
     if options.transform in ("log", "sqrt"):
         return Root.of((LOG if options.transform == "log" else 2,) * Layout.of(values).width)
     return None if options.transform else Identity()
-
-
-def _excerpt(
-    network: Network, values: np.ndarray, options: FitOptions
-) -> tuple[Network, np.ndarray, FitOptions]:
-    """Of whole sites, and without dropped rows."""
-    sites, noise, covariates = network.sites(options.threads), options.noise, options.covariates
-    rows = np.flatnonzero(np.ones(len(values), bool) if network.used is None else network.used)
-    if (size := sites.points.size) > 2 * SPREAD_SITES:
-        spread = np.random.default_rng(0).choice(size, SPREAD_SITES, replace=False)
-        centres = sites.points.rows(spread[:_PATCHES])
-        is_taken = np.zeros(size, bool)
-        is_taken[spread] = True
-        is_taken[sites.points.tree.nearest(centres, _PATCH_SIZE, options.threads)[0]] = True
-        is_taken = sites.spread(is_taken)
-        if covariates:
-            is_taken[extreme_rows(covariates.columns, network.kept(covariates.table))] = True
-        rows = rows[is_taken]
-    if noise is not None and noise.ndim:
-        options = replace(options, noise=noise[rows])
-    if covariates:
-        options = options.with_covariates(covariates.table[rows])
-    if len(rows) < len(values):
-        network = Network(network.points[rows], None, network.coordinates)
-    return network, values[rows], replace(options, contours=options.contours and False)
-
-
-def extreme_rows(covariates: Sequence[Covariate], table: np.ndarray) -> np.ndarray:
-    """Some of each class, and the least and the largest of each number. A draw may miss them."""
-    found = [np.zeros(0, np.intp)]
-    for each, column in zip(covariates, table.T, strict=True):
-        if each.classes:
-            groups = [np.flatnonzero(column == code) for code in range(len(each.classes))]
-        elif len(column):
-            # One row of each slice, since a sort of all would take longer than the regression.
-            parts = np.array_split(column, min(_EXTREMES, len(column)))
-            starts = np.cumsum([0, *map(len, parts[:-1])])
-            groups = [starts + [end(part) for part in parts] for end in (np.argmin, np.argmax)]
-        found += [rows[:: 1 + len(rows) // (_EXTREMES + 1)] for rows in groups if len(column)]
-    return np.unique(np.concatenate(found))
 
 
 def _with_usage(covariates: Covariates, terms: Terms) -> Covariates:

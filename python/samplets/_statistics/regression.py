@@ -83,8 +83,7 @@ def regress(
 ) -> Regression:
     """All rows are used. The `trend`'s terms are fitted beside the drift, but are not kept."""
     columns, count = real_columns(latent), len(terms)
-    table = options.covariates.table if options.covariates else columns[:, :0]
-    design = np.hstack([terms.design(table), trend])
+    design = np.hstack([terms.design(options.covariate_table(len(columns))), trend])
     # The sizes of the values would overflow in sums of squares.
     units = value_scale(columns)
     scaled = ((columns - columns[0]) / units).T

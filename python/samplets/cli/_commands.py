@@ -61,8 +61,8 @@ def grid(flags: Namespace) -> None:
         picture = {"shade": flags.shade, "contours": flags.levels or flags.interval}
         names = replace(names, picture=picture | {"sites": flags.sites and s._sites()[:, :2]})
         progress = shows_bar(math.prod(nodes.counts) // 20)
-        sampling = s._sampling(flags.max_distance, node_layers(flags, s, names.crs))
-        write_strips(flags.output, s, nodes, sampling, names, progress)
+        sampling = s._sampling(flags.max_distance, node_layers(flags, s, names.crs), None)
+        write_strips(flags.output, s, nodes, sampling, names, progress, None)
     region, spacing = (
         bounds_text(nodes.region, nodes.time_axis),
         "/".join(

@@ -105,15 +105,13 @@ class _Tiles:
 
     def deviations(self, targets: Targets, with_noise: bool, options: FitOptions) -> Deviations:
         """The tiles' variances are blended as their values are."""
-        mapped, covariates = targets.mapped, targets.covariates
+        mapped = targets.mapped
         beneath = self.coarse.values(mapped, options)
         (variances, noise), weights = np.zeros((2, *beneath.shape)), np.zeros((len(mapped), 1))
         for part, rows, weight, _ in self._around(mapped):
             for some in np.array_split(np.arange(len(rows)), 1 + len(rows) // _STD_CHUNK):
                 at = rows[some]
-                own = part.uncertainty.variances(
-                    mapped[at], covariates[at], part.options, beneath[at]
-                )
+                own = part.uncertainty.variances(targets[at], part.options, beneath[at])
                 variances[at] += weight[some] * own
                 if with_noise:
                     noise[at] += weight[some] * part.uncertainty.noise(mapped[at], part.options)

@@ -62,8 +62,8 @@ def fit(
     Parameters
     ----------
     data : dask.dataframe.DataFrame
-        It is read three times, and once or twice more to learn `anisotropy`. A transform or
-        covariates take up to three more. It must give the same rows each time.
+        It is read three times, and once or twice more to learn `anisotropy`. A transform,
+        covariates or faults take up to three more. It must give the same rows each time.
     coords : list of str
     value : str
         The names of the columns. One may be the index.

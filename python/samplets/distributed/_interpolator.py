@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 from .._model.model import Model
 from .._products.grids import Extent, Grid
 from .._products.layers import map_grid
+from .._products.masks import on_hull
 from .._products.sampling import Sampling
 from .._products.shapes import Shapes
 from .._runtime import checks
@@ -140,14 +141,18 @@ class DistributedInterpolator(Shapes):
         std: bool = False,
         registration: str = "node",
         covariates: Any = None,
+        mask: Any = None,
     ) -> Any:
         """As `MultiscaleInterpolator.grid`, but lazy."""
-        sampling = self._sampling(max_distance, covariates)
+        sampling = self._sampling(max_distance, covariates, mask)
         grid = map_grid(
             self._extent(), sampling.layers, spacing, shape, region, _MAX_NODES, registration
         )
+        sampling.require_a_node(grid)
         kinds = (False, True) if checks.flag(std, "std") else (False,)
-        return grid.labelled(*(self._lazy_values(grid, sampling, each) for each in kinds))
+        return grid.labelled(
+            *(self._lazy_values(grid, sampling, each) for each in kinds), marks=self._marks()
+        )
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Copy the model to a folder that is new, empty, or holds an older model."""
@@ -218,6 +223,14 @@ class DistributedInterpolator(Shapes):
 
     def _sites(self) -> np.ndarray:
         return self._global_model().network.points
+
+    def _outer_sites(self) -> np.ndarray:
+        manifest, found = self._manifest, []
+        for tile in range(self.tile_count):
+            model = _folder.load_part(manifest.parts / _folder.tile_name(tile), 1)
+            points = model.network.kept(model.network.points)[:, model.options.map_axes(self.dim)]
+            found.append(on_hull(points, manifest.extent))
+        return np.vstack(found)
 
     def _global_model(self) -> Model:
         return _folder.load_part(self._manifest.parts / _folder.COARSE, 1)

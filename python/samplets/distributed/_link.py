@@ -1,4 +1,4 @@
-"""The transform and the drift of a Dask DataFrame, which are learnt once for all tiles."""
+"""The link of a Dask DataFrame, which is learnt once for all tiles."""
 
 from __future__ import annotations
 
@@ -12,7 +12,9 @@ from .._fit import with_link_and_metric
 from .._sample.coordinates import Coordinates
 from .._sample.covariates import Covariate, Covariates, classes_of, in_order, require_few_terms
 from .._sample.network import Network
-from .._statistics.link_learning import SPREAD_SITES, extreme_rows, warn_of_terms_left_out
+from .._statistics.faults.traces import Traces
+from .._statistics.link_excerpt import FAULT_PATCH_SIZE, SPREAD_SITES, Whole, extreme_rows
+from .._statistics.link_learning import warn_of_terms_left_out
 from .._statistics.metric.excerpt import PATCHES
 from ._metric import FEW_ROWS, AllRows, Patches, Search
 from ._summaries import Census, Columns
@@ -54,20 +56,24 @@ def covariates_of(data: Any, names: Sequence[Any], summarise: Summarise) -> Cova
 
 @dataclass(frozen=True)
 class Excerpt:
-    """Patches at full density, and the rows at the ends of the covariates."""
+    """Patches at full density for each search, and the rows at the ends of the covariates."""
 
-    patches: Patches
+    patches: list[Patches]
     extremes: np.ndarray
 
     @classmethod
-    def of(cls, frame: Any, partition: int, search: Search) -> Excerpt:
-        table = search.columns.table(frame, partition)[0]
-        return cls(Patches.merged([Patches([table])], search), _extremes(table, search.columns))
+    def of(cls, frame: Any, partition: int, searches: list[Search]) -> Excerpt:
+        table = searches[0].columns.table(frame, partition)[0]
+        return cls.merged([cls([Patches([table])] * len(searches), table)], searches)
 
     @classmethod
-    def merged(cls, parts: list[Excerpt], search: Search) -> Excerpt:
-        extremes = _extremes(np.concatenate([part.extremes for part in parts]), search.columns)
-        return cls(Patches.merged([part.patches for part in parts], search), extremes)
+    def merged(cls, parts: list[Excerpt], searches: list[Search]) -> Excerpt:
+        patches = [
+            Patches.merged([part.patches[i] for part in parts], each)
+            for i, each in enumerate(searches)
+        ]
+        extremes = np.concatenate([part.extremes for part in parts])
+        return cls(patches, _extremes(extremes, searches[0].columns))
 
 
 def _extremes(table: np.ndarray, columns: Columns) -> np.ndarray:
@@ -81,26 +87,31 @@ def with_link(
     """A small frame is taken whole, and then gets its metric here too."""
     options, dim = replace(columns.options, threads=threads), columns.dim
     coordinates = Coordinates.around(box, options.anisotropy, options.geographic)
-    if is_whole := census.count <= FEW_ROWS:
-        table = summarise(AllRows, columns).table
+    if census.count <= FEW_ROWS:
+        table, whole = summarise(AllRows, columns).table, None
     else:
         drawn = census.drawn[:SPREAD_SITES]
-        found = summarise(
-            Excerpt, Search(columns, coordinates, coordinates(drawn[:PATCHES, :dim]), 1)
-        )
-        table = np.unique(np.concatenate([drawn, *found.patches.tables, found.extremes]), axis=0)
+        traces = Traces.of(drawn[:, :dim], census.count, options) if options.faults else None
+        searches = [Search(columns, coordinates, coordinates(drawn[:PATCHES, :dim]), 1)]
+        if traces and traces.lines:
+            centres = coordinates(traces.patch_centres(threads))
+            searches.append(Search(columns, coordinates, centres, 1, FAULT_PATCH_SIZE))
+        found, whole = summarise(Excerpt, searches), Whole(census.ranges[dim, :1], traces)
+        tables = drawn, found.extremes, *(each.tables[0] for each in found.patches)
+        table = np.unique(np.concatenate(tables), axis=0)
     table = table[np.argsort(table[:, dim], kind="stable")]
-    _, link, learnt = with_link_and_metric(
+    linked = with_link_and_metric(
         Network(np.ascontiguousarray(table[:, :dim]), None, coordinates),
         np.ascontiguousarray(table[:, dim]),
         columns.for_rows(table, options),
-        lowest=census.ranges[dim, :1],
+        whole,
     )
+    link, learnt = linked.link, linked.options
     warn_of_terms_left_out(link, learnt.covariates)
     if link.asked:
         link = replace(link, asked=replace(link.asked, noise=options.noise))
-    learnt = replace(learnt, noise=options.noise, tol=link.tol(options.tol), threads=1)
-    if not is_whole:
+    learnt = replace(learnt, noise=options.noise, threads=1)
+    if whole:
         learnt = replace(learnt, anisotropy=options.anisotropy, learns_metric=options.learns_metric)
     empty = np.zeros((0, len(columns.covariate_names)))
     return replace(columns, options=learnt.with_covariates(empty), link=link)

@@ -27,6 +27,7 @@ class Search:
     coordinates: Coordinates
     centres: np.ndarray
     steps: int
+    size: int = PATCH_SIZE
 
 
 @dataclass(frozen=True)
@@ -48,9 +49,9 @@ class Patches:
 
 
 def _nearest(table: np.ndarray, search: Search) -> np.ndarray:
-    if len(table) > PATCH_SIZE:
+    if len(table) > search.size:
         points = PointSet(search.coordinates(table[:, : search.columns.dim]), 1)
-        table = table[rows_near(points, search.centres, PATCH_SIZE)]
+        table = table[rows_near(points, search.centres, search.size)]
     return np.unique(table, axis=0)
 
 

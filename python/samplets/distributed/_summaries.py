@@ -81,7 +81,7 @@ class Columns:
             used = options.usable_rows(points, values)
         except (ValueError, TypeError) as error:
             raise type(error)(f"In partition {partition}: {error}") from None
-        values, options = self.link.rest(values, options)
+        values, options = self.link.rest(points, values, options)
         noise = [np.asarray(options.noise)] * self.has_noise
         table = np.column_stack([points, values, *noise, covariates])
         return (table, 0) if used is None else (table[used], int(np.count_nonzero(~used)))

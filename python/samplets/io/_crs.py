@@ -73,3 +73,13 @@ def reprojected(points: np.ndarray, source: Any, target: Any, name: str) -> np.n
             f"place in {target.name}. Check the systems, and that --coords names east first."
         )
     return out
+
+
+def moved(points: np.ndarray, source: Any, target: Any) -> np.ndarray:
+    """Of x and y, with NaN for what has no place. Without both systems, they stay."""
+    if not (source and target) or is_same_map(source, target):
+        return points
+    systems = horizontal(source), horizontal(target)
+    transformer = require("pyproj", "io").Transformer.from_crs(*systems, always_xy=True)
+    out = np.column_stack(transformer.transform(points[:, 0], points[:, 1]))
+    return np.where(np.isfinite(out).all(axis=1, keepdims=True), out, np.nan)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._products.layers import interpolated
 from ..._runtime.extras import require
-from .._crs import horizontal, is_same_map, parse_crs
+from .._crs import moved, parse_crs
 from .._numbers import without_nodata
 from .._source import Source, damaged
 
@@ -71,17 +71,11 @@ class RasterLayer:
         return interpolated(cells, [row - window[0][0], column - window[1][0]], is_class)
 
     def _placed(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """In the raster's system. What has no place there is infinite."""
+        """In the raster's system. What has no place there is NaN."""
         if points.shape[1] < 2:
             raise ValueError(f"The covariate {self.path} needs points with x and y.")
-        x, y, own, theirs = points[:, 0], points[:, 1], self.own_crs(), parse_crs(self.crs)
-        if own and theirs and not is_same_map(own, theirs):
-            systems = horizontal(theirs), horizontal(own)
-            x, y = (
-                require("pyproj", "io")
-                .Transformer.from_crs(*systems, always_xy=True)
-                .transform(x, y)
-            )
+        own, theirs = self.own_crs(), parse_crs(self.crs)
+        x, y = moved(points[:, :2], theirs, own).T
         if (own or theirs) and (own or theirs).is_geographic:
             with self._opened() as file, np.errstate(invalid="ignore"):
                 west = min(file.bounds.left, file.bounds.right) - 1e-9

@@ -6,14 +6,14 @@ import re
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..._products.grids import Grid
+from ..._products.grids import Grid, Marks
 from ..._runtime.atomic import CutOffError
 from ..._runtime.dates import dates_of, texts_of
 from ..._runtime.extras import require
@@ -36,7 +36,8 @@ class Labels:
     # Only blanks compress well. Other values shrink by a fifth, in more time than they take to sum.
     has_blanks: bool = False
     has_std: bool = False
-    period: float | None = None
+    marks: Marks = field(default_factory=Marks)
+    transform: Any = None  # of a GeoTIFF whose grid is in pixels
     picture: Mapping[str, Any] = field(default_factory=dict)  # arguments of plot.map
 
     @property
@@ -172,7 +173,7 @@ def _write_bands(
         count=len(labels.layers),
         dtype="float64",
         crs=labels.crs and labels.crs.to_wkt(),
-        transform=rasterio.Affine(dx, 0, west, 0, -dy, north),
+        transform=labels.transform or rasterio.Affine(dx, 0, west, 0, -dy, north),
         nodata=np.nan,
         blockysize=1,
         interleave="band",
@@ -223,8 +224,8 @@ def write_png(path: Path, grid: Grid, strips: Strips, labels: Labels) -> None:
         labels.layers,
         strict=False,
     ):
-        period = labels.period if draw is painters[0] else None
-        array = grid.labelled(values, period=period).assign_attrs(long_name=label)
+        marks = labels.marks if draw is painters[0] else replace(labels.marks, period=None)
+        array = grid.labelled(values, marks=marks).assign_attrs(long_name=label)
         for axis, name in zip(grid.names, labels.coordinates, strict=True):
             array[axis].attrs["long_name"] = name
         draw(array, ax=ax)

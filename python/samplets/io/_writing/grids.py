@@ -10,10 +10,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._products.grid_planning import MAX_NODES
-from ..._products.grids import Extent, Grid
+from ..._products.grids import Extent, Grid, axis_names
 from ..._products.layers import NO_LAYERS, Layers, map_grid
 from ..._products.sampling import Sampling
 from ..._runtime import checks
@@ -21,9 +22,10 @@ from ..._runtime.atomic import check_writable, replacing, staging_place
 from ..._runtime.dates import texts_of
 from ..._runtime.extras import require
 from ..._runtime.progress import progress_bar
-from .._crs import parse_crs
+from .._crs import is_same_map, parse_crs
 from .grid_formats import Labels, Strips, write_geotiff, write_netcdf, write_png, write_text
 from .tables import SEPARATORS, output_suffix
+from .template import Template
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,12 @@ def grid_format(path: str | os.PathLike[str]) -> GridFormat:
     return found
 
 
+def template_for(
+    path: str | os.PathLike[str], like: str | os.PathLike[str] | None
+) -> Template | None:
+    return None if like is None else Template.read(like, grid_format(path) is _GEOTIFF)
+
+
 def plan_grid(
     path: str | os.PathLike[str],
     extent: Extent,
@@ -68,10 +76,18 @@ def plan_grid(
     region: ArrayLike | None,
     registration: str = "node",
     layers: Layers = NO_LAYERS,
+    template: Template | None = None,
 ) -> Grid:
     """The grid, if it suits the format and the disk."""
     kind = grid_format(path)
-    grid = map_grid(extent, layers, spacing, shape, region, kind.max_nodes, registration)
+    if template:
+        grid = template.grid(extent)
+        if math.prod(grid.counts) > kind.max_nodes:
+            raise ValueError(
+                f"{template.name} has more than {kind.max_nodes:,} pixels, the limit for {path}."
+            )
+    else:
+        grid = map_grid(extent, layers, spacing, shape, region, kind.max_nodes, registration)
     if kind.is_flat and grid.time_axis is not None:
         _require_a_moment(path, grid, kind)
     if kind.is_flat and (
@@ -111,9 +127,14 @@ def write_strips(
     sampling: Sampling,
     labels: Labels,
     progress: bool,
+    template: Template | None,
 ) -> None:
-    period = interpolator._global_model().options.period
-    labels = replace(labels, has_blanks=sampling.has_blanks, period=period)
+    """The `labels` are those of the model, whose CRS a template overrules."""
+    labels = replace(labels, marks=interpolator._marks())
+    if template:
+        labels, sampling = _like(template.for_model_in(labels.crs), labels, sampling)
+    labels = replace(labels, has_blanks=sampling.has_blanks)
+    sampling.require_a_node(grid)
     layers = [interpolator._blocks(grid, sampling, bool(i)) for i in range(len(labels.layers))]
     sidecars = [Path(path).name + ending for ending in _SIDECARS]
     with progress_bar(progress, "Gridding") as advance, replacing(path, sidecars) as temporary:
@@ -132,6 +153,23 @@ def write_strips(
         grid_format(path).write(temporary, grid, strips(), labels)
 
 
+def _like(template: Template, labels: Labels, sampling: Sampling) -> tuple[Labels, Sampling]:
+    picture, names = dict(labels.picture), labels.coordinates
+    if isinstance(picture.get("sites"), np.ndarray):
+        picture["sites"] = template.drawn(picture["sites"])
+    if labels.crs and not is_same_map(labels.crs, template.crs):
+        names = axis_names(2, template.crs.is_geographic, None)
+    labels = replace(
+        labels,
+        coordinates=names,
+        crs=template.crs,
+        picture=picture,
+        marks=template.marked(labels.marks),
+        transform=template.transform,
+    )
+    return labels, replace(sampling, placed=template.placed)
+
+
 def write_grid(
     interpolator: Any,
     path: str | os.PathLike[str],
@@ -143,6 +181,8 @@ def write_grid(
     std: bool = False,
     registration: str = "node",
     covariates: Any = None,
+    mask: Any = None,
+    like: str | os.PathLike[str] | None = None,
     crs: Any = None,
     name: str = "value",
     progress: bool = False,
@@ -152,10 +192,16 @@ def write_grid(
     The suffix of `path` picks the format: .nc, .tif, .png, .csv, .tsv or .xyz. The grid is that
     of `MultiscaleInterpolator.grid`. `crs` is anything that pyproj takes; on the sphere it
     defaults to EPSG:4326. `name` labels the values. `std` adds their error, as a second band,
-    variable, column or panel.
+    variable, column or panel. `like` names a raster, whose pixels and CRS the map then has.
     """
-    sampling, extent = interpolator._sampling(max_distance, covariates), interpolator._extent()
-    grid = plan_grid(path, extent, spacing, shape, region, registration, sampling.layers)
-    system = parse_crs(crs or ("EPSG:4326" if grid.geographic else None))
+    if like is not None and any(each is not None for each in (spacing, shape, region)):
+        raise ValueError("like gives the grid, so leave out spacing, shape and region.")
+    sampling, extent = (
+        interpolator._sampling(max_distance, covariates, mask),
+        interpolator._extent(),
+    )
+    template = template_for(path, like)
+    grid = plan_grid(path, extent, spacing, shape, region, registration, sampling.layers, template)
+    system = parse_crs(crs or ("EPSG:4326" if extent.geographic else None))
     labels = Labels(grid.names, name, system, has_std=checks.flag(std, "std"))
-    write_strips(path, interpolator, grid, sampling, labels, progress)
+    write_strips(path, interpolator, grid, sampling, labels, progress, template)
