@@ -28,6 +28,7 @@ class ReadOptions:
     keeps_rows: bool = False  # as targets do, also those that are no measurements
     date_order: str | None = None
     takes_time: bool = False  # a column of dates is a coordinate, though none are named
+    keeps_shapes: bool = False  # lines and polygons are wanted whole, and no points of them
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
@@ -146,8 +147,9 @@ def point_cloud(columns: dict[str, np.ndarray]) -> BinaryTable:
     return table
 
 
-def chosen_layer(names: Sequence[str], usable: Sequence[str], wanted: str | None) -> str:
+def chosen_layer(names: Sequence[str], usable: Sequence[str], options: ReadOptions) -> str:
     """Of a file with several tables."""
+    wanted, way = options.layer, "FILE:LAYER" if options.keeps_shapes else "--layer"
     if wanted is None and len(usable) == 1:
         return usable[0]
     found = [name for name in names if name == wanted]
@@ -157,4 +159,4 @@ def chosen_layer(names: Sequence[str], usable: Sequence[str], wanted: str | None
     if not usable:
         raise Refusal("holds no table of points.")
     cause = "has several tables" if wanted is None else f"has no table {wanted!r}"
-    raise Refusal(f"{cause}. Give --layer with one of: {', '.join(usable)}.")
+    raise Refusal(f"{cause}. Give {way} with one of: {', '.join(usable)}.")

@@ -11,7 +11,7 @@ import numpy as np
 from ..._runtime.extras import require
 from .._axes import is_label
 from .._numbers import is_missing
-from .._table import Refusal, Table
+from .._table import BinaryTable, ReadOptions, Refusal, Table
 from .._wkt import WKT_TAG
 
 _WKT = re.compile(rf"\s*{WKT_TAG}\s*(\(|EMPTY)", re.I)
@@ -55,6 +55,20 @@ def parsed(cells: Sequence[Any]) -> tuple[np.ndarray, str | None]:
         raise Refusal(f"mixes the systems {sorted(codes)}. Export it in one.")
     crs = require("pyproj", "io").CRS.from_epsg(*codes).to_wkt() if codes else None
     return shapes, crs
+
+
+class Shapes(BinaryTable):
+    """Geometry alone."""
+
+    def __init__(self, shapes: np.ndarray, crs: str | None) -> None:
+        super().__init__([], [])
+        self.shapes, self.crs = shapes, crs
+
+
+def with_geometry(
+    attributes: Table, shapes: np.ndarray, crs: str | None, options: ReadOptions
+) -> Table:
+    return Shapes(shapes, crs) if options.keeps_shapes else GeometryTable(attributes, shapes, crs)
 
 
 class GeometryTable(Table):

@@ -9,7 +9,7 @@ from ..._runtime.extras import require
 from .._axes import pairs
 from .._source import Source
 from .._table import BinaryTable, ReadOptions, Refusal, Table
-from .geometry import GeometryTable, is_geometry, parsed
+from .geometry import is_geometry, parsed, with_geometry
 
 
 def read_parquet(source: Source, options: ReadOptions) -> Table:
@@ -20,13 +20,13 @@ def read_parquet(source: Source, options: ReadOptions) -> Table:
     table.name = source.name
     if geo := json.loads((data.schema.metadata or {}).get(b"geo", "{}")):
         name = geo["primary_column"]
-        return GeometryTable(
-            table, _shapes(data[name], geo["columns"][name]), _crs(geo["columns"][name])
+        return with_geometry(
+            table, _shapes(data[name], geo["columns"][name]), _crs(geo["columns"][name]), options
         )
     if not pairs({i: table.names[i] for i in table.numeric}):
         for column in table.columns:
             if column.dtype.kind == "O" and any(map(is_geometry, column.dropna()[:1])):
-                return GeometryTable(table, *parsed(column))
+                return with_geometry(table, *parsed(column), options)
     return table
 
 

@@ -18,7 +18,7 @@ def read_raster(source: Source, options: ReadOptions) -> Table:
                 {} if file.count else {each.rpartition(":")[2]: each for each in file.subdatasets}
             )
         with rasterio.open(
-            parts[chosen_layer([*parts], [*parts], options.layer)] if parts else path
+            parts[chosen_layer([*parts], [*parts], options)] if parts else path
         ) as file:
             a, b, west, d, e, north = file.transform[:6]
             if file.transform.is_identity and (file.gcps[0] or file.driver != "GTiff"):

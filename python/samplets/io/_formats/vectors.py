@@ -7,7 +7,7 @@ import re
 from ..._runtime.extras import require
 from .._source import Source
 from .._table import BinaryTable, ReadOptions, Refusal, Table, chosen_layer
-from .geometry import GeometryTable, parsed
+from .geometry import parsed, with_geometry
 
 
 def read_vectors(source: Source, options: ReadOptions) -> Table:
@@ -15,8 +15,9 @@ def read_vectors(source: Source, options: ReadOptions) -> Table:
     with source.as_file() as path:
         layers = dict(pyogrio.list_layers(path))
         usable = [name for name, kind in layers.items() if kind]
-        usable = [name for name in usable if "Polygon" not in layers[name]] or usable
-        layer = chosen_layer(list(layers), usable, options.layer)
+        unwanted = "Point" if options.keeps_shapes else "Polygon"
+        usable = [name for name in usable if unwanted not in layers[name]] or usable
+        layer = chosen_layer(list(layers), usable, options)
         about, _, shapes, fields = pyogrio.raw.read(path, layer=layer, datetime_as_string=True)
     attributes = BinaryTable(about["fields"].tolist(), fields, options.date_order)
     attributes.name = source.name
@@ -33,4 +34,4 @@ def read_vectors(source: Source, options: ReadOptions) -> Table:
         crs = None
     if crs and crs.is_geographic and not crs.is_compound:
         crs = crs.to_2d()  # GDAL calls the heights of GeoJSON ellipsoidal, which few are
-    return GeometryTable(attributes, parsed(shapes)[0], crs and crs.to_wkt())
+    return with_geometry(attributes, parsed(shapes)[0], crs and crs.to_wkt(), options)

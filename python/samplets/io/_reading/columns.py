@@ -179,6 +179,15 @@ def _guessed(table: Table, free: list[int], needs_value: bool) -> list[int]:
     return places
 
 
+def place_columns(table: Table, others: Sequence[int]) -> list[int]:
+    """x and y of a table without values."""
+    free = [i for i in table.numeric if i not in others and table.names[i]]
+    found = _recognised(table, free, False, 2)[:2] or _guessed(table, free[:2], False)
+    if len(found) < 2:
+        raise ValueError(f"{table.name} has no columns of x and y. {_listing(table)}")
+    return found
+
+
 def choose_targets(
     table: Table,
     coords: Sequence[Column] | None,

@@ -11,7 +11,7 @@ from dataclasses import replace
 from ..._runtime.resources import thread_count
 from .._axes import pairs
 from .._formats.arrays import read_npy, read_ply
-from .._formats.geometry import GeometryTable, parsed
+from .._formats.geometry import parsed, with_geometry
 from .._formats.las import read_las
 from .._formats.parquet import read_parquet
 from .._formats.rasters import read_raster
@@ -31,11 +31,11 @@ def _read_text(source: Source, options: ReadOptions) -> Table:
     )
     if table.dialect.geometry is None or pairs({i: table.names[i] for i in table.numeric}):
         return table
-    return GeometryTable(table, *parsed(table.texts(table.dialect.geometry)))
+    return with_geometry(table, *parsed(table.texts(table.dialect.geometry)), options)
 
 
 def _read_sheet(source: Source, options: ReadOptions) -> Table:
-    text = sheet_as_text(source, options.layer)
+    text = sheet_as_text(source, options)
     return _read_text(text, replace(options, encoding="utf-8", delimiter="\t"))
 
 

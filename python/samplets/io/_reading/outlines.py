@@ -1,0 +1,105 @@
+"""Files of lines and polygons, for faults and masks."""
+
+from __future__ import annotations
+
+import os
+import re
+from typing import Any
+
+import numpy as np
+
+from ..._products.masks import area_of
+from ..._runtime.extras import require
+from ..._sample.lines import lines_in
+from .. import _crs
+from .._axes import is_label
+from .._formats.geometry import Shapes
+from .._numbers import is_number
+from .._source import Source
+from .._table import ReadOptions, Table
+from .columns import place_columns
+from .opening import open_table
+
+_ID = re.compile(r"line|fault|poly|ring|part|seg|feature|name|group|\bf?id\b|_id$", re.IGNORECASE)
+# Sides are split to the extent over this when they are reprojected, since they then bend.
+_PARTS_OF_EXTENT = 64
+
+
+def read_lines(
+    path: str | os.PathLike[str], *, crs: Any = None, layer: str | None = None
+) -> list[np.ndarray]:
+    """The lines and outlines of a file, as `faults` takes them.
+
+    It is a GIS file, text with x, y and an id for each line, or text with a line that starts with
+    ``>`` between them. If `crs` is given and the file has a system, they are reprojected to it.
+    `layer` picks one of several.
+    """
+    return list(lines_in(_read(path, crs, layer), str(path)))
+
+
+def read_mask(path: str | os.PathLike[str], *, crs: Any = None, layer: str | None = None) -> Any:
+    """The area of a file's polygons, as `mask` takes it. The files are those of `read_lines`."""
+    return area_of(_read(path, crs, layer))
+
+
+def _read(path: str | os.PathLike[str], crs: Any, layer: str | None) -> Any:
+    """Shapes, or arrays."""
+    if segments := _gmt_segments(Source(path)):
+        return segments
+    table = open_table(path, ReadOptions(layer=layer, keeps_shapes=True))
+    if not isinstance(table, Shapes):
+        return _by_id(table)
+    shapely, shapes = require("shapely", "io"), table.shapes
+    if not len(shapes := shapes[shapely.get_dimensions(shapes) > 0]):
+        raise ValueError(f"{path} holds points or nothing, but lines or polygons are needed.")
+    own, wanted = _crs.parse_crs(table.crs), _crs.parse_crs(crs)
+    if own and wanted and not _crs.is_same_map(own, wanted):
+        west, south, east, north = shapely.total_bounds(shapes)
+        shapes = shapely.segmentize(shapes, np.hypot(east - west, north - south) / _PARTS_OF_EXTENT)
+        shapes = shapely.transform(shapes, lambda x: _crs.reprojected(x, own, wanted, str(path)))
+    return list(shapes)
+
+
+def _gmt_segments(source: Source) -> list[np.ndarray]:
+    if not re.search(rb"(?m)^>", head := source.head(4096)) or b"\0" in head:
+        return []
+    segments: list[list[list[float]]] = [[]]
+    with source.text("latin-1") as stream:
+        for number, line in enumerate(stream, 1):
+            cells = line.replace(",", " ").split()[:2]
+            if line.startswith(">"):
+                segments.append([])
+            elif len(cells) == 2 and all(map(is_number, cells)):
+                segments[-1].append([float(cell) for cell in cells])
+            elif cells and not cells[0].startswith("#") and len(segments) > 1:
+                raise ValueError(f"{source.name}, line {number} has no x and y. Mend it.")
+    return [np.array(each) for each in segments if each]
+
+
+def _by_id(table: Table) -> list[np.ndarray]:
+    """A new line begins wherever the id changes. Without one, the rows are one line."""
+    others = range(len(table.names))
+    named = [i for i in others if _ID.search(table.names[i]) or is_label(table.names[i])]
+    ids = named or [i for i in others if i not in table.numeric]
+    if not ids and not table.has_header and len(table.numeric) > 2:
+        ids = [_most_repeated(table)]
+    places = place_columns(table, ids)
+    points = np.column_stack(table.numbers(places))
+    if not np.isfinite(points).all():
+        row = np.argmax(~np.isfinite(points).all(axis=1)) + 1
+        raise ValueError(
+            f"{table.name} has NaN or a gap in row {row}. Give each line an id instead."
+        )
+    # A column that numbers the vertices, or the rows, is no id of a line.
+    changes = [cells[1:] != cells[:-1] for cells in (np.array(table.texts(i)) for i in ids)]
+    lasting = [each for each in changes if each.mean() <= 0.5]
+    if changes and not lasting:
+        raise ValueError(
+            f"{table.name} has a new {table.names[ids[0]]!r} in most rows, so it holds points."
+        )
+    return np.split(points, np.flatnonzero(np.any(lasting, axis=0)) + 1 if lasting else [])
+
+
+def _most_repeated(table: Table) -> int:
+    counts = [np.count_nonzero(np.diff(each)) for each in table.numbers(table.numeric)]
+    return table.numeric[len(counts) - 1 - int(np.argmin(counts[::-1]))]
