@@ -43,7 +43,7 @@ _SUMMARIES = {
 # Those that mean nothing once there is a function.
 FITTING_FLAGS = (
     "method operator nu eta noise degree anisotropy contours robust bounds tol "
-    "transform period to_crs value scheduler"
+    "transform period faults to_crs value scheduler"
 )
 
 
@@ -216,6 +216,13 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
         "the map is linear in it; may be repeated. Text, and a raster of a few whole numbers, "
         "are classes; class: or number: before it overrules that, and NAME= names it",
     )
+    add(
+        "--faults",
+        metavar="FILE[:LAYER]",
+        action="append",
+        default=[],
+        help="lines or polygons that the map may jump across; may be repeated",
+    )
     add("--transform", choices=TRANSFORMS, help="for skewed values; the map keeps their units")
     add("--period", metavar="P", type=float, help="the values are directions; 360 for degrees")
     add(
@@ -285,6 +292,11 @@ def _add_gridding(parser: argparse.ArgumentParser, is_solid: bool) -> None:
     )
     if not is_solid:
         add("--max-distance", metavar="D", type=float, help="blank the nodes further from the data")
+        add(
+            "--mask",
+            metavar="FILE|hull",
+            help="blank the nodes outside polygons, or the data's hull",
+        )
     add = parser.add_argument_group("on a Dask cluster").add_argument
     add(
         "--scheduler",
@@ -309,6 +321,7 @@ def _add_map_flags(parser: argparse.ArgumentParser) -> None:
         help="pixel: the region's edges are those of cells, with nodes at their centres "
         "(default: node, but pixel for a raster)",
     )
+    add("--like", metavar="RASTER", help="give the map exactly its pixels, and its CRS")
     add("--std", action="store_true", help="add the map's error: a second band, variable or column")
     picture = parser.add_argument_group("in a .png")
     picture.add_argument("--shade", action="store_true", help="hill shading")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from argparse import Namespace
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,11 +14,12 @@ from .._products.contours import check_levels
 from .._products.grids import Extent, Grid, bounds_text, check_max_distance
 from .._runtime.dates import duration_text
 from ..io._survey import Survey
-from ..io._writing.grids import grid_format, plan_grid, write_strips
+from ..io._writing.grids import grid_format, plan_grid, template_for, write_strips
 from ..io._writing.tables import SEPARATORS
 from ._arguments import changed_flags, names_time, spacing_of
 from ._covariates import node_layers
 from ._fitting import fitted, labels, load_model, metadata, say, shows_bar
+from ._outlines import mask_of
 from ._predict import predict
 from ._shapes import contour, mesh
 
@@ -33,7 +35,13 @@ def _planned(flags: Namespace, extent: Extent, survey: Survey | None) -> Grid:
         None,
         flags.region or region,
         registration,
+        template=template_for(flags.output, flags.like),
     )
+
+
+def _check(flags: Namespace, extent: Extent, survey: Survey) -> None:
+    _planned(flags, extent, survey)
+    mask_of(flags, labels(flags, survey).crs)
 
 
 def grid(flags: Namespace) -> None:
@@ -47,13 +55,17 @@ def grid(flags: Namespace) -> None:
         raise ValueError("Directions have no relief, so --shade does not apply with --period.")
     if flags.levels or flags.interval is not None:
         check_levels(flags.levels, flags.interval)
+    if template := template_for(flags.output, flags.like):
+        dim = 2
+        if unused := changed_flags(flags, "spacing region registration"):
+            raise ValueError(f"--like gives the grid, so {unused[0]} does not apply. Leave it out.")
     bounds = [each for each in flags.region or () if not isinstance(each, str)]
     if len(bounds) in (2, 4, 6):
         dim = len(bounds) // 2
         # An absurd grid can be refused even before a long read.
         if flags.spacing and not names_time(flags) and len(flags.spacing) in (1, dim):
             _planned(flags, Extent(np.zeros((dim, 2)), 0, flags.geographic), None)
-    with fitted(flags, dim, lambda *found: _planned(flags, *found)) as (s, survey):
+    with fitted(flags, dim, partial(_check, flags)) as (s, survey):
         nodes, names = (
             _planned(flags, s._extent(), survey),
             replace(labels(flags, survey), has_std=flags.std),
@@ -61,8 +73,14 @@ def grid(flags: Namespace) -> None:
         picture = {"shade": flags.shade, "contours": flags.levels or flags.interval}
         names = replace(names, picture=picture | {"sites": flags.sites and s._sites()[:, :2]})
         progress = shows_bar(math.prod(nodes.counts) // 20)
-        sampling = s._sampling(flags.max_distance, node_layers(flags, s, names.crs), None)
-        write_strips(flags.output, s, nodes, sampling, names, progress, None)
+        layers, mask = node_layers(flags, s, names.crs), mask_of(flags, names.crs)
+        sampling = s._sampling(flags.max_distance, layers, mask)
+        write_strips(flags.output, s, nodes, sampling, names, progress, template)
+    if template:
+        if bool(template.crs) != bool(names.crs):
+            say(f"warning: the points or {flags.like} have no CRS, and are taken to share one")
+        say(f"wrote {flags.output}: {template.width} x {template.height} pixels, like {flags.like}")
+        return
     region, spacing = (
         bounds_text(nodes.region, nodes.time_axis),
         "/".join(

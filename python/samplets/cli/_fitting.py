@@ -22,7 +22,6 @@ from .._sample.globe import check_geographic
 from ..interpolator import MultiscaleInterpolator, load
 from ..io._axes import NORTH, certain_axis
 from ..io._crs import parse_crs
-from ..io._reading.covariates import sources_of
 from ..io._reading.folders import list_files
 from ..io._reading.inputs import Reading
 from ..io._survey import Survey
@@ -32,6 +31,7 @@ from ..options import SolverOptions
 from ._arguments import FITTING_FLAGS, changed_flags, names_time
 from ._covariates import fitting_sources
 from ._many_files import connected, read_many
+from ._outlines import faults_of, other_inputs
 
 _LONG_WORK = 20_000  # points or nodes
 # Of a folder or pattern. As LAZ that is some millions of points; more go to Dask, in tiles.
@@ -85,7 +85,7 @@ def fitted(flags: Namespace, dim: int | None, check: Check) -> Iterator[tuple[An
     """`dim` is taken where the input allows a choice. A cluster stays connected meanwhile."""
     for crs in (flags.crs, flags.to_crs):
         parse_crs(crs)
-    check_output(flags.output, [each.place for each in sources_of(flags.covariate)])
+    check_output(flags.output, other_inputs(flags))
     if flags.command != "fit" and len(flags.input) == 1 and _is_model(flags.input[0]):
         yield _loaded(flags, check)
         return
@@ -153,9 +153,10 @@ def _needs_dask(flags: Namespace, files: Sequence[str]) -> bool:
     return bool(is_asked or (is_large and find_spec("dask") and not flags.period))
 
 
-def _fit_options(flags: Namespace) -> dict[str, Any]:
+def _fit_options(flags: Namespace, survey: Survey) -> dict[str, Any]:
     contours = "auto" if flags.contours is None else flags.contours
     options = {name: getattr(flags, name) for name in _FIT_OPTIONS.split()}
+    options["faults"] = faults_of(flags, labels(flags, survey).crs)
     return options | {"contours": contours, "solver": SolverOptions(operator=flags.operator)}
 
 
@@ -172,7 +173,7 @@ def _fit_at_once(flags: Namespace, survey: Survey, check: Check) -> MultiscaleIn
         survey.values,
         covariates=survey.covariates,
         progress=shows_bar(len(points)),
-        **_fit_options(flags),
+        **_fit_options(flags, survey),
     )
     say(str(s.report))
     return s
@@ -190,7 +191,7 @@ def _fit_in_tiles(flags: Namespace, frame: Any, survey: Survey, check: Check) ->
         value,
         flags.tile_points or TILE_POINTS,
         flags.store,
-        _fit_options(flags)
+        _fit_options(flags, survey)
         | {"covariates": covariates or None, "on_missing": "drop", "progress": shows_bar()},
         lambda extent: check(extent, survey),
         metadata(flags, survey),

@@ -12,12 +12,12 @@ from .._runtime.atomic import replacing
 from .._runtime.extras import require
 from ..io._crs import described, is_same_map, parse_crs, reprojected
 from ..io._reading.columns import choose_targets
-from ..io._reading.covariates import sources_of
 from ..io._reading.one_file import measured
 from ..io._reading.opening import open_table
 from ..io._writing.tables import SEPARATORS, output_suffix, write_rows
 from ._covariates import target_covariates
 from ._fitting import check_output, load_model, read_options, say
+from ._outlines import other_inputs
 
 
 def predict(flags: Namespace) -> None:
@@ -28,8 +28,7 @@ def predict(flags: Namespace) -> None:
             f"End the name in {', '.join(SEPARATORS)} or .parquet."
         )
     if flags.output != "-":
-        rasters = [each.place for each in sources_of(flags.covariate)]
-        check_output(flags.output, [flags.input, flags.model, *rasters])
+        check_output(flags.output, [flags.input, flags.model, *other_inputs(flags)])
     s = load_model(flags.model, flags.workers)
     table = open_table(flags.input, read_options(flags, keeps_rows=True))
     names, time_axis = s.metadata.get("coordinates", ()), s._extent().time_axis

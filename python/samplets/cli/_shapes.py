@@ -20,12 +20,14 @@ from ..reconstruction import reconstruct
 from ._arguments import FITTING_FLAGS, changed_flags, names_time, spacing_of
 from ._covariates import node_layers
 from ._fitting import check_output, fitted, labels, read_options, say
+from ._outlines import mask_of
 
 
 def contour(flags: Namespace) -> None:
     def check(extent: Extent, survey: Survey) -> None:
         contour_grid(extent, spacing_of(flags, extent) or survey.spacing, flags.region)
-        contour_driver(flags.output, labels(flags, survey).crs)
+        contour_driver(flags.output, crs := labels(flags, survey).crs)
+        mask_of(flags, crs)
 
     check_levels(flags.levels, flags.interval)
     check_max_distance(flags.max_distance)
@@ -38,6 +40,7 @@ def contour(flags: Namespace) -> None:
             region=flags.region,
             max_distance=flags.max_distance,
             covariates=node_layers(flags, s, labels(flags, survey).crs),
+            mask=mask_of(flags, labels(flags, survey).crs),
         )
     write_contours(lines, flags.output, crs=labels(flags, survey).crs)
     levels = {line.level for line in lines}

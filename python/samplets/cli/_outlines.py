@@ -1,0 +1,41 @@
+"""The faults and the mask of a command, in the system of its points."""
+
+from __future__ import annotations
+
+import os
+from argparse import Namespace
+from typing import Any
+
+import numpy as np
+
+from ..io._reading.covariates import sources_of
+from ..io._reading.outlines import read_lines, read_mask
+
+
+def faults_of(flags: Namespace, crs: Any) -> list[np.ndarray] | None:
+    files = map(_file_and_layer, flags.faults)
+    lines = [line for path, layer in files for line in read_lines(path, crs=crs, layer=layer)]
+    return lines or None
+
+
+def mask_of(flags: Namespace, crs: Any) -> Any:
+    if flags.mask in (None, "hull"):
+        return flags.mask
+    path, layer = _file_and_layer(flags.mask)
+    return read_mask(path, crs=crs, layer=layer)
+
+
+def other_inputs(flags: Namespace) -> list[str]:
+    """The files that a command reads beside its points."""
+    outlines = [*getattr(flags, "faults", ()), getattr(flags, "mask", None) or ""]
+    rasters = [each.place for each in sources_of(flags.covariate)]
+    return [
+        *(_file_and_layer(each)[0] for each in outlines),
+        *rasters,
+        getattr(flags, "like", None) or "",
+    ]
+
+
+def _file_and_layer(text: str) -> tuple[str, str | None]:
+    path, _, layer = text.rpartition(":")
+    return (path, layer) if not os.path.exists(text) and os.path.isfile(path) else (text, None)
