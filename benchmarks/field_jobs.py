@@ -19,7 +19,7 @@ from workloads import rough
 Method = Callable[[Field, np.ndarray], tuple[np.ndarray, Callable[[], np.ndarray]]]
 
 
-def ours(**options: Any) -> Method:
+def ours(with_noise: bool = True, **options: Any) -> Method:
     import samplets
 
     def predict(field: Field, is_target: np.ndarray) -> tuple[np.ndarray, Any]:
@@ -32,7 +32,7 @@ def ours(**options: Any) -> Method:
             **options,
         )
         z = field.covariates_at(is_target)
-        return s(targets, covariates=z), lambda: s.std(targets, include_noise=True, covariates=z)
+        return s(targets, covariates=z), lambda: s.std(targets, with_noise, covariates=z)
 
     return predict
 
@@ -130,6 +130,16 @@ def large_with_covariates(size: int, count: int) -> dict[str, float]:
     given = {"covariates": z if count else None}
     samplets.MultiscaleInterpolator(points, values, **given)(x, **given)
     return {"seconds": time.perf_counter() - start}
+
+
+def large_with_faults(size: int, knows_them: bool) -> dict[str, float]:
+    import samplets
+
+    given, start = field_workloads.dying_faults(5, size, 30), time.perf_counter()
+    faults = given.faults if knows_them else None
+    s = samplets.MultiscaleInterpolator(given.points[:size], given.values[:size], faults=faults)
+    errors = s(given.points[size:]) - given.values[size:]
+    return {"seconds": time.perf_counter() - start, "error": float(np.sqrt(np.mean(errors**2)))}
 
 
 def on_the_globe(size: int, shape: str) -> dict[str, float]:

@@ -217,6 +217,7 @@ def main() -> int:
     from conflicts import conflicts
     from cost_model import cost_model
     from covariates import covariates
+    from faults import faults
     from fields import fields
     from gaps import gaps
     from peer_errors import peer_errors
@@ -226,7 +227,18 @@ def main() -> int:
     from toolbox import toolbox
     from trust import trust
 
-    usual = [gaps, conflicts, fields, covariates, speed, compression, toolbox, scaling, threads]
+    usual = [
+        gaps,
+        conflicts,
+        fields,
+        covariates,
+        faults,
+        speed,
+        compression,
+        toolbox,
+        scaling,
+        threads,
+    ]
     sections = {
         each.__name__: each
         for each in (
