@@ -12,6 +12,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from .plain_paths import plain_suffix, plainly
+
 _DESCRIPTORS = {"/dev/stdout": 1, "/dev/stderr": 2}
 _NO_ROOM = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
 
@@ -60,13 +62,15 @@ def staging_place(path: str | os.PathLike[str]) -> Path:
 
 @contextmanager
 def replacing(path: str | os.PathLike[str], sidecars: Sequence[str] = ()) -> Iterator[Path]:
-    """Yields a path of the same name in a private folder. If all goes well, that file takes the
-    place of `path`, and any others go beside it. `sidecars` name what describes the old file."""
+    """Yields a plain path with the same suffix, in a private folder. If all goes well, that file
+    takes the place of `path`, and any others of its stem go beside it. `sidecars` name what
+    describes the old file."""
     given, target = Path(path), check_writable(path)
     with tempfile.TemporaryDirectory(".partial", ".", staging_place(path)) as folder:
-        temporary = Path(folder, given.name)
+        temporary = Path(folder, f"output{plain_suffix(given)}")
         try:
-            yield temporary
+            with plainly(Path(folder)) as plain:
+                yield plain / temporary.name
             for each in Path(folder).iterdir():
                 with each.open("rb") as file:
                     os.fsync(file.fileno())
@@ -81,12 +85,20 @@ def replacing(path: str | os.PathLike[str], sidecars: Sequence[str] = ()) -> Ite
         if is_stream(path):
             _send(temporary, given)
             return
-        companions = [each for each in Path(folder).iterdir() if each != temporary]
-        for name in set(sidecars) - {each.name for each in companions}:
+        companions = {_name_beside(given, each): each for each in Path(folder).iterdir()}
+        del companions[given.name]
+        for name in set(sidecars) - companions.keys():
             given.with_name(name).unlink(missing_ok=True)
-        for each in companions:
-            _move(each, Path(os.path.realpath(given.with_name(each.name))))
+        for name, each in companions.items():
+            _move(each, Path(os.path.realpath(given.with_name(name))))
         _move(temporary, target)
+
+
+def _name_beside(given: Path, written: Path) -> str:
+    own = f"output{plain_suffix(given)}"
+    if written.name.startswith(own):
+        return given.name + written.name.removeprefix(own)
+    return given.stem + written.name.removeprefix("output")
 
 
 def _send(file: Path, stream: Path) -> None:

@@ -11,12 +11,13 @@ import lzma
 import os
 import shutil
 import sys
-import tempfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
+
+from .._runtime.plain_paths import plain_folder, plain_suffix, plainly
 
 _DECOMPRESSORS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ\0": lzma}
 # UTF-32 first: its little-endian mark begins with UTF-16's.
@@ -71,17 +72,36 @@ class Source:
         return other
 
     @contextmanager
-    def as_file(self) -> Iterator[Path]:
-        """For libraries that need one. It is absolute, so that none takes it for a URL."""
+    def as_file(self, suffix: str | None = None) -> Iterator[Path]:
+        """For libraries that need one, and perhaps tell the format by this suffix."""
         with self.open() as stream:
             if isinstance(stream, io.BufferedReader):
-                yield self.path.absolute()
+                with plainly(self.path, suffix) as path:
+                    yield path
                 return
-            with tempfile.TemporaryDirectory() as folder:
-                inner = Path(self.path.stem if self._held is None else "input")
-                with Path(folder, f"input{inner.suffix}").open("wb") as file:
+            with plain_folder() as folder:
+                inner = plain_suffix(Path(self.path.stem if self._held is None else "input"))
+                with (folder / f"input{suffix or inner}").open("wb") as file:
                     shutil.copyfileobj(stream, file)
                 yield Path(file.name)
+
+    def unpacked_size(self) -> float:
+        """In bytes; of a packed file, a guess from its start."""
+        with self.open() as stream:
+            if isinstance(stream, (io.BufferedReader, io.BytesIO)):
+                return self.size
+        with self.path.open("rb") if self._held is None else io.BytesIO(self._held) as raw:
+            module = next(
+                m
+                for magic, m in _DECOMPRESSORS.items()
+                if raw.seek(0) or raw.read(len(magic)) == magic
+            )
+            raw.seek(0)
+            with module.open(raw) as stream:
+                unpacked = 0
+                while unpacked < 2**26 and raw.tell() < 2**20 and (block := stream.read(2**20)):
+                    unpacked += len(block)
+                return unpacked * self.size / raw.tell()
 
     def head(self, size: int) -> bytes:
         with self.open() as stream:
