@@ -12,13 +12,14 @@ import numpy as np
 
 from .._products.contours import check_levels
 from .._products.grids import Extent, Grid, bounds_text, check_max_distance
+from .._runtime.atomic import is_stream
 from .._runtime.dates import duration_text
 from ..io._survey import Survey
 from ..io._writing.grids import grid_format, plan_grid, template_for, write_strips
 from ..io._writing.tables import SEPARATORS
 from ._arguments import changed_flags, names_time, spacing_of
 from ._covariates import node_layers
-from ._fitting import fitted, labels, load_model, metadata, say, shows_bar
+from ._fitting import fitted, is_model, labels, load_model, metadata, say, shows_bar
 from ._outlines import mask_of
 from ._predict import predict
 from ._shapes import contour, mesh
@@ -101,6 +102,14 @@ def fit(flags: Namespace) -> None:
     ):
         raise ValueError(
             f"A model is an .npz file, not {flags.output}. For a map, use samplets grid."
+        )
+    old = Path(flags.output)
+    is_other_file = (
+        old.is_file() and not is_stream(old) and old.stat().st_size and not is_model(flags.output)
+    )
+    if is_other_file and old.suffix.lower() != ".npz":
+        raise FileExistsError(
+            f"{flags.output} exists and is no model, so it is kept. Give a name that ends in .npz."
         )
     with fitted(flags, None, lambda *_: None) as (s, survey):
         s.metadata.update(metadata(flags, survey))

@@ -16,12 +16,12 @@ from typing import Any
 import numpy as np
 
 from .._products.grids import Extent, axis_names
-from .._runtime.atomic import check_writable
 from .._sample.coordinates import check_anisotropy
 from .._sample.globe import check_geographic
 from ..interpolator import MultiscaleInterpolator, load
 from ..io._axes import NORTH, certain_axis
 from ..io._crs import parse_crs
+from ..io._parts import check_output
 from ..io._reading.folders import list_files
 from ..io._reading.inputs import Reading
 from ..io._survey import Survey
@@ -66,12 +66,6 @@ def read_options(flags: Namespace, **more: Any) -> ReadOptions:
     return ReadOptions(**{name: getattr(flags, name) for name in names}, **more)
 
 
-def check_output(output: str, inputs: Sequence[str]) -> None:
-    target = check_writable(output)
-    if target.is_file() and any(os.path.exists(each) and target.samefile(each) for each in inputs):
-        raise ValueError(f"{output} is also the input. Choose another name for the output.")
-
-
 def load_model(path: str, workers: int | None) -> Any:
     if not os.path.isdir(path):
         return load(path, workers=workers)
@@ -86,7 +80,7 @@ def fitted(flags: Namespace, dim: int | None, check: Check) -> Iterator[tuple[An
     for crs in (flags.crs, flags.to_crs):
         parse_crs(crs)
     check_output(flags.output, other_inputs(flags))
-    if flags.command != "fit" and len(flags.input) == 1 and _is_model(flags.input[0]):
+    if flags.command != "fit" and len(flags.input) == 1 and is_model(flags.input[0]):
         yield _loaded(flags, check)
         return
     options = read_options(
@@ -108,7 +102,7 @@ def fitted(flags: Namespace, dim: int | None, check: Check) -> Iterator[tuple[An
         yield _fit_in_tiles(flags, frame, survey, check), survey
 
 
-def _is_model(path: str) -> bool:
+def is_model(path: str) -> bool:
     if os.path.isdir(path):
         return os.path.isfile(os.path.join(path, "manifest.json")) and any(
             Path(path).glob("parts-*")

@@ -11,12 +11,13 @@ import numpy as np
 from .._runtime.atomic import replacing
 from .._runtime.extras import require
 from ..io._crs import described, is_same_map, parse_crs, reprojected
+from ..io._parts import check_output
 from ..io._reading.columns import choose_targets
 from ..io._reading.one_file import measured
 from ..io._reading.opening import open_table
 from ..io._writing.tables import SEPARATORS, output_suffix, write_rows
 from ._covariates import target_covariates
-from ._fitting import check_output, load_model, read_options, say
+from ._fitting import load_model, read_options, say
 from ._outlines import other_inputs
 
 

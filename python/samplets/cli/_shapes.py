@@ -11,6 +11,7 @@ from .._products.grids import Extent, check_max_distance
 from .._products.isosurfaces import mesh_grid, require_plain_values
 from .._runtime.atomic import check_writable, replacing
 from .._runtime.extras import require
+from ..io._parts import check_output
 from ..io._reading.folders import list_files
 from ..io._reading.scans import read_scan
 from ..io._survey import Survey
@@ -19,7 +20,7 @@ from ..mesh import Mesh, _writer
 from ..reconstruction import reconstruct
 from ._arguments import FITTING_FLAGS, changed_flags, names_time, spacing_of
 from ._covariates import node_layers
-from ._fitting import check_output, fitted, labels, read_options, say
+from ._fitting import fitted, labels, read_options, say
 from ._outlines import mask_of
 
 

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import os
+import sqlite3
 from collections.abc import Sequence
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +15,10 @@ from ..._runtime.atomic import CutOffError, check_writable, is_stream, replacing
 from ..._runtime.extras import require
 from ...contour import Contour
 from .._crs import horizontal, parse_crs
+from .._parts import sidecars_of
+from .._source import Source
 
 _DRIVERS = {".gpkg": "GPKG", ".geojson": "GeoJSON", ".json": "GeoJSON", ".shp": "ESRI Shapefile"}
-_SIDECARS = {
-    "GPKG": ("{name}-wal", "{name}-shm", "{name}-journal", "{name}.aux.xml"),
-    "ESRI Shapefile": tuple("{stem}." + end for end in "prj qpj cpg qix sbn sbx shp.xml".split()),
-}
 
 
 def contour_driver(path: str | os.PathLike[str], crs: Any = None) -> str:
@@ -42,7 +42,7 @@ def write_contours(
     """Write what `contours` gave, atomically: a feature for each line, with a field `level`.
 
     The suffix of `path` picks the format: .gpkg, .geojson or .shp. `crs` is anything that pyproj
-    takes.
+    takes. In a GeoPackage that exists, the layer "contours" is replaced, and the others stay.
     """
     crs, given = parse_crs(crs), Path(path)
     driver = contour_driver(path, crs)
@@ -51,26 +51,29 @@ def write_contours(
         crs = parse_crs(horizontal(crs).to_epsg())
     shapes = np.array([shapely.LineString(line.points).wkb for line in lines], object)
     levels = np.array([line.level for line in lines], np.float64)
-    sidecars = [each.format(name=given.name, stem=given.stem) for each in _SIDECARS.get(driver, ())]
-    with replacing(path, sidecars) as temporary:
+    layer = "contours" if driver != "ESRI Shapefile" else None
+    with replacing(path, sidecars_of(path)) as temporary:
+        others = _copy_layers(given, temporary) - {layer} if driver == "GPKG" else set()
         try:
             pyogrio.raw.write(
                 temporary,
                 shapes,
                 [levels],
                 ["level"],
-                layer="contours" if driver != "ESRI Shapefile" else None,
+                layer=layer,
                 driver=driver,
                 geometry_type="LineString",
                 crs=crs and crs.to_wkt(),
                 # Later versions add nothing for lines, and older programs warn of them.
                 dataset_options={"VERSION": "1.2"} if driver == "GPKG" else None,
             )
-            about, _, found, _ = pyogrio.raw.read(temporary)
+            about, _, found, _ = pyogrio.raw.read(temporary, layer=layer)
             # A GeoPackage's index is written last, and left out silently if that fails.
             if (
                 driver == "GPKG"
-                and not pyogrio.read_info(temporary)["capabilities"]["fast_spatial_filter"]
+                and not pyogrio.read_info(temporary, layer=layer)["capabilities"][
+                    "fast_spatial_filter"
+                ]
             ):
                 raise CutOffError("GDAL could not index it")
         except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
@@ -79,3 +82,28 @@ def write_contours(
             crs and not about["crs"]
         ):
             raise CutOffError("it does not read back as it was written")
+        if others and not others <= _tables(temporary):
+            raise CutOffError("GDAL did not keep its other layers")
+
+
+def _copy_layers(old: Path, copy: Path) -> set[str | None]:
+    """Their names. SQLite's own copy has what another program has left in the journal."""
+    if is_stream(old) or not old.is_file() or Source(old).head(15) != b"SQLite format 3":
+        return set()
+    try:
+        with (
+            closing(sqlite3.connect(f"{old.resolve().as_uri()}?mode=ro", uri=True)) as source,
+            closing(sqlite3.connect(copy)) as target,
+        ):
+            source.backup(target)
+            target.execute("PRAGMA journal_mode = DELETE")
+        return _tables(copy)
+    except sqlite3.Error as error:
+        raise OSError(
+            f"The other layers of {old} could not be kept ({error}). Choose another name."
+        ) from error
+
+
+def _tables(path: Path) -> set[str | None]:
+    with closing(sqlite3.connect(path)) as package:
+        return {name.lower() for (name,) in package.execute("SELECT table_name FROM gpkg_contents")}

@@ -23,6 +23,7 @@ from ..._runtime.dates import texts_of
 from ..._runtime.extras import require
 from ..._runtime.progress import progress_bar
 from .._crs import is_same_map, parse_crs
+from .._parts import sidecars_of
 from .grid_formats import Labels, Strips, write_geotiff, write_netcdf, write_png, write_text
 from .tables import SEPARATORS, output_suffix
 from .template import Template
@@ -36,8 +37,6 @@ class GridFormat:
     max_nodes: int = MAX_NODES
 
 
-# What GIS programs keep beside a raster, and would show in place of the new one.
-_SIDECARS = (".aux.xml", ".ovr", ".ovr.aux.xml", ".msk", ".msk.ovr", ".aux")
 _NETCDF = GridFormat(write_netcdf, ("netCDF4",))
 _GEOTIFF = GridFormat(write_geotiff, ("rasterio",), is_flat=True)
 _FORMATS = {
@@ -136,7 +135,7 @@ def write_strips(
     labels = replace(labels, has_blanks=sampling.has_blanks)
     sampling.require_a_node(grid)
     layers = [interpolator._blocks(grid, sampling, bool(i)) for i in range(len(labels.layers))]
-    sidecars = [Path(path).name + ending for ending in _SIDECARS]
+    sidecars = sidecars_of(path)
     with progress_bar(progress, "Gridding") as advance, replacing(path, sidecars) as temporary:
 
         def strips() -> Strips:
