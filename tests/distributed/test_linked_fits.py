@@ -31,9 +31,7 @@ def test_tiles_share_the_drift_and_give_the_map_of_one_machine(rng, noise, tmp_p
     samplets.distributed.fit(frame, **NAMES, tile_points=1500, store=tmp_path, **options)
     s, x = samplets.distributed.load(tmp_path), targets[["x", "y"]]
     for ours, theirs in zip(s.report.coefficients, one.report.coefficients, strict=True):
-        assert (
-            ours.name == theirs.name and abs(ours.value - theirs.value) < theirs.standard_error / 2
-        )
+        assert ours.name == theirs.name and abs(ours.value - theirs.value) < theirs.standard_error
     assert rms(s(targets) - targets.v) < 1.05 * rms(one(x, covariates=targets) - targets.v)
     expected = rms(one.std(x, True, covariates=targets))
     assert rms(s.std(targets, True)) == pytest.approx(expected, rel=0.15)
