@@ -41,6 +41,7 @@ from ._sample.fit_options import FitOptions, check_eta, check_solver
 from ._sample.given_levels import prepare_levels
 from ._sample.sample import SMALLER_FIT, prepare
 from ._sample.sites import warn_of_repeats
+from ._sample.workload import check_workload
 from ._statistics.link_learning import learn_link, warn_of_terms_left_out
 from .exceptions import ConvergenceWarning, _warn
 from .kernels import _check_nu
@@ -64,6 +65,7 @@ def _fit(
     """With progress and warnings. A refit gives the `earlier` model of the same points."""
     with observed(progress) as observer, explained_memory_errors(SMALLER_FIT):
         logger.info("fitting %d points on %d threads", len(values), options.threads)
+        check_workload(points, values, options)
         network = prepare(points, values, options, earlier.network if earlier else None)
         if options.covariates:
             options = replace(options, covariates=options.covariates.among(network.used))

@@ -21,3 +21,9 @@ def progress_bar(shown: bool, label: str) -> Iterator[Callable[[float], None]]:
     with require("tqdm.auto", "io").tqdm(total=100, desc=label, bar_format=layout) as bar:
         yield lambda share: bar.update(max(0, int(100 * share) - bar.n))
         bar.update(100 - bar.n)
+
+
+def announce(work: str, seconds: float) -> None:
+    """As a logged warning, which Python prints unless logging is set up otherwise."""
+    if seconds > 120:
+        logger.warning("%s will take roughly %.0f minutes.", work, seconds / 60)

@@ -1,0 +1,46 @@
+"""Refuses a fit that would take hours, and announces one that will take minutes."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._runtime.columns import Layout
+from .._runtime.progress import announce
+from .._runtime.resources import require_memory
+from .fit_options import FitOptions
+from .point_set import PointSet
+
+# Points that fill many dimensions all reach each other. This limits points^2 * coordinates then.
+_MANY_DIMENSIONS, _MOST_PAIR_WORK = 6, 2.5e11
+_BYTES_PER_KRIGED_COLUMN = 2.5e5
+# Rough times on one core: for each point of a column, for each column, and for a unit of that work.
+_SECONDS_PER_POINT, _SECONDS_PER_COLUMN, _SECONDS_PER_PAIR = 1e-5, 0.04, 2e-8
+
+
+def check_workload(points: np.ndarray, values: np.ndarray, options: FitOptions) -> None:
+    (count, dim), width = points.shape, Layout.of(values).width
+    work = f"A fit of {count:,} points" + f" with {width:,} columns" * (width > 1)
+    if options.is_kriged:
+        way_out = 'Fit fewer columns at a time, or pass method="multiscale".'
+        require_memory(_BYTES_PER_KRIGED_COLUMN * width, work, way_out)
+    seconds = _SECONDS_PER_POINT * count * width * max(dim - 1, 1)
+    if dim >= _MANY_DIMENSIONS and count > 5000 and _filled_dimensions(points) >= _MANY_DIMENSIONS:
+        if count**2 * dim > _MOST_PAIR_WORK:
+            raise ValueError(
+                f"{work} that fill {_MANY_DIMENSIONS} or more of their {dim} dimensions takes time "
+                "by the square of their number, and the limit is "
+                f"{(_MOST_PAIR_WORK / dim) ** 0.5:,.0f} points. "
+                "Take a sample, reduce the dimensions, or pass some columns as covariates."
+            )
+        seconds += _SECONDS_PER_PAIR * count**2 * dim
+    announce(work, seconds / options.threads + _SECONDS_PER_COLUMN * (width + len(options.faults)))
+
+
+def _filled_dimensions(points: np.ndarray) -> float:
+    """From how the distance grows between the 2nd and the 8th nearest of some points."""
+    some = points[:: len(points) // 1500]
+    some = np.unique(some[np.isfinite(some).all(axis=1)], axis=0)
+    if len(some) < 100:
+        return 0.0
+    distances = PointSet(some, 1).tree.nearest(some[::5].copy(), 9, 1)[1].clip(1e-300)
+    return float(np.log(5) / max(np.median(np.log(distances[:, 8] / distances[:, 2])), 1e-9))
