@@ -102,7 +102,8 @@ class MultiscaleInterpolator(Shapes):
     ----------
     points : array_like, shape (N, d) or (N,)
         One column may hold dates: datetime64 or timestamps, taken as UTC unless they have a zone.
-        Targets then have dates there too, and factors and slopes are per day.
+        Targets then have dates there too, and factors and slopes are per day. If points and
+        targets are DataFrames, their columns are matched by name.
     values : array_like, shape (N,) or (N, k)
         Real or complex. The values of repeated points are averaged.
     covariates : array_like of shape (N, p), DataFrame or dict, optional
@@ -223,7 +224,9 @@ class MultiscaleInterpolator(Shapes):
             on_missing=on_missing,
             solver=solver,
         )
-        options = replace(options, trusts_slopes=self._trusts_slopes)
+        options = replace(
+            options, trusts_slopes=self._trusts_slopes, names=checks.column_names(points)
+        )
         if options.solver.operator == "samplet":
             self._cache.budget = available_memory() / 8
         self._model = _fit(sites, columns, options, progress, self._cache)
@@ -499,7 +502,8 @@ class MultiscaleInterpolator(Shapes):
         self.metadata: dict[str, Any] = {}
 
     def _points(self, x: ArrayLike) -> np.ndarray:
-        return checks.target_array(x, self.dim, self._model.options.time_axis)
+        options = self._model.options
+        return checks.target_array(checks.by_name(x, options.names), self.dim, options.time_axis)
 
     def _targets(self, x: ArrayLike, covariates: Any = None) -> np.ndarray:
         options = self._model.options

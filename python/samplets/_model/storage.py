@@ -34,6 +34,7 @@ def to_arrays(model: Model, metadata: Mapping[str, Any]) -> dict[str, np.ndarray
         "complex": function.layout.is_complex,
         "geographic": function.coordinates.geographic,
         "centre": function.coordinates.centre,
+        "names": options.names,
         "time_axis": options.time_axis,
         "unit": function.coordinates.unit,
         "degree": function.trend.degree,

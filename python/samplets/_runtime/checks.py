@@ -182,3 +182,25 @@ def flag(value: Any, name: str) -> bool:
     if not isinstance(value, (bool, np.bool_)):
         raise TypeError(f"{name} must be True or False, not {value!r}.")
     return bool(value)
+
+
+def column_names(table: Any) -> tuple[str, ...]:
+    """Of a DataFrame or a structured array, if they are distinct text that the caller chose."""
+    fields = getattr(getattr(table, "dtype", None), "names", None) or ()
+    names = tuple(getattr(table, "columns", fields))
+    is_named = all(isinstance(each, str) for each in names) and len(set(names)) == len(names)
+    return names if is_named and names[:1] != ("f0",) else ()
+
+
+def by_name(x: Any, fitted: Sequence[str]) -> Any:
+    """Its columns in the order of the fit. Columns of other names are taken by position."""
+    names = column_names(x)
+    if fitted and set(fitted) <= set(names):
+        return x if names == tuple(fitted) else x[list(fitted)]
+    for place, name in enumerate(names):
+        if name in fitted and fitted.index(name) != place:
+            raise ValueError(
+                f"x has the columns {', '.join(names)}, but the fit had {', '.join(fitted)}. "
+                "Rename them, or pass an array in that order."
+            )
+    return x

@@ -136,6 +136,7 @@ class FitOptions:
     transform: str | None = None  # as asked for
     period: float | None = None
     faults: Lines = ()
+    names: tuple[str, ...] = ()  # of the coordinates, if they were given any
 
     @classmethod
     def checked(cls, points: np.ndarray, threads: int, **given: Any) -> FitOptions:

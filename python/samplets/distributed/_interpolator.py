@@ -190,6 +190,7 @@ class DistributedInterpolator(Shapes):
         require_given(known, covariates)
         if hasattr(x, "columns") and names and set(names) <= {*x.columns, x.index.name}:
             x = with_columns(x, names)
+        x = checks.by_name(x, names)
         if not is_lazy:
             return evaluation(x, covariates)
         if covariates is not None and not _are_aligned(x, covariates):
