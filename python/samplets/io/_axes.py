@@ -28,6 +28,7 @@ _AXES = {
     for axis, words in enumerate(pair)
     for word in words.split()
 }
+_REVERSED = (("w", "west", "degw"), ("s", "south", "degs"))
 _VERTICAL = {
     *"z h rl elev elevation height alt altitude depth hohe level t time".split(),
 }
@@ -70,6 +71,7 @@ def _parsed(name: str) -> tuple[str, int, frozenset[str]] | None:
         return None
     family, axis = _AXES[known[-1]]
     rest = (w for w in words if _AXES.get(w, ("", UP))[1] != axis)
+    rest = (w for w in rest if family != "degrees" or w not in _REVERSED[axis])
     return family, axis, frozenset(w for w in rest if not re.fullmatch(f"{_QUALIFIER}|{_UNIT}", w))
 
 
@@ -81,6 +83,23 @@ def certain_axis(name: str) -> int | None:
 
 def is_degrees(name: str) -> bool:
     return (_parsed(name) or [""])[0] == "degrees"
+
+
+def degree_axis(name: str) -> int | None:
+    found = _parsed(name)
+    return found[1] if found and found[0] == "degrees" else None
+
+
+def counts_backward(name: str, units: str) -> bool:
+    """Whether it is a longitude to the west, or a latitude to the south."""
+    axis, words = degree_axis(name), _words(re.sub(r"[()\[\]]", " ", f"{name} {units}"))
+    forward = {_AXES[w][1] for w in words if w in ("e", "east", "n", "north")}
+    return axis is not None and axis not in forward and any(w in _REVERSED[axis] for w in words)
+
+
+def units_in(name: str) -> str:
+    found = re.search(r"[(\[]\s*([^()\[\]]+?)\s*[)\]]\s*$", name)
+    return found[1] if found else ""
 
 
 def is_third_axis(name: str) -> bool:

@@ -4,10 +4,15 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 MISSING = ("", "na", "n/a", "nan", "-nan", "null", "none", "#n/a", "<na>", "-", "*", "?")
+BELOW_LIMIT = ("half", "drop")
+_BEYOND_LIMIT = re.compile(
+    r"(?i)[<>≤≥]=? *[-+]?[.,]?\d[\d.,e+-]*|<? *(n\.?d\.?|b\.?d\.?l\.?|lo[dqr]|m?dl)"
+)
 _SPACES = " '’\u00a0\u202f\u2009"
 
 
@@ -41,6 +46,39 @@ def is_missing(cell: str) -> bool:
 
 def is_number(cell: str) -> bool:
     return any(pattern.fullmatch(cell) for pattern in _NUMBER.values()) or is_angle(cell)
+
+
+def is_beyond_limit(cell: str) -> bool:
+    """Such as <70, >100, or n.d. for not detected."""
+    return bool(_BEYOND_LIMIT.fullmatch(cell))
+
+
+def is_reading(cell: str) -> bool:
+    return is_number(cell) or is_beyond_limit(cell)
+
+
+@dataclass
+class DetectionLimits:
+    rule: str | None = None
+    count: int = 0  # of the cells that it was applied to
+
+    def read(self, cell: str, decimal: str, place: str) -> str | None:
+        """The number to take for a cell below a limit; None if it is no such cell."""
+        if not is_beyond_limit(cell):
+            return None
+        if cell[0] in ">≥":
+            raise ValueError(f"{place} has {cell!r}, which is above a limit. Put a number there.")
+        limit = plain_number(cell.lstrip("<≤= "), decimal)
+        if self.rule is None or (self.rule == "half" and limit is None):
+            ways = (
+                "half, to take half of the limit, or drop" if limit else "drop, or write the limit"
+            )
+            raise ValueError(
+                f"{place} has {cell!r}, which is below a limit of detection. "
+                f"Give --below-limit {ways}."
+            )
+        self.count += 1
+        return repr(float(limit) / 2) if limit and self.rule == "half" else "nan"
 
 
 def angle(cell: str) -> float | None:
@@ -96,9 +134,10 @@ def decimal_mark(cells: Iterable[tuple[int, str]], delimiter: str) -> str:
 def without_nodata(column: np.ndarray, nodata: Sequence[float]) -> np.ndarray:
     for marker in nodata:
         # A marker such as -9999.9 may have been stored as float32, or parsed a bit differently.
+        # And nobody types all digits of one such as -3.4028235e38.
         with np.errstate(over="ignore"):
-            is_marker = np.isclose(column, marker, rtol=1e-15, atol=0) | (
-                column == np.float32(marker)
-            )
+            is_marker = np.isclose(
+                column, marker, rtol=1e-2 if abs(marker) >= 1e30 else 1e-15, atol=0
+            ) | (column == np.float32(marker))
         column = np.where(is_marker, np.nan, column)
     return column

@@ -12,7 +12,14 @@ import numpy as np
 from .._runtime import dates
 from .._runtime.extras import require
 from ._dates import ORDERS, is_date, order_shown, parse_date
-from ._numbers import is_missing, plain_number
+from ._numbers import (
+    BELOW_LIMIT,
+    DetectionLimits,
+    is_beyond_limit,
+    is_missing,
+    is_reading,
+    plain_number,
+)
 
 
 @dataclass(frozen=True)
@@ -29,12 +36,18 @@ class ReadOptions:
     date_order: str | None = None
     takes_time: bool = False  # a column of dates is a coordinate, though none are named
     keeps_shapes: bool = False  # lines and polygons are wanted whole, and no points of them
+    below_limit: str | None = None
+    # What is asked for, where a format must know before it reads.
+    value: str | int | None = None
+    has_third_axis: bool = False
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
             raise ValueError(f'decimal must be "." or ",", not {self.decimal!r}.')
         if self.date_order not in (None, *ORDERS):
             raise ValueError(f'date_order must be "dmy" or "mdy", not {self.date_order!r}.')
+        if self.below_limit not in (None, *BELOW_LIMIT):
+            raise ValueError(f'below_limit must be "half" or "drop", not {self.below_limit!r}.')
         if self.delimiter is not None and (len(self.delimiter) != 1 or self.delimiter in '"\r\n'):
             raise ValueError(f"delimiter must be one character, not {self.delimiter!r}.")
 
@@ -57,11 +70,15 @@ class Table(ABC):
     is_north_first = False  # by a remark, which gives no positions
     dropped = 0  # rows that the format marks as no measurements
     dated: Sequence[int] = ()  # the columns of dates, whose numbers are days since 1970
+    only_value: int | None = None  # where the format tells
 
     def __init__(self, names: list[str], numeric: list[int]) -> None:
         self.names, self.numeric = names, numeric
         self.notes: list[str] = []
         self.meanings: dict[int, str] = {}  # better names, where the cells show what they are
+        self.units: dict[int, str] = {}  # where they are not part of the name
+        self.aliases: dict[str, int] = {}  # names that earlier releases gave
+        self.limits = DetectionLimits()
 
     @abstractmethod
     def numbers(self, columns: Sequence[int]) -> list[np.ndarray]: ...
@@ -77,6 +94,7 @@ class Table(ABC):
 
     def defaults(self, value: int | None, dim: int | None) -> tuple[Sequence[int], int | None]:
         """The coordinates and the value, as far as the format tells. A cloud is z over x and y."""
+        value = self.only_value if value is None else value
         if len(self.placed) == 3 and value is None and dim != 3:
             return self.placed[:2], self.placed[2]
         return self.placed[: 3 if dim == 3 and value not in self.placed else 2], value
@@ -88,7 +106,11 @@ class BinaryTable(Table):
     def __init__(
         self, names: Sequence[str], columns: Sequence[Any], date_order: str | None = None
     ) -> None:
-        numeric = [i for i, column in enumerate(columns) if column.dtype.kind in "iuf"]
+        numeric = [
+            i
+            for i, column in enumerate(columns)
+            if column.dtype.kind in "iuf" or _holds_limits(column)
+        ]
         super().__init__(list(names), numeric)
         self.columns, self._date_order = list(columns), date_order
         self.dated = [i for i, column in enumerate(columns) if _holds_dates(column)]
@@ -97,7 +119,7 @@ class BinaryTable(Table):
         return [self._numbers(i) for i in columns]
 
     def _numbers(self, column: int) -> np.ndarray:
-        if column in self.numeric:
+        if self.columns[column].dtype.kind in "iuf":
             return np.asarray(self.columns[column], np.float64)
         return self._days(column) if column in self.dated else self._from_text(column)
 
@@ -120,7 +142,11 @@ class BinaryTable(Table):
     def _from_text(self, column: int) -> np.ndarray:
         """GIS layers often hold their numbers as text."""
         cells = [str(cell).strip() for cell in self.columns[column]]
-        numbers = ["nan" if is_missing(cell) else plain_number(cell, ".") for cell in cells]
+        place = f"{self.name}, {self.names[column]!r}"
+        numbers = [
+            "nan" if is_missing(c) else plain_number(c, ".") or self.limits.read(c, ".", place)
+            for c in cells
+        ]
         if self.columns[column].dtype.kind not in "OU" or None in numbers or "," in "".join(cells):
             raise ValueError(
                 f"{self.name}: column {self.names[column]!r} does not hold numbers alone. "
@@ -131,6 +157,11 @@ class BinaryTable(Table):
     def cells(self, columns: Sequence[int]) -> tuple[Any, list[np.ndarray]]:
         frame = require("pandas", "io").DataFrame(dict(enumerate(self.columns)))
         return frame.set_axis(self.names, axis=1), self.numbers(columns)
+
+
+def _holds_limits(column: Any) -> bool:
+    cells = [str(cell).strip() for cell in column[:1000]] if column.dtype.kind in "OU" else []
+    return any(map(is_beyond_limit, cells)) and all(is_reading(c) or is_missing(c) for c in cells)
 
 
 def _holds_dates(column: Any) -> bool:

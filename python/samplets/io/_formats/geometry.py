@@ -100,7 +100,7 @@ class GeometryTable(Table):
         self.placed = tuple(range(width, width + len(axes)))
         names = [*attributes.names, *(prefix + axis for axis in axes)]
         super().__init__(names, [*attributes.numeric, *self.placed])
-        self.dated = attributes.dated
+        self.dated, self.limits, self.units = attributes.dated, attributes.limits, attributes.units
         self.crs, self.notes, self._is_points = crs, attributes.notes, len(vertices) == len(shapes)
 
     def numbers(self, columns: Sequence[int]) -> list[np.ndarray]:

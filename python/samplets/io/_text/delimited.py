@@ -7,27 +7,25 @@ import csv
 import itertools
 import re
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
 
 from ..._runtime.extras import require
+from ..._runtime.resources import require_memory
 from .._dates import needs_order, order_shown, parse_date
 from .._numbers import angle, is_missing, plain_number
 from .._source import DAMAGE, Source, damaged
 from .._table import NoNumbersError, Table
-from .dialect import BLANKS, filled, find_dialect, is_comment, row_reader
+from .dialect import BLANKS, MAX_LINE, filled, find_dialect, is_comment, row_reader
 from .layouts import rewriter
 from .regular import read_regular, text_blocks
 
-_HEAD_LINES = 2000
+_HEAD_LINES, _HEAD_CHARACTERS = 2000, 4 * 10**6
 _FALLBACK_ENCODINGS = ("cp1252", "latin-1")
 _SUMMARY = re.compile(r"((grand |sub)?totals?|sum|summe|mean|average):?", re.IGNORECASE)
 _T = TypeVar("_T")
-
-
-def _is_not_a_point(first_cell: Any) -> bool:
-    return is_comment(str(first_cell)) or bool(_SUMMARY.fullmatch(str(first_cell).strip()))
 
 
 class TextTable(Table):
@@ -69,8 +67,20 @@ class TextTable(Table):
         self.numeric, self.meanings = self.dialect.numeric, self.dialect.hemispheres
         self.dated, self._date_order = list(self.dialect.dated), date_order
         self._orders: dict[int, str] = {}
+        self.units = {i: unit.strip("()[]-") for i, unit in enumerate(self.dialect.units)}
+        above = enumerate(head[: self.dialect.skipped], 1)
+        self._commented_above = [
+            n for n, x in above if is_comment(x) and self.dialect.looks_like_a_row(x)
+        ]
+        self._note_comments([])
+        self._line_length = sum(map(len, head)) / len(head)
 
     def numbers(self, columns: Sequence[int]) -> list[np.ndarray]:
+        rows = self._decoding(self.source.unpacked_size) / self._line_length
+        way_out = "Split it into a folder of files, which are fitted in tiles."
+        require_memory(
+            8 * rows * len(columns), f"Reading about {rows:,.0f} rows of {self.name}", way_out
+        )
         return self._decoding(lambda: self._read_regular(columns) or self._read_by_row(columns))
 
     def texts(self, column: int) -> list[str]:
@@ -84,8 +94,25 @@ class TextTable(Table):
         frame = require("pandas", "io").DataFrame(rows, columns=self.names, dtype=object)
         return frame, self._decoding(lambda: self._read_by_row(columns)) if columns else []
 
+    def _is_not_a_point(self, first_cell: str) -> bool:
+        return is_comment(first_cell) or bool(_SUMMARY.fullmatch(first_cell.strip()))
+
     def _head(self) -> list[str]:
-        return list(itertools.islice(self._lines(), _HEAD_LINES))
+        lines, size = [], 0
+        for line in itertools.islice(self._lines(), _HEAD_LINES):
+            lines.append(line)
+            if (size := size + len(line)) > _HEAD_CHARACTERS and len(lines) > 3:
+                break
+        return lines
+
+    def _note_comments(self, numbers: list[int]) -> None:
+        """Of all that look like rows."""
+        self.notes[:] = [note for note in self.notes if "look like rows" not in note]
+        if numbers := sorted({*self._commented_above, *numbers}):
+            self.notes.append(
+                f"warning: {len(numbers):,} lines of {self.name} look like rows, but begin with a "
+                f"comment mark and are skipped (first: line {numbers[0]})"
+            )
 
     def _decoding(self, read: Callable[[], _T]) -> _T:
         """Digits are the same in all legacy code pages, so a wrong guess only garbles names."""
@@ -107,7 +134,13 @@ class TextTable(Table):
     def _lines(self) -> Iterator[str]:
         with self.source.text(self._encodings[0]) as stream:
             # Joined files leave byte-order marks inside, and DOS an end-of-file mark.
-            yield from (line.lstrip("\ufeff").rstrip("\x1a") for line in stream)
+            for number, line in enumerate(iter(partial(stream.readline, MAX_LINE), ""), 1):
+                if len(line) == MAX_LINE:
+                    raise ValueError(
+                        f"{self.name}, line {number} is longer than {MAX_LINE // 10**6} MB, "
+                        "which is the limit. Remove its long cell, or give each point a row."
+                    )
+                yield line.lstrip("\ufeff").rstrip("\x1a")
 
     def _read_regular(self, columns: Sequence[int]) -> list[np.ndarray] | None:
         blocks = text_blocks(self.source, self._encodings[0], self.dialect.skipped)
@@ -116,15 +149,27 @@ class TextTable(Table):
             self.source.size,
             self.dialect,
             columns,
-            _is_not_a_point,
+            self._is_not_a_point,
             self._day,
             self.threads,
         )
 
     def _rows(self) -> Iterator[tuple[int, list[str]]]:
         dialect, width = self.dialect, self.dialect.width
-        lines = itertools.islice(self._lines(), dialect.skipped, None)
-        reader = row_reader(("" if is_comment(line) else line for line in lines), dialect.delimiter)
+        commented: list[int] = []
+
+        def lines() -> Iterator[str]:
+            for number, line in itertools.islice(
+                enumerate(self._lines(), 1), dialect.skipped, None
+            ):
+                if not dialect.is_comment(line):
+                    yield line
+                    continue
+                commented.extend([number] * dialect.looks_like_a_row(line))
+                yield ""
+            self._note_comments(commented)
+
+        reader = row_reader(lines(), dialect.delimiter)
         try:
             for raw in reader:
                 cells, line = [cell.strip() for cell in raw], dialect.skipped + reader.line_num
@@ -181,6 +226,9 @@ class TextTable(Table):
         number = plain_number(cells[column], self.dialect.decimal)
         if number is None and (degrees := angle(cells[column])) is not None:
             return repr(degrees)
+        if number is None:
+            place = f"{self.name}, line {line}: {self.names[column]!r}"
+            number = self.limits.read(cells[column], self.dialect.decimal, place)
         if number is None and not is_missing(cells[column]):
             raise ValueError(
                 f"{self.name}, line {line}: "

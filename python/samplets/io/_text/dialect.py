@@ -11,7 +11,7 @@ from typing import Any
 
 from .._axes import is_degrees, pairs
 from .._dates import is_clock, is_date
-from .._numbers import angle, decimal_mark, is_angle, is_missing, is_number
+from .._numbers import angle, decimal_mark, is_angle, is_missing, is_number, is_reading
 from .._table import NoNumbersError
 from .._wkt import WKT_TAG
 
@@ -27,6 +27,9 @@ _GEOMETRY = re.compile(
     r"|\b(010[1-6]0000[02468ACE]0|01E[9A-E]030000)[0-9A-F]{32,}",
     re.IGNORECASE,
 )
+MAX_COLUMNS, MAX_LINE = 10_000, 50 * 10**6
+_HASH_NAME = re.compile(r"\s*#\s?\d+[\w-]*(?![\w.-])")  # such as a well's
+_OPEN_QUOTE = re.compile(r'(?:^|[,;\t|])\s*"[^"]*$')
 _SHAPE = "0e-999"  # stands for a cell of geometry, whose blanks and commas would mislead
 
 
@@ -43,6 +46,20 @@ class Dialect:
     is_north_first: bool  # by a line above that names the columns, but does not match them
     hemispheres: dict[int, str]  # "longitude" or "latitude", for columns whose cells show it
     dated: dict[int, bool]  # the columns of dates, and whether the next has their time of day
+    units: list[str]  # from a row below the header, if there is one
+
+    def is_comment(self, line: str) -> bool:
+        return is_comment(line) and (0 in self.numeric or not self._has_name(line))
+
+    def looks_like_a_row(self, line: str) -> bool:
+        """Once its comment mark is off."""
+        cells = _split(COMMENT.sub("", line, 1), self.delimiter)
+        numbers = [cells[i] for i in self.numeric if i < len(cells) and not is_missing(cells[i])]
+        is_as_wide = filled(cells) <= self.width <= len(cells)
+        return is_as_wide and len(numbers) > 1 and all(map(is_reading, numbers))
+
+    def _has_name(self, line: str) -> bool:
+        return bool(_HASH_NAME.match(line)) and self.looks_like_a_row(line)
 
 
 def is_comment(line: str) -> bool:
@@ -83,12 +100,9 @@ def _score(lines: list[str], delimiter: str) -> float:
 
 
 def find_dialect(lines: list[str], delimiter: str | None, decimal: str | None) -> Dialect:
-    if max(map(len, lines), default=0) > 2**10 and any(map(_GEOMETRY.search, lines)):
-        csv.field_size_limit(max(csv.field_size_limit(), 2**28))  # a whole contour is one field
-    lines = [_GEOMETRY.sub(_SHAPE, line) for line in lines]
-    content = [
-        (n, line) for n, line in enumerate(lines, 1) if line.strip() and not is_comment(line)
-    ]
+    csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE))  # a whole contour is one field
+    lines, firsts = _unwrapped([_shortened(line) for line in lines])
+    content = _content(lines)
     late = [line for _, line in content[-200:]]
     mark = delimiter or max(_DELIMITERS, key=lambda each: _score(late, each))
     if not delimiter and _score(late, mark) == 0:
@@ -112,9 +126,10 @@ def find_dialect(lines: list[str], delimiter: str | None, decimal: str | None) -
     if start is None:
         raise NoNumbersError("no column holds numbers. Check the file, or give --delimiter.")
     start += _is_numbered_header(rows[start][1], [cells for _, cells in rows[start + 1 :]])
-    first_line, data = rows[start][0], [cells for _, cells in rows[start:]]
+    first_line, data = firsts[rows[start][0] - 1], [cells for _, cells in rows[start:]]
     widest = max(map(len, data))
-    header = _find_header(lines[: first_line - 1], mark, width, width if mark == BLANKS else widest)
+    found = _find_header(lines[: first_line - 1], mark, width, width if mark == BLANKS else widest)
+    header, units = found or (None, [])
     if header:
         width = len(header)
     elif mark != BLANKS:
@@ -142,7 +157,56 @@ def find_dialect(lines: list[str], delimiter: str | None, decimal: str | None) -
         is_north_first,
         hemispheres,
         _dated_columns(data[:200], width),
+        units,
     )
+
+
+def _shortened(line: str) -> str:
+    """Without what would slow the search down, or mislead it."""
+    if len(line) > 2**14 and not _GEOMETRY.search(line):
+        if (
+            max(*map(line.count, "\t;|,"), len(line[: 2**22].split())) > MAX_COLUMNS
+            and line.count('"') != 2
+        ):
+            raise ValueError(
+                f"a line has over {MAX_COLUMNS:,} columns, which is the limit. Give each point a "
+                "row, and cut the table to the columns that you need."
+            )
+        line = re.sub(r'[^\t;|,"]{1000,}', "text", line)
+    return _GEOMETRY.sub(_SHAPE, line)
+
+
+def _unwrapped(lines: list[str]) -> tuple[list[str], list[int]]:
+    """A row with line breaks in a quoted cell stands whole on its last line. Also returns, for each
+    line, the number of the line where its row begins."""
+    out, firsts, i = list(lines), list(range(1, len(lines) + 1)), 0
+    while i < len(lines):
+        last = i
+        if lines[i].count('"') % 2 and _OPEN_QUOTE.search(lines[i]) and not is_comment(lines[i]):
+            ends = range(i + 1, min(i + 100, len(lines)))
+            last = next((j for j in ends if lines[j].count('"') % 2), i)
+            out[i : last + 1] = [
+                *[""] * (last - i),
+                " ".join(x.strip("\n") for x in lines[i : last + 1]),
+            ]
+            firsts[last] = i + 1
+        i = last + 1
+    return out, firsts
+
+
+def _content(lines: list[str]) -> list[tuple[int, str]]:
+    """The numbered lines that are no comments. In a first column of names, #12 is one more."""
+    plain = [(n, line) for n, line in enumerate(lines, 1) if line.strip() and not is_comment(line)]
+    cells = [(n, line, re.split(r"[\s;|,]+", line.strip())) for n, line in enumerate(lines, 1)]
+    named = [
+        (n, line)
+        for n, line, each in cells
+        if _HASH_NAME.match(line) and sum(map(is_number, each[1:])) > 2
+    ]
+    if not named:
+        return plain
+    starts = [re.split(r"[\s;|,]", line.strip())[0] for _, line in plain[1:]]
+    return plain if 2 * sum(map(is_number, starts)) > len(starts) else sorted(plain + named)
 
 
 def _dated_columns(rows: list[list[str]], width: int) -> dict[int, bool]:
@@ -160,7 +224,7 @@ def _dated_columns(rows: list[list[str]], width: int) -> dict[int, bool]:
 def _numeric_columns(rows: list[list[str]], width: int) -> list[int]:
     def is_numeric(column: int) -> bool:
         cells = [row[column] for row in rows if column < len(row) and not is_missing(row[column])]
-        return 0 < len(cells) <= 2 * sum(map(is_number, cells))
+        return 0 < len(cells) <= 2 * sum(map(is_reading, cells))
 
     return [column for column in range(width) if is_numeric(column)]
 
@@ -186,7 +250,7 @@ def _with_angles(
 def _is_data(cells: list[str], numeric: list[int]) -> bool:
     """A first row with one mistyped number must not pass for a header."""
     present = [cells[i] for i in numeric if i < len(cells) and not is_missing(cells[i])]
-    return 2 * sum(map(is_number, present)) > len(present)
+    return 2 * sum(map(is_reading, present)) > len(present)
 
 
 def _is_numbered_header(cells: list[str], below: list[list[str]]) -> bool:
@@ -212,7 +276,11 @@ def _readings(line: str) -> Iterator[list[str]]:
     yield re.findall(r"[^\s,;(\[]+(?:\s*[(\[].*?[)\]])?", line)
 
 
-def _find_header(above: list[str], delimiter: str, least: int, most: int) -> list[str] | None:
+def _find_header(
+    above: list[str], delimiter: str, least: int, most: int
+) -> tuple[list[str], list[str]] | None:
+    """The names, and any units below them."""
+
     def candidates(commented: bool) -> Iterator[list[str]]:
         for line in reversed(above):
             if is_comment(line) == commented:
@@ -228,8 +296,8 @@ def _find_header(above: list[str], delimiter: str, least: int, most: int) -> lis
         for names in _readings(line):
             is_needed = not plain or len(plain[0]) != len(names) or delimiter == BLANKS
             if is_needed and least <= len(names) <= most and _has_coordinates(names):
-                return names
+                return names, []
     found = plain or list(candidates(True))[:1]
     if len(found) > 1 and 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in found[0]) > len(found[0]):
-        return found[1]
-    return found[0] if found else None
+        return found[1], found[0]
+    return (found[0], []) if found else None

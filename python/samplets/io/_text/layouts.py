@@ -1,4 +1,4 @@
-"""Rewrites the text formats of geophysics as plain tables, with each line in its place."""
+"""Rewrites the text formats of geophysics, and OBJ, as plain tables, line for line."""
 
 from __future__ import annotations
 
@@ -13,10 +13,14 @@ Rewriter = Callable[[Iterable[str]], Iterator[str]]
 
 _LEVEL = re.compile(r"(?:^>|\s)-Z\s*(\S+)")
 _FLIGHT_LINE = re.compile(r"\s*(line|tie|trend|base|test|random|special)\s+[\w.:-]+\s*$", re.I)
+_VERTEX = re.compile(r"v(\s+[-+.\d][-+.\deE]*){3}(?!\S)")
+_OBJ_LINE = re.compile(r"\s*(#|$|(v[ntp]?|[flpogs]|mtllib|usemtl)(\s|$))")
 _GEOSOFT_DUMMY = re.compile(r"(?<!\S)(\*+|-1(\.0*)?[eE]\+?0?32)(?!\S)")
 
 
 def rewriter(head: list[str]) -> Rewriter | None:
+    if any(map(_VERTEX.match, head)) and all(map(_OBJ_LINE.match, head)):
+        return _obj
     if count := _gslib_columns(head):
         return partial(_gslib, count=count)
     if any(line.startswith(">") and _LEVEL.search(line) for line in head):
@@ -27,6 +31,11 @@ def rewriter(head: list[str]) -> Rewriter | None:
     return None
 
 
+def _obj(lines: Iterable[str]) -> Iterator[str]:
+    """The vertices, without any colours."""
+    return (f"{found[0]}\n" if (found := _VERTEX.match(line)) else "\n" for line in lines)
+
+
 def _cells(line: str) -> list[str]:
     return line.replace(",", " ").split()
 
@@ -34,7 +43,7 @@ def _cells(line: str) -> list[str]:
 def _gslib_columns(head: list[str]) -> int:
     """After a title comes the number of columns, and then their names, one to a line."""
     first = _cells(head[1])[:1] if len(head) > 1 else []
-    count = int(first[0]) if first and first[0].isdecimal() else 0
+    count = int(first[0]) if first and first[0].isdecimal() and len(first[0]) < 6 else 0
     if not 2 <= count < len(head) - 2:
         return 0
     names, row = head[2 : 2 + count], _cells(head[2 + count])

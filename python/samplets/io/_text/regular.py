@@ -124,6 +124,9 @@ class _BlockParser:
             block = _with_single_blanks(block)
         found = self._parse(block)
         if found is None or np.isnan(found[0]).any():
+            idle = (each[0].decode() for each in self.idle_lines.finditer(block))
+            if any(map(self.dialect.looks_like_a_row, idle)):
+                return None
             block, count = self.idle_lines.subn(b"", block)
             return self._parse(block) if count else found
         return found
