@@ -13,7 +13,7 @@ from .._runtime.version import __version__
 from .._sample.fit_options import METHODS
 from .._sample.transforms import TRANSFORMS
 from ..io._dates import ORDERS
-from ..io._numbers import angle
+from ..io._numbers import BELOW_LIMIT, angle
 
 _EXAMPLES = {
     "grid": """\
@@ -182,6 +182,11 @@ def _add_reading(parser: argparse.ArgumentParser, with_value: bool) -> None:
     add("--encoding", help="of text (default: detected)")
     add("--delimiter", type=_delimiter, help="a character, tab or space (default: detected)")
     add("--decimal", choices=[".", ","], metavar="MARK", help="point or comma (default: detected)")
+    add(
+        "--below-limit",
+        choices=BELOW_LIMIT,
+        help="take cells such as <70 as 35, or drop their rows",
+    )
     add("--date-order", choices=ORDERS, help="of dates such as 03/04/2020 (default: detected)")
 
 
@@ -194,7 +199,7 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
         "input",
         metavar="INPUT",
         nargs="+",
-        help="text, Excel, LAS, LAZ, PLY, Parquet, NPY, GeoPackage, shapefile, GeoJSON or a "
+        help="text, Excel, LAS, LAZ, PLY, OBJ, Parquet, NPY, netCDF, a GIS layer or a "
         "raster; a folder or a quoted pattern of them; - for standard input; or a saved model",
     )
     _add_reading(parser, with_value=True)
@@ -384,6 +389,7 @@ def _parser() -> argparse.ArgumentParser:
         predict.add_argument,
         "NAME=RASTER or NAME=COLUMN; may be repeated (default: the columns of the model's names)",
     )
+    predict.add_argument("--crs", help="of the targets (default: their own, or the model's)")
     predict.add_argument("--std", action="store_true", help="add a column with the error")
     for each in (parser, grid, contour, mesh, fit, predict, info):
         default = None if each is parser else argparse.SUPPRESS

@@ -10,11 +10,12 @@ import numpy as np
 
 from .._runtime.atomic import replacing
 from .._runtime.extras import require
-from ..io._crs import described, is_same_map, parse_crs, reprojected
+from ..io._crs import datum_notes, described, is_same_map, parse_crs, reprojected
 from ..io._parts import check_output
-from ..io._reading.columns import choose_targets
+from ..io._reading.columns import choose_targets, is_degrees
 from ..io._reading.one_file import measured
 from ..io._reading.opening import open_table
+from ..io._table import Table
 from ..io._writing.tables import SEPARATORS, output_suffix, write_rows
 from ._covariates import target_covariates
 from ._fitting import load_model, read_options, say
@@ -36,11 +37,7 @@ def predict(flags: Namespace) -> None:
     chosen = choose_targets(table, flags.coords, s.dim, names, time_axis)
     frame, columns = table.cells(chosen)
     targets = np.column_stack(measured(table, chosen, columns, flags.nodata))
-    if table.crs and s.metadata.get("crs") and tuple(chosen[:2]) == table.placed[:2]:
-        own, fitted = parse_crs(table.crs), parse_crs(s.metadata["crs"])
-        if not is_same_map(own, fitted):
-            targets = reprojected(targets, own, fitted, table.name)
-            say(f"reprojected from {described(own)} to the model's {described(fitted)}")
+    targets = _in_model_system(targets, table, chosen, s, flags.crs)
     targets = np.hstack([targets, target_covariates(flags, s, table, targets)])
     predicted = s._values(targets)
     for note in table.notes:
@@ -61,6 +58,35 @@ def predict(flags: Namespace) -> None:
         else:
             with temporary.open("w", encoding="utf-8", newline="") as stream:
                 write_rows(frame, stream, SEPARATORS[suffix], table.has_header)
+
+
+def _in_model_system(
+    targets: np.ndarray, table: Table, chosen: list[int], s: Any, given: str | None
+) -> np.ndarray:
+    if len(chosen) < 2:
+        return targets
+    own = parse_crs(given or (table.crs if tuple(chosen[:2]) == table.placed[:2] else None))
+    fitted, extent = parse_crs(s.metadata.get("crs")), s._extent()
+    could_be_degrees = not (np.abs(targets[:, :2]) > [360, 90]).any()
+    if own is None and is_degrees(table, chosen) and could_be_degrees:
+        if fitted and fitted.is_projected:
+            own = parse_crs(4326)
+            say("the targets are taken as longitudes and latitudes of WGS 84; see --crs")
+        elif fitted is None and np.abs(extent.box[:2]).max() > 720:
+            raise ValueError(
+                f"{table.name} has longitudes and latitudes, but the model is not in degrees, and "
+                "has no CRS. Fit it with --crs, or reproject the targets."
+            )
+    if own is None and fitted and fitted.is_geographic and np.nanmedian(abs(targets[:, 1])) > 90:
+        raise ValueError(f"The model is in degrees, but {table.name} is not. Give its --crs.")
+    if given and fitted is None:
+        raise ValueError("The model has no CRS to reproject the targets to. Leave out --crs.")
+    if not (own and fitted) or is_same_map(own, fitted):
+        return targets
+    say(f"reprojected from {described(own)} to the model's {described(fitted)}")
+    for note in datum_notes(targets, own, fitted):
+        say(note)
+    return reprojected(targets, own, fitted, table.name)
 
 
 def _append(frame: Any, label: str, columns: np.ndarray) -> None:

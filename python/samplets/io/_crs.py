@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import warnings
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -83,3 +85,27 @@ def moved(points: np.ndarray, source: Any, target: Any) -> np.ndarray:
     transformer = require("pyproj", "io").Transformer.from_crs(*systems, always_xy=True)
     out = np.column_stack(transformer.transform(points[:, 0], points[:, 1]))
     return np.where(np.isfinite(out).all(axis=1, keepdims=True), out, np.nan)
+
+
+def datum_notes(points: np.ndarray, source: Any, target: Any) -> list[str]:
+    """How good the shift between their datums is, amid the points."""
+    pyproj, source, target = require("pyproj", "io"), horizontal(source), horizontal(target)
+    known = points[np.isfinite(points[:, :2]).all(axis=1), :2][:: 1 + len(points) // 1000]
+    if len(known) == 0 or is_same(source.geodetic_crs, target.geodetic_crs):
+        return []
+    transformer = pyproj.Transformer.from_crs(source, target, always_xy=True)
+    transformer.transform(*known[np.argsort(known[:, 0])[len(known) // 2]])
+    used = transformer
+    with suppress(pyproj.exceptions.ProjError):  # if there was but one way
+        used = transformer.get_last_used_operation()
+    shift = f"from {source.geodetic_crs.name} to {target.geodetic_crs.name}"
+    if used.accuracy < 0 or "ballpark" in used.description.lower():
+        return [
+            f"warning: PROJ knows no datum shift {shift} here, and guesses that there is none. "
+            "The points may be hundreds of metres off. Install PROJ's grids, or name a closer CRS."
+        ]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # it names the grids that are missing
+        is_best = pyproj.transformer.TransformerGroup(source, target).best_available
+    better = "" if is_best else "; PROJ's grids, which are not installed, may do better"
+    return [f"the datum shift {shift} is good to {max(used.accuracy, 0.01):g} m{better}"]
