@@ -13,6 +13,7 @@ import numpy as np
 
 from .._runtime.dates import dates_of
 from .._runtime.extras import require
+from ..io._axes import counts_backward
 from ..io._formats.parquet import columns_alone
 from ..io._numbers import without_nodata
 from ..io._reading.columns import choose_columns, is_degrees
@@ -96,7 +97,8 @@ def _as_parquet(files: Sequence[str], reading: Reading) -> tuple[Any, Survey] | 
     if reading.options.takes_time:
         return None
     chosen = choose_columns(table, reading.coords, reading.value, reading.options)
-    if not set(chosen) <= set(table.numeric):
+    is_backward = any(counts_backward(table.names[i], "") for i in chosen)
+    if is_backward or not set(chosen) <= set(table.numeric):
         return None
     names = [table.names[i] for i in chosen]
     for path in files[1:]:

@@ -33,6 +33,8 @@ class Survey:
         The last, if it holds dates. `points` has them as days since 1970, in UTC.
     covariates : dict or None
         By name: numbers, or text for classes.
+    units : str
+        Of the values; empty if the file does not say.
     dated_points : ndarray
         To fit: `points`, or with dates a structured array that has them as datetime64.
     """
@@ -49,6 +51,7 @@ class Survey:
     is_degrees: bool = False
     time_axis: int | None = None
     covariates: dict[str, np.ndarray] | None = None
+    units: str = ""
 
     @property
     def dated_points(self) -> np.ndarray:

@@ -47,6 +47,8 @@ def find_column(table: Table, wanted: Column) -> int:
         raise ValueError(f"{table.name} has {wanted!r} in columns {places}. Give the position.")
     if matches:
         return matches[0]
+    if (alias := table.aliases.get(_key(str(wanted)))) is not None:
+        return alias
     if str(wanted).strip().isdecimal() and 1 <= int(wanted) <= len(table.names):
         return int(wanted) - 1
     raise ValueError(f"{table.name} has no column {wanted!r}. {_listing(table)}")
@@ -104,6 +106,11 @@ def _chosen(
         others = [i for i in others if not _axes.is_label(table.names[i])]
     if last is None and len(others) == 1:
         last = others[0]
+    if not table.numeric:
+        raise ValueError(
+            f"{table.name} has no column of numbers. It seems to be text of another kind, which "
+            f"begins with {' '.join(table.names)[:40]!r}. Export its points as CSV."
+        )
     if not places or last is None:
         _ask(
             table,

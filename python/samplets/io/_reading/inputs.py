@@ -49,7 +49,11 @@ class Reading:
         note = f"reprojected from {_crs.described(crs)}; heights and values keep their units"
         points = _crs.reprojected(survey.points, crs, target, path)
         return replace(
-            survey, points=points, region=None, spacing=None, notes=(*survey.notes, note)
+            survey,
+            points=points,
+            region=None,
+            spacing=None,
+            notes=(*survey.notes, note, *_crs.datum_notes(survey.points, crs, target)),
         )
 
     def all(self, files: Sequence[str], notes: Sequence[str] = ()) -> Survey:
@@ -83,6 +87,8 @@ class Reading:
             notes.insert(
                 0, f"warning: {unplaced[0]} has no CRS, and is taken to share that of {files[best]}"
             )
+        if len(units := {each.units for each in parts} - {""}) > 1:
+            notes.insert(0, f"warning: the files' values are in {' and '.join(sorted(units))}")
         region = _covering(parts)
         return replace(
             parts[best],
@@ -153,6 +159,7 @@ def read_points(
     decimal: str | None = None,
     layer: str | None = None,
     date_order: str | None = None,
+    below_limit: str | None = None,
     crs: Any = None,
     to_crs: Any = None,
     covariates: Sequence[str | os.PathLike[str]] = (),
@@ -176,6 +183,8 @@ def read_points(
         The layer, sheet or netCDF variable, if there are several.
     date_order : {"dmy", "mdy"}
         Of dates such as 03/04/2020, where their column does not show it.
+    below_limit : {"half", "drop"}
+        For cells such as ``<70``. By default they are an error.
     crs, to_crs : anything that pyproj takes
         The system of the input, and the one to reproject it to. Of several files, those that
         have a system keep it.
@@ -184,7 +193,14 @@ def read_points(
     """
     markers = np.atleast_1d(nodata).tolist()
     options = ReadOptions(
-        markers, classes, encoding, delimiter, decimal, layer=layer, date_order=date_order
+        markers,
+        classes,
+        encoding,
+        delimiter,
+        decimal,
+        layer=layer,
+        date_order=date_order,
+        below_limit=below_limit,
     )
     coords = coords.split(",") if isinstance(coords, str) else coords
     paths = [path] if isinstance(path, (str, os.PathLike)) else list(path)

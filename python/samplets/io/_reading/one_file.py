@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ..._runtime import checks
-from .._axes import pairs
+from .._axes import counts_backward, degree_axis, pairs, units_in
 from .._crs import parse_crs
 from .._numbers import without_nodata
 from .._survey import Survey
@@ -16,18 +18,47 @@ from .._table import ReadOptions, Table
 from .columns import Column, choose_columns, find_column, is_degrees
 from .covariates import CovariateSource
 from .opening import open_table
+from .suspects import far_sites, suspected_nodata
 
-_USUAL_NODATA = (-999, -999.25, -9999, -99999, -999999, -32768, -1e21, -1e30, -1e32, 99999, 1e30)
+_LETTERS = {word: word[0].upper() for word in "n s e w north south east west".split()}
+_HEMISPHERE = re.compile(
+    r"(?i)^$|column \d|(?<![a-z])(n.?s|e.?w)(?![a-z])|hem|^(?!.*wind).*dir|ref|card|sign"
+)
 
 
 def measured(
     table: Table, chosen: Sequence[int], columns: Sequence[np.ndarray], nodata: Sequence[float]
 ) -> list[np.ndarray]:
-    """With NaN for the markers, which no date is."""
+    """With NaN for the markers, which no date is; and with degrees to the east and north."""
     return [
-        column if i in table.dated else without_nodata(column, nodata)
+        column if i in table.dated else _eastward(table, i, without_nodata(column, nodata))
         for i, column in zip(chosen, columns, strict=True)
     ]
+
+
+def _eastward(table: Table, i: int, degrees: np.ndarray) -> np.ndarray:
+    """The hemisphere may be in the name, in the units, or in the next column."""
+    name, is_back = table.names[i], None
+    if (axis := degree_axis(name)) is None or i in table.meanings:  # its cells have their letters
+        return degrees
+    letters = ("EW", "NS")[axis]
+    for j in i + 1, i - 1:
+        if (
+            is_back is None
+            and 0 <= j < len(table.names)
+            and j not in table.numeric
+            and _HEMISPHERE.search(table.names[j])
+        ):
+            cells = np.array([_LETTERS.get(x.strip().lower(), x.strip()) for x in table.texts(j)])
+            if np.isin(cells, [*letters, ""]).all():
+                is_back = (cells == letters[1]) & (degrees > 0)
+    # Numbers that are all negative have their sign already.
+    if is_back is None and counts_backward(name, table.units.get(i, "")) and (degrees > 0).any():
+        is_back = np.ones(len(degrees), bool)
+    if is_back is None or not is_back.any():
+        return degrees
+    table.notes.append(f"{name!r} counts to the {('west', 'south')[axis]}, so its sign is changed")
+    return np.where(is_back, -degrees, degrees)
 
 
 def _side_by_side(columns: Sequence[np.ndarray]) -> np.ndarray:
@@ -48,7 +79,8 @@ def read_survey(
     covariates: Sequence[CovariateSource] = (),
 ) -> Survey:
     """Of the `covariates` it has those that are columns, with their gaps."""
-    table = open_table(path, options)
+    has_third_axis = options.takes_time or len(coords or ()) > 2
+    table = open_table(path, replace(options, value=value, has_third_axis=has_third_axis))
     taken = [each.name if each.is_raster else each.place for each in covariates]
     chosen = choose_columns(table, coords, value, options, taken)
     own = [each for each in covariates if not each.is_raster]
@@ -78,6 +110,12 @@ def read_survey(
     region, spacing = (
         table.pixels if table.pixels and is_placed and len(chosen) == 3 else (None, None)
     )
+    known = {each.name: each.cells(table, options.nodata)[rows] for each in own}
+    notes = [*suspected_nodata(table.name, values), *_of_dates(table, chosen, points)]
+    notes += far_sites(table.name, points[:, :time_axis], rows)
+    if table.limits.count:
+        done = "count as half of it" if options.below_limit == "half" else "are dropped"
+        notes.append(f"{table.limits.count:,} cells below a limit of detection {done}")
     return Survey(
         points,
         np.require(values, requirements=["C_CONTIGUOUS", "WRITEABLE"]),
@@ -85,12 +123,13 @@ def read_survey(
         names[-1],
         crs and crs.to_wkt(),
         table.dropped + len(columns[0]) - len(values),
-        (*table.notes, *_suspected_nodata(table, values), *_of_dates(table, chosen, points)),
+        (*table.notes, *notes),
         region,
         spacing,
         crs.is_geographic if crs else len(chosen) > 2 and is_degrees(table, chosen),
         time_axis,
-        {each.name: each.cells(table, options.nodata)[rows] for each in own} or None,
+        known or None,
+        table.units.get(chosen[-1]) or units_in(names[-1]),
     )
 
 
@@ -135,11 +174,3 @@ def _of_dates(table: Table, chosen: list[int], points: np.ndarray) -> list[str]:
                 f"warning: {table.names[i]!r} is taken as a number. Write dates as 2020-04-03."
             )
     return notes
-
-
-def _suspected_nodata(table: Table, values: np.ndarray) -> list[str]:
-    return [
-        f"warning: {table.name} has the value {end:g}. If that marks a gap, give --nodata {end:g}."
-        for end in ({values.min(), values.max()} if len(values) else ())
-        if end in _USUAL_NODATA
-    ]

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._crs import is_same, parse_crs
+from .._numbers import without_nodata
 from .._table import ReadOptions, Table
 from .columns import Column, choose_targets
-from .one_file import without_nodata
 from .opening import open_table
 
 
