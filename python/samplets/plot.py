@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from itertools import compress
 from typing import TYPE_CHECKING, Any
 
@@ -32,7 +33,9 @@ def _axes(ax: Any) -> Any:
 
 
 def _label(array: Any) -> str:
-    return str(array.attrs.get("long_name", array.name or ""))
+    name = str(array.attrs.get("long_name", array.name or ""))
+    units = "" if "axis" in array.attrs else str(array.attrs.get("units", ""))
+    return f"{name} ({units})" if units and not re.search(r"[(\[]", name) else name
 
 
 def _first(axis: Any) -> str:

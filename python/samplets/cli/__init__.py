@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
+from .._runtime.resources import explained_memory_errors
 from ..exceptions import ConvergenceWarning, DataWarning, OptionWarning
 from ._arguments import parse
 from ._commands import COMMANDS
@@ -32,7 +33,8 @@ def main(argv: Sequence[str] | None = None) -> int:
                 warnings.simplefilter("always", category)
             warnings.filterwarnings("ignore", "Dataset has no geotransform")  # the reader says more
             warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
-            COMMANDS[flags.command](flags)
+            with explained_memory_errors("Use less data, a coarser grid or a larger machine."):
+                COMMANDS[flags.command](flags)
             sys.stdout.flush()
     except KeyboardInterrupt:
         say("samplets: interrupted")

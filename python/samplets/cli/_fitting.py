@@ -62,6 +62,7 @@ def read_options(flags: Namespace, **more: Any) -> ReadOptions:
         "workers",
         "layer",
         "date_order",
+        "below_limit",
     )
     return ReadOptions(**{name: getattr(flags, name) for name in names}, **more)
 
@@ -131,6 +132,7 @@ def _loaded(flags: Namespace, check: Check) -> tuple[Any, Survey]:
         crs,
         0,
         (),
+        units=str(known.get("units", "")),
     )
     check(extent, survey)
     return s, survey
@@ -223,7 +225,7 @@ def labels(flags: Namespace, survey: Survey) -> Labels:
     names = survey.coordinate_names
     if flags.to_crs or (flags.geographic and all(re.fullmatch(r"column \d+", n) for n in names)):
         names = (*(("longitude", "latitude") if crs.is_geographic else "xy"), *names[2:])
-    return Labels(names, survey.value_name, crs)
+    return Labels(names, survey.value_name, crs, units=survey.units)
 
 
 def metadata(flags: Namespace, survey: Survey) -> dict[str, Any]:
@@ -234,4 +236,4 @@ def metadata(flags: Namespace, survey: Survey) -> dict[str, Any]:
         "coordinates": list(names),
         "value": found.value,
         "crs": found.crs and found.crs.to_string(),
-    }
+    } | ({"units": survey.units} if survey.units else {})

@@ -20,6 +20,7 @@ from ..._runtime.extras import require
 from ..._runtime.version import __version__
 from .tables import SEPARATORS, write_rows
 
+_DRAWN_SIDE = 2500
 # In microseconds.
 _TIME_UNITS = {"days": 864 * 10**8, "hours": 36 * 10**8, "minutes": 6 * 10**7, "seconds": 10**6}
 _TIME_UNITS |= {"milliseconds": 1000, "microseconds": 1}
@@ -36,6 +37,7 @@ class Labels:
     # Only blanks compress well. Other values shrink by a fifth, in more time than they take to sum.
     has_blanks: bool = False
     has_std: bool = False
+    units: str = ""
     marks: Marks = field(default_factory=Marks)
     transform: Any = None  # of a GeoTIFF whose grid is in pixels
     picture: Mapping[str, Any] = field(default_factory=dict)  # arguments of plot.map
@@ -98,6 +100,7 @@ def _add_layers(file: Any, grid: Grid, labels: Labels) -> list[Any]:
             chunksizes=strip if labels.has_blanks else None,
         )
         layer.setncatts({"long_name": label} | ({"grid_mapping": "crs"} if labels.crs else {}))
+        layer.setncatts({"units": labels.units.encode()} if labels.units else {})
         layers.append(layer)
     if labels.crs:
         file.createVariable("crs", "i4").setncatts(_grid_mapping(labels.crs))
@@ -181,6 +184,8 @@ def _write_bands(
         **({"compress": "deflate", "predictor": 3, "zlevel": 1} if labels.has_blanks else {}),
     ) as file:
         file.descriptions = labels.layers
+        if labels.units:
+            file.units = [labels.units] * len(labels.layers)
         if grid.time_axis is not None:
             file.update_tags(time=texts_of(grid.axes[-1])[0])
         for window, blocks in strips:
@@ -210,9 +215,23 @@ def write_text(path: Path, grid: Grid, strips: Strips, labels: Labels) -> None:
 def write_png(path: Path, grid: Grid, strips: Strips, labels: Labels) -> None:
     from ... import plot
 
-    layers = np.empty((len(labels.layers), *grid.shape))
+    # The picture has fewer pixels than this, and matplotlib takes many copies of what it is given.
+    steps = [1 + count // _DRAWN_SIDE for count in grid.shape]
+    kept = [np.arange(0, count, step) for count, step in zip(grid.shape, steps, strict=True)]
+    layers = np.empty((len(labels.layers), *map(len, kept)))
     for window, blocks in strips:
-        layers[:, *window] = blocks
+        rows = [
+            each[(each >= part.start) & (each < part.stop)]
+            for each, part in zip(kept, window, strict=True)
+        ]
+        within = np.ix_(*(each - part.start for each, part in zip(rows, window, strict=True)))
+        places = np.ix_(*(each // step for each, step in zip(rows, steps, strict=True)))
+        layers[:, *places] = [block[within] for block in blocks]
+    if max(steps) > 1:
+        ends = np.array(
+            [axis[each[[0, -1]]] for axis, each in zip(grid.axes, kept[::-1], strict=True)]
+        )
+        grid = replace(grid, region=ends, counts=tuple(map(len, kept[::-1])), is_pixel=False)
     size = (9 * len(layers), 8)
     figure = require("matplotlib.figure", "plot").Figure(figsize=size, layout="compressed")
     painters: list[Any] = [partial(plot.map, **labels.picture), plot.error_map]
@@ -225,7 +244,7 @@ def write_png(path: Path, grid: Grid, strips: Strips, labels: Labels) -> None:
         strict=False,
     ):
         marks = labels.marks if draw is painters[0] else replace(labels.marks, period=None)
-        array = grid.labelled(values, marks=marks).assign_attrs(long_name=label)
+        array = grid.labelled(values, marks=marks).assign_attrs(long_name=label, units=labels.units)
         for axis, name in zip(grid.names, labels.coordinates, strict=True):
             array[axis].attrs["long_name"] = name
         draw(array, ax=ax)

@@ -21,7 +21,7 @@ from ..._runtime import checks
 from ..._runtime.atomic import check_writable, replacing, staging_place
 from ..._runtime.dates import texts_of
 from ..._runtime.extras import require
-from ..._runtime.progress import progress_bar
+from ..._runtime.progress import announce, progress_bar
 from .._crs import is_same_map, parse_crs
 from .._parts import sidecars_of
 from .grid_formats import Labels, Strips, write_geotiff, write_netcdf, write_png, write_text
@@ -134,6 +134,8 @@ def write_strips(
         labels, sampling = _like(template.for_model_in(labels.crs), labels, sampling)
     labels = replace(labels, has_blanks=sampling.has_blanks)
     sampling.require_a_node(grid)
+    nodes, is_text = math.prod(grid.counts), output_suffix(path) in SEPARATORS
+    announce(f"Writing {nodes:,} nodes", nodes * (2e-7 + 3e-6 * is_text + 3e-6 * labels.has_std))
     layers = [interpolator._blocks(grid, sampling, bool(i)) for i in range(len(labels.layers))]
     sidecars = sidecars_of(path)
     with progress_bar(progress, "Gridding") as advance, replacing(path, sidecars) as temporary:
@@ -184,13 +186,15 @@ def write_grid(
     like: str | os.PathLike[str] | None = None,
     crs: Any = None,
     name: str = "value",
+    units: str = "",
     progress: bool = False,
 ) -> None:
     """Evaluate on a grid and write it, atomically and without holding it in memory.
 
     The suffix of `path` picks the format: .nc, .tif, .png, .csv, .tsv or .xyz. The grid is that
     of `MultiscaleInterpolator.grid`. `crs` is anything that pyproj takes; on the sphere it
-    defaults to EPSG:4326. `name` labels the values. `std` adds their error, as a second band,
+    defaults to EPSG:4326. `name` and `units` label the values.
+    `std` adds their error, as a second band,
     variable, column or panel. `like` names a raster, whose pixels and CRS the map then has.
     """
     if like is not None and any(each is not None for each in (spacing, shape, region)):
@@ -202,5 +206,5 @@ def write_grid(
     template = template_for(path, like)
     grid = plan_grid(path, extent, spacing, shape, region, registration, sampling.layers, template)
     system = parse_crs(crs or ("EPSG:4326" if extent.geographic else None))
-    labels = Labels(grid.names, name, system, has_std=checks.flag(std, "std"))
+    labels = Labels(grid.names, name, system, has_std=checks.flag(std, "std"), units=units)
     write_strips(path, interpolator, grid, sampling, labels, progress, template)
