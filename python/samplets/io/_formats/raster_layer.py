@@ -14,6 +14,7 @@ from ..._runtime.extras import require
 from .._crs import moved, parse_crs
 from .._numbers import without_nodata
 from .._source import Source, damaged
+from .rasters import open_raster
 
 _STRIP_PIXELS = 2**22
 # A raster of whole numbers holds classes if it shows no more than this many.
@@ -86,7 +87,7 @@ class RasterLayer:
     def _opened(self) -> Iterator[Any]:
         rasterio = require("rasterio", "io")
         try:
-            with Source(self.path).as_file() as path, rasterio.open(path) as file:
+            with open_raster(Source(self.path)) as file:
                 bands = sum(each.name != "alpha" for each in file.colorinterp)
                 if bands != 1 or file.transform.is_identity:
                     cause = (

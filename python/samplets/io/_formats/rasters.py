@@ -1,46 +1,91 @@
-"""GeoTIFF, netCDF and ASCII grids. Each pixel is a point at its centre."""
+"""Rasters. Each pixel is a point at its centre."""
 
 from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ..._runtime.extras import require
 from ..._runtime.resources import require_memory
 from .._source import Source
-from .._table import BinaryTable, ReadOptions, Refusal, Table, chosen_layer
+from .._table import BinaryTable, ReadOptions, Refusal, Table
+from .netcdf import is_netcdf, read_netcdf
+
+
+@contextmanager
+def open_raster(source: Source) -> Iterator[Any]:
+    """With rasterio. A netCDF grid is read by its own conventions first."""
+    rasterio = require("rasterio", "io")
+    if (
+        is_netcdf(source)
+        and source.path.is_file()
+        and (copy := _as_geotiff(source.path, source.path.stat().st_mtime_ns))
+    ):
+        with rasterio.MemoryFile(copy) as memory, memory.open() as file:
+            yield file
+        return
+    # A ZMAP header has the outer nodes, but GDAL's own files have the edges of their pixels.
+    is_by_nodes = b"Created by GDAL" not in source.head(256)
+    settings = {
+        "GTIFF_REPORT_COMPD_CS": "YES",
+        "ZMAP_PIXEL_IS_POINT": "YES" if is_by_nodes else "NO",
+    }
+    with source.as_file() as path, rasterio.Env(**settings):
+        with rasterio.open(path) as file:
+            if file.driver != "AAIGrid" or file.dtypes[0] != "float32":
+                yield file
+                return
+        with rasterio.Env(AAIGRID_DATATYPE="Float64"), rasterio.open(path) as file:
+            yield file
+
+
+@lru_cache(maxsize=4)
+def _as_geotiff(path: Path, _modified: int) -> bytes | None:
+    rasterio = require("rasterio", "io")
+    try:
+        table = read_netcdf(Source(path), ReadOptions())
+    except Refusal as error:
+        raise ValueError(f"{path} {error}") from None
+    if table is None:
+        return None
+    if table.pixels is None:
+        raise ValueError(f"{path} is no grid with even steps. Resample it to one.")
+    (west, east, south, north), (dx, dy) = table.pixels
+    shape = round((north - south) / dy), round((east - west) / dx)
+    bands = np.reshape(table.numbers(range(table.placed[0])), (-1, *shape))
+    place = {"crs": table.crs, "transform": rasterio.Affine(dx, 0, west, 0, -dy, north)}
+    with rasterio.MemoryFile() as memory:
+        with memory.open("GTiff", *shape[::-1], len(bands), dtype="float64", **place) as file:
+            file.write(bands)
+        return bytes(memory.read())
 
 
 def read_raster(source: Source, options: ReadOptions) -> Table:
-    rasterio = require("rasterio", "io")
-    with source.as_file() as path, rasterio.Env(GTIFF_REPORT_COMPD_CS="YES"):
-        with rasterio.open(path) as file:
-            parts = (
-                {} if file.count else {each.rpartition(":")[2]: each for each in file.subdatasets}
-            )
-        with rasterio.open(
-            parts[chosen_layer([*parts], [*parts], options)] if parts else path
-        ) as file:
-            a, b, west, d, e, north = file.transform[:6]
-            if file.transform.is_identity and (file.gcps[0] or file.driver != "GTiff"):
-                raise Refusal(
-                    "is not a raster with regular coordinates. Export its points as a table."
-                )
-            work = f"Reading {file.width:,} x {file.height:,} pixels"
-            require_memory(
-                file.width * file.height * (48 + 20.0 * file.count), work, "Cut it into tiles."
-            )
-            kept = [i for i, kind in enumerate(file.colorinterp) if kind.name != "alpha"]
-            bands = [
-                file.read(i + 1, masked=True).astype(np.float64).filled(np.nan).ravel()
-                * file.scales[i]
-                + file.offsets[i]
-                for i in kept
-            ]
-            names = [
-                file.descriptions[i] or (f"band {i + 1}" if len(kept) > 1 else "value")
-                for i in kept
-            ]
-            (height, width), crs = file.shape, file.crs
+    if is_netcdf(source) and (found := read_netcdf(source, options)):
+        return found
+    with open_raster(source) as file:
+        a, b, west, d, e, north = file.transform[:6]
+        if file.transform.is_identity and (file.gcps[0] or file.driver != "GTiff"):
+            raise Refusal("is not a raster with regular coordinates. Export its points as a table.")
+        work = f"Reading {file.width:,} x {file.height:,} pixels"
+        require_memory(
+            file.width * file.height * (48 + 20.0 * file.count), work, "Cut it into tiles."
+        )
+        kept = [i for i, kind in enumerate(file.colorinterp) if kind.name != "alpha"]
+        bands = [
+            file.read(i + 1, masked=True).astype(np.float64).filled(np.nan).ravel() * file.scales[i]
+            + file.offsets[i]
+            for i in kept
+        ]
+        names = [
+            file.descriptions[i] or (f"band {i + 1}" if len(kept) > 1 else "value") for i in kept
+        ]
+        (height, width), crs, units = file.shape, file.crs, [file.units[i] or "" for i in kept]
     row, column = np.indices((height, width)).reshape(2, -1) + 0.5
     x, y = west + a * column + b * row, north + d * column + e * row
     # The bands come first, so that their positions are their numbers.
@@ -49,6 +94,7 @@ def read_raster(source: Source, options: ReadOptions) -> Table:
         (len(bands), len(bands) + 1),
         crs.to_wkt(version="WKT2_2019") if crs else None,
     )
+    table.units = dict(enumerate(units))
     if (a, b, west, d, e, north) == (1, 0, 0, 0, 1, 0):
         table.notes.append(f"{source.name} is not placed, so x is its column and y its row")
     if b == d == 0:

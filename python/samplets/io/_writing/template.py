@@ -11,6 +11,7 @@ import numpy as np
 from ..._products.grids import Extent, Grid, Marks
 from ..._runtime.extras import require
 from .._crs import is_same_map, moved, parse_crs
+from .._formats.rasters import open_raster
 from .._source import Source, damaged
 
 
@@ -29,7 +30,7 @@ class Template:
     def read(cls, path: str | os.PathLike[str], is_in_pixels: bool) -> Template:
         rasterio = require("rasterio", "io")
         try:
-            with Source(path).as_file() as found, rasterio.open(found) as file:
+            with open_raster(Source(path)) as file:
                 crs = parse_crs(file.crs.to_wkt(version="WKT2_2019") if file.crs else None)
                 template = cls(
                     str(path), file.width, file.height, file.transform, crs, is_in_pixels
