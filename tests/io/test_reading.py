@@ -91,7 +91,7 @@ def test_particular_habits(tmp_path, text, expected):
         ("id,x,y,z\nA,1,2,3\nB,4,5,6\nTotal,5,7,9\n", "line 4 looks like a summary"),
         ("x,y,z\n1,2,inf\n", "infinity"),
         ("", "no rows"),
-        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not text"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "seems to be a picture"),
         (gzip.compress(b"1,2,3\n" * 1000, mtime=0)[:30], "damaged"),
         (b"PAR1 and no more", "not a readable Parquet"),
     ],

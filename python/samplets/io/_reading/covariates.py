@@ -37,7 +37,7 @@ class CovariateSource:
         if not os.path.isfile(place) and (found := re.fullmatch(r"([^=/]+)=(.+)", place)):
             name, place = found.groups()
         is_raster = os.path.isfile(place)
-        if not is_raster and re.search(r"\.(tiff?|nc|grd|asc)$", place, re.IGNORECASE):
+        if not is_raster and re.search(r"\.(tiff?|nc|grd|asc|zmap)$", place, re.IGNORECASE):
             raise FileNotFoundError(f"The covariate {place} does not exist.")
         return cls(name or (Path(place).stem if is_raster else place), place, is_raster, kind)
 

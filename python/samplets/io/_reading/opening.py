@@ -4,21 +4,26 @@ from __future__ import annotations
 
 import os
 import re
+import shutil
 import zipfile
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from pathlib import Path
 
+from ..._runtime.plain_paths import plain_folder
 from ..._runtime.resources import thread_count
 from .._axes import pairs
 from .._formats.arrays import read_npy, read_ply
 from .._formats.geometry import parsed, with_geometry
 from .._formats.las import read_las
+from .._formats.netcdf import SIGNATURE
 from .._formats.parquet import read_parquet
 from .._formats.rasters import read_raster
 from .._formats.sheets import sheet_as_text
 from .._formats.vectors import read_vectors
 from .._source import DAMAGE, Source, damaged
-from .._table import ReadOptions, Refusal, Table
+from .._table import ReadOptions, Refusal, Table, chosen_layer
 from .._text.delimited import TextTable
 
 Reader = Callable[[Source, ReadOptions], Table]
@@ -41,12 +46,28 @@ def _read_sheet(source: Source, options: ReadOptions) -> Table:
 
 def _read_zip(source: Source, options: ReadOptions) -> Table:
     with source.open() as stream, zipfile.ZipFile(stream) as archive:
-        names = [name.lower() for name in archive.namelist()]
-    if any(name.startswith("xl/") or name == "content.xml" for name in names):
-        return _read_sheet(source, options)
-    if source.path.suffix.lower() == ".zip" and any(re.fullmatch(r"[^/]+\.shp", n) for n in names):
-        return read_vectors(source, options)
-    raise Refusal("is an archive, and not text or a sheet. Unpack it first.")
+        names = [name for name in archive.namelist() if not re.search(r"(^|/)(\.|__MACOSX)", name)]
+        if any(name.lower().startswith("xl/") or name == "content.xml" for name in names):
+            return _read_sheet(source, options)
+        layers = {Path(n).stem: n for n in names if n.lower().endswith((".shp", ".kml"))}
+        if not layers:
+            raise Refusal("is an archive, and not text or a sheet. Unpack it first.")
+        if len(layers) < sum(name.lower().endswith(".shp") for name in names):
+            layers = {n[:-4]: n for n in names if n.lower().endswith(".shp")}
+        is_shapefile = (first := next(iter(layers.values()))).lower().endswith(".shp")
+        main = layers[chosen_layer(list(layers), list(layers), options)] if is_shapefile else first
+        with plain_folder() as folder:
+            for name in names:
+                if name[:-3] == main[:-3] and name[-3:].isalpha():
+                    with (
+                        archive.open(name) as part,
+                        (folder / f"input.{name[-3:].lower()}").open("wb") as copy,
+                    ):
+                        shutil.copyfileobj(part, copy)
+            inner = Source(folder / f"input{main[-4:].lower()}")
+            inner.name = source.name
+            layer = None if is_shapefile else options.layer
+            return read_vectors(inner, replace(options, layer=layer), main[-4:].lower())
 
 
 _FORMATS: dict[bytes, tuple[str, Reader]] = {
@@ -59,19 +80,46 @@ _FORMATS: dict[bytes, tuple[str, Reader]] = {
     rb"fgb\x03": ("FlatGeobuf", read_vectors),
     rb'(\xef\xbb\xbf)?[\s\x1e]*\{\s*"[^"]*"\s*:': ("GeoJSON", read_vectors),
     rb"II[*+]\0|MM\0[*+]": ("TIFF", read_raster),
-    rb"CDF[\x01\x02]|\x89HDF": ("netCDF", read_raster),
+    SIGNATURE: ("netCDF", read_raster),
     rb"(?i)ncols\s+\d+\s+nrows|DSAA\s": ("ASCII grid", read_raster),
+    rb"DS[BR]B": ("Surfer grid", read_raster),
+    rb"(?:![^\n]*\n|[ \r]*\n)*@.*,\s*GRID\s*,": ("ZMAP grid", read_raster),
+    rb"(?: *999\r?\n[^\n]*\n)* *0\r?\nSECTION": ("DXF", partial(read_vectors, suffix=".dxf")),
+    rb"(?s)(\xef\xbb\xbf)?\s*(<.*)?<kml\b": ("KML", partial(read_vectors, suffix=".kml")),
+    rb"(?s)(\xef\xbb\xbf)?\s*(<.*)?<gpx\b": ("GPX", partial(read_vectors, suffix=".gpx")),
     rb"PK\x03\x04": ("Excel or zip", _read_zip),
     rb"\xd0\xcf\x11\xe0": ("Excel", _read_sheet),
+}
+_NOT_READ = {
+    rb"%PDF": "a PDF",
+    rb"\x89PNG|\xff\xd8\xff|GIF8": "a picture",
+    rb"7z\xbc\xaf|Rar!|\x28\xb5\x2f\xfd|(?s:.{257})ustar": "an archive that needs unpacking",
+    rb"AC10\d\d": "an AutoCAD DWG drawing",
+    rb"AutoCAD Binary DXF": "a binary DXF",
+    rb"ASTM-E57": "an E57 point cloud",
+    rb"GRIB": "GRIB",
+    rb"\x0e\x03\x13\x01": "HDF4",
+    rb"MATLAB \d": "a MATLAB file",
+    rb"(?s:.{4})Standard (Jet|ACE) DB": "an Access database",
+    rb"EHFA_HEADER": "an ERDAS image",
+    rb"# vtk DataFile": "VTK",
+    rb"solid\b.*\s+facet normal": "an STL mesh",
+    rb"~V": "a well log (LAS)",
+    rb"(?i)(\xef\xbb\xbf)?\s*<(!doctype )?html": "a web page, perhaps from a failed download",
+    rb"(\xef\xbb\xbf)?\s*<(\?xml|[A-Za-z]+[ >].*</)": "XML, but not KML or GPX",
+    rb'\s*\[\s*[{\[]\s*["\d-]': "JSON, but not GeoJSON",
 }
 
 
 def open_table(path: str | os.PathLike[str], options: ReadOptions) -> Table:
     source, kind = Source(path), "text"
     try:
-        head = source.head(256)
+        head = source.head(4096)
         found = (each for start, each in _FORMATS.items() if re.match(start, head))
         kind, reader = next(found, ("text", _read_text))
+        for start, guess in _NOT_READ.items() if kind == "text" else ():
+            if re.match(start, head):
+                raise Refusal(f"seems to be {guess}, which is not read. Export its points as CSV.")
         if options.classes is not None and kind != "LAS":
             raise Refusal(f"is {kind}, but classes apply to LAS and LAZ files.")
         table = reader(source, options)
@@ -87,5 +135,5 @@ def open_table(path: str | os.PathLike[str], options: ReadOptions) -> Table:
         if isinstance(error, DAMAGE):
             raise damaged(source.name, error) from error
         raise
-    table.name = source.name
+    table.name, table.limits.rule = source.name, options.below_limit
     return table
