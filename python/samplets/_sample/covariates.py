@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -182,7 +183,7 @@ def _label(cell: Any) -> str:
     if not isinstance(cell, (str, bytes)) and str(cell) in ("None", "nan", "<NA>"):
         return ""
     text = cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)
-    return re.sub(r"^(-?\d+)\.0*$", r"\1", text.strip())
+    return re.sub(r"^(-?\d+)\.0*$", r"\1", unicodedata.normalize("NFKC", text).strip())
 
 
 def _by_position(count: int) -> list[str]:
