@@ -53,13 +53,21 @@ def test_names_with_a_hash_are_rows(row):
     )
 
 
+def test_a_faulty_first_row_is_not_lost_in_silence():
+    with pytest.raises(ValueError, match="line 2: 'about 5'"):
+        read_points(text("well,x,y,head\n#7,about 5,2,3\n", "W{i},{0},{1},{2}"))
+    assert (
+        "(first: line 2)" in read_points(text("x,v\n#DIV/0!,2\n", "{0},{1}"), coords="x").notes[0]
+    )
+
+
 def test_rows_that_are_commented_out_are_counted():
     survey = read_points(
         text("x,y,z\n#1,2,3\n", "{0},{1},{2}", more="# 1.5,2,3\n# the end\n%4,5,6\n")
     )
     assert_read(survey)
     assert survey.notes == (
-        "warning: 3 lines of a.csv look like rows, but begin with a comment mark and are skipped "
+        "warning: 3 lines of a.csv look like rows, but are skipped as comments or titles "
         "(first: line 2)",
     )
 
@@ -68,6 +76,7 @@ def test_rows_that_are_commented_out_are_counted():
     ("header", "row", "signs"),
     [
         ("Latitude (N),Longitude (W),t\n", "{1},{0},{2}", [-1, 1]),
+        ("Longitude （W）,Latitude,t\n", "{0},{1},{2}", [-1, 1]),
         ("Lon_W,Lat_S,t\n", "{0},{1},{2}", [-1, -1]),
         ("West longitude,lat [°S],t\n", "{0},{1},{2}", [-1, -1]),
         ("lon,lat,t\ndegW,degN,(C)\n", "{0},{1},{2}", [-1, 1]),
@@ -159,7 +168,7 @@ def test_grids_of_other_programs(driver):
 
 def test_a_zmap_header_has_the_outer_nodes():
     header = "! by a program\n@top, GRID, 2\n8, 1e30, , 1, 1\n2, 2, 0, 10, 0, 20\n0, 0, 0\n@\n"
-    survey = read_points(text(header + "     1.0     2.0\n     3.0     4.0\n", "", "a.dat", []))
+    survey = read_points(text(header + "     1.0     2.0  \n     3.0     4.0\n", "", "a.dat", []))
     assert_read(survey, [[0, 20, 1], [10, 20, 3], [0, 0, 2], [10, 0, 4]])
 
 

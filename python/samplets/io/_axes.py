@@ -92,7 +92,8 @@ def degree_axis(name: str) -> int | None:
 
 def counts_backward(name: str, units: str) -> bool:
     """Whether it is a longitude to the west, or a latitude to the south."""
-    axis, words = degree_axis(name), _words(re.sub(r"[()\[\]]", " ", f"{name} {units}"))
+    text = unicodedata.normalize("NFKD", f"{name} {units}")
+    axis, words = degree_axis(name), _words(re.sub(r"[()\[\]]", " ", text))
     forward = {_AXES[w][1] for w in words if w in ("e", "east", "n", "north")}
     return axis is not None and axis not in forward and any(w in _REVERSED[axis] for w in words)
 

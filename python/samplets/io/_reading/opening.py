@@ -44,6 +44,12 @@ def _read_sheet(source: Source, options: ReadOptions) -> Table:
     return _read_text(text, replace(options, encoding="utf-8", delimiter="\t"))
 
 
+def _read_zmap(source: Source, options: ReadOptions) -> Table:
+    """Its fields have a fixed width, so GDAL takes trailing blanks for a part of one."""
+    with source.text("latin-1") as lines:
+        return read_raster(source.holding("".join(f"{line.rstrip()}\n" for line in lines)), options)
+
+
 def _read_zip(source: Source, options: ReadOptions) -> Table:
     with source.open() as stream, zipfile.ZipFile(stream) as archive:
         names = [name for name in archive.namelist() if not re.search(r"(^|/)(\.|__MACOSX)", name)]
@@ -83,8 +89,8 @@ _FORMATS: dict[bytes, tuple[str, Reader]] = {
     SIGNATURE: ("netCDF", read_raster),
     rb"(?i)ncols\s+\d+\s+nrows|DSAA\s": ("ASCII grid", read_raster),
     rb"DS[BR]B": ("Surfer grid", read_raster),
-    rb"(?:![^\n]*\n|[ \r]*\n)*@.*,\s*GRID\s*,": ("ZMAP grid", read_raster),
-    rb"(?: *999\r?\n[^\n]*\n)* *0\r?\nSECTION": ("DXF", partial(read_vectors, suffix=".dxf")),
+    rb"(?:![^\n]*\n|[ \r]*\n)*@.*,\s*GRID\s*,": ("ZMAP grid", _read_zmap),
+    rb"(?: *999[ \r]*\n[^\n]*\n)* *0[ \r]*\nSECTION": ("DXF", partial(read_vectors, suffix=".dxf")),
     rb"(?s)(\xef\xbb\xbf)?\s*(<.*)?<kml\b": ("KML", partial(read_vectors, suffix=".kml")),
     rb"(?s)(\xef\xbb\xbf)?\s*(<.*)?<gpx\b": ("GPX", partial(read_vectors, suffix=".gpx")),
     rb"PK\x03\x04": ("Excel or zip", _read_zip),

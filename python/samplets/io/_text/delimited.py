@@ -69,9 +69,7 @@ class TextTable(Table):
         self._orders: dict[int, str] = {}
         self.units = {i: unit.strip("()[]-") for i, unit in enumerate(self.dialect.units)}
         above = enumerate(head[: self.dialect.skipped], 1)
-        self._commented_above = [
-            n for n, x in above if is_comment(x) and self.dialect.looks_like_a_row(x)
-        ]
+        self._commented_above = [n for n, x in above if self.dialect.looks_like_a_row(x)]
         self._note_comments([])
         self._line_length = sum(map(len, head)) / len(head)
 
@@ -110,8 +108,8 @@ class TextTable(Table):
         self.notes[:] = [note for note in self.notes if "look like rows" not in note]
         if numbers := sorted({*self._commented_above, *numbers}):
             self.notes.append(
-                f"warning: {len(numbers):,} lines of {self.name} look like rows, but begin with a "
-                f"comment mark and are skipped (first: line {numbers[0]})"
+                f"warning: {len(numbers):,} lines of {self.name} look like rows, but are skipped "
+                f"as comments or titles (first: line {numbers[0]})"
             )
 
     def _decoding(self, read: Callable[[], _T]) -> _T:

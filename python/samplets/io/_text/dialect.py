@@ -52,11 +52,11 @@ class Dialect:
         return is_comment(line) and (0 in self.numeric or not self._has_name(line))
 
     def looks_like_a_row(self, line: str) -> bool:
-        """Once its comment mark is off."""
-        cells = _split(COMMENT.sub("", line, 1), self.delimiter)
-        numbers = [cells[i] for i in self.numeric if i < len(cells) and not is_missing(cells[i])]
-        is_as_wide = filled(cells) <= self.width <= len(cells)
-        return is_as_wide and len(numbers) > 1 and all(map(is_reading, numbers))
+        """Once any comment mark is off."""
+        cells = _split(COMMENT.sub("", line, 1) if is_comment(line) else line, self.delimiter)
+        if not filled(cells) <= self.width <= len(cells) or cells[: self.width] == self.header:
+            return False
+        return 2 * sum(is_reading(cells[i]) for i in self.numeric) >= max(len(self.numeric), 2)
 
     def _has_name(self, line: str) -> bool:
         return bool(_HASH_NAME.match(line)) and self.looks_like_a_row(line)
@@ -201,7 +201,9 @@ def _content(lines: list[str]) -> list[tuple[int, str]]:
     named = [
         (n, line)
         for n, line, each in cells
-        if _HASH_NAME.match(line) and sum(map(is_number, each[1:])) > 2
+        if _HASH_NAME.match(line)
+        and len(each) > 3
+        and sum(is_number(x.strip('"')) for x in each) > 1
     ]
     if not named:
         return plain
@@ -297,6 +299,8 @@ def _find_header(
             is_needed = not plain or len(plain[0]) != len(names) or delimiter == BLANKS
             if is_needed and least <= len(names) <= most and _has_coordinates(names):
                 return names, []
+    if len(plain) > 1 and 2 * sum(map(is_number, plain[0])) >= len(plain[0]):
+        plain = plain[1:] if not any(map(is_number, plain[1])) else plain  # a faulty first row
     found = plain or list(candidates(True))[:1]
     if len(found) > 1 and 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in found[0]) > len(found[0]):
         return found[1], found[0]
