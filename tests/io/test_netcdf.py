@@ -141,3 +141,19 @@ def test_a_covariate_is_read_by_the_same_rules(tmp_path):
     (path := tmp_path / "a.csv").write_text("lon,lat,v\n11.1,45.2,1\n13,44.3,2\n")
     survey = read_points(path, covariates=tmp_path / "dem.nc")
     np.testing.assert_allclose(survey.covariates["dem"], field(*survey.points.T))
+
+
+@pytest.mark.parametrize(
+    "layout",
+    [
+        ("station", [1, 3], {"sample_dimension": "obs"}),
+        ("obs", [0, 1, 1, 1], {"instance_dimension": "station"}),
+    ],
+)
+def test_stations_with_series_of_unlike_lengths(tmp_path, layout):
+    places = {"lon": ("station", [10.0, 11], LON[2]), "lat": ("station", [44.0, 45], LAT[2])}
+    days = {"time": ("obs", [0, 0, 1, 2], {"units": "days since 1970-01-02"})}
+    dataset = xr.Dataset({"rows": layout, "temp": ("obs", [5.0, 6, 7, 8])}, places | days)
+    survey = read(tmp_path, dataset, coords="lon,lat,time")
+    assert survey.points.tolist() == [[10, 44, 1], [11, 45, 1], [11, 45, 2], [11, 45, 3]]
+    assert survey.values.tolist() == [5, 6, 7, 8]

@@ -74,3 +74,33 @@ def dates(variable: Any) -> np.ndarray:
             f"has times in {variable.name!r} that are no real dates ({error}). Convert them."
         ) from None
     return dates_of(days)[of_cells].reshape(numbers.shape)
+
+
+class _ForEachReading:
+    """A station's variable, as if it were stored with every reading of that station."""
+
+    def __init__(self, variable: Any, dimension: str, stations: np.ndarray) -> None:
+        self._variable, self._stations = variable, stations
+        self.dimensions, self.shape = (dimension,), stations.shape
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._variable, name)
+
+    def __getitem__(self, _: Any) -> np.ndarray:
+        return np.asarray(self._variable[...])[self._stations]
+
+
+def unragged(variables: dict[str, Any]) -> dict[str, Any]:
+    """CF stores series of unlike lengths end to end, with a count or an index for the stations."""
+    out = dict(variables)
+    for each in variables.values():
+        if readings := attribute(each, "sample_dimension"):
+            station, indices = each.dimensions[0], np.arange(each.size).repeat(each[...])
+        elif station := attribute(each, "instance_dimension"):
+            readings, indices = each.dimensions[0], np.asarray(each[...], np.intp)
+        else:
+            continue
+        for name, other in out.items():
+            if other.dimensions == (station,) and other is not each:
+                out[name] = _ForEachReading(other, readings, indices)
+    return out

@@ -16,7 +16,7 @@ from ..._runtime.resources import require_memory
 from .._source import Source
 from .._table import BinaryTable, ReadOptions, Refusal, Table, chosen_layer
 from .cf_axes import Places, axes_of, coordinates_of, places_of
-from .cf_values import attribute, dates, decoded, is_numeric, is_time
+from .cf_values import attribute, dates, decoded, is_numeric, is_time, unragged
 
 SIGNATURE = rb"CDF[\x01\x02\x05]|\x89HDF"
 
@@ -73,14 +73,15 @@ def _require_whole(path: Path, file: Any) -> None:
 
 def _placed_variables(group: Any, prefix: str, outer: dict[str, Any]) -> Iterator[tuple[str, Any]]:
     """The measurements that have x and y, each with the variables that it can see."""
-    others = outer | dict(group.variables)
+    own = unragged(group.variables)
+    others = outer | own
     helpers = set(group.dimensions)
-    for each in group.variables.values():
+    for each in own.values():
         for key in "coordinates", "bounds", "grid_mapping":
             helpers.update(attribute(each, key).split())
-    axes = {n: axes_of(each, others) for n, each in group.variables.items() if is_numeric(each)}
+    axes = {n: axes_of(each, others) for n, each in own.items() if is_numeric(each)}
     helpers.update(each.name for pair in axes.values() if pair for each in pair)
-    for name, each in group.variables.items():
+    for name, each in own.items():
         is_index = {"sample_dimension", "instance_dimension", "cf_role"} & set(each.ncattrs())
         if axes.get(name) and name not in helpers and not is_time(each) and not is_index:
             yield prefix + name, (each, others)
