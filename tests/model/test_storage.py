@@ -159,3 +159,11 @@ def test_failed_save_keeps_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         samplets.load(RELEASED).save(tmp_path / "model.npz")
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("model.npz", "old")]
+
+
+def test_a_saved_model_with_covariates_a_transform_and_a_fault_gives_what_it_gave():
+    s = samplets.load(RELEASED.with_name("model_v4_linked.npz"))
+    x, covariates = [[0.45, 0.5], [0.55, 0.5]], {"z": 1, "soil": "b"}
+    np.testing.assert_allclose(s(x, covariates=covariates), s.metadata["values"], rtol=1e-6)
+    np.testing.assert_allclose(s.std(x, covariates=covariates), s.metadata["std"], rtol=1e-4)
+    np.testing.assert_allclose(s.metadata["values"], np.exp([2, 4]), rtol=0.1)
