@@ -87,7 +87,8 @@ def test_rows_that_are_commented_out_are_counted():
     ],
 )
 def test_hemispheres(header, row, signs):
-    assert_read(read_points(text(header, row)), XYZ * [*signs, 1])
+    assert_read(survey := read_points(text(header, row)), XYZ * [*signs, 1])
+    assert "(W)" not in survey.coordinate_names[0]
 
 
 def test_cells_below_a_limit():

@@ -36,6 +36,11 @@ def measured(
     ]
 
 
+def _name_as_read(table: Table, i: int) -> str:
+    name = table.names[i]
+    return ("longitude", "latitude")[degree_axis(name) or 0] if counts_backward(name, "") else name
+
+
 def _eastward(table: Table, i: int, degrees: np.ndarray) -> np.ndarray:
     """The hemisphere may be in the name, in the units, or in the next column."""
     name, is_back = table.names[i], None
@@ -88,7 +93,7 @@ def read_survey(
         raise ValueError(f"{table.names[chosen[-1]]!r} is the value, so it cannot be a covariate.")
     columns = measured(table, chosen, table.numbers(chosen), options.nodata)
     time_axis = len(chosen) - 2 if chosen[-2] in table.dated else None
-    names = [table.names[i] for i in chosen]
+    names = [_name_as_read(table, i) for i in chosen]
     if (
         coords is None
         and len(chosen) > 2
