@@ -137,10 +137,12 @@ def test_a_stack_of_grids_has_bands_or_a_third_axis_and_variables_are_named(tmp_
 
 
 def test_a_covariate_is_read_by_the_same_rules(tmp_path):
-    gridded().to_netcdf(tmp_path / "dem.nc")
+    gridded().assign(dem=lambda d: d.temp, temp=lambda d: 0 * d.temp).to_netcdf(tmp_path / "dem.nc")
     (path := tmp_path / "a.csv").write_text("lon,lat,v\n11.1,45.2,1\n13,44.3,2\n")
     survey = read_points(path, covariates=tmp_path / "dem.nc")
     np.testing.assert_allclose(survey.covariates["dem"], field(*survey.points.T))
+    assert main(f"grid {path} -o {tmp_path}/map.tif --like {tmp_path}/dem.nc".split()) == 0
+    assert read_points(tmp_path / "map.tif").region == (9.75, 14.25, 43.75, 46.25)
 
 
 @pytest.mark.parametrize(

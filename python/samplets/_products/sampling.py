@@ -44,9 +44,9 @@ class Sampling:
             nodes = grid.nodes(window).reshape(-1, len(grid.counts))
             if mask(self.placed(nodes) if self.placed else nodes).any():
                 return
+        spans = bounds_text(np.reshape(mask.area.bounds, (2, 2)).T, None)
+        spans += "" if self.placed else f", and the grid {bounds_text(grid.region, grid.time_axis)}"
         raise ValueError(
-            "The mask covers no node of the grid. It spans "
-            f"{bounds_text(np.reshape(mask.area.bounds, (2, 2)).T, None)}, and the grid "
-            f"{bounds_text(grid.region, grid.time_axis)}. Check its coordinate system, the region "
-            "and the spacing."
+            f"The mask covers no node of the grid. It spans {spans}. Check its coordinate system, "
+            "the region and the spacing."
         )

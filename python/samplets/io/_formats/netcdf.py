@@ -34,6 +34,7 @@ def read_netcdf(source: Source, options: ReadOptions) -> Table | None:
                 f"{', '.join(file.variables) or 'none'}. Name two x and y, or lon and lat."
             )
         asked = [name for name in found if name.casefold() == str(options.value).casefold()]
+        asked = list(found)[:1] if options.value == 0 else asked
         usable = asked if asked and options.layer is None else list(found)
         is_table = len({each.dimensions for each, _ in found.values()}) == 1 and not _is_grid(
             *found[usable[0]]

@@ -23,6 +23,7 @@ _MOST_CLASSES, _SURVEYED_SIDE = 24, 1000
 
 @dataclass(frozen=True)
 class RasterLayer:
+    name: str
     path: str
     crs: Any  # of the points. If they or the raster have none, they are taken to share one.
     nodata: tuple[float, ...] = ()
@@ -87,7 +88,7 @@ class RasterLayer:
     def _opened(self) -> Iterator[Any]:
         rasterio = require("rasterio", "io")
         try:
-            with open_raster(Source(self.path)) as file:
+            with open_raster(Source(self.path), self.name) as file:
                 bands = sum(each.name != "alpha" for each in file.colorinterp)
                 if bands != 1 or file.transform.is_identity:
                     cause = (

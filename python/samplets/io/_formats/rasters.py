@@ -18,13 +18,14 @@ from .netcdf import is_netcdf, read_netcdf
 
 
 @contextmanager
-def open_raster(source: Source) -> Iterator[Any]:
-    """With rasterio. A netCDF grid is read by its own conventions first."""
+def open_raster(source: Source, variable: str | int | None = None) -> Iterator[Any]:
+    """With rasterio. A netCDF grid is read by its own conventions first; of several, the
+    `variable` of this name, or with 0 the first."""
     rasterio = require("rasterio", "io")
     if (
         is_netcdf(source)
         and source.path.is_file()
-        and (copy := _as_geotiff(source.path, source.path.stat().st_mtime_ns))
+        and (copy := _as_geotiff(source.path, source.path.stat().st_mtime_ns, variable))
     ):
         with rasterio.MemoryFile(copy) as memory, memory.open() as file:
             yield file
@@ -45,12 +46,12 @@ def open_raster(source: Source) -> Iterator[Any]:
 
 
 @lru_cache(maxsize=4)
-def _as_geotiff(path: Path, _modified: int) -> bytes | None:
+def _as_geotiff(path: Path, _modified: int, variable: str | int | None) -> bytes | None:
     rasterio = require("rasterio", "io")
     try:
-        table = read_netcdf(Source(path), ReadOptions())
+        table = read_netcdf(Source(path), ReadOptions(value=variable))
     except Refusal as error:
-        raise ValueError(f"{path} {error}") from None
+        raise ValueError(f"{path} {error}".replace("--layer", f"NAME={path.name}")) from None
     if table is None:
         return None
     if table.pixels is None:

@@ -48,7 +48,7 @@ class CovariateSource:
 
     def layer(self, crs: Any, nodata: Sequence[float]) -> RasterLayer:
         """For points in that system."""
-        return RasterLayer(os.path.abspath(self.place), crs, tuple(nodata))
+        return RasterLayer(self.name, os.path.abspath(self.place), crs, tuple(nodata))
 
     def doubts(self, crs: Any) -> list[str]:
         """Of a raster, for points in that system."""

@@ -30,7 +30,7 @@ class Template:
     def read(cls, path: str | os.PathLike[str], is_in_pixels: bool) -> Template:
         rasterio = require("rasterio", "io")
         try:
-            with open_raster(Source(path)) as file:
+            with open_raster(Source(path), 0) as file:
                 crs = parse_crs(file.crs.to_wkt(version="WKT2_2019") if file.crs else None)
                 template = cls(
                     str(path), file.width, file.height, file.transform, crs, is_in_pixels
