@@ -18,7 +18,7 @@ from .._statistics.places import bay_centres
 _MARGIN, _REACH, _BAY = 0.008, 0.1, 0.2
 # They begin up to this much further out, as far as a plane follows the field to this share of its
 # range. So a very smooth field keeps its shape in the corners of a map.
-_MOST_TRUSTED, _PLANE_ERROR = 0.06, 0.005
+_MOST_TRUSTED, _PLANE_ERROR = 0.06, 0.002
 _MEAN_SITES, _MOST_OUTLINE_SITES = 150, 3000
 
 
