@@ -25,15 +25,15 @@ from .jumps import Jumps, potential
 from .throw import Posterior, Throw
 from .traces import Trace, Traces
 
-_ROUNDS, _SWEEPS, _PROBES = 2, 4, 24
+_SWEEPS, _PROBES = 4, 24
 # The widths of the ramp that are tried, in spacings of the sites.
 _BLURS = (0.0, 0.25, 0.5, 1.0, 2.0, 4.0)
 # In log likelihood. A sharp step is what was asked for, so a blur must be clearly likelier.
 _CLEARLY = 3.0
 # A trial is near a fault within this many times the distance of its furthest neighbour.
 _NEAR = 1.2
-# In deviations. Larger errors count for ever less, so that a site on the wrong side of a line does
-# not decide its throw.
+# In deviations. Larger errors count for less in each turn, so that a site on the wrong side of a
+# line does not decide its throw.
 _LARGEST_ERROR = 3.0
 # The jumps have no curvature of their own. Unless the field is free to have some, they would give
 # up fitting the values beside the fault to imitate it.
@@ -54,18 +54,18 @@ def learn_jumps(network: Network, latent: np.ndarray, options: FitOptions, trace
         options, degree=max(options.degree, _DEGREE * (len(x) > _TRIALS_FOR_CURVATURE))
     )
 
-    def equations(left: np.ndarray, is_first: bool) -> list[_Equations]:
+    def equations(left: np.ndarray, turn: int) -> list[_Equations]:
         sample = Sample.on(network, left, options)
         findings = learn(sample, options)
-        return [_Equations(sample, findings, c, x, unit, is_first) for c, unit in enumerate(units)]
+        return [_Equations(sample, findings, c, x, unit, turn) for c, unit in enumerate(units)]
 
-    systems = equations(latent, True)
+    systems = equations(latent, 0)
     for fault in faults:
         fault.choose_trials(systems)
     blur, fits = _likeliest_blur(systems, faults, traces.spacing)
-    for _ in range(_ROUNDS if blur == 0 else 1):
+    for turn in (1, 2) if blur == 0 else (2,):
         jumps = sites.spread(potential(lines, _densities(fits, faults) * units, blur, x, threads))
-        systems = equations(Layout.of(latent).restore(columns - jumps), False)
+        systems = equations(Layout.of(latent).restore(columns - jumps), turn)
         fits = [each.solved(faults, blur, fit) for each, fit in zip(systems, fits, strict=True)]
     errors = np.array([fit.errors(faults) * unit for fit, unit in zip(fits, units, strict=True)])
     _add_unseen_levels(errors, lines, x, units * np.std(columns / units, axis=0), threads)
@@ -177,15 +177,16 @@ class _Equations:
     only their long waves. So the few sites on the wrong side of a line tell how far to trust it."""
 
     def __init__(
-        self, sample: Sample, findings: Findings, c: int, x: np.ndarray, unit: float, is_first: bool
+        self, sample: Sample, findings: Findings, c: int, x: np.ndarray, unit: float, turn: int
     ) -> None:
+        is_first = turn == 0
         trials, variogram = trials_of(sample, findings, c), findings.variograms[c]
         whitening = Whitening.of(trials, variogram, findings.options, not is_first)
         if is_first and len(precisions := whitening.weights[:, 0]):
             # The closest pairs must not outweigh the errors across a usual gap, which a map has.
             whitening = whitening.times(1 / np.hypot(1, precisions / np.quantile(precisions, 0.25)))
         errors = whitening(findings.anomalies[:, c : c + 1])[:, 0]
-        sizes = np.maximum(np.abs(errors) / _LARGEST_ERROR * (not is_first), 1) ** 2
+        sizes = np.maximum(np.abs(errors) / _LARGEST_ERROR, 1) ** turn
         sizes *= max(np.sqrt(np.sum((errors / sizes) ** 2) / max(len(errors), 1)), 1e-3)
         self.whitening = whitening.times(unit / sample.scale[c] / sizes)
         self._errors, self._column, self._is_first = errors / sizes, c, is_first
