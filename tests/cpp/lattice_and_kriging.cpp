@@ -1,6 +1,7 @@
 #include "check.hpp"
 #include "reference.hpp"
 #include "samplets/direct/inverse_cholesky.hpp"
+#include "samplets/faults/layer_potential.hpp"
 #include "samplets/lattice/lattice_matrix.hpp"
 
 using namespace samplets;
@@ -48,4 +49,22 @@ TEST(inverse_cholesky_of_a_variogram_is_exact_with_all_neighbours) {
   const Matrix points = tree.points(), x = irregular_points(12, 1, 2);
   const InverseCholesky factor(kVariogram, tree, Eigen::VectorXi::Zero(12), 11);
   CHECK(relative_error(factor.apply(times(dense_covariance(points, points), x)), x) < 1e-4);
+}
+
+TEST(a_ring_of_even_density_is_one_inside_and_zero_outside) {
+  Matrix nodes(50, 2), densities = Matrix::Zero(50, 4);
+  IndexMatrix segments(50, 2);
+  for (int i = 0; i < 50; ++i) {
+    nodes.row(i) << std::cos(i * 0.125), std::sin(i * 0.125);
+    segments.row(i) << i, (i + 1) % 50;
+  }
+  densities.col(0).setOnes();
+  const Matrix targets = 3 * irregular_points(200, 2);
+  const detail::LayerPotential ring(nodes, segments, densities, 0.01);
+  const Matrix values = ring(targets, false, {2}), slopes = ring(targets, true, {2});
+  for (Index i = 0; i < targets.rows(); ++i) {
+    const double radius = targets.row(i).norm();
+    if (std::abs(radius - 1) < 0.02) continue;
+    CHECK(std::abs(values(i, 0) - (radius < 1)) < 1e-5 && slopes.row(i).norm() < 1e-4);
+  }
 }
