@@ -67,7 +67,7 @@ def test_a_series_alone():
     "call, message",
     [
         (lambda s: s(POINTS), "had dates in column 2, but x has no dates"),
-        (lambda s: s(FRAME[["date", "x", "y"]]), "x has dates in column 0"),
+        (lambda s: s(FRAME[["date", "x", "y"]].to_numpy()), "x has dates in column 0"),
         (lambda s: s([(1, 2, NOON), (1, 2, 5)]), "5 among its dates"),
         (lambda s: MultiscaleInterpolator(POINTS[:9], VALUES[:9])(FRAME), "had no dates"),
         (lambda s: MultiscaleInterpolator(FRAME.assign(x=NOON), VALUES), "only one coordinate"),

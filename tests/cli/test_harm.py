@@ -68,7 +68,7 @@ def test_a_geopackage_keeps_its_other_layers_and_what_is_still_in_its_journal():
     write_points("a.geojson")
     other = sqlite3.connect("project.gpkg")
     other.executescript(
-        "PRAGMA journal_mode = WAL; CREATE TABLE notes (a); INSERT INTO notes VALUES (7)"
+        "PRAGMA journal_mode = WAL; CREATE TABLE notes (a INTEGER); INSERT INTO notes VALUES (7)"
     )
     for interval in 10, 50:
         assert (
