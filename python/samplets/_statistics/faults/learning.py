@@ -32,6 +32,7 @@ _BLURS = (0.0, 0.25, 0.5, 1.0, 2.0, 4.0)
 _CLEARLY = 3.0
 # A trial is near a fault within this many times the distance of its furthest neighbour.
 _NEAR = 1.2
+_TRIALS_PER_MODE = 12  # at most, the nearest
 # In deviations. Larger errors count for less in each turn, so that a site on the wrong side of a
 # line does not decide its throw.
 _LARGEST_ERROR = 3.0
@@ -120,7 +121,9 @@ class _Fault:
         for each in systems:
             places, reach = each.places, each.reach
             rows = np.flatnonzero(np.abs(places - places.clip(*box.T)).max(axis=1) < reach)
-            rows = rows[self._distances(places[rows]) < reach[rows]]
+            nearness = self._distances(places[rows]) / reach[rows]
+            nearest = np.argsort(nearness, kind="stable")[: _TRIALS_PER_MODE * len(self.waves)]
+            rows = rows[nearest[nearness[nearest] < 1]]
             needed[each.whitening.sites[rows]] = True
             self.trials.append(each.whitening.sites[rows, 0])
         self.sites = np.flatnonzero(needed)
