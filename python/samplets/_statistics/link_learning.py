@@ -69,8 +69,9 @@ class _Learner:
     def link(self, transform: Transform) -> Link:
         """The drift and the jumps are each learnt from what the other leaves."""
         link, traces = self._with_drift(Link(transform)), self.whole.traces
-        for _ in range(1 + bool(link.drift)) if traces and traces.lines else ():
-            assert traces
+        if not (traces and traces.lines):
+            return link
+        for _ in range(1 + bool(link.drift)):
             rest = self._rest(replace(link, jumps=None), self.values, self.options)
             link = self._with_drift(replace(link, jumps=learn_jumps(self.network, *rest, traces)))
         return link
