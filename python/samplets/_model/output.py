@@ -161,8 +161,8 @@ class Output:
             slopes *= transform.slope(latent, self._error(at))[:, None]
             # The mean also rises with the error, whose slope has no formula.
             steps = _STEP / self.coordinates.stretches
-            for axis, step in enumerate(np.eye(len(steps), len(steps) + at.covariates.shape[1])):
-                x = np.hstack([at.given, at.covariates])
+            x = np.hstack([at.given, at.covariates])
+            for axis, step in enumerate(np.eye(len(steps), x.shape[1])):
                 ahead, behind = (
                     transform.mean(latent, self._error(self._targets(x + each * steps[axis])))
                     for each in (step, -step)
