@@ -115,3 +115,16 @@ def test_vicinity_has_all_points_in_reach_and_few_others(seed, dim, reach):
     close = np.tile(centres, (20, 1)) + reach * rng.uniform(-0.5, 0.5, (1000, dim))
     assert vicinity.contains(close, 2).all()
     assert vicinity.contains(rng.normal(size=(1000, dim)), 2).mean() < 0.2
+
+
+@pytest.mark.parametrize(("dim", "fall"), [(2, 16), (3, 4)])
+def test_the_preconditioner_leaves_a_narrow_spectrum_though_it_is_rounded(rng, dim, fall):
+    tree, variances = core.ClusterTree(rng.random((2100, dim)), 1), float(fall) ** -np.arange(12)
+    levels, nets = np.zeros(2100, np.int32), core.NestedNets(tree)
+    for level in range(30):
+        levels[nets.refine(0.5**level, 1)] = level
+    ridge = np.full(2100, 1e-11)
+    factor = core.InverseCholesky(core.Variogram(1, variances), tree, levels, 20, ridge, 1)
+    root = np.linalg.cholesky(gaussian_sum(1, variances, tree.points, tree.points) + np.diag(ridge))
+    spectrum = np.linalg.eigvalsh(root.T @ factor.apply(root, 1))
+    assert 0.2 < spectrum[0] < spectrum[-1] < 4

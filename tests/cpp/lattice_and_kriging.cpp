@@ -1,3 +1,6 @@
+#include <Eigen/LU>
+#include <set>
+
 #include "check.hpp"
 #include "reference.hpp"
 #include "samplets/direct/inverse_cholesky.hpp"
@@ -49,6 +52,47 @@ TEST(inverse_cholesky_of_a_variogram_is_exact_with_all_neighbours) {
   const Matrix points = tree.points(), x = irregular_points(12, 1, 2);
   const InverseCholesky factor(kVariogram, tree, Eigen::VectorXi::Zero(12), 11);
   CHECK(relative_error(factor.apply(times(dense_covariance(points, points), x)), x) < 1e-4);
+  CHECK(std::abs(factor.log_determinant() -
+                 std::log(dense_covariance(points, points).determinant())) < 1e-6);
+}
+
+TEST(every_point_is_in_one_block_and_its_neighbours_are_the_nearest_earlier_ones) {
+  for (const int size : {1, 9, 191, 1003}) {
+    const ClusterTree points(irregular_points(size, 3));
+    const detail::Tree& tree = points;
+    const detail::Blocks blocks(detail::Ranking(tree, Eigen::VectorXi::Zero(size), {}), {});
+    std::vector<int> seen(size);
+    detail::BlockSearch search;
+    for (Index b = 0; b < blocks.count(); ++b) {
+      const int* members = blocks.members(b);
+      std::vector<int> found, expected;
+      search.run(tree, blocks, members, 5, 0, found);
+      for (int m = 0; m < 8 && members[m] >= 0; ++m) {
+        ++seen[members[m]];
+        std::vector<std::pair<double, int>> earlier;
+        for (int i = 0; i < size; ++i)
+          if (blocks.ranks()[i] < blocks.ranks()[members[m]])
+            earlier.emplace_back((points.points().row(i) - points.points().row(members[m])).norm(),
+                                 i);
+        std::sort(earlier.begin(), earlier.end());
+        for (int j = 0; j < std::min(5, int(earlier.size())); ++j)
+          expected.push_back(earlier[j].second);
+      }
+      CHECK(found.size() == std::set<int>(expected.begin(), expected.end()).size());
+      CHECK(std::set<int>(found.begin(), found.end()) ==
+            std::set<int>(expected.begin(), expected.end()));
+    }
+    CHECK(std::count(seen.begin(), seen.end(), 1) == size);
+  }
+}
+
+TEST(inverse_cholesky_of_a_variogram_is_one_matrix_in_all_its_uses) {
+  const ClusterTree tree(irregular_points(2501, 2));
+  const InverseCholesky factor(kVariogram, tree, Eigen::VectorXi::Zero(2501), 6);
+  const Matrix x = irregular_points(2501, 2, 1), both = factor.apply(x);
+  const double product = factor.innovations(x.col(0)).dot(factor.innovations(x.col(1)));
+  CHECK(std::abs(x.col(0).dot(both.col(1)) / product - 1) < 1e-9);
+  CHECK(factor.apply(x, {1}) == factor.apply(x, {3}));
 }
 
 TEST(a_ring_of_even_density_is_one_inside_and_zero_outside) {

@@ -22,7 +22,7 @@ _LATTICE_TOLERANCE = 1e-2
 # A noisy value is met to this share of its noise.
 _NOISE_SHARE = 3e-3
 # Of the preconditioner: in the plane and in space, each for rough and for smooth fields.
-_NEIGHBOURS = ((20, 28), (32, 48))
+_NEIGHBOURS = ((16, 20), (22, 32))
 
 
 @dataclass(frozen=True)
@@ -93,7 +93,7 @@ def _preconditioner(
     noise = np.median(seen.variances) if seen.variances.any() else 0.0
     if noise > 0.1 * variogram(np.array([variogram.resolution]))[0]:
         neighbours = neighbours * 5 // 8
-    needed = seen.points.size * (12.0 * neighbours + 100)  # a low estimate
+    needed = seen.points.size * (5.0 * neighbours + 100)  # a low estimate
     require_memory(needed, f"Kriging {seen.points.size:,} sites", SMALLER_FIT)
     return core.InverseCholesky(
         variogram.native, seen.points.tree, seen.entry, neighbours, ridge, options.threads

@@ -1,7 +1,7 @@
-// More neighbours of a point, from the directions in which its nearest ones do not lie.
+// More neighbours of a block, from the directions in which its nearest ones do not lie.
 #pragma once
 
-#include "samplets/geometry/ranking.hpp"
+#include "samplets/blocks/blocks.hpp"
 
 namespace samplets::detail {
 
@@ -9,9 +9,13 @@ namespace samplets::detail {
 /// slope across it, which only other lines give, and coarser levels are where to find them.
 class SideNeighbours {
  public:
-  /// Replaces up to the farther half of the `count` neighbours of a point, if they are flat.
-  void mix_in(const Tree& tree, const Ranking& ranking, int point, int leaf, int* neighbours,
-              int count) {
+  static constexpr int kMost = 18;
+
+  /// Puts more before the `neighbours` of a block's members, if those are flat.
+  void add(const Ranking& ranking, const Blocks& blocks, const int* members, int size, int leaf,
+           std::vector<int>& neighbours) {
+    const Tree& tree = ranking.tree();
+    const int point = members[0], count = int(neighbours.size());
     if (tree.dim() < 2 || tree.dim() > 3 || count < 12) return;
     const auto offset = [&](int other) {
       Eigen::Vector3d gap = Eigen::Vector3d::Zero();
@@ -38,16 +42,20 @@ class SideNeighbours {
     inverse /= inverse.row(0).dot(spread.col(0));
     if (!(inverse.trace() * kFlat > 1)) return;
     if (leaf != leaf_) leaf_ = leaf, candidates_.clear();
-    int place = count;
-    for (int level = int(ranking.ranks()[point]) - 2; level >= 0 && place > count / 2; --level) {
+    double least = INFINITY;
+    for (int i = 0; i < size; ++i) least = std::min(least, ranking.ranks()[members[i]]);
+    const int most = std::min(count / 2, kMost);
+    int added = 0;
+    for (int level = int(least) - 2; level >= 0 && added < most; --level) {
       int taken = 0;
       for (const int other : around_leaf(tree, ranking, level)) {
         const Eigen::Vector3d gap = offset(other);
-        if (gap.dot(inverse * gap) * kFlat < 0.3 * gap.squaredNorm() ||
-            std::find(neighbours, neighbours + count, other) != neighbours + count)
+        if (blocks.ranks()[other] >= blocks.ranks()[point] ||
+            gap.dot(inverse * gap) * kFlat < 0.3 * gap.squaredNorm() ||
+            std::find(neighbours.begin(), neighbours.end(), other) != neighbours.end())
           continue;
-        neighbours[--place] = other;
-        if (++taken == 3 || place == count / 2) break;
+        neighbours.insert(neighbours.begin(), other);
+        if (++added == most || ++taken == 3) break;
       }
     }
   }

@@ -180,7 +180,7 @@ SAMPLETS_INLINE int load_integer(const std::uint8_t* from, int bytes) {
   return std::int32_t(bits << (32 - 8 * bytes)) >> (32 - 8 * bytes);
 }
 
-/// Eight such integers, or eight doubles. It may read four bytes more.
+/// Eight such integers, or eight doubles. It may read four bytes more, unless Bytes is even.
 template <int Bytes>
 SAMPLETS_INLINE Octet load_packed(const std::uint8_t* from) {
   Octet out;
@@ -205,7 +205,15 @@ SAMPLETS_INLINE Octet load_packed(const std::uint8_t* from) {
 #else
     double lanes[8];
     SAMPLETS_UNROLL
-    for (int i = 0; i < 8; ++i) lanes[i] = load_integer(from + i * Bytes, Bytes);
+    for (int i = 0; i < 8; ++i) {
+      if constexpr (Bytes == 2) {
+        std::int16_t value;
+        std::memcpy(&value, from + 2 * i, 2);
+        lanes[i] = value;
+      } else {
+        lanes[i] = load_integer(from + i * Bytes, Bytes);
+      }
+    }
     out = Octet::load(lanes);
 #endif
   }
@@ -225,6 +233,45 @@ SAMPLETS_INLINE double sum(const Octet& octet) {
   double v[8];
   octet.store(v);
   return ((v[0] + v[4]) + (v[2] + v[6])) + ((v[1] + v[5]) + (v[3] + v[7]));
+}
+
+/// The sums of four octets.
+SAMPLETS_INLINE void store_sums(const Octet& a, const Octet& b, const Octet& c, const Octet& d,
+                                double* to) {
+#if defined(__AVX__) && !defined(__AVX512F__)
+  const auto pairs = [](const Octet& p, const Octet& q) __attribute__((always_inline)) {
+    const __m256d u = p.r[0] + p.r[1], v = q.r[0] + q.r[1];
+    return _mm256_unpacklo_pd(u, v) + _mm256_unpackhi_pd(u, v);
+  };
+  const __m256d low = pairs(a, b), high = pairs(c, d);
+  _mm256_storeu_pd(to, _mm256_blend_pd(low, high, 12) + _mm256_permute2f128_pd(low, high, 0x21));
+#else
+  to[0] = sum(a), to[1] = sum(b), to[2] = sum(c), to[3] = sum(d);
+#endif
+}
+
+/// Replaces the last bits of each mantissa.
+template <int Bits>
+SAMPLETS_INLINE Octet with_low_bits(Octet octet, std::uint32_t bits) {
+  using Whole = Register<std::int64_t>;
+  SAMPLETS_UNROLL
+  for (auto& r : octet.r)
+    r = Register<double>((Whole(r) & -(std::int64_t(1) << Bits)) | std::int64_t(bits));
+  return octet;
+}
+
+/// The values must fit the type.
+template <class T>
+SAMPLETS_INLINE void store_octet(const Octet& octet, T* to) {
+  using Between = std::conditional_t<std::is_integral_v<T>, std::int32_t, T>;
+  using Half = typename RegisterOf<Between, kRegisterBytes / 2>::type;
+  using Narrow = typename RegisterOf<T, kLanes<double> * sizeof(T)>::type;
+  SAMPLETS_UNROLL
+  for (const auto& r : octet.r) {
+    const Narrow narrow = __builtin_convertvector(__builtin_convertvector(r, Half), Narrow);
+    std::memcpy(to, &narrow, sizeof narrow);
+    to += kLanes<double>;
+  }
 }
 
 /// Bit i is set where lane i of a is less than lane i of b.
