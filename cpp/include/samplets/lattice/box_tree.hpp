@@ -89,6 +89,20 @@ class BoxTree {
   const Matrix& points() const { return points_; }
   const std::vector<int>& order() const { return order_; }
 
+  /// `local` of one cube, for a loop over many points.
+  template <int Dim>
+  struct Frame {
+    double origin[Dim], corner[Dim], inverse_side, cubes;
+
+    Frame(const BoxTree& tree, const Cube& cube)
+        : inverse_side(tree.inverse_side_), cubes(double(std::int64_t(1) << cube.level)) {
+      for (int a = 0; a < Dim; ++a) origin[a] = tree.origin_[a], corner[a] = double(cube.corner[a]);
+    }
+    SAMPLETS_INLINE double operator()(int axis, double x) const {
+      return (x - origin[axis]) * inverse_side * cubes - corner[axis];
+    }
+  };
+
   /// From 0 to 1 across a cube.
   double local(const Cube& cube, int axis, double x) const {
     return unit(axis, x) * double(std::int64_t(1) << cube.level) - double(cube.corner[axis]);

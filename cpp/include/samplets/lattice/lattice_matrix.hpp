@@ -16,7 +16,7 @@ class LatticeMatrix {
         resolution_(options, points.cols()),
         tree_(variogram, points, options.crowding, execution),
         groups_(tree_, tree_.points(), tree_.levels(), execution),
-        wide_(tree_, resolution_.cells, groups_.cubes_above(tree_)),
+        wide_(tree_, resolution_.cells, groups_.cubes_above(tree_), false),
         near_(groups_.size()),
         ridge_(ridge) {
     using namespace detail;
@@ -57,23 +57,31 @@ class LatticeMatrix {
     parallel_ranges(size(), 16384, execution, [&](Index begin, Index end) {
       for (Index i = begin; i < end; ++i) weights_.data()[i] = x[order[i]];
     });
-    wide_.compute(tree_, variogram_, weights_.data(), moments_, execution);
+    wide_.gather(tree_, weights_.data(), moments_, execution);
     Eigen::VectorXd out(size());
+    prefer_huge_pages(out.data(), size() * sizeof(double));
     with_dimension(tree_.dim(), [&](auto dimension) {
       constexpr int dim = dimension;
-      parallel_ranges(groups_.size(), 16, execution, [&](Index begin, Index end) {
-        std::vector<double> room;
-        for (Index g = begin; g < end; ++g) {
-          const int *rows = groups_.rows() + groups_[g].begin, cube = groups_[g].cube;
-          for (int t = 0; t < groups_[g].end - groups_[g].begin; ++t) {
-            const int i = order[rows[t]];
-            out[i] = wide_.value<dim>(tree_, cube, tree_.points().row(rows[t]).data(), -1) +
-                     (ridge_.size() > 0 ? ridge_[i] * x[i] : 0);
-          }
-          near_[g].multiply(weights_.data(), room,
-                            [&](int target, double total) { out[order[rows[target]]] += total; });
+      const MatrixView points = tree_.points();
+      wide_.hand_down(tree_, variogram_, moments_, execution, [&](int cube, const double* spline) {
+        for (const int child : tree_.children(cube)) {
+          if (child < 0) continue;
+          const Links rows = groups_.rows_of(child);
+          wide_.evaluate<dim>(tree_, cube, spline, points, rows.begin(),
+                              int(rows.end() - rows.begin()), -1,
+                              [&](int row, double value) { out[order[row]] = value; });
         }
       });
+    });
+    parallel_ranges(groups_.size(), 16, execution, [&](Index begin, Index end) {
+      std::vector<double> room;
+      for (Index g = begin; g < end; ++g) {
+        const int* rows = groups_.rows() + groups_[g].begin;
+        for (int t = 0; t < groups_[g].size() && ridge_.size() > 0; ++t)
+          out[order[rows[t]]] += ridge_[order[rows[t]]] * weights_.data()[rows[t]];
+        near_[g].multiply(weights_.data(), room,
+                          [&](int target, double total) { out[order[rows[target]]] += total; });
+      }
     });
     return out;
   }

@@ -54,10 +54,10 @@ class LatticeSum {
         resolution_(options, sources.cols()),
         tree_(variogram, sources, options.crowding, execution),
         weights_(detail::in_order(tree_, weights)),
-        wide_(tree_, resolution_.cells, std::vector<char>(tree_.size(), keeps_splines())) {
+        wide_(tree_, resolution_.cells, std::vector<char>(tree_.size(), keeps_splines()), true) {
     wide_.gather(tree_, weights_.data(), moments_, execution);
     if (!keeps_splines()) return;
-    wide_.hand_down(tree_, variogram_, moments_, execution);
+    wide_.hand_down(tree_, variogram_, moments_, execution, [](int, const double*) {});
     moments_ = {};
   }
 
@@ -88,19 +88,22 @@ class LatticeSum {
     const NarrowScales narrow(tree_, variogram_, resolution_.end, scales);
     std::optional<WideScales> own;
     if (!keeps_splines())
-      own.emplace(tree_, resolution_.cells, groups.cubes_above(tree_))
-          .hand_down(tree_, variogram_, moments_, execution);
+      own.emplace(tree_, resolution_.cells, groups.cubes_above(tree_), true)
+          .hand_down(tree_, variogram_, moments_, execution, [](int, const double*) {});
     const WideScales& wide = own ? *own : wide_;
     Matrix out = Matrix::Zero(targets.rows(), slopes ? tree_.dim() : 1);
     with_dimension(tree_.dim(), [&](auto dimension) {
       constexpr int dim = dimension;
       parallel_for_with<NarrowScales::Pairs>(groups.size(), execution, [&](Index g, auto& pairs) {
-        const int *rows = groups.rows() + groups[g].begin, cube = groups[g].cube;
-        for (int t = 0; t < groups[g].end - groups[g].begin; ++t) {
-          const double* x = targets.row(rows[t]).data();
-          if (!slopes) out(rows[t], 0) = wide.value<dim>(tree_, cube, x, -1);
-          for (int a = 0; a < dim && slopes; ++a)
-            out(rows[t], a) = wide.value<dim>(tree_, cube, x, a);
+        const int *rows = groups.rows() + groups[g].begin, parent = tree_[groups[g].cube].parent;
+        const auto add_wide = [&](int derivative) __attribute__((always_inline)) {
+          wide.evaluate<dim>(
+              tree_, parent, wide.spline_of(parent), targets, rows, groups[g].size(), derivative,
+              [&](int row, double value) { out(row, std::max(derivative, 0)) = value; });
+        };
+        if (wide.spline_of(parent)) {
+          if (!slopes) add_wide(-1);
+          for (int a = 0; a < dim && slopes; ++a) add_wide(a);
         }
         narrow.each_batch<dim>(targets, groups.rows(), groups[g], slopes, pairs, [&] {
           slopes ? add_slopes(pairs, targets, rows, out) : add_values(pairs, rows, out);

@@ -1,36 +1,36 @@
-// The quintic B-splines that meet one cube, and the maps between cubes.
+// The quintic B-splines of the children of one cube, and the maps between cubes.
 #pragma once
 
 #include <algorithm>
 #include <array>
 #include <vector>
 
+#include "samplets/lattice/banded_map.hpp"
 #include "samplets/lattice/box_tree.hpp"
-#include "samplets/simd/buffer.hpp"
 
 namespace samplets::detail {
 
-/// A patch has one number for each spline: rows along x, padded to whole registers. Neighbouring
-/// patches overlap, so that each cube is worked on alone. The splines of a level are sums of those
-/// of the next, so moments go up the tree, and functions come down it, without any error.
+/// A patch has one number for each spline of a cube's children: rows along x, padded to whole
+/// registers. Neighbouring patches overlap, so that each is worked on alone. The splines of a level
+/// are sums of those of the next, so moments go up the tree, and functions come down it, without
+/// any error.
 class SplinePatch {
  public:
   using Scratch = std::array<Buffer<double>, 2>;
 
-  /// `cells` along a side is a multiple of 8.
-  SplinePatch(int dim, int cells) : dim_(dim), cells_(cells), nodes_(cells + 5), width_(cells + 8) {
+  /// The `cells` along the side of a child are a multiple of 8.
+  SplinePatch(int dim, int cells)
+      : dim_(dim), half_(cells), cells_(2 * cells), nodes_(cells_ + 5), width_(cells_ + 8) {
     constexpr double two_scale[7] = {1 / 32.,  6 / 32., 15 / 32., 20 / 32.,
                                      15 / 32., 6 / 32., 1 / 32.};
-    for (int half = 0; half < 2; ++half) {
-      const auto share = [&](int child, int parent) {
-        const int k = child + half * cells + 5 - 2 * parent;
-        return k >= 0 && k < 7 ? two_scale[k] : 0.0;
-      };
-      down_[half] = Map(nodes_, nodes_, width_, share);
-      up_[half] = Map(nodes_, nodes_, width_, [&](int to, int from) { return share(from, to); });
-    }
+    const auto share = [&](int fine, int coarse) {
+      const int k = fine + 5 - 2 * coarse;
+      return k >= 0 && k < 7 ? two_scale[k] : 0.0;
+    };
+    down_ = BandedMap(nodes_, half_ + 5, share);
+    up_ = BandedMap(half_ + 5, nodes_, [&](int to, int from) { return share(from, to); });
     taps_ = gaussian_taps();
-    blur_ = Map(nodes_, nodes_ + 2 * tap_reach(), width_, [&](int to, int from) {
+    blur_ = BandedMap(nodes_, nodes_ + 2 * tap_reach(), [&](int to, int from) {
       return from >= to && from - to < int(taps_.size()) ? taps_[from - to] : 0.0;
     });
   }
@@ -70,56 +70,65 @@ class SplinePatch {
   }
 
   void add_to_parent(const double* child, int octant, double* parent, Scratch& scratch) const {
-    double* moved = scratch[(dim_ - 1) % 2].reserve(size());
-    transfer(up_, octant, child, moved, scratch);
-    add(moved, size(), parent);
+    const int part = half_ + 5;
+    for (int a = dim_ - 1; a > 0; --a) {
+      double* next = scratch[a % 2].reserve(size());
+      up_.across<false>(child, width_ * rows(nodes_, a - 1), rows(part, dim_ - 1 - a), next);
+      child = next;
+    }
+    each_plane_of(octant, [&](Index plane, Index start, int lines) {
+      up_.along<true>(child + plane * lines * width_, lines, width_, parent + start);
+    });
   }
 
   void from_parent(const double* parent, int octant, double* child, Scratch& scratch) const {
-    transfer(down_, octant, parent, child, scratch);
+    const auto room = [&](int a) { return a == dim_ - 1 ? child : scratch[a % 2].reserve(size()); };
+    each_plane_of(octant, [&](Index plane, Index start, int lines) {
+      down_.along<false>(parent + start, lines, width_, room(0) + plane * lines * width_);
+    });
+    for (int a = 1; a < dim_; ++a)
+      down_.across<false>(room(a - 1), width_ * rows(nodes_, a - 1), rows(half_ + 5, dim_ - 1 - a),
+                          room(a));
   }
 
   /// Adds one scale of the sources in and around a cube. Their moments are null where there are
   /// none.
   void add_scale(const double* const* around, double variance, double* patch,
                  Scratch& scratch) const {
-    const int reach = tap_reach(), span = nodes_ + 2 * reach, length = 3 * cells_;
+    const int reach = tap_reach(), span = nodes_ + 2 * reach, length = 2 * cells_;
     const Index lines = rows(span, dim_ > 1), area = width_ * rows(nodes_, dim_ > 1);
-    const Index planes = rows(span, dim_ - 2);
-    double* gathered = scratch[0].reserve(std::max(lines * (length + width_) + 8, planes * area));
-    double *in_x = gathered + lines * length + 8, *blurred = scratch[1].reserve(planes * area);
-    for (int z = 0; z < planes; ++z, blurred += area) {
-      if (!gather_plane(around, z % span - reach, z / span - reach, gathered)) {
-        std::fill_n(blurred, area, 0.0);
-        continue;
-      }
-      count_flops(2 * lines * width_ * (2 * reach + 1));
-      for (int y = 0; y < lines; ++y)
-        in_runs(width_, [&](auto total, Index x) __attribute__((always_inline)) {
-          using Run = decltype(total);
-          const double* from = gathered + y * length + cells_ - reach + x;
-          for (int t = 0; t <= 2 * reach; ++t)
-            total = mul_add(Run::load(from + t), Run(taps_[t]), total);
-          (total * Run(variance)).store((dim_ > 1 ? in_x + y * width_ : blurred) + x);
+    double* gathered = scratch[0].reserve(lines * (length + width_) + 8 + span * area);
+    double *in_x = gathered + lines * length + 8, *in_y = in_x + lines * width_;
+    double* in_z = dim_ > 3 ? scratch[1].reserve(span * nodes_ * area) : nullptr;
+    double taps[64];
+    for (int t = 0; t <= 2 * reach; ++t) taps[t] = variance * taps_[t];
+    for (int w = 0; w < rows(span, dim_ > 3); ++w) {
+      for (int z = 0; z < rows(span, dim_ > 2); ++z) {
+        if (!gather_plane(around, z - reach, w - reach, gathered)) {
+          std::fill_n(in_y + z * area, area, 0.0);
+          continue;
+        }
+        count_flops(2 * lines * width_ * (2 * reach + 1));
+        in_runs(width_, [&](auto zero, Index x) __attribute__((always_inline)) {
+          using Run = decltype(zero);
+          for (int y = 0; y < lines; ++y) {
+            const double* from = gathered + y * length + half_ - reach + x;
+            Run total = dim_ > 1 ? zero : Run::load(patch + x);
+            for (int t = 0; t <= 2 * reach; ++t)
+              total = mul_add(Run::load(from + t), Run(taps[t]), total);
+            total.store((dim_ > 1 ? in_x + y * width_ : patch) + x);
+          }
         });
-      if (dim_ > 1) blur_.across(in_x, width_, 1, blurred);
+        if (dim_ == 2) blur_.across<true>(in_x, width_, 1, patch);
+        if (dim_ > 2) blur_.across<false>(in_x, width_, 1, in_y + z * area);
+      }
+      if (dim_ == 3) blur_.across<true>(in_y, area, 1, patch);
+      if (dim_ == 4) blur_.across<false>(in_y, area, 1, in_z + w * nodes_ * area);
     }
-    for (int a = 2; a < dim_; ++a)
-      blur_.across(scratch[(a + 1) % 2].data(), width_ * rows(nodes_, a - 1),
-                   rows(span, dim_ - 1 - a), scratch[a % 2].data());
-    add(scratch[dim_ != 3].data(), size(), patch);
+    if (dim_ == 4) blur_.across<true>(in_z, nodes_ * area, 1, patch);
   }
 
  private:
-  /// Calls body(zeros, start) on runs of numbers. Long ones hide the latency of their sums.
-  template <class Body>
-  static SAMPLETS_INLINE void in_runs(Index length, const Body& body) {
-    Index x = 0;
-    for (; x + 32 <= length; x += 32) body(Pack<double, 32 / kLanes<double>>(0.0), x);
-    if (x + 16 <= length) body(Pack<double, 16 / kLanes<double>>(0.0), x), x += 16;
-    if (x < length) body(Octet(0.0), x);
-  }
-
   /// The six splines that do not vanish at a place, along each axis.
   template <int Dim>
   struct Stencil {
@@ -160,81 +169,15 @@ class SplinePatch {
     }
   };
 
-  /// A banded matrix that acts along one axis.
-  struct Map {
-    int outputs = 0, inputs = 0, stride = 0;
-    std::vector<double> entries;  // by input, padded
-    std::vector<std::array<int, 2>> bands, octet_bands;
-
-    Map() = default;
-    template <class Entry>
-    Map(int to, int from, int padded, const Entry& entry)
-        : outputs(to), inputs(from), stride(padded), entries(from * padded) {
-      bands.assign(to, {from, 0});
-      octet_bands.assign(padded / 8, {from, 0});
-      for (int i = 0; i < to; ++i)
-        for (int j = 0; j < from; ++j)
-          if ((entries[j * stride + i] = entry(i, j)) != 0)
-            for (auto* band : {&bands[i], &octet_bands[i / 8]})
-              *band = {std::min((*band)[0], j), std::max((*band)[1], j + 1)};
-    }
-
-    /// Within each of `count` rows.
-    void along(const double* from, Index count, double* to) const {
-      Index r = 0;
-      for (; r + 4 <= count; r += 4) along<4>(from + r * stride, to + r * stride);
-      for (; r < count; ++r) along<1>(from + r * stride, to + r * stride);
-    }
-
-    template <int Rows>
-    SAMPLETS_INLINE void along(const double* from, double* to) const {
-      for (int i = 0; i < stride; i += 8) {
-        Octet totals[Rows];
-        std::fill_n(totals, Rows, Octet(0.0));
-        const auto [first, last] = octet_bands[i / 8];
-        for (int j = first; j < last; ++j) {
-          const Octet column = Octet::load(&entries[j * stride + i]);
-          SAMPLETS_UNROLL
-          for (int r = 0; r < Rows; ++r)
-            totals[r] = mul_add(column, Octet(from[r * stride + j]), totals[r]);
-        }
-        count_flops(16 * Rows * (last - first));
-        SAMPLETS_UNROLL
-        for (int r = 0; r < Rows; ++r) totals[r].store(to + r * stride + i);
-      }
-    }
-
-    /// Between slabs of `length` numbers, in each of `count` stacks of them.
-    void across(const double* from, Index length, Index count, double* to) const {
-      for (Index r = 0; r < count; ++r, from += inputs * length)
-        for (int i = 0; i < outputs; ++i, to += length) {
-          const int first = bands[i][0], last = bands[i][1];
-          count_flops(2 * length * (last - first));
-          in_runs(length, [&](auto total, Index x) __attribute__((always_inline)) {
-            using Run = decltype(total);
-            for (int j = first; j < last; ++j)
-              total =
-                  mul_add(Run::load(from + j * length + x), Run(entries[j * stride + i]), total);
-            total.store(to + x);
-          });
-        }
-    }
-  };
-
   static Index rows(int nodes, int axes) { return axes <= 0 ? 1 : nodes * rows(nodes, axes - 1); }
-  /// With the two splines' own widths, a source then reaches just one side of a cube.
-  int tap_reach() const { return cells_ - 6; }
-
-  static SAMPLETS_INLINE void add(const double* from, Index count, double* to) {
-    for (Index i = 0; i < count; i += 8)
-      (Octet::load(to + i) + Octet::load(from + i)).store(to + i);
-  }
+  /// With the two splines' own widths, a source then reaches just one side of a child.
+  int tap_reach() const { return half_ - 6; }
 
   /// The filter that makes a Gaussian between two splines: its spectrum over theirs.
   std::vector<double> gaussian_taps() const {
     constexpr double pi = 3.141592653589793;
     constexpr int samples = 64;
-    const double width = kWidthOverSide * cells_;
+    const double width = kWidthOverSide * half_;
     std::vector<double> taps(2 * tap_reach() + 1, 0.0);
     for (int i = 0; i < samples; ++i) {
       const double k = pi * (i + 0.5) / samples;
@@ -246,23 +189,22 @@ class SplinePatch {
     return taps;
   }
 
-  void transfer(const Map* maps, int octant, const double* from, double* to,
-                Scratch& scratch) const {
-    for (int a = 0; a < dim_; ++a) {
-      double* next = a == dim_ - 1 ? to : scratch[a % 2].reserve(size());
-      if (a == 0)
-        maps[octant & 1].along(from, rows(nodes_, dim_ - 1), next);
-      else
-        maps[octant >> a & 1].across(from, width_ * rows(nodes_, a - 1), rows(nodes_, dim_ - 1 - a),
-                                     next);
-      from = next;
+  /// Calls visit(number, start, lines) for the planes of x and y in the part of a patch that covers
+  /// one child.
+  template <class Visit>
+  void each_plane_of(int octant, const Visit& visit) const {
+    const int part = half_ + 5;
+    const auto low = [&](int axis) { return (octant >> axis & 1) * half_; };
+    for (Index plane = 0; plane < rows(part, dim_ - 2); ++plane) {
+      const Index outer = (low(3) + plane / part) * nodes_ + low(2) + plane % part;
+      visit(plane, (outer * nodes_ + low(1)) * width_ + low(0), dim_ > 1 ? part : 1);
     }
   }
 
-  /// The moments in one plane of x and y, summed over the patches that share it. Its lines run
-  /// through three cubes, and begin a tap's reach below the middle one. False if it has none.
+  /// The moments in one plane of x and y, summed over the patches that share it. Its lines reach
+  /// half a side beyond the middle cube, and begin a tap's reach below it. False if it has none.
   bool gather_plane(const double* const* around, int z, int w, double* plane) const {
-    const int reach = tap_reach(), span = nodes_ + 2 * reach, length = 3 * cells_;
+    const int reach = tap_reach(), span = nodes_ + 2 * reach, length = 2 * cells_;
     const auto cubes = [&](int axis) { return axis < dim_ ? 3 : 1; };
     const auto within = [&](int axis, int node, int cube) {
       return axis < dim_ ? node - (cube - 1) * cells_ : 0;
@@ -278,17 +220,21 @@ class SplinePatch {
         moments += (own_w * nodes_ + own_z) * nodes_ * width_;
         const int shift = within(1, -reach, inner / 3), i = inner % 3;
         const int last = dim_ > 1 ? std::min(span, nodes_ - shift) : 1;
-        for (int y = std::max(0, -shift); y < last; ++y)
-          add(moments + (y + shift) * width_, i < 2 ? width_ : cells_,
-              plane + y * length + i * cells_);
+        const int first = std::max(0, -shift), width = width_, start = half_ + (i - 1) * cells_;
+        for (int x = i == 0 ? half_ : 0; x < (i == 2 ? half_ : width); x += 8) {
+          const double* from = moments + (first + shift) * width + x;
+          double* to = plane + first * length + start + x;
+          for (int y = first; y < last; ++y, from += width, to += length)
+            (Octet::load(to) + Octet::load(from)).store(to);
+        }
       }
     }
     return any;
   }
 
-  int dim_, cells_, nodes_, width_;
+  int dim_, half_, cells_, nodes_, width_;
   std::vector<double> taps_;
-  Map up_[2], down_[2], blur_;
+  BandedMap up_, down_, blur_;
 };
 
 }  // namespace samplets::detail

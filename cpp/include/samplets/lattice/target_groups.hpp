@@ -9,6 +9,7 @@ class TargetGroups {
  public:
   struct Group {
     int cube, begin, end;
+    int size() const { return end - begin; }
   };
 
   /// Targets beyond all cubes are in no group.
@@ -28,6 +29,7 @@ class TargetGroups {
     for (int cube = 0; cube < tree.size(); ++cube)
       for (int begin = next[cube]; begin < next[cube + 1]; begin += kLargest)
         groups_.push_back({cube, begin, std::min(next[cube + 1], begin + kLargest)});
+    starts_ = next;
     rows_.resize(next.back());
     for (int i = 0; i < int(cubes.size()); ++i)
       if (cubes[i] >= 0) rows_[next[cubes[i]]++] = i;
@@ -42,6 +44,9 @@ class TargetGroups {
   const Group& operator[](Index i) const { return groups_[i]; }
   /// The caller's row of each target, group by group.
   const int* rows() const { return rows_.data(); }
+
+  /// Those in one cube.
+  Links rows_of(int cube) const { return {rows() + starts_[cube], rows() + starts_[cube + 1]}; }
 
   /// Flags the groups' cubes, and all that hold them.
   std::vector<char> cubes_above(const BoxTree& tree) const {
@@ -76,7 +81,7 @@ class TargetGroups {
   }
 
   std::vector<Group> groups_;
-  std::vector<int> rows_;
+  std::vector<int> starts_, rows_;
 };
 
 }  // namespace samplets::detail
