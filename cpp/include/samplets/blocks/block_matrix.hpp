@@ -152,6 +152,7 @@ class BlockMatrix {
     const std::int16_t* coarse = chunks_[chunk].coarse.data();
     const std::uint16_t* places = chunks_[chunk].places.data();
     for (const Draft::Head& head : chunks_[chunk].heads) {
+      for (int i = 0; i < head.slots; i += 4) prefetch(coarse, 8 * i + 1024);
       visit(Block{head, fine, coarse, places});
       fine += 8 * head.fine, coarse += 8 * (head.slots - head.fine), places += head.slots;
     }

@@ -21,11 +21,33 @@ void with_dimension(int dim, const Body& body) {
   body(std::integral_constant<int, 4>());
 }
 
+/// Numbers the cells of a few levels below a cube, so that those of each octant follow each other.
+template <int Dim>
+struct ZCurve {
+  static constexpr int kLevels = 9 / Dim, kCells = 1 << Dim * kLevels;
+  static constexpr auto kSpread = [] {
+    std::array<std::uint16_t, 1 << kLevels> out{};
+    for (int place = 0; place < 1 << kLevels; ++place)
+      for (int bit = 0; bit < kLevels; ++bit) out[place] |= (place >> bit & 1) << bit * Dim;
+    return out;
+  }();
+
+  /// frame(axis, x) runs from 0 to 1 across the cube.
+  template <class Frame>
+  static SAMPLETS_INLINE int cell(const Frame& frame, const double* x) {
+    int out = 0;
+    SAMPLETS_UNROLL
+    for (int a = 0; a < Dim; ++a) out |= kSpread[int(frame(a, x[a]) * (1 << kLevels))] << a;
+    return out;
+  }
+};
+
 struct Cube {
   std::array<std::int64_t, 4> corner{};  // in sides of its level
   int level = 0, parent = -1;
   int begin = 0, end = 0;  // the sources that reach this level; none in a cube that borders them
   bool is_leaf = false;    // its sources go no further, and their finer scales are summed directly
+  bool has_leaf_around = false;
 
   bool has_sources() const { return end > begin; }
   int octant() const {
@@ -48,7 +70,7 @@ class BoxTree {
  public:
   BoxTree(const Variogram& variogram, const MatrixView& sources, double crowding,
           const Execution& execution)
-      : dim_(int(sources.cols())), order_(sources.rows()), points_(sources.rows(), dim_) {
+      : dim_(int(sources.cols())), order_(sources.rows()) {
     require(dim_ >= 1 && dim_ <= 4, "lattice sums take points of 1 to 4 coordinates");
     require(sources.rows() >= 1 && sources.rows() <= 2'000'000'000,
             "there must be 1 to 2,000,000,000 sources");
@@ -62,15 +84,24 @@ class BoxTree {
     cubes_[0].end = int(sources.rows());
     neighbours_[neighbour_count() / 2] = 0;
     Scratch scratch;
-    scratch.rows.reserve(sources.rows()), scratch.octants.reserve(sources.rows());
+    scratch.rows.reserve(sources.rows()), scratch.cells.reserve(sources.rows());
+    scratch.spare_cells.reserve(sources.rows());
     for (starts_ = {0}; starts_.back() < size();) {
       starts_.push_back(size());
       add_level(sources, scale(levels()) < variogram.scales(), scratch, execution);
     }
-    parallel_ranges(sources.rows(), 16384, execution, [&](Index begin, Index end) {
-      for (Index i = begin; i < end; ++i)
-        for (int a = 0; a < dim_; ++a) points_(i, a) = sources(order_[i], a);
+    scratch = {};
+    cubes_.shrink_to_fit(), children_.shrink_to_fit(), neighbours_.shrink_to_fit();
+    axes_.reserve(dim_ * stride());
+    parallel_ranges(stride(), 16384, execution, [&](Index begin, Index end) {
+      for (int a = 0; a < dim_; ++a)
+        for (Index i = begin; i < end; ++i)
+          axes_.data()[a * stride() + i] = i < source_count() ? sources(order_[i], a) : 0;
     });
+    for (int i = 0; i < size(); ++i)
+      if (cubes_[i].is_leaf)
+        for (const int n : neighbours(i))
+          if (n >= 0) cubes_[n].has_leaf_around = true;
   }
 
   int dim() const { return dim_; }
@@ -85,11 +116,13 @@ class BoxTree {
   /// The variogram's scale on a level. It is negative on those that only hold the others.
   int scale(int level) const { return level + root_scale_; }
   double side(int level) const { return std::ldexp(side_, -level); }
-  /// The sources, cube by cube; and the caller's row of each.
-  const Matrix& points() const { return points_; }
+  Index source_count() const { return Index(order_.size()); }
+  /// One coordinate of the sources, cube by cube, with eight zeros after it; and the caller's row
+  /// of each.
+  const double* axis(int a) const { return axes_.data() + a * stride(); }
   const std::vector<int>& order() const { return order_; }
 
-  /// `local` of one cube, for a loop over many points.
+  /// From 0 to 1 across a cube.
   template <int Dim>
   struct Frame {
     double origin[Dim], corner[Dim], inverse_side, cubes;
@@ -98,15 +131,11 @@ class BoxTree {
         : inverse_side(tree.inverse_side_), cubes(double(std::int64_t(1) << cube.level)) {
       for (int a = 0; a < Dim; ++a) origin[a] = tree.origin_[a], corner[a] = double(cube.corner[a]);
     }
-    SAMPLETS_INLINE double operator()(int axis, double x) const {
-      return (x - origin[axis]) * inverse_side * cubes - corner[axis];
+    template <class T>
+    SAMPLETS_INLINE T operator()(int axis, const T& x) const {
+      return (x - T(origin[axis])) * T(inverse_side) * T(cubes) - T(corner[axis]);
     }
   };
-
-  /// From 0 to 1 across a cube.
-  double local(const Cube& cube, int axis, double x) const {
-    return unit(axis, x) * double(std::int64_t(1) << cube.level) - double(cube.corner[axis]);
-  }
 
   /// The cubes that held the last point. The next one of a grid shares most of them.
   struct Trail {
@@ -115,21 +144,24 @@ class BoxTree {
   };
 
   /// The smallest cube that holds x, down to a level; -1 beyond all.
+  template <int Dim>
   int find(const double* x, int deepest, Trail& trail) const {
-    for (int a = 0; a < dim_; ++a)
-      if (const double u = unit(a, x[a]); !(u >= 0 && u < 1)) return -1;
-    std::int64_t *bits = trail.bits, changed = 1;
-    for (int a = 0; a < dim_; ++a) {
-      const auto now = std::int64_t(unit(a, x[a]) * 0x1p60);
-      changed |= std::exchange(bits[a], now) ^ now;
+    std::int64_t bits[Dim], changed = 1;
+    SAMPLETS_UNROLL
+    for (int a = 0; a < Dim; ++a) {
+      const double u = unit(a, x[a]);
+      if (!(u >= 0 && u < 1)) return -1;
+      bits[a] = std::int64_t(u * 0x1p60);
     }
+    SAMPLETS_UNROLL
+    for (int a = 0; a < Dim; ++a) changed |= std::exchange(trail.bits[a], bits[a]) ^ bits[a];
     int level = std::min(trail.depth, __builtin_clzll(changed) - 4), found = trail.cubes[level];
     for (; level < deepest; trail.cubes[++level] = found) {
-      const int shift = 59 - level;
-      const int child = children(found)[(bits[0] >> shift & 1) | (bits[1] >> shift & 1) << 1 |
-                                        (bits[2] >> shift & 1) << 2 | (bits[3] >> shift & 1) << 3];
-      if (child < 0) break;
-      found = child;
+      Index entry = Index(found) << Dim;
+      SAMPLETS_UNROLL
+      for (int a = 0; a < Dim; ++a) entry |= (bits[a] >> (59 - level) & 1) << a;
+      if (children_[entry] < 0) break;
+      found = children_[entry];
     }
     trail.depth = level;
     return found;
@@ -142,7 +174,7 @@ class BoxTree {
   static constexpr Index kChunk = 8192;
   struct Scratch {
     Buffer<int> rows;
-    Buffer<unsigned char> octants;
+    Buffer<std::uint16_t> cells, spare_cells;
   };
 
   using Bounds = std::array<int, 17>;
@@ -158,6 +190,7 @@ class BoxTree {
     return size() - 1;
   }
 
+  Index stride() const { return source_count() + 8; }
   double unit(int axis, double x) const { return (x - origin_[axis]) * inverse_side_; }
 
   void place_root(const Variogram& variogram, const MatrixView& sources,
@@ -204,12 +237,12 @@ class BoxTree {
         bool splits = scale(cube.level) < 0;
         for (const int n : neighbours(first + int(i))) splits |= n >= 0 && crowded[n - first];
         cube.is_leaf = !(splits && has_scale);
-        if (!cube.is_leaf && !is_large(cube)) bounds[i] = sort_octants(cube, sources, scratch, {1});
+        if (!cube.is_leaf && !is_large(cube)) bounds[i] = split(cube, sources, scratch, {1});
       }
     });
     for (int i = first; i < last; ++i)
       if (!cubes_[i].is_leaf && is_large(cubes_[i]))
-        bounds[i - first] = sort_octants(cubes_[i], sources, scratch, execution);
+        bounds[i - first] = split(cubes_[i], sources, scratch, execution);
     for (int i = first; i < last; ++i)
       for (int octant = 0; octant < 1 << dim_; ++octant) {
         const int* range = &bounds[i - first][octant];
@@ -224,48 +257,69 @@ class BoxTree {
   bool is_crowded(const Cube& cube, const MatrixView& sources) const {
     std::int64_t counts[256], pairs = 0;
     std::fill_n(counts, 1 << 2 * dim_, 0);
-    for (int i = cube.begin; i < cube.end && pairs <= most_pairs_; ++i) {
-      int cell = 0;
-      for (int a = 0; a < dim_; ++a)
-        cell = 4 * cell + int(4 * local(cube, a, sources(order_[i], a)));
-      pairs += 2 * counts[cell]++ + 1;
-    }
+    // The pairs lie between those of an even spread and those of one cell.
+    const std::int64_t size = cube.end - cube.begin;
+    if (size * size <= most_pairs_ || size * size >> 2 * dim_ > most_pairs_)
+      return size * size > most_pairs_;
+    with_dimension(dim_, [&](auto dim) {
+      const Frame<dim> frame(*this, cube);
+      for (int i = cube.begin; i < cube.end && pairs <= most_pairs_; ++i) {
+        int cell = 0;
+        for (int a = 0; a < dim; ++a) cell = 4 * cell + int(4 * frame(a, sources(order_[i], a)));
+        pairs += 2 * counts[cell]++ + 1;
+      }
+    });
     return pairs > most_pairs_;
   }
 
+  /// Sorting by the cells of several levels at once spares passes over the sources.
+  Bounds split(const Cube& cube, const MatrixView& sources, Scratch& scratch,
+               const Execution& execution) {
+    Bounds bounds{};
+    with_dimension(dim_, [&](auto dim) {
+      constexpr int levels = ZCurve<dim>::kLevels;
+      if (cube.level % levels == 0) sort_cells<dim>(cube, sources, scratch, execution);
+      const std::uint16_t* cells = scratch.cells.data();
+      const int shift = dim * (levels - 1 - cube.level % levels);
+      bounds[0] = cube.begin;
+      for (int octant = 0; octant < 1 << dim; ++octant)
+        bounds[octant + 1] = int(
+            std::partition_point(cells + bounds[octant], cells + cube.end,
+                                 [&](int cell) { return (cell >> shift) % (1 << dim) <= octant; }) -
+            cells);
+    });
+    return bounds;
+  }
+
   /// Stably, and in parallel if the cube has many sources.
-  Bounds sort_octants(const Cube& cube, const MatrixView& sources, Scratch& scratch,
-                      const Execution& execution) {
+  template <int Dim>
+  void sort_cells(const Cube& cube, const MatrixView& sources, Scratch& scratch,
+                  const Execution& execution) {
+    using Counts = std::array<int, ZCurve<Dim>::kCells>;
     const Index count = cube.end - cube.begin;
-    int *order = order_.data() + cube.begin, *spare = scratch.rows.data() + cube.begin;
-    unsigned char* octants = scratch.octants.data() + cube.begin;
-    std::vector<Bounds> next(ceil_div(count, kChunk));
+    int* spare = scratch.rows.data() + cube.begin;
+    std::uint16_t* cells = scratch.spare_cells.data() + cube.begin;
+    std::vector<Counts> next(ceil_div(count, kChunk));
     const auto each_chunk = [&](const auto& body) {
       count <= kChunk ? body(0, count) : parallel_ranges(count, kChunk, execution, body);
     };
     each_chunk([&](Index begin, Index end) {
-      Bounds counts{};
-      with_dimension(dim_, [&](auto dim) {
-        for (Index i = begin; i < end; ++i) {
-          int octant = 0;
-          for (int a = 0; a < dim; ++a)
-            octant |= (local(cube, a, sources(order[i], a)) >= 0.5) << a;
-          ++counts[octants[i] = (unsigned char)octant];
-          spare[i] = order[i];
-        }
-      });
-      next[begin / kChunk] = counts;
+      const Frame<Dim> frame(*this, cube);
+      Counts& counts = next[begin / kChunk];
+      for (Index i = begin; i < end; ++i) {
+        spare[i] = order_[cube.begin + i];
+        ++counts[cells[i] = std::uint16_t(ZCurve<Dim>::cell(frame, sources.row(spare[i]).data()))];
+      }
     });
-    Bounds bounds{};
-    for (int octant = 0, total = cube.begin; octant <= 1 << dim_; ++octant) {
-      bounds[octant] = total;
-      for (auto& counts : next) total += std::exchange(counts[octant], total);
-    }
+    for (int cell = 0, total = cube.begin; cell < ZCurve<Dim>::kCells; ++cell)
+      for (Counts& counts : next) total += std::exchange(counts[cell], total);
     each_chunk([&](Index begin, Index end) {
-      Bounds places = next[begin / kChunk];
-      for (Index i = begin; i < end; ++i) order_[places[octants[i]]++] = spare[i];
+      Counts& places = next[begin / kChunk];
+      for (Index i = begin; i < end; ++i) {
+        const int place = places[cells[i]]++;
+        order_[place] = spare[i], scratch.cells.data()[place] = cells[i];
+      }
     });
-    return bounds;
   }
 
   int child(int parent, int octant) {
@@ -301,7 +355,7 @@ class BoxTree {
   double origin_[4] = {}, side_ = 0, inverse_side_ = 0;
   std::vector<Cube> cubes_;
   std::vector<int> starts_, order_, children_, neighbours_;
-  Matrix points_;
+  Buffer<double> axes_;
 };
 
 }  // namespace samplets::detail

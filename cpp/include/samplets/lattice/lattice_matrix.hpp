@@ -2,6 +2,7 @@
 #pragma once
 
 #include "samplets/lattice/lattice_sum.hpp"
+#include "samplets/lattice/near_pairs.hpp"
 
 namespace samplets {
 
@@ -15,36 +16,25 @@ class LatticeMatrix {
       : variogram_(variogram),
         resolution_(options, points.cols()),
         tree_(variogram, points, options.crowding, execution),
-        groups_(tree_, tree_.points(), tree_.levels(), execution),
+        groups_(tree_, execution),
         wide_(tree_, resolution_.cells, groups_.cubes_above(tree_), false),
-        near_(groups_.size()),
-        ridge_(ridge) {
+        ridge_(ridge.size()) {
     using namespace detail;
     if (ridge.size() > 0) require_rows(ridge.size(), size(), "ridge");
-    weights_.reserve(size());
-    const NarrowScales narrow(tree_, variogram_, resolution_.end, variogram_.scales());
-    struct Scratch {
-      NarrowScales::Pairs pairs;
-      Near near;
-    };
-    with_dimension(tree_.dim(), [&](auto dimension) {
-      constexpr int dim = dimension;
-      parallel_for_with<Scratch>(groups_.size(), execution, [&](Index g, Scratch& scratch) {
-        Near& near = scratch.near;
-        near.runs.clear(), near.sources.clear(), near.entries.clear();
-        narrow.each_batch<dim>(tree_.points(), groups_.rows(), groups_[g], false, scratch.pairs,
-                               [&] { near.append(scratch.pairs); });
-        near_[g] = near;  // a copy has no spare room
-      });
+    parallel_ranges(ridge.size(), 16384, execution, [&](Index begin, Index end) {
+      for (Index t = begin; t < end; ++t) ridge_[t] = ridge[tree_.order()[groups_.rows()[t]]];
     });
+    weights_.reserve(size()), near_sums_.reserve(size());
+    with_dimension(tree_.dim(), [&](auto dim) { store_near_pairs<dim>(execution); });
   }
 
-  Index size() const { return tree_.points().rows(); }
+  Index size() const { return tree_.source_count(); }
 
   /// The entries that are stored: those of the narrow scales.
   Index nnz() const {
     Index total = 0;
-    for (const Near& near : near_) total += Index(near.entries.size());
+    for (const auto& runs : near_)
+      for (const detail::NearPairs& near : runs) total += near.nnz();
     return total;
   }
 
@@ -57,94 +47,82 @@ class LatticeMatrix {
     parallel_ranges(size(), 16384, execution, [&](Index begin, Index end) {
       for (Index i = begin; i < end; ++i) weights_.data()[i] = x[order[i]];
     });
+    multiply_near(execution);
     wide_.gather(tree_, weights_.data(), moments_, execution);
     Eigen::VectorXd out(size());
     prefer_huge_pages(out.data(), size() * sizeof(double));
     with_dimension(tree_.dim(), [&](auto dimension) {
       constexpr int dim = dimension;
-      const MatrixView points = tree_.points();
       wide_.hand_down(tree_, variogram_, moments_, execution, [&](int cube, const double* spline) {
         for (const int child : tree_.children(cube)) {
           if (child < 0) continue;
           const Links rows = groups_.rows_of(child);
-          wide_.evaluate<dim>(tree_, cube, spline, points, rows.begin(),
-                              int(rows.end() - rows.begin()), -1,
-                              [&](int row, double value) { out[order[row]] = value; });
+          const double* near = near_sums_.data() + (rows.begin() - groups_.rows());
+          wide_.evaluate<dim>(
+              tree_, cube, spline, int(rows.end() - rows.begin()), -1,
+              [&](int t, int a) { return tree_.axis(a)[rows[t]]; },
+              [&](int t, double value) { out[order[rows[t]]] = value + near[t]; });
         }
       });
-    });
-    parallel_ranges(groups_.size(), 16, execution, [&](Index begin, Index end) {
-      std::vector<double> room;
-      for (Index g = begin; g < end; ++g) {
-        const int* rows = groups_.rows() + groups_[g].begin;
-        for (int t = 0; t < groups_[g].size() && ridge_.size() > 0; ++t)
-          out[order[rows[t]]] += ridge_[order[rows[t]]] * weights_.data()[rows[t]];
-        near_[g].multiply(weights_.data(), room,
-                          [&](int target, double total) { out[order[rows[target]]] += total; });
-      }
     });
     return out;
   }
 
  private:
-  /// The narrow scales of one group. The last bits of an entry give its place among the group's
-  /// sources, which saves a third of the memory and leaves it ten digits.
-  struct Near {
-    static constexpr std::uint64_t kPlace = (1 << 20) - 1;
-    struct Run {
-      int target, end;
+  /// With the ridge.
+  void multiply_near(const Execution& execution) {
+    using namespace detail;
+    const double* weights = weights_.data();
+    parallel_for_with<Buffer<double>>(Index(near_.size()), execution, [&](Index task, auto& room) {
+      for (const NearPairs& near : near_[task]) {
+        for (int t = near.first(); t < near.last(); ++t)
+          near_sums_.data()[t] = ridge_.size() > 0 ? ridge_[t] * weights[groups_.rows()[t]] : 0;
+        near.multiply(weights, room, near_sums_.data() + near.first());
+      }
+    });
+  }
+
+  template <int Dim>
+  void store_near_pairs(const Execution& execution) {
+    using namespace detail;
+    const NarrowScales narrow(tree_, variogram_, resolution_.end, variogram_.scales());
+    struct Scratch {
+      NarrowScales::Pairs pairs;
+      NearPairs near;
+      Buffer<double> targets;
     };
-    std::vector<Run> runs;
-    std::vector<int> sources;
-    std::vector<std::uint64_t> entries;
-
-    void append(const detail::NarrowScales::Pairs& pairs) {
-      if (pairs.is_new_level)
-        sources.insert(sources.end(), pairs.around(), pairs.around() + pairs.around_count());
-      const Index first = Index(entries.size()),
-                  base = Index(sources.size()) - pairs.around_count();
-      detail::require(sources.size() <= kPlace, "too many sources lie close together");
-      entries.resize(first + pairs.count);
-      const int* targets = pairs.targets();
-      for (Index p = 0; p < pairs.count; ++p) {
-        std::uint64_t bits;
-        std::memcpy(&bits, pairs.kernel() + p, sizeof bits);
-        entries[first + p] = (bits & ~kPlace) | (base + pairs.sources()[p]);
-        if (p + 1 == pairs.count || targets[p + 1] != targets[p])
-          runs.push_back({targets[p], int(first + p + 1)});
+    // The targets of a task are numbered in 16 bits.
+    const Index grain = std::clamp<Index>(groups_.size() / 256, 1, 65536 / TargetGroups::kLargest);
+    near_.resize(ceil_div(groups_.size(), grain));
+    parallel_for_with<Scratch>(Index(near_.size()), execution, [&](Index task, Scratch& scratch) {
+      const Index first = task * grain, last = std::min(groups_.size(), first + grain);
+      double* x = scratch.targets.reserve(TargetGroups::kLargest * Dim);
+      scratch.near.restart(groups_[first].begin);
+      for (Index g = first; g < last; ++g) {
+        const TargetGroups::Group& group = groups_[g];
+        for (int t = 0; t < group.size(); ++t)
+          for (int a = 0; a < Dim; ++a)
+            x[t * Dim + a] = tree_.axis(a)[groups_.rows()[group.begin + t]];
+        scratch.near.add_group(group.size(), [&](const auto& append) {
+          narrow.each_batch<Dim>(group.cube, x, group.size(), false, scratch.pairs,
+                                 [&] { append(scratch.pairs); });
+        });
+        if (g + 1 < last && !scratch.near.is_full()) continue;
+        near_[task].push_back(scratch.near);  // a copy has no spare room
+        scratch.near.restart(group.end);
+        checkpoint();
       }
-    }
-
-    template <class Add>
-    void multiply(const double* weights, std::vector<double>& room, const Add& add) const {
-      detail::count_flops(2 * entries.size());
-      room.resize(std::max(room.size(), sources.size()));
-      double* local = room.data();
-      for (std::size_t j = 0; j < sources.size(); ++j) local[j] = weights[sources[j]];
-      const std::uint64_t* entry = entries.data();
-      const auto term = [&](const std::uint64_t* at) {
-        double value;
-        std::memcpy(&value, at, sizeof value);
-        return value * local[*at & kPlace];
-      };
-      for (const Run& run : runs) {
-        const std::uint64_t* end = entries.data() + run.end;
-        double even = 0, odd = 0;
-        for (; end - entry >= 2; entry += 2) even += term(entry), odd += term(entry + 1);
-        if (entry != end) even += term(entry++);
-        add(run.target, even + odd);
-      }
-    }
-  };
+    });
+  }
 
   Variogram variogram_;
   detail::Resolution resolution_;
   detail::BoxTree tree_;
   detail::TargetGroups groups_;
   detail::WideScales wide_;
-  std::vector<Near> near_;
-  Eigen::VectorXd ridge_;
-  detail::Buffer<double> weights_, moments_;
+  std::vector<std::vector<detail::NearPairs>> near_;  // by task
+  Eigen::VectorXd ridge_;  // in the order of the groups, as are the near sums
+  detail::Buffer<double> weights_, near_sums_, moments_;
 };
 
 }  // namespace samplets

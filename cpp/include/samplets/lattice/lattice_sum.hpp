@@ -5,6 +5,7 @@
 #include <optional>
 
 #include "samplets/lattice/narrow_scales.hpp"
+#include "samplets/lattice/target_groups.hpp"
 #include "samplets/lattice/wide_scales.hpp"
 
 namespace samplets {
@@ -35,7 +36,7 @@ struct Resolution {
 
 inline std::vector<double> in_order(const BoxTree& tree,
                                     const Eigen::Ref<const Eigen::VectorXd>& weights) {
-  require_rows(weights.size(), tree.points().rows(), "weights");
+  require_rows(weights.size(), tree.source_count(), "weights");
   std::vector<double> sorted(weights.size());
   for (Index i = 0; i < weights.size(); ++i) sorted[i] = weights[tree.order()[i]];
   return sorted;
@@ -78,6 +79,18 @@ class LatticeSum {
   }
 
  private:
+  struct Scratch {
+    detail::NarrowScales::Pairs pairs;
+    detail::Buffer<double> targets, sums;
+  };
+
+  /// The targets of one group, and their results.
+  struct Batch {
+    int cube, count;
+    const double* targets;
+    double* sums;
+  };
+
   /// In four dimensions a spline is large, and most cubes never see a target. So each call makes
   /// the ones that it needs.
   bool keeps_splines() const { return tree_.dim() < 4; }
@@ -92,44 +105,72 @@ class LatticeSum {
           .hand_down(tree_, variogram_, moments_, execution, [](int, const double*) {});
     const WideScales& wide = own ? *own : wide_;
     Matrix out = Matrix::Zero(targets.rows(), slopes ? tree_.dim() : 1);
-    with_dimension(tree_.dim(), [&](auto dimension) {
-      constexpr int dim = dimension;
-      parallel_for_with<NarrowScales::Pairs>(groups.size(), execution, [&](Index g, auto& pairs) {
-        const int *rows = groups.rows() + groups[g].begin, parent = tree_[groups[g].cube].parent;
-        const auto add_wide = [&](int derivative) __attribute__((always_inline)) {
-          wide.evaluate<dim>(
-              tree_, parent, wide.spline_of(parent), targets, rows, groups[g].size(), derivative,
-              [&](int row, double value) { out(row, std::max(derivative, 0)) = value; });
-        };
-        if (wide.spline_of(parent)) {
-          if (!slopes) add_wide(-1);
-          for (int a = 0; a < dim && slopes; ++a) add_wide(a);
-        }
-        narrow.each_batch<dim>(targets, groups.rows(), groups[g], slopes, pairs, [&] {
-          slopes ? add_slopes(pairs, targets, rows, out) : add_values(pairs, rows, out);
-        });
-      });
+    const Index grain = std::clamp<Index>(groups.size() / 256, 1, 32);
+    with_dimension(tree_.dim(), [&](auto dim) {
+      parallel_for_with<Scratch>(
+          ceil_div(groups.size(), grain), execution, [&](Index task, Scratch& scratch) {
+            const Index first = task * grain, last = std::min(groups.size(), first + grain);
+            const int begin = groups[first].begin, count = groups[last - 1].end - begin;
+            const int *rows = groups.rows() + begin, width = int(out.cols());
+            // Loops that do nothing else overlap their waits for scattered rows.
+            double *x = scratch.targets.reserve(count * dim),
+                   *sums = scratch.sums.reserve(count * width);
+            for (int t = 0; t < count; ++t)
+              for (int a = 0; a < dim; ++a) x[t * dim + a] = targets(rows[t], a);
+            std::fill_n(sums, count * width, 0.0);
+            for (Index g = first; g < last; ++g) {
+              const int skipped = groups[g].begin - begin;
+              const Batch batch{groups[g].cube, groups[g].size(), x + skipped * dim,
+                                sums + skipped * width};
+              slopes ? add_slopes<dim>(wide, narrow, batch, scratch.pairs)
+                     : add_values<dim>(wide, narrow, batch, scratch.pairs);
+              checkpoint();
+            }
+            for (int t = 0; t < count; ++t)
+              for (int c = 0; c < width; ++c) out(rows[t], c) = sums[t * width + c];
+          });
     });
     return out;
   }
 
-  void add_values(const detail::NarrowScales::Pairs& pairs, const int* rows, Matrix& out) const {
-    for (Index p = 0; p < pairs.count;) {
-      const int target = pairs.targets()[p];
-      double total = 0;
-      for (; p < pairs.count && pairs.targets()[p] == target; ++p)
-        total += pairs.kernel()[p] * weights_[pairs.around()[pairs.sources()[p]]];
-      out(rows[target], 0) += total;
-    }
+  template <int Dim>
+  void add_values(const detail::WideScales& wide, const detail::NarrowScales& narrow,
+                  const Batch& batch, detail::NarrowScales::Pairs& pairs) const {
+    const int parent = tree_[batch.cube].parent;
+    if (const double* spline = wide.spline_of(parent))
+      wide.evaluate<Dim>(
+          tree_, parent, spline, batch.count, -1,
+          [&](int t, int a) { return batch.targets[t * Dim + a]; },
+          [&](int t, double value) { batch.sums[t] = value; });
+    narrow.each_batch<Dim>(batch.cube, batch.targets, batch.count, false, pairs, [&] {
+      pairs.each_target([&](int t, int begin, int end) {
+        double total = 0;
+        for (int p = begin; p < end; ++p)
+          total += pairs.kernel()[p] * weights_[pairs.around()[pairs.sources()[p]]];
+        batch.sums[t] += total;
+      });
+    });
   }
 
-  void add_slopes(const detail::NarrowScales::Pairs& pairs, const MatrixView& targets,
-                  const int* rows, Matrix& out) const {
-    for (Index p = 0; p < pairs.count; ++p) {
-      const int row = rows[pairs.targets()[p]], j = pairs.around()[pairs.sources()[p]];
-      for (int a = 0; a < tree_.dim(); ++a)
-        out(row, a) += pairs.kernel()[p] * weights_[j] * (targets(row, a) - tree_.points()(j, a));
-    }
+  template <int Dim>
+  void add_slopes(const detail::WideScales& wide, const detail::NarrowScales& narrow,
+                  const Batch& batch, detail::NarrowScales::Pairs& pairs) const {
+    const int parent = tree_[batch.cube].parent;
+    for (int axis = 0; axis < Dim && wide.spline_of(parent); ++axis)
+      wide.evaluate<Dim>(
+          tree_, parent, wide.spline_of(parent), batch.count, axis,
+          [&](int t, int a) { return batch.targets[t * Dim + a]; },
+          [&](int t, double value) { batch.sums[t * Dim + axis] = value; });
+    narrow.each_batch<Dim>(batch.cube, batch.targets, batch.count, true, pairs, [&] {
+      pairs.each_target([&](int t, int begin, int end) {
+        for (int p = begin; p < end; ++p) {
+          const int j = pairs.around()[pairs.sources()[p]];
+          for (int a = 0; a < Dim; ++a)
+            batch.sums[t * Dim + a] +=
+                pairs.kernel()[p] * weights_[j] * (batch.targets[t * Dim + a] - tree_.axis(a)[j]);
+        }
+      });
+    });
   }
 
   Variogram variogram_;

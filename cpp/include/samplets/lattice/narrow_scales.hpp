@@ -1,7 +1,7 @@
 // The scales finer than a source's leaf, which reach a few neighbours and are summed directly.
 #pragma once
 
-#include "samplets/lattice/target_groups.hpp"
+#include "samplets/lattice/box_tree.hpp"
 #include "samplets/simd/buffer.hpp"
 
 namespace samplets::detail {
@@ -14,7 +14,12 @@ class NarrowScales {
    public:
     /// Of the pairs that visit() is given.
     Index count = 0;
-    const int* targets() const { return targets_.data(); }  // from the start of the group
+    /// Calls visit(target, begin, end) with the pairs of each target, from the start of the group.
+    template <class Visit>
+    SAMPLETS_INLINE void each_target(const Visit& visit) const {
+      for (int t = 0, begin = 0; t < int(ends_.size()); begin = ends_[t++])
+        visit(first_target_ + t, begin, ends_[t]);
+    }
     const int* sources() const { return sources_.data(); }  // as places in around()
     const double* kernel() const { return squares_.data(); }
     /// The sources that the group may reach on the current level, in the tree's order.
@@ -34,45 +39,50 @@ class NarrowScales {
         axes.reserve(4 * stride), indices.reserve(stride);
       }
       double* axis(int a) { return axes.data() + a * stride; }
+      const double* axis(int a) const { return axes.data() + a * stride; }
       /// Fills the last register with sources that nothing reaches.
       void pad(int dim) {
         for (int a = 0; a < dim; ++a) Octet(INFINITY).store(axis(a) + count);
       }
     };
+    void restart(int target) { count = 0, first_target_ = target, ends_.clear(); }
+
     Sources around_, near_;
-    Buffer<int> targets_, sources_;
+    int first_target_ = 0;
+    std::vector<int> ends_;
+    Buffer<int> sources_;
     Buffer<double> squares_;
   };
 
   /// The widest of the scales ends where it has fallen to exp(-end). Only the first `scales` count.
   NarrowScales(const BoxTree& tree, const Variogram& variogram, double end, int scales)
-      : tree_(tree), variogram_(variogram), end_(end), scales_(scales) {}
+      : tree_(tree), variogram_(variogram), end_(end), last_(std::exp(-end)), scales_(scales) {
+    for (int l = 0; l < scales; ++l) rates_[l] = 0.5 / std::pow(variogram.width(l), 2);
+  }
 
-  /// Calls visit() for batches of pairs, in which targets ascend. The order of a target's sources
-  /// does not depend on the other targets. With `slopes`, the kernel is its derivative by r, over
-  /// r.
+  /// Calls visit() for batches of pairs, of `count` targets in one cube. The order of a target's
+  /// sources does not depend on the other targets. With `slopes`, the kernel is its derivative by
+  /// r, over r.
   template <int Dim, class Visit>
-  void each_batch(const MatrixView& targets, const int* rows, const TargetGroups::Group& group,
-                  bool slopes, Pairs& pairs, const Visit& visit) const {
-    const int count = group.end - group.begin;
-    rows += group.begin;
-    const Bounds<Dim> all(targets, rows, count);
-    for (int i = group.cube; i >= 0; i = tree_[i].parent) {
+  void each_batch(int cube, const double* targets, int count, bool slopes, Pairs& pairs,
+                  const Visit& visit) const {
+    const Bounds<Dim> all(targets, count);
+    for (int i = cube; i >= 0; i = tree_[i].parent) {
       const int first = tree_.scale(tree_[i].level) + 1;
-      if (first < 1 || first >= scales_) continue;
-      const double reach2 = 2 * end_ * std::pow(variogram_.width(first), 2);
+      if (first < 1 || first >= scales_ || !tree_[i].has_leaf_around) continue;
+      const double reach2 = end_ / rates_[first];
       gather_leaves(tree_.neighbours(i), all, reach2, pairs.around_);
       if (pairs.around_.count == 0) continue;
-      pairs.count = 0, pairs.is_new_level = true;
+      pairs.restart(0), pairs.is_new_level = true;
       for (int begin = 0; begin < count; begin += kRun) {
         const int end = std::min(count, begin + kRun);
-        keep_near(Bounds<Dim>(targets, rows + begin, end - begin), reach2, pairs);
+        keep_near(Bounds<Dim>(targets + begin * Dim, end - begin), reach2, pairs);
         for (int t = begin; t < end; ++t)
-          pair_up<Dim>(t, targets.row(rows[t]).data(), reach2, pairs);
+          pair_up<Dim>(targets + t * Dim, reach2, pairs.near_, pairs);
         if (pairs.count < kBatch && end < count) continue;
         evaluate(first, slopes, pairs);
         visit();
-        pairs.count = 0, pairs.is_new_level = false;
+        pairs.restart(end), pairs.is_new_level = false;
       }
     }
   }
@@ -85,12 +95,12 @@ class NarrowScales {
   template <int Dim>
   struct Bounds {
     double low[Dim], high[Dim];
-    Bounds(const MatrixView& targets, const int* rows, int count) {
+    Bounds(const double* targets, int count) {
       for (int a = 0; a < Dim; ++a) {
-        low[a] = high[a] = targets(rows[0], a);
+        low[a] = high[a] = targets[a];
         for (int i = 1; i < count; ++i) {
-          low[a] = std::min(low[a], targets(rows[i], a));
-          high[a] = std::max(high[a], targets(rows[i], a));
+          low[a] = std::min(low[a], targets[i * Dim + a]);
+          high[a] = std::max(high[a], targets[i * Dim + a]);
         }
       }
     }
@@ -104,17 +114,26 @@ class NarrowScales {
       if (n >= 0 && tree_[n].is_leaf) most += tree_[n].end - tree_[n].begin;
     out.reset(most);
     Index count = 0;
+    const Index stride = out.stride;
+    double* axes = out.axis(0);
+    int* indices = out.indices.data();
     for (const int n : cubes) {
       if (n < 0 || !tree_[n].is_leaf) continue;
-      for (int j = tree_[n].begin, end = tree_[n].end; j < end; ++j) {
-        double square = 0;
+      for (int j = tree_[n].begin, end = tree_[n].end; j < end; j += 8) {
+        // The tree's points are padded, so the last register may be read whole.
+        Octet square(0.0), x[Dim];
+        SAMPLETS_UNROLL
         for (int a = 0; a < Dim; ++a) {
-          const double x = out.axis(a)[count] = tree_.points().data()[Index(j) * Dim + a];
-          const double gap = std::max(x - bounds.high[a], bounds.low[a] - x);
-          square += (gap + std::abs(gap)) * (gap + std::abs(gap));
+          x[a] = Octet::load(tree_.axis(a) + j);
+          const Octet gap = x[a] - min(max(x[a], Octet(bounds.low[a])), Octet(bounds.high[a]));
+          square = mul_add(gap, gap, square);
         }
-        out.indices.data()[count] = j;
-        count += square < 4.0001 * reach2;
+        const unsigned mask =
+            less_mask(square, Octet(1.0001 * reach2)) & 0xFFu >> std::max(0, j + 8 - end);
+        SAMPLETS_UNROLL
+        for (int a = 0; a < Dim; ++a) store_selected(x[a], mask, axes + a * stride + count);
+        store_selected(j, mask, indices + count);
+        count += __builtin_popcount(mask);
       }
     }
     out.count = count;
@@ -128,17 +147,16 @@ class NarrowScales {
     Index count = 0;
     for (Index j = 0; j < from.count; j += 8) {
       Octet square(0.0), x[Dim];
+      SAMPLETS_UNROLL
       for (int a = 0; a < Dim; ++a) {
         x[a] = Octet::load(from.axis(a) + j);
         const Octet gap = x[a] - min(max(x[a], Octet(bounds.low[a])), Octet(bounds.high[a]));
         square = mul_add(gap, gap, square);
       }
       const unsigned mask = less_mask(square, Octet(1.0001 * reach2));
-      for (int a = 0; a < Dim; ++a) store_selected(x[a], mask, to.axis(a) + count);
-      int places[8];
       SAMPLETS_UNROLL
-      for (int i = 0; i < 8; ++i) places[i] = int(j) + i;
-      store_selected(places, mask, to.indices.data() + count);
+      for (int a = 0; a < Dim; ++a) store_selected(x[a], mask, to.axis(a) + count);
+      store_selected(int(j), mask, to.indices.data() + count);
       count += __builtin_popcount(mask);
     }
     to.count = count;
@@ -146,33 +164,35 @@ class NarrowScales {
   }
 
   template <int Dim>
-  static void pair_up(int target, const double* x, double reach2, Pairs& pairs) {
-    Pairs::Sources& from = pairs.near_;
+  static void pair_up(const double* x, double reach2, const Pairs::Sources& from, Pairs& pairs) {
     Index count = pairs.count;
     const Index room = count + from.count + Wide::size + 8;
     double* squares = pairs.squares_.reserve(room, count);
     int* sources = pairs.sources_.reserve(room, count);
-    int* targets = pairs.targets_.reserve(room, count);
-    for (Index j = 0; j < from.count; j += 8) {
+    const double* axes = from.axis(0);
+    const int* places = from.indices.data();
+    Octet target[Dim];
+    std::copy_n(x, Dim, target);
+    for (Index j = 0, end = from.count, stride = from.stride; j < end; j += 8) {
       Octet square(0.0);
+      SAMPLETS_UNROLL
       for (int a = 0; a < Dim; ++a) {
-        const Octet gap = Octet::load(from.axis(a) + j) - Octet(x[a]);
+        const Octet gap = Octet::load(axes + a * stride + j) - target[a];
         square = mul_add(gap, gap, square);
       }
       const unsigned mask = less_mask(square, Octet(reach2));
       store_selected(square, mask, squares + count);
-      store_selected(from.indices.data() + j, mask, sources + count);
-      std::fill_n(targets + count, 8, target);
+      store_selected(places + j, mask, sources + count);
       count += __builtin_popcount(mask);
     }
-    pairs.count = count;
+    pairs.ends_.push_back(int(pairs.count = count));
   }
 
   /// The widest scale loses its tangent at the end, so that it ends smoothly.
   void evaluate(int first, bool slopes, Pairs& pairs) const {
     if (pairs.count == 0) return;
-    const double rate = 0.5 / std::pow(variogram_.width(first), 2);
-    const Wide one(1.0), last(std::exp(-end_));
+    const double rate = rates_[first];
+    const Wide one(1.0), last(last_);
     double* squares = pairs.squares_.data();
     Wide(0.0).store(squares + pairs.count);
     for (Index i = 0; i < pairs.count; i += Wide::size) {
@@ -192,7 +212,7 @@ class NarrowScales {
 
   const BoxTree& tree_;
   const Variogram& variogram_;
-  double end_;
+  double end_, last_, rates_[48];
   int scales_;
 };
 

@@ -7,6 +7,7 @@
 
 #include "samplets/lattice/banded_map.hpp"
 #include "samplets/lattice/box_tree.hpp"
+#include "samplets/lattice/stencils.hpp"
 
 namespace samplets::detail {
 
@@ -37,36 +38,9 @@ class SplinePatch {
 
   Index size() const { return width_ * rows(nodes_, dim_ - 1); }
 
-  /// Adds a source's moments. `place` runs from 0 to 1 across the cube.
   template <int Dim>
-  SAMPLETS_INLINE void spread(const double* place, double weight, double* patch) const {
-    const Stencil<Dim> s(*this, place, -1);
-    for (int k = 0; k < s.kPlanes; ++k) {
-      const Octet along = s.x * Octet(Dim > 2 ? weight * s.factor(k) : weight);
-      const int z = s.plane(k, nodes_);
-      SAMPLETS_UNROLL
-      for (int y = 0; y < (Dim > 1 ? 6 : 1); ++y) {
-        double* row = patch + s.first + (z * nodes_ + y) * width_;
-        mul_add(along, Octet(Dim > 1 ? s.across[0][y] : 1), Octet::load(row)).store(row);
-      }
-    }
-  }
-
-  /// The function, or with `derivative` >= 0 its slope along that axis of `place`.
-  template <int Dim>
-  SAMPLETS_INLINE double value(const double* place, const double* patch, int derivative) const {
-    const Stencil<Dim> s(*this, place, derivative);
-    Octet total(0.0);
-    for (int k = 0; k < s.kPlanes; ++k) {
-      const int z = s.plane(k, nodes_);
-      Octet plane(0.0);
-      SAMPLETS_UNROLL
-      for (int y = 0; y < (Dim > 1 ? 6 : 1); ++y)
-        plane = mul_add(Octet::load(patch + s.first + (z * nodes_ + y) * width_),
-                        Octet(Dim > 1 ? s.across[0][y] : 1), plane);
-      total = Dim > 2 ? mul_add(plane, Octet(s.factor(k)), total) : plane;
-    }
-    return sum(total * s.x);
+  SAMPLETS_INLINE Stencils<Dim> stencils() const {
+    return {cells_, nodes_, width_};
   }
 
   void add_to_parent(const double* child, int octant, double* parent, Scratch& scratch) const {
@@ -129,46 +103,6 @@ class SplinePatch {
   }
 
  private:
-  /// The six splines that do not vanish at a place, along each axis.
-  template <int Dim>
-  struct Stencil {
-    Octet x;
-    double across[3][8];
-    Index first = 0;
-
-    /// The planes of x and y that it meets.
-    static constexpr int kPlanes = Dim > 3 ? 36 : Dim > 2 ? 6 : 1;
-    static int plane(int k, int nodes) { return Dim > 3 ? k / 6 * nodes + k % 6 : k; }
-    double factor(int k) const {
-      return Dim > 3 ? across[2][k / 6] * across[1][k % 6] : across[1][k];
-    }
-
-    SAMPLETS_INLINE Stencil(const SplinePatch& patch, const double* place, int derivative) {
-      // Times 120, from the highest power down.
-      alignas(64) static constexpr double c[6][8] = {{-1, 5, -10, 10, -5, 1}, {5, -20, 30, -20, 5},
-                                                     {-10, 20, 0, -20, 10},   {10, 20, -60, 20, 10},
-                                                     {-5, -50, 0, 50, 5},     {1, 26, 66, 26, 1}};
-      count_flops(88 * Dim + 16 * (Dim == 1   ? 1
-                                   : Dim == 2 ? 6
-                                              : 7 * kPlanes));  // with the use of it
-      SAMPLETS_UNROLL
-      for (int a = Dim - 1; a >= 0; --a) {
-        const double scaled = place[a] * patch.cells_;
-        const int cell = int(scaled);
-        const Octet t(scaled - cell);
-        Octet value = Octet::load(c[0]), slope(0.0);
-        SAMPLETS_UNROLL
-        for (int k = 1; k < 6; ++k) {
-          if (derivative == a) slope = mul_add(slope, t, value);
-          value = mul_add(value, t, Octet::load(c[k]));
-        }
-        x = derivative == a ? slope * Octet(patch.cells_ / 120.0) : value * Octet(1 / 120.0);
-        if (a > 0) x.store(across[a - 1]);
-        first = first * (a > 0 ? patch.nodes_ : patch.width_) + cell;
-      }
-    }
-  };
-
   static Index rows(int nodes, int axes) { return axes <= 0 ? 1 : nodes * rows(nodes, axes - 1); }
   /// With the two splines' own widths, a source then reaches just one side of a child.
   int tap_reach() const { return half_ - 6; }
@@ -209,6 +143,8 @@ class SplinePatch {
     const auto within = [&](int axis, int node, int cube) {
       return axis < dim_ ? node - (cube - 1) * cells_ : 0;
     };
+    // The next plane; or else the patches that the next cubes will need.
+    const Index ahead = dim_ > 2 ? nodes_ * width_ : 2 * size();
     bool any = false;
     for (int outer = 0; outer < cubes(3) * cubes(2); ++outer) {
       const int own_w = within(3, w, outer / 3), own_z = within(2, z, outer % 3);
@@ -224,8 +160,10 @@ class SplinePatch {
         for (int x = i == 0 ? half_ : 0; x < (i == 2 ? half_ : width); x += 8) {
           const double* from = moments + (first + shift) * width + x;
           double* to = plane + first * length + start + x;
-          for (int y = first; y < last; ++y, from += width, to += length)
+          for (int y = first; y < last; ++y, from += width, to += length) {
+            prefetch(from, ahead);
             (Octet::load(to) + Octet::load(from)).store(to);
+          }
         }
       }
     }

@@ -7,6 +7,8 @@ namespace samplets::detail {
 
 class TargetGroups {
  public:
+  static constexpr int kLargest = 2048;
+
   struct Group {
     int cube, begin, end;
     int size() const { return end - begin; }
@@ -17,27 +19,22 @@ class TargetGroups {
                const Execution& execution) {
     require(targets.cols() == tree.dim(), "targets and sources must have the same dimension");
     require(targets.rows() <= 2'000'000'000, "at most 2,000,000,000 targets fit in one call");
-    std::vector<int> cubes(targets.rows()), next(tree.size() + 1, 0);
-    parallel_ranges(targets.rows(), 4096, execution, [&](Index begin, Index end) {
+    parallel_ranges(targets.rows(), 16384, execution, [&](Index begin, Index end) {
       require_coordinates(targets.middleRows(begin, end - begin));
-      BoxTree::Trail trail;
-      for (Index i = begin; i < end; ++i)
-        cubes[i] = tree.find(targets.row(i).data(), deepest, trail);
     });
-    for (const int cube : cubes) next[cube + 1] += cube >= 0;
-    std::partial_sum(next.begin(), next.end(), next.begin());
-    for (int cube = 0; cube < tree.size(); ++cube)
-      for (int begin = next[cube]; begin < next[cube + 1]; begin += kLargest)
-        groups_.push_back({cube, begin, std::min(next[cube + 1], begin + kLargest)});
-    starts_ = next;
-    rows_.resize(next.back());
-    for (int i = 0; i < int(cubes.size()); ++i)
-      if (cubes[i] >= 0) rows_[next[cubes[i]]++] = i;
+    group(tree, targets.rows(), deepest, [&](Index i, int a) { return targets(i, a); }, execution);
     parallel_ranges(size(), 16, execution, [&](Index begin, Index end) {
       with_dimension(tree.dim(), [&](auto dim) {
         for (Index g = begin; g < end; ++g) sort_by_place<dim>(tree, targets, groups_[g]);
       });
     });
+  }
+
+  /// The tree's own sources, in its order.
+  TargetGroups(const BoxTree& tree, const Execution& execution) {
+    group(
+        tree, tree.source_count(), tree.levels(), [&](Index i, int a) { return tree.axis(a)[i]; },
+        execution);
   }
 
   Index size() const { return Index(groups_.size()); }
@@ -57,31 +54,51 @@ class TargetGroups {
   }
 
  private:
-  static constexpr int kLargest = 2048;
+  template <class Coordinate>
+  void group(const BoxTree& tree, Index count, int deepest, const Coordinate& coordinate,
+             const Execution& execution) {
+    Buffer<int> room;
+    int* cubes = room.reserve(count);
+    parallel_ranges(count, 4096, execution, [&](Index begin, Index end) {
+      with_dimension(tree.dim(), [&](auto dim) {
+        BoxTree::Trail trail;
+        for (Index i = begin; i < end; ++i) {
+          double x[dim];
+          for (int a = 0; a < dim; ++a) x[a] = coordinate(i, a);
+          cubes[i] = tree.find<dim>(x, deepest, trail);
+        }
+      });
+    });
+    starts_.assign(tree.size() + 1, 0);
+    for (Index i = 0; i < count; ++i) starts_[cubes[i] + 1] += cubes[i] >= 0;
+    std::partial_sum(starts_.begin(), starts_.end(), starts_.begin());
+    for (int cube = 0; cube < tree.size(); ++cube)
+      for (int begin = starts_[cube]; begin < starts_[cube + 1]; begin += kLargest)
+        groups_.push_back({cube, begin, std::min(starts_[cube + 1], begin + kLargest)});
+    std::vector<int> next = starts_;
+    int* rows = rows_.reserve(starts_.back());
+    for (int i = 0; i < count; ++i)
+      if (cubes[i] >= 0) rows[next[cubes[i]]++] = i;
+  }
 
-  /// Along a Z curve of 64 cells, or 256 in four dimensions.
+  /// A small group is searched as a whole, so its order does not matter.
   template <int Dim>
   void sort_by_place(const BoxTree& tree, const MatrixView& targets, const Group& group) {
-    constexpr int dim = Dim, bits = dim > 3 ? 2 : 6 / dim, last = 1 << bits * dim;
-    const int count = group.end - group.begin;
-    int cells[kLargest], rows[kLargest], next[last + 1] = {};
-    for (int i = 0; i < count; ++i) {
-      rows[i] = rows_[group.begin + i];
-      cells[i] = 0;
-      SAMPLETS_UNROLL
-      for (int a = 0; a < dim; ++a) {
-        const int place = int(tree.local(tree[group.cube], a, targets(rows[i], a)) * (1 << bits));
-        SAMPLETS_UNROLL
-        for (int bit = 0; bit < bits; ++bit) cells[i] |= (place >> bit & 1) << (bit * dim + a);
-      }
-      ++next[cells[i] + 1];
-    }
+    if (group.size() <= 32) return;
+    constexpr int shift = Dim > 3 ? 0 : Dim * ZCurve<Dim>::kLevels - 6,
+                  last = ZCurve<Dim>::kCells >> shift;
+    const BoxTree::Frame<Dim> frame(tree, tree[group.cube]);
+    int cells[kLargest], given[kLargest], next[last + 1] = {}, *rows = rows_.data() + group.begin;
+    for (int i = 0; i < group.size(); ++i)
+      cells[i] = ZCurve<Dim>::cell(frame, targets.row(given[i] = rows[i]).data()) >> shift;
+    for (int i = 0; i < group.size(); ++i) ++next[cells[i] + 1];
     std::partial_sum(next, next + last + 1, next);
-    for (int i = 0; i < count; ++i) rows_[group.begin + next[cells[i]]++] = rows[i];
+    for (int i = 0; i < group.size(); ++i) rows[next[cells[i]]++] = given[i];
   }
 
   std::vector<Group> groups_;
-  std::vector<int> starts_, rows_;
+  std::vector<int> starts_;
+  Buffer<int> rows_;
 };
 
 }  // namespace samplets::detail

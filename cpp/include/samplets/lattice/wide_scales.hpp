@@ -76,19 +76,24 @@ class WideScales {
                                          : splines_.data() + spline_slots_[i] * patch_.size();
   }
 
-  /// Calls take(row, value) for `count` rows of the targets, which lie in a cube with that
-  /// `spline`. With `derivative` >= 0, the value is the slope along that axis.
-  template <int Dim, class Take>
-  SAMPLETS_INLINE void evaluate(const BoxTree& tree, int cube, const double* spline,
-                                const MatrixView& targets, const int* rows, int count,
-                                int derivative, const Take& take) const {
+  /// Calls take(t, value) for `count` targets at coordinate(t, axis), in a cube with that `spline`.
+  /// With `derivative` >= 0, the value is the slope along that axis.
+  template <int Dim, class Coordinate, class Take>
+  SAMPLETS_INLINE void evaluate(const BoxTree& tree, int cube, const double* spline, int count,
+                                int derivative, const Coordinate& coordinate,
+                                const Take& take) const {
     const BoxTree::Frame<Dim> frame(tree, tree[cube]);
     const double factor = derivative < 0 ? 1 : 1 / tree.side(tree[cube].level);
-    for (int t = 0; t < count; ++t) {
-      double place[Dim];
-      SAMPLETS_UNROLL
-      for (int a = 0; a < Dim; ++a) place[a] = frame(a, targets(rows[t], a));
-      take(rows[t], factor * patch_.value<Dim>(place, spline, derivative));
+    auto stencils = patch_.stencils<Dim>();
+    for (int first = 0; first < count; first += stencils.kMost) {
+      const int some = std::min(stencils.kMost, count - first);
+      double x[Dim][stencils.kMost], values[stencils.kMost + 3];
+      for (int t = 0; t < round_up(some, 8); ++t)
+        for (int a = 0; a < Dim; ++a) x[a][t] = coordinate(first + std::min(t, some - 1), a);
+      for (int t = 0; t < some; t += 8)
+        stencils.set(t, derivative, [&](int a) { return frame(a, Octet::load(x[a] + t)); });
+      stencils.values(spline, some, values);
+      for (int t = 0; t < some; ++t) take(first + t, factor * values[t]);
     }
   }
 
@@ -120,12 +125,13 @@ class WideScales {
   void spread(const BoxTree& tree, const Cube& leaf, const double* weights, double* moments) const {
     with_dimension(tree.dim(), [&](auto dim) {
       const BoxTree::Frame<dim> frame(tree, tree[leaf.parent]);
-      const double* points = tree.points().data();
-      for (Index j = leaf.begin, end = leaf.end; j < end; ++j) {
-        double place[dim];
-        SAMPLETS_UNROLL
-        for (int a = 0; a < dim; ++a) place[a] = frame(a, points[j * dim + a]);
-        patch_.spread<dim>(place, weights[j], moments);
+      auto stencils = patch_.stencils<dim>();
+      for (int first = leaf.begin; first < leaf.end; first += stencils.kMost) {
+        const int some = std::min(stencils.kMost, leaf.end - first);
+        for (int j = 0; j < some; j += 8)
+          stencils.set(j, -1,
+                       [&](int a) { return frame(a, Octet::load(tree.axis(a) + first + j)); });
+        for (int j = 0; j < some; ++j) stencils.spread(j, weights[first + j], moments);
       }
     });
   }

@@ -25,6 +25,13 @@ inline void prefer_huge_pages([[maybe_unused]] void* data, [[maybe_unused]] std:
 #endif
 }
 
+/// Asks for the item `ahead` of one, which may lie beyond its array.
+template <class T>
+inline void prefetch(const T* at, Index ahead) {
+  __builtin_prefetch(
+      reinterpret_cast<const void*>(reinterpret_cast<std::uintptr_t>(at) + ahead * sizeof(T)));
+}
+
 /// An uninitialised array that only grows, so inner loops stop allocating once it is warm.
 /// It is aligned to a cache line: a load that straddles two costs twice as much.
 template <class T>

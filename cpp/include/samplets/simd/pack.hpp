@@ -260,6 +260,18 @@ SAMPLETS_INLINE Octet with_low_bits(Octet octet, std::uint32_t bits) {
   return octet;
 }
 
+/// For values from 0 to 2^51.
+SAMPLETS_INLINE Octet rounded_down(const Octet& x) {
+#if defined(__AVX__) && !defined(__AVX512F__)
+  Octet out;
+  out.r[0] = _mm256_floor_pd(x.r[0]), out.r[1] = _mm256_floor_pd(x.r[1]);
+  return out;
+#else
+  const Octet nearest = x + Octet(0x1p52) - Octet(0x1p52);
+  return nearest - where_less(x, nearest, Octet(1.0));
+#endif
+}
+
 /// The values must fit the type.
 template <class T>
 SAMPLETS_INLINE void store_octet(const Octet& octet, T* to) {
@@ -347,6 +359,17 @@ SAMPLETS_INLINE void store_selected(const int* from, unsigned mask, int* to) {
       (__m256i*)to, _mm256_permutevar8x32_epi32(_mm256_loadu_si256((const __m256i*)from), places));
 #else
   for (; mask; mask &= mask - 1) *to++ = from[__builtin_ctz(mask)];
+#endif
+}
+
+/// The same for the eight indices from `first` on.
+SAMPLETS_INLINE void store_selected(int first, unsigned mask, int* to) {
+#if defined(__AVX2__)
+  const __m256i places =
+      _mm256_cvtepu8_epi32(_mm_loadl_epi64((const __m128i*)kSelection.single[mask]));
+  _mm256_storeu_si256((__m256i*)to, _mm256_add_epi32(places, _mm256_set1_epi32(first)));
+#else
+  for (; mask; mask &= mask - 1) *to++ = first + __builtin_ctz(mask);
 #endif
 }
 
