@@ -23,6 +23,8 @@ _LATTICE_TOLERANCE = 1e-2
 _NOISE_SHARE = 3e-3
 # Of the preconditioner: in the plane and in space, each for rough and for smooth fields.
 _NEIGHBOURS = ((16, 20), (22, 32))
+# The range of the lattices' crowding, by dimension.
+_CROWDING = {1: (0.4, 1.0), 2: (0.4, 1.5), 3: (1.0, 4.0), 4: (1.0, 1.0)}
 
 
 @dataclass(frozen=True)
@@ -76,9 +78,10 @@ def solve_system(
 
 
 def _crowding(seen: Observations) -> float:
-    """Direct pairs are faster than cubes up to about four times the usual number. They take
-    memory, which only a small fit can spare; and four dimensions have many already."""
-    return 1.0 if seen.points.dim > 3 else min(max(200_000 / seen.points.size, 1.0), 4.0)
+    """Direct pairs are about as fast as cubes over a wide range, but take more memory. That matters
+    in a large fit; in a small one, whose sites often lie on lines, they save many cubes."""
+    least, most = _CROWDING[seen.points.dim]
+    return min(max(100_000 / seen.points.size, least), most)
 
 
 def _preconditioner(
