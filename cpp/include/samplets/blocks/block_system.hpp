@@ -31,7 +31,7 @@ class BlockSystem {
     fill_semivariances(tree, variogram, points);
     add_noise(variogram.sill(), ridge, points);
     for (int j = 0; j < slots; j += 4) factor_panel(j);
-    return substitute(members, rounding);
+    return substitute(members, tree.dim(), rounding);
   }
 
  private:
@@ -127,8 +127,9 @@ class BlockSystem {
   }
 
   /// Each entry is rounded as soon as it is known, so that those of the earlier slots make up for
-  /// it. What remains is L(i, i) times the error of entry i.
-  BlockRows substitute(int members, double rounding) {
+  /// it. What remains is L(i, i) times the error of entry i. The first dim + 1 slots decide what a
+  /// row leaves of a plane, which adds up over all rows, so they are never rounded.
+  BlockRows substitute(int members, int dim, double rounding) {
     double* entries = entries_.reserve(8 * slots_);
     BlockRows out{entries, {}, 0};
     const int first = slots_ - members;
@@ -147,7 +148,7 @@ class BlockSystem {
       for (a = (a + b) + (c + d); k > i; --k) a = term(k, a);
       a = a * Octet(inverse_pivots()[i]);
       if (i >= first) a = a + Octet::load(own + 7 - (i - first));
-      if (out.fine == 0 && (largest_step > 2 * rounding * inverse_pivots()[i] || i == 0 ||
+      if (out.fine == 0 && (largest_step > 2 * rounding * inverse_pivots()[i] || i <= dim ||
                             less_mask(a * a, Octet(32767.0 * 32767)) != 0xFF))
         out.fine = i + 1;
       const Octet whole = a + Octet(0x1.8p52) - Octet(0x1.8p52);
