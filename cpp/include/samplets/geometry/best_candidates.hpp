@@ -1,4 +1,4 @@
-// Two ways to keep the nearest points that a search has met.
+// Three ways to keep the nearest points that a search has met.
 #pragma once
 
 #include "samplets/geometry/cluster_tree.hpp"
@@ -46,6 +46,48 @@ class SortedBest {
 
   std::vector<double> squares_;
   std::vector<int> found_;
+};
+
+/// The same, for a k so large that inserting each in its place would be slow.
+class SelectedBest {
+ public:
+  int count() const { return int(found_.size()); }
+  int index(int i) const { return found_[i].index; }
+  double squared(int i) const { return found_[i].square; }
+
+ protected:
+  void reset(int k, double radius2) { k_ = k, met_ = 0, bound_ = radius2, found_.clear(); }
+
+  SAMPLETS_INLINE void offer(const Octet& squares, unsigned mask, Index first) {
+    double lane[8];
+    squares.store(lane);
+    for (; mask; mask &= mask - 1) {
+      const int j = __builtin_ctz(mask);
+      found_.push_back({lane[j], met_++, int(first + j)});
+    }
+  }
+
+  void settle(bool is_last) {
+    if (count() >= (is_last || met_ == count() ? k_ : k_ + k_ / 2)) {
+      std::nth_element(found_.begin(), found_.begin() + k_ - 1, found_.end());
+      found_.resize(k_);
+      bound_ = found_.back().square, ++met_;
+    }
+    if (is_last) std::sort(found_.begin(), found_.end());
+  }
+
+  double bound_ = 0;
+
+ private:
+  struct Candidate {
+    double square;
+    int turn, index;
+    bool operator<(const Candidate& other) const {
+      return (square < other.square) | ((square == other.square) & (turn < other.turn));
+    }
+  };
+  int k_ = 0, met_ = 0;
+  std::vector<Candidate> found_;
 };
 
 /// The same for k up to 200, ranked in batches and without branches. That is several times as fast,

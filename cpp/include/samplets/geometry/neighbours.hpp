@@ -100,14 +100,16 @@ inline Neighbours nearest_neighbours(const ClusterTree& points, const MatrixView
   require_coordinates(queries);
   Neighbours out{IndexMatrix(queries.rows(), k), Matrix(queries.rows(), k)};
   parallel_ranges(queries.rows(), std::max(1, 2048 / k), execution, [&](Index begin, Index end) {
-    NearestSearch search;
-    for (Index i = begin; i < end; ++i) {
-      search.run(points, queries.row(i).data(), k, INFINITY, 0, AdmitAll{});
-      for (int j = 0; j < k; ++j) {
-        out.indices(i, j) = search.index(j);
-        out.distances(i, j) = std::sqrt(search.squared(j));
+    const auto find = [&](auto search) {
+      for (Index i = begin; i < end; ++i) {
+        search.run(points, queries.row(i).data(), k, INFINITY, 0, AdmitAll{});
+        for (int j = 0; j < k; ++j) {
+          out.indices(i, j) = search.index(j);
+          out.distances(i, j) = std::sqrt(search.squared(j));
+        }
       }
-    }
+    };
+    k > 100 ? find(Search<SelectedBest>()) : find(NearestSearch());
   });
   return out;
 }
