@@ -9,6 +9,7 @@ import numpy as np
 
 from .._algebra.variogram import Variogram
 from .._runtime.native import core
+from .._runtime.ordered import distinct
 from .._sample.fit_options import FitOptions
 from .._sample.hierarchy import Hierarchy
 from .._statistics.places import bay_centres
@@ -70,7 +71,7 @@ class Outskirts:
         """In place, to the field, (M, k), and to any slopes, (M, d, k)."""
         arrays = [field] if slopes is None else [field, slopes]
         flat = np.empty((0, 1)) if slopes is None else slopes.reshape(len(x), -1)
-        for trusted in np.unique(self.trusted[self.levelled > 0]):
+        for trusted in distinct(self.trusted[self.levelled > 0]):
             others = (self.levelled == 0) | (self.trusted != trusted)
             before, borders = [each[..., others] for each in arrays], self.borders.copy()
             borders[:, -2] += trusted

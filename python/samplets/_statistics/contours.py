@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._runtime.ordered import distinct
 from .._sample.point_set import PointSet
 
 # A contour has only equal values, so it says nothing of the roughness between it and the next.
@@ -15,7 +16,7 @@ _EXAMINED = 1000
 
 def has_few_values(values: np.ndarray) -> bool:
     some = values[:: 1 + len(values) // 5000]
-    return len(np.unique(some)) <= len(some) / 2
+    return len(distinct(some)) <= len(some) / 2
 
 
 def contour_levels(

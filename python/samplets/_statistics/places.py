@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._runtime.ordered import distinct
 from .._sample.coordinates import times_matrix
 from .._sample.hierarchy import Hierarchy
 from .._sample.point_set import PointSet
@@ -117,7 +118,7 @@ def layer_step(sites: PointSet, on_sphere: bool) -> float:
     heights = sites.points[:, -1]
     if sites.dim - on_sphere != 3 or not has_few_values(heights):
         return 0.0
-    return float(np.diff(np.unique(heights)).min(initial=np.inf))
+    return float(np.diff(distinct(heights)).min(initial=np.inf))
 
 
 def gap_middles(

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._algebra.column import Column
+from ..._runtime.ordered import distinct
 from ..._sample.coordinates import Coordinates
 from ..._sample.hierarchy import Hierarchy
 from ..._sample.point_set import PointSet
@@ -82,7 +83,7 @@ class Cutter:
 
     def patches(self, centres: np.ndarray, share: float = 1) -> Excerpt:
         near = self._nearest(centres, share, min(PATCH_SIZE, self._points.size))
-        return self._of(np.unique(near), self._placed(_amid(self._points, near)), True)
+        return self._of(distinct(near), self._placed(_amid(self._points, near)), True)
 
     def _nearest(self, mapped: np.ndarray, share: float, count: int) -> np.ndarray:
         return self._order.nearest(mapped, np.full(len(mapped), share), count, self._threads)

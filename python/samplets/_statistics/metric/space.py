@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..._runtime.ordered import quantile
 from ..._sample import globe
 from ..._sample.coordinates import Coordinates
 from ..._sample.point_set import PointSet
@@ -80,7 +81,7 @@ class Space:
         then never be neighbours, and their likeness never seen. So a step along a series is made
         no shorter than the stations' spacing.
         """
-        low, high = np.quantile(points, [0.1, 0.9], axis=0)
+        low, high = quantile(points, 0.1), quantile(points, 0.9)
         spreads = np.where(high > low, high - low, np.ptp(points, axis=0))
         if self.geographic:
             spreads[:2] = 2.5 * np.degrees(globe.unit_vectors(points).std(axis=0).max())
