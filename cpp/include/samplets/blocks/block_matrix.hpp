@@ -3,6 +3,7 @@
 
 #include "samplets/blocks/block_system.hpp"
 #include "samplets/direct/chunk_columns.hpp"
+#include "samplets/simd/arena.hpp"
 
 namespace samplets::detail {
 
@@ -51,23 +52,17 @@ class BlockMatrix {
 
   /// Empties the draft.
   void set(Index chunk, Draft& draft) {
-    // Copies have no spare room.
-    chunks_[chunk] = {draft.heads_, draft.fine_, draft.coarse_,
-                      std::vector<std::uint16_t>(draft.columns_.size())};
-    columns_.set(chunk, draft.columns_, chunks_[chunk].places.data());
+    chunks_[chunk] = {arena_.copy(draft.heads_), arena_.copy(draft.fine_),
+                      arena_.copy(draft.coarse_),
+                      arena_.take<std::uint16_t>(Index(draft.columns_.size()))};
+    columns_.set(chunk, draft.columns_, chunks_[chunk].places.begin());
     draft.heads_.clear(), draft.fine_.clear(), draft.coarse_.clear(), draft.columns_.clear();
   }
 
   /// Once all chunks are set.
   void close() { columns_.close(); }
 
-  Index nbytes() const {
-    Index total = 0;
-    for (const Chunk& each : chunks_)
-      total += Index(sizeof(Draft::Head) * each.heads.size() + 4 * each.fine.size() +
-                     2 * (each.coarse.size() + each.places.size()));
-    return total;
-  }
+  Index nbytes() const { return arena_.nbytes(); }
 
   Eigen::VectorXd diagonal() const {
     Eigen::VectorXd out(size());
@@ -102,10 +97,10 @@ class BlockMatrix {
 
  private:
   struct Chunk {
-    std::vector<Draft::Head> heads;
-    std::vector<float> fine;
-    std::vector<std::int16_t> coarse;
-    std::vector<std::uint16_t> places;
+    Span<Draft::Head> heads;
+    Span<float> fine;
+    Span<std::int16_t> coarse;
+    Span<std::uint16_t> places;
   };
 
   /// Its products are in steps.
@@ -148,9 +143,9 @@ class BlockMatrix {
 
   template <class Visit>
   void each_block(Index chunk, const Visit& visit) const {
-    const float* fine = chunks_[chunk].fine.data();
-    const std::int16_t* coarse = chunks_[chunk].coarse.data();
-    const std::uint16_t* places = chunks_[chunk].places.data();
+    const float* fine = chunks_[chunk].fine.begin();
+    const std::int16_t* coarse = chunks_[chunk].coarse.begin();
+    const std::uint16_t* places = chunks_[chunk].places.begin();
     for (const Draft::Head& head : chunks_[chunk].heads) {
       for (int i = 0; i < head.slots; i += 4) prefetch(coarse, 8 * i + 1024);
       visit(Block{head, fine, coarse, places});
@@ -168,6 +163,7 @@ class BlockMatrix {
 
   ChunkColumns columns_;
   std::vector<Chunk> chunks_;
+  Arena arena_;
 };
 
 }  // namespace samplets::detail

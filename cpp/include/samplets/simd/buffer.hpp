@@ -25,6 +25,17 @@ inline void prefer_huge_pages([[maybe_unused]] void* data, [[maybe_unused]] std:
 #endif
 }
 
+/// The allocator may keep a freed array's pages, while the next array gets new ones.
+inline void return_pages([[maybe_unused]] void* data, [[maybe_unused]] std::size_t bytes) {
+#ifdef MADV_HUGEPAGE
+  constexpr std::uintptr_t page = 64 << 10;
+  const auto start = reinterpret_cast<std::uintptr_t>(data);
+  const std::uintptr_t begin = (start + page - 1) / page * page,
+                       end = (start + bytes) / page * page;
+  if (bytes >= 1 << 20) madvise(reinterpret_cast<void*>(begin), end - begin, MADV_DONTNEED);
+#endif
+}
+
 /// Asks for the item `ahead` of one, which may lie beyond its array.
 template <class T>
 inline void prefetch(const T* at, Index ahead) {
@@ -41,7 +52,7 @@ class Buffer {
   T* reserve(Index size, Index keep = 0) {
     if (size > capacity_) {
       const Index capacity = keep > 0 ? 2 * size : size;
-      Storage larger(static_cast<T*>(::operator new(capacity * sizeof(T), kAlignment)));
+      Storage larger(static_cast<T*>(::operator new(capacity * sizeof(T), kAlignment)), {capacity});
       prefer_huge_pages(larger.get(), capacity * sizeof(T));
       if (keep > 0) std::memcpy(larger.get(), data_.get(), keep * sizeof(T));
       data_ = std::move(larger);
@@ -55,10 +66,14 @@ class Buffer {
  private:
   static constexpr std::align_val_t kAlignment{64};
   struct Release {
-    void operator()(T* data) const { ::operator delete(data, kAlignment); }
+    Index capacity;
+    void operator()(T* data) const {
+      return_pages(data, capacity * sizeof(T));
+      ::operator delete(data, kAlignment);
+    }
   };
   using Storage = std::unique_ptr<T, Release>;
-  Storage data_;
+  Storage data_{nullptr, Release{0}};
   Index capacity_ = 0;
 };
 
