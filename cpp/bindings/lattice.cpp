@@ -2,6 +2,7 @@
 #include "samplets/lattice/lattice_matrix.hpp"
 
 void samplets::bindings::bind_lattice(py::module_& module) {
+  constexpr auto view = py::return_value_policy::reference_internal;
   py::class_<LatticeSum>(module, "LatticeSum", py::module_local())
       .def(py::init([](const Variogram& variogram, MatrixView sources,
                        Eigen::Ref<const Eigen::VectorXd> weights, std::pair<double, double> options,
@@ -10,6 +11,8 @@ void samplets::bindings::bind_lattice(py::module_& module) {
         return LatticeSum(variogram, sources, weights, {options.first, options.second},
                           interruptible(workers));
       }))
+      .def_property_readonly("sources", &LatticeSum::sources, view)
+      .def_property_readonly("weights", &LatticeSum::weights, view)
       .def(
           "partial",
           [](const LatticeSum& sum, MatrixView targets, int scales, int workers) {
@@ -31,6 +34,12 @@ void samplets::bindings::bind_lattice(py::module_& module) {
                              interruptible(workers));
       }))
       .def_property_readonly("nnz", &LatticeMatrix::nnz)
+      .def(
+          "into_sum",
+          [](LatticeMatrix& matrix, Eigen::Ref<const Eigen::VectorXd> weights, int workers) {
+            return std::move(matrix).into_sum(weights, interruptible(workers));
+          },
+          Released())
       .def(
           "multiply",
           [](LatticeMatrix& matrix, Eigen::Ref<const Eigen::VectorXd> x, int workers) {

@@ -128,3 +128,13 @@ def test_the_preconditioner_leaves_a_narrow_spectrum_though_it_is_rounded(rng, d
     root = np.linalg.cholesky(gaussian_sum(1, variances, tree.points, tree.points) + np.diag(ridge))
     spectrum = np.linalg.eigvalsh(root.T @ factor.apply(root, 1))
     assert 0.2 < spectrum[0] < spectrum[-1] < 4
+
+
+def test_a_matrix_becomes_the_sum_of_its_weights(rng):
+    variogram, points = core.Variogram(0.7, VARIANCES), irregular(rng, 3000, 2)
+    weights, lattices = rng.normal(size=3000), (1e-2, 1)
+    made = core.LatticeMatrix(variogram, points, np.zeros(0), lattices, 1).into_sum(weights, 1)
+    again = core.LatticeSum(variogram, made.sources.copy("C"), made.weights, lattices, 1)
+    given = core.LatticeSum(variogram, points, weights, lattices, 1)
+    for other in again, given:
+        np.testing.assert_array_equal(made.partial(points, 12, 1), other.partial(points, 12, 1))

@@ -79,6 +79,9 @@ class Variogram {
   /// The covariance at distance zero.
   double sill() const { return from_[0]; }
 
+  /// That of a scale and all finer ones.
+  double sill_from(int scale) const { return from_[std::clamp(scale, 0, scales())]; }
+
   /// Half the mean squared difference of two values at a distance: the sill less the covariance.
   double operator()(double distance) const {
     double squares[8];

@@ -120,6 +120,7 @@ class BoxTree {
   /// One coordinate of the sources, cube by cube, with eight zeros after it; and the caller's row
   /// of each.
   const double* axis(int a) const { return axes_.data() + a * stride(); }
+  Index stride() const { return source_count() + 8; }
   const std::vector<int>& order() const { return order_; }
 
   /// From 0 to 1 across a cube.
@@ -190,7 +191,6 @@ class BoxTree {
     return size() - 1;
   }
 
-  Index stride() const { return source_count() + 8; }
   double unit(int axis, double x) const { return (x - origin_[axis]) * inverse_side_; }
 
   void place_root(const Variogram& variogram, const MatrixView& sources,

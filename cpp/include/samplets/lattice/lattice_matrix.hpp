@@ -18,12 +18,15 @@ class LatticeMatrix {
         tree_(variogram, points, options.crowding, execution),
         groups_(tree_, execution),
         wide_(tree_, resolution_.cells, groups_.cubes_above(tree_), false),
-        ridge_(ridge.size()) {
+        ridge_(Eigen::VectorXd::Constant(1, ridge.size() > 0 ? ridge[0] : 0)) {
     using namespace detail;
     if (ridge.size() > 0) require_rows(ridge.size(), size(), "ridge");
-    parallel_ranges(ridge.size(), 16384, execution, [&](Index begin, Index end) {
-      for (Index t = begin; t < end; ++t) ridge_[t] = ridge[tree_.order()[groups_.rows()[t]]];
-    });
+    if ((ridge.array() != ridge_[0]).any()) {
+      ridge_.resize(size());
+      parallel_ranges(size(), 16384, execution, [&](Index begin, Index end) {
+        for (Index t = begin; t < end; ++t) ridge_[t] = ridge[tree_.order()[groups_.rows()[t]]];
+      });
+    }
     weights_.reserve(size()), near_sums_.reserve(size());
     with_dimension(tree_.dim(), [&](auto dim) { store_near_pairs<dim>(execution); });
   }
@@ -68,6 +71,19 @@ class LatticeMatrix {
     return out;
   }
 
+  /// The function with these weights. It takes over the cubes, so the matrix is of no further use.
+  LatticeSum into_sum(const Eigen::Ref<const Eigen::VectorXd>& weights,
+                      const Execution& execution = {}) && {
+    detail::require_rows(weights.size(), size(), "weights");
+    detail::BoxTree tree = std::move(tree_);
+    const Variogram variogram = variogram_;
+    const detail::Resolution resolution = resolution_;
+    {
+      const LatticeMatrix freed = std::move(*this);
+    }
+    return LatticeSum(variogram, resolution, std::move(tree), weights, execution);
+  }
+
  private:
   /// With the ridge.
   void multiply_near(const Execution& execution) {
@@ -76,7 +92,7 @@ class LatticeMatrix {
     parallel_for_with<Buffer<double>>(Index(near_.size()), execution, [&](Index task, auto& room) {
       for (const NearPairs& near : near_[task]) {
         for (int t = near.first(); t < near.last(); ++t)
-          near_sums_.data()[t] = ridge_.size() > 0 ? ridge_[t] * weights[groups_.rows()[t]] : 0;
+          near_sums_.data()[t] = ridge_[ridge_.size() > 1 ? t : 0] * weights[groups_.rows()[t]];
         near.multiply(weights, room, near_sums_.data() + near.first());
       }
     });
@@ -88,7 +104,7 @@ class LatticeMatrix {
     const NarrowScales narrow(tree_, variogram_, resolution_.end, variogram_.scales());
     struct Scratch {
       NarrowScales::Pairs pairs;
-      NearPairs near;
+      NearPairs::Draft near;
       Buffer<double> targets;
     };
     // The targets of a task are numbered in 16 bits.
@@ -103,12 +119,11 @@ class LatticeMatrix {
         for (int t = 0; t < group.size(); ++t)
           for (int a = 0; a < Dim; ++a)
             x[t * Dim + a] = tree_.axis(a)[groups_.rows()[group.begin + t]];
-        scratch.near.add_group(group.size(), [&](const auto& append) {
-          narrow.each_batch<Dim>(group.cube, x, group.size(), false, scratch.pairs,
-                                 [&] { append(scratch.pairs); });
-        });
+        narrow.each_batch<Dim>(group.cube, x, group.size(), false, scratch.pairs,
+                               [&] { scratch.near.append(scratch.pairs, variogram_); });
+        scratch.near.end_group(group.size());
         if (g + 1 < last && !scratch.near.is_full()) continue;
-        near_[task].push_back(scratch.near);  // a copy has no spare room
+        near_[task].emplace_back(scratch.near, arena_);
         scratch.near.restart(group.end);
         checkpoint();
       }
@@ -121,7 +136,8 @@ class LatticeMatrix {
   detail::TargetGroups groups_;
   detail::WideScales wide_;
   std::vector<std::vector<detail::NearPairs>> near_;  // by task
-  Eigen::VectorXd ridge_;  // in the order of the groups, as are the near sums
+  detail::Arena arena_;
+  Eigen::VectorXd ridge_;  // in the order of the groups, as are the near sums; or one for all
   detail::Buffer<double> weights_, near_sums_, moments_;
 };
 

@@ -51,15 +51,16 @@ class LatticeSum {
   LatticeSum(const Variogram& variogram, const MatrixView& sources,
              const Eigen::Ref<const Eigen::VectorXd>& weights, const LatticeOptions& options = {},
              const Execution& execution = {})
-      : variogram_(variogram),
-        resolution_(options, sources.cols()),
-        tree_(variogram, sources, options.crowding, execution),
-        weights_(detail::in_order(tree_, weights)),
-        wide_(tree_, resolution_.cells, std::vector<char>(tree_.size(), keeps_splines()), true) {
-    wide_.gather(tree_, weights_.data(), moments_, execution);
-    if (!keeps_splines()) return;
-    wide_.hand_down(tree_, variogram_, moments_, execution, [](int, const double*) {});
-    moments_ = {};
+      : LatticeSum(variogram, detail::Resolution(options, sources.cols()),
+                   detail::BoxTree(variogram, sources, options.crowding, execution), weights,
+                   execution) {}
+
+  /// In an order of its own, as are the weights.
+  Eigen::Map<const Eigen::MatrixXd, 0, Eigen::OuterStride<>> sources() const {
+    return {tree_.axis(0), tree_.source_count(), tree_.dim(), Eigen::OuterStride<>(tree_.stride())};
+  }
+  Eigen::Map<const Eigen::VectorXd> weights() const {
+    return {weights_.data(), tree_.source_count()};
   }
 
   /// One row per target, in the caller's order.
@@ -79,6 +80,21 @@ class LatticeSum {
   }
 
  private:
+  friend class LatticeMatrix;
+
+  LatticeSum(const Variogram& variogram, const detail::Resolution& resolution, detail::BoxTree tree,
+             const Eigen::Ref<const Eigen::VectorXd>& weights, const Execution& execution)
+      : variogram_(variogram),
+        resolution_(resolution),
+        tree_(std::move(tree)),
+        weights_(detail::in_order(tree_, weights)),
+        wide_(tree_, resolution_.cells, std::vector<char>(tree_.size(), keeps_splines()), true) {
+    wide_.gather(tree_, weights_.data(), moments_, execution);
+    if (!keeps_splines()) return;
+    wide_.hand_down(tree_, variogram_, moments_, execution, [](int, const double*) {});
+    moments_ = {};
+  }
+
   struct Scratch {
     detail::NarrowScales::Pairs pairs;
     detail::Buffer<double> targets, sums;

@@ -14,6 +14,7 @@ class NarrowScales {
    public:
     /// Of the pairs that visit() is given.
     Index count = 0;
+    Index target_count() const { return Index(ends_.size()); }
     /// Calls visit(target, begin, end) with the pairs of each target, from the start of the group.
     template <class Visit>
     SAMPLETS_INLINE void each_target(const Visit& visit) const {
@@ -27,6 +28,8 @@ class NarrowScales {
     Index around_count() const { return around_.count; }
     /// Whether around() has changed since the last batch.
     bool is_new_level = false;
+    /// The widest of the scales that those sources have here.
+    int first_scale = 0;
 
    private:
     friend class NarrowScales;
@@ -73,7 +76,7 @@ class NarrowScales {
       const double reach2 = end_ / rates_[first];
       gather_leaves(tree_.neighbours(i), all, reach2, pairs.around_);
       if (pairs.around_.count == 0) continue;
-      pairs.restart(0), pairs.is_new_level = true;
+      pairs.restart(0), pairs.is_new_level = true, pairs.first_scale = first;
       for (int begin = 0; begin < count; begin += kRun) {
         const int end = std::min(count, begin + kRun);
         keep_near(Bounds<Dim>(targets + begin * Dim, end - begin), reach2, pairs);
