@@ -47,6 +47,7 @@ def conjugate_gradient(
         # Conjugate to the last direction even if the matrix is not quite symmetric.
         overlap = core.column_dots(search, image, threads)
         core.combine_columns(direction, _ratio(-overlap, curvature, running), search, ones, threads)
+        del search, image
         image = multiply(direction)
         curvature = core.column_dots(direction, image, threads)
         # Rounding or compression can leave an ill-conditioned matrix indefinite.

@@ -33,6 +33,9 @@ class Column:
             self._last[:] = [(variogram, self.among(True, variogram, tol, threads))]
         return self._last[0][1]
 
+    def forget_observations(self) -> None:
+        self._last.clear()
+
     def among(
         self, among: np.ndarray | bool, variogram: Variogram, tol: float, threads: int
     ) -> Observations:

@@ -11,21 +11,14 @@ from .._runtime.native import core
 from .outskirts import Outskirts
 
 
+@dataclass(frozen=True)
 class KrigedColumn:
-    """The sum of `weights[j] * covariance(x - centres[j])`, on the `lattices` of a tolerance and
+    """The sum of `weights[j] * covariance(x - sources[j])`, on the `lattices` of a tolerance and
     a crowding."""
 
-    def __init__(
-        self,
-        variogram: Variogram,
-        centres: np.ndarray,
-        weights: np.ndarray,
-        lattices: tuple[float, float],
-        threads: int,
-    ) -> None:
-        self.variogram, self.centres, self.weights = variogram, centres, weights
-        self.lattices = lattices
-        self.sum = core.LatticeSum(variogram.native, centres, weights, lattices, threads)
+    variogram: Variogram
+    lattices: tuple[float, float]
+    sum: core.LatticeSum
 
     def __call__(self, x: np.ndarray, threads: int) -> np.ndarray:
         return self.sum.partial(x, len(self.variogram.variances), threads)[:, 0]

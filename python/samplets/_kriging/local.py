@@ -14,7 +14,7 @@ from .._statistics.neighbourhoods import Neighbourhoods, ranking
 from .._statistics.places import around
 from .._statistics.problems import Problem
 from .field import KrigedColumn
-from .system import Solved, solve_system
+from .system import Solved, System
 
 # In widths. Beyond this a Gaussian is below 1e-7.
 _REACH = 5.7
@@ -134,4 +134,4 @@ class LocalPart:
         variogram = conflicts.variogram(column.hierarchy)
         left = Column(column.hierarchy, np.ascontiguousarray(values), column.variances)
         seen = left.among(is_taken, variogram, self._options.tol, options.threads)
-        return solve_system(seen, variogram, options.solver.max_iterations, options)
+        return System(seen, variogram, options).solve(options.solver.max_iterations)

@@ -16,14 +16,14 @@ from .._sample.hierarchy import Hierarchy
 from .._statistics.conflicts import Conflicts
 from .._statistics.problems import Problem
 from ..report import LevelReport
-from .field import Field
+from .field import Field, KrigedColumn
 from .local import LocalPart
 from .outskirts import Outskirts
-from .system import Solved, solve_system
+from .system import Solved, System
 
 # After this many steps, Matérn levels are the cheaper way to meet a residual below this share.
 _STEPS_PER_TRY, _SMALL_RESIDUAL = 60, 1e-2
-_REPORTED_SITES = 200
+_REPORTED_SITES, _CHUNK = 200, 2**19
 _RETREAT = "CG could not solve for the closest sites, so Matérn levels meet those"
 _HANDOVER = "CG left up to 1% of the values, which Matérn levels meet"
 
@@ -59,14 +59,16 @@ class Kriging:
         return out
 
 
-def krige(problems: Sequence[Problem], residual: np.ndarray, options: FitOptions) -> Kriging:
-    """Takes the field from `residual`, in place."""
+def krige(
+    problems: Sequence[Problem], values: np.ndarray, options: FitOptions
+) -> tuple[Kriging, np.ndarray]:
+    """Also what the field leaves of the values."""
     start, threads = time.perf_counter(), options.threads
     hierarchy = problems[0].column.hierarchy
     fallbacks: list[str] = []
-    points = np.ascontiguousarray(hierarchy.sites.points)
+    points = hierarchy.sites.points
     some = slice(None, None, 1 + len(points) // _REPORTED_SITES)
-    given = residual[some].copy()
+    residual = np.empty(values.shape)  # a column takes memory once its solve is over
     whole: list[Solved | None] = [None] * len(problems)
     local, conflicts = whole.copy(), []
     for c, problem in enumerate(problems):
@@ -75,17 +77,19 @@ def krige(problems: Sequence[Problem], residual: np.ndarray, options: FitOptions
             np.abs(column.values).max() <= 0.9 * options.tol
             or column.variances.min() >= MAX_NOISE_VARIANCE
         ):
+            residual[:, c] = values[:, c]
             continue
         part = LocalPart(problem, options) if problem.conflicts else None
         left = part.what_it_leaves() if part else problem
         whole[c] = solved = _krige_column(left, options, fallbacks)
-        residual[:, c] -= solved.column(points, threads)
+        residual[:, c] = values[:, c]
+        _subtract(solved.column, points, residual[:, c], threads)
         if part:
             conflicts.append((c, part.conflicts))
             local[c] = solved = part.meeting(residual[:, c])
-            residual[:, c] -= solved.column(points, threads)
+            _subtract(solved.column, points, residual[:, c], threads)
     if not (found := [each for each in (*whole, *local) if each]):
-        return Kriging(Field.none(len(problems)))
+        return Kriging(Field.none(len(problems))), residual
     nets = min(max(len(each.entering) for each in found), len(hierarchy.radii))
     sizes = np.max([np.pad(each.entering, (0, nets))[:nets] for each in found], 0)
     field = Field(
@@ -93,7 +97,8 @@ def krige(problems: Sequence[Problem], residual: np.ndarray, options: FitOptions
         tuple(hierarchy.radii[:nets]),
         tuple(each.column if each else None for each in local),
     )
-    misfits = [np.abs(given - field(points[some], n, threads)).max() for n in range(1, nets)]
+    tried = np.ascontiguousarray(points[some])
+    misfits = [np.abs(values[some] - field(tried, n, threads)).max() for n in range(1, nets)]
     misfits.append(core.column_maxima(residual, threads).max())
     iterations = max(each.iterations for each in found)
     reports = [
@@ -103,7 +108,14 @@ def krige(problems: Sequence[Problem], residual: np.ndarray, options: FitOptions
     entries, seconds = sum(each.stored_entries for each in found), time.perf_counter() - start
     reports[-1] = replace(reports[-1], stored_entries=entries, seconds=seconds)
     converged = all(each.converged for each in found)
-    return Kriging(field, tuple(reports), converged, tuple(dict.fromkeys(fallbacks)), conflicts)
+    distinct = tuple(dict.fromkeys(fallbacks))
+    return Kriging(field, tuple(reports), converged, distinct, conflicts), residual
+
+
+def _subtract(column: KrigedColumn, points: np.ndarray, values: np.ndarray, threads: int) -> None:
+    for start in range(0, len(points), _CHUNK):
+        rows = slice(start, start + _CHUNK)
+        values[rows] -= column(np.ascontiguousarray(points[rows]), threads)
 
 
 def _krige_column(problem: Problem, options: FitOptions, fallbacks: list[str]) -> Solved:
@@ -120,7 +132,10 @@ def _krige_column(problem: Problem, options: FitOptions, fallbacks: list[str]) -
         # Where a coarse net suffices, the map errs by little more than CG's residual.
         is_thinned = not is_noisy and seen.points.size < len(column.values) / 2
         goal = replace(options, tol=options.tol / 4) if is_thinned else options
-        solved = solve_system(seen, variogram, steps, goal)
+        system = System(seen, variogram, goal)
+        del seen
+        column.forget_observations()
+        solved = system.solve(steps)
         if solved.converged or is_last_try:
             return solved
         if solved.left < _SMALL_RESIDUAL:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -37,44 +36,55 @@ class Solved:
     left: float  # the largest residual over the largest value
 
 
-def solve_system(
-    seen: Observations, variogram: Variogram, max_iterations: int, options: FitOptions
-) -> Solved:
-    """(K + diag(noise + ridge)) weights = values, where K_ij = covariance(x_i - x_j)."""
-    centres, threads = np.ascontiguousarray(seen.points.points), options.threads
-    # Rounding in the sums is about 1e-9 of the range, and is left to refinement.
-    goal: Any = max(options.tol / 8, 1e-9)
-    if seen.variances.any():
-        goal += _NOISE_SHARE * np.sqrt(seen.variances)[:, None]
+class System:
+    """(K + diag(noise + ridge)) weights = values, where K_ij = covariance(x_i - x_j). It does not
+    keep the observations' tree, so a caller that lets go of them has more room for the solve."""
 
-    def norm(r: np.ndarray, threads: int) -> np.ndarray:
-        if np.ndim(goal):
-            return core.column_maxima(r / goal, threads)
-        return core.column_maxima(r, threads) / goal
+    def __init__(self, seen: Observations, variogram: Variogram, options: FitOptions) -> None:
+        self._variogram, self._threads = variogram, options.threads
+        self._rhs, self._entering = seen.values[:, None], np.bincount(seen.entry)
+        # Rounding in the sums is about 1e-9 of the range, and is left to refinement.
+        self._goal: Any = max(options.tol / 8, 1e-9)
+        if seen.variances.any():
+            self._goal += _NOISE_SHARE * np.sqrt(seen.variances)[:, None]
+        ridge = seen.variances + variogram.ridge
+        self._factor = _preconditioner(seen, variogram, ridge, options)
+        self._lattices = _LATTICE_TOLERANCE, _crowding(seen)
+        centres = np.ascontiguousarray(seen.points.points)
+        self._matrix = core.LatticeMatrix(
+            variogram.native, centres, ridge, self._lattices, options.threads
+        )
 
-    rhs, ridge = seen.values[:, None], seen.variances + variogram.ridge
-    factor = _preconditioner(seen, variogram, ridge, options)
-    lattices = _LATTICE_TOLERANCE, _crowding(seen)
-    matrix = core.LatticeMatrix(variogram.native, centres, ridge, lattices, threads)
-    solution = conjugate_gradient(
-        partial(_product, matrix, threads),
-        partial(_preconditioned, factor, threads),
-        rhs,
-        norm=norm,
-        reduction=1 / max(float(norm(rhs, threads)[0]), 1),
-        max_iterations=max_iterations,
-        threads=threads,
-    )
-    entries = matrix.nnz
-    del matrix, factor
-    return Solved(
-        KrigedColumn(variogram, centres, solution.x[:, 0], lattices, threads),
-        np.bincount(seen.entry),
-        solution.iterations,
-        entries,
-        bool(norm(solution.residual, threads)[0] <= 10),
-        float(np.abs(solution.residual).max() / max(np.abs(rhs).max(), 1e-300)),
-    )
+    def solve(self, max_iterations: int) -> Solved:
+        """Only once."""
+        rhs, threads, matrix = self._rhs, self._threads, self._matrix
+        solution = conjugate_gradient(
+            lambda x: matrix.multiply(x[:, 0], threads)[:, None],
+            lambda r: self._factor.apply(r, threads),
+            rhs,
+            norm=self._norm,
+            reduction=1 / max(float(self._norm(rhs, threads)[0]), 1),
+            max_iterations=max_iterations,
+            threads=threads,
+        )
+        entries = matrix.nnz
+        del self._matrix, self._factor
+        left, given = (core.column_maxima(each, threads)[0] for each in (solution.residual, rhs))
+        return Solved(
+            KrigedColumn(
+                self._variogram, self._lattices, matrix.into_sum(solution.x[:, 0], threads)
+            ),
+            self._entering,
+            solution.iterations,
+            entries,
+            bool(self._norm(solution.residual, threads)[0] <= 10),
+            float(left / max(given, 1e-300)),
+        )
+
+    def _norm(self, r: np.ndarray, threads: int) -> np.ndarray:
+        if np.ndim(self._goal):
+            return core.column_maxima(r / self._goal, threads)
+        return core.column_maxima(r, threads) / self._goal
 
 
 def _crowding(seen: Observations) -> float:
@@ -101,11 +111,3 @@ def _preconditioner(
     return core.InverseCholesky(
         variogram.native, seen.points.tree, seen.entry, neighbours, ridge, options.threads
     )
-
-
-def _preconditioned(factor: core.InverseCholesky, threads: int, r: np.ndarray) -> np.ndarray:
-    return factor.apply(r, threads)
-
-
-def _product(matrix: core.LatticeMatrix, threads: int, x: np.ndarray) -> np.ndarray:
-    return matrix.multiply(x[:, 0], threads)[:, None]

@@ -142,7 +142,7 @@ class Function:
         """Targets much sparser than the centres share few of them, which wastes vector lanes."""
         finest = max(
             [each.centres.size for each in self.corrections]
-            + [len(each.weights) for each in self.field.columns if each],
+            + [len(each.sum.weights) for each in self.field.columns if each],
             default=0,
         )
         size = min(max(finest, 2**18), 2**19 if options.solver.transfer == "samplet" else 2**21)

@@ -15,6 +15,7 @@ from .._kriging.outskirts import Outskirts
 from .._multiscale.correction import Correction
 from .._runtime import checks
 from .._runtime.columns import Layout
+from .._runtime.native import core
 from .._sample.bounds import Bounds
 from .._sample.coordinates import Coordinates, check_anisotropy
 from .._sample.fit_options import FitOptions, check_eta
@@ -239,7 +240,9 @@ class Reader:
         centres = self.floats(f"{name}_centres_{c}", None, dim)
         weights = self.floats(f"{name}_weights_{c}", len(centres))
         variogram = Variogram(widest, variances, resolution)
-        return KrigedColumn(variogram, centres, weights, (tolerance, crowding), threads)
+        lattices = tolerance, crowding
+        found = core.LatticeSum(variogram.native, centres, weights, lattices, threads)
+        return KrigedColumn(variogram, lattices, found)
 
     def bands(self, report: Report, dim: int, width: int, threads: int) -> dict[int, Bands]:
         if report.contour_interval is None:

@@ -53,9 +53,11 @@ def solve(
     observer: Observer | None = None,
     cache: SystemCache | None = None,
 ) -> Solution:
-    residual, kriging, noise = values.copy(), Kriging(Field.none(values.shape[1])), None
-    if options.is_kriged:
-        kriging = krige(problems, residual, options)
+    noise = None
+    if not options.is_kriged:
+        kriging, residual = Kriging(Field.none(values.shape[1])), values.copy()
+    else:
+        kriging, residual = krige(problems, values, options)
         if observer:
             for report in kriging.reports:
                 observer(report, 0.9)

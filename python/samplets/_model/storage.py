@@ -79,8 +79,8 @@ def to_arrays(model: Model, metadata: Mapping[str, Any]) -> dict[str, np.ndarray
                 head = [variogram.widest, variogram.resolution, *column.lattices]
                 arrays[f"{name}_{c}"] = np.array(head)
                 arrays[f"{name}_variances_{c}"] = variogram.variances
-                arrays[f"{name}_centres_{c}"] = column.centres
-                arrays[f"{name}_weights_{c}"] = column.weights
+                arrays[f"{name}_centres_{c}"] = np.ascontiguousarray(column.sum.sources)
+                arrays[f"{name}_weights_{c}"] = column.sum.weights
     if outskirts := function.field.outskirts:
         arrays |= {f"outskirts_{name}": np.asarray(each) for name, each in vars(outskirts).items()}
     for c, bands in function.bands.items():
