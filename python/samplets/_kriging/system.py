@@ -22,8 +22,8 @@ _LATTICE_TOLERANCE = 1e-2
 _NOISE_SHARE = 3e-3
 # Of the preconditioner: in the plane and in space, each for rough and for smooth fields.
 _NEIGHBOURS = ((16, 20), (22, 32))
-# The range of the lattices' crowding, by dimension.
-_CROWDING = {1: (0.4, 1.0), 2: (0.4, 1.5), 3: (1.0, 4.0), 4: (1.0, 1.0)}
+# By dimension.
+_MOST_CROWDING = {1: 1.0, 2: 1.5, 3: 4.0, 4: 1.0}
 
 
 @dataclass(frozen=True)
@@ -88,10 +88,9 @@ class System:
 
 
 def _crowding(seen: Observations) -> float:
-    """Direct pairs are about as fast as cubes over a wide range, but take more memory. That matters
-    in a large fit; in a small one, whose sites often lie on lines, they save many cubes."""
-    least, most = _CROWDING[seen.points.dim]
-    return min(max(100_000 / seen.points.size, least), most)
+    """More direct pairs save cubes, above all where the sites lie on lines in space. They take
+    memory, which only a small fit can spare."""
+    return min(max(200_000 / seen.points.size, 1.0), _MOST_CROWDING[seen.points.dim])
 
 
 def _preconditioner(

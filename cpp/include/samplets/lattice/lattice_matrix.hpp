@@ -24,7 +24,7 @@ class LatticeMatrix {
     if ((ridge.array() != ridge_[0]).any()) {
       ridge_.resize(size());
       parallel_ranges(size(), 16384, execution, [&](Index begin, Index end) {
-        for (Index t = begin; t < end; ++t) ridge_[t] = ridge[tree_.order()[groups_.rows()[t]]];
+        for (Index t = begin; t < end; ++t) ridge_[t] = ridge[tree_.order()[t]];
       });
     }
     weights_.reserve(size()), near_sums_.reserve(size());
@@ -60,11 +60,12 @@ class LatticeMatrix {
         for (const int child : tree_.children(cube)) {
           if (child < 0) continue;
           const Links rows = groups_.rows_of(child);
-          const double* near = near_sums_.data() + (rows.begin() - groups_.rows());
           wide_.evaluate<dim>(
               tree_, cube, spline, int(rows.end() - rows.begin()), -1,
               [&](int t, int a) { return tree_.axis(a)[rows[t]]; },
-              [&](int t, double value) { out[order[rows[t]]] = value + near[t]; });
+              [&](int t, double value) {
+                out[order[rows[t]]] = value + near_sums_.data()[rows[t]];
+              });
         }
       });
     });
@@ -85,16 +86,23 @@ class LatticeMatrix {
   }
 
  private:
+  /// Whether a cube is a leaf whose sources are one group of targets.
+  bool is_whole(int i) const {
+    const detail::Links rows = groups_.rows_of(i);
+    return tree_[i].is_leaf && rows.end() - rows.begin() == tree_[i].end - tree_[i].begin &&
+           rows.end() - rows.begin() <= detail::TargetGroups::kLargest;
+  }
+
   /// With the ridge.
   void multiply_near(const Execution& execution) {
     using namespace detail;
     const double* weights = weights_.data();
     parallel_for_with<Buffer<double>>(Index(near_.size()), execution, [&](Index task, auto& room) {
-      for (const NearPairs& near : near_[task]) {
-        for (int t = near.first(); t < near.last(); ++t)
-          near_sums_.data()[t] = ridge_[ridge_.size() > 1 ? t : 0] * weights[groups_.rows()[t]];
-        near.multiply(weights, room, near_sums_.data() + near.first());
-      }
+      const int* rows = groups_.rows();
+      for (int t = near_[task].front().first(); t < near_[task].back().last(); ++t)
+        near_sums_.data()[rows[t]] = ridge_[ridge_.size() > 1 ? rows[t] : 0] * weights[rows[t]];
+      for (const NearPairs& near : near_[task])
+        near.multiply(weights, rows, room, near_sums_.data());
     });
   }
 
@@ -119,8 +127,18 @@ class LatticeMatrix {
         for (int t = 0; t < group.size(); ++t)
           for (int a = 0; a < Dim; ++a)
             x[t * Dim + a] = tree_.axis(a)[groups_.rows()[group.begin + t]];
-        narrow.each_batch<Dim>(group.cube, x, group.size(), false, scratch.pairs,
-                               [&] { scratch.near.append(scratch.pairs, variogram_); });
+        // Two such leaves of one level have the same kernel both ways, and only this task writes
+        // their sums.
+        const auto is_mutual = [&](int cube) {
+          return cube >= groups_[first].cube && cube <= groups_[last - 1].cube &&
+                 is_whole(group.cube) && tree_[cube].level == tree_[group.cube].level &&
+                 is_whole(cube);
+        };
+        const auto append = [&] {
+          scratch.near.append(scratch.pairs, variogram_, groups_.rows() + group.begin, is_mutual);
+        };
+        narrow.each_batch<Dim>(group.cube, x, group.size(), false, scratch.pairs, append,
+                               [&](int leaf) { return leaf > group.cube && is_mutual(leaf); });
         scratch.near.end_group(group.size());
         if (g + 1 < last && !scratch.near.is_full()) continue;
         near_[task].emplace_back(scratch.near, arena_);
@@ -137,7 +155,7 @@ class LatticeMatrix {
   detail::WideScales wide_;
   std::vector<std::vector<detail::NearPairs>> near_;  // by task
   detail::Arena arena_;
-  Eigen::VectorXd ridge_;  // in the order of the groups, as are the near sums; or one for all
+  Eigen::VectorXd ridge_;  // in the tree's order, or one for all
   detail::Buffer<double> weights_, near_sums_, moments_;
 };
 

@@ -26,6 +26,12 @@ class NarrowScales {
     /// The sources that the group may reach on the current level, in the tree's order.
     const int* around() const { return around_.indices.data(); }
     Index around_count() const { return around_.count; }
+    /// Calls visit(leaf, begin, end) with each leaf's part of around().
+    template <class Visit>
+    void each_leaf(const Visit& visit) const {
+      for (int i = 0; i < leaf_count_; ++i)
+        visit(leaves_[i], i > 0 ? leaf_ends_[i - 1] : 0, leaf_ends_[i]);
+    }
     /// Whether around() has changed since the last batch.
     bool is_new_level = false;
     /// The widest of the scales that those sources have here.
@@ -51,7 +57,7 @@ class NarrowScales {
     void restart(int target) { count = 0, first_target_ = target, ends_.clear(); }
 
     Sources around_, near_;
-    int first_target_ = 0;
+    int first_target_ = 0, leaf_count_ = 0, leaves_[81], leaf_ends_[81];
     std::vector<int> ends_;
     Buffer<int> sources_;
     Buffer<double> squares_;
@@ -69,12 +75,22 @@ class NarrowScales {
   template <int Dim, class Visit>
   void each_batch(int cube, const double* targets, int count, bool slopes, Pairs& pairs,
                   const Visit& visit) const {
+    each_batch<Dim>(cube, targets, count, slopes, pairs, visit, [](int) { return false; });
+  }
+
+  /// Without the sources of the leaves for which skips(leaf) holds.
+  template <int Dim, class Visit, class Skips>
+  void each_batch(int cube, const double* targets, int count, bool slopes, Pairs& pairs,
+                  const Visit& visit, const Skips& skips) const {
     const Bounds<Dim> all(targets, count);
     for (int i = cube; i >= 0; i = tree_[i].parent) {
       const int first = tree_.scale(tree_[i].level) + 1;
       if (first < 1 || first >= scales_ || !tree_[i].has_leaf_around) continue;
       const double reach2 = end_ / rates_[first];
-      gather_leaves(tree_.neighbours(i), all, reach2, pairs.around_);
+      pairs.leaf_count_ = 0;
+      for (const int n : tree_.neighbours(i))
+        if (n >= 0 && tree_[n].is_leaf && !skips(n)) pairs.leaves_[pairs.leaf_count_++] = n;
+      gather_leaves(all, reach2, pairs);
       if (pairs.around_.count == 0) continue;
       pairs.restart(0), pairs.is_new_level = true, pairs.first_scale = first;
       for (int begin = 0; begin < count; begin += kRun) {
@@ -110,18 +126,17 @@ class NarrowScales {
   };
 
   template <int Dim>
-  void gather_leaves(Links cubes, const Bounds<Dim>& bounds, double reach2,
-                     Pairs::Sources& out) const {
+  void gather_leaves(const Bounds<Dim>& bounds, double reach2, Pairs& pairs) const {
+    const Links cubes{pairs.leaves_, pairs.leaves_ + pairs.leaf_count_};
+    Pairs::Sources& out = pairs.around_;
     Index most = 0;
-    for (const int n : cubes)
-      if (n >= 0 && tree_[n].is_leaf) most += tree_[n].end - tree_[n].begin;
+    for (const int n : cubes) most += tree_[n].end - tree_[n].begin;
     out.reset(most);
     Index count = 0;
     const Index stride = out.stride;
     double* axes = out.axis(0);
-    int* indices = out.indices.data();
+    int *indices = out.indices.data(), *leaf_end = pairs.leaf_ends_;
     for (const int n : cubes) {
-      if (n < 0 || !tree_[n].is_leaf) continue;
       for (int j = tree_[n].begin, end = tree_[n].end; j < end; j += 8) {
         // The tree's points are padded, so the last register may be read whole.
         Octet square(0.0), x[Dim];
@@ -138,6 +153,7 @@ class NarrowScales {
         store_selected(j, mask, indices + count);
         count += __builtin_popcount(mask);
       }
+      *leaf_end++ = int(count);
     }
     out.count = count;
     out.pad(Dim);

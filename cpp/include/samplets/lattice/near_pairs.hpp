@@ -8,7 +8,8 @@ namespace samplets::detail {
 
 /// An entry is a whole number of six bytes, in units of its source's narrow variance. Its last bits
 /// give its place among the run's sources, which leaves it about ten digits. A target's entries are
-/// padded to fours, so that a product has no branch on their number.
+/// padded to fours, so that a product has no branch on their number. The pair of a target and a
+/// *mutual* source is stored once, and adds to both.
 class NearPairs {
   /// Consecutive sources with one unit.
   struct Level {
@@ -29,11 +30,17 @@ class NearPairs {
     /// More sources would take bits from the entries.
     bool is_full() const { return sources_.size() > 2048; }
 
-    /// Pairs of the current group of targets.
-    void append(const NarrowScales::Pairs& pairs, const Variogram& variogram) {
+    /// Pairs of the current group of targets, which are the sources `rows`. The sources of a leaf
+    /// are mutual if is_mutual(leaf), and keep only their pairs with the later targets.
+    template <class IsMutual>
+    void append(const NarrowScales::Pairs& pairs, const Variogram& variogram, const int* rows,
+                const IsMutual& is_mutual) {
       const double sill = std::max(variogram.sill_from(pairs.first_scale), 1e-280);
       if (pairs.is_new_level) {
-        sources_.insert(sources_.end(), pairs.around(), pairs.around() + pairs.around_count());
+        pairs.each_leaf([&](int leaf, int begin, int end) {
+          const int inverted = -int(is_mutual(leaf));
+          for (int j = begin; j < end; ++j) sources_.push_back(pairs.around()[j] ^ inverted);
+        });
         if (levels_.empty() || levels_.back().unit != sill / kSill)
           levels_.push_back({0, sill / kSill});
         levels_.back().end = int(sources_.size());
@@ -46,12 +53,18 @@ class NearPairs {
       const double* kernel = pairs.kernel();
       const int* places = pairs.sources();
       const double factor = kSill / sill;
+      const int* sources = sources_.data() + base;
       pairs.each_target([&](int target, int begin, int end) {
-        for (int p = begin; p < end; ++p)
-          *to++ = (std::int64_t(kernel[p] * factor) & ~kPlace) | (base + places[p]);
-        to[0] = to[1] = to[2] = 0;
-        to += (begin - end) & 3;
-        for (int p = begin; p < end; p += 4)
+        const int own = ~rows[target];
+        int kept = 0;
+        for (int p = begin; p < end; ++p) {
+          const int source = sources[places[p]];
+          to[kept] =
+              (std::int64_t(kernel[p] * factor) >> (source == own) & ~kPlace) | (base + places[p]);
+          kept += source >= own;
+        }
+        std::fill_n(to + kept, 3, 0);
+        for (; kept > 0; kept -= 4, to += 4)
           targets_.push_back(std::uint16_t(last_ - first_ + target));
       });
     }
@@ -89,34 +102,56 @@ class NearPairs {
   int last() const { return last_; }
   Index nnz() const { return 4 * targets_.size; }
 
-  /// Adds to sums[t] for target first() + t.
-  void multiply(const double* weights, Buffer<double>& room, double* sums) const {
-    count_flops(2 * nnz());
-    double* local = room.reserve(sources_.size);
-    int j = 0;
-    for (const Level level : levels_)
-      for (; j < level.end; ++j) local[j] = level.unit * weights[sources_[j]];
+  /// Adds to the `sums` of its targets and mutual sources. Both arrays are in the tree's order, in
+  /// which target t is rows[t].
+  void multiply(const double* weights, const int* rows, Buffer<double>& room, double* sums) const {
+    count_flops(4 * nnz());
+    struct Slot {
+      double weight, sum;
+    };
+    const Index count = last_ - first_;
+    Slot* sources = reinterpret_cast<Slot*>(room.reserve(2 * (sources_.size + count)));
+    Slot* targets = sources + sources_.size;
+    each_source([&](int j, int source, double unit) {
+      sources[j] = {unit * weights[source ^ source >> 31], 0};
+    });
+    for (Index t = 0; t < count; ++t) targets[t] = {weights[rows[first_ + t]], 0};
     const std::uint8_t* entry = entries_.begin();
     const std::uint64_t mask = place_mask_;
-    const auto term = [&](int k) {
-      // The last one is read from further back, so as to stay within its four.
-      std::uint64_t bits;
-      std::memcpy(&bits, entry + 6 * k - (k == 3 ? 2 : 0), sizeof bits);
-      if (k == 3) bits >>= 16;
-      return double(std::int64_t(bits << 16)) * local[bits & mask];
-    };
     for (const std::uint16_t target : targets_) {
-      prefetch(entry, 1024);
-      sums[target] += (term(0) + term(1)) + (term(2) + term(3));
-      entry += 24;
+      const double weight = targets[target].weight;
+      double terms[4];
+      SAMPLETS_UNROLL
+      for (int k = 0; k < 4; ++k) {
+        // The last one is read from further back, so as to stay within its four.
+        std::uint64_t bits;
+        std::memcpy(&bits, entry + 6 * k - (k == 3 ? 2 : 0), sizeof bits);
+        if (k == 3) bits >>= 16;
+        const double value = double(std::int64_t(bits << 16));
+        Slot& source = sources[bits & mask];
+        terms[k] = value * source.weight, source.sum += value * weight;
+      }
+      targets[target].sum += (terms[0] + terms[1]) + (terms[2] + terms[3]);
+      prefetch(entry += 24, 1024);
     }
+    for (Index t = 0; t < count; ++t) sums[rows[first_ + t]] += targets[t].sum;
+    each_source([&](int j, int source, double unit) {
+      if (source < 0) sums[~source] += unit * sources[j].sum;
+    });
   }
 
  private:
+  template <class Visit>
+  SAMPLETS_INLINE void each_source(const Visit& visit) const {
+    int j = 0;
+    for (const Level level : levels_)
+      for (; j < level.end; ++j) visit(j, sources_[j], level.unit);
+  }
+
   int first_, last_;
   std::uint64_t place_mask_ = 0;
   Span<Level> levels_;
-  Span<int> sources_;
+  Span<int> sources_;  // the bits of a mutual one are inverted
   Span<std::uint16_t> targets_;
   Span<std::uint8_t> entries_;
 };
