@@ -9,10 +9,11 @@ using IndexMatrix = Eigen::Matrix<int, Eigen::Dynamic, Eigen::Dynamic, Eigen::Ro
 
 namespace detail {
 
-/// The squared distances from x to the eight points from `first` on.
+/// The squared distances from x to the eight points from `first` on. A `Dim` of 0 stands for any.
+template <int Dim = 0>
 SAMPLETS_INLINE Octet squared_distances(const Tree& tree, Index first, const double* x) {
   Octet total(0.0);
-  for (int a = 0; a < tree.dim(); ++a) {
+  for (int a = 0; a < (Dim ? Dim : tree.dim()); ++a) {
     const Octet gap = Octet::load(tree.axis(a) + first) - Octet(x[a]);
     total = mul_add(gap, gap, total);
   }

@@ -24,8 +24,10 @@ class NestedNets {
     radius_ = radius;
     std::vector<std::vector<int>> added(blocks_.size());
     for (const std::vector<int>& group : independent_groups(execution))
-      detail::parallel_for(Index(group.size()), execution,
-                           [&](Index task) { thin(blocks_[group[task]], added[group[task]]); });
+      detail::parallel_for_with<Around>(Index(group.size()), execution,
+                                        [&](Index task, Around& around) {
+                                          thin(blocks_[group[task]], added[group[task]], around);
+                                        });
     detail::parallel_for(Index(blocks_.size()), execution, [&](Index b) {
       const detail::Node& block = tree_.node(blocks_[b]);
       if (largest_gap2_[b] > 0)
@@ -78,41 +80,69 @@ class NestedNets {
     return groups;
   }
 
-  void thin(int block, std::vector<int>& added) {
+  /// The leaves within the radius of a block, and their boxes in eights: lows, then highs.
+  struct Around {
+    std::vector<int> leaves;
+    detail::Buffer<double> boxes;
+  };
+
+  void surround(int block, Around& around) const {
     const double radius2 = radius_ * radius_;
-    std::vector<int> near;
-    const auto thin_leaf = [&](int leaf) {
-      near.clear();
-      for (int i = tree_.node(leaf).begin; i < tree_.node(leaf).end; ++i) {
-        if (gap2_[i] < radius2) continue;
-        if (near.empty())
-          tree_.for_each_leaf(
-              [&](int n) { return squared_distance(tree_.box(n), tree_.box(leaf)) < radius2; },
-              [&](int n) { near.push_back(n); });
-        added.push_back(i);
-        claim(i, near);
-      }
-    };
-    tree_.for_each_leaf([](int) { return true; }, thin_leaf, block);
+    const int dim = tree_.dim();
+    around.leaves.clear();
+    tree_.for_each_leaf(
+        [&](int n) { return squared_distance(tree_.box(n), tree_.box(block)) < radius2; },
+        [&](int n) { around.leaves.push_back(n); });
+    const Index count = Index(around.leaves.size()), padded = detail::round_up(count, 8);
+    double* boxes = around.boxes.reserve(2 * dim * padded);
+    for (Index j = 0; j < padded; ++j)
+      for (int k = 0; k < 2 * dim; ++k)
+        boxes[(j / 8 * 2 * dim + k) * 8 + j % 8] =
+            j < count ? tree_.box(around.leaves[j]).low[k] : INFINITY;
   }
 
-  /// Makes `chosen` the nearest net point of those within the radius that have no nearer one.
-  void claim(int chosen, const std::vector<int>& leaves) {
-    using namespace detail;
-    double x[kMaxDimension], lane[8];
-    tree_.copy_point(chosen, x);
+  void thin(int block, std::vector<int>& added, Around& around) {
     const double radius2 = radius_ * radius_;
-    for (const int leaf : leaves) {
-      if (squared_distance({x, x, tree_.dim()}, tree_.box(leaf)) >= radius2) continue;
-      for (Index first = tree_.node(leaf).begin; first < tree_.node(leaf).end; first += 8) {
-        const Octet squares = squared_distances(tree_, first, x);
-        squares.store(lane);
+    const int dim = tree_.dim();
+    for (int i = tree_.node(block).begin; i < tree_.node(block).end; ++i) {
+      if (gap2_[i] < radius2) continue;
+      if (added.empty()) surround(block, around);
+      added.push_back(i);
+      dim == 2 ? claim<2>(i, around) : dim == 3 ? claim<3>(i, around) : claim<0>(i, around);
+    }
+  }
+
+  /// Makes `chosen` the nearest net point of those within the radius that have no nearer one. A
+  /// `Dim` of 0 stands for any.
+  template <int Dim>
+  void claim(int chosen, const Around& around) {
+    using namespace detail;
+    const int dim = Dim ? Dim : tree_.dim();
+    const Octet radius2(radius_ * radius_), loose(1.0001 * radius_ * radius_);
+    double x[kMaxDimension], squares[kTile];
+    for (int a = 0; a < dim; ++a) x[a] = tree_.axis(a)[chosen];
+    const double* boxes = around.boxes.data();
+    for (std::size_t j = 0; j < around.leaves.size(); j += 8, boxes += 16 * dim) {
+      Octet to_boxes(0.0);
+      for (int a = 0; a < dim; ++a) {
+        const Octet own(x[a]), high = Octet::load(boxes + 8 * (dim + a));
+        const Octet gap = own - min(max(own, Octet::load(boxes + 8 * a)), high);
+        to_boxes = mul_add(gap, gap, to_boxes);
+      }
+      for (unsigned near = less_mask(to_boxes, loose); near; near &= near - 1) {
+        const int first = tree_.node(around.leaves[j + __builtin_ctz(near)]).begin;
+        std::uint32_t within = 0;
+        SAMPLETS_UNROLL
+        for (int k = 0; k < kTile; k += 8) {
+          const Octet eight = squared_distances<Dim>(tree_, first + k, x);
+          eight.store(squares + k);
+          within |= less_mask(eight, radius2) << k;
+        }
         // Only points within the radius are touched: others may belong to another thread.
-        for (unsigned mask = less_mask(squares, Octet(radius2)); mask; mask &= mask - 1) {
-          const int j = __builtin_ctz(mask);
-          const bool nearer = lane[j] < gap2_[first + j];
-          nearest_[first + j] = nearer ? chosen : nearest_[first + j];
-          gap2_[first + j] = std::min(lane[j], gap2_[first + j]);
+        for (; within; within &= within - 1) {
+          const int k = __builtin_ctz(within), is_nearer = -int(squares[k] < gap2_[first + k]);
+          nearest_[first + k] = (chosen & is_nearer) | (nearest_[first + k] & ~is_nearer);
+          gap2_[first + k] = std::min(squares[k], gap2_[first + k]);
         }
       }
     }
