@@ -43,7 +43,7 @@ from ._tiling import Tiling
 # Halos are fitted twice. Large tiles and fine global levels both keep their share small.
 TILE_POINTS = 500_000
 _MOST_CELLS = 300_000
-_SAMPLE_PER_TILE = 200
+_SAMPLE_PER_TILE, _LARGEST_SAMPLE = (200, 2000), 300_000
 _HALO_RADII = 4
 _MOST_PIECES = 64
 
@@ -68,7 +68,8 @@ def fit(
     value : str
         The names of the columns. One may be the index.
     tile_points : int
-        The points in a tile, without its halo. A task takes 1 to 2 kB for each.
+        The points in a tile, without its halo. A task takes about 1 kB for each. Tiles are made
+        smaller where their halos would take them well past both this and the default.
     store : folder, optional
         Where the workers write the model, ready for `load`. All of them and the client must see
         it. By default it is temporary: in the system's temporary folder if the cluster is on
@@ -122,7 +123,6 @@ def fit_frame(
             census = summarise(Census, columns)
         columns = _with_metric(summarise, census, columns, extent.box, threads)
         extent = replace(extent, anisotropy=columns.options.anisotropy)
-        logger.info("fitting %d points in %d tiles", census.count, tiles)
         plan, scale = _plan(census, columns, extent.box, tiles)
         sketch = summarise(Sketch, plan)
         choices = settle_choices(census, sketch, plan, scale, threads)
@@ -133,9 +133,13 @@ def fit_frame(
         storage.save(parts / _folder.COARSE, storage.to_arrays(coarse, {}))
         logger.info("fitted the global levels, with nu %g and eta %g", options.nu, options.eta)
         advance(0.15)
-        tiling = Tiling.balanced(
-            plan.coordinates(sketch.sample[:, : columns.dim]), tiles, _HALO_RADII * radius
+        tiling = Tiling.bounded(
+            plan.coordinates(sketch.sample[:, : columns.dim]),
+            tiles,
+            _HALO_RADII * radius,
+            max(tile_points, TILE_POINTS) / census.count,
         )
+        logger.info("fitting %d points in %d tiles", census.count, len(tiling))
         places = enclosed_places(coarse.network.hierarchy(threads), options.on_sphere, threads)
         shared = Shared(
             replace(columns, options=replace(options, threads=workers or 1)),
@@ -270,7 +274,7 @@ def _plan(census: Census, columns: Columns, box: np.ndarray, tiles: int) -> tupl
         float(side),
         centres=centres,
         patch_size=patch_size,
-        sample_size=_SAMPLE_PER_TILE * tiles,
+        sample_size=int(np.clip(_LARGEST_SAMPLE, *(tiles * each for each in _SAMPLE_PER_TILE))),
         cell_count=min(_MOST_CELLS, max(64, census.count // 6)),
         scatter=0.01 * scale,
     )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -11,6 +12,9 @@ import numpy as np
 _HALO_POINTS, _HALO_WIDTH = 0.2, 0.3
 # Weights end at this share of the halo. The rest keeps a tile's own edge out of the blend.
 _BLENDED = 0.5
+# A tile and its halo may exceed their share by the first factor. To that end the tiles grow in
+# number by at most the second, which is about what the widest halos call for.
+_SLACK, _MOST_TILES = 1.1, 3
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,18 @@ class Tiling:
         tiles = list(_split(sample, everywhere, count))
         halos = [_halo(sample, core, points, widest_halo) for core, points in tiles]
         return cls(np.array([core for core, _ in tiles]), np.array(halos))
+
+    @classmethod
+    def bounded(cls, sample: np.ndarray, tiles: int, widest_halo: float, share: float) -> Tiling:
+        """With so many more `tiles` that none sees much more than that share of the sample."""
+        count = tiles
+        while True:
+            tiling = cls.balanced(sample, count, widest_halo)
+            excess = max(len(rows) for _, rows in tiling.seen(sample)) / (share * len(sample))
+            more = min(math.ceil(count * excess), _MOST_TILES * tiles)
+            if excess <= _SLACK or more == count or len(tiling) < count:
+                return tiling
+            count = more
 
     def __len__(self) -> int:
         return len(self.cores)
