@@ -24,8 +24,10 @@ class Column:
     def of(
         cls, hierarchy: Hierarchy, values: np.ndarray, variances: np.ndarray | None, c: int
     ) -> Column:
-        noise = np.zeros(len(values)) if variances is None else variances[:, c]
-        return cls(hierarchy, np.ascontiguousarray(values[:, c]), np.ascontiguousarray(noise))
+        own = np.ascontiguousarray(values[:, c])
+        if variances is None:
+            return cls(hierarchy, own, np.broadcast_to(0.0, len(own)))
+        return cls(hierarchy, own, np.ascontiguousarray(variances[:, c]))
 
     def observations(self, variogram: Variogram, tol: float, threads: int) -> Observations:
         """The exact sites down to the variogram's resolution, and all noisy ones."""

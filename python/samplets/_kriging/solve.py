@@ -68,7 +68,7 @@ def krige(
     fallbacks: list[str] = []
     points = hierarchy.sites.points
     some = slice(None, None, 1 + len(points) // _REPORTED_SITES)
-    residual = np.empty(values.shape)  # a column takes memory once its solve is over
+    residuals = list(values.T)
     whole: list[Solved | None] = [None] * len(problems)
     local, conflicts = whole.copy(), []
     for c, problem in enumerate(problems):
@@ -77,17 +77,16 @@ def krige(
             np.abs(column.values).max() <= 0.9 * options.tol
             or column.variances.min() >= MAX_NOISE_VARIANCE
         ):
-            residual[:, c] = values[:, c]
             continue
         part = LocalPart(problem, options) if problem.conflicts else None
         left = part.what_it_leaves() if part else problem
         whole[c] = solved = _krige_column(left, options, fallbacks)
-        residual[:, c] = values[:, c]
-        _subtract(solved.column, points, residual[:, c], threads)
+        residuals[c] = _less(residuals[c], solved.column, points, threads)
         if part:
             conflicts.append((c, part.conflicts))
-            local[c] = solved = part.meeting(residual[:, c])
-            _subtract(solved.column, points, residual[:, c], threads)
+            local[c] = solved = part.meeting(residuals[c])
+            residuals[c] = _less(residuals[c], solved.column, points, threads)
+    residual = np.column_stack(residuals)
     if not (found := [each for each in (*whole, *local) if each]):
         return Kriging(Field.none(len(problems))), residual
     nets = min(max(len(each.entering) for each in found), len(hierarchy.radii))
@@ -112,10 +111,12 @@ def krige(
     return Kriging(field, tuple(reports), converged, distinct, conflicts), residual
 
 
-def _subtract(column: KrigedColumn, points: np.ndarray, values: np.ndarray, threads: int) -> None:
+def _less(values: np.ndarray, column: KrigedColumn, points: np.ndarray, threads: int) -> np.ndarray:
+    out = values.copy()
     for start in range(0, len(points), _CHUNK):
         rows = slice(start, start + _CHUNK)
-        values[rows] -= column(np.ascontiguousarray(points[rows]), threads)
+        out[rows] -= column(np.ascontiguousarray(points[rows]), threads)
+    return out
 
 
 def _krige_column(problem: Problem, options: FitOptions, fallbacks: list[str]) -> Solved:

@@ -29,12 +29,12 @@ class CellMap:
         is_taken = hierarchy.entry <= net + 2
         share = _SITES_PER_CELL * self._net.size / hierarchy.sites.size
         is_taken |= np.random.default_rng(0).random(len(is_taken), np.float32) < share
-        self._rows = np.flatnonzero(is_taken)
+        self._rows = np.flatnonzero(is_taken).astype(np.int32)
         cell = self.cells_of(hierarchy.sites.rows(self._rows))
         means = Means.of(column, self._rows, cell)
         self.centroids = PointSet(means.centroids, threads)
         order = self.centroids.order
-        self._numbers = np.argsort(order)
+        self._numbers = np.argsort(order).astype(np.int32)
         self._cell, self.counts = self._numbers.take(cell), means.counts[order]
         self._means = Column(
             Hierarchy(self.centroids, threads), means.values[order], means.variances[order]
