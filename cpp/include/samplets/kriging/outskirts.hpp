@@ -35,6 +35,10 @@ class Outskirts {
     parallel_ranges(targets.rows(), 4096, execution, [&](Index begin, Index end) {
       Eigen::ArrayXd x, heights, closeness, weights, change;
       for (Index i = begin; i < end; ++i) {
+        if (i % kRun == 0 && is_within(targets.middleRows(i, std::min(kRun, end - i)), heights)) {
+          i += kRun - 1;
+          continue;
+        }
         x = targets.row(i).array().max(-1e100).min(1e100);
         heights = -borders_.col(dim) - x.square().sum() * borders_.col(dim + 1);
         for (Index a = 0; a < dim; ++a) heights += x[a] * borders_.col(a);
@@ -66,6 +70,21 @@ class Outskirts {
   }
 
  private:
+  static constexpr Index kRun = 64;
+
+  /// Whether the box around some targets crosses no border, as most runs of a grid do not.
+  bool is_within(const MatrixView& targets, Eigen::ArrayXd& heights) const {
+    const Index dim = targets.cols();
+    heights = -borders_.col(dim);
+    for (Index a = 0; a < dim; ++a) {
+      const double low = targets.col(a).minCoeff(), high = targets.col(a).maxCoeff();
+      const double least = std::min(std::abs(std::clamp(0.0, low, high)), 1e100);
+      heights += (low * borders_.col(a)).max(high * borders_.col(a)) -
+                 least * least * borders_.col(dim + 1);
+    }
+    return (heights < 0).all();
+  }
+
   Eigen::ArrayXXd borders_, points_, values_;
   double reach_;
 };
