@@ -138,3 +138,13 @@ def test_a_matrix_becomes_the_sum_of_its_weights(rng):
     given = core.LatticeSum(variogram, points, weights, lattices, 1)
     for other in again, given:
         np.testing.assert_array_equal(made.partial(points, 12, 1), other.partial(points, 12, 1))
+
+
+@pytest.mark.parametrize("dim", [1, 2, 3])
+def test_a_target_in_a_crowd_has_the_bits_that_it_has_alone(rng, dim):
+    sources = irregular(rng, 2000, dim)
+    variogram, weights = core.Variogram(1, VARIANCES), rng.normal(size=2000)
+    found = core.LatticeSum(variogram, sources, weights, (1e-2, 1), 1)
+    crowd = (sources[:30, None] + 2e-3 * rng.normal(size=(30, 40, dim))).reshape(-1, dim)
+    alone = [found.partial(each[None], 12, 1)[0] for each in crowd[::7]]
+    np.testing.assert_array_equal(found.partial(crowd, 12, 1)[::7], alone)

@@ -158,14 +158,8 @@ class LatticeSum {
           tree_, parent, spline, batch.count, -1,
           [&](int t, int a) { return batch.targets[t * Dim + a]; },
           [&](int t, double value) { batch.sums[t] = value; });
-    narrow.each_batch<Dim>(batch.cube, batch.targets, batch.count, false, pairs, [&] {
-      pairs.each_target([&](int t, int begin, int end) {
-        double total = 0;
-        for (int p = begin; p < end; ++p)
-          total += pairs.kernel()[p] * weights_[pairs.around()[pairs.sources()[p]]];
-        batch.sums[t] += total;
-      });
-    });
+    narrow.add_values<Dim>(batch.cube, batch.targets, batch.count, weights_.data(), pairs,
+                           batch.sums);
   }
 
   template <int Dim>
@@ -177,7 +171,7 @@ class LatticeSum {
           tree_, parent, wide.spline_of(parent), batch.count, axis,
           [&](int t, int a) { return batch.targets[t * Dim + a]; },
           [&](int t, double value) { batch.sums[t * Dim + axis] = value; });
-    narrow.each_batch<Dim>(batch.cube, batch.targets, batch.count, true, pairs, [&] {
+    const auto add = [&] {
       pairs.each_target([&](int t, int begin, int end) {
         for (int p = begin; p < end; ++p) {
           const int j = pairs.around()[pairs.sources()[p]];
@@ -186,7 +180,9 @@ class LatticeSum {
                 pairs.kernel()[p] * weights_[j] * (batch.targets[t * Dim + a] - tree_.axis(a)[j]);
         }
       });
-    });
+    };
+    narrow.each_batch<Dim>(batch.cube, batch.targets, batch.count, true, pairs, add,
+                           [](int) { return false; });
   }
 
   Variogram variogram_;

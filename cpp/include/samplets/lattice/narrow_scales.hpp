@@ -1,6 +1,9 @@
 // The scales finer than a source's leaf, which reach a few neighbours and are summed directly.
 #pragma once
 
+#include <optional>
+
+#include "samplets/geometry/box.hpp"
 #include "samplets/lattice/box_tree.hpp"
 #include "samplets/simd/buffer.hpp"
 
@@ -66,50 +69,46 @@ class NarrowScales {
   /// The widest of the scales ends where it has fallen to exp(-end). Only the first `scales` count.
   NarrowScales(const BoxTree& tree, const Variogram& variogram, double end, int scales)
       : tree_(tree), variogram_(variogram), end_(end), last_(std::exp(-end)), scales_(scales) {
-    for (int l = 0; l < scales; ++l) rates_[l] = 0.5 / std::pow(variogram.width(l), 2);
+    for (int l = 0; l < scales; ++l) {
+      rates_[l] = 0.5 / std::pow(variogram.width(l), 2);
+      reaches2_[l] = end / rates_[l];
+    }
   }
 
   /// Calls visit() for batches of pairs, of `count` targets in one cube. The order of a target's
   /// sources does not depend on the other targets. With `slopes`, the kernel is its derivative by
-  /// r, over r.
-  template <int Dim, class Visit>
-  void each_batch(int cube, const double* targets, int count, bool slopes, Pairs& pairs,
-                  const Visit& visit) const {
-    each_batch<Dim>(cube, targets, count, slopes, pairs, visit, [](int) { return false; });
-  }
-
-  /// Without the sources of the leaves for which skips(leaf) holds.
+  /// r, over r. It leaves out the leaves for which skips(leaf) holds.
   template <int Dim, class Visit, class Skips>
   void each_batch(int cube, const double* targets, int count, bool slopes, Pairs& pairs,
                   const Visit& visit, const Skips& skips) const {
-    const Bounds<Dim> all(targets, count);
-    for (int i = cube; i >= 0; i = tree_[i].parent) {
-      const int first = tree_.scale(tree_[i].level) + 1;
-      if (first < 1 || first >= scales_ || !tree_[i].has_leaf_around) continue;
-      const double reach2 = end_ / rates_[first];
-      pairs.leaf_count_ = 0;
-      for (const int n : tree_.neighbours(i))
-        if (n >= 0 && tree_[n].is_leaf && !skips(n)) pairs.leaves_[pairs.leaf_count_++] = n;
-      gather_leaves(all, reach2, pairs);
-      if (pairs.around_.count == 0) continue;
-      pairs.restart(0), pairs.is_new_level = true, pairs.first_scale = first;
-      for (int begin = 0; begin < count; begin += kRun) {
-        const int end = std::min(count, begin + kRun);
-        keep_near(Bounds<Dim>(targets + begin * Dim, end - begin), reach2, pairs);
-        for (int t = begin; t < end; ++t)
-          pair_up<Dim>(targets + t * Dim, reach2, pairs.near_, pairs);
-        if (pairs.count < kBatch && end < count) continue;
-        evaluate(first, slopes, pairs);
-        visit();
-        pairs.restart(end), pairs.is_new_level = false;
-      }
-    }
+    each_run<Dim>(cube, targets, count, pairs, skips, [&](int begin, int end, const Bounds<Dim>&) {
+      if (begin == 0) pairs.restart(0), pairs.is_new_level = true;
+      for (int t = begin; t < end; ++t) pair_up<Dim>(targets + t * Dim, pairs);
+      if (pairs.count < kBatch && end < count) return;
+      evaluate(slopes, pairs);
+      visit();
+      pairs.restart(end), pairs.is_new_level = false;
+    });
+  }
+
+  /// Adds the sources' `weights` times the kernel to the `sums` of `count` targets in one cube.
+  template <int Dim>
+  void add_values(int cube, const double* targets, int count, const double* weights, Pairs& pairs,
+                  double* sums) const {
+    const auto add = [&](int begin, int end, const Bounds<Dim>& bounds) {
+      // Both ways give the same bits: they round each term, and add them in one order.
+      if (end - begin > kRun / 2 && bounds.squared_diameter() < reach2(pairs.first_scale))
+        add_together<Dim>(targets + begin * Dim, end - begin, weights, pairs, sums + begin);
+      else
+        add_by_pairs<Dim>(targets + begin * Dim, end - begin, weights, pairs, sums + begin);
+    };
+    each_run<Dim>(cube, targets, count, pairs, [](int) { return false; }, add);
   }
 
  private:
-  static constexpr int kRun = 16;
+  static constexpr int kRun = 24;
   static constexpr Index kBatch = 1024;
-  using Wide = Pack<double, 4>;
+  using Wide = Pack<double, 6>;
 
   template <int Dim>
   struct Bounds {
@@ -123,7 +122,79 @@ class NarrowScales {
         }
       }
     }
+    double squared_diameter() const { return std::pow(Box{low, high, Dim}.diameter(), 2); }
   };
+
+  double reach2(int scale) const { return reaches2_[scale]; }
+
+  /// Level by level, calls body(begin, end, bounds) for runs of targets, with the sources near
+  /// each.
+  template <int Dim, class Skips, class Body>
+  void each_run(int cube, const double* targets, int count, Pairs& pairs, const Skips& skips,
+                const Body& body) const {
+    std::optional<Bounds<Dim>> all;
+    for (int i = cube; i >= 0; i = tree_[i].parent) {
+      const int first = pairs.first_scale = tree_.scale(tree_[i].level) + 1;
+      if (first < 1 || first >= scales_ || !tree_[i].has_leaf_around) continue;
+      pairs.leaf_count_ = 0;
+      for (const int n : tree_.neighbours(i))
+        if (n >= 0 && tree_[n].is_leaf && !skips(n)) pairs.leaves_[pairs.leaf_count_++] = n;
+      gather_leaves(all ? *all : all.emplace(targets, count), reach2(first), pairs);
+      for (int begin = 0; begin < count && pairs.around_.count > 0; begin += kRun) {
+        const int end = std::min(count, begin + kRun);
+        const Bounds<Dim> bounds(targets + begin * Dim, end - begin);
+        keep_near(bounds, reach2(first), pairs);
+        body(begin, end, bounds);
+      }
+    }
+  }
+
+  template <int Dim>
+  void add_by_pairs(const double* targets, int count, const double* weights, Pairs& pairs,
+                    double* sums) const {
+    pairs.restart(0);
+    for (int t = 0; t < count; ++t) pair_up<Dim>(targets + t * Dim, pairs);
+    evaluate(false, pairs);
+    double* terms = pairs.squares_.data();
+    for (Index p = 0; p < pairs.count; ++p) terms[p] *= weights[pairs.around()[pairs.sources()[p]]];
+    pairs.each_target([&](int t, int begin, int end) {
+      double total = 0;
+      for (int p = begin; p < end; ++p) total += terms[p];
+      sums[t] += total;
+    });
+  }
+
+  /// Close targets, as those of a fine grid are, reach the same sources. Each gets a lane.
+  template <int Dim>
+  void add_together(const double* targets, int count, const double* weights, Pairs& pairs,
+                    double* sums) const {
+    using Run = Pack<double, kRun / kLanes<double>>;
+    const Pairs::Sources& near = pairs.near_;
+    const Run reach(reach2(pairs.first_scale));
+    pairs.count = kRun * near.count;
+    double x[Dim][kRun], *terms = pairs.squares_.reserve(2 * pairs.count + 2 * Wide::size + kRun);
+    double* factors = terms + pairs.count + Wide::size;
+    for (int t = 0; t < kRun; ++t)
+      for (int a = 0; a < Dim; ++a) x[a][t] = targets[std::min(t, count - 1) * Dim + a];
+    for (Index j = 0; j < near.count; ++j) {
+      Run square(0.0);
+      SAMPLETS_UNROLL
+      for (int a = 0; a < Dim; ++a) {
+        const Run gap = Run(near.axis(a)[j]) - Run::load(x[a]);
+        square = mul_add(gap, gap, square);
+      }
+      const Run weight(weights[pairs.around()[near.indices.data()[j]]]);
+      min(square, reach).store(terms + kRun * j);
+      where_less(square, reach, weight).store(factors + kRun * j);
+    }
+    evaluate(false, pairs);
+    for (Index i = 0; i < pairs.count; i += 8)
+      (Octet::load(terms + i) * Octet::load(factors + i)).store(terms + i);
+    Run total(0.0);
+    for (Index j = 0; j < near.count; ++j) total = total + Run::load(terms + kRun * j);
+    total.store(terms);
+    for (int t = 0; t < count; ++t) sums[t] += terms[t];
+  }
 
   template <int Dim>
   void gather_leaves(const Bounds<Dim>& bounds, double reach2, Pairs& pairs) const {
@@ -183,7 +254,9 @@ class NarrowScales {
   }
 
   template <int Dim>
-  static void pair_up(const double* x, double reach2, const Pairs::Sources& from, Pairs& pairs) {
+  void pair_up(const double* x, Pairs& pairs) const {
+    const Pairs::Sources& from = pairs.near_;
+    const Octet reach(reach2(pairs.first_scale));
     Index count = pairs.count;
     const Index room = count + from.count + Wide::size + 8;
     double* squares = pairs.squares_.reserve(room, count);
@@ -199,7 +272,7 @@ class NarrowScales {
         const Octet gap = Octet::load(axes + a * stride + j) - target[a];
         square = mul_add(gap, gap, square);
       }
-      const unsigned mask = less_mask(square, Octet(reach2));
+      const unsigned mask = less_mask(square, reach);
       store_selected(square, mask, squares + count);
       store_selected(places + j, mask, sources + count);
       count += __builtin_popcount(mask);
@@ -207,17 +280,18 @@ class NarrowScales {
     pairs.ends_.push_back(int(pairs.count = count));
   }
 
-  /// The widest scale loses its tangent at the end, so that it ends smoothly.
-  void evaluate(int first, bool slopes, Pairs& pairs) const {
+  /// From squares to the kernel. The widest scale loses its tangent at the end, so that it ends
+  /// smoothly. It has one copy, since the compiler might round two differently.
+  __attribute__((noinline)) void evaluate(bool slopes, Pairs& pairs) const {
     if (pairs.count == 0) return;
-    const double rate = rates_[first];
+    const int first = pairs.first_scale;
     const Wide one(1.0), last(last_);
     double* squares = pairs.squares_.data();
-    Wide(0.0).store(squares + pairs.count);
+    Wide(reach2(first)).store(squares + pairs.count);
     for (Index i = 0; i < pairs.count; i += Wide::size) {
-      const Wide x = Wide::load(squares + i) * Wide(rate);
+      const Wide x = Wide::load(squares + i) * Wide(rates_[first]);
       Wide u = Rise::at(x);
-      double factor = slopes ? -2 * rate : 1;
+      double factor = slopes ? -2 * rates_[first] : 1;
       const Wide tangent = slopes ? last : last * (Wide(1 + end_) - x);
       Wide total = (one - u - tangent) * Wide(factor * variogram_.variance(first));
       for (int l = first + 1; l < scales_ && any_less(u, one); ++l) {
@@ -231,7 +305,7 @@ class NarrowScales {
 
   const BoxTree& tree_;
   const Variogram& variogram_;
-  double end_, last_, rates_[48];
+  double end_, last_, rates_[48], reaches2_[48];
   int scales_;
 };
 

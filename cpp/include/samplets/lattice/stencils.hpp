@@ -1,7 +1,10 @@
 // The six quintic B-splines along each axis that do not vanish at a point.
 #pragma once
 
+#include <algorithm>
+
 #include "samplets/simd/pack.hpp"
+#include "samplets/types.hpp"
 
 namespace samplets::detail {
 
@@ -52,14 +55,12 @@ class Stencils {
 
   /// Those of the first `count` points. It may write three more.
   SAMPLETS_INLINE void values(const double* patch, int count, double* out) const {
-    int i = 0;
-    for (; i + 4 <= count; i += 4)
-      store_sums(terms(i, patch), terms(i + 1, patch), terms(i + 2, patch), terms(i + 3, patch),
-                 out + i);
-    for (; i < count; ++i) {
-      const Octet last = terms(i, patch);
-      store_sums(last, last, last, last, out + i);
-    }
+    // One copy of each loop, so that a point is rounded alike in any place.
+    Octet parts[kMost + 3];
+    for (int i = 0; i < count; ++i) parts[i] = terms(i, patch);
+    std::fill_n(parts + count, 3, Octet(0.0));
+    for (int i = 0; i < count; i += 4)
+      store_sums(parts[i], parts[i + 1], parts[i + 2], parts[i + 3], out + i);
   }
 
  private:

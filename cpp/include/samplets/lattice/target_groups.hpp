@@ -84,7 +84,7 @@ class TargetGroups {
   /// A small group is searched as a whole, so its order does not matter.
   template <int Dim>
   void sort_by_place(const BoxTree& tree, const MatrixView& targets, const Group& group) {
-    if (group.size() <= 32) return;
+    if (group.size() <= 24) return;
     constexpr int shift = Dim > 3 ? 0 : Dim * ZCurve<Dim>::kLevels - 6,
                   last = ZCurve<Dim>::kCells >> shift;
     const BoxTree::Frame<Dim> frame(tree, tree[group.cube]);
