@@ -43,7 +43,8 @@ from ._tiling import Tiling
 # Halos are fitted twice. Large tiles and fine global levels both keep their share small.
 TILE_POINTS = 500_000
 _MOST_CELLS = 300_000
-_SAMPLE_PER_TILE, _LARGEST_SAMPLE = (200, 2000), 300_000
+# Of the sample that the tiles are cut by.
+_LEAST_PER_TILE, _MOST_PER_TILE, _LARGEST_SAMPLE = 200, 2000, 300_000
 _HALO_RADII = 4
 _MOST_PIECES = 64
 
@@ -274,7 +275,7 @@ def _plan(census: Census, columns: Columns, box: np.ndarray, tiles: int) -> tupl
         float(side),
         centres=centres,
         patch_size=patch_size,
-        sample_size=int(np.clip(_LARGEST_SAMPLE, *(tiles * each for each in _SAMPLE_PER_TILE))),
+        sample_size=max(_LEAST_PER_TILE * tiles, min(_MOST_PER_TILE * tiles, _LARGEST_SAMPLE)),
         cell_count=min(_MOST_CELLS, max(64, census.count // 6)),
         scatter=0.01 * scale,
     )

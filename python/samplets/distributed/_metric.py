@@ -11,7 +11,6 @@ import numpy as np
 from .._sample.coordinates import Coordinates
 from .._sample.fit_options import FitOptions
 from .._sample.network import Network
-from .._sample.point_set import PointSet
 from .._sample.sites import Sites
 from .._statistics.contours import has_few_values
 from .._statistics.metric.excerpt import PATCH_SIZE, PATCHES, WIDER_GAPS, Excerpt, Rows
@@ -50,8 +49,8 @@ class Patches:
 
 def _nearest(table: np.ndarray, search: Search) -> np.ndarray:
     if len(table) > search.size:
-        points = PointSet(search.coordinates(table[:, : search.columns.dim]), 1)
-        table = table[rows_near(points, search.centres, search.size)]
+        mapped = search.coordinates(table[:, : search.columns.dim])
+        table = table[rows_near(mapped, search.centres, search.size)]
     return np.unique(table, axis=0)
 
 

@@ -103,7 +103,7 @@ def fit_tile(frame: Any, tile: int, tiling: Tiling, shared: Shared) -> TileSumma
     coordinates, table = coarse.function.coordinates, frame.to_numpy(np.float64)
     dim = coordinates.dim
     # A shuffle delivers rows in any order, and sums over repeated sites would show it.
-    table = table[np.argsort(table[:, dim], kind="stable")]
+    table = table[np.argsort(table[:, dim])]
     points, values = np.ascontiguousarray(table[:, :dim]), table[:, dim]
     options, link = shared.columns.for_rows(table, shared.columns.options), shared.columns.link
     places = shared.places[tiling.owns(tile, shared.places)]

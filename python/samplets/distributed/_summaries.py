@@ -13,6 +13,7 @@ import numpy as np
 
 from .._runtime import checks
 from .._runtime.extras import require
+from .._runtime.native import core
 from .._sample.coordinates import Coordinates, bounding_box
 from .._sample.fit_options import FitOptions
 from .._sample.globe import check_geographic, longitude_ranges
@@ -21,6 +22,7 @@ from .._sample.transforms import Root
 from .._statistics.link import Link
 
 _MOST_DRAWN, _FEWEST_DRAWN = 30_000, 24
+_THINNING = 8
 
 
 @dataclass(frozen=True)
@@ -245,11 +247,21 @@ class Sketch:
     def _near_centres(self, plan: Plan) -> np.ndarray:
         if len(self.patches) <= plan.patch_size:
             return self.patches
-        points = PointSet(plan.coordinates(self.patches[:, : plan.columns.dim]), 1)
-        return self.patches[rows_near(points, plan.centres, plan.patch_size)]
+        mapped = plan.coordinates(self.patches[:, : plan.columns.dim])
+        return self.patches[rows_near(mapped, plan.centres, plan.patch_size)]
 
 
-def rows_near(points: PointSet, centres: np.ndarray, count: int) -> np.ndarray:
+def rows_near(mapped: np.ndarray, centres: np.ndarray, count: int) -> np.ndarray:
     """Ties are all kept, so that the partitions do not matter; within reason."""
+    near = _candidates(mapped, centres, count)
+    points = PointSet(mapped.take(near, axis=0), 1)
     rows, distances = points.tree.nearest(centres, min(4 * count, points.size), 1)
-    return np.unique(points.order[rows[distances <= distances[:, count, None]]])
+    return near[np.unique(points.order[rows[distances <= distances[:, count, None]]])]
+
+
+def _candidates(mapped: np.ndarray, centres: np.ndarray, count: int) -> np.ndarray:
+    """The rows within the distance at which a part of them has enough. That spares a large tree."""
+    if len(mapped) > 8 * _THINNING * count and mapped.shape[1] <= 4 and len(centres):
+        reach = PointSet(mapped[::_THINNING].copy(), 1).tree.nearest(centres, count + 1, 1)[1].max()
+        return np.flatnonzero(core.Vicinity(centres, max(reach, 1e-150)).contains(mapped, 1))
+    return np.arange(len(mapped))
