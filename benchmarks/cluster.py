@@ -78,13 +78,14 @@ def parquet_to_zarr(bench: Bench, size: int, options: dict[str, Any]) -> dict[st
 
 
 def cluster(bench: Bench) -> None:
-    growth = _run(bench, MATERN)
-    bench.say(f"Growth of a worker's peak memory: {bench.check('worker memory', growth, most=1.3)}")
-    # The defaults grow by more than that limit, probably with the share of the halos.
-    bench.say(f"Growth of a worker's peak memory: {_run(bench, {}):.3g}")
+    _run(bench, {}, 1.2)
 
 
-def _run(bench: Bench, options: dict[str, Any]) -> float:
+def cluster_matern(bench: Bench) -> None:
+    _run(bench, MATERN, 1.3)
+
+
+def _run(bench: Bench, options: dict[str, Any], most_growth: float) -> None:
     sizes = bench.size(3_000_000, 300_000), bench.size(30_000_000, 1_000_000)
     alone = bench.measure("fit", data=bench.data("rough", sizes[0], 10_000), **options)
     bench.table(
@@ -108,4 +109,5 @@ def _run(bench: Bench, options: dict[str, Any]) -> float:
         f"\nAll CPU time over the one-machine fit's {alone['cpu']:.0f} s: "
         f"{bench.check('CPU', small['total'] / alone['cpu'], most=2)}"
     )
-    return big["peak"] / small["peak"]
+    growth = bench.check("worker memory", big["peak"] / small["peak"], most=most_growth)
+    bench.say(f"Growth of a worker's peak memory: {growth}")

@@ -22,10 +22,10 @@ Result = dict[str, Any]
 Predictor = Callable[[np.ndarray], np.ndarray]
 
 
-def peak_bytes() -> int:
+def peak_bytes(entry: str = "VmHWM:") -> int:
     """getrusage would report the parent's peak, if that is higher."""
     words = Path("/proc/self/status").read_text().split()
-    return 1024 * int(words[words.index("VmHWM:") + 1])
+    return 1024 * int(words[words.index(entry) + 1])
 
 
 def timed(call: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[Any, float]:
@@ -84,12 +84,14 @@ def _fitter(method: str, options: dict[str, Any]) -> Callable[[np.ndarray, np.nd
 def fit(data: str, method: str = "samplets", **options: Any) -> Result:
     fitter = _fitter(method, options)
     work = _workload(data)
-    cpu = time.process_time()
+    cpu, resident = time.process_time(), peak_bytes("VmRSS:")
     s, fit_seconds = timed(lambda: fitter(work.points, work.values))
     cpu = time.process_time() - cpu
     found, seconds = timed(lambda: s(work.targets).ravel())
+    added = peak_bytes() - resident
     error = float(np.sqrt(np.mean((found - work.truth) ** 2)))
     result = {"seconds": fit_seconds + seconds, "fit": fit_seconds, "cpu": cpu, "error": error}
+    result["added"] = added
     if method == "samplets":
         result |= {
             "nu": s.report.nu,

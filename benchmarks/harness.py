@@ -8,7 +8,7 @@ import os
 import subprocess
 import sys
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,12 @@ import workloads
 
 HERE = Path(__file__).parent
 HAS_DATA = bool(os.environ.get("SAMPLETS_DATA"))
+
+
+def medians(runs: Sequence[dict[str, Any]]) -> dict[str, Any]:
+    """Of each figure; or a run that failed."""
+    failed = [each for each in runs if "failed" in each]
+    return failed[0] if failed else {k: float(np.median([r[k] for r in runs])) for k in runs[0]}
 
 
 @dataclass

@@ -1,6 +1,6 @@
 """Measures speed, memory and error beside the peers. The status is 1 if a limit is missed.
 
-Without names, it runs the sections that come before "large". The surveys need SAMPLETS_DATA.
+Without names, it runs the sections that come before "trust". The surveys need SAMPLETS_DATA.
 """
 
 from __future__ import annotations
@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from harness import HAS_DATA, Bench
+from harness import HAS_DATA, Bench, medians
 
 LOCAL_PEERS = ("SciPy RBF, 50 neighbours", "SciPy Delaunay")
 THIN_PLATE, LINEAR = "ferreus-rbf thin plate", "ferreus-rbf linear"
@@ -68,15 +68,18 @@ def fits(bench: Bench) -> None:
 
 def scaling(bench: Bench) -> None:
     sizes = bench.size(300_000, 30_000), bench.size(3_000_000, 300_000)
-    small, big = (bench.measure("fit", data=bench.data("rough", n, 10_000)) for n in sizes)
+    turns = [
+        [bench.measure("fit", data=bench.data("rough", n, 10_000)) for n in sizes] for _ in range(3)
+    ]
+    small, big = map(medians, zip(*turns, strict=True))
     bench.table("Growth, on rough data", "points", "s", "MB", "error", "ratios")
     bench.row([f"{sizes[0]:,}", *cells(small), ""])
     bench.row(
         [
             f"{sizes[1]:,}",
             *cells(big),
-            f"time {bench.check('growth', big['fit'] / small['fit'], most=14)}, "
-            f"bytes a point {bench.check('bytes a point', big['bytes'] / sizes[1], most=800)}",
+            f"time {bench.check('growth', big['fit'] / small['fit'], most=12)}, "
+            f"bytes a point {bench.check('bytes a point', big['bytes'] / sizes[1], most=500)}",
         ]
     )
 
@@ -207,13 +210,13 @@ def limits(bench: Bench) -> None:
         bench.row(
             [
                 f"Longest wait after Ctrl-C, {name} of {points:,} points, s",
-                bench.check(name, lags[name], most=2),
+                bench.check(name, lags[name], most=1),
             ]
         )
 
 
 def main() -> int:
-    from cluster import cluster
+    from cluster import cluster, cluster_matern
     from conflicts import conflicts
     from cost_model import cost_model
     from covariates import covariates
@@ -223,7 +226,7 @@ def main() -> int:
     from peer_errors import peer_errors
     from roofline import roofline
     from shapes import shapes
-    from speed import speed
+    from speed import builds, speed
     from toolbox import toolbox
     from trust import trust
 
@@ -234,10 +237,12 @@ def main() -> int:
         covariates,
         faults,
         speed,
+        builds,
         compression,
         toolbox,
         scaling,
         threads,
+        cluster,
     ]
     sections = {
         each.__name__: each
@@ -253,7 +258,7 @@ def main() -> int:
             roofline,
             reuse,
             limits,
-            cluster,
+            cluster_matern,
         )
     }
     parser = argparse.ArgumentParser(description=__doc__)
