@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -26,6 +28,7 @@ def _terminate(number: int, _: Any) -> None:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
     flags = parse(sys.argv[1:] if argv is None else argv)
+    atexit.register(gc.freeze)  # the last collection would take a twentieth of a short run
     previous = signal.signal(signal.SIGTERM, _terminate)
     try:
         with warnings.catch_warnings():

@@ -45,7 +45,7 @@ def is_missing(cell: str) -> bool:
 
 
 def is_number(cell: str) -> bool:
-    return any(pattern.fullmatch(cell) for pattern in _NUMBER.values()) or is_angle(cell)
+    return bool(_NUMBER["."].fullmatch(cell) or _NUMBER[","].fullmatch(cell)) or is_angle(cell)
 
 
 def is_beyond_limit(cell: str) -> bool:

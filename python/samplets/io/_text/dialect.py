@@ -197,12 +197,11 @@ def _unwrapped(lines: list[str]) -> tuple[list[str], list[int]]:
 def _content(lines: list[str]) -> list[tuple[int, str]]:
     """The numbered lines that are no comments. In a first column of names, #12 is one more."""
     plain = [(n, line) for n, line in enumerate(lines, 1) if line.strip() and not is_comment(line)]
-    cells = [(n, line, re.split(r"[\s;|,]+", line.strip())) for n, line in enumerate(lines, 1)]
     named = [
         (n, line)
-        for n, line, each in cells
+        for n, line in enumerate(lines, 1)
         if _HASH_NAME.match(line)
-        and len(each) > 3
+        and len(each := re.split(r"[\s;|,]+", line.strip())) > 3
         and sum(is_number(x.strip('"')) for x in each) > 1
     ]
     if not named:
