@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -21,6 +21,7 @@ from ._model.units import Units
 from ._multiscale.levels import Observer
 from ._multiscale.refinement import SystemCache
 from ._runtime.deferred import Deferred
+from ._runtime.frozen import frozen
 from ._sample.fit_options import FitOptions
 from ._sample.hierarchy import Hierarchy, first_radius
 from ._sample.network import Network, warn_of_uneven_axes
@@ -42,7 +43,7 @@ _OF_THE_METRIC = ("anisotropy", "learns_metric", "on_sphere", "fallbacks")
 _MILD_GRAIN = 10
 
 
-@dataclass(frozen=True)
+@frozen
 class Part:
     """What a part of a distributed fit takes over, in place of learning it."""
 
@@ -56,7 +57,7 @@ class Part:
     places: np.ndarray | None = None
 
 
-@dataclass(frozen=True)
+@frozen
 class Fit:
     model: Model
     report: Report  # without the errors
@@ -64,7 +65,7 @@ class Fit:
     troubles: list[str]  # where a solver fell short
 
 
-@dataclass(frozen=True)
+@frozen
 class Linked:
     """The arguments of `fit`."""
 

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
+from .._runtime.frozen import frozen
 from .._runtime.native import core
 
 Product = Callable[[np.ndarray], np.ndarray]
 
 
-@dataclass(frozen=True)
+@frozen
 class Solution:
     x: np.ndarray
     residual: np.ndarray

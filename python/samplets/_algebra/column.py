@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import field
 
 import numpy as np
 
+from .._runtime.frozen import frozen
 from .._sample.hierarchy import Hierarchy
 from .pooling import MAX_NOISE_VARIANCE, Observations, exact_below, pooled
 from .variogram import Variogram
 
 
-@dataclass(frozen=True)
+@frozen
 class Column:
     """Over the column's range, in the sites' tree order."""
 

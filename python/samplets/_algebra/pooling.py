@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
+from .._runtime.frozen import frozen
 from .._sample.hierarchy import Hierarchy
 from .._sample.point_set import PointSet
 from .variogram import Variogram
@@ -16,7 +15,7 @@ _NEGLIGIBLE = 0.02
 MAX_NOISE_VARIANCE = 100.0
 
 
-@dataclass(frozen=True)
+@frozen
 class Observations:
     """One column at some points, in their tree order."""
 

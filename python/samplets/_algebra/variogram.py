@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
+from .._runtime.frozen import frozen
 from .._runtime.native import core
 
 # Of the sill. Differences below this are lost to rounding, and are treated as noise.
 _ROUNDING = 1e-14
 
 
-@dataclass(frozen=True)
+@frozen
 class Variogram:
     """The covariance is the sum of `variances[l] * exp(-r^2 / (2 * widths[l]^2))`."""
 

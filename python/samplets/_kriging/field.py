@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from .._algebra.variogram import Variogram
+from .._runtime.frozen import frozen
 from .._runtime.native import core
 from .outskirts import Outskirts
 
 
-@dataclass(frozen=True)
+@frozen
 class KrigedColumn:
     """The sum of `weights[j] * covariance(x - sources[j])`, on the `lattices` of a tolerance and
     a crowding."""
@@ -24,7 +23,7 @@ class KrigedColumn:
         return self.sum.partial(x, len(self.variogram.variances), threads)[:, 0]
 
 
-@dataclass(frozen=True)
+@frozen
 class Field:
     columns: tuple[KrigedColumn | None, ...]  # None where the trend leaves nothing
     widths: tuple[float, ...]  # of each level's narrowest scale; the last also has all below it

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from .._algebra.variogram import Variogram
+from .._runtime.frozen import frozen
 from .._runtime.native import core
 from .._runtime.ordered import distinct
 from .._sample.fit_options import FitOptions
@@ -23,7 +23,7 @@ _MOST_TRUSTED, _PLANE_ERROR = 0.06, 0.002
 _MEAN_SITES, _MOST_OUTLINE_SITES = 150, 3000
 
 
-@dataclass(frozen=True)
+@frozen
 class Outskirts:
     borders: np.ndarray  # rows (n, a, b); the outskirts are where any n . x > a + b |x|^2
     points: np.ndarray

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from .._algebra.pooling import MAX_NOISE_VARIANCE, exact_below
+from .._runtime.frozen import frozen
 from .._runtime.native import core
 from .._sample.fit_options import FitOptions
 from .._sample.hierarchy import Hierarchy
@@ -28,7 +29,7 @@ _RETREAT = "CG could not solve for the closest sites, so Matérn levels meet tho
 _HANDOVER = "CG left up to 1% of the values, which Matérn levels meet"
 
 
-@dataclass(frozen=True)
+@frozen
 class Kriging:
     field: Field
     reports: tuple[LevelReport, ...] = ()

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ import numpy as np
 from .._algebra.cg import conjugate_gradient
 from .._algebra.pooling import Observations
 from .._algebra.variogram import Variogram
+from .._runtime.frozen import frozen
 from .._runtime.native import core
 from .._runtime.resources import require_memory
 from .._sample.fit_options import FitOptions
@@ -22,11 +22,9 @@ _LATTICE_TOLERANCE = 1e-2
 _NOISE_SHARE = 3e-3
 # Of the preconditioner: in the plane and in space, each for rough and for smooth fields.
 _NEIGHBOURS = ((16, 20), (22, 32))
-# By dimension.
-_MOST_CROWDING = {1: 1.0, 2: 1.5, 3: 4.0, 4: 1.0}
 
 
-@dataclass(frozen=True)
+@frozen
 class Solved:
     column: KrigedColumn
     entering: np.ndarray  # the number of centres by net
@@ -88,9 +86,9 @@ class System:
 
 
 def _crowding(seen: Observations) -> float:
-    """More direct pairs save cubes, above all where the sites lie on lines in space. They take
+    """More direct pairs save cubes where the sites lie on lines in space. They take
     memory, which only a small fit can spare."""
-    return min(max(200_000 / seen.points.size, 1.0), _MOST_CROWDING[seen.points.dim])
+    return min(max(200_000 / seen.points.size, 1.0), 4.0) if seen.points.dim == 3 else 1.0
 
 
 def _preconditioner(

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from .._algebra.pooling import MAX_NOISE_VARIANCE
+from .._runtime.frozen import frozen
 from .._sample.sample import Sample
 from .._statistics.likelihood import power_law
 from .local_errors import LocalErrors
@@ -16,7 +15,7 @@ _SURPRISING, _NOTABLE = 10.0, 1e-3
 _PLACES = 3
 
 
-@dataclass(frozen=True)
+@frozen
 class Disagreement:
     """Of one column, over its range."""
 

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from .._algebra.column import Column
+from .._runtime.frozen import frozen
 from .._sample.sample import Sample
 from .._statistics.findings import Findings
 from .._statistics.likelihood import relearn_variogram
@@ -22,7 +23,7 @@ from .solution import Solution
 from .units import Units
 
 
-@dataclass(frozen=True)
+@frozen
 class Errors:
     """Of the function that was fitted, over the range of each column of the rest."""
 

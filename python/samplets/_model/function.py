@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +10,7 @@ import numpy as np
 from .._kriging.field import Field
 from .._multiscale.correction import Correction
 from .._runtime.columns import Layout
+from .._runtime.frozen import frozen
 from .._runtime.native import core
 from .._sample.coordinates import Coordinates
 from .._sample.fit_options import FitOptions
@@ -22,7 +22,7 @@ from .bands import Bands
 from .solution import Solution
 
 
-@dataclass(frozen=True)
+@frozen
 class Function:
     """trend + scale * (the field + the corrections) at the mapped coordinates, within any bands."""
 

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from .._algebra.pooling import Observations
 from .._algebra.variogram import Variogram
 from .._kriging.field import KrigedColumn
+from .._runtime.frozen import frozen
 from .._runtime.native import core
 from .._sample.fit_options import FitOptions
 from .._statistics.neighbourhoods import PRIOR_DEGREES_OF_FREEDOM, Predictions, Trials, ranking
@@ -23,7 +24,7 @@ _ROUGHEST = 30.0
 _CHUNK = 2**15
 
 
-@dataclass(frozen=True)
+@frozen
 class Kriged:
     mean: np.ndarray
     model: np.ndarray  # the variance of the error, if the field were everywhere as the variogram

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from .._runtime.columns import Layout
+from .._runtime.frozen import frozen
 from .._sample.fit_options import FitOptions
 from .._sample.given_levels import GivenLevels
 from .._sample.network import Network
@@ -30,7 +31,7 @@ from .uncertainty import Evidence, Uncertainty
 from .units import Units
 
 
-@dataclass(frozen=True)
+@frozen
 class Model:
     """It is a `Surface` of the output stage."""
 

@@ -6,13 +6,13 @@ Targets come as one array: the coordinates, and then any covariates.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
 from .._runtime import checks
 from .._runtime.columns import Layout
+from .._runtime.frozen import frozen
 from .._runtime.resources import explained_memory_errors, require_memory
 from .._sample.coordinates import Coordinates
 from .._sample.fit_options import FitOptions
@@ -25,7 +25,7 @@ _WAY_OUT = "Evaluate fewer points at a time."
 _STEP = 1e-7
 
 
-@dataclass(frozen=True)
+@frozen
 class Targets:
     """Without NaN."""
 
@@ -37,7 +37,7 @@ class Targets:
         return Targets(self.given[rows], self.mapped[rows], self.covariates[rows])
 
 
-@dataclass(frozen=True)
+@frozen
 class Deviations:
     """Standard deviations, (M, k) or broadcastable to it."""
 
@@ -61,7 +61,7 @@ class Surface(Protocol):
         """The most points to pass at once, for results of `row_size` numbers each."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Output:
     """Maps the targets, applies the link and the bounds, and gives results the caller's shape."""
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from .._kriging.solve import Kriging, krige
 from .._multiscale.levels import Levels, Observer
 from .._multiscale.refinement import SystemCache
 from .._multiscale.solve import solve_levels
+from .._runtime.frozen import frozen
 from .._sample.fit_options import FitOptions
 from .._sample.hierarchy import Hierarchy
 from .._statistics.problems import Problem
@@ -22,7 +23,7 @@ from ..report import LevelReport
 _ROUNDING = 1e-10
 
 
-@dataclass(frozen=True)
+@frozen
 class Solution:
     kriging: Kriging
     levels: Levels

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from .._algebra.column import Column
 from .._algebra.pooling import MAX_NOISE_VARIANCE
 from .._algebra.variogram import Variogram
+from .._runtime.frozen import frozen
 from .._runtime.resources import require_memory
 from .._sample.fit_options import FitOptions
 from .._sample.network import Network
@@ -28,7 +29,7 @@ from .simulation import Sequence
 _NOISE_NEIGHBOURS = 8
 
 
-@dataclass(frozen=True)
+@frozen
 class Evidence:
     """Each column is over its range. The rows are those that the fit used."""
 

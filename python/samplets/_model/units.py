@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
+from .._runtime.frozen import frozen
 from .._sample.fit_options import FitOptions
 from .._sample.sample import Sample
 from .._sample.transforms import Circle, Root
@@ -14,7 +13,7 @@ from .._statistics.link import Link
 _SITES_FOR_NOISE = 5000
 
 
-@dataclass(frozen=True)
+@frozen
 class Units:
     """Errors go in over the range of the rest, and come out in the values' units."""
 

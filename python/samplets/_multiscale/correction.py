@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import astuple, dataclass
+from dataclasses import astuple
 
 import numpy as np
 
+from .._runtime.frozen import frozen
 from .._runtime.native import core
 from .._sample.fit_options import FitOptions
 from .._sample.point_set import PointSet
@@ -13,7 +14,7 @@ from ..kernels import Matern
 from .cost import choose_transfer
 
 
-@dataclass(frozen=True)
+@frozen
 class Correction:
     """The sum of `weights[j] * max(kernel(x - centres[j]) - cutoff, 0)`.
 

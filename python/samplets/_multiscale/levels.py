@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from .._runtime.frozen import frozen
 from ..report import LevelReport
 from .correction import Correction
 from .system import SolvedLevel
@@ -14,7 +15,7 @@ from .system import SolvedLevel
 Observer = Callable[[LevelReport, float], None]
 
 
-@dataclass(frozen=True)
+@frozen
 class Levels:
     corrections: tuple[Correction, ...]
     reports: tuple[LevelReport, ...]

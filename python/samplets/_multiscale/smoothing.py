@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from .._algebra.pooling import exact_below
+from .._runtime.frozen import frozen
 from .._runtime.native import core
 from .._sample.fit_options import FitOptions
 from .._sample.hierarchy import Hierarchy, nested_nets
@@ -28,7 +29,7 @@ _FEW_CELLS, _FAINT = 2500, 10
 _EXTRA_LEVELS = 12
 
 
-@dataclass(frozen=True)
+@frozen
 class _Cells:
     net: np.ndarray
     centroids: np.ndarray

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from .._algebra.cg import Product, conjugate_gradient, two_norms
+from .._runtime.frozen import frozen
 from .._runtime.native import core
 from .._sample.fit_options import FitOptions
 from .._sample.point_set import PointSet
@@ -21,7 +21,7 @@ _SINGLE_PRECISION_ERROR = 5e-7
 _MAX_PASSES = 6
 
 
-@dataclass(frozen=True)
+@frozen
 class SolvedLevel:
     correction: Correction
     operator: str

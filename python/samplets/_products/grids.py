@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .._runtime import checks, dates
 from .._runtime.extras import require
+from .._runtime.frozen import frozen
 from .._runtime.native import core
 from .._sample.coordinates import bounding_box
 from .._sample.fit_options import FitOptions
@@ -23,7 +23,7 @@ _STRIP_NODES = 2**20
 Sampler = Callable[[np.ndarray], np.ndarray]
 
 
-@dataclass(frozen=True)
+@frozen
 class Extent:
     """What the defaults of a grid depend on."""
 
@@ -46,7 +46,7 @@ class Extent:
         return cls(box, len(points), geographic, anisotropy, time_axis, step)
 
 
-@dataclass(frozen=True)
+@frozen
 class Marks:
     """What contours and plots must know beside the values. A grid's attributes carry it."""
 
@@ -94,7 +94,7 @@ def bounds_text(box: np.ndarray, time_axis: int | None) -> str:
     )
 
 
-@dataclass(frozen=True)
+@frozen
 class Grid:
     """Axes are in the order of the coordinates; arrays have them reversed, as (z, y, x)."""
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
@@ -12,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._runtime.dates import days_of
 from .._runtime.extras import require
+from .._runtime.frozen import frozen
 from .._sample.covariates import Covariate, Covariates, require_given
 from .grid_planning import MAX_NODES, make_grid
 from .grids import Extent, Grid, axis_names
@@ -25,7 +25,7 @@ class Layer(Protocol):
         """Its cells at the points, missing beyond its edges. Numbers are interpolated linearly."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Layers:
     """One for each covariate of a model; None for one that was left out."""
 
@@ -70,7 +70,7 @@ def interpolated(cells: np.ndarray, places: Sequence[np.ndarray], is_class: bool
     return closest + total / weights.clip(1e-300)
 
 
-@dataclass(frozen=True)
+@frozen
 class ArrayLayer:
     """Of an xarray variable. It may lack some of the model's axes, such as time."""
 

@@ -3,20 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import reduce
 from typing import Any
 
 import numpy as np
 
 from .._runtime.extras import require
+from .._runtime.frozen import frozen
 from .._sample.lines import in_degrees, is_ring, lines_in
 from .grids import Extent
 
 _POLYGONS = 'shapely polygons, arrays of shape (n, 2) that outline them, or "hull"'
 
 
-@dataclass(frozen=True)
+@frozen
 class Mask:
     area: Any  # of shapely; its edge counts as inside
     axes: list[int]

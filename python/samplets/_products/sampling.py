@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
+from .._runtime.frozen import frozen
 from .grids import Grid, bounds_text
 from .layers import Layers
 from .masks import Mask
 
 
-@dataclass(frozen=True)
+@frozen
 class Sampling:
     max_distance: float | None
     layers: Layers

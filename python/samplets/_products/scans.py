@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
+from .._runtime.frozen import frozen
 from .._runtime.native import core
 from .._sample.point_set import PointSet
 
@@ -18,7 +18,7 @@ _THICK = 0.15
 _ON_PLANE = 0.1  # of a neighbourhood's radius
 
 
-@dataclass(frozen=True)
+@frozen
 class Scan:
     sites: np.ndarray
     normals: np.ndarray  # of either sign, unless they were given

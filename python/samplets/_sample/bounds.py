@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import math
 import numbers
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .._runtime import checks
+from .._runtime.frozen import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class Bounds:
     """The function is cut off at them. The truth lies within, so that can only lower the error."""
 

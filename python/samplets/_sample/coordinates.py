@@ -6,24 +6,31 @@ Nothing here calls BLAS, which would start its own threads and round differently
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._runtime import checks
+from .._runtime.frozen import frozen
 from . import globe
 
 # Smaller coordinates count as zero, which keeps squared distances clear of underflow.
 _NEGLIGIBLE = 1e-100
 _FAR_AWAY = 1e140
+_PIECE = 2**14
 
 
-def times_matrix(rows: np.ndarray, matrix: np.ndarray) -> np.ndarray:
-    out = np.zeros((len(rows), matrix.shape[1]))
-    for (i, j), entry in np.ndenumerate(matrix):
-        if entry:
-            out[:, j] += entry * rows[:, i]
+def times_matrix(
+    rows: np.ndarray, matrix: np.ndarray, origin: np.ndarray | None = None
+) -> np.ndarray:
+    """(rows - origin) @ matrix, by columns and in pieces that stay in the cache."""
+    out = np.empty((len(rows), matrix.shape[1]))
+    for start in range(0, len(rows), _PIECE):
+        axes = rows[start : start + _PIECE].T
+        moved = axes if origin is None else [x - by for x, by in zip(axes, origin, strict=True)]
+        for j, entries in enumerate(matrix.T.tolist()):
+            terms = [entry * x for entry, x in zip(entries, moved, strict=True) if entry]
+            out[start : start + _PIECE, j] = sum(terms[1:], terms[0]) if terms else 0
     return out
 
 
@@ -63,7 +70,7 @@ def _is_level(anisotropy: np.ndarray) -> bool:
     return bool((np.abs(products - alike) <= 1e-12 * np.outer(sizes, sizes[:2])).all())
 
 
-@dataclass(frozen=True)
+@frozen
 class Coordinates:
     """x -> (x - origin) @ matrix. Longitude and latitude are first projected about the `centre`,
     or else made a unit vector."""
@@ -142,7 +149,7 @@ class Coordinates:
                     out[:, axis] -= self.origin[axis]
                 out *= self.matrix[0, 0]
             else:
-                out = times_matrix(points - self.origin, self.matrix)
+                out = times_matrix(points, self.matrix, self.origin)
         out[(out < _NEGLIGIBLE) & (out > -_NEGLIGIBLE)] = 0
         if out.size and not -_FAR_AWAY < out.min() <= out.max() < _FAR_AWAY:
             out[~(np.abs(out) < _FAR_AWAY)] = _FAR_AWAY

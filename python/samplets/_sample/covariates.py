@@ -5,19 +5,20 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._runtime import checks
 from .._runtime.dates import is_date, is_duration
+from .._runtime.frozen import frozen
 
 MAX_TERMS = 250
 _DROP_ADVICE = 'Remove them, or fit with on_missing="drop".'
 
 
-@dataclass(frozen=True)
+@frozen
 class Covariate:
     name: str
     classes: tuple[str, ...] = ()  # none for a number
@@ -39,7 +40,7 @@ class Covariate:
         return codes
 
 
-@dataclass(frozen=True)
+@frozen
 class Covariates:
     columns: tuple[Covariate, ...]
     is_named: bool

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._runtime import checks
+from .._runtime.frozen import frozen
 from ..kernels import _check_nu
 from ..options import SolverOptions
 from .bounds import Bounds
@@ -100,14 +101,14 @@ def _choose_method(given: dict[str, Any], dim: int) -> tuple[bool, tuple[str, ..
     return False, ("kriging takes up to three coordinates, so the multiscale method was used",)
 
 
-@dataclass(frozen=True)
+@frozen
 class Compression:
     q: int
     rho: float
     threshold: float
 
 
-@dataclass(frozen=True)
+@frozen
 class FitOptions:
     """A `nu` or `eta` of AUTO, and a `noise` of None, are still to be learnt. Otherwise `noise` is
     one number, or one for each row."""

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._runtime import checks
 from .._runtime.columns import Layout, real_columns, value_scale
+from .._runtime.frozen import frozen
 from .coordinates import Coordinates, bounding_box
 from .network import Network
 from .point_set import PointSet
@@ -17,14 +17,14 @@ from .sample import require_fit_memory
 from .sites import Sites, warn_of_repeats
 
 
-@dataclass(frozen=True)
+@frozen
 class GivenLevel:
     points: PointSet
     values: np.ndarray
     spacing: float
 
 
-@dataclass(frozen=True)
+@frozen
 class GivenLevels:
     network: Network
     layout: Layout

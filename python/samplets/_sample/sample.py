@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from .._runtime.columns import Layout, real_columns
+from .._runtime.frozen import frozen
 from .._runtime.resources import require_memory
 from .fit_options import FitOptions
 from .hierarchy import Hierarchy
@@ -17,7 +16,7 @@ from .sites import Sites
 SMALLER_FIT = "Use fewer points or value columns, a larger machine, or samplets.distributed.fit."
 
 
-@dataclass(frozen=True)
+@frozen
 class Sample:
     network: Network
     sites: Sites

@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from .._runtime.columns import value_scale
+from .._runtime.frozen import frozen
 from .sites import Sites
 
 # Relative to the range. Its square stays finite, and so noisy a point is ignored anyway.
 _LARGEST_NOISE = 1e60
 
 
-@dataclass(frozen=True)
+@frozen
 class Noise:
     variances: np.ndarray | None  # (sites, k), over the range squared; None if all are exact
     deviation: np.ndarray  # (k,), the root mean square over the rows
@@ -24,7 +23,7 @@ class Noise:
         return cls(relative**2 / counts[:, None] if relative.any() else None, deviation)
 
 
-@dataclass(frozen=True)
+@frozen
 class Repeats:
     """What the rows say of a noise that is not given."""
 

@@ -6,12 +6,12 @@ The latent value at a target is normal, with some mean and an `error`. Arrays ar
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .._runtime import checks
+from .._runtime.frozen import frozen
 
 TRANSFORMS = ("log", "sqrt", "auto")
 LOG = 0  # as an order of `Root`
@@ -19,7 +19,7 @@ _NAMES = {LOG: "log", 1: "none", 2: "sqrt"}
 _NODES = 24
 
 
-@dataclass(frozen=True)
+@frozen
 class Identity:
     name = ""
 
@@ -38,7 +38,7 @@ class Identity:
         return np.ones(latent.shape[1])
 
 
-@dataclass(frozen=True)
+@frozen
 class Root:
     """latent = value^(1 / order) in each column, or the logarithm.
 
@@ -138,7 +138,7 @@ def _partial_moment(order: int, mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
     return np.maximum(moment, 0)
 
 
-@dataclass(frozen=True)
+@frozen
 class Circle:
     """A direction is fitted as a complex number of size 1, whose parts are two columns.
 

@@ -5,11 +5,12 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from .._runtime import checks
+from .._runtime.frozen import frozen
 from .coordinates import times_matrix
 
 MAX_DEGREE = 6
@@ -39,7 +40,7 @@ def monomials(variables: int, degree: int) -> list[tuple[int, ...]]:
     ]
 
 
-@dataclass(frozen=True)
+@frozen
 class Trend:
     """A polynomial in (x - centre) @ axes. It is constant across directions without data."""
 

@@ -7,13 +7,14 @@ rough variogram that is no wider than the cells. It carries values into a gap, b
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from .._algebra.column import Column
 from .._algebra.pooling import MAX_NOISE_VARIANCE
 from .._algebra.variogram import Variogram
+from .._runtime.frozen import frozen
 from .._sample.hierarchy import Hierarchy
 from .._sample.point_set import PointSet
 from .likelihood import MOST_SCALES, power_law
@@ -25,7 +26,7 @@ LONE = 1 / 8
 _SMOOTH = 5  # an exponent: that of nu = 5/2
 
 
-@dataclass(frozen=True)
+@frozen
 class Means:
     """Of each cell."""
 
@@ -50,7 +51,7 @@ class Means:
         )
 
 
-@dataclass(frozen=True)
+@frozen
 class Sheet:
     """The shape of the rough variogram."""
 
@@ -59,7 +60,7 @@ class Sheet:
     coherence: float  # the share of the scatter that carries on into the gaps, as a wall's does
 
 
-@dataclass(frozen=True)
+@frozen
 class Conflicts:
     cell: np.ndarray  # (sites,): the number of each site's cell, or -1 if it is in none
     radii: np.ndarray  # (cells,)

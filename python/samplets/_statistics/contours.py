@@ -27,14 +27,14 @@ def contour_levels(
     if not is_given and not has_few_values(values):
         return None
     steps = np.round((values - values.min()) / (np.ptp(values) or 1) * 1e7)
-    _, first, level, counts = np.unique(steps, True, True, True)
+    counts = np.unique(steps, return_counts=True)[1]
     is_level = counts >= _FEWEST_SITES
     if np.count_nonzero(is_level) < 2:
         return None
     if is_given or (
-        counts[is_level].sum() > 0.95 * len(values) and _is_on_lines(sites, level, threads)
+        counts[is_level].sum() > 0.95 * len(values) and _is_on_lines(sites, steps, threads)
     ):
-        return values[first[is_level]]
+        return values[np.unique(steps, return_index=True)[1][is_level]]
     return None
 
 

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
+from .._runtime.frozen import frozen
 from .._sample.covariates import Covariate
 
 NUMBER = -1  # in place of a class
@@ -14,7 +14,7 @@ NUMBER = -1  # in place of a class
 _INDEPENDENT = 1e-6
 
 
-@dataclass(frozen=True)
+@frozen
 class Terms:
     """Each is (z - centre) / size, where z is a covariate, or 1 within one of its classes."""
 
@@ -74,7 +74,7 @@ def _independent(design: np.ndarray, trend: np.ndarray) -> list[int]:
     return [i for i in kept if i >= 0]
 
 
-@dataclass(frozen=True)
+@frozen
 class Drift:
     terms: Terms
     coefficients: np.ndarray  # (p, k)

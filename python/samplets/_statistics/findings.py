@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from .._algebra.column import Column
 from .._algebra.variogram import Variogram
+from .._runtime.frozen import frozen
 from .._runtime.progress import logger
 from .._sample.fit_options import AUTO, FitOptions
 from .._sample.hierarchy import Hierarchy
@@ -20,7 +21,7 @@ from . import contours
 from .likelihood import Learnt, learn_variogram, power_law
 
 
-@dataclass(frozen=True)
+@frozen
 class Findings:
     """The tuples have an entry for each column."""
 

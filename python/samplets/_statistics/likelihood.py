@@ -8,13 +8,14 @@ at its own spacing.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from .._algebra.column import Column
 from .._algebra.pooling import MAX_NOISE_VARIANCE, Observations, pooled
 from .._algebra.variogram import Variogram
+from .._runtime.frozen import frozen
 from .._sample.hierarchy import Hierarchy
 from .neighbourhoods import SITES_PER_NET, Derivatives, Trials
 
@@ -50,7 +51,7 @@ def linear_like(variogram: Variogram, hierarchy: Hierarchy, lag: float | None = 
     return replace(linear, variances=linear.variances * variogram(lags) / linear(lags))
 
 
-@dataclass(frozen=True)
+@frozen
 class Scores:
     """By the parameters of `Predictions`."""
 
@@ -184,7 +185,7 @@ def sketch_variogram(column: Column, threads: int) -> Variogram:
     return _maximise(trials, start, None, False, threads)[0]
 
 
-@dataclass(frozen=True)
+@frozen
 class Learnt:
     variogram: Variogram
     noise: float = 0.0  # a factor on the column's variances

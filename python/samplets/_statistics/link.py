@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._runtime.columns import Layout, real_columns
+from .._runtime.frozen import frozen
 from .._sample.fit_options import FitOptions
 from .._sample.transforms import Circle, Identity, Root, Transform
 from ..report import Coefficient
@@ -18,7 +19,7 @@ from .faults.jumps import Jumps
 _LEAST_TOL = 1e-9
 
 
-@dataclass(frozen=True)
+@frozen
 class Asked:
     """The options that are given in the values' units."""
 
@@ -26,7 +27,7 @@ class Asked:
     tol: float
 
 
-@dataclass(frozen=True)
+@frozen
 class Link:
     transform: Transform = Identity()  # noqa: RUF009
     drift: Drift | None = None

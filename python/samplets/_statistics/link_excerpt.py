@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
+from .._runtime.frozen import frozen
 from .._sample.covariates import Covariate
 from .._sample.fit_options import FitOptions
 from .._sample.network import Network
@@ -17,7 +18,7 @@ from .faults.traces import Traces
 SPREAD_SITES, _PATCHES, _PATCH_SIZE, FAULT_PATCH_SIZE, _EXTREMES = 6000, 32, 125, 16, 20
 
 
-@dataclass(frozen=True)
+@frozen
 class Whole:
     """What is known of all rows."""
 

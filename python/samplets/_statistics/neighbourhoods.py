@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from enum import IntEnum
 
 import numpy as np
 
 from .._algebra.pooling import MAX_NOISE_VARIANCE, Observations
 from .._algebra.variogram import Variogram
+from .._runtime.frozen import frozen
 from .._runtime.native import core
 from .._sample.coordinates import times_matrix
 from .._sample.point_set import PointSet
@@ -23,7 +24,7 @@ class Derivatives(IntEnum):
     NONE, BY_VARIANCES, BY_METRIC_TOO = range(3)
 
 
-@dataclass(frozen=True)
+@frozen
 class Predictions:
     """Column 0 is the quantity. Any others are derivatives by the logarithm of each scale's
     variance, then by that of the noise's, and then by the entries (i, j <= i) of the metric."""
@@ -46,7 +47,7 @@ class Predictions:
         return out / (prior_freedom + self.counts)[:, None]
 
 
-@dataclass(frozen=True)
+@frozen
 class Neighbourhoods:
     points: np.ndarray
     values: np.ndarray  # of the points, as are the variances of their noise
@@ -99,7 +100,7 @@ def ranking(
     return core.Ranking(sites.tree, entry, threads)
 
 
-@dataclass(frozen=True)
+@frozen
 class Trials:
     """Some sites of each net, with their neighbourhoods."""
 

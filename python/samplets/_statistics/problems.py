@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from .._algebra.column import Column
 from .._algebra.pooling import Observations
 from .._algebra.variogram import Variogram
+from .._runtime.frozen import frozen
 from .conflicts import Conflicts
 from .neighbourhoods import Trials
 
 
-@dataclass(frozen=True)
+@frozen
 class Problem:
     column: Column
     variogram: Variogram

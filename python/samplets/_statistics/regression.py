@@ -7,13 +7,14 @@ those of the terms, and a cluster counts for no more than it tells.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from .._algebra.pooling import Observations
 from .._algebra.variogram import Variogram
 from .._runtime.columns import Layout, real_columns, value_scale
+from .._runtime.frozen import frozen
 from .._sample.fit_options import FitOptions
 from .._sample.hierarchy import Hierarchy
 from .._sample.network import Network
@@ -34,7 +35,7 @@ _EQUATIONS_PER_TERM, _DEVIATIONS = 10, 2.5
 _LEAST_PRECISION = 1e-6
 
 
-@dataclass(frozen=True)
+@frozen
 class Estimate:
     """Of one column's coefficients."""
 
@@ -66,7 +67,7 @@ class Estimate:
         return root @ (root.T @ moments), root, weights
 
 
-@dataclass(frozen=True)
+@frozen
 class Regression:
     """The sample and the findings are of what the drift leaves."""
 

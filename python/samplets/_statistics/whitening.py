@@ -3,16 +3,17 @@ those are independent, and have variance 1."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from .._algebra.variogram import Variogram
+from .._runtime.frozen import frozen
 from .._sample.fit_options import FitOptions
 from .neighbourhoods import Trials
 
 
-@dataclass(frozen=True)
+@frozen
 class Whitening:
     """An error is the weighted sum of the values at some sites, of which the first is the trial."""
 

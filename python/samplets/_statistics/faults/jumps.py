@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
+from ..._runtime.frozen import frozen
 from ..._runtime.native import core
 from ..._sample.lines import Lines
 from .plane import Plane
@@ -27,7 +27,7 @@ def potential(
     return core.layer_potential(np.vstack(lines), segments, flat, blur, x, slopes, threads)
 
 
-@dataclass(frozen=True)
+@frozen
 class Jumps:
     """Takes the caller's points."""
 

@@ -6,11 +6,12 @@ are solved one after the other, so the cost grows with their length and not with
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from ..._runtime.columns import Layout, real_columns, value_scale
+from ..._runtime.frozen import frozen
 from ..._sample.coordinates import bounding_box
 from ..._sample.fit_options import FitOptions
 from ..._sample.lines import Lines, is_ring
@@ -153,7 +154,7 @@ class _Fault:
         return np.hstack([potential(line, each, blur, places, self._threads) for each in blocks])
 
 
-@dataclass(frozen=True)
+@frozen
 class _Fit:
     """Of one column, over its range, with an entry for each fault."""
 

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
+from ..._runtime.frozen import frozen
 from ..._sample import globe
 from ..._sample.coordinates import Coordinates, bounding_box
 from ..._sample.fit_options import FitOptions
@@ -15,7 +14,7 @@ from ..._sample.lines import MAX_VERTICES, Lines, is_ring, subdivided
 _LONGEST_SIDE = 0.25
 
 
-@dataclass(frozen=True)
+@frozen
 class Plane:
     axes: list[int]  # of the caller's points; along any others a fault is a wall
     coordinates: Coordinates  # on the sphere, stereographic

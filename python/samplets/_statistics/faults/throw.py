@@ -7,16 +7,16 @@ likelihood. Half of the prior is on no throw at all.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
+
+from ..._runtime.frozen import frozen
 
 _WIGGLES = (1, 4, 16)
 _AMPLITUDES = np.r_[0, np.geomspace(1e-5, 1, 26)]  # in ranges of the values
 _LOG_PRIOR = np.log(np.where(_AMPLITUDES > 0, 0.5 / (len(_AMPLITUDES) - 1), 0.5) / len(_WIGGLES))
 
 
-@dataclass(frozen=True)
+@frozen
 class Posterior:
     mean: np.ndarray
     gain: float  # the log likelihood over that of no throw

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
+from ..._runtime.frozen import frozen
 from ..._sample.fit_options import FitOptions
 from ..._sample.lines import is_ring, subdivided
 from ..._sample.point_set import PointSet
@@ -20,7 +21,7 @@ _NUDGE = 1e-8
 _MANY_VERTICES, _NEGLIGIBLE = 2000, 3e-3  # the second in spacings
 
 
-@dataclass(frozen=True)
+@frozen
 class Trace:
     nodes: np.ndarray  # (n, 2)
     along: np.ndarray  # (n,): from 0 to 1, evenly in spacings of the sites
@@ -84,7 +85,7 @@ def _sites_on(nodes: np.ndarray, sites: PointSet, threads: int) -> tuple[np.ndar
     return near[side, rank], sides[side, ::-1] * [-1, 1] / lengths[side, None]
 
 
-@dataclass(frozen=True)
+@frozen
 class Traces:
     plane: Plane
     lines: list[Trace]

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from ..._algebra.pooling import Observations
 from ..._algebra.variogram import Variogram
+from ..._runtime.frozen import frozen
 from ..likelihood import LONGEST_STEP, admissible, power_law, prior, scaled, scores_of
 from ..neighbourhoods import Derivatives, Trials
 from .excerpt import View
@@ -21,7 +22,7 @@ _MOST_STEPS, _LONGEST_CHANGE = 8, 0.5
 _MOST_RATIO, _FAR = 8, 3
 
 
-@dataclass(frozen=True)
+@frozen
 class Estimate:
     shape: Variogram  # for its widths
     logs: np.ndarray  # (k, scales + 1): of the variances and, last, of the nugget

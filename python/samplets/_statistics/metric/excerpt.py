@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from ..._algebra.column import Column
+from ..._runtime.frozen import frozen
 from ..._runtime.ordered import distinct
 from ..._sample.coordinates import Coordinates
 from ..._sample.hierarchy import Hierarchy
@@ -25,7 +26,7 @@ PATCH_SIZE = _SIZE // PATCHES
 WIDER_GAPS = 1.5
 
 
-@dataclass(frozen=True)
+@frozen
 class Excerpt:
     """In the caller's coordinates."""
 
@@ -41,7 +42,7 @@ class Excerpt:
         return replace(self, points=self.points[is_kept], values=self.values[is_kept])
 
 
-@dataclass(frozen=True)
+@frozen
 class Rows:
     points: np.ndarray
     values: np.ndarray  # (n, k)

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
+from ..._runtime.frozen import frozen
 from ..._runtime.ordered import quantile
 from ..._sample import globe
 from ..._sample.coordinates import Coordinates
@@ -35,7 +35,7 @@ def shrunk(metric: np.ndarray, toward: np.ndarray, least: float) -> np.ndarray:
     return (axes * np.maximum(lengths / lengths[0], 1e-16) ** -share) @ axes.T @ metric
 
 
-@dataclass(frozen=True)
+@frozen
 class Space:
     box: np.ndarray
     geographic: bool
