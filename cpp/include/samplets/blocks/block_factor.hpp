@@ -16,7 +16,7 @@ class StiffenedVariograms {
     for (int own = 0; own < variogram.scales(); ++own) {
       for (int l = 0; l < variogram.scales(); ++l)
         variances[l] =
-            std::min(variogram.variance(l) * std::exp2(1.5 * std::clamp(own - l - 1, 0, 8)), 1e200);
+            std::min(std::ldexp(variogram.variance(l), std::clamp(own - l, 0, 8)), 1e200);
       by_scale_.emplace_back(variogram.width(0), variances);
     }
   }

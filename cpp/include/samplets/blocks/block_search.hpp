@@ -9,7 +9,7 @@ namespace samplets::detail {
 class BlockSearch {
  public:
   /// Appends the points that are among the k nearest of any member, of those in earlier blocks.
-  /// Returns the squared radius of a typical member's k.
+  /// The first is the anchor. Returns the squared radius of a typical member's k.
   double run(const Tree& tree, const Blocks& blocks, const int* members, int k, int home,
              std::vector<int>& out) {
     if (k == 0) return INFINITY;
@@ -25,17 +25,28 @@ class BlockSearch {
       const int sibling = i == tree.left(parent) ? tree.right(parent) : tree.left(parent);
       if (is_worthwhile(sibling, to_box(sibling))) descend(sibling);
     }
+    if (candidates_.empty()) return INFINITY;
     int count = 0;
     for (std::size_t c = 0; c < candidates_.size(); ++c) {
       candidates_[count] = candidates_[c];
       count += less_mask(bound(), Octet::load(squares_.data() + 8 * c)) != 0xFF;
     }
+    std::iter_swap(candidates_.begin(),
+                   std::find(candidates_.begin(), candidates_.begin() + count, anchor()));
     out.insert(out.end(), candidates_.begin(), candidates_.begin() + count);
     return sum(bound()) / 8;
   }
 
  private:
   Octet bound() const { return Octet::load(best_.data() + 8 * (k_ - 1)); }
+
+  /// The nearest point of the member whose k lie closest. Differences from it keep the most digits.
+  int anchor() const {
+    const double* last = best_.data() + 8 * (k_ - 1);
+    std::uint64_t bits;
+    std::memcpy(&bits, best_.data() + (std::min_element(last, last + 8) - last), sizeof bits);
+    return int(bits & 0x7FFFFFFF);
+  }
 
   bool is_worthwhile(int node, const Octet& squares) const {
     return blocks_->least_rank(node) < rank_ && less_mask(squares, bound());

@@ -35,7 +35,7 @@ class BlockSystem {
   }
 
  private:
-  static constexpr double kLeastPivot = 1e-13;
+  static constexpr double kLeastPivot = 1e-14;
 
   double* column(int j) { return lower_.data() + j * stride_; }
   /// g(i, j) for i >= j. The columns follow each other without gaps.

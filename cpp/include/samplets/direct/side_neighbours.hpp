@@ -11,7 +11,7 @@ class SideNeighbours {
  public:
   static constexpr int kMost = 18;
 
-  /// Puts more before the `neighbours` of a block's members, if those are flat.
+  /// Puts more after the first of the `neighbours` of a block's members, if those are flat.
   void add(const Ranking& ranking, const Blocks& blocks, const int* members, int size, int leaf,
            std::vector<int>& neighbours) {
     const Tree& tree = ranking.tree();
@@ -54,7 +54,7 @@ class SideNeighbours {
             gap.dot(inverse * gap) * kFlat < 0.3 * gap.squaredNorm() ||
             std::find(neighbours.begin(), neighbours.end(), other) != neighbours.end())
           continue;
-        neighbours.insert(neighbours.begin(), other);
+        neighbours.insert(neighbours.begin() + 1, other);
         if (++added == most || ++taken == 3) break;
       }
     }
