@@ -115,10 +115,10 @@ def decimal_mark(cells: Iterable[tuple[int, str]], delimiter: str) -> str:
     votes = {".": 0, ",": 0}
     doubtful: dict[str, tuple[int, str]] = {}
     for line, cell in cells:
-        readings = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(cell)]
-        if len(readings) == 1:
-            votes[readings[0]] += 1
-        elif readings and (mark := "," if "," in cell else "." if "." in cell else ""):
+        by_point, by_comma = _NUMBER["."].fullmatch(cell), _NUMBER[","].fullmatch(cell)
+        if bool(by_point) != bool(by_comma):
+            votes["." if by_point else ","] += 1
+        elif by_point and (mark := "," if "," in cell else "." if "." in cell else ""):
             doubtful.setdefault(mark, (line, cell))
     if any(votes.values()):
         return max(votes, key=votes.__getitem__)

@@ -171,7 +171,7 @@ class TextTable(Table):
         try:
             for raw in reader:
                 cells, line = [cell.strip() for cell in raw], dialect.skipped + reader.line_num
-                count = len(cells) if cells and cells[-1] else filled(cells)
+                count = filled(cells)
                 if count == 0 or cells[:width] == dialect.header:
                     continue
                 if _SUMMARY.fullmatch(cells[0]):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import itertools
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
@@ -74,15 +75,25 @@ def row_reader(lines: Iterable[str], delimiter: str) -> Any:
 
 def filled(cells: list[str]) -> int:
     """The length of a row without its trailing empty cells."""
-    return max((i + 1 for i, cell in enumerate(cells) if cell), default=0)
+    count = len(cells)
+    while count and not cells[count - 1]:
+        count -= 1
+    return count
 
 
 def _split(line: str, delimiter: str) -> list[str]:
     return [cell.strip() for cell in next(row_reader([line], delimiter), [])]
 
 
+def _split_all(lines: list[str], delimiter: str) -> list[list[str]]:
+    """One reader is faster than one for each line, but an open quote would join its lines."""
+    if any('"' in line for line in lines):
+        return [_split(line, delimiter) for line in lines]
+    return [list(map(str.strip, row)) for row in row_reader(lines, delimiter)]
+
+
 def _score(lines: list[str], delimiter: str) -> float:
-    rows = [_split(line, delimiter) for line in lines]
+    rows = _split_all(lines, delimiter)
     # A title, a header and empty rows say nothing about the delimiter.
     rows = [row for row in rows if len(row) > 1 and any(map(is_number, row))]
     if not rows:
@@ -107,12 +118,14 @@ def find_dialect(lines: list[str], delimiter: str | None, decimal: str | None) -
     mark = delimiter or max(_DELIMITERS, key=lambda each: _score(late, each))
     if not delimiter and _score(late, mark) == 0:
         mark = ";" if any("," in line for line in late[1:]) else ","  # one column
-    rows = [(n, _split(line, mark)) for n, line in content]
-    body = [cells for _, cells in rows if any(map(is_number, cells))][-500:]
+    split = _split_all([line for _, line in content], mark)
+    rows = [(n, cells) for (n, _), cells in zip(content, split, strict=True)]
+    with_numbers = (cells for cells in reversed(split) if any(map(is_number, cells)))
+    body = list(itertools.islice(with_numbers, 500))
     if not body:
         raise NoNumbersError("no rows of numbers were found. Check the file, or give --delimiter.")
     # Ties go to the later rows, which are further from any title.
-    width = Counter(map(filled, reversed(body))).most_common(1)[0][0]
+    width = Counter(map(filled, body)).most_common(1)[0][0]
     typical = _numeric_columns(body, width)
     start = next(
         (
