@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import re
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Any, NoReturn
 
 from .._products.grids import Extent
@@ -345,6 +346,7 @@ def _add_mesh_flags(parser: argparse.ArgumentParser) -> None:
     )
 
 
+@cache
 def _parser() -> argparse.ArgumentParser:
     layout = argparse.RawDescriptionHelpFormatter
     parser = _Parser(
