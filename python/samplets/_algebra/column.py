@@ -36,8 +36,10 @@ class Column:
             self._last[:] = [(variogram, self.among(True, variogram, tol, threads))]
         return self._last[0][1]
 
-    def forget_observations(self) -> None:
-        self._last.clear()
+    def take_observations(self, variogram: Variogram, tol: float, threads: int) -> Observations:
+        """The same, but they are not kept, so their memory goes when the caller lets go."""
+        self.observations(variogram, tol, threads)
+        return self._last.pop()[1]
 
     def among(
         self, among: np.ndarray | bool, variogram: Variogram, tol: float, threads: int

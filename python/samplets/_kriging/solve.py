@@ -69,7 +69,7 @@ def krige(
     fallbacks: list[str] = []
     points = hierarchy.sites.points
     some = slice(None, None, 1 + len(points) // _REPORTED_SITES)
-    residuals = list(values.T)
+    residuals = list(values.T)  # not copied yet, since the solves need the room
     whole: list[Solved | None] = [None] * len(problems)
     local, conflicts = whole.copy(), []
     for c, problem in enumerate(problems):
@@ -108,8 +108,8 @@ def krige(
     entries, seconds = sum(each.stored_entries for each in found), time.perf_counter() - start
     reports[-1] = replace(reports[-1], stored_entries=entries, seconds=seconds)
     converged = all(each.converged for each in found)
-    distinct = tuple(dict.fromkeys(fallbacks))
-    return Kriging(field, tuple(reports), converged, distinct, conflicts), residual
+    taken = tuple(dict.fromkeys(fallbacks))
+    return Kriging(field, tuple(reports), converged, taken, conflicts), residual
 
 
 def _less(values: np.ndarray, column: KrigedColumn, points: np.ndarray, threads: int) -> np.ndarray:
@@ -127,7 +127,7 @@ def _krige_column(problem: Problem, options: FitOptions, fallbacks: list[str]) -
     # Matérn levels would not smooth the noisy sites that kriging leaves to them.
     is_noisy = problem.column.variances.max() > exact_below(options.tol)
     while True:
-        seen = column.observations(variogram, options.tol, options.threads)
+        seen = column.take_observations(variogram, options.tol, options.threads)
         last = min(int(seen.entry.max()), column.hierarchy.last_net(variogram.resolution))
         is_last_try = is_noisy or last < 2 or most < _STEPS_PER_TRY
         steps = most if is_last_try else _STEPS_PER_TRY
@@ -136,7 +136,6 @@ def _krige_column(problem: Problem, options: FitOptions, fallbacks: list[str]) -
         goal = replace(options, tol=options.tol / 4) if is_thinned else options
         system = System(seen, variogram, goal)
         del seen
-        column.forget_observations()
         solved = system.solve(steps)
         if solved.converged or is_last_try:
             return solved
