@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.random import default_rng
 
 from .._algebra.column import Column
 from .._runtime.native import core
@@ -28,7 +29,7 @@ class CellMap:
         # Sparse cells keep their sites through the finer net, however dense the others are.
         is_taken = hierarchy.entry <= net + 2
         share = _SITES_PER_CELL * self._net.size / hierarchy.sites.size
-        is_taken |= np.random.default_rng(0).random(len(is_taken), np.float32) < share
+        is_taken |= default_rng(0).random(len(is_taken), np.float32) < share
         self._rows = np.flatnonzero(is_taken).astype(np.int32)
         cell = self.cells_of(hierarchy.sites.rows(self._rows))
         means = Means.of(column, self._rows, cell)
@@ -84,7 +85,7 @@ class CellMap:
         is_asked = np.isnan(self._scatter) & (np.bincount(cells, minlength=len(self.counts)) > 0)
         if not is_asked.any():
             return self._scatter
-        chance = np.random.default_rng(0).random(len(self._rows)) * self.counts.take(self._cell)
+        chance = default_rng(0).random(len(self._rows)) * self.counts.take(self._cell)
         is_taken = is_asked.take(self._cell) & (chance < _SITES_PER_CELL / 2)
         rows, cell = self._rows[is_taken], self._cell[is_taken]
         around = self.around(self.column.hierarchy.sites.rows(rows))

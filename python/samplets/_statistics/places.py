@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.random import default_rng
 
 from .._runtime.ordered import distinct
 from .._sample.coordinates import times_matrix
@@ -22,7 +23,7 @@ def nets_as_coarse_as(distances: np.ndarray, hierarchy: Hierarchy) -> np.ndarray
 
 def enclosed_places(hierarchy: Hierarchy, on_sphere: bool, threads: int) -> np.ndarray:
     """Evenly spread over where the sites lie on all sides, seen from as far as the gap is wide."""
-    rng = np.random.default_rng(0)
+    rng = default_rng(0)
     outline = hierarchy.points(hierarchy.net_of_at_most(_OUTLINE_SITES))
     centre = outline.mean(axis=0)
     spreads, axes = np.linalg.eigh(np.einsum("ni,nj->ij", outline - centre, outline - centre))
@@ -90,7 +91,7 @@ def around(
 ) -> np.ndarray:
     """`count` places at that distance from each centre, in opposite pairs of random directions.
     Level ones keep the last coordinate."""
-    steps = np.random.default_rng(0).normal(size=(len(centres), count // 2, centres.shape[1]))
+    steps = default_rng(0).normal(size=(len(centres), count // 2, centres.shape[1]))
     steps[..., -1] *= not is_level
     if on_sphere:
         up = centres[:, :3]

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+from numpy.random import default_rng
 
 from ..._algebra.column import Column
 from ..._runtime.frozen import frozen
@@ -107,7 +108,7 @@ class Cutter:
 
 def _amid(sites: PointSet, patches: np.ndarray) -> np.ndarray:
     """Random places, each in a triangle of one patch's sites."""
-    rng, shape = np.random.default_rng(0), (len(patches), _PLACES_PER_PATCH)
+    rng, shape = default_rng(0), (len(patches), _PLACES_PER_PATCH)
     corners = np.take_along_axis(
         patches[:, None], rng.integers(0, patches.shape[1], (*shape, 3)), 2
     )
