@@ -14,27 +14,28 @@
 
 namespace samplets::detail {
 
-/// Faulting in a large array page by page can take longer than filling it.
-inline void prefer_huge_pages([[maybe_unused]] void* data, [[maybe_unused]] std::size_t bytes) {
 #ifdef MADV_HUGEPAGE
-  constexpr std::uintptr_t huge = 2 << 20;
-  const auto start = reinterpret_cast<std::uintptr_t>(data);
-  const std::uintptr_t begin = (start + huge - 1) / huge * huge,
-                       end = (start + bytes) / huge * huge;
-  if (begin < end) madvise(reinterpret_cast<void*>(begin), end - begin, MADV_HUGEPAGE);
-#endif
-}
-
-/// The allocator may keep a freed array's pages, while the next array gets new ones.
-inline void return_pages([[maybe_unused]] void* data, [[maybe_unused]] std::size_t bytes) {
-#ifdef MADV_HUGEPAGE
-  constexpr std::uintptr_t page = 64 << 10;
+/// For the whole pages within a range.
+inline void advise(void* data, std::size_t bytes, std::uintptr_t page, int advice) {
   const auto start = reinterpret_cast<std::uintptr_t>(data);
   const std::uintptr_t begin = (start + page - 1) / page * page,
                        end = (start + bytes) / page * page;
-  if (bytes >= 1 << 20) madvise(reinterpret_cast<void*>(begin), end - begin, MADV_DONTNEED);
-#endif
+  if (begin < end) madvise(reinterpret_cast<void*>(begin), end - begin, advice);
 }
+
+/// Faulting in a large array page by page can take longer than filling it.
+inline void prefer_huge_pages(void* data, std::size_t bytes) {
+  advise(data, bytes, 2 << 20, MADV_HUGEPAGE);
+}
+
+/// The allocator may keep a freed array's pages, while the next array gets new ones.
+inline void return_pages(void* data, std::size_t bytes) {
+  if (bytes >= 1 << 20) advise(data, bytes, 64 << 10, MADV_DONTNEED);
+}
+#else
+inline void prefer_huge_pages(void*, std::size_t) {}
+inline void return_pages(void*, std::size_t) {}
+#endif
 
 /// Asks for the item `ahead` of one, which may lie beyond its array.
 template <class T>
