@@ -148,3 +148,13 @@ def test_a_target_in_a_crowd_has_the_bits_that_it_has_alone(rng, dim):
     crowd = (sources[:30, None] + 2e-3 * rng.normal(size=(30, 40, dim))).reshape(-1, dim)
     alone = [found.partial(each[None], 12, 1)[0] for each in crowd[::7]]
     np.testing.assert_array_equal(found.partial(crowd, 12, 1)[::7], alone)
+
+
+def test_a_matrix_that_became_a_sum_refuses_further_work(rng):
+    variogram, weights = core.Variogram(0.7, VARIANCES), rng.normal(size=300)
+    matrix = core.LatticeMatrix(variogram, irregular(rng, 300, 2), np.zeros(0), (1e-2, 1), 1)
+    matrix.into_sum(weights, 1)
+    for call in matrix.multiply, matrix.into_sum:
+        for vector in weights, weights[:0]:
+            with pytest.raises(ValueError, match="become a sum"):
+                call(vector, 1)

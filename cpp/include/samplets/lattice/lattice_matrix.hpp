@@ -45,7 +45,7 @@ class LatticeMatrix {
   Eigen::VectorXd multiply(const Eigen::Ref<const Eigen::VectorXd>& x,
                            const Execution& execution = {}) {
     using namespace detail;
-    require_rows(x.size(), size(), "x");
+    check(x, "x");
     const int* order = tree_.order().data();
     parallel_ranges(size(), 16384, execution, [&](Index begin, Index end) {
       for (Index i = begin; i < end; ++i) weights_.data()[i] = x[order[i]];
@@ -75,17 +75,26 @@ class LatticeMatrix {
   /// The function with these weights. It takes over the cubes, so the matrix is of no further use.
   LatticeSum into_sum(const Eigen::Ref<const Eigen::VectorXd>& weights,
                       const Execution& execution = {}) && {
-    detail::require_rows(weights.size(), size(), "weights");
+    check(weights, "weights");
     detail::BoxTree tree = std::move(tree_);
     const Variogram variogram = variogram_;
     const detail::Resolution resolution = resolution_;
-    {
-      const LatticeMatrix freed = std::move(*this);
-    }
+    release();
     return LatticeSum(variogram, resolution, std::move(tree), weights, execution);
   }
 
  private:
+  void check(const Eigen::Ref<const Eigen::VectorXd>& given, const char* name) const {
+    detail::require(!is_released_, "the matrix has become a sum; make a new one");
+    detail::require_rows(given.size(), size(), name);
+  }
+
+  /// Frees all arrays now, so that what is made next can have their room.
+  void release() {
+    const LatticeMatrix emptied = std::move(*this);
+    is_released_ = true;
+  }
+
   /// Whether a cube is a leaf whose sources are one group of targets.
   bool is_whole(int i) const {
     const detail::Links rows = groups_.rows_of(i);
@@ -129,10 +138,10 @@ class LatticeMatrix {
             x[t * Dim + a] = tree_.axis(a)[groups_.rows()[group.begin + t]];
         // Two such leaves of one level have the same kernel both ways, and only this task writes
         // their sums.
+        const bool can_share = is_whole(group.cube);
         const auto is_mutual = [&](int cube) {
-          return cube >= groups_[first].cube && cube <= groups_[last - 1].cube &&
-                 is_whole(group.cube) && tree_[cube].level == tree_[group.cube].level &&
-                 is_whole(cube);
+          return can_share && cube >= groups_[first].cube && cube <= groups_[last - 1].cube &&
+                 tree_[cube].level == tree_[group.cube].level && is_whole(cube);
         };
         const auto append = [&] {
           scratch.near.append(scratch.pairs, variogram_, groups_.rows() + group.begin, is_mutual);
@@ -157,6 +166,7 @@ class LatticeMatrix {
   detail::Arena arena_;
   Eigen::VectorXd ridge_;  // in the tree's order, or one for all
   detail::Buffer<double> weights_, near_sums_, moments_;
+  bool is_released_ = false;
 };
 
 }  // namespace samplets
