@@ -56,7 +56,9 @@ class SelectedBest {
   double squared(int i) const { return found_[i].square; }
 
  protected:
-  void reset(int k, double radius2) { k_ = k, met_ = 0, bound_ = radius2, found_.clear(); }
+  void reset(int k, double radius2) {
+    k_ = k, met_ = 0, is_pruned_ = false, bound_ = radius2, found_.clear();
+  }
 
   SAMPLETS_INLINE void offer(const Octet& squares, unsigned mask, Index first) {
     double lane[8];
@@ -68,10 +70,11 @@ class SelectedBest {
   }
 
   void settle(bool is_last) {
-    if (count() >= (is_last || met_ == count() ? k_ : k_ + k_ / 2)) {
+    // The first k give a bound at once. Later selections wait until they drop many.
+    if (count() >= (is_pruned_ && !is_last ? k_ + k_ / 2 : k_)) {
       std::nth_element(found_.begin(), found_.begin() + k_ - 1, found_.end());
       found_.resize(k_);
-      bound_ = found_.back().square, ++met_;
+      bound_ = found_.back().square, is_pruned_ = true;
     }
     if (is_last) std::sort(found_.begin(), found_.end());
   }
@@ -87,6 +90,7 @@ class SelectedBest {
     }
   };
   int k_ = 0, met_ = 0;
+  bool is_pruned_ = false;
   std::vector<Candidate> found_;
 };
 
