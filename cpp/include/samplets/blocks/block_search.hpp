@@ -57,8 +57,7 @@ class BlockSearch {
     Octet total(0.0);
     for (int a = 0; a < box.dim; ++a) {
       const Octet x = Octet::load(places_[a]);
-      const Octet gap = x - min(max(x, Octet(box.low[a])), Octet(box.high[a]));
-      total = mul_add(gap, gap, total);
+      total = add_squared_gap(total, x, box.low[a], box.high[a]);
     }
     return total;
   }

@@ -125,9 +125,8 @@ class NestedNets {
     for (std::size_t j = 0; j < around.leaves.size(); j += 8, boxes += 16 * dim) {
       Octet to_boxes(0.0);
       for (int a = 0; a < dim; ++a) {
-        const Octet own(x[a]), high = Octet::load(boxes + 8 * (dim + a));
-        const Octet gap = own - min(max(own, Octet::load(boxes + 8 * a)), high);
-        to_boxes = mul_add(gap, gap, to_boxes);
+        const Octet low = Octet::load(boxes + 8 * a), high = Octet::load(boxes + 8 * (dim + a));
+        to_boxes = add_squared_gap(to_boxes, x[a], low, high);
       }
       for (unsigned near = less_mask(to_boxes, loose); near; near &= near - 1) {
         const int first = tree_.node(around.leaves[j + __builtin_ctz(near)]).begin;

@@ -5,6 +5,7 @@
 
 #include "samplets/geometry/box.hpp"
 #include "samplets/lattice/box_tree.hpp"
+#include "samplets/lattice/target_groups.hpp"
 #include "samplets/simd/buffer.hpp"
 
 namespace samplets::detail {
@@ -106,7 +107,7 @@ class NarrowScales {
   }
 
  private:
-  static constexpr int kRun = 24;
+  static constexpr int kRun = TargetGroups::kRun;
   static constexpr Index kBatch = 1024;
   using Wide = Pack<double, 6>;
 
@@ -214,8 +215,7 @@ class NarrowScales {
         SAMPLETS_UNROLL
         for (int a = 0; a < Dim; ++a) {
           x[a] = Octet::load(tree_.axis(a) + j);
-          const Octet gap = x[a] - min(max(x[a], Octet(bounds.low[a])), Octet(bounds.high[a]));
-          square = mul_add(gap, gap, square);
+          square = add_squared_gap(square, x[a], bounds.low[a], bounds.high[a]);
         }
         const unsigned mask =
             less_mask(square, Octet(1.0001 * reach2)) & 0xFFu >> std::max(0, j + 8 - end);
@@ -240,8 +240,7 @@ class NarrowScales {
       SAMPLETS_UNROLL
       for (int a = 0; a < Dim; ++a) {
         x[a] = Octet::load(from.axis(a) + j);
-        const Octet gap = x[a] - min(max(x[a], Octet(bounds.low[a])), Octet(bounds.high[a]));
-        square = mul_add(gap, gap, square);
+        square = add_squared_gap(square, x[a], bounds.low[a], bounds.high[a]);
       }
       const unsigned mask = less_mask(square, Octet(1.0001 * reach2));
       SAMPLETS_UNROLL

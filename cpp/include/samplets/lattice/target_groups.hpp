@@ -8,6 +8,8 @@ namespace samplets::detail {
 class TargetGroups {
  public:
   static constexpr int kLargest = 2048;
+  /// This many targets in a row share one search for their sources.
+  static constexpr int kRun = 24;
 
   struct Group {
     int cube, begin, end;
@@ -84,7 +86,7 @@ class TargetGroups {
   /// A small group is searched as a whole, so its order does not matter.
   template <int Dim>
   void sort_by_place(const BoxTree& tree, const MatrixView& targets, const Group& group) {
-    if (group.size() <= 24) return;
+    if (group.size() <= kRun) return;
     constexpr int shift = Dim > 3 ? 0 : Dim * ZCurve<Dim>::kLevels - 6,
                   last = ZCurve<Dim>::kCells >> shift;
     const BoxTree::Frame<Dim> frame(tree, tree[group.cube]);

@@ -235,6 +235,14 @@ SAMPLETS_INLINE double sum(const Octet& octet) {
   return ((v[0] + v[4]) + (v[2] + v[6])) + ((v[1] + v[5]) + (v[3] + v[7]));
 }
 
+/// Adds the square of how far x lies outside [low, high]. Over all axes, that is the squared
+/// distance to a box.
+SAMPLETS_INLINE Octet add_squared_gap(const Octet& total, const Octet& x, const Octet& low,
+                                      const Octet& high) {
+  const Octet gap = x - min(max(x, low), high);
+  return mul_add(gap, gap, total);
+}
+
 /// The sums of four octets.
 SAMPLETS_INLINE void store_sums(const Octet& a, const Octet& b, const Octet& c, const Octet& d,
                                 double* to) {
