@@ -22,10 +22,14 @@ Result = dict[str, Any]
 Predictor = Callable[[np.ndarray], np.ndarray]
 
 
-def peak_bytes(entry: str = "VmHWM:") -> int:
-    """getrusage would report the parent's peak, if that is higher."""
+def _status_bytes(entry: str) -> int:
     words = Path("/proc/self/status").read_text().split()
     return 1024 * int(words[words.index(entry) + 1])
+
+
+def peak_bytes() -> int:
+    """getrusage would report the parent's peak, if that is higher."""
+    return _status_bytes("VmHWM:")
 
 
 def timed(call: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[Any, float]:
@@ -84,7 +88,7 @@ def _fitter(method: str, options: dict[str, Any]) -> Callable[[np.ndarray, np.nd
 def fit(data: str, method: str = "samplets", **options: Any) -> Result:
     fitter = _fitter(method, options)
     work = _workload(data)
-    cpu, resident = time.process_time(), peak_bytes("VmRSS:")
+    cpu, resident = time.process_time(), _status_bytes("VmRSS:")
     s, fit_seconds = timed(lambda: fitter(work.points, work.values))
     cpu = time.process_time() - cpu
     found, seconds = timed(lambda: s(work.targets).ravel())
