@@ -92,5 +92,5 @@ class Bench:
         holds = least <= value <= most
         if not holds and (not self.quick or math.isnan(value)):
             self.failures.append(name)
-        limits = [f"{sign} {x:g}" for sign, x in (("≥", least), ("≤", most)) if math.isfinite(x)]
+        limits = [f"{sign} {x:.3g}" for sign, x in (("≥", least), ("≤", most)) if math.isfinite(x)]
         return f"{value:.3g} ({', '.join(limits)}{'' if holds else ': missed'})"

@@ -226,7 +226,7 @@ def main() -> int:
     from peer_errors import peer_errors
     from roofline import roofline
     from shapes import shapes
-    from speed import builds, speed
+    from speed import builds, file_to_file, speed
     from toolbox import toolbox
     from trust import trust
 
@@ -237,6 +237,7 @@ def main() -> int:
         covariates,
         faults,
         speed,
+        file_to_file,
         builds,
         compression,
         toolbox,

@@ -2,34 +2,30 @@
 
 from __future__ import annotations
 
-import compileall
 import math
 import shutil
-import subprocess
-import sys
-from pathlib import Path
 from typing import Any
 
 import gmt
+import installs
 import numpy as np
 import workloads
 from contenders import timed
 from gaps import gap_names
-from harness import HAS_DATA, Bench, medians
+from harness import HAS_DATA, HERE, Bench, medians
 
-import samplets
 from samplets._runtime.native import usable_instruction_sets
 
 LINEAR = "ferreus-rbf linear"
-# The data, its points, and the error of release c203df1.
+RELEASE = "c203df1"
+# The data, its points, and the error of that release.
 ROUGH = (
     ("rough", 200_000, 1.282e-3),
     ("rough", 1_000_000, 7.758e-5),
     ("rough3d", 200_000, 9.987e-3),
 )
-# The counts of cells are multiples of 64, which suits GMT's multigrid best. With each spacing goes
-# that release's speed over GMT's.
-REGION, SPACINGS = "-6.5/-2.02/56/57.568", {0.0035: 4.6, 0.000875: 60}
+# The counts of cells are multiples of 64, which suits GMT's multigrid best.
+REGION, SPACINGS = "-6.5/-2.02/56/57.568", (0.0035, 0.000875)
 
 
 def _wants_more(ours: list[float], theirs: list[float], least: float) -> bool:
@@ -73,10 +69,8 @@ def speed(bench: Bench) -> None:
         errors.append(bench.check(f"{name}, {size:,} error", error / released, most=1.1))
     ratios = [compare(name, bench.data(name), 1.5, 1)[0] for name in gap_names(bench)]
     mean = math.prod(ratios) ** (1 / len(ratios))
-    bench.say(f"\nErrors on the rough data, over c203df1's: {', '.join(errors)}")
+    bench.say(f"\nErrors on the rough data, over {RELEASE}'s: {', '.join(errors)}")
     bench.say(f"\nGeometric mean of the gap cases: {bench.check('gap speed', mean, least=4.5)}")
-    if HAS_DATA and shutil.which("gmt"):
-        file_to_file(bench)
 
 
 def builds(bench: Bench) -> None:
@@ -94,18 +88,25 @@ def builds(bench: Bench) -> None:
 
 
 def file_to_file(bench: Bench) -> None:
-    # As pip leaves a wheel. An editable install may be compiled anew on each run.
-    compileall.compile_dir(Path(samplets.__file__).parent, quiet=1)
+    """The ratio to GMT differs between machines, so the release to match is timed too."""
+    if not (HAS_DATA and shutil.which("gmt") and (HERE.parent / ".git").exists()):
+        bench.say("\nFile to file is skipped: it needs SAMPLETS_DATA, GMT and a git checkout.")
+        return
+    folders = [installs.current(bench.scratch), installs.released(RELEASE)]
     table, output = bench.scratch / "lines.xyz", bench.scratch / "map.nc"
     work = workloads.make("tracks")
     np.savetxt(table, np.column_stack([work.points, work.values]), "%.5f %.5f %.1f")
-    bench.table(f"{len(work.values):,} points, file to file", "spacing", "s", "GMT, s", "speed")
-    for spacing, least in list(SPACINGS.items())[: bench.size(2, 1)]:
-        command = [sys.executable, "-m", "samplets", "grid", table, "-o", output]
-        command += ["--region", REGION, "--spacing", str(spacing)]
-        ours, theirs = [], []
-        while _wants_more(ours, theirs, least):
-            ours.append(timed(subprocess.run, command, capture_output=True, check=True)[1])
-            theirs.append(timed(gmt.grid_file, table, output, REGION, spacing, "-T0.35")[1])
-        own, other = float(np.median(ours)), float(np.median(theirs))
-        bench.row([spacing, own, other, bench.check(f"GMT at {spacing}", other / own, least=least)])
+    columns = "spacing", "s", "GMT, s", f"{RELEASE}'s speed over GMT", "ours"
+    bench.table(f"{len(work.values):,} points, file to file", *columns)
+    for spacing in SPACINGS[: bench.size(2, 1)]:
+        words = "grid", table, "-o", output, "--region", REGION, "--spacing", str(spacing)
+        turns = [
+            [timed(installs.run_command, each, *words)[1] for each in folders] for _ in range(9)
+        ]
+        ours, released = map(float, np.median(turns, axis=0))
+        runs: list[float] = []
+        while len(runs) < 3 and sum(runs) < 60:
+            runs.append(timed(gmt.grid_file, table, output, REGION, spacing, "-T0.35")[1])
+        theirs = float(np.median(runs))
+        verdict = bench.check(f"GMT at {spacing}", theirs / ours, least=theirs / released)
+        bench.row([spacing, ours, theirs, theirs / released, verdict])
