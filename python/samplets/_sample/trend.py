@@ -54,6 +54,18 @@ class Trend:
         return cls(-1, np.zeros(dim), np.zeros((dim, 0)), np.zeros((0, columns)))
 
     @classmethod
+    def zero(cls, points: np.ndarray, degree: int, columns: int = 1) -> Trend:
+        """With the axes that suit these points."""
+        centre = points.mean(axis=0)
+        centred = points - centre
+        variances, directions = np.linalg.eigh(
+            np.einsum("ni,nj->ij", centred, centred) / len(points)
+        )
+        spread = variances > _FLAT**2 * variances.max()
+        axes = directions[:, spread] / np.sqrt(variances[spread])
+        return cls(degree, centre, axes, np.zeros((len(monomials(axes.shape[1], degree)), columns)))
+
+    @classmethod
     def fit(
         cls, points: np.ndarray, values: np.ndarray, degree: int, weights: np.ndarray | None = None
     ) -> Trend:
@@ -65,16 +77,9 @@ class Trend:
             anchor = values[0 if weights is None else np.argmax(weights)]
             mean = anchor + np.average((values - anchor) / len(values), 0, weights) * len(values)
             return replace(trend, degree=0, coefficients=mean[None])
-        centre = points.mean(axis=0)
-        centred = points - centre
-        variances, directions = np.linalg.eigh(
-            np.einsum("ni,nj->ij", centred, centred) / len(points)
-        )
-        spread = variances > _FLAT**2 * variances.max()
-        axes = directions[:, spread] / np.sqrt(variances[spread])
-        coefficients = np.zeros((len(monomials(axes.shape[1], degree)), values.shape[1]))
+        trend = cls.zero(points, degree, values.shape[1])
+        coefficients = trend.coefficients
         coefficients[0] = cls.fit(points, values, 0, weights).coefficients[0]
-        trend = cls(degree, centre, axes, coefficients)
         # A second round wins back the digits that the normal equations lose.
         for _ in range(2):
             coefficients += trend._least_squares(points, values - trend(points), weights)
