@@ -1,4 +1,5 @@
 #include "bindings.hpp"
+#include "samplets/faults/dense.hpp"
 #include "samplets/faults/layer_potential.hpp"
 
 void samplets::bindings::bind_faults(py::module_& module) {
@@ -8,6 +9,13 @@ void samplets::bindings::bind_faults(py::module_& module) {
          double blur, MatrixView targets, bool slopes, int workers) {
         return detail::LayerPotential(nodes, segments, densities, blur)(targets, slopes,
                                                                         interruptible(workers));
+      },
+      Released());
+  module.def("outside_span", &detail::outside_span, Released());
+  module.def(
+      "scaled_spectra",
+      [](MatrixView design, MatrixView sizes, int workers) {
+        return detail::scaled_spectra(design, sizes, interruptible(workers));
       },
       Released());
 }

@@ -1,6 +1,9 @@
 """Maps that jump across faults."""
 
+import os
 import pickle
+import subprocess
+import sys
 
 import field_workloads
 import numpy as np
@@ -183,3 +186,20 @@ def test_contours_stop_at_a_fault_and_plots_draw_it(rng):
     drawn = samplets.plot.map(s.grid(0.05)).collections[0]
     assert drawn.get_label() == "faults" and np.array_equal(drawn.get_segments()[0], WALL)
     pyplot.close("all")
+
+
+def test_bits_do_not_depend_on_the_threads_of_blas():
+    script = """
+import numpy as np, samplets
+x = np.random.default_rng(0).random((20_000, 2))
+values = np.sin(5 * x).sum(axis=1) + (1 + x[:, 1]) * (x[:, 0] > 0.5)
+wall = np.column_stack([np.full(2, 0.5), [0, 1]])
+print(samplets.MultiscaleInterpolator(x, values, faults=[wall])(x[:20] + 1e-3).tolist())
+"""
+    one, two = (
+        subprocess.check_output(
+            [sys.executable, "-c", script], env=os.environ | {"OPENBLAS_NUM_THREADS": count}
+        )
+        for count in "12"
+    )
+    assert one == two

@@ -7,11 +7,13 @@ are solved one after the other, so the cost grows with their length and not with
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from ..._runtime.columns import Layout, real_columns, value_scale
 from ..._runtime.frozen import frozen
+from ..._runtime.native import core
 from ..._sample.coordinates import bounding_box
 from ..._sample.fit_options import FitOptions
 from ..._sample.lines import Lines, is_ring
@@ -131,6 +133,11 @@ class _Fault:
         self.places = self._x[self.sites]
         self._sharp = self._modes(self.places, 0.0, self.waves >= 0)
 
+    @cached_property
+    def polynomials(self) -> np.ndarray:
+        """(sites, terms)"""
+        return Trend.zero(self.places, _DEGREE).design(self.places)
+
     def modes(self, blur: float, used: np.ndarray) -> np.ndarray:
         """(sites, modes)"""
         if blur == 0:
@@ -194,7 +201,8 @@ class _Equations:
         sizes *= max(np.sqrt(np.sum((errors / sizes) ** 2) / max(len(errors), 1)), 1e-3)
         self.whitening = whitening.times(unit / sample.scale[c] / sizes)
         self._errors, self._column, self._is_first = errors / sizes, c, is_first
-        self.places, around = x[trials.rows], (x @ [1, 1j])[whitening.sites]
+        self.places, around = x[trials.rows], (x[:, 0] + 1j * x[:, 1])[whitening.sites]
+        self._threads = findings.options.threads
         self.reach = _NEAR * np.abs(around - around[:, :1]).max(axis=1)
 
     def solved(self, faults: list[_Fault], blur: float, before: _Fit | None = None) -> _Fit:
@@ -205,10 +213,11 @@ class _Equations:
         for _ in range(_SWEEPS):
             posteriors, penalty = [], 0.0
             for i, (rows, design, throw) in enumerate(parts):
-                own = errors[rows] + design @ means[i][throw.used]
+                own = errors[rows] + np.einsum("ni,i->n", design, means[i][throw.used])
                 posteriors.append(found := throw.posterior(own))
-                errors[rows], means[i] = own - design @ found.mean[throw.used], found.mean
-                penalty += (own @ own - errors[rows] @ errors[rows]) / 2 - found.gain
+                means[i] = found.mean
+                errors[rows] = own - np.einsum("ni,i->n", design, means[i][throw.used])
+                penalty += np.sum(own**2 - errors[rows] ** 2) / 2 - found.gain
         return _Fit([each[2] for each in parts], posteriors, -np.sum(errors**2) / 2 - penalty)
 
     def _part(self, fault: _Fault, blur: float) -> tuple[np.ndarray, np.ndarray, Throw]:
@@ -217,8 +226,6 @@ class _Equations:
         # Beside lines that are off, short waves would only imitate the sites on the wrong side.
         used = fault.waves <= (fault.trace.long_waves if self._is_first or blur else np.inf)
         design = whitening(fault.modes(blur, used))
-        if len(rows) < _TRIALS_FOR_CURVATURE:
-            return rows, design, Throw(design, fault.waves, used)
-        x = fault.places
-        free = np.linalg.qr(whitening(Trend.fit(x, x[:, :1], _DEGREE).design(x)))[0]
-        return rows, design, Throw(design - free @ (free.T @ design), fault.waves, used)
+        is_curved = len(rows) >= _TRIALS_FOR_CURVATURE
+        beside = core.outside_span(design, whitening(fault.polynomials)) if is_curved else design
+        return rows, design, Throw(beside, fault.waves, used, self._threads)

@@ -10,6 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..._runtime.frozen import frozen
+from ..._runtime.native import core
 
 _WIGGLES = (1, 4, 16)
 _AMPLITUDES = np.r_[0, np.geomspace(1e-5, 1, 26)]  # in ranges of the values
@@ -25,21 +26,25 @@ class Posterior:
 
 
 class Throw:
-    def __init__(self, design: np.ndarray, waves: np.ndarray, used: np.ndarray) -> None:
+    def __init__(
+        self, design: np.ndarray, waves: np.ndarray, used: np.ndarray, threads: int
+    ) -> None:
         """The design has the modes that are `used`. The others stay zero."""
-        gram, waves, self.used = design.T @ design, waves[used], used
+        waves, self.used = waves[used], used
         sizes = (1 + (waves / np.array(_WIGGLES)[:, None]) ** 2) ** -0.75
         sizes /= np.linalg.norm(sizes, axis=1, keepdims=True) / 2
-        strengths, axes = np.linalg.eigh(sizes[:, :, None] * gram * sizes[:, None])
+        strengths, axes = core.scaled_spectra(design, sizes, threads)
         self._design, self._axes = design, np.zeros((len(_WIGGLES), len(used), len(waves)))
-        self._axes[:, used] = sizes[:, :, None] * axes
+        self._axes[:, used] = sizes[:, :, None] * axes.reshape(*sizes.shape, -1)
         # By wiggles, amplitude and axis.
         signal = _AMPLITUDES[:, None] ** 2 * strengths.clip(0)[:, None]
         self._variances = _AMPLITUDES[:, None] ** 2 / (1 + signal)
         self._log_weights = _LOG_PRIOR - np.log1p(signal).sum(axis=2) / 2
 
     def posterior(self, values: np.ndarray) -> Posterior:
-        moments = (values @ self._design) @ self._axes[:, self.used]
+        by_mode = np.zeros(len(self.used))
+        by_mode[self.used] = np.einsum("n,ni->i", values, self._design)
+        moments = np.einsum("i,wim->wm", by_mode, self._axes)
         logs = self._log_weights + np.einsum("wam,wm->wa", self._variances, moments**2) / 2
         weights = np.exp(logs - logs.max())
         gain, weights = logs.max() + np.log(weights.sum()), weights / weights.sum()
