@@ -136,7 +136,8 @@ def gap_middles(
     tries = 4 * sites.dim - 2
     places = around(centres, 1.3 * radius, tries, on_sphere, is_level)
     nearest, gaps = (each[:, 0] for each in sites.tree.nearest(places, 1, threads))
-    rows = np.argsort(-gaps, kind="stable")[: np.count_nonzero(gaps > 0.8 * radius)]
+    rows = np.flatnonzero(gaps > 0.8 * radius)
+    rows = rows[np.argsort(-gaps[rows], kind="stable")]
     rows = rows[thinned(places[rows], radius)]
     places, nearest = places[rows], sites.rows(nearest[rows])
     further = sites.tree.nearest(nearest + 2.5 * (places - nearest), 1, threads)[1][:, 0]
