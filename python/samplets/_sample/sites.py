@@ -46,6 +46,10 @@ class Sites:
         out[self.points.order] = per_site
         return out
 
+    def average_at(self, sites: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """The same as `average` for a few sites, and cheap unless rows repeat."""
+        return self.average(columns)[sites] if self.repeats else columns[self.rows_of(sites)]
+
     def average(self, columns: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
         """A new array with the mean of each site's rows."""
         if self._site_of_row is None:

@@ -99,7 +99,7 @@ class Cutter:
 
     def _of(self, kept: np.ndarray, places: np.ndarray, is_patchy: bool) -> Excerpt:
         rows, sites = self._rows, self._sites
-        points, values = rows.points[sites.rows_of(kept)], sites.average(rows.values)[kept]
+        points, values = rows.points[sites.rows_of(kept)], sites.average_at(kept, rows.values)
         if rows.noise is not None:
             is_kept = is_trusted(values, sites.reduce(np.maximum, rows.noise, 0)[kept])
             points, values = points[is_kept], values[is_kept]
