@@ -15,6 +15,24 @@ void samplets::bindings::bind_geometry(py::module_& module) {
       .def_property_readonly("order", &ClusterTree::order, view)
       .def_property_readonly("points", &ClusterTree::points, view)
       .def(
+          "rows",
+          [](const ClusterTree& tree, Eigen::Ref<const Eigen::VectorX<Index>> indices,
+             int workers) {
+            detail::require((indices.array() >= 0 && indices.array() < tree.size()).all(),
+                            "an index is out of range");
+            const auto points = tree.points();
+            Matrix out(indices.size(), points.cols());
+            detail::prefer_huge_pages(out.data(), out.size() * sizeof(double));
+            detail::parallel_ranges(out.rows(), 16384, interruptible(workers),
+                                    [&](Index begin, Index end) {
+                                      for (Index i = begin; i < end; ++i)
+                                        for (Index a = 0; a < out.cols(); ++a)
+                                          out(i, a) = points(indices[i], a);
+                                    });
+            return out;
+          },
+          Released())
+      .def(
           "first_occurrences",
           [](const ClusterTree& tree, int workers) {
             return first_occurrences(tree, interruptible(workers));

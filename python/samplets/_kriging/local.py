@@ -29,7 +29,7 @@ class LocalPart:
         widest, is_in = float(self.conflicts.radii.max()), self.conflicts.cell >= 0
         self._rows = np.flatnonzero(is_in)
         vicinity = core.Vicinity(sites.rows(self._rows), _REACH * widest)
-        self._in_reach = vicinity.contains(np.ascontiguousarray(sites.points), threads)
+        self._in_reach = vicinity.contains(sites.span(threads), threads)
         others = np.flatnonzero(self._in_reach & ~is_in)
         apart = sites.tree.nearest(sites.rows(others), 2, threads)[1][:, 1]
         self._lone = others[apart > LONE * widest]

@@ -14,6 +14,7 @@ from .._runtime.frozen import frozen
 from .._runtime.native import core
 from .._sample.fit_options import FitOptions
 from .._sample.hierarchy import Hierarchy
+from .._sample.point_set import PointSet
 from .._statistics.conflicts import Conflicts
 from .._statistics.problems import Problem
 from ..report import LevelReport
@@ -67,8 +68,8 @@ def krige(
     start, threads = time.perf_counter(), options.threads
     hierarchy = problems[0].column.hierarchy
     fallbacks: list[str] = []
-    points = hierarchy.sites.points
-    some = slice(None, None, 1 + len(points) // _REPORTED_SITES)
+    sites = hierarchy.sites
+    some = slice(None, None, 1 + sites.size // _REPORTED_SITES)
     residuals = list(values.T)  # not copied yet, since the solves need the room
     whole: list[Solved | None] = [None] * len(problems)
     local, conflicts = whole.copy(), []
@@ -82,11 +83,11 @@ def krige(
         part = LocalPart(problem, options) if problem.conflicts else None
         left = part.what_it_leaves() if part else problem
         whole[c] = solved = _krige_column(left, options, fallbacks)
-        residuals[c] = _less(residuals[c], solved.column, points, threads)
+        residuals[c] = _less(residuals[c], solved.column, sites, threads)
         if part:
             conflicts.append((c, part.conflicts))
             local[c] = solved = part.meeting(residuals[c])
-            residuals[c] = _less(residuals[c], solved.column, points, threads)
+            residuals[c] = _less(residuals[c], solved.column, sites, threads)
     residual = np.column_stack(residuals)
     if not (found := [each for each in (*whole, *local) if each]):
         return Kriging(Field.none(len(problems))), residual
@@ -97,7 +98,7 @@ def krige(
         tuple(hierarchy.radii[:nets]),
         tuple(each.column if each else None for each in local),
     )
-    tried = np.ascontiguousarray(points[some])
+    tried = sites.span(threads, some)
     misfits = [np.abs(values[some] - field(tried, n, threads)).max() for n in range(1, nets)]
     misfits.append(core.column_maxima(residual, threads).max())
     iterations = max(each.iterations for each in found)
@@ -112,11 +113,11 @@ def krige(
     return Kriging(field, tuple(reports), converged, taken, conflicts), residual
 
 
-def _less(values: np.ndarray, column: KrigedColumn, points: np.ndarray, threads: int) -> np.ndarray:
+def _less(values: np.ndarray, column: KrigedColumn, sites: PointSet, threads: int) -> np.ndarray:
     out = values.copy()
-    for start in range(0, len(points), _CHUNK):
+    for start in range(0, sites.size, _CHUNK):
         rows = slice(start, start + _CHUNK)
-        out[rows] -= column(np.ascontiguousarray(points[rows]), threads)
+        out[rows] -= column(sites.span(threads, rows), threads)
     return out
 
 

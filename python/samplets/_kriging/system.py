@@ -48,7 +48,7 @@ class System:
         ridge = seen.variances + variogram.ridge
         self._factor = _preconditioner(seen, variogram, ridge, options)
         self._lattices = _LATTICE_TOLERANCE, _crowding(seen)
-        centres = np.ascontiguousarray(seen.points.points)
+        centres = seen.points.span(options.threads)
         self._matrix = core.LatticeMatrix(
             variogram.native, centres, ridge, self._lattices, options.threads
         )

@@ -72,9 +72,7 @@ def solve(
         levels = replace(levels, misfit=float(np.abs(residual + noise).max()))
     elif variances is None and options.tol < _ROUNDING:
         sites = hierarchy.sites
-        total = kriging.field(
-            np.ascontiguousarray(sites.points), len(kriging.reports), options.threads
-        )
+        total = kriging.field(sites.span(options.threads), len(kriging.reports), options.threads)
         total += sum(correction(sites, options) for correction in levels.corrections)
         levels = replace(levels, misfit=float(np.abs(values - total).max()))
     return Solution(kriging, levels, noise)

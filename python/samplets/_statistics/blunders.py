@@ -70,7 +70,7 @@ def suspects(of_rows: Sites, values: np.ndarray, rows: np.ndarray, threads: int)
     that was learnt with them, nor by neighbours that are blunders too."""
     sites, medians = of_rows.points, np.empty(values.shape)
     for part in _chunks(sites.size):
-        near = sites.tree.nearest(np.ascontiguousarray(sites.points[part]), 9, threads)[0]
+        near = sites.tree.nearest(sites.span(threads, part), 9, threads)[0]
         medians[part] = np.sort(values[near], axis=1)[:, 4]
     # Along a slope a site is its own median, so the steps between sites set the scale.
     steps = np.abs(np.diff(medians, axis=0))
@@ -88,7 +88,7 @@ def _on_bad_tracks(sample: Sample, trusted: Sample, findings: Findings) -> np.nd
     noise = None
     if findings.noise.variances is not None:
         nearest = trusted.hierarchy.sites.tree.nearest(
-            np.ascontiguousarray(sites.points), 1, options.threads
+            sites.span(options.threads), 1, options.threads
         )[0][:, 0]
         noise = findings.noise.variances[nearest]
     columns = [

@@ -53,7 +53,7 @@ class CellMap:
         sites = self.column.hierarchy.sites
         centres = self._net.rows(np.flatnonzero(is_asked.take(self._numbers)))
         vicinity = core.Vicinity(centres, self.radius)
-        rows = np.flatnonzero(vicinity.contains(np.ascontiguousarray(sites.points), self.threads))
+        rows = np.flatnonzero(vicinity.contains(sites.span(self.threads), self.threads))
         cell = self.cells_of(sites.rows(rows))
         rows, cell = rows[is_asked.take(cell)], cell[is_asked.take(cell)]
         apart = sites.tree.nearest(sites.rows(rows), 2, self.threads)[1][:, 1] + 1e-300

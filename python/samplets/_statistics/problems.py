@@ -38,7 +38,7 @@ class Problem:
         if not conflicts:
             conflicts = Conflicts.none(sites.size)
         elif sites is not own:
-            nearest = own.tree.nearest(np.ascontiguousarray(sites.points), 1, threads)[0][:, 0]
+            nearest = own.tree.nearest(sites.span(threads), 1, threads)[0][:, 0]
             conflicts = conflicts.with_cells(conflicts.cell.take(nearest))
         other = Problem.of(column, self.variogram, conflicts, threads)
         factor = (other._difficulty(threads) / self._difficulty(threads)) ** 2
