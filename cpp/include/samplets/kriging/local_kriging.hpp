@@ -1,6 +1,9 @@
 // Predictions from given neighbours, and how they change with the variance of each scale.
 #pragma once
 
+#include <bitset>
+#include <numeric>
+
 #include "samplets/geometry/neighbours.hpp"
 #include "samplets/kriging/neighbourhoods.hpp"
 
@@ -42,13 +45,13 @@ class LocalKriging {
     Predictions out{shaped, shaped, shaped, Eigen::VectorXi(count),
                     Matrix::Zero(weights ? count : 0, members.cols())};
     parallel_for_with<LocalKriging>(ceil_div(count, 8), execution, [&](Index task, auto& self) {
-      self.first_ = task * 8;
-      self.lanes_ = int(std::min<Index>(8, count - self.first_));
+      self.lanes_ = int(std::min<Index>(8, count - task * 8));
+      std::iota(self.rows_, self.rows_ + 8, task * 8);
       self.fill(data, targets, members, out.counts);
       self.predict(variogram, out);
       for (int lane = 0; weights && lane < self.lanes_; ++lane)
-        for (int slot = 0; slot < out.counts[self.first_ + lane]; ++slot)
-          out.weights(self.first_ + lane, self.places_[lane][slot]) = -self.a()[slot * 8 + lane];
+        for (int slot = 0; slot < out.counts[self.rows_[lane]]; ++slot)
+          out.weights(self.rows_[lane], self.places_[lane][slot]) = -self.a()[slot * 8 + lane];
       if (derivatives != Derivatives::kNone) self.differentiate(variogram, by_metric, out);
     });
     return out;
@@ -69,17 +72,29 @@ class LocalKriging {
     const Index count = targets.rows();
     Matrix out(count, 4 + others.cols());
     Eigen::VectorXi counts(count);
-    parallel_for_with<LocalKriging>(ceil_div(count, 8), execution, [&](Index task, auto& self) {
-      self.first_ = task * 8;
-      self.lanes_ = int(std::min<Index>(8, count - self.first_));
-      self.fill(data, targets, members, counts);
-      self.predict_faded(variogram, shares, out);
-      for (Index c = 0; c < others.cols(); ++c) self.predict_other(members, shares, others, c, out);
+    parallel_for_with<LocalKriging>(ceil_div(count, kRun), execution, [&](Index task, auto& self) {
+      // Eight targets cost as much as that with the most members, so like ones go together.
+      std::pair<Index, Index> by_size[kRun];
+      const int size = int(std::min(kRun, count - task * kRun));
+      for (Index i = 0, row = task * kRun; i < size; ++i, ++row)
+        by_size[i] = {(members.row(row).array() >= 0).count(), row};
+      std::sort(by_size, by_size + size);
+      for (int first = 0; first < size; first += 8) {
+        self.lanes_ = std::min(8, size - first);
+        for (int lane = 0; lane < self.lanes_; ++lane)
+          self.rows_[lane] = by_size[first + lane].second;
+        self.fill(data, targets, members, counts);
+        self.predict_faded(variogram, shares, out);
+        for (Index c = 0; c < others.cols(); ++c)
+          self.predict_other(members, shares, others, c, out);
+      }
     });
     return out;
   }
 
  private:
+  static constexpr Index kRun = 128;
+
   static void check(const KrigingData& data, const MatrixView& targets,
                     const Eigen::Ref<const IndexMatrix>& members) {
     const Index size = data.points.rows();
@@ -96,28 +111,38 @@ class LocalKriging {
   double* a() { return work_.data() + systems_.slots() * 8; }
   double* b() { return work_.data() + systems_.slots() * 16; }
 
+  /// Whether row[j] is no repeat. `met` has the hashes of those before it, and spares most
+  /// searches.
+  static bool is_new(const int* row, int j, std::bitset<1024>& met) {
+    const std::uint32_t hash = std::uint32_t(row[j]) * 2654435769u >> 22;
+    const bool may_repeat = met[hash];
+    met[hash] = true;
+    return !may_repeat || std::find(row, row + j, row[j]) == row + j;
+  }
+
   void fill(const KrigingData& data, const MatrixView& targets,
             const Eigen::Ref<const IndexMatrix>& members, Eigen::VectorXi& counts) {
     int most = 1;
     for (int lane = 0; lane < lanes_; ++lane) {
-      const int* row = members.row(first_ + lane).data();
+      const int* row = members.row(rows_[lane]).data();
       places_[lane].clear();
+      std::bitset<1024> met;
       for (int j = 0; j < members.cols(); ++j)
-        if (row[j] >= 0 && std::find(row, row + j, row[j]) == row + j) places_[lane].push_back(j);
-      most = std::max(most, counts[first_ + lane] = int(places_[lane].size()));
+        if (row[j] >= 0 && is_new(row, j, met)) places_[lane].push_back(j);
+      most = std::max(most, counts[rows_[lane]] = int(places_[lane].size()));
     }
     systems_.reset(most + 1, int(targets.cols()));
     double* y = work_.reserve(3 * (most + 1) * 8);
     std::fill_n(y, (most + 1) * 8, 0.0);
     for (int lane = 0; lane < lanes_; ++lane) {
-      for (int slot = 0; slot < counts[first_ + lane]; ++slot) {
-        const int i = members(first_ + lane, places_[lane][slot]);
+      for (int slot = 0; slot < counts[rows_[lane]]; ++slot) {
+        const int i = members(rows_[lane], places_[lane][slot]);
         const double noise = data.variances.size() > 0 ? data.nugget * data.variances[i] : 0;
         systems_.set(slot, lane, data.points.data() + i * data.points.rowStride(),
                      data.points.colStride(), noise + data.ridge);
         y[slot * 8 + lane] = data.values[i];
       }
-      systems_.set(most, lane, targets.row(first_ + lane).data(), 1, 0);
+      systems_.set(most, lane, targets.row(rows_[lane]).data(), 1, 0);
     }
   }
 
@@ -126,9 +151,9 @@ class LocalKriging {
     double lane[3][8];
     mean.store(lane[0]), variance.store(lane[1]), energy.store(lane[2]);
     for (int i = 0; i < lanes_; ++i) {
-      out.mean(first_ + i, column) = lane[0][i];
-      out.variance(first_ + i, column) = lane[1][i];
-      out.energy(first_ + i, column) = lane[2][i];
+      out.mean(rows_[i], column) = lane[0][i];
+      out.variance(rows_[i], column) = lane[1][i];
+      out.energy(rows_[i], column) = lane[2][i];
     }
   }
 
@@ -155,15 +180,14 @@ class LocalKriging {
     systems_.whiten(z);
     systems_.precision().store(precision);
     for (int lane = 0; lane < lanes_; ++lane)
-      out.row(first_ + lane).head<4>() << first[lane], 1 / (precision[lane] * precision[lane]), 0,
-          0;
+      out.row(rows_[lane]).head<4>() << first[lane], 1 / (precision[lane] * precision[lane]), 0, 0;
     for (int slot = 0; slot + 1 < systems_.slots(); ++slot) {
       systems_.gain(slot).store(gain);
       for (int lane = 0; lane < lanes_; ++lane) {
         if (slot >= int(places_[lane].size())) continue;
-        const double share = slot ? shares(first_ + lane, places_[lane][slot]) : 1;
+        const double share = slot ? shares(rows_[lane], places_[lane][slot]) : 1;
         const double innovation = z[slot * 8 + lane];
-        double* to = out.row(first_ + lane).data();
+        double* to = out.row(rows_[lane]).data();
         to[0] += share * gain[lane] * innovation;
         to[1] += (1 - share) * gain[lane] * gain[lane];
         to[2] += share * innovation * innovation;
@@ -179,16 +203,16 @@ class LocalKriging {
     std::fill_n(z, systems_.slots() * 8, 0.0);
     for (int lane = 0; lane < lanes_; ++lane) {
       for (int slot = 0; slot < int(places_[lane].size()); ++slot)
-        z[slot * 8 + lane] = others(members(first_ + lane, places_[lane][slot]), column);
-      out(first_ + lane, 4 + column) = z[lane];
+        z[slot * 8 + lane] = others(members(rows_[lane], places_[lane][slot]), column);
+      out(rows_[lane], 4 + column) = z[lane];
     }
     systems_.whiten(z);
     for (int slot = 0; slot + 1 < systems_.slots(); ++slot) {
       systems_.gain(slot).store(gain);
       for (int lane = 0; lane < lanes_; ++lane) {
         if (slot >= int(places_[lane].size())) continue;
-        const double share = slot ? shares(first_ + lane, places_[lane][slot]) : 1;
-        out(first_ + lane, 4 + column) += share * gain[lane] * z[slot * 8 + lane];
+        const double share = slot ? shares(rows_[lane], places_[lane][slot]) : 1;
+        out(rows_[lane], 4 + column) += share * gain[lane] * z[slot * 8 + lane];
       }
     }
   }
@@ -268,7 +292,7 @@ class LocalKriging {
   Neighbourhoods systems_;
   Buffer<double> work_, pair_work_;
   std::vector<int> places_[8];  // in each lane's row of members
-  Index first_ = 0;
+  Index rows_[8];               // of each lane's target
   int lanes_ = 0;
 };
 
