@@ -6,6 +6,7 @@ import numpy as np
 
 from .._algebra.pooling import MAX_NOISE_VARIANCE
 from .._runtime.frozen import frozen
+from .._runtime.ordered import quantile
 from .._sample.sample import Sample
 from .._statistics.likelihood import power_law
 from .local_errors import LocalErrors
@@ -42,7 +43,7 @@ class Disagreement:
             sizes[is_off] = np.abs(left[is_off])
             weights = 1 / (1 + noise / 1e-2) ** 2
             unmet = max(float(np.average(left**2 - 2 * noise, weights=weights + 1e-300)), 0)
-        of_closest = max(float(np.median(misses**2 - noise[rows])), 0) if len(rows) else 0.0
+        of_closest = max(float(quantile(misses**2 - noise[rows], 0.5)), 0) if len(rows) else 0.0
         return cls(sizes, of_closest, unmet)
 
     def shared_variance(self, gaps: np.ndarray, spacing: float) -> float:

@@ -13,6 +13,7 @@ from .._kriging.field import KrigedColumn
 from .._runtime.frozen import frozen
 from .._runtime.native import core
 from .._sample.fit_options import FitOptions
+from .._sample.point_set import PointSet
 from .._statistics.neighbourhoods import PRIOR_DEGREES_OF_FREEDOM, Predictions, Trials, ranking
 from .._statistics.places import nets_as_coarse_as
 from .._statistics.problems import Problem
@@ -72,9 +73,12 @@ class LocalErrors:
         seen, variogram = self.seen, self.variogram
         data = seen.points.points, seen.values, seen.variances, variogram.ridge
         found = np.empty((len(places), 4 + self._terms.shape[1]))
+        # Near places share the paths of their searches, and what those bring into the cache.
+        order = PointSet(places, threads).order if len(places) else []
         for begin in range(0, len(places), _CHUNK):
-            some = places[begin : begin + _CHUNK]
-            found[begin : begin + _CHUNK] = core.faded_kriging(
+            rows = order[begin : begin + _CHUNK]
+            some = places.take(rows, axis=0)
+            found[rows] = core.faded_kriging(
                 variogram.native,
                 *data,
                 some,

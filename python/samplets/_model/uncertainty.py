@@ -137,7 +137,7 @@ class Uncertainty:
         """(M, count, k) of the error."""
         places, threads = Sites(at.mapped, options.threads), options.threads
         sequence, out = Sequence(places.points, threads), []
-        found = self._kriged(np.ascontiguousarray(places.points.points), options, 0.0)
+        found = self._kriged(places.points.span(threads), options, 0.0)
         for c, (column, kriged) in enumerate(zip(self._columns, found, strict=True)):
             draws = sequence.draw(column, count, rng, threads)
             draws *= np.sqrt(kriged.variance / kriged.model)[:, None]
