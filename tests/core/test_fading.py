@@ -1,6 +1,8 @@
 """Local kriging from neighbours that fade."""
 
 import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
 from oracles import gaussian_sum
 
 from samplets._runtime.native import core
@@ -25,3 +27,29 @@ def test_shares_mix_the_results_of_the_first_members(rng):
     assert found[3] == shares.sum()
     means = [kriging(points[:count], others[:count], target)[0] for count in (3, 5, 6)]
     np.testing.assert_allclose(found[4:], np.dot([0.3, 0.5, 0.2], means), rtol=1e-6)
+
+
+@given(st.integers(0, 99), st.integers(1, 400))
+def test_members_are_distinct_and_their_shares_fall_from_the_nearest(seed, size):
+    rng = np.random.default_rng(seed)
+    tree, targets = core.ClusterTree(rng.random((size, 2)), 1), rng.random((9, 2))
+    ranking = core.Ranking(tree, rng.integers(0, 3, size, np.int32), 1)
+    members, shares = core.faded_members(ranking, 0.5, np.array([1.0, 2, 3]), targets, 1)
+    assert ((members >= 0) == (shares > 0)).all()
+    assert (np.diff(shares) <= 0).all()
+    assert (shares <= 1).all()
+    for row, target in zip(members, targets, strict=True):
+        found = row[row >= 0].tolist()
+        assert len(set(found)) == len(found)
+        assert size == 1 or np.linalg.norm(tree.points - target, axis=1).argmin() in found
+
+
+def test_targets_with_unlike_numbers_of_members_keep_their_rows(rng):
+    points, values, targets = rng.random((9, 2)), rng.normal(size=9), rng.random((150, 2))
+    counts = rng.integers(1, 10, len(targets))
+    members = np.where(np.arange(9) < counts[:, None], np.arange(9, dtype=np.int32), -1)
+    data = core.Variogram(1.0, VARIANCES), points, values, np.zeros(0), 0.0
+    found = core.faded_kriging(*data, targets, members, 1.0 * (members >= 0), np.zeros((9, 0)), 2)
+    pairs = zip(counts, targets, strict=True)
+    expected = [kriging(points[:count], values[:count], x[None]) for count, x in pairs]
+    np.testing.assert_allclose(found[:, :2], expected, rtol=1e-5, atol=1e-6)

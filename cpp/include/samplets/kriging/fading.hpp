@@ -9,7 +9,7 @@ namespace samplets::detail {
 /// nearest points reach as far as w, these are the nets whose radii are next to w / 2.
 class Fading {
  public:
-  static constexpr int kPerSearch = 15, kMembers = 4 * kPerSearch;
+  static constexpr int kPerSearch = 12, kMembers = 4 * kPerSearch;
 
   /// The members, padded with -1, and their shares, which fall from 1 along each row. The net of
   /// radius `first_radius / 2^l` has the points whose rank is below limits[l].
@@ -20,14 +20,13 @@ class Fading {
             "the targets must have the dimension of the points");
     require(first_radius > 0 && limits.size() > 0, "there must be a net");
     require_coordinates(targets);
-    IndexMatrix members = IndexMatrix::Constant(targets.rows(), kMembers, -1);
-    Matrix shares = Matrix::Zero(targets.rows(), kMembers);
+    IndexMatrix members(targets.rows(), kMembers);
+    Matrix shares(targets.rows(), kMembers);
     parallel_ranges(targets.rows(), 64, execution, [&](Index begin, Index end) {
       Fading self;
       for (Index i = begin; i < end; ++i) {
         self.collect(ranking, first_radius, limits, targets.row(i).data());
-        for (int j = 0; j < int(self.found_.size()); ++j)
-          std::tie(shares(i, j), members(i, j)) = self.found_[j];
+        self.write(members.row(i).data(), shares.row(i).data());
       }
     });
     return {std::move(members), std::move(shares)};
@@ -39,45 +38,67 @@ class Fading {
 
   void collect(const Ranking& ranking, double first_radius,
                const Eigen::Ref<const Eigen::VectorXd>& limits, const double* x) {
-    found_.clear();
-    search_.run(ranking.tree(), x, kPerSearch + 1, INFINITY, 0, ranking.before(INFINITY));
+    count_ = 0;
+    std::fill_n(members_, kRoom, -1);
+    search(ranking, x, INFINITY);
     const double gap = distance(0), width = std::max(distance(search_.count() - 1), 1e-300);
     // Seen from far away, the nearest points are as one, and change too fast to be of use.
     add(std::min((width / std::max(gap, 1e-300) - 1) / 0.15, 1.0));
     const double level = std::clamp(std::log2(first_radius / width), -1e3, 1e3);
     const double whole = std::floor(level), fraction = level - whole;
     for (int step = 0; step < 3; ++step) {
-      const double limit = limits[std::clamp<Index>(Index(whole) + step, 0, limits.size() - 1)];
-      search_.run(ranking.tree(), x, kPerSearch + 1, INFINITY, 0, ranking.before(limit));
+      search(ranking, x, limits[std::clamp<Index>(Index(whole) + step, 0, limits.size() - 1)]);
       add(step == 0 ? 1 - fraction : step == 1 ? 1 : fraction);
     }
-    std::stable_sort(found_.begin(), found_.end(),
-                     [](const auto& a, const auto& b) { return a.first > b.first; });
+  }
+
+  void search(const Ranking& ranking, const double* x, double limit) {
+    search_.run(ranking.tree(), x, kPerSearch + 1, INFINITY, 0, ranking.before(limit));
   }
 
   /// The last search's points, from `weight` at the first to 0 at the last.
   void add(double weight) {
+    if (search_.count() == 0) return;
     const bool is_all = search_.count() <= kPerSearch;
+    const double last = distance(search_.count() - 1);
+    const double fringe = kFringe * std::max(last - distance(0), 1e-300);
     for (int j = 0; j < std::min(search_.count(), kPerSearch); ++j) {
-      double share = weight;
-      if (j > 0 && !is_all) {
-        const double last = distance(kPerSearch), span = std::max(last - distance(0), 1e-300);
-        share *= std::min((last - distance(j)) / span / kFringe, 1.0);
-      }
+      const double share =
+          j == 0 || is_all ? weight : weight * std::min((last - distance(j)) / fringe, 1.0);
+      if (share <= 0) continue;
       const int index = search_.index(j);
-      const auto known = std::find_if(found_.begin(), found_.end(),
-                                      [&](const auto& each) { return each.second == index; });
-      if (known != found_.end())
-        known->first = std::max(known->first, share);
-      else if (share > 0)
-        found_.emplace_back(share, index);
+      // A loop without branches and of a fixed length is vectorised.
+      int place = 0;
+      for (int i = 0; i < kRoom; ++i) place += members_[i] == index ? i + 1 : 0;
+      const int slot = place ? place - 1 : count_;
+      shares_[slot] = std::max(share, place ? shares_[slot] : 0);
+      members_[slot] = index;
+      count_ += !place;
+    }
+  }
+
+  /// By falling share; equal ones in the order in which they were found.
+  void write(int* members, double* shares) {
+    std::fill(members + count_, members + kMembers, -1);
+    std::fill(shares + count_, shares + kMembers, 0.0);
+    std::fill(shares_ + count_, shares_ + kRoom, 0.0);
+    std::uint64_t taken = 0;
+    for (int i = 0; i < count_; ++i) {
+      int rank = 0;
+      for (int j = 0; j < count_; j += 8)
+        rank += __builtin_popcount(less_mask(Octet(shares_[i]), Octet::load(shares_ + j)));
+      rank += __builtin_ctzll(~(taken >> rank));
+      taken |= std::uint64_t(1) << rank;
+      members[rank] = members_[i], shares[rank] = shares_[i];
     }
   }
 
   double distance(int j) const { return std::sqrt(search_.squared(j)); }
 
+  static constexpr int kRoom = (kMembers + 7) / 8 * 8;
   NearestSearch search_;
-  std::vector<std::pair<double, int>> found_;  // shares and members
+  int count_ = 0, members_[kRoom];
+  double shares_[kRoom];
 };
 
 }  // namespace samplets::detail
