@@ -21,9 +21,10 @@ void samplets::bindings::bind_kriging(py::module_& module) {
       Released());
   module.def(
       "faded_members",
-      [](const detail::Ranking& ranking, double first_radius, Vector limits, MatrixView targets,
-         int workers) {
-        return detail::Fading::run(ranking, first_radius, limits, targets, interruptible(workers));
+      [](const detail::Ranking& ranking, double first_radius, Vector limits, int per_search,
+         MatrixView targets, int workers) {
+        return detail::Fading::run(ranking, first_radius, limits, per_search, targets,
+                                   interruptible(workers));
       },
       Released());
   module.def(

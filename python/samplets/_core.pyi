@@ -186,7 +186,13 @@ def local_kriging(
     /,
 ) -> tuple[ndarray, ndarray, ndarray, ndarray, ndarray]: ...
 def faded_members(
-    ranking: Ranking, first_radius: float, limits: ndarray, targets: ndarray, threads: int, /
+    ranking: Ranking,
+    first_radius: float,
+    limits: ndarray,
+    per_search: int,
+    targets: ndarray,
+    threads: int,
+    /,
 ) -> tuple[ndarray, ndarray]: ...
 def faded_kriging(
     variogram: Variogram,

@@ -29,12 +29,14 @@ def test_shares_mix_the_results_of_the_first_members(rng):
     np.testing.assert_allclose(found[4:], np.dot([0.3, 0.5, 0.2], means), rtol=1e-6)
 
 
-@given(st.integers(0, 99), st.integers(1, 400))
-def test_members_are_distinct_and_their_shares_fall_from_the_nearest(seed, size):
+@given(st.integers(0, 99), st.integers(1, 400), st.sampled_from([12, 16]))
+def test_members_are_distinct_and_their_shares_fall_from_the_nearest(seed, size, per_search):
     rng = np.random.default_rng(seed)
     tree, targets = core.ClusterTree(rng.random((size, 2)), 1), rng.random((9, 2))
     ranking = core.Ranking(tree, rng.integers(0, 3, size, np.int32), 1)
-    members, shares = core.faded_members(ranking, 0.5, np.array([1.0, 2, 3]), targets, 1)
+    members, shares = core.faded_members(
+        ranking, 0.5, np.array([1.0, 2, 3]), per_search, targets, 1
+    )
     assert ((members >= 0) == (shares > 0)).all()
     assert (np.diff(shares) <= 0).all()
     assert (shares <= 1).all()

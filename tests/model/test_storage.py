@@ -167,3 +167,15 @@ def test_a_saved_model_with_covariates_a_transform_and_a_fault_gives_what_it_gav
     np.testing.assert_allclose(s(x, covariates=covariates), s.metadata["values"], rtol=1e-6)
     np.testing.assert_allclose(s.std(x, covariates=covariates), s.metadata["std"], rtol=1e-4)
     np.testing.assert_allclose(s.metadata["values"], np.exp([2, 4]), rtol=0.1)
+
+
+def test_an_older_model_keeps_its_error_bars_when_it_is_saved_again(tmp_path):
+    s, x = samplets.load(RELEASED.with_name("model_v2.npz")), POINTS[:20] + 0.01
+    s.save(tmp_path / "again.npz")
+    np.testing.assert_array_equal(samplets.load(tmp_path / "again.npz").std(x), s.std(x))
+    with np.load(tmp_path / "again.npz") as archive:
+        arrays = dict(archive)
+    assert arrays["error_neighbours"] == 15
+    np.savez(tmp_path / "wrong.npz", **arrays | {"error_neighbours": np.array(17.0)})
+    with pytest.raises(ValueError, match="damaged: error_neighbours"):
+        samplets.load(tmp_path / "wrong.npz")

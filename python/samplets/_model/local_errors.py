@@ -23,6 +23,7 @@ _TRIED_DEGREES_OF_FREEDOM = PRIOR_DEGREES_OF_FREEDOM * 2.0 ** np.arange(7)
 # The largest local amplitude. A spike among the neighbours says little of the gap beside it.
 _ROUGHEST = 30.0
 _CHUNK = 2**15
+SITES_PER_SEARCH = 12
 
 
 @frozen
@@ -42,10 +43,11 @@ class LocalErrors:
         local: KrigedColumn | None,
         options: FitOptions,
         terms: np.ndarray | None = None,
+        per_search: int = SITES_PER_SEARCH,
     ) -> None:
         """The problem is what the `local` part of the field leaves. The link has these error
         `terms` at the sites."""
-        self._local = local
+        self._local, self._per_search = local, per_search
         self.problem, self.variogram, threads = problem, problem.variogram, options.threads
         self._is_kriged = options.is_kriged
         self.seen = seen = problem.averaged.observations(self.variogram, options.tol, threads)
@@ -66,7 +68,7 @@ class LocalErrors:
         first, last = hierarchy.radii[0], hierarchy.radii[-1]
         radii = first / 2.0 ** np.arange(round(math.log2(first / last)) + 1)
         limits = nets_as_coarse_as(0.99 * radii, hierarchy).clip(self.seen.entry.min() + 1)
-        return core.faded_members(self._order, first, limits, places, threads)
+        return core.faded_members(self._order, first, limits, self._per_search, places, threads)
 
     def kriged(self, places: np.ndarray, threads: int) -> Kriged:
         """Local kriging of what the solve takes, and its error."""
@@ -74,7 +76,7 @@ class LocalErrors:
         data = seen.points.points, seen.values, seen.variances, variogram.ridge
         found = np.empty((len(places), 4 + self._terms.shape[1]))
         # Near places share the paths of their searches, and what those bring into the cache.
-        order = PointSet(places, threads).order if len(places) else []
+        order = PointSet(places, threads).order if len(places) else np.arange(0)
         for begin in range(0, len(places), _CHUNK):
             rows = order[begin : begin + _CHUNK]
             some = places.take(rows, axis=0)

@@ -133,6 +133,11 @@ class Reader:
         if disagrees.dtype != bool or disagrees.shape != (rows,):
             raise ValueError("disagrees does not match points")
         noise, gap_variances, offset, of_tracks = terms
+        per_search = (
+            float(self.floats("error_neighbours")) if "error_neighbours" in self.arrays else 15
+        )
+        if per_search not in range(1, 17):
+            raise ValueError("error_neighbours is not between 1 and 16")
         return Evidence(
             self.floats("anomalies", rows, width),
             variances,
@@ -143,6 +148,7 @@ class Reader:
             of_tracks,
             tuple(self.conflicts(c, rows) for c in range(width)),
             disagrees,
+            int(per_search),
         )
 
     def conflicts(self, c: int, rows: int) -> Conflicts:

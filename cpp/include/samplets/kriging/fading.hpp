@@ -9,21 +9,21 @@ namespace samplets::detail {
 /// nearest points reach as far as w, these are the nets whose radii are next to w / 2.
 class Fading {
  public:
-  static constexpr int kPerSearch = 12, kMembers = 4 * kPerSearch;
-
   /// The members, padded with -1, and their shares, which fall from 1 along each row. The net of
   /// radius `first_radius / 2^l` has the points whose rank is below limits[l].
   static std::pair<IndexMatrix, Matrix> run(const Ranking& ranking, double first_radius,
                                             const Eigen::Ref<const Eigen::VectorXd>& limits,
-                                            const MatrixView& targets, const Execution& execution) {
+                                            int per_search, const MatrixView& targets,
+                                            const Execution& execution) {
     require(targets.cols() == ranking.tree().dim(),
             "the targets must have the dimension of the points");
     require(first_radius > 0 && limits.size() > 0, "there must be a net");
+    require(per_search >= 1 && 4 * per_search <= kRoom, "a search takes 1 to 16 points");
     require_coordinates(targets);
-    IndexMatrix members(targets.rows(), kMembers);
-    Matrix shares(targets.rows(), kMembers);
+    IndexMatrix members(targets.rows(), 4 * per_search);
+    Matrix shares(targets.rows(), 4 * per_search);
     parallel_ranges(targets.rows(), 64, execution, [&](Index begin, Index end) {
-      Fading self;
+      Fading self(per_search);
       for (Index i = begin; i < end; ++i) {
         self.collect(ranking, first_radius, limits, targets.row(i).data());
         self.write(members.row(i).data(), shares.row(i).data());
@@ -33,8 +33,11 @@ class Fading {
   }
 
  private:
+  static constexpr int kRoom = 64;
   /// The outer part of a search, in which its points fade.
   static constexpr double kFringe = 0.35;
+
+  explicit Fading(int per_search) : per_search_(per_search) {}
 
   void collect(const Ranking& ranking, double first_radius,
                const Eigen::Ref<const Eigen::VectorXd>& limits, const double* x) {
@@ -53,16 +56,16 @@ class Fading {
   }
 
   void search(const Ranking& ranking, const double* x, double limit) {
-    search_.run(ranking.tree(), x, kPerSearch + 1, INFINITY, 0, ranking.before(limit));
+    search_.run(ranking.tree(), x, per_search_ + 1, INFINITY, 0, ranking.before(limit));
   }
 
   /// The last search's points, from `weight` at the first to 0 at the last.
   void add(double weight) {
     if (search_.count() == 0) return;
-    const bool is_all = search_.count() <= kPerSearch;
+    const bool is_all = search_.count() <= per_search_;
     const double last = distance(search_.count() - 1);
     const double fringe = kFringe * std::max(last - distance(0), 1e-300);
-    for (int j = 0; j < std::min(search_.count(), kPerSearch); ++j) {
+    for (int j = 0; j < std::min(search_.count(), per_search_); ++j) {
       const double share =
           j == 0 || is_all ? weight : weight * std::min((last - distance(j)) / fringe, 1.0);
       if (share <= 0) continue;
@@ -79,8 +82,8 @@ class Fading {
 
   /// By falling share; equal ones in the order in which they were found.
   void write(int* members, double* shares) {
-    std::fill(members + count_, members + kMembers, -1);
-    std::fill(shares + count_, shares + kMembers, 0.0);
+    std::fill(members + count_, members + 4 * per_search_, -1);
+    std::fill(shares + count_, shares + 4 * per_search_, 0.0);
     std::fill(shares_ + count_, shares_ + kRoom, 0.0);
     std::uint64_t taken = 0;
     for (int i = 0; i < count_; ++i) {
@@ -95,7 +98,7 @@ class Fading {
 
   double distance(int j) const { return std::sqrt(search_.squared(j)); }
 
-  static constexpr int kRoom = (kMembers + 7) / 8 * 8;
+  int per_search_;
   NearestSearch search_;
   int count_ = 0, members_[kRoom];
   double shares_[kRoom];
