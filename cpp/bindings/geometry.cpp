@@ -1,10 +1,25 @@
 #include "bindings.hpp"
 #include "samplets/geometry/nested_nets.hpp"
 #include "samplets/geometry/ranking.hpp"
+#include "samplets/geometry/tables.hpp"
 #include "samplets/geometry/vicinity.hpp"
 
 void samplets::bindings::bind_geometry(py::module_& module) {
   constexpr auto view = py::return_value_policy::reference_internal;
+  module.def(
+      "take_rows",
+      [](detail::AnyStrides table, Eigen::Ref<const Eigen::VectorXi> rows, int workers) {
+        return detail::take_rows(table, rows, interruptible(workers));
+      },
+      Released());
+  module.def(
+      "mapped_points",
+      [](detail::AnyStrides points, const Eigen::VectorXd& origin, const Matrix& matrix,
+         double negligible, double far, int workers) {
+        return detail::mapped_points(points, origin, matrix, negligible, far,
+                                     interruptible(workers));
+      },
+      Released());
   py::class_<ClusterTree>(module, "ClusterTree", py::module_local())
       .def(py::init([](MatrixView points, int workers) {
         const py::gil_scoped_release released;
@@ -14,24 +29,6 @@ void samplets::bindings::bind_geometry(py::module_& module) {
       .def_property_readonly("diameter", &ClusterTree::diameter)
       .def_property_readonly("order", &ClusterTree::order, view)
       .def_property_readonly("points", &ClusterTree::points, view)
-      .def(
-          "rows",
-          [](const ClusterTree& tree, Eigen::Ref<const Eigen::VectorX<Index>> indices,
-             int workers) {
-            detail::require((indices.array() >= 0 && indices.array() < tree.size()).all(),
-                            "an index is out of range");
-            const auto points = tree.points();
-            Matrix out(indices.size(), points.cols());
-            detail::prefer_huge_pages(out.data(), out.size() * sizeof(double));
-            detail::parallel_ranges(out.rows(), 16384, interruptible(workers),
-                                    [&](Index begin, Index end) {
-                                      for (Index i = begin; i < end; ++i)
-                                        for (Index a = 0; a < out.cols(); ++a)
-                                          out(i, a) = points(indices[i], a);
-                                    });
-            return out;
-          },
-          Released())
       .def(
           "first_occurrences",
           [](const ClusterTree& tree, int workers) {

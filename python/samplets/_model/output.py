@@ -195,7 +195,9 @@ class Output:
 
     def _targets(self, x: np.ndarray) -> Targets:
         given = x[:, : self.coordinates.dim]
-        return Targets(given, self.coordinates(given), x[:, self.coordinates.dim :])
+        return Targets(
+            given, self.coordinates(given, self.options.threads), x[:, self.coordinates.dim :]
+        )
 
     def _real_in_chunks(
         self, x: np.ndarray, inner: tuple[int, ...], evaluate: Callable[[Targets], np.ndarray]

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from .._runtime import checks
 from .._runtime.frozen import frozen
+from .._runtime.native import core
 from . import globe
 
 # Smaller coordinates count as zero, which keeps squared distances clear of underflow.
@@ -20,16 +21,13 @@ _FAR_AWAY = 1e140
 _PIECE = 2**14
 
 
-def times_matrix(
-    rows: np.ndarray, matrix: np.ndarray, origin: np.ndarray | None = None
-) -> np.ndarray:
-    """(rows - origin) @ matrix, by columns and in pieces that stay in the cache."""
+def times_matrix(rows: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    """rows @ matrix, by columns and in pieces that stay in the cache."""
     out = np.empty((len(rows), matrix.shape[1]))
     for start in range(0, len(rows), _PIECE):
         axes = rows[start : start + _PIECE].T
-        moved = axes if origin is None else [x - by for x, by in zip(axes, origin, strict=True)]
         for j, entries in enumerate(matrix.T.tolist()):
-            terms = [entry * x for entry, x in zip(entries, moved, strict=True) if entry]
+            terms = [entry * x for entry, x in zip(entries, axes, strict=True) if entry]
             out[start : start + _PIECE, j] = sum(terms[1:], terms[0]) if terms else 0
     return out
 
@@ -137,23 +135,20 @@ class Coordinates:
         sizes = np.linalg.norm(self.matrix, axis=1)
         return np.r_[np.radians(sizes[:2]), sizes[3:]] if self.on_sphere else sizes
 
-    def __call__(self, points: np.ndarray) -> np.ndarray:
+    def __call__(self, points: np.ndarray, threads: int = 1) -> np.ndarray:
         with np.errstate(over="ignore", invalid="ignore"):
             if self.centre:
                 points = np.column_stack([globe.projected(points, self.centre), points[:, 2:]])
             elif self.geographic:
                 points = np.column_stack([globe.unit_vectors(points), points[:, 2:]])
-            if np.array_equal(self.matrix, self.matrix[0, 0] * np.eye(len(self.matrix))):
-                out = np.array(points, np.float64, order="C")
-                for axis in np.flatnonzero(self.origin):  # NumPy is slow along short rows
-                    out[:, axis] -= self.origin[axis]
-                out *= self.matrix[0, 0]
-            else:
-                out = times_matrix(points, self.matrix, self.origin)
-        out[(out < _NEGLIGIBLE) & (out > -_NEGLIGIBLE)] = 0
-        if out.size and not -_FAR_AWAY < out.min() <= out.max() < _FAR_AWAY:
-            out[~(np.abs(out) < _FAR_AWAY)] = _FAR_AWAY
-        return out
+        return core.mapped_points(
+            np.ascontiguousarray(points, np.float64),
+            self.origin,
+            self.matrix,
+            _NEGLIGIBLE,
+            _FAR_AWAY,
+            threads,
+        )
 
     def bounds(self, box: np.ndarray) -> np.ndarray:
         """(D, 2): a box that holds the image of the caller's."""

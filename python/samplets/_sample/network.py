@@ -57,7 +57,7 @@ class Network:
 
     def sites(self, threads: int) -> Sites:
         if self._sites is None:
-            self._sites = Sites(self.coordinates(self.kept(self.points)), threads)
+            self._sites = Sites(self.coordinates(self.kept(self.points), threads), threads)
         return self._sites
 
     def hierarchy(self, threads: int) -> Hierarchy:

@@ -22,11 +22,13 @@ class PointSet:
 
     def span(self, threads: int, rows: slice = slice(None)) -> np.ndarray:
         """A range of the points, row by row in memory, as the core takes them."""
-        return self.tree.rows(np.arange(*rows.indices(self.size)), threads)
+        return core.take_rows(
+            self.points, np.arange(*rows.indices(self.size), dtype=np.int32), threads
+        )
 
     def subset(self, indices: np.ndarray, threads: int) -> tuple[PointSet, np.ndarray]:
         """The points at sorted, distinct indices; and the indices in the subset's tree order."""
         if len(indices) == self.size:
             return self, indices
-        subset = PointSet(self.tree.rows(indices, threads), threads)
+        subset = PointSet(core.take_rows(self.points, indices, threads), threads)
         return subset, indices.take(subset.order)

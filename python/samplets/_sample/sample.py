@@ -35,7 +35,7 @@ class Sample:
         if noise is not None and noise.ndim:
             noise = network.kept(noise)
         columns = real_columns(np.ascontiguousarray(network.kept(values)))
-        means, scale, known = site_values(sites, columns, noise, span)
+        means, scale, known = site_values(sites, columns, noise, span, options.threads)
         hierarchy = network.hierarchy(options.threads)
         return cls(network, sites, hierarchy, Layout.of(values), means, scale, known)
 

@@ -32,12 +32,12 @@ class Repeats:
 
 
 def site_values(
-    sites: Sites, columns: np.ndarray, noise: np.ndarray | None, span: float | None
+    sites: Sites, columns: np.ndarray, noise: np.ndarray | None, span: float | None, threads: int
 ) -> tuple[np.ndarray, np.ndarray, Noise | Repeats]:
     """The means, their range and their noise. `span` overrides the range."""
     if noise is not None and noise.ndim and noise.any():
         return _weighted(sites, columns, noise, span)
-    values = sites.average(columns)
+    values = sites.average(columns, threads=threads)
     scale = np.array([span]) if span else value_scale(values)
     if noise is not None and not noise.any():
         return values, scale, Noise(None, np.zeros(len(scale)))

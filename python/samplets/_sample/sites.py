@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._runtime.native import core
 from ..exceptions import DataWarning, _warn
 from .point_set import PointSet
 
@@ -50,10 +51,12 @@ class Sites:
         """The same as `average` for a few sites, and cheap unless rows repeat."""
         return self.average(columns)[sites] if self.repeats else columns[self.rows_of(sites)]
 
-    def average(self, columns: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
+    def average(
+        self, columns: np.ndarray, weights: np.ndarray | None = None, threads: int = 1
+    ) -> np.ndarray:
         """A new array with the mean of each site's rows."""
         if self._site_of_row is None:
-            return columns.take(self.points.order, axis=0)
+            return core.take_rows(np.ascontiguousarray(columns), self.points.order, threads)
         weights = np.ones(len(columns)) if weights is None else weights
         shares = weights / self.spread(self.reduce(np.add, weights, 0.0))
         out = np.empty((self.points.size, columns.shape[1]))

@@ -60,7 +60,7 @@ class Source:
         options = self._options
         if options.contours is False or len(self.space.box) != 2 or not options.is_kriged:
             return False
-        columns = sites.average(rows.values).T
+        columns = sites.average(rows.values, threads=options.threads).T
         return any(
             contour_levels(sites.points, each, False, options.threads) is not None
             for each in columns
@@ -75,7 +75,7 @@ class Source:
     def _cutter(self, rows: Rows, metric: np.ndarray | None) -> Cutter:
         threads, coordinates = self._options.threads, self._coordinates(metric)
         is_known = metric is None and rows is self._rows
-        sites = self._sites if is_known else Sites(coordinates(rows.points), threads)
+        sites = self._sites if is_known else Sites(coordinates(rows.points, threads), threads)
         return Cutter(rows, sites, coordinates, self.series, threads)
 
     def _coordinates(self, metric: np.ndarray | None) -> Coordinates:

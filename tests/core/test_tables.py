@@ -1,0 +1,37 @@
+"""The core's passes over all rows, against NumPy."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from samplets._runtime.native import core
+
+
+@given(
+    st.integers(0, 99), st.sampled_from([0, 1, 40_000]), st.integers(0, 3), st.sampled_from("CF")
+)
+def test_rows_are_taken_from_any_layout(seed, count, width, order):
+    rng = np.random.default_rng(seed)
+    table, rows = rng.random((50, width)).copy(order), rng.integers(0, 50, count)
+    np.testing.assert_array_equal(core.take_rows(table, rows, 2), table[rows])
+
+
+@pytest.mark.parametrize("row", [-1, 3])
+def test_a_row_out_of_range_is_refused(row):
+    with pytest.raises(ValueError, match="out of range"):
+        core.take_rows(np.zeros((3, 2)), np.array([row]), 1)
+
+
+@given(st.integers(0, 99), st.integers(1, 4))
+def test_points_map_with_the_bits_of_unfused_arithmetic(seed, dim):
+    rng = np.random.default_rng(seed)
+    points, origin, matrix = rng.normal(size=(30, dim)), rng.random(dim), rng.random((dim, dim))
+    expected = sum((points[:, [a]] - origin[a]) * matrix[a] for a in range(dim))
+    np.testing.assert_array_equal(core.mapped_points(points, origin, matrix, 0, 1e9, 2), expected)
+
+
+def test_mapped_points_are_kept_clear_of_underflow_and_overflow():
+    points = np.array([[1e-200, -1e300], [np.inf, 2.0]])
+    found = core.mapped_points(points, np.zeros(2), np.eye(2), 1e-100, 1e140, 1)
+    assert found.tolist() == [[0, 1e140], [1e140, 2]]
