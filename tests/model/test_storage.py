@@ -175,7 +175,7 @@ def test_an_older_model_keeps_its_error_bars_when_it_is_saved_again(tmp_path):
     np.testing.assert_array_equal(samplets.load(tmp_path / "again.npz").std(x), s.std(x))
     with np.load(tmp_path / "again.npz") as archive:
         arrays = dict(archive)
-    assert arrays["error_neighbours"] == 15
-    np.savez(tmp_path / "wrong.npz", **arrays | {"error_neighbours": np.array(17.0)})
-    with pytest.raises(ValueError, match="damaged: error_neighbours"):
+    assert arrays["error_rule"] == 1
+    np.savez(tmp_path / "wrong.npz", **arrays | {"error_rule": np.array(0.0)})
+    with pytest.raises(ValueError, match="damaged: error_rule"):
         samplets.load(tmp_path / "wrong.npz")

@@ -23,7 +23,9 @@ _TRIED_DEGREES_OF_FREEDOM = PRIOR_DEGREES_OF_FREEDOM * 2.0 ** np.arange(7)
 # The largest local amplitude. A spike among the neighbours says little of the gap beside it.
 _ROUGHEST = 30.0
 _CHUNK = 2**15
-SITES_PER_SEARCH = 12
+# The sites of each search, and whether their shares are eased. A saved model keeps its rule.
+FADING_RULES = {1: (15, False), 2: (12, True)}
+NEWEST_RULE = max(FADING_RULES)
 
 
 @frozen
@@ -43,11 +45,11 @@ class LocalErrors:
         local: KrigedColumn | None,
         options: FitOptions,
         terms: np.ndarray | None = None,
-        per_search: int = SITES_PER_SEARCH,
+        rule: int = NEWEST_RULE,
     ) -> None:
         """The problem is what the `local` part of the field leaves. The link has these error
         `terms` at the sites."""
-        self._local, self._per_search = local, per_search
+        self._local, self._rule = local, rule
         self.problem, self.variogram, threads = problem, problem.variogram, options.threads
         self._is_kriged = options.is_kriged
         self.seen = seen = problem.averaged.observations(self.variogram, options.tol, threads)
@@ -68,7 +70,12 @@ class LocalErrors:
         first, last = hierarchy.radii[0], hierarchy.radii[-1]
         radii = first / 2.0 ** np.arange(round(math.log2(first / last)) + 1)
         limits = nets_as_coarse_as(0.99 * radii, hierarchy).clip(self.seen.entry.min() + 1)
-        return core.faded_members(self._order, first, limits, self._per_search, places, threads)
+        count, is_eased = FADING_RULES[self._rule]
+        members, shares = core.faded_members(self._order, first, limits, count, places, threads)
+        if is_eased:
+            # The variance is linear in 1 - share, so its root would be steep near a share of 1.
+            shares *= 2 - shares
+        return members, shares
 
     def kriged(self, places: np.ndarray, threads: int) -> Kriged:
         """Local kriging of what the solve takes, and its error."""

@@ -30,6 +30,7 @@ from ..report import Coefficient, LevelReport, Report
 from .bands import Bands
 from .function import Function
 from .link_storage import read_link
+from .local_errors import FADING_RULES
 from .model import Model
 from .reporting import with_grain
 from .uncertainty import Evidence
@@ -133,11 +134,9 @@ class Reader:
         if disagrees.dtype != bool or disagrees.shape != (rows,):
             raise ValueError("disagrees does not match points")
         noise, gap_variances, offset, of_tracks = terms
-        per_search = (
-            float(self.floats("error_neighbours")) if "error_neighbours" in self.arrays else 15
-        )
-        if per_search not in range(1, 17):
-            raise ValueError("error_neighbours is not between 1 and 16")
+        rule = float(self.floats("error_rule")) if "error_rule" in self.arrays else 1
+        if rule not in FADING_RULES:
+            raise ValueError("error_rule is unknown")
         return Evidence(
             self.floats("anomalies", rows, width),
             variances,
@@ -148,7 +147,7 @@ class Reader:
             of_tracks,
             tuple(self.conflicts(c, rows) for c in range(width)),
             disagrees,
-            int(per_search),
+            int(rule),
         )
 
     def conflicts(self, c: int, rows: int) -> Conflicts:

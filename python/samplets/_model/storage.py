@@ -91,7 +91,7 @@ def to_arrays(model: Model, metadata: Mapping[str, Any]) -> dict[str, np.ndarray
         arrays["anomalies"], arrays["noise_variances"] = evidence.anomalies, evidence.variances
         terms = evidence.noise, evidence.gap_variances, evidence.offset, evidence.of_tracks
         arrays["error_terms"] = np.array(terms)
-        arrays["error_neighbours"] = np.array(float(evidence.per_search))
+        arrays["error_rule"] = np.array(float(evidence.rule))
         for c, variogram in enumerate(evidence.variograms):
             head = [variogram.widest, variogram.resolution]
             arrays[f"variogram_{c}"] = np.concatenate([head, variogram.variances])

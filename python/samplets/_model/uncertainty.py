@@ -22,7 +22,7 @@ from .._statistics.places import enclosed_places
 from .._statistics.problems import Problem
 from .errors import Errors
 from .function import Function
-from .local_errors import SITES_PER_SEARCH, Kriged, LocalErrors, without_local_part
+from .local_errors import NEWEST_RULE, Kriged, LocalErrors, without_local_part
 from .output import Targets
 from .simulation import Sequence
 
@@ -42,7 +42,7 @@ class Evidence:
     of_tracks: np.ndarray  # (k,): the variance of the errors that dense runs of sites share
     conflicts: tuple[Conflicts, ...]  # with a cell for each row
     disagrees: np.ndarray  # (rows,)
-    per_search: int = SITES_PER_SEARCH  # saved, so that a model keeps its error bars
+    rule: int = NEWEST_RULE  # by which neighbours fade
 
     @classmethod
     def of(cls, sample: Sample, findings: Findings, errors: Errors) -> Evidence:
@@ -105,7 +105,7 @@ class Uncertainty:
             require_memory(24.0 * count * len(points), work, "Use fewer points or classes.")
             terms = sites.average(self._terms(c, points, covariates, threads))
             left = without_local_part(problem, local, threads)
-            self._columns.append(LocalErrors(left, local, options, terms, evidence.per_search))
+            self._columns.append(LocalErrors(left, local, options, terms, evidence.rule))
         # Equal values along a contour look like a calm field, so scale the bars to `map_error`.
         self._contour_factors = dict.fromkeys(function.bands, 1.0)
         if function.bands and len(places := enclosed_places(hierarchy, options.on_sphere, threads)):
