@@ -18,7 +18,7 @@ class Fading {
     require(targets.cols() == ranking.tree().dim(),
             "the targets must have the dimension of the points");
     require(first_radius > 0 && limits.size() > 0, "there must be a net");
-    require(per_search >= 1 && 4 * per_search <= kRoom, "a search takes 1 to 16 points");
+    require(per_search >= 1 && per_search <= 16, "a search takes 1 to 16 points");
     require_coordinates(targets);
     IndexMatrix members(targets.rows(), 4 * per_search);
     Matrix shares(targets.rows(), 4 * per_search);
@@ -33,7 +33,11 @@ class Fading {
   }
 
  private:
-  static constexpr int kRoom = 64;
+  struct Member {
+    int index;
+    double share;
+  };
+
   /// The outer part of a search, in which its points fade.
   static constexpr double kFringe = 0.35;
 
@@ -41,8 +45,7 @@ class Fading {
 
   void collect(const Ranking& ranking, double first_radius,
                const Eigen::Ref<const Eigen::VectorXd>& limits, const double* x) {
-    count_ = 0;
-    std::fill_n(members_, kRoom, -1);
+    found_.clear();
     search(ranking, x, INFINITY);
     const double gap = distance(0), width = std::max(distance(search_.count() - 1), 1e-300);
     // Seen from far away, the nearest points are as one, and change too fast to be of use.
@@ -70,38 +73,28 @@ class Fading {
           j == 0 || is_all ? weight : weight * std::min((last - distance(j)) / fringe, 1.0);
       if (share <= 0) continue;
       const int index = search_.index(j);
-      // A loop without branches and of a fixed length is vectorised.
-      int place = 0;
-      for (int i = 0; i < kRoom; ++i) place += members_[i] == index ? i + 1 : 0;
-      const int slot = place ? place - 1 : count_;
-      shares_[slot] = std::max(share, place ? shares_[slot] : 0);
-      members_[slot] = index;
-      count_ += !place;
+      const auto known = std::find_if(found_.begin(), found_.end(),
+                                      [&](const Member& member) { return member.index == index; });
+      if (known == found_.end())
+        found_.push_back({index, share});
+      else
+        known->share = std::max(known->share, share);
     }
   }
 
   /// By falling share; equal ones in the order in which they were found.
   void write(int* members, double* shares) {
-    std::fill(members + count_, members + 4 * per_search_, -1);
-    std::fill(shares + count_, shares + 4 * per_search_, 0.0);
-    std::fill(shares_ + count_, shares_ + kRoom, 0.0);
-    std::uint64_t taken = 0;
-    for (int i = 0; i < count_; ++i) {
-      int rank = 0;
-      for (int j = 0; j < count_; j += 8)
-        rank += __builtin_popcount(less_mask(Octet(shares_[i]), Octet::load(shares_ + j)));
-      rank += __builtin_ctzll(~(taken >> rank));
-      taken |= std::uint64_t(1) << rank;
-      members[rank] = members_[i], shares[rank] = shares_[i];
-    }
+    std::stable_sort(found_.begin(), found_.end(),
+                     [](const Member& a, const Member& b) { return a.share > b.share; });
+    found_.resize(4 * per_search_, {-1, 0.0});
+    for (const Member& member : found_) *members++ = member.index, *shares++ = member.share;
   }
 
   double distance(int j) const { return std::sqrt(search_.squared(j)); }
 
   int per_search_;
   NearestSearch search_;
-  int count_ = 0, members_[kRoom];
-  double shares_[kRoom];
+  std::vector<Member> found_;
 };
 
 }  // namespace samplets::detail

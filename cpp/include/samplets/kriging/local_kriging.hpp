@@ -1,7 +1,6 @@
 // Predictions from given neighbours, and how they change with the variance of each scale.
 #pragma once
 
-#include <bitset>
 #include <numeric>
 
 #include "samplets/geometry/neighbours.hpp"
@@ -111,24 +110,14 @@ class LocalKriging {
   double* a() { return work_.data() + systems_.slots() * 8; }
   double* b() { return work_.data() + systems_.slots() * 16; }
 
-  /// Whether row[j] is no repeat. `met` has the hashes of those before it, and spares most
-  /// searches.
-  static bool is_new(const int* row, int j, std::bitset<1024>& met) {
-    const std::uint32_t hash = std::uint32_t(row[j]) * 2654435769u >> 22;
-    const bool may_repeat = met[hash];
-    met[hash] = true;
-    return !may_repeat || std::find(row, row + j, row[j]) == row + j;
-  }
-
   void fill(const KrigingData& data, const MatrixView& targets,
             const Eigen::Ref<const IndexMatrix>& members, Eigen::VectorXi& counts) {
     int most = 1;
     for (int lane = 0; lane < lanes_; ++lane) {
       const int* row = members.row(rows_[lane]).data();
       places_[lane].clear();
-      std::bitset<1024> met;
       for (int j = 0; j < members.cols(); ++j)
-        if (row[j] >= 0 && is_new(row, j, met)) places_[lane].push_back(j);
+        if (row[j] >= 0 && std::find(row, row + j, row[j]) == row + j) places_[lane].push_back(j);
       most = std::max(most, counts[rows_[lane]] = int(places_[lane].size()));
     }
     systems_.reset(most + 1, int(targets.cols()));
