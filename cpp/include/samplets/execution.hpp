@@ -90,6 +90,9 @@ void parallel_for(Index tasks, const Execution& execution, const Body& body) {
   parallel_for_with<Nothing>(tasks, execution, [&](Index task, Nothing&) { body(task); });
 }
 
+/// The grain of a pass that does a few operations on each row.
+inline constexpr Index kRowsPerTask = 16384;
+
 /// Calls body(begin, end) on consecutive ranges of `grain` items that cover [0, size).
 template <class Body>
 void parallel_ranges(Index size, Index grain, const Execution& execution, const Body& body) {

@@ -127,7 +127,7 @@ class Tree {
   void build(const MatrixView& points, const Execution& execution) {
     Buffer<Record<Held>> storage;
     Record<Held>* records = storage.reserve(size_);
-    parallel_ranges(size_, 16384, execution, [&](Index begin, Index end) {
+    parallel_ranges(size_, kRowsPerTask, execution, [&](Index begin, Index end) {
       require_coordinates(points.middleRows(begin, end - begin));
       for (Index i = begin; i < end; ++i) {
         records[i].row = std::int32_t(i);

@@ -15,7 +15,7 @@ template <class Entry>
 Matrix tabulated(Index rows, Index columns, const Execution& execution, const Entry& entry) {
   Matrix out(rows, columns);
   prefer_huge_pages(out.data(), out.size() * sizeof(double));
-  parallel_ranges(rows, 16384, execution, [&](Index begin, Index end) {
+  parallel_ranges(rows, kRowsPerTask, execution, [&](Index begin, Index end) {
     for (Index i = begin; i < end; ++i)
       for (Index j = 0; j < columns; ++j) out(i, j) = entry(i, j);
   });

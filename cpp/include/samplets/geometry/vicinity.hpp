@@ -27,7 +27,7 @@ class Vicinity {
   Flags contains(const MatrixView& points, const Execution& execution) const {
     require(points.cols() == dim_, "the points must have the dimension of the centres");
     Flags out(points.rows());
-    parallel_ranges(points.rows(), 16384, execution, [&](Index begin, Index end) {
+    parallel_ranges(points.rows(), kRowsPerTask, execution, [&](Index begin, Index end) {
       for (Index i = begin; i < end; ++i) {
         std::uint64_t hash = 0;
         for (int a = 0; a < dim_; ++a) hash = mixed(hash, cell(points(i, a)));

@@ -93,7 +93,7 @@ class BoxTree {
     scratch = {};
     cubes_.shrink_to_fit(), children_.shrink_to_fit(), neighbours_.shrink_to_fit();
     axes_.reserve(dim_ * stride());
-    parallel_ranges(stride(), 16384, execution, [&](Index begin, Index end) {
+    parallel_ranges(stride(), kRowsPerTask, execution, [&](Index begin, Index end) {
       for (int a = 0; a < dim_; ++a)
         for (Index i = begin; i < end; ++i)
           axes_.data()[a * stride() + i] = i < source_count() ? sources(order_[i], a) : 0;

@@ -23,7 +23,7 @@ class LatticeMatrix {
     if (ridge.size() > 0) require_rows(ridge.size(), size(), "ridge");
     if ((ridge.array() != ridge_[0]).any()) {
       ridge_.resize(size());
-      parallel_ranges(size(), 16384, execution, [&](Index begin, Index end) {
+      parallel_ranges(size(), kRowsPerTask, execution, [&](Index begin, Index end) {
         for (Index t = begin; t < end; ++t) ridge_[t] = ridge[tree_.order()[t]];
       });
     }
@@ -47,7 +47,7 @@ class LatticeMatrix {
     using namespace detail;
     check(x, "x");
     const int* order = tree_.order().data();
-    parallel_ranges(size(), 16384, execution, [&](Index begin, Index end) {
+    parallel_ranges(size(), kRowsPerTask, execution, [&](Index begin, Index end) {
       for (Index i = begin; i < end; ++i) weights_.data()[i] = x[order[i]];
     });
     multiply_near(execution);

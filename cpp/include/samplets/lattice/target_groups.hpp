@@ -21,7 +21,7 @@ class TargetGroups {
                const Execution& execution) {
     require(targets.cols() == tree.dim(), "targets and sources must have the same dimension");
     require(targets.rows() <= 2'000'000'000, "at most 2,000,000,000 targets fit in one call");
-    parallel_ranges(targets.rows(), 16384, execution, [&](Index begin, Index end) {
+    parallel_ranges(targets.rows(), kRowsPerTask, execution, [&](Index begin, Index end) {
       require_coordinates(targets.middleRows(begin, end - begin));
     });
     group(tree, targets.rows(), deepest, [&](Index i, int a) { return targets(i, a); }, execution);

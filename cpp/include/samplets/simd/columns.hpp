@@ -6,8 +6,6 @@
 
 namespace samplets::detail {
 
-inline constexpr Index kRowsPerTask = 16384;
-
 /// Calls body(begin, count, c) for each range of rows and each column, and returns its results.
 template <class Body>
 Eigen::MatrixXd each_column_range(Index rows, Index columns, const Execution& execution,
