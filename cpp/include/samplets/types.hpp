@@ -15,6 +15,11 @@ using MatrixView = Eigen::Ref<const Matrix>;
 
 namespace detail {
 
+/// By rows or by columns. Eigen reads a stride of 0 as its default, so copy a broadcast array
+/// first.
+using AnyStrides =
+    Eigen::Ref<const Eigen::MatrixXd, 0, Eigen::Stride<Eigen::Dynamic, Eigen::Dynamic>>;
+
 inline void require(bool condition, const char* message) {
   if (!condition) throw std::invalid_argument(message);
 }

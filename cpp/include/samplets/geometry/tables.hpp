@@ -7,9 +7,6 @@
 
 namespace samplets::detail {
 
-using AnyStrides =
-    Eigen::Ref<const Eigen::MatrixXd, 0, Eigen::Stride<Eigen::Dynamic, Eigen::Dynamic>>;
-
 /// The table whose entries are entry(i, j).
 template <class Entry>
 Matrix tabulated(Index rows, Index columns, const Execution& execution, const Entry& entry) {

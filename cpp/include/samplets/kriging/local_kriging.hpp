@@ -23,7 +23,7 @@ struct Predictions {
 enum class Derivatives { kNone, kByVariances, kByMetricToo };
 
 struct KrigingData {
-  Eigen::Ref<const Eigen::MatrixXd, 0, Eigen::Stride<Eigen::Dynamic, Eigen::Dynamic>> points;
+  AnyStrides points;
   Eigen::Ref<const Eigen::VectorXd> values;
   Eigen::Ref<const Eigen::VectorXd> variances;  // of the noise; empty for none
   double nugget, ridge;                         // a point's noise is nugget * variance + ridge
