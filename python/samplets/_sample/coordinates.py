@@ -18,17 +18,13 @@ from . import globe
 # Smaller coordinates count as zero, which keeps squared distances clear of underflow.
 _NEGLIGIBLE = 1e-100
 _FAR_AWAY = 1e140
-_PIECE = 2**14
 
 
 def times_matrix(rows: np.ndarray, matrix: np.ndarray) -> np.ndarray:
-    """rows @ matrix, by columns and in pieces that stay in the cache."""
-    out = np.empty((len(rows), matrix.shape[1]))
-    for start in range(0, len(rows), _PIECE):
-        axes = rows[start : start + _PIECE].T
-        for j, entries in enumerate(matrix.T.tolist()):
-            terms = [entry * x for entry, x in zip(entries, axes, strict=True) if entry]
-            out[start : start + _PIECE, j] = sum(terms[1:], terms[0]) if terms else 0
+    """rows @ matrix, without the threads of BLAS."""
+    out = np.zeros((len(rows), matrix.shape[1]))
+    for i, j in np.argwhere(matrix):
+        out[:, j] += matrix[i, j] * rows[:, i]
     return out
 
 
