@@ -19,7 +19,7 @@ class Sequence:
 
     def __init__(self, places: PointSet, threads: int) -> None:
         ranking = core.Ranking(places.tree, Hierarchy(places, threads).entry, threads)
-        points = np.ascontiguousarray(places.points)
+        points = places.span(threads)
         order = np.argsort(ranking.ranks, kind="stable")
         self._turn = np.empty(places.size, np.int32)
         self._turn[order] = np.arange(places.size)

@@ -60,7 +60,7 @@ class SampletOperator:
     ) -> None:
         self.threads = threads
         self.threshold = compression.threshold
-        self.basis = _native_basis(np.ascontiguousarray(points.points), compression.q, threads)
+        self.basis = _native_basis(points.span(threads), compression.q, threads)
         self.matrix = _native_matrix(
             kernel, self.basis, self.basis, compression.rho, compression.threshold, threads
         )

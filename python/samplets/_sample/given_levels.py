@@ -34,7 +34,7 @@ class GivenLevels:
 
 def estimate_fill_distance(points: PointSet, threads: int) -> float:
     """The widest gap between a point and its nearest neighbour, but for stray outliers."""
-    gaps = points.tree.nearest(np.ascontiguousarray(points.points), 2, threads)[1][:, 1]
+    gaps = points.tree.nearest(points.span(threads), 2, threads)[1][:, 1]
     return float(min(gaps.max(), 3 * np.quantile(gaps, 0.95)))
 
 
