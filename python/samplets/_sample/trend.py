@@ -54,8 +54,8 @@ class Trend:
         return cls(-1, np.zeros(dim), np.zeros((dim, 0)), np.zeros((0, columns)))
 
     @classmethod
-    def zero(cls, points: np.ndarray, degree: int, columns: int = 1) -> Trend:
-        """With the axes that suit these points."""
+    def unfitted(cls, points: np.ndarray, degree: int, columns: int = 1) -> Trend:
+        """With the axes that suit these points, and coefficients of zero."""
         centre = points.mean(axis=0)
         centred = points - centre
         variances, directions = np.linalg.eigh(
@@ -77,7 +77,7 @@ class Trend:
             anchor = values[0 if weights is None else np.argmax(weights)]
             mean = anchor + np.average((values - anchor) / len(values), 0, weights) * len(values)
             return replace(trend, degree=0, coefficients=mean[None])
-        trend = cls.zero(points, degree, values.shape[1])
+        trend = cls.unfitted(points, degree, values.shape[1])
         coefficients = trend.coefficients
         coefficients[0] = cls.fit(points, values, 0, weights).coefficients[0]
         # A second round wins back the digits that the normal equations lose.

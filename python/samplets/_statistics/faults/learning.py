@@ -136,7 +136,7 @@ class _Fault:
     @cached_property
     def polynomials(self) -> np.ndarray:
         """(sites, terms)"""
-        return Trend.zero(self.places, _DEGREE).design(self.places)
+        return Trend.unfitted(self.places, _DEGREE).design(self.places)
 
     def modes(self, blur: float, used: np.ndarray) -> np.ndarray:
         """(sites, modes)"""
