@@ -23,7 +23,8 @@ _TRIED_DEGREES_OF_FREEDOM = PRIOR_DEGREES_OF_FREEDOM * 2.0 ** np.arange(7)
 # The largest local amplitude. A spike among the neighbours says little of the gap beside it.
 _ROUGHEST = 30.0
 _CHUNK = 2**15
-# The sites of each search, and whether their shares are eased. A saved model keeps its rule.
+# The sites of each search, and whether their shares are eased. A saved model keeps its rule,
+# so a new one needs a new format version.
 FADING_RULES = {1: (15, False), 2: (12, True)}
 NEWEST_RULE = max(FADING_RULES)
 
