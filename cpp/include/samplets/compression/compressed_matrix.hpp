@@ -54,7 +54,7 @@ class CompressedMatrix {
 
   /// Both triangles, in double precision: several times the size of this object.
   SparseMatrix to_sparse(const Execution& execution = {}) const {
-    return detail::SparseRowsOfPanels(lower_, symmetric_ ? lower_ : upper_, rows_)
+    return detail::SparseRowsOfPanels(lower_, symmetric_ ? lower_ : upper_, rows_, execution)
         .run(cols_, execution);
   }
 

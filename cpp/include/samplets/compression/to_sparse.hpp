@@ -1,6 +1,7 @@
 // The stored panels as compressed sparse rows, written in place and in order, without a sort.
 #pragma once
 
+#include <iterator>
 #include <numeric>
 
 #include "samplets/basis/samplet_basis.hpp"
@@ -12,39 +13,23 @@ namespace samplets::detail {
 /// its number.
 class SparseRowsOfPanels {
  public:
-  SparseRowsOfPanels(const PanelMatrix& lower, const PanelMatrix& upper, Index rows)
-      : panel_of_(rows, -1), starts_(rows + 2, 0) {
-    for (const PanelGroup& group : lower.groups())
-      PanelMatrix::each_column(group, [&](const auto& panel, Index j, StoredColumn entries) {
-        if (panel_of_[panel.first] < 0) {
-          std::fill_n(&panel_of_[panel.first], panel.count, int(panels_.size()));
-          panels_.push_back({panel.first, {}});
-        }
-        panels_.back().columns.push_back({int(j), 1, entries});
-      });
-    for (const PanelGroup& group : upper.groups())
-      PanelMatrix::each_column(group,
-                               [&](const auto&, Index j, StoredColumn) { ++starts_[j + 2]; });
-    std::partial_sum(starts_.begin(), starts_.end(), starts_.begin());
-    transposed_.resize(starts_.back());
-    for (const PanelGroup& group : upper.groups())
-      PanelMatrix::each_column(group, [&](const auto& panel, Index j, StoredColumn entries) {
-        transposed_[starts_[j + 1]++] = {int(panel.first), panel.count, entries};
-      });
+  SparseRowsOfPanels(const PanelMatrix& lower, const PanelMatrix& upper, Index rows,
+                     const Execution& execution)
+      : panels_(sorted_panels(lower, execution)), panel_of_(rows, -1), starts_(rows + 2, 0) {
+    for (int p = 0; p < int(panels_.size()); ++p)
+      std::fill_n(&panel_of_[panels_[p].first], panels_[p].count, p);
+    if (&upper == &lower)
+      transpose(panels_, execution);
+    else
+      transpose(sorted_panels(upper, execution), execution);
   }
 
-  SparseMatrix run(Index columns, const Execution& execution) {
+  SparseMatrix run(Index columns, const Execution& execution) const {
     const Index rows = Index(panel_of_.size());
-    const auto by_column = [](const Strip& a, const Strip& b) { return a.first < b.first; };
-    parallel_for(Index(panels_.size()), execution, [&](Index p) {
-      std::sort(panels_[p].columns.begin(), panels_[p].columns.end(), by_column);
-    });
     SparseMatrix out(rows, columns);
     std::int64_t* offsets = out.outerIndexPtr();
     parallel_ranges(rows, 64, execution, [&](Index begin, Index end) {
       for (Index i = begin; i < end; ++i) {
-        std::sort(transposed_.begin() + starts_[i], transposed_.begin() + starts_[i + 1],
-                  by_column);
         Index count = 0;
         each_in_row(i, [&](Index, double entry) { count += entry != 0; });
         offsets[i + 1] = count;
@@ -77,9 +62,48 @@ class SparseRowsOfPanels {
     double operator[](Index i) const { return entries[i]; }
   };
   struct Rows {
-    Index first;
+    int first, count;
     std::vector<Strip> columns;
   };
+
+  /// By their first rows, and the columns of each by their numbers.
+  static std::vector<Rows> sorted_panels(const PanelMatrix& matrix, const Execution& execution) {
+    const auto by_first = [](const auto& a, const auto& b) { return a.first < b.first; };
+    std::vector<std::vector<Rows>> by_group(matrix.groups().size());
+    parallel_for(Index(by_group.size()), execution, [&](Index g) {
+      std::vector<Rows>& panels = by_group[g];
+      const auto add = [&](const auto& panel, Index j, StoredColumn entries) {
+        if (panels.empty() || panels.back().first != panel.first)
+          panels.push_back({int(panel.first), panel.count, {}});
+        panels.back().columns.push_back({int(j), 1, entries});
+      };
+      PanelMatrix::each_column(matrix.groups()[g], add);
+      for (Rows& panel : panels) std::sort(panel.columns.begin(), panel.columns.end(), by_first);
+    });
+    std::vector<Rows> all;
+    for (auto& panels : by_group) std::move(panels.begin(), panels.end(), std::back_inserter(all));
+    std::sort(all.begin(), all.end(), by_first);
+    return all;
+  }
+
+  /// The panels come in order, so each row's strips do. A task has a range of the columns.
+  void transpose(const std::vector<Rows>& panels, const Execution& execution) {
+    const Index rows = Index(panel_of_.size());
+    const auto each_strip = [&](const auto& visit) {
+      parallel_ranges(rows, rows / 32 + 1, execution, [&](Index begin, Index end) {
+        for (const Rows& panel : panels) {
+          auto column = std::partition_point(panel.columns.begin(), panel.columns.end(),
+                                             [&](const Strip& s) { return s.first < begin; });
+          for (; column != panel.columns.end() && column->first < end; ++column)
+            visit(column->first, Strip{panel.first, panel.count, column->entries});
+        }
+      });
+    };
+    each_strip([&](Index j, const Strip&) { ++starts_[j + 2]; });
+    std::partial_sum(starts_.begin(), starts_.end(), starts_.begin());
+    Strip* strips = transposed_.reserve(starts_.back());
+    each_strip([&](Index j, const Strip& strip) { strips[starts_[j + 1]++] = strip; });
+  }
 
   /// Calls visit(column, value) in ascending order.
   template <class Visit>
@@ -91,7 +115,7 @@ class SparseRowsOfPanels {
       own = panel.columns.data(), end = own + panel.columns.size(), row = i - panel.first;
     }
     for (Index s = starts_[i]; s < starts_[i + 1]; ++s) {
-      const Strip strip = transposed_[s];
+      const Strip strip = transposed_.data()[s];
       for (; own < end && own->first < strip.first; ++own) visit(own->first, (*own)[row]);
       if ((own == end || own->first >= strip.first + strip.count) && strip.entries.bytes < 8) {
         for (int k = 0; k < strip.count; ++k) visit(strip.first + k, strip[k]);
@@ -108,7 +132,7 @@ class SparseRowsOfPanels {
   std::vector<Rows> panels_;
   std::vector<int> panel_of_;
   std::vector<Index> starts_;
-  std::vector<Strip> transposed_;
+  Buffer<Strip> transposed_;
 };
 
 }  // namespace samplets::detail
