@@ -71,6 +71,11 @@ class Bench:
             return defaultdict(lambda: math.nan, failed=causes[-1][:60])
         return json.loads(done.stdout.splitlines()[-1])
 
+    def in_turns(self, job: str, variants: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
+        """For each variant of `measure`'s arguments, the medians of three turns."""
+        turns = [[self.measure(job, **each) for each in variants] for _ in range(3)]
+        return [medians(runs) for runs in zip(*turns, strict=True)]
+
     def say(self, line: str = "") -> None:
         print(line, flush=True)
         self.lines.append(line)

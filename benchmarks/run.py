@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from harness import HAS_DATA, Bench, medians
+from harness import HAS_DATA, Bench
 
 LOCAL_PEERS = ("SciPy RBF, 50 neighbours", "SciPy Delaunay")
 THIN_PLATE, LINEAR = "ferreus-rbf thin plate", "ferreus-rbf linear"
@@ -68,10 +68,7 @@ def fits(bench: Bench) -> None:
 
 def scaling(bench: Bench) -> None:
     sizes = bench.size(300_000, 30_000), bench.size(3_000_000, 300_000)
-    turns = [
-        [bench.measure("fit", data=bench.data("rough", n, 10_000)) for n in sizes] for _ in range(3)
-    ]
-    small, big = map(medians, zip(*turns, strict=True))
+    small, big = bench.in_turns("fit", [{"data": bench.data("rough", n, 10_000)} for n in sizes])
     bench.table("Growth, on rough data", "points", "s", "MB", "error", "ratios")
     bench.row([f"{sizes[0]:,}", *cells(small), ""])
     bench.row(

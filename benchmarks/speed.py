@@ -33,7 +33,7 @@ def _wants_more(ours: list[float], theirs: list[float], least: float) -> bool:
     return not ours or (len(ours) < 3 and (theirs[0] < 20 or theirs[0] < 1.3 * least * ours[0]))
 
 
-def _in_turns(bench: Bench, data: str, least: float) -> tuple[dict[str, Any], dict[str, Any]]:
+def _beside_peer(bench: Bench, data: str, least: float) -> tuple[dict[str, Any], dict[str, Any]]:
     """The medians of ours and of the peer's."""
     ours: list[dict[str, Any]] = []
     theirs: list[dict[str, Any]] = []
@@ -49,7 +49,7 @@ def speed(bench: Bench) -> None:
 
     def compare(name: str, data: str, least: float, most: float) -> tuple[float, float]:
         """Returns our speed over the peer's, and our error."""
-        ours, theirs = _in_turns(bench, data, least)
+        ours, theirs = _beside_peer(bench, data, least)
         pairs = (
             f"{ours[key] / unit:.4g} / {theirs[key] / unit:.4g}"
             for key, unit in (("seconds", 1), ("added", 1e6), ("error", 1))
@@ -79,11 +79,8 @@ def builds(bench: Bench) -> None:
     bench.table("Fit and evaluation by instruction set, s", "data", *names)
     for name, full, _ in ROUGH:
         data = bench.data(name, size := bench.size(full, full // 10))
-        turns = [
-            [bench.measure("fit", environment={"SAMPLETS_ISA": each}, data=data) for each in names]
-            for _ in range(3)
-        ]
-        seconds = (medians(runs)["seconds"] for runs in zip(*turns, strict=True))
+        variants = [{"environment": {"SAMPLETS_ISA": each}, "data": data} for each in names]
+        seconds = (each["seconds"] for each in bench.in_turns("fit", variants))
         bench.row([f"{name}, {size:,}", *seconds])
 
 
