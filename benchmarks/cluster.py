@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import workloads
+from contenders import peak_bytes
 from harness import Bench
 
 MATERN = {"nu": 1.5, "eta": 2}
@@ -16,9 +17,7 @@ FILE_ROWS = 500_000
 
 def usage() -> tuple[float, int]:
     """The CPU time and the peak resident memory of the process that calls it."""
-    with open("/proc/self/status") as file:
-        words = file.read().split()
-    return time.process_time(), 1024 * int(words[words.index("VmHWM:") + 1])
+    return time.process_time(), peak_bytes()
 
 
 def parquet_to_zarr(bench: Bench, size: int, options: dict[str, Any]) -> dict[str, float]:
