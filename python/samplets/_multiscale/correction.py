@@ -29,8 +29,7 @@ class Correction:
 
     def __call__(self, targets: PointSet, options: FitOptions) -> np.ndarray:
         kernel, threads = self.kernel._native, options.threads
-        reach, columns = kernel.reach(self.cutoff), self.weights.shape[1]
-        if choose_transfer(options, targets, self.centres, reach, columns) == "direct":
+        if choose_transfer(options, targets, self.centres, kernel.reach(self.cutoff)) == "direct":
             return core.kernel_sum(
                 kernel, targets.tree, self.centres.tree, self.weights, self.cutoff, False, threads
             )

@@ -5,15 +5,19 @@ It uses no clock and no thread count, so a fit is reproducible.
 
 from __future__ import annotations
 
+import math
+
 from .._runtime.native import core
 from .._sample.fit_options import FitOptions
 from .._sample.point_set import PointSet
 
 _CLOSED_FORMS = (0.5, 1.5, 2.5)
-# Below this many sources a compressed block is all but dense.
-_FEW_SOURCES = 3000
-# Per point, in one, two and three dimensions.
-_TRANSFER = {1: 2500.0, 2: 25_000.0, 3: 600_000.0}
+# Below this many points a compressed matrix is all but dense.
+_FEW_POINTS = 300
+# A far-field sum costs about half as much as this many direct pairs a point, for any nu, in one,
+# two and three dimensions. Direct sums are exact, so they are kept until then.
+_TRANSFER_PAIRS = {1: 300, 2: 6000, 3: 50_000}
+# Per point.
 _ASSEMBLY = {1: 4000.0, 2: 70_000.0, 3: 1_500_000.0}
 _PRODUCT = {1: 150.0, 2: 1200.0, 3: 10_000.0}
 
@@ -29,17 +33,14 @@ def _kernel_share(nu: float) -> float:
     return 1.0 if nu in _CLOSED_FORMS else 8.0
 
 
-def choose_transfer(
-    options: FitOptions, targets: PointSet, sources: PointSet, reach: float, columns: int
-) -> str:
+def choose_transfer(options: FitOptions, targets: PointSet, sources: PointSet, reach: float) -> str:
     if options.solver.transfer != "auto":
         return options.solver.transfer
-    if sources.size < _FEW_SOURCES or sources.dim not in _TRANSFER:
+    least = _TRANSFER_PAIRS.get(sources.dim, math.inf)
+    if sources.size < least:
         return "direct"
     pairs = core.estimate_pairs(targets.tree, sources.tree, reach)
-    direct = pairs * _pair_cost(options.nu, columns, False)
-    per_point = _TRANSFER[sources.dim] * _kernel_share(options.nu)
-    return "samplet" if (targets.size + 2 * sources.size) * per_point < direct else "direct"
+    return "samplet" if pairs > least * (targets.size + 2 * sources.size) else "direct"
 
 
 def choose_operator(
@@ -51,7 +52,7 @@ def choose_operator(
     columns: int,
     single_precision: bool,
 ) -> str:
-    if points.size < _FEW_SOURCES / 10 or points.dim not in _ASSEMBLY:
+    if points.size < _FEW_POINTS or points.dim not in _ASSEMBLY:
         return "direct"
     neighbours = core.estimate_pairs(points.tree, points.tree, reach) / points.size
     direct = products * neighbours * _pair_cost(options.nu, columns, single_precision)
