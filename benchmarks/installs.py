@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import compileall
+import json
 import os
 import shutil
 import subprocess
@@ -10,6 +11,7 @@ import sys
 import sysconfig
 import tempfile
 from pathlib import Path
+from typing import Any
 
 from harness import HERE
 
@@ -18,7 +20,8 @@ from samplets._runtime.native import core, instruction_set
 
 
 def current(scratch: Path) -> Path:
-    folder = scratch / "current"
+    if (folder := scratch / "current").exists():
+        return folder
     shutil.copytree(Path(samplets.__file__).parent, folder / "samplets")
     for module in Path(core.__file__).parent.glob("_core*.so"):
         shutil.copy(module, folder / "samplets")
@@ -43,8 +46,18 @@ def released(commit: str) -> Path:
     return folder
 
 
-def run_command(folder: Path, *words: str | Path) -> None:
+def _run(folder: Path, *words: str | Path) -> str:
     """Without `site`, through which an editable install would take the folder's place."""
     path = os.pathsep.join([str(folder), sysconfig.get_path("purelib")])
-    command = [sys.executable, "-S", "-m", "samplets", *words]
-    subprocess.run(command, env=os.environ | {"PYTHONPATH": path}, capture_output=True, check=True)
+    command, environment = [sys.executable, "-S", *words], os.environ | {"PYTHONPATH": path}
+    return subprocess.check_output(command, env=environment, stderr=subprocess.PIPE, text=True)
+
+
+def run_command(folder: Path, *words: str | Path) -> None:
+    _run(folder, "-m", "samplets", *words)
+
+
+def run_job(folder: Path, job: str, **arguments: Any) -> dict[str, Any]:
+    """Runs a job as `Bench.measure` does, but with the package in that folder."""
+    printed = _run(folder, HERE / "contenders.py", job, json.dumps(arguments))
+    return json.loads(printed.splitlines()[-1])

@@ -213,6 +213,7 @@ def limits(bench: Bench) -> None:
 
 
 def main() -> int:
+    from beside_release import beside_release
     from cluster import cluster, cluster_matern
     from conflicts import conflicts
     from cost_model import cost_model
@@ -233,6 +234,7 @@ def main() -> int:
         fields,
         covariates,
         faults,
+        beside_release,
         speed,
         file_to_file,
         builds,
