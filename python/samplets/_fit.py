@@ -11,32 +11,32 @@ import numpy as np
 
 from ._algebra.column import Column
 from ._algebra.variogram import Variogram
-from ._model.errors import estimate_errors
-from ._model.function import Function
-from ._model.model import Model, report_of, with_errors
-from ._model.reporting import UNSUITED_REFIT, describe_troubles
-from ._model.solution import solve
-from ._model.uncertainty import Evidence
-from ._model.units import Units
+from ._data.fit_options import FitOptions
+from ._data.hierarchy import Hierarchy, first_radius
+from ._data.network import Network, warn_of_uneven_axes
+from ._data.places import enclosed_places
+from ._data.sample import Sample
+from ._data.trend import Trend
+from ._learning.blunders import screened
+from ._learning.findings import Findings, adopt, learn
+from ._learning.link_excerpt import Whole
+from ._learning.link_learning import learn_link
+from ._learning.metric.choice import with_learnt_metric
+from ._learning.metric.source import Source
+from ._learning.plan import Plan
 from ._multiscale.levels import Observer
 from ._multiscale.refinement import SystemCache
+from ._posterior.errors import estimate_errors
+from ._posterior.function import Function
+from ._posterior.model import Model, report_of, with_errors
+from ._posterior.reporting import UNSUITED_REFIT, describe_troubles
+from ._posterior.solution import solve
+from ._posterior.uncertainty import Evidence
+from ._posterior.units import Units
+from ._prior.link import Link
+from ._prior.problems import Problem
 from ._runtime.deferred import Deferred
 from ._runtime.frozen import frozen
-from ._sample.fit_options import FitOptions
-from ._sample.hierarchy import Hierarchy, first_radius
-from ._sample.network import Network, warn_of_uneven_axes
-from ._sample.sample import Sample
-from ._sample.trend import Trend
-from ._statistics.blunders import screened
-from ._statistics.findings import Findings, adopt, learn
-from ._statistics.link import Link
-from ._statistics.link_excerpt import Whole
-from ._statistics.link_learning import learn_link
-from ._statistics.metric.choice import with_learnt_metric
-from ._statistics.metric.source import Source
-from ._statistics.places import enclosed_places
-from ._statistics.plan import Plan
-from ._statistics.problems import Problem
 from .report import Report
 
 _OF_THE_METRIC = ("anisotropy", "learns_metric", "on_sphere", "fallbacks")

@@ -12,15 +12,22 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._data.covariates import with_covariates
+from ._data.fit_options import FitOptions, check_eta, check_solver
+from ._data.given_levels import prepare_levels
+from ._data.sample import SMALLER_FIT, prepare
+from ._data.sites import warn_of_repeats
+from ._data.workload import check_workload
 from ._fit import Linked, fit, with_link_and_metric
-from ._model import storage
-from ._model.idle_options import warn_of_idle_options
-from ._model.model import Model
-from ._model.output import Output
-from ._model.reporting import describe_stalls, observed
-from ._model.solution import Solution
+from ._learning.link_learning import learn_link, warn_of_terms_left_out
 from ._multiscale.refinement import SystemCache
 from ._multiscale.substitution import forward_substitution
+from ._posterior import storage
+from ._posterior.idle_options import warn_of_idle_options
+from ._posterior.model import Model
+from ._posterior.output import Output
+from ._posterior.reporting import describe_stalls, observed
+from ._posterior.solution import Solution
 from ._products.grids import Extent, Footprint, Grid
 from ._products.layers import map_grid
 from ._products.sampling import Sampling
@@ -36,13 +43,6 @@ from ._runtime.resources import (
     require_memory,
     thread_count,
 )
-from ._sample.covariates import with_covariates
-from ._sample.fit_options import FitOptions, check_eta, check_solver
-from ._sample.given_levels import prepare_levels
-from ._sample.sample import SMALLER_FIT, prepare
-from ._sample.sites import warn_of_repeats
-from ._sample.workload import check_workload
-from ._statistics.link_learning import learn_link, warn_of_terms_left_out
 from .exceptions import ConvergenceWarning, _warn
 from .kernels import _check_nu
 from .options import SolverOptions

@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ._model.grain import principal_directions
+from ._data.lines import Lines
+from ._learning.empirical import empirical_variogram
+from ._prior.grain import principal_directions
 from ._products.contours import check_levels, traced
 from ._products.faulted_cells import beside
 from ._products.grid_planning import make_grid
@@ -17,8 +19,6 @@ from ._products.grids import Marks
 from ._runtime import checks
 from ._runtime.dates import days_of, texts_of
 from ._runtime.extras import require
-from ._sample.lines import Lines
-from ._statistics.empirical import empirical_variogram
 from .interpolator import MultiscaleInterpolator
 
 if TYPE_CHECKING:

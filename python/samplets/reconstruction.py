@@ -7,6 +7,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._data.coordinates import bounding_box
+from ._data.point_set import PointSet
 from ._products.cell_table import cell_table
 from ._products.grids import Extent, Sampler
 from ._products.isosurfaces import mesh_grid, triangulated
@@ -17,8 +19,6 @@ from ._products.scans import Scan, prepare_scan
 from ._runtime import checks
 from ._runtime.graphs import components
 from ._runtime.resources import thread_count
-from ._sample.coordinates import bounding_box
-from ._sample.point_set import PointSet
 from .interpolator import MultiscaleInterpolator
 from .mesh import Mesh
 

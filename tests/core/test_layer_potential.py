@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from samplets._statistics.faults.jumps import potential
+from samplets._prior.jumps import potential
 
 
 @given(st.integers(0, 99), st.sampled_from([1, 3]))

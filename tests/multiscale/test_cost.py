@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from samplets import MultiscaleInterpolator, SolverOptions
+from samplets._data.point_set import PointSet
 from samplets._multiscale.cost import choose_transfer
-from samplets._sample.point_set import PointSet
 
 
 @pytest.mark.parametrize("nu", [0.5, 1.0])

@@ -16,9 +16,9 @@ from samplets import (
     SolverOptions,
     compress,
 )
+from samplets._data.fit_options import FitOptions
+from samplets._data.point_set import PointSet
 from samplets._multiscale.correction import Correction
-from samplets._sample.fit_options import FitOptions
-from samplets._sample.point_set import PointSet
 
 
 def fit(levels, f, spacings, **options):

@@ -6,8 +6,8 @@ from dataclasses import field
 
 import numpy as np
 
+from .._data.hierarchy import Hierarchy
 from .._runtime.frozen import frozen
-from .._sample.hierarchy import Hierarchy
 from .pooling import MAX_NOISE_VARIANCE, Observations, exact_below, pooled
 from .variogram import Variogram
 

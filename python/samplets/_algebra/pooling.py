@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._data.hierarchy import Hierarchy
+from .._data.point_set import PointSet
 from .._runtime.frozen import frozen
-from .._sample.hierarchy import Hierarchy
-from .._sample.point_set import PointSet
 from .variogram import Variogram
 
 # A cell is pooled if the field varies within it by less than this share of its mean's noise.

@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
+from .._data.hierarchy import Hierarchy
 from .._runtime.frozen import frozen
 from .._runtime.native import core
 
 # Of the sill. Differences below this are lost to rounding, and are treated as noise.
 _ROUNDING = 1e-14
+# The nets that hold the last of the sites have close pairs, which are often conflicts.
+_REGULAR_SHARE = 0.99
+MOST_SCALES = 40
 
 
 @frozen
@@ -66,3 +71,19 @@ class Variogram:
     def unresolved(self, radius: float) -> float:
         """About the variance that a plane leaves of the field within a radius."""
         return float(np.sum(self.variances / (1 + (2 * self.widths / radius) ** 4)))
+
+
+def power_law(hierarchy: Hierarchy, exponent: float = 1.0) -> Variogram:
+    """Its scales reach from twice the sites' diameter to a quarter of their least spacing."""
+    radii, size = hierarchy.radii, hierarchy.sites.size
+    usual, last = np.searchsorted(hierarchy.sizes, [size / 4, _REGULAR_SHARE * size])
+    resolution = radii[min(last, hierarchy.last_net(radii[usual] / 2**24))]
+    scales = min(round(math.log2(radii[0] / resolution)) + 5, MOST_SCALES)
+    variances = 2.0 ** (-exponent * np.arange(scales))
+    return Variogram(resolution * 2.0 ** (scales - 3), variances, resolution)
+
+
+def linear_like(variogram: Variogram, hierarchy: Hierarchy, lag: float | None = None) -> Variogram:
+    """A linear one that is as large at the lag, or else at the sites' spacing."""
+    linear, lags = power_law(hierarchy), np.array([lag or hierarchy.spacing])
+    return replace(linear, variances=linear.variances * variogram(lags) / linear(lags))

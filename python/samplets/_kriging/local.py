@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from .._algebra.column import Column
+from .._algebra.neighbourhoods import Neighbourhoods, ranking
+from .._data.fit_options import FitOptions
+from .._data.places import around
+from .._prior.conflicts import LONE, Conflicts, Sheet
+from .._prior.problems import Problem
 from .._runtime.native import core
-from .._sample.fit_options import FitOptions
-from .._statistics.conflicts import LONE, Conflicts, Sheet
-from .._statistics.neighbourhoods import Neighbourhoods, ranking
-from .._statistics.places import around
-from .._statistics.problems import Problem
 from .field import KrigedColumn
 from .system import Solved, System
 

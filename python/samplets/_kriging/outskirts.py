@@ -7,12 +7,12 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from .._algebra.variogram import Variogram
+from .._data.fit_options import FitOptions
+from .._data.hierarchy import Hierarchy
+from .._data.places import bay_centres
 from .._runtime.frozen import frozen
 from .._runtime.native import core
 from .._runtime.ordered import distinct
-from .._sample.fit_options import FitOptions
-from .._sample.hierarchy import Hierarchy
-from .._statistics.places import bay_centres
 
 # In diameters of the data. The outskirts begin about the first away from the sites, and the field's
 # share falls to 1 / e over about the second. A bay counts if a ball of the third radius fits in.

@@ -10,13 +10,13 @@ from functools import partial
 import numpy as np
 
 from .._algebra.pooling import MAX_NOISE_VARIANCE, exact_below
+from .._data.fit_options import FitOptions
+from .._data.hierarchy import Hierarchy
+from .._data.point_set import PointSet
+from .._prior.conflicts import Conflicts
+from .._prior.problems import Problem
 from .._runtime.frozen import frozen
 from .._runtime.native import core
-from .._sample.fit_options import FitOptions
-from .._sample.hierarchy import Hierarchy
-from .._sample.point_set import PointSet
-from .._statistics.conflicts import Conflicts
-from .._statistics.problems import Problem
 from ..report import LevelReport
 from .field import Field, KrigedColumn
 from .local import LocalPart

@@ -9,11 +9,11 @@ import numpy as np
 from .._algebra.cg import conjugate_gradient
 from .._algebra.pooling import Observations
 from .._algebra.variogram import Variogram
+from .._data.fit_options import FitOptions
+from .._data.sample import SMALLER_FIT
 from .._runtime.frozen import frozen
 from .._runtime.native import core
 from .._runtime.resources import require_memory
-from .._sample.fit_options import FitOptions
-from .._sample.sample import SMALLER_FIT
 from .field import KrigedColumn
 
 # The fit is exact for the lattices' own kernel, so the coarsest will do.

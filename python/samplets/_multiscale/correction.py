@@ -6,10 +6,10 @@ from dataclasses import astuple
 
 import numpy as np
 
+from .._data.fit_options import FitOptions
+from .._data.point_set import PointSet
 from .._runtime.frozen import frozen
 from .._runtime.native import core
-from .._sample.fit_options import FitOptions
-from .._sample.point_set import PointSet
 from ..kernels import Matern
 from .cost import choose_transfer
 

@@ -7,9 +7,9 @@ from __future__ import annotations
 
 import math
 
+from .._data.fit_options import FitOptions
+from .._data.point_set import PointSet
 from .._runtime.native import core
-from .._sample.fit_options import FitOptions
-from .._sample.point_set import PointSet
 
 _CLOSED_FORMS = (0.5, 1.5, 2.5)
 # Below this many points a compressed matrix is all but dense.

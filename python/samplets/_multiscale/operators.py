@@ -7,9 +7,9 @@ from typing import Protocol
 
 import numpy as np
 
+from .._data.fit_options import Compression
+from .._data.point_set import PointSet
 from .._runtime.native import core
-from .._sample.fit_options import Compression
-from .._sample.point_set import PointSet
 from ..basis import _native_basis
 from ..compression import _native_matrix
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._data.fit_options import FitOptions
+from .._data.hierarchy import Hierarchy
+from .._data.point_set import PointSet
 from .._runtime.native import core
-from .._sample.fit_options import FitOptions
-from .._sample.hierarchy import Hierarchy
-from .._sample.point_set import PointSet
 from ..kernels import Matern
 from .levels import Ledger
 from .system import LevelSystem

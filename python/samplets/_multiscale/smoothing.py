@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from .._algebra.pooling import exact_below
+from .._data.fit_options import FitOptions
+from .._data.hierarchy import Hierarchy, nested_nets
+from .._data.point_set import PointSet
 from .._runtime.frozen import frozen
 from .._runtime.native import core
-from .._sample.fit_options import FitOptions
-from .._sample.hierarchy import Hierarchy, nested_nets
-from .._sample.point_set import PointSet
 from ..kernels import Matern
 from .levels import Ledger
 from .system import LevelSystem, SolvedLevel

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._sample.fit_options import FitOptions
-from .._sample.hierarchy import Hierarchy
+from .._data.fit_options import FitOptions
+from .._data.hierarchy import Hierarchy
 from .levels import Ledger, Levels, Observer
 from .refinement import SystemCache, interpolate
 from .smoothing import smooth

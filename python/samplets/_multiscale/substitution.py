@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._sample.fit_options import FitOptions
-from .._sample.given_levels import GivenLevel
-from .._sample.hierarchy import Hierarchy
+from .._data.fit_options import FitOptions
+from .._data.given_levels import GivenLevel
+from .._data.hierarchy import Hierarchy
 from .levels import Ledger, Levels, Observer
 from .system import LevelSystem
 

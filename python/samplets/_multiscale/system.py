@@ -7,10 +7,10 @@ import math
 import numpy as np
 
 from .._algebra.cg import Product, conjugate_gradient, two_norms
+from .._data.fit_options import FitOptions
+from .._data.point_set import PointSet
 from .._runtime.frozen import frozen
 from .._runtime.native import core
-from .._sample.fit_options import FitOptions
-from .._sample.point_set import PointSet
 from ..kernels import Matern
 from .correction import Correction, kernel_cutoff
 from .cost import choose_operator

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._sample.lines import is_ring, subdivided
+from .._data.lines import is_ring, subdivided
 from .grids import Marks
 
 

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from .._data.coordinates import bounding_box
+from .._data.fit_options import FitOptions
+from .._data.globe import unit_vectors
+from .._data.lines import Lines, as_one_array, from_one_array
 from .._runtime import checks, dates
 from .._runtime.extras import require
 from .._runtime.frozen import frozen
 from .._runtime.native import core
-from .._sample.coordinates import bounding_box
-from .._sample.fit_options import FitOptions
-from .._sample.globe import unit_vectors
-from .._sample.lines import Lines, as_one_array, from_one_array
 
 _STRIP_NODES = 2**20
 

@@ -9,10 +9,10 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._data.covariates import Covariate, Covariates, require_given
 from .._runtime.dates import days_of
 from .._runtime.extras import require
 from .._runtime.frozen import frozen
-from .._sample.covariates import Covariate, Covariates, require_given
 from .grid_planning import MAX_NODES, make_grid
 from .grids import Extent, Grid, axis_names
 

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from .._data.lines import in_degrees, is_ring, lines_in
 from .._runtime.extras import require
 from .._runtime.frozen import frozen
-from .._sample.lines import in_degrees, is_ring, lines_in
 from .grids import Extent
 
 _POLYGONS = 'shapely polygons, arrays of shape (n, 2) that outline them, or "hull"'

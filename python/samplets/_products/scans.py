@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
+from .._data.point_set import PointSet
 from .._runtime.frozen import frozen
 from .._runtime.native import core
-from .._sample.point_set import PointSet
 
 NEIGHBOURS = 12
 _MOST_SITES = 150_000

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._model.model import Model
+from .._posterior.model import Model
 from ..contour import Contour
 from ..mesh import Mesh
 from .contours import check_levels, contour_grid, contours

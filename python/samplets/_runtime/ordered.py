@@ -16,3 +16,8 @@ def quantile(values: np.ndarray, share: float) -> np.ndarray:
     ordered, (below, rest) = np.sort(values, axis=0), divmod(share * (len(values) - 1), 1)
     low, high = ordered[int(below)], ordered[min(int(below) + 1, len(values) - 1)]
     return low + rest * (high - low)
+
+
+def has_few_values(values: np.ndarray) -> bool:
+    some = values[:: 1 + len(values) // 5000]
+    return len(distinct(some)) <= len(some) / 2

@@ -8,11 +8,11 @@ from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any, NoReturn
 
+from .._data.fit_options import METHODS
+from .._data.transforms import TRANSFORMS
 from .._products.grids import Extent
 from .._runtime.dates import day_of, days_in
 from .._runtime.version import __version__
-from .._sample.fit_options import METHODS
-from .._sample.transforms import TRANSFORMS
 from ..io._dates import ORDERS
 from ..io._numbers import BELOW_LIMIT, angle
 

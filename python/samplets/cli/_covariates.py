@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from .._data.covariates import Covariates
 from .._products.layers import NO_LAYERS, Layers
-from .._sample.covariates import Covariates
 from ..io._reading.columns import has_column
 from ..io._reading.covariates import CovariateSource, sources_of
 from ..io._table import Table

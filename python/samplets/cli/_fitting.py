@@ -15,9 +15,9 @@ from typing import Any
 
 import numpy as np
 
+from .._data.coordinates import check_anisotropy
+from .._data.globe import check_geographic
 from .._products.grids import Extent, axis_names
-from .._sample.coordinates import check_anisotropy
-from .._sample.globe import check_geographic
 from ..interpolator import MultiscaleInterpolator, load
 from ..io._axes import NORTH, certain_axis
 from ..io._crs import parse_crs

@@ -11,12 +11,12 @@ from pathlib import Path
 
 import numpy as np
 
-from .._model.model import Model
-from .._model.output import Deviations, Output, Targets
+from .._data.coordinates import Coordinates
+from .._data.fit_options import FitOptions
+from .._posterior.model import Model
+from .._posterior.output import Deviations, Output, Targets
 from .._products.grids import Footprint, Grid
 from .._products.sampling import Sampling
-from .._sample.coordinates import Coordinates
-from .._sample.fit_options import FitOptions
 from ._folder import COARSE, Scratch, load_part, tile_name
 from ._tiling import Tiling
 

@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._data.coordinates import Coordinates
+from .._data.fit_options import FitOptions
+from .._data.network import Network
+from .._data.sample import Sample
 from .._fit import make_sample
-from .._sample.coordinates import Coordinates
-from .._sample.fit_options import FitOptions
-from .._sample.network import Network
-from .._sample.sample import Sample
-from .._statistics.findings import Findings, learn
+from .._learning.findings import Findings, learn
 from ._summaries import Census, Plan, Sketch
 
 _PATCHES, _PATCH_SIZE = 48, 500

@@ -14,20 +14,20 @@ from typing import Any
 
 import numpy as np
 
+from .._data.coordinates import Coordinates
+from .._data.fit_options import FitOptions
+from .._data.globe import narrowest_longitudes
+from .._data.places import enclosed_places
 from .._fit import Part
-from .._model import storage
-from .._model.idle_options import warn_of_idle_options
+from .._learning.metric.choice import with_learnt_metric
+from .._posterior import storage
+from .._posterior.idle_options import warn_of_idle_options
 from .._products.grids import Extent, usual_step
 from .._runtime import checks
 from .._runtime.dates import with_days
 from .._runtime.extras import require
 from .._runtime.progress import logger, progress_bar
 from .._runtime.resources import check_workers, thread_count
-from .._sample.coordinates import Coordinates
-from .._sample.fit_options import FitOptions
-from .._sample.globe import narrowest_longitudes
-from .._statistics.metric.choice import with_learnt_metric
-from .._statistics.places import enclosed_places
 from ..exceptions import ConvergenceWarning, DataWarning, _warn
 from ..interpolator import MultiscaleInterpolator
 from ..report import LevelReport, Report

@@ -16,10 +16,10 @@ from typing import Any
 
 import numpy as np
 
-from .._model import storage
-from .._model.model import Model
-from .._model.reader import read_report
-from .._model.reporting import with_grain
+from .._posterior import storage
+from .._posterior.model import Model
+from .._posterior.reader import read_report
+from .._posterior.reporting import with_grain
 from .._products.grids import Extent
 from .._runtime.atomic import replacing
 from ..report import Report

@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._model.model import Model
+from .._data.covariates import Covariates, require_given, with_covariates
+from .._posterior.model import Model
 from .._products.grids import Extent, Grid
 from .._products.layers import map_grid
 from .._products.masks import on_hull
@@ -22,7 +23,6 @@ from .._products.shapes import Shapes
 from .._runtime import checks
 from .._runtime.extras import require
 from .._runtime.resources import check_workers, thread_count
-from .._sample.covariates import Covariates, require_given, with_covariates
 from ..report import Report
 from . import _folder
 from ._blend import Blend

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from .._data.coordinates import Coordinates
+from .._data.covariates import Covariate, Covariates, classes_of, in_order, require_few_terms
+from .._data.network import Network
 from .._fit import with_link_and_metric
-from .._sample.coordinates import Coordinates
-from .._sample.covariates import Covariate, Covariates, classes_of, in_order, require_few_terms
-from .._sample.network import Network
-from .._statistics.faults.traces import Traces
-from .._statistics.link_excerpt import FAULT_PATCH_SIZE, SPREAD_SITES, Whole, extreme_rows
-from .._statistics.link_learning import warn_of_terms_left_out
-from .._statistics.metric.excerpt import PATCHES
+from .._learning.faults.traces import Traces
+from .._learning.link_excerpt import FAULT_PATCH_SIZE, SPREAD_SITES, Whole, extreme_rows
+from .._learning.link_learning import warn_of_terms_left_out
+from .._learning.metric.excerpt import PATCHES
 from ._metric import FEW_ROWS, AllRows, Patches, Search
 from ._summaries import Census, Columns
 

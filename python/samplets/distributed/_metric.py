@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from .._sample.coordinates import Coordinates
-from .._sample.fit_options import FitOptions
-from .._sample.network import Network
-from .._sample.sites import Sites
-from .._statistics.contours import has_few_values
-from .._statistics.metric.excerpt import PATCH_SIZE, PATCHES, WIDER_GAPS, Excerpt, Rows
-from .._statistics.metric.source import Source
+from .._data.coordinates import Coordinates
+from .._data.fit_options import FitOptions
+from .._data.network import Network
+from .._data.sites import Sites
+from .._learning.metric.excerpt import PATCH_SIZE, PATCHES, WIDER_GAPS, Excerpt, Rows
+from .._learning.metric.source import Source
+from .._runtime.ordered import has_few_values
 from ._summaries import Census, Columns, hashes_of, rows_near
 
 FEW_ROWS = 200_000

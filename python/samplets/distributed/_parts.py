@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from .._data.network import Network
 from .._fit import Part, fit
-from .._model import storage
-from .._model.model import Model
-from .._sample.network import Network
-from .._statistics.findings import Findings
+from .._learning.findings import Findings
+from .._posterior import storage
+from .._posterior.model import Model
 from ..report import Report
 from ._folder import COARSE, load_part, tile_name
 from ._summaries import Columns, Plan, Sketch

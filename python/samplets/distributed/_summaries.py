@@ -11,15 +11,15 @@ from typing import Any
 
 import numpy as np
 
+from .._data.coordinates import Coordinates, bounding_box
+from .._data.fit_options import FitOptions
+from .._data.globe import check_geographic, longitude_ranges
+from .._data.point_set import PointSet
+from .._data.transforms import Root
+from .._prior.link import Link
 from .._runtime import checks
 from .._runtime.extras import require
 from .._runtime.native import core
-from .._sample.coordinates import Coordinates, bounding_box
-from .._sample.fit_options import FitOptions
-from .._sample.globe import check_geographic, longitude_ranges
-from .._sample.point_set import PointSet
-from .._sample.transforms import Root
-from .._statistics.link import Link
 
 _MOST_DRAWN, _FEWEST_DRAWN = 30_000, 24
 _THINNING = 8

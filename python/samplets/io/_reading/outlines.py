@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from ..._data.lines import lines_in
 from ..._products.masks import area_of
 from ..._runtime.extras import require
-from ..._sample.lines import lines_in
 from .. import _crs
 from .._axes import is_label
 from .._formats.geometry import Shapes

@@ -1,0 +1,145 @@
+"""Predictions of one column at some targets, each from a few sites."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from enum import IntEnum
+
+import numpy as np
+
+from .._data.coordinates import times_matrix
+from .._data.point_set import PointSet
+from .._runtime.frozen import frozen
+from .._runtime.native import core
+from .pooling import MAX_NOISE_VARIANCE, Observations
+from .variogram import Variogram
+
+# The variogram's amplitude varies from place to place (a Student-t process). The local amplitude
+# is a mean of the neighbours' and of the global one, which has the weight of this many neighbours.
+PRIOR_DEGREES_OF_FREEDOM = 8.0
+SITES_PER_NET, _NEIGHBOURS = 400, 24
+
+
+class Derivatives(IntEnum):
+    NONE, BY_VARIANCES, BY_METRIC_TOO = range(3)
+
+
+@frozen
+class Predictions:
+    """Column 0 is the quantity. Any others are derivatives by the logarithm of each scale's
+    variance, then by that of the noise's, and then by the entries (i, j <= i) of the metric."""
+
+    mean: np.ndarray
+    variance: np.ndarray  # without the target's own noise
+    energy: np.ndarray  # of the neighbours' values, which the variogram expects to be their count
+    counts: np.ndarray  # (M,)
+    weights: np.ndarray  # of the members in the mean, if asked for
+
+    @property
+    def freedom(self) -> np.ndarray:
+        """(M,), of the t distribution."""
+        return PRIOR_DEGREES_OF_FREEDOM + self.counts
+
+    def amplitude(self, prior_freedom: float = PRIOR_DEGREES_OF_FREEDOM) -> np.ndarray:
+        """The factor on the variance which the neighbours' roughness calls for."""
+        out = self.energy.copy()
+        out[:, 0] += prior_freedom
+        return out / (prior_freedom + self.counts)[:, None]
+
+
+@frozen
+class Neighbourhoods:
+    points: np.ndarray
+    values: np.ndarray  # of the points, as are the variances of their noise
+    variances: np.ndarray
+    targets: np.ndarray
+    members: np.ndarray  # (M, k), the nearest first; -1 for none
+
+    @classmethod
+    def of(
+        cls,
+        sites: PointSet,
+        targets: np.ndarray,
+        members: np.ndarray,
+        values: np.ndarray,
+        variances: np.ndarray | None,
+    ) -> Neighbourhoods:
+        """Members with more than MAX_NOISE_VARIANCE are left out."""
+        if variances is None:
+            return cls(sites.points, values, np.zeros(0), targets, members)
+        members = np.where(variances[members] < MAX_NOISE_VARIANCE, members, -1)
+        return cls(sites.points, values, np.ascontiguousarray(variances), targets, members)
+
+    def __getitem__(self, rows: slice) -> Neighbourhoods:
+        return replace(self, targets=self.targets[rows], members=self.members[rows])
+
+    def predict(
+        self,
+        variogram: Variogram,
+        threads: int,
+        *,
+        nugget: float = 1.0,
+        derivatives: Derivatives = Derivatives.NONE,
+        weights: bool = False,
+    ) -> Predictions:
+        """`nugget` multiplies the variances of the noise."""
+        data = self.points, self.values, self.variances, nugget, variogram.ridge
+        return Predictions(
+            *core.local_kriging(
+                variogram.native, *data, self.targets, self.members, derivatives, weights, threads
+            )
+        )
+
+
+def ranking(
+    sites: PointSet, entry: np.ndarray, variances: np.ndarray | None, threads: int
+) -> core.Ranking:
+    """From coarse to fine. Sites with more than MAX_NOISE_VARIANCE come last."""
+    if variances is not None:
+        entry = np.where(variances < MAX_NOISE_VARIANCE, entry, 2**20).astype(np.int32)
+    return core.Ranking(sites.tree, entry, threads)
+
+
+@frozen
+class Trials:
+    """Some sites of each net, with their neighbourhoods."""
+
+    around: Neighbourhoods
+    values: np.ndarray
+    variances: np.ndarray
+    nets: np.ndarray
+    rows: np.ndarray  # among the points
+
+    @classmethod
+    def of(
+        cls,
+        seen: Observations,
+        last_net: int,
+        threads: int,
+        per_net: int = SITES_PER_NET,
+        neighbours: int = _NEIGHBOURS,
+        among: np.ndarray | bool = True,
+    ) -> Trials:
+        order = ranking(seen.points, seen.entry, seen.variances, threads)
+        is_usable = (seen.variances < MAX_NOISE_VARIANCE) & (order.ranks > order.ranks.min())
+        net = np.where(is_usable & among, seen.entry, -1).astype(np.int16)
+        nets = [np.flatnonzero(net == each) for each in range(last_net + 1)]
+        rows = np.concatenate(
+            [
+                each[np.linspace(0, len(each) - 1, min(len(each), per_net), dtype=int)]
+                for each in nets
+            ]
+        )
+        targets = seen.points.rows(rows)
+        members = order.nearest(targets, order.ranks[rows], neighbours, threads)
+        around = Neighbourhoods.of(seen.points, targets, members, seen.values, seen.variances)
+        return cls(around, seen.values[rows], seen.variances[rows], seen.entry[rows], rows)
+
+    def __getitem__(self, rows: slice) -> Trials:
+        return Trials(*(each[rows] for each in vars(self).values()))
+
+    def moved(self, matrix: np.ndarray, values: np.ndarray) -> Trials:
+        """With the same members, at matrix @ x, and with other values at the points."""
+        points = times_matrix(self.around.points, matrix.T)
+        around = replace(self.around, points=points, values=values, targets=points[self.rows])
+        return replace(self, around=around, values=values[self.rows])

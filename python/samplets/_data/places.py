@@ -1,0 +1,159 @@
+"""Places without data: all over the enclosed area, and in the middle of gaps."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.random import default_rng
+
+from .._runtime.native import core
+from .._runtime.ordered import distinct, has_few_values
+from .coordinates import times_matrix
+from .hierarchy import Hierarchy
+from .point_set import PointSet
+
+_PLACES, _TRIES = 1000, 2500
+_OUTLINE_SITES = 2000
+
+
+def nets_as_coarse_as(distances: np.ndarray, hierarchy: Hierarchy) -> np.ndarray:
+    """As limits on the ranks."""
+    return np.searchsorted(-np.array(hierarchy.radii), -distances).clip(1).astype(float)
+
+
+def enclosed_places(hierarchy: Hierarchy, on_sphere: bool, threads: int) -> np.ndarray:
+    """Evenly spread over where the sites lie on all sides, seen from as far as the gap is wide."""
+    rng = default_rng(0)
+    outline = hierarchy.points(hierarchy.net_of_at_most(_OUTLINE_SITES))
+    centre = outline.mean(axis=0)
+    spreads, axes = np.linalg.eigh(np.einsum("ni,nj->ij", outline - centre, outline - centre))
+    axes = axes[:, spreads > 1e-12 * spreads.max()]
+    if axes.shape[1] == 0:
+        return outline[:0]
+    if on_sphere:
+        third = outline[:, 3:]
+        cap = _in_cap(outline[:, :3], rng)
+        places = np.c_[
+            cap, rng.uniform(third.min(axis=0), third.max(axis=0), (_TRIES, third.shape[1]))
+        ]
+    else:
+        local = times_matrix(outline - centre, axes)
+        drawn = rng.uniform(local.min(axis=0), local.max(axis=0), (_TRIES, axes.shape[1]))
+        places = centre + times_matrix(drawn, axes.T)
+    found = places[:0]
+    for some in np.array_split(places, 2):
+        if len(found) < _PLACES:
+            found = np.vstack([found, some[is_enclosed(some, hierarchy, on_sphere, threads)]])
+    return found[:_PLACES]
+
+
+def is_enclosed(
+    places: np.ndarray, hierarchy: Hierarchy, on_sphere: bool, threads: int
+) -> np.ndarray:
+    sites = hierarchy.sites
+    order = core.Ranking(sites.tree, hierarchy.entry, threads)
+    gaps = sites.tree.nearest(places, 1, threads)[1][:, 0]
+    near = order.nearest(places, nets_as_coarse_as(gaps, hierarchy), 8 * sites.dim, threads)
+    near = np.where(near < 0, near[:, :1], near)
+    offsets = np.stack([axis[near.T] for axis in sites.points.T]) - places.T[:, None]
+    if on_sphere:
+        up = places[:, :3]
+        offsets[:3] -= up.T[:, None] * np.einsum("ikn,ni->kn", offsets[:3], up)
+    # Gilbert's iteration seeks a direction in which all of them lie ahead.
+    offsets /= np.maximum(np.sqrt(np.einsum("ikn,ikn->kn", offsets, offsets)), 1e-300)
+    enclosed, direction = np.ones(len(places), bool), offsets.mean(axis=1)
+    for step in range(8):
+        along = np.einsum("ikn,in->kn", offsets, direction)
+        enclosed &= along.min(axis=0) <= 0
+        direction += (offsets[:, along.argmin(axis=0), np.arange(len(places))] - direction) / (
+            step + 4
+        )
+    return enclosed
+
+
+def _in_cap(outline: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Evenly over a cap of the unit sphere that holds the outline."""
+    pole = outline.mean(axis=0)
+    pole = pole / np.linalg.norm(pole) if pole.any() else outline[0]
+    # The area of a cap goes with the square of its chord.
+    drops = rng.uniform(0, np.sum((outline - pole) ** 2, axis=1).max() / 2, (_TRIES, 1))
+    across = np.cross(rng.normal(size=(_TRIES, 3)), pole)
+    across /= np.linalg.norm(across, axis=1)[:, None]
+    return (1 - drops) * pole + np.sqrt(np.maximum(drops * (2 - drops), 0)) * across
+
+
+def around(
+    centres: np.ndarray,
+    distance: np.ndarray | float,
+    count: int,
+    on_sphere: bool,
+    is_level: bool = False,
+) -> np.ndarray:
+    """`count` places at that distance from each centre, in opposite pairs of random directions.
+    Level ones keep the last coordinate."""
+    steps = default_rng(0).normal(size=(len(centres), count // 2, centres.shape[1]))
+    steps[..., -1] *= not is_level
+    if on_sphere:
+        up = centres[:, :3]
+        steps[..., :3] -= up[:, None] * np.einsum("nki,ni->nk", steps[..., :3], up)[..., None]
+    steps *= distance / np.linalg.norm(steps, axis=2, keepdims=True)
+    places = (centres[:, None] + np.hstack([steps, -steps])).reshape(-1, centres.shape[1])
+    if on_sphere:
+        places[:, :3] /= np.linalg.norm(places[:, :3], axis=1, keepdims=True)
+    return places
+
+
+def thinned(places: np.ndarray, side: float) -> np.ndarray:
+    """The rows of the first place in each cube of a lattice, which moves with the places."""
+    cubes = np.floor((places - places[:1]) / side + 0.4731).astype(np.int64)
+    keys = np.einsum(
+        "ni,i->n",
+        cubes,
+        (2_097_143 if places.shape[1] < 4 else 55_103) ** np.arange(places.shape[1]),
+    )
+    return np.sort(np.unique(keys, return_index=True)[1])
+
+
+def layer_step(sites: PointSet, on_sphere: bool) -> float:
+    """The least distance between the layers that a third coordinate forms, such as days."""
+    heights = sites.points[:, -1]
+    if sites.dim - on_sphere != 3 or not has_few_values(heights):
+        return 0.0
+    return float(np.diff(distinct(heights)).min(initial=np.inf))
+
+
+def gap_middles(
+    sites: PointSet,
+    centres: np.ndarray,
+    radius: float,
+    is_level: bool,
+    on_sphere: bool,
+    threads: int,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Beside each centre, up to two places about a radius from all sites: one where the gap is not
+    much wider than that, and one where it is wider or open. And which places are of the second
+    kind."""
+    tries = 4 * sites.dim - 2
+    places = around(centres, 1.3 * radius, tries, on_sphere, is_level)
+    nearest, gaps = (each[:, 0] for each in sites.tree.nearest(places, 1, threads))
+    rows = np.flatnonzero(gaps > 0.8 * radius)
+    rows = rows[np.argsort(-gaps[rows], kind="stable")]
+    rows = rows[thinned(places[rows], radius)]
+    places, nearest = places[rows], sites.rows(nearest[rows])
+    further = sites.tree.nearest(nearest + 2.5 * (places - nearest), 1, threads)[1][:, 0]
+    is_open = further > 2 * gaps[rows]
+    widest = np.unique(rows // tries * 2 + is_open, return_index=True)[1]
+    return places[widest], is_open[widest]
+
+
+def bay_centres(
+    hierarchy: Hierarchy, radius: float, on_sphere: bool, threads: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Places about that far from the sites which these do not enclose, and how far each is."""
+    sites = hierarchy.sites
+    outline = hierarchy.points(hierarchy.last_net(radius / 2))
+    places = around(outline, 1.2 * radius, 2 * max(4, 500 // len(outline)), on_sphere)
+    gaps = sites.tree.nearest(places, 1, threads)[1][:, 0]
+    rows = np.flatnonzero(gaps > radius)
+    if len(rows := rows[thinned(places[rows], radius / 3)]):
+        rows = rows[~is_enclosed(places[rows], hierarchy, on_sphere, threads)]
+    return places[rows], gaps[rows]

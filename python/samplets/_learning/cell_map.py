@@ -1,0 +1,99 @@
+"""The map that the means of a net's cells give. No pair of close sites can distort it."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.random import default_rng
+
+from .._algebra.column import Column
+from .._algebra.neighbourhoods import Neighbourhoods
+from .._algebra.variogram import linear_like
+from .._data.hierarchy import Hierarchy
+from .._data.point_set import PointSet
+from .._prior.conflicts import LONE, Means
+from .._runtime.native import core
+from .likelihood import sketch_variogram
+
+_NEIGHBOURS = 24
+# About this many sites of a cell make its mean.
+_SITES_PER_CELL = 32
+
+
+class CellMap:
+    """The cells are those of Voronoi, and are numbered in the tree order of their centroids."""
+
+    def __init__(self, column: Column, net: int, threads: int) -> None:
+        hierarchy = column.hierarchy
+        self.radius, self.threads, self.column = hierarchy.radii[net], threads, column
+        self._net = PointSet(hierarchy.points(net), threads)
+        self._numbers = np.arange(self._net.size)
+        # Sparse cells keep their sites through the finer net, however dense the others are.
+        is_taken = hierarchy.entry <= net + 2
+        share = _SITES_PER_CELL * self._net.size / hierarchy.sites.size
+        is_taken |= default_rng(0).random(len(is_taken), np.float32) < share
+        self._rows = np.flatnonzero(is_taken).astype(np.int32)
+        cell = self.cells_of(hierarchy.sites.rows(self._rows))
+        means = Means.of(column, self._rows, cell)
+        self.centroids = PointSet(means.centroids, threads)
+        order = self.centroids.order
+        self._numbers = np.argsort(order).astype(np.int32)
+        self._cell, self.counts = self._numbers.take(cell), means.counts[order]
+        self._means = Column(
+            Hierarchy(self.centroids, threads), means.values[order], means.variances[order]
+        )
+        self._scatter = np.full(len(order), np.nan)
+        self.variogram = sketch_variogram(self._means, threads)
+        self._linear = linear_like(self.variogram, self._means.hierarchy, self.radius)
+
+    def cells_of(self, x: np.ndarray) -> np.ndarray:
+        return self._numbers.take(self._net.tree.nearest(x, 1, self.threads)[0][:, 0])
+
+    def members(self, is_asked: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The rows of the sites in those cells, and the cell of each. A site that stands apart
+        from the others of its cell is left out: it has no part in their conflict."""
+        sites = self.column.hierarchy.sites
+        centres = self._net.rows(np.flatnonzero(is_asked.take(self._numbers)))
+        vicinity = core.Vicinity(centres, self.radius)
+        rows = np.flatnonzero(vicinity.contains(sites.span(self.threads), self.threads))
+        cell = self.cells_of(sites.rows(rows))
+        rows, cell = rows[is_asked.take(cell)], cell[is_asked.take(cell)]
+        apart = sites.tree.nearest(sites.rows(rows), 2, self.threads)[1][:, 1] + 1e-300
+        usual = np.exp(np.bincount(cell, np.log(apart))[cell] / np.bincount(cell)[cell])
+        is_close = apart < np.maximum(3 * usual, LONE * self.radius)
+        return rows[is_close], cell[is_close]
+
+    def around(self, x: np.ndarray) -> Neighbourhoods:
+        count = min(_NEIGHBOURS, self.centroids.size)
+        members = self.centroids.tree.nearest(x, count, self.threads)[0]
+        return Neighbourhoods.of(
+            self.centroids, x, members, self._means.values, self._means.variances
+        )
+
+    def predict(self, around: Neighbourhoods) -> tuple[np.ndarray, np.ndarray]:
+        """The map, and the variance of its error. Few cells leave the variogram uncertain, so the
+        map of a linear one is made too. The square of their distance is added, and the error is
+        taken as no less than half of that map's."""
+        learnt, linear = (
+            around.predict(each, self.threads) for each in (self.variogram, self._linear)
+        )
+        variance = learnt.variance * learnt.amplitude() + (learnt.mean - linear.mean) ** 2
+        least = linear.variance * linear.amplitude(1) / 4
+        return learnt.mean[:, 0], np.maximum(variance, least)[:, 0]
+
+    def scatter(self, cells: np.ndarray) -> np.ndarray:
+        """The mean square of each cell's sites about the map, beyond their noise. It is worked out
+        for these cells, and else may be NaN."""
+        is_asked = np.isnan(self._scatter) & (np.bincount(cells, minlength=len(self.counts)) > 0)
+        if not is_asked.any():
+            return self._scatter
+        chance = default_rng(0).random(len(self._rows)) * self.counts.take(self._cell)
+        is_taken = is_asked.take(self._cell) & (chance < _SITES_PER_CELL / 2)
+        rows, cell = self._rows[is_taken], self._cell[is_taken]
+        around = self.around(self.column.hierarchy.sites.rows(rows))
+        errors = self.column.values[rows] - around.predict(self.variogram, self.threads).mean[:, 0]
+        noise = self.column.variances[rows]
+        weights = 1 / (1 + noise / 1e-2) ** 2
+        squares = np.bincount(cell, weights * np.maximum(errors**2 - noise, 0), len(is_asked))
+        totals = np.maximum(np.bincount(cell, weights, len(is_asked)), 1e-300)
+        self._scatter[is_asked] = (squares / totals)[is_asked]
+        return self._scatter

@@ -1,0 +1,180 @@
+"""Each fault as nodes in the plane, with the shapes that its throw may take."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..._data.fit_options import FitOptions
+from ..._data.lines import is_ring, subdivided
+from ..._data.point_set import PointSet
+from ..._prior.plane import Plane
+from ..._runtime.frozen import frozen
+
+# A line has a mode for each spacing of the sites along it, within these limits; and all lines
+# together have about the third number at most.
+_FEWEST_MODES, _MOST_MODES, _ALL_MODES = 5, 200, 1000
+_NEIGHBOURS, _AHEAD = 8, 24
+# Each line is moved aside by this much, so that the points on it are on one side.
+_NUDGE = 1e-8
+_MANY_VERTICES, _NEGLIGIBLE = 2000, 3e-3  # the second in spacings
+
+
+@frozen
+class Trace:
+    nodes: np.ndarray  # (n, 2)
+    along: np.ndarray  # (n,): from 0 to 1, evenly in spacings of the sites
+    count: int  # of its waves
+    long_waves: int  # the most half waves that are each a few spacings long
+    # For its start and its end: whether the throw may stay there, as it does against another fault
+    # and beyond the data. Else it dies out.
+    is_open: tuple[bool, bool] = (False, False)
+
+    def modes(self) -> tuple[np.ndarray, np.ndarray]:
+        """Densities at the nodes, (n, 2, modes), by real and imaginary part; and the half waves of
+        each mode along the line."""
+        order, turn = np.arange(self.count), np.pi * self.along[:, None]
+        if is_ring(self.nodes):
+            waves = (order + 1) // 2 * 2
+            shapes = np.cos(turn * waves - order % 2 * np.pi / 2)
+        else:
+            waves = order + 1
+            shapes = np.sin(turn * waves)
+        ends = np.column_stack([1 - self.along, self.along])[:, list(self.is_open)]
+        real = np.hstack([shapes, 0 * shapes, ends])
+        imaginary = np.hstack([0 * shapes, shapes, 0 * ends])
+        return np.stack([real, imaginary], axis=1), np.r_[waves, waves, np.ones(ends.shape[1])]
+
+    def at(self, along: np.ndarray) -> np.ndarray:
+        return np.column_stack([np.interp(along, self.along, axis) for axis in self.nodes.T])
+
+    def normals(self) -> np.ndarray:
+        """To the left, at each node."""
+        sides = np.diff(self.nodes, axis=0) @ [1, 1j]
+        sides /= np.abs(sides)
+        ends = sides[[-1, 0] if is_ring(self.nodes) else [0, -1]]
+        tangents = np.r_[ends[0], sides] + np.r_[sides, ends[1]]
+        left = 1j * tangents / np.abs(tangents).clip(0.1)
+        return np.column_stack([left.real, left.imag])
+
+    def aside(self, sites: PointSet, values: np.ndarray, threads: int) -> Trace:
+        """Any sites on it go to the side whose values are more like theirs."""
+        normals, side = self.normals(), 1.0
+        on_line, across = _sites_on(self.nodes, sites, threads)
+        if len(on_line):
+            x = sites.rows(on_line)
+            near = sites.tree.nearest(x, min(_NEIGHBOURS + 1, sites.size), threads)[0]
+            offsets = np.einsum("nki,ni->nk", sites.points[near] - x[:, None], across)
+            sides = np.sign(offsets) * (np.abs(offsets) > _NUDGE)
+            left, right = (
+                np.where(sides == each, np.abs(values[near] - values[on_line, None]), np.inf).min(1)
+                for each in (1, -1)
+            )
+            side = -1.0 if np.sum(left < right) >= np.sum(right < left) else 1.0
+        return replace(self, nodes=self.nodes + side * _NUDGE * normals)
+
+
+def _sites_on(nodes: np.ndarray, sites: PointSet, threads: int) -> tuple[np.ndarray, np.ndarray]:
+    """Some of them, and the normal to the left at each."""
+    starts, sides = nodes[:-1], np.diff(nodes, axis=0)
+    near = sites.tree.nearest(starts + sides / 2, min(_NEIGHBOURS, sites.size), threads)[0]
+    lengths = np.hypot(*sides.T)
+    u = (sites.points[near] - starts[:, None]) @ [1, 1j] / (sides @ [1, 1j])[:, None]
+    side, rank = np.nonzero(np.abs(u - u.real.clip(0, 1)) * lengths[:, None] < _NUDGE)
+    return near[side, rank], sides[side, ::-1] * [-1, 1] / lengths[side, None]
+
+
+@frozen
+class Traces:
+    plane: Plane
+    lines: list[Trace]
+    spacing: float  # the usual one of the sites along them
+    sample: np.ndarray  # the points that these were made for
+
+    @classmethod
+    def of(cls, points: np.ndarray, count: int, options: FitOptions) -> Traces:
+        """The points are all of `count` sites, or an even draw of them."""
+        plane, threads = Plane.of(points, options), options.threads
+        sites = PointSet(np.unique(plane(points), axis=0), threads)
+        # Stations that were read many times are all in the draw.
+        density = np.sqrt(count / len(points)) if sites.size > 0.9 * len(points) else 1.0
+        lines = [_refined(line, sites, threads) for line in plane.lines(options.faults)]
+        lines = [line for line in lines if len(line) > 1]
+        spacings = [_spacings((line[1:] + line[:-1]) / 2, sites, threads) for line in lines]
+        steps = [np.hypot(*np.diff(x, axis=0).T) / h for x, h in zip(lines, spacings, strict=True)]
+        wanted = np.minimum([density * each.sum() + _FEWEST_MODES for each in steps], _MOST_MODES)
+        counts = np.maximum(wanted * min(1, _ALL_MODES / max(wanted.sum(), 1)), _FEWEST_MODES)
+        traces = []
+        for line, each, modes in zip(lines, steps, counts, strict=True):
+            parts = (2 * modes * each / each.sum()).astype(int) + 1
+            along = subdivided(np.cumsum(np.r_[0, each])[:, None], parts)[:, 0]
+            long = max(_FEWEST_MODES, int(min(density * each.sum() / 4, modes / 2)))
+            traces.append(Trace(subdivided(line, parts), along / along[-1], int(modes), long))
+        if not traces:
+            return cls(plane, [], 0.0, points)
+        usual = np.average(np.log(np.concatenate(spacings)), weights=np.concatenate(steps))
+        return cls(plane, _with_open_ends(traces, sites, threads), np.exp(usual) / density, points)
+
+    def patch_centres(self, threads: int) -> np.ndarray:
+        """In the caller's coordinates: one for each wave. Any third coordinate is a site's."""
+        centres = [each.at(np.linspace(0, 1, each.count)) for each in self.lines]
+        flat, sites = (
+            np.vstack([np.zeros((0, 2)), *centres]),
+            PointSet(self.plane(self.sample), threads),
+        )
+        out = self.sample[sites.order[sites.tree.nearest(flat, 1, threads)[0][:, 0]]]
+        out[:, self.plane.axes] = self.plane.coordinates.inverse(flat)
+        return out
+
+
+def _spacings(x: np.ndarray, sites: PointSet, threads: int) -> np.ndarray:
+    count = min(_NEIGHBOURS, sites.size)
+    return (sites.tree.nearest(x, count, threads)[1][:, -1] * np.sqrt(np.pi / count)).clip(1e-6)
+
+
+def _refined(line: np.ndarray, sites: PointSet, threads: int) -> np.ndarray:
+    """Its sides are halved until they are as short as the spacing there, within reason. Of very
+    many vertices, those go that hardly move it."""
+    line = line[np.r_[True, np.hypot(*np.diff(line, axis=0).T) > 1e-13]]
+    while len(line) > _MANY_VERTICES:
+        before, middle, after = (line[i : len(line) - 2 + i : 2] @ [1, 1j] for i in range(3))
+        detours = np.abs(middle - before) + np.abs(after - middle) - np.abs(after - before)
+        offsets = np.sqrt(detours.clip(0) * (np.abs(after - before) + detours) / 2)
+        is_idle = offsets < _NEGLIGIBLE * _spacings(line[1:-1:2], sites, threads)
+        line = np.delete(line, 1 + 2 * np.flatnonzero(is_idle), axis=0)
+        if is_idle.mean() < 0.1:
+            break
+    most = len(line) + 4 * _MOST_MODES
+    while 1 < len(line) < most:
+        lengths = np.hypot(*np.diff(line, axis=0).T)
+        if not (is_long := lengths > _spacings((line[1:] + line[:-1]) / 2, sites, threads)).any():
+            break
+        line = subdivided(line, 1 + is_long)
+    return line
+
+
+def _with_open_ends(traces: list[Trace], sites: PointSet, threads: int) -> list[Trace]:
+    nodes = PointSet(np.vstack([each.nodes for each in traces]), threads)
+    owners = np.repeat(range(len(traces)), [len(each.nodes) for each in traces])[nodes.order]
+    out = []
+    for i, trace in enumerate(traces):
+        if is_ring(trace.nodes):
+            out.append(trace)
+            continue
+        tips, spacings = trace.nodes[[0, -1]], _spacings(trace.nodes[[0, -1]], sites, threads)
+        outward = tips - trace.nodes[[1, -2]]
+        outward /= np.hypot(*outward.T)[:, None]
+        near = sites.points[sites.tree.nearest(tips, min(_AHEAD, sites.size), threads)[0]]
+        offsets = near - (tips + _NUDGE * outward)[:, None]
+        is_ahead = np.einsum("tki,ti->tk", offsets, outward) > np.linalg.norm(offsets, axis=2) / 2
+        others, gaps = nodes.tree.nearest(tips, min(_AHEAD, nodes.size), threads)
+        abuts = ((owners[others] != i) & (gaps < spacings[:, None])).any(axis=1)
+        is_outside = ~is_ahead.any(axis=1) & ~abuts
+        # The map turns sharply around an open end, so that is moved away from the last sites.
+        beyond = (tips + 2 * spacings[:, None] * outward)[:, None]
+        start, end = (each[:n] for each, n in zip(beyond, is_outside.astype(int), strict=True))
+        along = np.r_[[0.0] * len(start), trace.along, [1.0] * len(end)]
+        line = np.vstack([start, trace.nodes, end])
+        out.append(replace(trace, nodes=line, along=along, is_open=tuple(abuts | is_outside)))
+    return out

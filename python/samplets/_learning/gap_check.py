@@ -1,0 +1,272 @@
+"""Checks that what happens at a short range does not decide the map at a long one.
+
+The middle of a gap is predicted twice: from all sites, and from the means of cells as wide as the
+gap. More data can move a prediction only by the variance that they remove. So
+
+    z = |from all sites - from cell means| / sqrt(removed share * variance from cell means)
+
+has about the size of a standard normal variable, if the variogram suits the place. Where it is far
+larger, the close sites there disagree, and only the means of their cells are kriged.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from .._algebra.column import Column
+from .._algebra.neighbourhoods import Neighbourhoods, ranking
+from .._algebra.pooling import MAX_NOISE_VARIANCE
+from .._algebra.variogram import Variogram, linear_like
+from .._data.fit_options import FitOptions
+from .._data.places import gap_middles, layer_step, nets_as_coarse_as
+from .._data.point_set import PointSet
+from .._prior.problems import Problem
+from .cell_map import CellMap
+from .likelihood import relearn_variogram
+
+_FEWEST_CELLS = 5
+# The mean of log sqrt(z^2 + 1/4) over n neighbouring gaps is significant above _MEAN + _SPREAD /
+# sqrt(n). One gap needs z = 22, and a hundred need 1.4. For normal z the mean is -0.1, and the
+# spread 0.45; real fields have much heavier tails, and a false alarm costs accuracy.
+_MEAN, _SPREAD, _MOST_GAPS = 0.1, 3.0, 256
+_LEAST_REMOVED_SHARE = 0.03
+# Of the values' range. Extrapolation is too uncertain to judge, until it leaves the range by this
+# much. And a difference as large as this is not left to chance: it fails from twice _MODEST.
+_BEYOND_RANGE = 0.1
+# Beside a gap that fails, a cell is averaged if it has this share of the largest scatter there.
+_BLAMED_SHARE = 0.05
+# A slope that the sites really have moves a prediction by about as much as they scatter about the
+# map of the means. Unless it moves by this many times that, z counts as no more than this; and as
+# little as 1, if it moves by a quarter of that or less.
+_MODEST = 2.5
+# Under the model, z has either sign. If the mean of z / _GROSS, cut off at 1, over a net's gaps is
+# beyond this, the edges of the data differ from their insides, as those of a swath often do.
+_ONE_SIDED, _FEWEST_GAPS = 0.8, 20
+_ROUNDS = 5
+# Another solve is worth its time only if the map that was made fails by this factor.
+_GROSS, _SOLVES = 3.0, 4
+
+Map = Callable[[np.ndarray], np.ndarray]
+
+
+class GapCheck:
+    """Revises the `problem` of one column until its gaps pass."""
+
+    def __init__(self, problem: Problem, excess: float, options: FitOptions) -> None:
+        self.problem, self._excess, self._options, self._solves = problem, excess, options, 0
+        self.is_roughened = False
+        self._nets = _nets_with_gaps(problem.column, options)
+        self._judged: Problem | None = None
+
+    def settle(self) -> None:
+        """By local kriging, which is far cheaper than the solve."""
+        for _ in range(_ROUNDS if self._nets else 0):
+            self._judge()
+            if not self._average([net.local_failures() for net in self._nets]):
+                return
+
+    def revises(self, made: Map) -> bool:
+        """Whether the map that was solved for fails, so that the problem has changed. The solve
+        can carry a slope from further away than local kriging looks."""
+        if self.is_roughened:
+            return False
+        self._solves += 1
+        failures, is_wild = self._gross_failures(made)
+        if self._solves < _SOLVES and self._average(failures):
+            self.settle()
+            return True
+        if is_wild:
+            problem, self.is_roughened = self.problem, True
+            linear = linear_like(problem.variogram, problem.averaged.hierarchy)
+            self.problem = replace(problem, variogram=linear)
+        return is_wild
+
+    def is_wild(self, made: Map) -> bool:
+        return self._gross_failures(made)[1]
+
+    def _gross_failures(self, made: Map) -> tuple[list[np.ndarray], bool]:
+        """Also whether the map leaves the values' range at one of those places."""
+        self._judge()
+        if not self._nets:
+            return [], False
+        places = [net.places for net in self._nets]
+        maps = np.split(
+            made(np.concatenate(places)), np.cumsum([len(each) for each in places[:-1]], dtype=int)
+        )
+        failures = [net.gross_failures(each) for net, each in zip(self._nets, maps, strict=True)]
+        return failures, any(
+            net.is_beyond(each[rows]).any()
+            for net, each, rows in zip(self._nets, maps, failures, strict=True)
+        )
+
+    def _judge(self) -> None:
+        if self._nets and self._judged is not self.problem:
+            full = _FullMap(self.problem.averaged, self.problem.variogram, self._options)
+            for net in self._nets:
+                net.compare(full)
+            self._judged = self.problem
+
+    def _average(self, failures: list[np.ndarray]) -> bool:
+        """Whether there were any more cells to average beside these places."""
+        column, conflicts = self.problem.column, self.problem.conflicts
+        for net, rows in zip(self._nets, failures, strict=True):
+            if len(rows) and (scatter := net.blamed_scatter(rows)).any():
+                members = net.cells.members(scatter > 0)
+                conflicts = conflicts.widened(*members, net.cells.radius, scatter)
+        if conflicts is self.problem.conflicts:
+            return False
+        if any(net.was_one_sided for net in self._nets):
+            conflicts = replace(conflicts, is_typical=True)
+        averaged = conflicts.averaged(column, self._options.threads)
+        variogram = relearn_variogram(
+            averaged, self._excess, self._options.tol, self._options.threads
+        )
+        self.problem = Problem(column, variogram, conflicts, averaged)
+        return True
+
+
+class _FullMap:
+    """Local kriging that stands in for the global solve."""
+
+    def __init__(self, column: Column, variogram: Variogram, options: FitOptions) -> None:
+        self.variogram, self._hierarchy = variogram, column.hierarchy
+        self._threads = options.threads
+        self._seen = seen = column.observations(variogram, options.tol, options.threads)
+        self._order = ranking(seen.points, seen.entry, None, options.threads)
+        self._last_net = int(seen.entry.max())
+
+    def predict(self, x: np.ndarray, radius: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The map, the variogram's error variance, and the local amplitude on that.
+
+        The slope at the gap's edge shows only among close sites, and at any spacing. So every
+        second net adds its sites around the nearest one.
+        """
+        seen, threads = self._seen, self._threads
+        first = nets_as_coarse_as(np.array([radius]), self._hierarchy)[0] + 1
+        nearest = seen.points.tree.nearest(x, 1, threads)[0]
+        edge = seen.points.rows(nearest[:, 0])
+        finer = np.arange(first + 3, min(first + 10, self._last_net + 3), 2)
+        searches = [(x, first, 16), (x, first + 2, 12), *((edge, limit, 8) for limit in finer)]
+        members = [
+            self._order.nearest(centres, np.full(len(x), limit), count, threads)
+            for centres, limit, count in searches
+        ]
+        found = Neighbourhoods(
+            seen.points.points, seen.values, seen.variances, x, np.hstack([nearest, *members])
+        ).predict(self.variogram, threads)
+        return found.mean[:, 0], found.variance[:, 0], found.amplitude()[:, 0]
+
+
+class _Net:
+    """The gaps as wide as one net's cells."""
+
+    def __init__(self, cells: CellMap, places: np.ndarray, is_open: np.ndarray, tol: float) -> None:
+        self.cells, self.places, self._is_open, self._tol = cells, places, is_open, tol
+        self._around = cells.around(places)
+        self._mean, self._variance = cells.predict(self._around)
+        self._local_map = self._alike = self._mean
+        self._has_slopes, self.was_one_sided = True, False
+        self._deviations = np.sqrt(self._variance + tol**2)
+        values = cells.column.values[cells.column.variances < MAX_NOISE_VARIANCE]
+        self._range = values.min(initial=0) - _BEYOND_RANGE, values.max(initial=0) + _BEYOND_RANGE
+
+    def compare(self, full: _FullMap) -> None:
+        """Finds how far the two maps may differ."""
+        self._local_map, model, amplitude = full.predict(self.places, self.cells.radius)
+        # The share that is left: by the variogram alone, or by the errors that the two maps claim.
+        alike = self._around.predict(full.variogram, self.cells.threads)
+        self._alike, of_means = alike.mean[:, 0], alike.variance[:, 0]
+        left = model / np.maximum(np.maximum(of_means, self._variance / amplitude), 1e-300)
+        variance = np.maximum(1 - left, _LEAST_REMOVED_SHARE) * self._variance
+        self._deviations = np.sqrt(variance + self._tol**2)
+        self._has_slopes = full.variogram.exponent(self.cells.radius) >= 1
+
+    def is_beyond(self, values: np.ndarray) -> np.ndarray:
+        return values != values.clip(*self._range)
+
+    def local_failures(self) -> np.ndarray:
+        """Local kriging does not level off beyond the data, so it is not judged there."""
+        return self._failures(self._local_map, np.flatnonzero(~self._is_open), 1.0)
+
+    def gross_failures(self, made: np.ndarray) -> np.ndarray:
+        return self._failures(made, np.flatnonzero(~self._is_open | self.is_beyond(made)), _GROSS)
+
+    def _failures(self, full_map: np.ndarray, rows: np.ndarray, leeway: float) -> np.ndarray:
+        """Those of these rows of the places."""
+        # What the full map's variogram makes of the means too is not the doing of close sites.
+        apart = np.minimum(np.abs(full_map - self._mean), np.abs(full_map - self._alike))[rows]
+        z = apart / self._deviations[rows]
+        places, threads = self.places[rows], self.cells.threads
+        # A smooth field may really rise from all edges, as it does from a survey of the valleys.
+        if not self._has_slopes and _is_one_sided(np.copysign(z, (full_map - self._mean)[rows])):
+            self.was_one_sided = True
+            return rows
+        # What follows only lowers z, and is dear.
+        if (
+            not (apart > _BEYOND_RANGE).any()
+            and not _is_significant(places, z / leeway, threads).any()
+        ):
+            return rows[:0]
+        amplified = np.zeros(len(z))
+        if (is_large := z > 1).any():
+            scatter = self._scatter_beside(rows[is_large])[1].max(axis=1)
+            amplified[is_large] = apart[is_large] / np.sqrt(scatter + 1e-300)
+        is_plain = (np.minimum(z, amplified) > 2 * _MODEST) & (apart > _BEYOND_RANGE)
+        z = np.where(amplified > _MODEST, z, np.minimum(z, np.clip(4 * amplified, 1, _MODEST)))
+        return rows[is_plain | _is_significant(places, z / leeway, threads)]
+
+    def blamed_scatter(self, rows: np.ndarray) -> np.ndarray:
+        """For each cell; zero unless it is to be averaged for the failures at these places."""
+        near, scatter = self._scatter_beside(rows)
+        is_blamed = scatter > _BLAMED_SHARE * scatter.max(axis=1, keepdims=True)
+        out = np.zeros(self.cells.centroids.size)
+        out[near[is_blamed]] = scatter[is_blamed]
+        return out
+
+    def _scatter_beside(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The cells near these places, and the scatter of those that border on the gap."""
+        cells, centroids = self.cells, self.cells.centroids
+        count = min(6 * centroids.dim, centroids.size)
+        near, distances = centroids.tree.nearest(self.places[rows], count, cells.threads)
+        is_beside = (distances < distances[:, :1] + 1.2 * cells.radius) & (cells.counts[near] > 1)
+        return near, np.where(is_beside, cells.scatter(near[is_beside])[near], 0)
+
+
+def _nets_with_gaps(column: Column, options: FitOptions) -> list[_Net]:
+    hierarchy, threads, found = column.hierarchy, options.threads, []
+    sites = hierarchy.sites
+    # Sites in a layer have no slope across it, so only the gaps within it are at risk.
+    step = layer_step(sites, options.on_sphere)
+    # Finer nets would cost as much as the fit, and their gaps are hardly wider than the spacing.
+    most = min(0.7 * sites.size, max(2000, sites.size / 12))
+    for net, (radius, size) in enumerate(zip(hierarchy.radii, hierarchy.sizes, strict=True)):
+        if not _FEWEST_CELLS <= size <= most:
+            continue
+        centres = hierarchy.points(net)
+        places, is_open = gap_middles(
+            sites, centres, radius, radius < step, options.on_sphere, threads
+        )
+        # A wide gap has its own net. Beyond the data, two nets span the map's levelling off.
+        kept = ~is_open | (4 < hierarchy.radii[0] / radius < 17)
+        if kept.any():
+            cells = CellMap(column, net, threads)
+            found.append(_Net(cells, places[kept], is_open[kept], options.tol))
+    return found
+
+
+def _is_one_sided(z: np.ndarray) -> bool:
+    return len(z) >= _FEWEST_GAPS and abs((z / _GROSS).clip(-1, 1).mean()) > _ONE_SIDED
+
+
+def _is_significant(places: np.ndarray, z: np.ndarray, threads: int) -> np.ndarray:
+    """Whether each z is too large, alone or together with those of the nearest places."""
+    logs = np.log(np.hypot(z, 0.5)) - _MEAN
+    if len(places) == 0 or logs.max() <= _SPREAD / np.sqrt(_MOST_GAPS):
+        return np.zeros(len(places), bool)
+    points = PointSet(places, threads)
+    near = points.tree.nearest(places, min(_MOST_GAPS, len(places)), threads)[0]
+    sums = np.cumsum(logs.take(points.order).take(near), axis=1)
+    return np.max(sums - _SPREAD * np.sqrt(np.arange(1, near.shape[1] + 1)), axis=1) > 0

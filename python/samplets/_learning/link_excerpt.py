@@ -1,0 +1,82 @@
+"""The rows that the link is learnt from."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .._data.covariates import Covariate
+from .._data.fit_options import FitOptions
+from .._data.network import Network
+from .._runtime.frozen import frozen
+from .faults.traces import Traces
+
+# Beyond twice the first number of sites, an excerpt has that many that are spread over all, patches
+# at full density, smaller ones along any faults, and the rows at each end of every covariate.
+SPREAD_SITES, _PATCHES, _PATCH_SIZE, FAULT_PATCH_SIZE, _EXTREMES = 6000, 32, 125, 16, 20
+
+
+@frozen
+class Whole:
+    """What is known of all rows."""
+
+    lowest: np.ndarray  # of each column of the values
+    traces: Traces | None
+
+
+def excerpt_of(
+    network: Network, values: np.ndarray, options: FitOptions, whole: Whole | None
+) -> tuple[Network, np.ndarray, FitOptions, Whole]:
+    """Of whole sites, and without dropped rows. With a `whole`, the rows are an excerpt already."""
+    threads, noise, covariates = options.threads, options.noise, options.covariates
+    rows = np.flatnonzero(np.ones(len(values), bool) if network.used is None else network.used)
+    if whole is None:
+        sites, size = network.sites(threads), network.sites(threads).points.size
+        is_large, rng = size > 2 * SPREAD_SITES, np.random.default_rng(0)
+        spread = rng.choice(size, SPREAD_SITES, replace=False) if is_large else np.arange(size)
+        points = network.points[rows[sites.rows_of(spread)]]
+        traces = Traces.of(points, size, options) if options.faults else None
+        whole = Whole(np.atleast_1d(network.kept(values).min(axis=0)), traces)
+        if is_large:
+            rows = rows[_are_taken(network, spread, traces, options)]
+    if noise is not None and noise.ndim:
+        options = replace(options, noise=noise[rows])
+    if covariates:
+        options = options.with_covariates(covariates.table[rows])
+    if len(rows) < len(values):
+        network = Network(network.points[rows], None, network.coordinates)
+    return network, values[rows], replace(options, contours=False), whole
+
+
+def _are_taken(
+    network: Network, spread: np.ndarray, traces: Traces | None, options: FitOptions
+) -> np.ndarray:
+    """For each row that is used."""
+    sites, threads = network.sites(options.threads), options.threads
+    tree, is_taken = sites.points.tree, np.zeros(sites.points.size, bool)
+    is_taken[spread] = True
+    is_taken[tree.nearest(sites.points.rows(spread[:_PATCHES]), _PATCH_SIZE, threads)[0]] = True
+    if traces:
+        centres = network.coordinates(traces.patch_centres(threads))
+        is_taken[tree.nearest(centres, FAULT_PATCH_SIZE, threads)[0]] = True
+    is_taken = sites.spread(is_taken)
+    if covariates := options.covariates:
+        is_taken[extreme_rows(covariates.columns, network.kept(covariates.table))] = True
+    return is_taken
+
+
+def extreme_rows(covariates: Sequence[Covariate], table: np.ndarray) -> np.ndarray:
+    """Some of each class, and the least and the largest of each number. A draw may miss them."""
+    found = [np.zeros(0, np.intp)]
+    for each, column in zip(covariates, table.T, strict=True):
+        if each.classes:
+            groups = [np.flatnonzero(column == code) for code in range(len(each.classes))]
+        elif len(column):
+            # One row of each slice, since a sort of all would take longer than the regression.
+            parts = np.array_split(column, min(_EXTREMES, len(column)))
+            starts = np.cumsum([0, *map(len, parts[:-1])])
+            groups = [starts + [end(part) for part in parts] for end in (np.argmin, np.argmax)]
+        found += [rows[:: 1 + len(rows) // (_EXTREMES + 1)] for rows in groups if len(column)]
+    return np.unique(np.concatenate(found))

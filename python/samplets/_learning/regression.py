@@ -1,0 +1,229 @@
+"""Generalised least squares of the drift, in turns with the variogram of what it leaves.
+
+Each site is predicted from its neighbours among the earlier ones, as in `likelihood.py`. The
+errors, each over its deviation, are independent. So the same errors of the values are regressed on
+those of the terms, and a cluster counts for no more than it tells.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._algebra.neighbourhoods import Trials
+from .._algebra.pooling import Observations
+from .._algebra.variogram import Variogram, power_law
+from .._algebra.whitening import Whitening
+from .._data.fit_options import FitOptions
+from .._data.hierarchy import Hierarchy
+from .._data.network import Network
+from .._data.places import enclosed_places
+from .._data.sample import Sample
+from .._prior.drift import Drift, Terms
+from .._runtime.columns import Layout, real_columns, value_scale
+from .._runtime.frozen import frozen
+from .blunders import screened
+from .findings import Findings, learn
+
+_MOST_ROUNDS, _SWEEPS = 8, 6
+_COARSE_TRIALS, _MOST_DROPPED = 500, 9
+_EQUATIONS_PER_TERM, _DEVIATIONS = 10, 2.5
+# Of the prior of every coefficient, where terms and values have size 1. It only keeps the equations
+# solvable.
+_LEAST_PRECISION = 1e-6
+
+
+@frozen
+class Estimate:
+    """Of one column's coefficients."""
+
+    information: np.ndarray  # the inverse of their covariance
+    values: np.ndarray
+
+    @property
+    def standard_errors(self) -> np.ndarray:
+        return np.sqrt(np.diag(np.linalg.inv(self.information)))
+
+    def shrunk(self, groups: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The coefficients to predict with, a root of their covariance, and each one's weight.
+
+        A covariate of n terms counts by its Akaike weight, 1 / (1 + exp(n - chi^2 / 2)), where
+        chi^2 is what it explains beside the others. So one that explains nothing does little harm.
+        The weight acts as a prior, which lets the others take over what it shared with them.
+        """
+        prior, weights = np.zeros(self.information.shape), np.ones(len(groups))
+        moments = self.information @ self.values
+        for group in np.tile(np.unique(groups)[::-1], _SWEEPS):
+            own = np.flatnonzero(groups == group)
+            block = np.ix_(own, own)
+            prior[block] = 0
+            covariance = np.linalg.inv(self.information + prior)
+            effect, precision = covariance[own] @ moments, np.linalg.inv(covariance[block])
+            odds_against = np.exp(min(len(own) - effect @ precision @ effect / 2, 20))
+            prior[block], weights[own] = odds_against * precision, 1 / (1 + odds_against)
+        root = np.linalg.inv(np.linalg.cholesky(self.information + prior)).T
+        return root @ (root.T @ moments), root, weights
+
+
+@frozen
+class Regression:
+    """The sample and the findings are of what the drift leaves."""
+
+    sample: Sample
+    findings: Findings
+    drift: Drift
+    estimates: list[Estimate]  # by column
+    weights: np.ndarray  # (p, k)
+    units: np.ndarray  # (k,), of the estimates
+
+
+def regress(
+    network: Network, latent: np.ndarray, options: FitOptions, terms: Terms, trend: np.ndarray
+) -> Regression:
+    """All rows are used. The `trend`'s terms are fitted beside the drift, but are not kept."""
+    columns, count = real_columns(latent), len(terms)
+    design = np.hstack([terms.design(options.covariate_table(len(columns))), trend])
+    # The sizes of the values would overflow in sums of squares.
+    units = value_scale(columns)
+    scaled = ((columns - columns[0]) / units).T
+    estimates = [_least_squares(design, each, count) for each in scaled]
+    void = _void(network.hierarchy(options.threads), options) if count else 0.0
+    for _ in range(_MOST_ROUNDS):
+        drift = np.einsum("np,kp->nk", design[:, :count], _values(estimates))
+        left = Layout.of(latent).restore(columns - drift * units)
+        sample = Sample.on(network, left, options)
+        sample = screened(sample, left, options) if options.robust else sample
+        findings, kept = learn(sample, options), sample.network.kept
+        if count == 0:
+            break
+        steps = [
+            _generalised(sample, findings, c, kept(np.column_stack([design, each])), count, void)
+            for c, each in enumerate(scaled - drift.T)
+        ]
+        estimates = [
+            replace(step, values=step.values + each.values)
+            for step, each in zip(steps, estimates, strict=True)
+        ]
+        if all(step.values @ step.information @ step.values < count for step in steps):
+            break
+    coefficients, roots, weights = map(
+        np.array, zip(*(each.shrunk(terms.columns) for each in estimates), strict=True)
+    )
+    shrunk = Drift(terms, coefficients.T * units, roots * units[:, None, None])
+    return Regression(sample, findings, shrunk, estimates, weights.T, units)
+
+
+def _values(estimates: list[Estimate]) -> np.ndarray:
+    return np.array([each.values for each in estimates])
+
+
+def trials_of(sample: Sample, findings: Findings, c: int) -> Trials:
+    """All sites but the closest pairs, which are often conflicts and would outweigh the others."""
+    hierarchy, (values, variances) = sample.hierarchy, findings.column(c)
+    variances = np.zeros(len(values)) if variances is None else np.ascontiguousarray(variances)
+    seen = Observations(hierarchy.sites, hierarchy.entry, values, variances)
+    last_net = hierarchy.last_net(power_law(hierarchy).resolution)
+    return Trials.of(seen, last_net, findings.options.threads, len(values))
+
+
+def _with_sill(
+    trials: Trials, variogram: Variogram, columns: np.ndarray, options: FitOptions
+) -> Variogram:
+    """A learnt variogram goes on rising where few pairs of sites tell, which is safe for a map but
+    inflates the errors of smooth covariates. So its widest scales are dropped while that raises the
+    restricted likelihood of the coarsest trials."""
+    coarse, count = trials[:_COARSE_TRIALS], columns.shape[1] - 1
+
+    def log_likelihood(variogram: Variogram) -> float:
+        whitening = Whitening.of(coarse, variogram, options)
+        equations = whitening(columns)
+        pivots = np.abs(np.diag(np.linalg.qr(_triangle(equations), "r"))).clip(1e-9)
+        freedom = len(equations) - count
+        return whitening.log_determinant - np.log(pivots[:-1]).sum() - freedom * np.log(pivots[-1])
+
+    if len(coarse.rows) < _EQUATIONS_PER_TERM * count:
+        return variogram
+    return max(
+        (variogram.below(width) for width in variogram.widths[:-3][:_MOST_DROPPED]),
+        key=log_likelihood,
+        default=variogram,
+    )
+
+
+def _generalised(
+    sample: Sample, findings: Findings, c: int, rows: np.ndarray, count: int, void: float
+) -> Estimate:
+    """The `rows` have the terms, and last the values."""
+    sites, noise, precision = sample.sites, findings.options.noise, None
+    if noise is not None and noise.ndim and noise.any():
+        noise = sample.network.kept(noise)
+        precision = 1 / (1e-12 + (noise / noise.max()) ** 2)
+    means, trials = sites.average(rows, precision), trials_of(sample, findings, c)
+    variogram = _with_sill(trials, findings.variograms[c], means, findings.options)
+    whitened = Whitening.of(trials, variogram, findings.options)(means)
+    equations = _of_size_one(whitened)
+    if sites.repeats:
+        # Rows of one site differ by their covariates and their noise alone.
+        within = rows - sites.spread(means)
+        within *= 1 if precision is None else np.sqrt(precision)[:, None]
+        equations = np.vstack([equations, _of_size_one(within, sites.repeats)])
+    of_all = _solved(equations, count)
+    # A covariate with errors of its own explains less among close sites than across a void, where
+    # it is needed. So if the sites that far apart clearly disagree with all, they decide.
+    is_apart = trials.nets <= sample.hierarchy.last_net(void / 4)
+    if not _EQUATIONS_PER_TERM * rows.shape[1] < np.count_nonzero(is_apart) < len(is_apart) / 2:
+        return of_all
+    apart = _solved(_of_size_one(whitened[is_apart]), count)
+    change = apart.values - of_all.values
+    is_clear = change @ apart.information @ change > (np.sqrt(count) + _DEVIATIONS) ** 2
+    return apart if is_clear else of_all
+
+
+def _void(hierarchy: Hierarchy, options: FitOptions) -> float:
+    """The part of the usual distance to the nearest site that denser sites would not close. In a
+    plane, a quarter of the sites doubles the other part."""
+    sites, threads = hierarchy.sites, options.threads
+    if sites.size < 100 or not len(
+        places := enclosed_places(hierarchy, options.on_sphere, threads)
+    ):
+        return 0.0
+    quarter = sites.subset(np.arange(0, sites.size, 4), threads)[0]
+    near, far = (
+        np.sqrt(np.mean(each.tree.nearest(places, 1, threads)[1] ** 2)) for each in (sites, quarter)
+    )
+    return float(2 * near - far)
+
+
+def _least_squares(design: np.ndarray, values: np.ndarray, count: int) -> Estimate:
+    return _solved(_of_size_one(np.column_stack([design, values])), count)
+
+
+def _of_size_one(equations: np.ndarray, freedom: int | None = None) -> np.ndarray:
+    """Scaled so that their own fit leaves errors of variance 1. The last column has the values.
+    With no freedom left, nothing is known of those errors, and the equations are dropped."""
+    if len(equations) == 0:
+        return equations
+    triangle = _triangle(equations)
+    solution, _, rank, _ = np.linalg.lstsq(triangle[:, :-1], triangle[:, -1], rcond=1e-10)
+    freedom = (len(equations) if freedom is None else freedom) - int(rank)
+    size = np.linalg.norm(triangle[:, :-1] @ solution - triangle[:, -1])
+    if freedom < 1:
+        return equations[:0]
+    return triangle / max(size / np.sqrt(freedom), 1e-7 * np.linalg.norm(triangle[:, -1]), 1e-12)
+
+
+def _triangle(equations: np.ndarray) -> np.ndarray:
+    """As few equations as columns, with the same sums of squares."""
+    variances, axes = np.linalg.eigh(np.einsum("ni,nj->ij", equations, equations))
+    return np.sqrt(variances.clip(0))[:, None] * axes.T
+
+
+def _solved(equations: np.ndarray, count: int) -> Estimate:
+    """For the first `count` unknowns, whatever the others are."""
+    matrix, values = equations[:, :-1], equations[:, -1]
+    gram = matrix.T @ matrix
+    covariance = np.linalg.inv(gram + np.diag(_LEAST_PRECISION + 1e-14 * np.diag(gram)))
+    solution = covariance @ (matrix.T @ values)
+    information = np.linalg.inv(covariance[:count, :count])
+    return Estimate((information + information.T) / 2, solution[:count])

@@ -1,0 +1,99 @@
+"""Chooses the root of skewed values: the likeliest, if it predicts held-out sites better."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from .._algebra.neighbourhoods import Neighbourhoods
+from .._data.fit_options import FitOptions
+from .._data.transforms import LOG, Root, Transform
+from .blunders import FEWEST_SITES
+from .regression import Regression, trials_of
+
+_ORDERS = (2, 3, 4, LOG)
+# If fewer sites hold most of the squared errors, a gain on them is chance.
+_DECIDING_SITES = 5
+
+
+def chosen_order(
+    values: np.ndarray,
+    lowest: float,
+    options: FitOptions,
+    regression: Callable[[Transform, np.ndarray, FitOptions], Regression],
+) -> int:
+    """Of one column; 1 for no transform."""
+    if lowest < 0 or np.count_nonzero(values) < FEWEST_SITES or values.min() == values.max():
+        return 1
+    # All candidates must be judged on the same rows.
+    options = replace(options, robust=False)
+
+    def tried(order: int) -> _Candidate:
+        return _Candidate(values, order, regression(Root.of((order,)), values, options))
+
+    plain = best = tried(1)
+    if not plain.can_be_judged:
+        return 1
+    for order in _ORDERS if lowest > 0 else _ORDERS[:-1]:
+        if (found := tried(order)).log_likelihood <= best.log_likelihood:
+            break
+        best = found
+    return best.order if best is not plain and best.beats(plain) else 1
+
+
+class _Candidate:
+    def __init__(self, values: np.ndarray, order: int, found: Regression) -> None:
+        self.order, self._root, self._found = order, Root.of((order,)), found
+        self._trials = trials = trials_of(found.sample, found.findings, 0)
+        self._values, self._latent = (
+            found.sample.sites.average(each[:, None])[trials.rows]
+            for each in (values, self._root.forward(values))
+        )
+        self.can_be_judged = len(trials.rows) >= FEWEST_SITES and bool(trials.values.any())
+        self.log_likelihood = self._log_likelihood() if self.can_be_judged else -math.inf
+
+    def beats(self, other: _Candidate) -> bool:
+        """Both across gaps of all sizes, and from the nearest sites."""
+        for is_close in False, True:
+            own, theirs = self._squared_errors(is_close), other._squared_errors(is_close)
+            if own.sum() >= theirs.sum() or theirs.sum() ** 2 < _DECIDING_SITES * np.sum(theirs**2):
+                return False
+        return True
+
+    def _log_likelihood(self) -> float:
+        """Of the values as given, by Box and Cox. Zeros would have an infinite density, so they
+        serve as neighbours only."""
+        is_positive, power = self._values > 0, 0 if self.order == LOG else 1 / self.order
+        errors, deviations = (
+            each[is_positive] for each in self._predict(self._trials.around, False)
+        )
+        log_slopes = (power - 1) * np.log(self._values[is_positive]) + math.log(power or 1)
+        return float(np.sum(log_slopes - np.log(deviations) - (errors / deviations) ** 2 / 2))
+
+    def _squared_errors(self, is_close: bool) -> np.ndarray:
+        """Of the mean, over the largest value."""
+        around, sample = self._trials.around, self._found.sample
+        if is_close:
+            sites, threads = sample.hierarchy.sites, self._found.findings.options.threads
+            count = min(around.members.shape[1] + 1, sites.size)
+            others = sites.tree.nearest(around.targets, count, threads)[0][:, 1:]
+            around = Neighbourhoods.of(
+                sites, around.targets, others.copy(), around.values, around.variances
+            )
+        errors, deviations = self._predict(around, True)
+        root = replace(self._root, spread=sample.scale * np.std(sample.values / sample.scale))
+        missed = self._values - root.mean(self._latent - errors, deviations)
+        return np.asarray(missed / self._values.max()) ** 2
+
+    def _predict(self, around: Neighbourhoods, is_local: bool) -> tuple[np.ndarray, np.ndarray]:
+        """The latent errors and their deviations, (n, 1), which may follow the local roughness."""
+        findings, scale = self._found.findings, self._found.sample.scale
+        variogram = findings.variograms[0]
+        found = around.predict(variogram, findings.options.threads)
+        errors = self._trials.values[:, None] - found.mean
+        variances = found.variance * (found.amplitude() if is_local else 1)
+        variances += self._trials.variances[:, None] + variogram.ridge + findings.options.tol**2
+        return errors * scale, np.sqrt(variances * np.mean(errors**2 / variances + 1e-30)) * scale

@@ -1,0 +1,70 @@
+"""Where close sites disagree, and by how much."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._algebra.pooling import MAX_NOISE_VARIANCE
+from .._algebra.variogram import power_law
+from .._data.sample import Sample
+from .._runtime.frozen import frozen
+from .._runtime.ordered import quantile
+from .local_errors import LocalErrors
+
+# Of a site that was too close to another to be kriged: its miss over `std`, and over the range.
+_SURPRISING, _NOTABLE = 10.0, 1e-3
+_PLACES = 3
+
+
+@frozen
+class Disagreement:
+    """Of one column, over its range."""
+
+    sizes: np.ndarray  # (sites,): how far each differs from those near it; mostly zero
+    of_closest: float  # the usual square of the closest sites' misses, beyond their noise
+    unmet: float  # the mean square of what the map leaves at the sites, beyond twice their noise
+
+    @classmethod
+    def of(cls, errors: LocalErrors, left: np.ndarray | None, threads: int) -> Disagreement:
+        """`left` is what the map leaves at the noisy sites."""
+        column, conflicts = errors.problem.column, errors.problem.conflicts
+        hierarchy, noise, unmet = column.hierarchy, column.variances, 0.0
+        sizes = np.sqrt(np.append(conflicts.scatter, 0)).astype(np.float32).take(conflicts.cell)
+        is_close = hierarchy.entry > hierarchy.last_net(power_law(hierarchy).resolution)
+        rows = np.flatnonzero(is_close & (conflicts.cell < 0) & (noise < MAX_NOISE_VARIANCE))
+        x = hierarchy.sites.rows(rows)
+        found = errors.kriged(x, threads)
+        misses = np.abs(column.values[rows] - found.mean)
+        is_off = misses > np.maximum(_SURPRISING * np.sqrt(found.variance + noise[rows]), _NOTABLE)
+        if is_off.any():
+            sizes[hierarchy.sites.tree.nearest(x[is_off], 2, threads)[0]] = misses[is_off, None]
+        if left is not None:
+            is_off = np.abs(left) > np.maximum(_SURPRISING * np.sqrt(noise), _NOTABLE)
+            sizes[is_off] = np.abs(left[is_off])
+            weights = 1 / (1 + noise / 1e-2) ** 2
+            unmet = max(float(np.average(left**2 - 2 * noise, weights=weights + 1e-300)), 0)
+        of_closest = max(float(quantile(misses**2 - noise[rows], 0.5)), 0) if len(rows) else 0.0
+        return cls(sizes, of_closest, unmet)
+
+    def shared_variance(self, gaps: np.ndarray, spacing: float) -> float:
+        """Of errors that whole tracks may have. Only sites in dense runs share their errors, so it
+        counts by the share of the map's `gaps` that are wider than the sites' spacing."""
+        return (
+            (2 * self.of_closest + self.unmet) * float(np.mean(gaps > 2 * spacing))
+            if len(gaps)
+            else 0.0
+        )
+
+
+def worst_places(sample: Sample, sizes: np.ndarray) -> tuple[tuple[float, ...], ...]:
+    """A few of the caller's points, a tenth of the diameter or more apart."""
+    if not sizes.any():
+        return ()
+    network, sizes = sample.network, sample.sites.spread(sizes)
+    points, sizes = network.kept(network.points)[sizes > 0], sizes[sizes > 0]
+    mapped, found = network.coordinates(points), list[int]()
+    while len(found) < _PLACES and sizes.any():
+        found.append(worst := int(sizes.argmax()))
+        distances = np.linalg.norm(mapped - mapped[worst], axis=1)
+        sizes[distances <= 0.1 * sample.hierarchy.sites.tree.diameter] = 0
+    return tuple(map(tuple, points[found].tolist()))

@@ -1,0 +1,149 @@
+"""A fitted function, at mapped coordinates."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from .._data.coordinates import Coordinates
+from .._data.fit_options import FitOptions
+from .._data.point_set import PointSet
+from .._data.sample import Sample
+from .._data.trend import Trend
+from .._kriging.field import Field
+from .._learning.findings import Findings
+from .._multiscale.correction import Correction
+from .._runtime.columns import Layout
+from .._runtime.frozen import frozen
+from .._runtime.native import core
+from .bands import Bands
+from .solution import Solution
+
+
+@frozen
+class Function:
+    """trend + scale * (the field + the corrections) at the mapped coordinates, within any bands."""
+
+    coordinates: Coordinates
+    trend: Trend
+    scale: np.ndarray
+    field: Field
+    corrections: Sequence[Correction]
+    layout: Layout
+    bands: Mapping[int, Bands]  # by column
+
+    @classmethod
+    def of(cls, sample: Sample, findings: Findings, solution: Solution) -> Function:
+        threads = findings.options.threads
+        bands = {
+            c: Bands(sample.hierarchy.sites, sample.values[:, c], heights, threads)
+            for c, heights in enumerate(findings.contours)
+            if heights is not None
+        }
+        return cls(
+            sample.network.coordinates,
+            findings.trend,
+            sample.scale,
+            solution.kriging.field,
+            solution.levels.corrections,
+            sample.layout,
+            bands,
+        )
+
+    @property
+    def levels(self) -> int:
+        return len(self.field.widths) + len(self.corrections)
+
+    def values(
+        self, mapped: np.ndarray, options: FitOptions, beneath: np.ndarray | None = None
+    ) -> np.ndarray:
+        """(M, k). A tile's bands hold for its sum with the values `beneath` it."""
+        own = self.partial_sum(mapped, self.levels, options)
+        if not self.bands:
+            return own
+        total = own if beneath is None else own + beneath
+        for c, bands in self.bands.items():
+            bands(mapped, total[:, c], None, options.threads)
+        return total if beneath is None else total - beneath
+
+    def slopes(
+        self,
+        mapped: np.ndarray,
+        options: FitOptions,
+        beneath: tuple[np.ndarray, np.ndarray] | None = None,
+    ) -> np.ndarray:
+        """(M, D, k). `beneath` are the values and the slopes under a tile."""
+        slopes = self.field.gradient(mapped, options.threads)
+        if self.corrections and (found := self._in_reach(mapped, options.threads)):
+            targets, rows = found
+            for correction in self.corrections:
+                added = correction.gradient(targets, options.threads)
+                slopes[rows] += added.reshape(-1, *slopes.shape[1:])
+        slopes = slopes * self.scale + self.trend.gradient(mapped)
+        if not self.bands:
+            return slopes
+        values = self.partial_sum(mapped, self.levels, options)
+        if beneath:
+            values, slopes = values + beneath[0], slopes + beneath[1]
+        for c, bands in self.bands.items():
+            bands(mapped, values[:, c], slopes[..., c], options.threads)
+        return slopes - beneath[1] if beneath else slopes
+
+    def partial_sum(self, mapped: np.ndarray, levels: int, options: FitOptions) -> np.ndarray:
+        """The trend and the coarsest `levels`, without the bands."""
+        total = self.field(mapped, levels, options.threads)
+        corrections = self.corrections[: max(0, levels - len(self.field.widths))]
+        if corrections and (found := self._in_reach(mapped, options.threads)):
+            total[found[1]] += sum(each(found[0], options) for each in corrections)
+        total *= self.scale
+        total += self.trend(mapped)
+        return total
+
+    def anomalies(
+        self, mapped: np.ndarray, options: FitOptions, beneath: np.ndarray | float
+    ) -> np.ndarray:
+        """Without the trend and over the range, with what other models add `beneath` it."""
+        own = self.partial_sum(mapped, self.levels, options) - self.trend(mapped)
+        return (own + beneath) / self.scale
+
+    def by_level(self, mapped: np.ndarray, options: FitOptions) -> np.ndarray:
+        """(M, levels, k)"""
+        out, below = np.empty((len(mapped), self.levels, self.layout.width)), np.zeros(1)
+        for level in range(len(self.field.widths)):
+            total = self.field(mapped, level + 1, options.threads)
+            out[:, level], below = total - below, total
+        targets = PointSet(mapped, options.threads)
+        for level, correction in enumerate(self.corrections, len(self.field.widths)):
+            out[targets.order, level] = correction(targets, options)
+        out *= self.scale
+        return out
+
+    def _in_reach(self, mapped: np.ndarray, threads: int) -> tuple[PointSet, np.ndarray] | None:
+        """The points that a correction may reach, and their rows. After kriging they are few, and
+        sorting all would take longer than the sums."""
+        rows = np.arange(len(mapped))
+        if self.field.widths and len(mapped) > sum(each.centres.size for each in self.corrections):
+            rows = np.flatnonzero(self._vicinity.contains(mapped, threads))
+            mapped = mapped.take(rows, axis=0)
+        if len(rows) == 0:
+            return None
+        targets = PointSet(mapped, threads)
+        return targets, rows.take(targets.order)
+
+    @cached_property
+    def _vicinity(self) -> core.Vicinity:
+        centres = np.concatenate([each.centres.points for each in self.corrections])
+        reach = max(each.kernel._native.reach(each.cutoff) for each in self.corrections)
+        return core.Vicinity(centres, min(max(reach, 1e-150), 1e150))
+
+    def chunk_size(self, row_size: int, options: FitOptions) -> int:
+        """Targets much sparser than the centres share few of them, which wastes vector lanes."""
+        finest = max(
+            [each.centres.size for each in self.corrections]
+            + [len(each.sum.weights) for each in self.field.columns if each],
+            default=0,
+        )
+        size = min(max(finest, 2**18), 2**19 if options.solver.transfer == "samplet" else 2**21)
+        return max(1024, min(size, 2**23 // max(row_size, 1)))

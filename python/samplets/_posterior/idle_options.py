@@ -1,0 +1,38 @@
+"""Warns of options that had no effect on the main part of a fit."""
+
+from __future__ import annotations
+
+from .._data.fit_options import FitOptions
+from .._learning.blunders import FEWEST_SITES
+from ..exceptions import OptionWarning, _warn
+from ..options import SolverOptions
+from ..report import Report
+
+_OF_COMPRESSION = ("q", "rho", "threshold")
+_OF_LEVELS = ("operator", "transfer", "preconditioner", *_OF_COMPRESSION, "cg_tol")
+
+
+def warn_of_idle_options(options: FitOptions, report: Report, sites: int) -> None:
+    solver, default = options.solver, SolverOptions()
+    given = [name for name in _OF_LEVELS if getattr(solver, name) != getattr(default, name)]
+    if options.is_kriged and given:
+        _warn(
+            f"The solver's {', '.join(given)} had no effect on the main part of this fit, which "
+            'is kriging. Pass method="multiscale" (--method multiscale) for Matérn levels.',
+            OptionWarning,
+        )
+    elif report.levels and all(level.operator == "direct" for level in report.levels):
+        idle = [name for name in given if name in _OF_COMPRESSION and solver.transfer != "samplet"]
+        if solver.preconditioner == "diagonal" and not report.noise:
+            idle.append('preconditioner="diagonal"')
+        if idle:
+            _warn(
+                f"The solver's {', '.join(idle)} had no effect on the levels, which were summed "
+                'directly. Pass operator="samplet" too, or start from SolverOptions.paper().',
+                OptionWarning,
+            )
+    if options.robust and sites < FEWEST_SITES:
+        _warn(
+            f"robust=True had no effect: it needs {FEWEST_SITES} sites, and there are {sites}.",
+            OptionWarning,
+        )

@@ -1,0 +1,166 @@
+"""The error of the map at any place: kriging's own, from a few neighbours at several scales."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from .._algebra.neighbourhoods import PRIOR_DEGREES_OF_FREEDOM, Predictions, Trials, ranking
+from .._algebra.pooling import Observations
+from .._algebra.variogram import Variogram
+from .._data.fit_options import FitOptions
+from .._data.places import nets_as_coarse_as
+from .._data.point_set import PointSet
+from .._kriging.field import KrigedColumn
+from .._prior.problems import Problem
+from .._runtime.frozen import frozen
+from .._runtime.native import core
+from .shared_errors import ErrorsOfCells
+
+_TRIED_DEGREES_OF_FREEDOM = PRIOR_DEGREES_OF_FREEDOM * 2.0 ** np.arange(7)
+# The largest local amplitude. A spike among the neighbours says little of the gap beside it.
+_ROUGHEST = 30.0
+_CHUNK = 2**15
+# The sites of each search, and whether their shares are eased. A saved model keeps its rule,
+# so a new one needs a new format version.
+FADING_RULES = {1: (15, False), 2: (12, True)}
+NEWEST_RULE = max(FADING_RULES)
+
+
+@frozen
+class Kriged:
+    mean: np.ndarray
+    model: np.ndarray  # the variance of the error, if the field were everywhere as the variogram
+    variance: np.ndarray  # and for the field as it is there
+    terms: np.ndarray  # (M, p): the map that the link's error terms would give, as values
+
+
+class LocalErrors:
+    """Of one column, over its range."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        local: KrigedColumn | None,
+        options: FitOptions,
+        terms: np.ndarray | None = None,
+        rule: int = NEWEST_RULE,
+    ) -> None:
+        """The problem is what the `local` part of the field leaves. The link has these error
+        `terms` at the sites."""
+        self._local, self._rule = local, rule
+        self.problem, self.variogram, threads = problem, problem.variogram, options.threads
+        self._is_kriged = options.is_kriged
+        self.seen = seen = problem.averaged.observations(self.variogram, options.tol, threads)
+        self._order = ranking(seen.points, seen.entry, None, threads)
+        self._prior_freedom, self._knots, self._ratios = _calibration(seen, self.variogram, threads)
+        self._of_cells = ErrorsOfCells(problem, threads) if problem.conflicts else None
+        self._terms = np.zeros((len(problem.column.values), 0)) if terms is None else terms
+        self._seen_terms = np.empty((len(seen.values), self._terms.shape[1]))
+        for i, term in enumerate(self._terms.T):
+            column = problem.conflicts.averaged(replace(problem.column, values=term), threads)
+            self._seen_terms[:, i] = column.observations(
+                self.variogram, options.tol, threads
+            ).values
+
+    def members(self, places: np.ndarray, threads: int) -> tuple[np.ndarray, np.ndarray]:
+        """Of `seen`, with shares that change continuously with the place."""
+        hierarchy = self.problem.averaged.hierarchy
+        first, last = hierarchy.radii[0], hierarchy.radii[-1]
+        radii = first / 2.0 ** np.arange(round(math.log2(first / last)) + 1)
+        limits = nets_as_coarse_as(0.99 * radii, hierarchy).clip(self.seen.entry.min() + 1)
+        count, is_eased = FADING_RULES[self._rule]
+        members, shares = core.faded_members(self._order, first, limits, count, places, threads)
+        if is_eased:
+            # The variance is linear in 1 - share, so its root would be steep near a share of 1.
+            shares *= 2 - shares
+        return members, shares
+
+    def kriged(self, places: np.ndarray, threads: int) -> Kriged:
+        """Local kriging of what the solve takes, and its error."""
+        seen, variogram = self.seen, self.variogram
+        data = seen.points.points, seen.values, seen.variances, variogram.ridge
+        found = np.empty((len(places), 4 + self._terms.shape[1]))
+        # Near places share the paths of their searches, and what those bring into the cache.
+        order = PointSet(places, threads).order if len(places) else np.arange(0)
+        for begin in range(0, len(places), _CHUNK):
+            rows = order[begin : begin + _CHUNK]
+            some = places.take(rows, axis=0)
+            found[rows] = core.faded_kriging(
+                variogram.native,
+                *data,
+                some,
+                *self.members(some, threads),
+                self._seen_terms,
+                threads,
+            )
+        mean, model, energy, count = found.T[:4]
+        ratio = np.interp(np.log(np.maximum(model, 1e-300)), self._knots, self._ratios)
+        amplitude = (energy + self._prior_freedom) / (count + self._prior_freedom)
+        return Kriged(mean, model, model * ratio * np.minimum(amplitude, _ROUGHEST), found[:, 4:])
+
+    def of_map(
+        self, places: np.ndarray, fitted: np.ndarray, of_tracks: float, threads: int
+    ) -> Kriged:
+        """With the variance of the error of the map that has the `fitted` values."""
+        found, hierarchy = self.kriged(places, threads), self.problem.column.hierarchy
+        nearest, gaps = (each[:, 0] for each in hierarchy.sites.tree.nearest(places, 1, threads))
+        if self._local:
+            fitted = fitted - self._local(places, threads)
+        # A map errs by local kriging's error, and by its distance from that. The global solve is
+        # expected to differ by a few deviations, and for the better.
+        expected = 16 * np.maximum(found.variance, found.model) if self._is_kriged else 0
+        variance = found.variance + np.maximum((fitted - found.mean) ** 2 - expected, 0) + of_tracks
+        if self._of_cells:
+            variance += self._of_cells.variance(places, gaps, threads)
+        # The sites that were not kriged are met all the same.
+        reach = min(self.variogram.resolution, hierarchy.spacing) / 16
+        noise, away = self.problem.column.variances.take(nearest), np.tanh(gaps / reach) ** 2
+        floor, met = np.minimum(variance, noise), (1 - away) * (noise == 0)
+        terms = found.terms + met[:, None] * (self._terms.take(nearest, axis=0) - found.terms)
+        return replace(found, variance=floor + (variance - floor) * away, terms=terms)
+
+
+def without_local_part(problem: Problem, local: KrigedColumn | None, threads: int) -> Problem:
+    """That part carries a wall's step to the sites beside it, so the rest is smoother."""
+    if local is None:
+        return problem
+    column, rows = problem.column, np.flatnonzero(problem.conflicts.cell < 0)
+    values = column.values.copy()
+    values[rows] -= local(column.hierarchy.sites.rows(rows), threads)
+    averaged = problem.conflicts.averaged(replace(column, values=values), threads)
+    return replace(problem, averaged=averaged)
+
+
+def _calibration(
+    seen: Observations, variogram: Variogram, threads: int
+) -> tuple[float, np.ndarray, np.ndarray]:
+    """The likeliest prior degrees of freedom; and knots in log(kriging variance), with the actual
+    over the expected squared error of the trials near each. The t likelihood discounts rare large
+    errors, so the variogram alone underestimates the mean square."""
+    trials = Trials.of(seen, int(seen.entry.max()), threads)
+    if len(trials.values) == 0:
+        return _TRIED_DEGREES_OF_FREEDOM[-1], np.zeros(1), np.ones(1)
+    found = trials.around.predict(variogram, threads)
+    model = found.variance[:, 0] + trials.variances + variogram.ridge
+    squares, logs = (trials.values - found.mean[:, 0]) ** 2 / model, np.log(model)
+    prior_freedom = max(
+        _TRIED_DEGREES_OF_FREEDOM, key=lambda each: _log_likelihood(squares, found, each)
+    )
+    knots = np.linspace(logs.min(), logs.max(), 24)
+    # An easy trial counts by its absolute error, or a spike there would widen the bars of all gaps.
+    harder = logs - knots[:, None]
+    weights = np.exp(np.minimum(harder, 0)) / (1 + harder**2) ** 2
+    actual, expected = (
+        np.einsum("kn,n->k", weights, each)
+        for each in (squares, np.minimum(found.amplitude(prior_freedom)[:, 0], _ROUGHEST))
+    )
+    return prior_freedom, knots, actual / expected
+
+
+def _log_likelihood(squares: np.ndarray, found: Predictions, prior_freedom: float) -> float:
+    """Of Gaussian errors, at the best common factor on their variances."""
+    amplitude = found.amplitude(prior_freedom)[:, 0]
+    return -math.log(np.mean(squares / amplitude) + 1e-300) - float(np.mean(np.log(amplitude)))

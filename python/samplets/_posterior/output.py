@@ -1,0 +1,225 @@
+"""The output stage: from the caller's targets to the caller's results, for every kind of model.
+
+Targets come as one array: the coordinates, and then any covariates.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+
+from .._data.coordinates import Coordinates
+from .._data.fit_options import FitOptions
+from .._data.globe import check_geographic
+from .._data.transforms import Circle, Root
+from .._prior.link import Link
+from .._runtime import checks
+from .._runtime.columns import Layout
+from .._runtime.frozen import frozen
+from .._runtime.resources import explained_memory_errors, require_memory
+
+_WAY_OUT = "Evaluate fewer points at a time."
+# Of the differences that give the slope of the error, in mapped coordinates.
+_STEP = 1e-7
+
+
+@frozen
+class Targets:
+    """Without NaN."""
+
+    given: np.ndarray
+    mapped: np.ndarray
+    covariates: np.ndarray
+
+    def __getitem__(self, rows: np.ndarray) -> Targets:
+        return Targets(self.given[rows], self.mapped[rows], self.covariates[rows])
+
+
+@frozen
+class Deviations:
+    """Standard deviations, (M, k) or broadcastable to it."""
+
+    error: np.ndarray
+    noise: np.ndarray | None  # of a new measurement, if asked for
+
+
+class Surface(Protocol):
+    """One model, or a blend of tiles. It is what the link leaves, and knows nothing of bounds."""
+
+    def values(self, mapped: np.ndarray, options: FitOptions) -> np.ndarray:
+        """(M, k)"""
+
+    def slopes(self, mapped: np.ndarray, options: FitOptions) -> np.ndarray:
+        """(M, D, k)"""
+
+    def deviations(self, at: Targets, with_noise: bool, options: FitOptions) -> Deviations:
+        """In the latent units, with the errors of the drift and the jumps."""
+
+    def chunk_size(self, row_size: int, options: FitOptions) -> int:
+        """The most points to pass at once, for results of `row_size` numbers each."""
+
+
+@frozen
+class Output:
+    """Maps the targets, applies the link and the bounds, and gives results the caller's shape."""
+
+    surface: Surface
+    coordinates: Coordinates
+    layout: Layout
+    options: FitOptions
+    link: Link
+
+    def values(self, x: np.ndarray) -> np.ndarray:
+        return self.in_chunks(x, (), lambda at: self._cut(self._values(at)))
+
+    def partial_values(self, x: np.ndarray, rest: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        """With that in place of the surface, as if it had no error, and without the bounds."""
+        return self.in_chunks(x, (), lambda at: self._field(self._latent(at, rest(at.mapped))))
+
+    def gradient(self, x: np.ndarray) -> np.ndarray:
+        def evaluate(at: Targets) -> np.ndarray:
+            slopes = self._slopes(at)
+            if bounds := self.options.bounds:
+                bounds.cut(self._values(at), slopes)
+            return slopes
+
+        return self.in_chunks(x, (self.coordinates.dim,), evaluate)
+
+    def std(self, x: np.ndarray, include_noise: bool = False) -> np.ndarray:
+        def evaluate(at: Targets) -> np.ndarray:
+            latent = self.surface.deviations(at, include_noise, self.options)
+            found = self._in_value_units(at, latent)
+            out = found.error
+            if bounds := self.options.bounds:
+                out = bounds.deviation(self._cut(self._values(at, latent.error)), out)
+            return out if found.noise is None else np.hypot(out, found.noise)
+
+        # The parts of a complex column add up.
+        return np.abs(self.in_chunks(x, (), evaluate))
+
+    def simulate(
+        self, x: np.ndarray, count: int, draw_errors: Callable[[Targets], np.ndarray]
+    ) -> np.ndarray:
+        """`draw_errors` gives latent ones, (M, count, k), at all targets at once."""
+        work, way_out = f"{count:,} draws at {len(x):,} points", "Ask for fewer of either."
+        require_memory(len(x) * (32.0 * count * self.layout.width + 600), work, way_out)
+        means = self._real_in_chunks(x, (), lambda at: self._cut(self._values(at)))
+        known = np.flatnonzero(~np.isnan(x).any(axis=1))
+        out, transform = np.full((len(x), count, self.layout.width), np.nan), self.link.transform
+        if len(known):
+            at = self._targets(x[known].astype(np.float64))
+            errors = draw_errors(at)
+            if isinstance(transform, Root):
+                error = self._error(at)
+                errors *= (transform.counted(error) / error.clip(1e-300))[:, None]
+            if isinstance(transform, (Root, Circle)):
+                out[known] = self._field(self._latent(at)[:, None] + errors)
+            else:
+                out[known] = means[known, None] + errors
+        return self.layout.restore(self._cut(out))
+
+    def in_chunks(
+        self, x: np.ndarray, inner: tuple[int, ...], evaluate: Callable[[Targets], np.ndarray]
+    ) -> np.ndarray:
+        return self.layout.restore(self._real_in_chunks(x, inner, evaluate))
+
+    def _latent(self, at: Targets, rest: np.ndarray | None = None) -> np.ndarray:
+        rest = self.surface.values(at.mapped, self.options) if rest is None else rest
+        if not self.link.has_terms:
+            return rest
+        return np.asarray(rest + self.link.terms(at.given, at.covariates, self.options.threads))
+
+    def _error(self, at: Targets) -> np.ndarray:
+        if isinstance(root := self.link.transform, Root) and not root.spread.any():
+            return np.zeros((len(at.mapped), len(root.orders)))  # a single site has no estimate
+        return self.surface.deviations(at, False, self.options).error
+
+    def _field(self, latent: np.ndarray) -> np.ndarray:
+        """Where the latent values are known."""
+        transform = self.link.transform
+        if isinstance(transform, Root):
+            return transform.mean(latent, 0.0)
+        return transform.back(latent) if isinstance(transform, Circle) else latent
+
+    def _values(self, at: Targets, error: np.ndarray | None = None) -> np.ndarray:
+        if isinstance(root := self.link.transform, Root):
+            return root.mean(self._latent(at), self._error(at) if error is None else error)
+        return self._field(self._latent(at))
+
+    def _slopes(self, at: Targets) -> np.ndarray:
+        """By the caller's coordinates."""
+        slopes, transform = self.surface.slopes(at.mapped, self.options), self.link.transform
+        slopes = self.coordinates.pull_back(at.given, slopes)
+        if self.link.jumps:
+            slopes += self.link.jumps.slopes(at.given, self.options.threads)
+        if isinstance(transform, Circle):
+            return transform.slopes(self._latent(at), slopes)
+        if isinstance(transform, Root):
+            latent = self._latent(at)
+            slopes *= transform.slope(latent, self._error(at))[:, None]
+            # The mean also rises with the error, whose slope has no formula.
+            steps = _STEP / self.coordinates.stretches
+            x = np.hstack([at.given, at.covariates])
+            for axis, step in enumerate(np.eye(len(steps), x.shape[1])):
+                ahead, behind = (
+                    transform.mean(latent, self._error(self._targets(x + each * steps[axis])))
+                    for each in (step, -step)
+                )
+                slopes[:, axis] += (ahead - behind) / (2 * steps[axis])
+        return slopes
+
+    def _in_value_units(self, at: Targets, found: Deviations) -> Deviations:
+        transform, asked, noise = self.link.transform, self.link.asked, found.noise
+        if not (asked and isinstance(transform, (Root, Circle))):
+            return found
+        latent = self._latent(at)
+        error = transform.deviation(latent, found.error)
+        if noise is None:
+            return Deviations(error, None)
+        if asked.noise is not None and asked.noise.ndim == 0:
+            return Deviations(error, asked.noise)
+        if isinstance(transform, Circle):
+            total = transform.deviation(latent, np.hypot(found.error, noise))
+        elif asked.noise is None:
+            total = transform.deviation_with_noise(latent, found.error)
+        else:
+            return Deviations(error, transform.errors(latent + noise, noise))
+        return Deviations(error, np.sqrt(np.maximum(total - error, 0)) * np.sqrt(total + error))
+
+    def _cut(self, values: np.ndarray) -> np.ndarray:
+        if bounds := self.options.bounds:
+            bounds.cut(values)
+        return values
+
+    def _targets(self, x: np.ndarray) -> Targets:
+        given = x[:, : self.coordinates.dim]
+        return Targets(
+            given, self.coordinates(given, self.options.threads), x[:, self.coordinates.dim :]
+        )
+
+    def _real_in_chunks(
+        self, x: np.ndarray, inner: tuple[int, ...], evaluate: Callable[[Targets], np.ndarray]
+    ) -> np.ndarray:
+        """Rows with NaN give NaN."""
+        shape = (len(x), *inner, self.layout.width)
+        row_size = int(np.prod(shape[1:]))
+        require_memory(8.0 * len(x) * row_size, f"The result at {len(x):,} points", _WAY_OUT)
+        with explained_memory_errors(_WAY_OUT):
+            out = np.empty(shape)
+            step = self.surface.chunk_size(row_size, self.options)
+            for begin in range(0, len(x), step):
+                chunk = np.asarray(x[begin : begin + step], dtype=np.float64)
+                rows: slice | np.ndarray = slice(begin, begin + step)
+                if self.coordinates.geographic:
+                    check_geographic(chunk[:, : self.coordinates.dim], "x", begin)
+                if not np.isfinite(chunk).all():
+                    if np.isinf(chunk).any():
+                        checks.require_finite(x, "x", np.finfo(np.float64).max, advice=None)
+                    known = ~np.isnan(chunk).any(axis=1)
+                    out[rows] = np.nan
+                    chunk, rows = chunk[known], begin + np.flatnonzero(known)
+                if len(chunk):
+                    out[rows] = evaluate(self._targets(chunk))
+        return out

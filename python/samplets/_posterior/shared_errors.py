@@ -1,0 +1,44 @@
+"""Errors that the sites of a cell in conflict have in common. No kriging variance shows them."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._data.point_set import PointSet
+from .._prior.conflicts import INDEPENDENT_SITES
+from .._prior.problems import Problem
+
+_NEAREST_CELLS = 6
+# Scatter up to the first share of the range is taken as offsets, which hide a common one of this
+# many times its square. From the second on it is relief, and mostly its incoherent part is error.
+_SCATTERS, _OF_OFFSETS = (0.01, 0.045), 5.0
+
+
+class ErrorsOfCells:
+    def __init__(self, problem: Problem, threads: int) -> None:
+        conflicts = problem.conflicts
+        self._centroids = PointSet(conflicts.means(problem.column).centroids, threads)
+        self._rough = conflicts.variogram(problem.column.hierarchy)
+        # The sites of one cell may agree by chance.
+        scatter = (conflicts.scatter + conflicts.scatter.mean()) / 2
+        factors = _OF_OFFSETS, 1.5 - 1.25 * (conflicts.sheet.coherence if conflicts.sheet else 0)
+        variances = scatter * np.interp(np.sqrt(scatter), _SCATTERS, factors)
+        # What was taken as the noise of a cell's mean is then part of the field too.
+        self._least = conflicts.is_typical * float(scatter.mean()) * (1 + 1 / INDEPENDENT_SITES)
+        order = self._centroids.order
+        self._variances, self._radii = variances.take(order), conflicts.radii.take(order)
+
+    def variance(self, places: np.ndarray, gaps: np.ndarray, threads: int) -> np.ndarray:
+        """A cell's error reaches as far as the cell is among the nearest data. `gaps` are the
+        distances to the nearest sites."""
+        count = min(_NEAREST_CELLS + 1, self._centroids.size)
+        cells, distances = self._centroids.tree.nearest(places, count, threads)
+        squares, radii = distances**2 + 1e-300, self._radii.take(cells)
+        weights = 1 / (squares + radii**2)
+        if count > _NEAREST_CELLS:  # a cell joins and leaves with weight 0
+            weights *= 1 + 1e-9 - squares / squares[:, -1:]
+        reach = np.minimum((gaps[:, None] ** 2 + radii**2 / 2) / squares, 1) ** 2
+        variance = np.average(reach * self._variances.take(cells), 1, weights)
+        # That is 1 - correlation with the nearest site, which alone would leave 1 - correlation^2.
+        share = self._rough(gaps) / self._rough.variances.sum()
+        return np.maximum(variance * share, self._least * share * (2 - share))

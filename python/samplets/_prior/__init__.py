@@ -1,0 +1,1 @@
+"""The parts of the model, as values that apply themselves."""

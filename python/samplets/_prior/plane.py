@@ -1,0 +1,53 @@
+"""The plane of the map, in which faults lie. It is the same whatever metric the field has."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._data import globe
+from .._data.coordinates import Coordinates, bounding_box
+from .._data.fit_options import FitOptions
+from .._data.lines import MAX_VERTICES, Lines, is_ring, subdivided
+from .._runtime.frozen import frozen
+
+# In degrees. A side is straight in longitude and latitude, and so bends in the projection.
+_LONGEST_SIDE = 0.25
+
+
+@frozen
+class Plane:
+    axes: list[int]  # of the caller's points; along any others a fault is a wall
+    coordinates: Coordinates  # on the sphere, stereographic
+
+    @classmethod
+    def of(cls, points: np.ndarray, options: FitOptions) -> Plane:
+        axes, centre = options.map_axes(points.shape[1]), None
+        box = bounding_box(points[:, axes], options.geographic)
+        if options.geographic:
+            # The far side of the globe goes to infinity, so that is kept away from the faults.
+            middle = globe.unit_vectors(np.vstack(options.faults)).mean(axis=0, keepdims=True)
+            lon, lat = globe.degrees_of(middle)[0]
+            centre = globe.centre_of(box) or (float(lon % 360), float(lat))
+        return cls(axes, Coordinates.flat(box, None, centre))
+
+    def __call__(self, points: np.ndarray) -> np.ndarray:
+        return self.coordinates(points[:, self.axes])
+
+    def lines(self, given: Lines) -> list[np.ndarray]:
+        if not self.coordinates.geographic:
+            return [self.coordinates(line) for line in given]
+        lines = [np.column_stack([np.unwrap(x[:, 0], period=360), x[:, 1]]) for x in given]
+        sides = [np.abs(np.diff(line, axis=0)).max(axis=1) for line in lines]
+        longest = max(_LONGEST_SIDE, sum(map(np.sum, sides)) / MAX_VERTICES)
+        out = []
+        for original, line, lengths in zip(given, lines, sides, strict=True):
+            out.append(self.coordinates(subdivided(line, (lengths // longest).astype(int) + 1)))
+            if is_ring(original):
+                out[-1][-1] = out[-1][0]
+        return out
+
+    def slopes(self, points: np.ndarray, in_plane: np.ndarray) -> np.ndarray:
+        """From (M, 2, k) to those by the caller's coordinates, (M, d, k)."""
+        out = np.zeros((*points.shape, in_plane.shape[2]))
+        out[:, self.axes] = self.coordinates.pull_back(points[:, self.axes], in_plane)
+        return out
