@@ -39,7 +39,7 @@ from ._runtime.deferred import Deferred
 from ._runtime.frozen import frozen
 from .report import Report
 
-_OF_THE_METRIC = ("anisotropy", "learns_metric", "on_sphere", "fallbacks")
+_OF_THE_METRIC = ("anisotropy", "learns_metric", "fallbacks")
 _MILD_GRAIN = 10
 
 
@@ -106,7 +106,7 @@ def with_metric(
             network = Network.under(network.points, network.used, options)
     if options.anisotropy is None and not options.geographic:
         warn_of_uneven_axes(network.kept(network.points))
-    return network, replace(options, on_sphere=network.coordinates.on_sphere)
+    return network, options
 
 
 def fit(
@@ -184,7 +184,7 @@ def _all_nets(sample: Sample, options: FitOptions) -> Hierarchy:
     """A tile's own nets begin below the global levels, but its gaps may be wider."""
     sites, radius = sample.hierarchy.sites, sample.hierarchy.radii[0]
     doublings = max(0, math.floor(math.log2(first_radius(sites) / radius)))
-    return Hierarchy(sites, options.threads, radius * 2**doublings)
+    return Hierarchy(sites, options.threads, radius * 2**doublings, sample.hierarchy.on_sphere)
 
 
 def _to_solve(
@@ -209,7 +209,7 @@ def _fitted_anomalies(
 
 
 def _places(sample: Sample, options: FitOptions) -> np.ndarray:
-    return enclosed_places(sample.hierarchy, options.on_sphere, options.threads)
+    return enclosed_places(sample.hierarchy, options.threads)
 
 
 def _adopted(sample: Sample, values: np.ndarray, options: FitOptions, part: Part) -> Findings:

@@ -132,7 +132,6 @@ class FitOptions:
     trusts_slopes: bool = False  # then gaps are not checked, and the map does not level off
     learns_metric: bool = False  # and until it has, `anisotropy` is None
     time_axis: int | None = None  # it was given as dates, and is in days
-    on_sphere: bool = False  # as the coordinates say
     covariates: Covariates | None = None
     transform: str | None = None  # as asked for
     period: float | None = None

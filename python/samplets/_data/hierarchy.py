@@ -34,10 +34,14 @@ def nested_nets(
 
 
 class Hierarchy:
-    """Level l is the net of the sites with `entry <= l`, which are `radii[l]` or more apart."""
+    """Nested subsets of the sites, called nets. Net l has the sites with `entry <= l`, which are
+    `radii[l]` or more apart. With `on_sphere`, a site's first three coordinates are a unit vector.
+    """
 
-    def __init__(self, sites: PointSet, threads: int, radius: float | None = None) -> None:
-        self.sites = sites
+    def __init__(
+        self, sites: PointSet, threads: int, radius: float | None = None, on_sphere: bool = False
+    ) -> None:
+        self.sites, self.on_sphere = sites, on_sphere
         self.entry = np.zeros(sites.size, np.int32)
         self.radii: list[float] = []
         self.sizes: list[int] = []

@@ -62,7 +62,8 @@ class Network:
 
     def hierarchy(self, threads: int) -> Hierarchy:
         if self._hierarchy is None:
-            self._hierarchy = Hierarchy(self.sites(threads).points, threads, self._first_radius)
+            points, on_sphere = self.sites(threads).points, self.coordinates.on_sphere
+            self._hierarchy = Hierarchy(points, threads, self._first_radius, on_sphere)
         return self._hierarchy
 
 

@@ -20,7 +20,7 @@ def nets_as_coarse_as(distances: np.ndarray, hierarchy: Hierarchy) -> np.ndarray
     return np.searchsorted(-np.array(hierarchy.radii), -distances).clip(1).astype(float)
 
 
-def enclosed_places(hierarchy: Hierarchy, on_sphere: bool, threads: int) -> np.ndarray:
+def enclosed_places(hierarchy: Hierarchy, threads: int) -> np.ndarray:
     """Evenly spread over where the sites lie on all sides, seen from as far as the gap is wide."""
     rng = default_rng(0)
     outline = hierarchy.points(hierarchy.net_of_at_most(_OUTLINE_SITES))
@@ -29,7 +29,7 @@ def enclosed_places(hierarchy: Hierarchy, on_sphere: bool, threads: int) -> np.n
     axes = axes[:, spreads > 1e-12 * spreads.max()]
     if axes.shape[1] == 0:
         return outline[:0]
-    if on_sphere:
+    if hierarchy.on_sphere:
         third = outline[:, 3:]
         cap = _in_cap(outline[:, :3], rng)
         places = np.c_[
@@ -42,20 +42,18 @@ def enclosed_places(hierarchy: Hierarchy, on_sphere: bool, threads: int) -> np.n
     found = places[:0]
     for some in np.array_split(places, 2):
         if len(found) < _PLACES:
-            found = np.vstack([found, some[is_enclosed(some, hierarchy, on_sphere, threads)]])
+            found = np.vstack([found, some[is_enclosed(some, hierarchy, threads)]])
     return found[:_PLACES]
 
 
-def is_enclosed(
-    places: np.ndarray, hierarchy: Hierarchy, on_sphere: bool, threads: int
-) -> np.ndarray:
+def is_enclosed(places: np.ndarray, hierarchy: Hierarchy, threads: int) -> np.ndarray:
     sites = hierarchy.sites
     order = core.Ranking(sites.tree, hierarchy.entry, threads)
     gaps = sites.tree.nearest(places, 1, threads)[1][:, 0]
     near = order.nearest(places, nets_as_coarse_as(gaps, hierarchy), 8 * sites.dim, threads)
     near = np.where(near < 0, near[:, :1], near)
     offsets = np.stack([axis[near.T] for axis in sites.points.T]) - places.T[:, None]
-    if on_sphere:
+    if hierarchy.on_sphere:
         up = places[:, :3]
         offsets[:3] -= up.T[:, None] * np.einsum("ikn,ni->kn", offsets[:3], up)
     # Gilbert's iteration seeks a direction in which all of them lie ahead.
@@ -145,15 +143,13 @@ def gap_middles(
     return places[widest], is_open[widest]
 
 
-def bay_centres(
-    hierarchy: Hierarchy, radius: float, on_sphere: bool, threads: int
-) -> tuple[np.ndarray, np.ndarray]:
+def bay_centres(hierarchy: Hierarchy, radius: float, threads: int) -> tuple[np.ndarray, np.ndarray]:
     """Places about that far from the sites which these do not enclose, and how far each is."""
     sites = hierarchy.sites
     outline = hierarchy.points(hierarchy.last_net(radius / 2))
-    places = around(outline, 1.2 * radius, 2 * max(4, 500 // len(outline)), on_sphere)
+    places = around(outline, 1.2 * radius, 2 * max(4, 500 // len(outline)), hierarchy.on_sphere)
     gaps = sites.tree.nearest(places, 1, threads)[1][:, 0]
     rows = np.flatnonzero(gaps > radius)
     if len(rows := rows[thinned(places[rows], radius / 3)]):
-        rows = rows[~is_enclosed(places[rows], hierarchy, on_sphere, threads)]
+        rows = rows[~is_enclosed(places[rows], hierarchy, threads)]
     return places[rows], gaps[rows]

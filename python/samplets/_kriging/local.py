@@ -104,10 +104,11 @@ class LocalPart:
 
     def _beside(self, is_tried: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Places half a radius into the gaps, and the residual at the site nearest to each."""
-        sites, rows = self._problem.column.hierarchy.sites, np.flatnonzero(is_tried)
+        hierarchy = self._problem.column.hierarchy
+        sites, rows = hierarchy.sites, np.flatnonzero(is_tried)
         some = rows[:: 1 + len(rows) // 300]
         steps = self.conflicts.radii.take(self.conflicts.cell.take(some)) / 2
-        places = around(sites.rows(some), steps[:, None, None], 4, self._options.on_sphere)
+        places = around(sites.rows(some), steps[:, None, None], 4, hierarchy.on_sphere)
         nearest, gaps = (
             each[:, 0] for each in sites.tree.nearest(places, 1, self._options.threads)
         )

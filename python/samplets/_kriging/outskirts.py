@@ -50,7 +50,7 @@ class Outskirts:
         outline = hierarchy.points(hierarchy.last_net(margin))
         normals = _directions(sites.dim)
         offsets = np.einsum("ni,ki->nk", outline, normals).max(axis=0) + margin
-        centres, gaps = bay_centres(hierarchy, _BAY * diameter, options.on_sphere, options.threads)
+        centres, gaps = bay_centres(hierarchy, _BAY * diameter, options.threads)
         # The hull covers a ball that only touches it.
         is_bay = (np.einsum("ni,ki->nk", centres, normals) - offsets).max(
             axis=1

@@ -149,7 +149,7 @@ def _with_matern(
     if eta == AUTO:
         # After kriging only close pairs are left. Otherwise the levels must reach across the gaps,
         # which costs eta to the power of the dimension.
-        is_flat = hierarchy.sites.dim - options.on_sphere <= 2
+        is_flat = hierarchy.sites.dim - hierarchy.on_sphere <= 2
         eta = 2.0 if options.is_kriged else (8.0 if nu < 1 else 4.0) / (1 if is_flat else 2)
     return replace(options, nu=nu, eta=eta)
 

@@ -239,7 +239,7 @@ def _nets_with_gaps(column: Column, options: FitOptions) -> list[_Net]:
     hierarchy, threads, found = column.hierarchy, options.threads, []
     sites = hierarchy.sites
     # Sites in a layer have no slope across it, so only the gaps within it are at risk.
-    step = layer_step(sites, options.on_sphere)
+    step = layer_step(sites, hierarchy.on_sphere)
     # Finer nets would cost as much as the fit, and their gaps are hardly wider than the spacing.
     most = min(0.7 * sites.size, max(2000, sites.size / 12))
     for net, (radius, size) in enumerate(zip(hierarchy.radii, hierarchy.sizes, strict=True)):
@@ -247,7 +247,7 @@ def _nets_with_gaps(column: Column, options: FitOptions) -> list[_Net]:
             continue
         centres = hierarchy.points(net)
         places, is_open = gap_middles(
-            sites, centres, radius, radius < step, options.on_sphere, threads
+            sites, centres, radius, radius < step, hierarchy.on_sphere, threads
         )
         # A wide gap has its own net. Beyond the data, two nets span the map's levelling off.
         kept = ~is_open | (4 < hierarchy.radii[0] / radius < 17)

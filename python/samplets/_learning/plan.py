@@ -25,7 +25,7 @@ class Plan:
     ) -> None:
         """A refit gives the `earlier` problems."""
         options = findings.options
-        is_checked = hierarchy.sites.dim - options.on_sphere <= 3 and not options.trusts_slopes
+        is_checked = hierarchy.sites.dim - hierarchy.on_sphere <= 3 and not options.trusts_slopes
         self._unchecked: dict[int, Problem] = {}
         self._checks: dict[int, GapCheck] = {}
         self._kept: set[int] = set()

@@ -184,9 +184,7 @@ def _void(hierarchy: Hierarchy, options: FitOptions) -> float:
     """The part of the usual distance to the nearest site that denser sites would not close. In a
     plane, a quarter of the sites doubles the other part."""
     sites, threads = hierarchy.sites, options.threads
-    if sites.size < 100 or not len(
-        places := enclosed_places(hierarchy, options.on_sphere, threads)
-    ):
+    if sites.size < 100 or not len(places := enclosed_places(hierarchy, threads)):
         return 0.0
     quarter = sites.subset(np.arange(0, sites.size, 4), threads)[0]
     near, far = (

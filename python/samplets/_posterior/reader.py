@@ -304,5 +304,4 @@ class Reader:
             self.flag("robust"),
             time_axis=None if axis is None else checks.whole_number(axis, "time_axis", 0, dim - 1),
             names=tuple(map(str, self.header.get("names", ()))),
-            on_sphere=network.coordinates.on_sphere,
         )

@@ -108,7 +108,7 @@ class Uncertainty:
             self._columns.append(LocalErrors(left, local, options, terms, evidence.rule))
         # Equal values along a contour look like a calm field, so scale the bars to `map_error`.
         self._contour_factors = dict.fromkeys(function.bands, 1.0)
-        if function.bands and len(places := enclosed_places(hierarchy, options.on_sphere, threads)):
+        if function.bands and len(places := enclosed_places(hierarchy, threads)):
             for c in function.bands:
                 model = self._columns[c].kriged(places, threads).model.mean()
                 self._contour_factors[c] = evidence.gap_variances[c] / model or 1.0

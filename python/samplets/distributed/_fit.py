@@ -141,7 +141,7 @@ def fit_frame(
             max(tile_points, TILE_POINTS) / census.count,
         )
         logger.info("fitting %d points in %d tiles", census.count, len(tiling))
-        places = enclosed_places(coarse.network.hierarchy(threads), options.on_sphere, threads)
+        places = enclosed_places(coarse.network.hierarchy(threads), threads)
         shared = Shared(
             replace(columns, options=replace(options, threads=workers or 1)),
             Part(scale, choices.variograms[0], choices.contours[0]),
@@ -255,8 +255,7 @@ def _with_metric(
     if options.learns_metric:
         source = FrameSource(census, columns, box, options, summarise)
         options = with_learnt_metric(source, options)
-    on_sphere = Coordinates.around(box, options.anisotropy, options.geographic).on_sphere
-    return replace(columns, options=replace(options, threads=1, on_sphere=on_sphere))
+    return replace(columns, options=replace(options, threads=1))
 
 
 def _plan(census: Census, columns: Columns, box: np.ndarray, tiles: int) -> tuple[Plan, float]:

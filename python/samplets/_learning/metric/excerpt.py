@@ -65,8 +65,9 @@ class Cutter:
     def places(self) -> np.ndarray:
         """Evenly over the area that the sites enclose."""
         few = np.flatnonzero(self._order.ranks < _OUTLINE_SITES / self._points.size)
-        outline = Hierarchy(self._points.subset(few, self._threads)[0], self._threads)
-        return self._placed(enclosed_places(outline, self._coordinates.on_sphere, self._threads))
+        points = self._points.subset(few, self._threads)[0]
+        outline = Hierarchy(points, self._threads, None, self._coordinates.on_sphere)
+        return self._placed(enclosed_places(outline, self._threads))
 
     def excerpt(self, places: np.ndarray) -> Excerpt:
         """An even share of the sites; or, if that would widen the gaps, patches of a larger one."""
