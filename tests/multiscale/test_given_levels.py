@@ -16,8 +16,8 @@ from samplets import (
     SolverOptions,
     compress,
 )
-from samplets._data.fit_options import FitOptions
 from samplets._data.point_set import PointSet
+from samplets._data.settings import Settings
 from samplets._multiscale.correction import Correction
 
 
@@ -192,7 +192,7 @@ def test_the_interpolated_far_field_agrees_with_dense_sums(dim, spacing):
     rng = np.random.default_rng(dim)
     sources, targets = (PointSet(rng.random((n, dim)) ** 3, 1) for n in (1500, 6000))
     weights, kernel = rng.normal(size=(1500, 2)), Matern(1.5, spacing)
-    options = FitOptions(1.5, 1, SolverOptions.paper(), 1)
+    options = Settings(1.5, 1, SolverOptions.paper(), 1)
     found = Correction(sources, kernel, weights, 1e-9)(targets, options)
     dense = matern(1.5, spacing, targets.points, sources.points) @ weights
     assert rms(found - dense) < 1e-8 * rms(dense)

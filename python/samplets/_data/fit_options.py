@@ -17,6 +17,7 @@ from .coordinates import check_anisotropy
 from .covariates import Covariates
 from .globe import check_geographic
 from .lines import Lines, check_faults
+from .settings import Settings
 from .transforms import check_transform, require_transformable
 from .trend import check_degree
 
@@ -102,24 +103,12 @@ def _choose_method(given: dict[str, Any], dim: int) -> tuple[bool, tuple[str, ..
 
 
 @frozen
-class Compression:
-    q: int
-    rho: float
-    threshold: float
-
-
-@frozen
-class FitOptions:
+class FitOptions(Settings):
     """A `nu` or `eta` of AUTO, and a `noise` of None, are still to be learnt. Otherwise `noise` is
     one number, or one for each row."""
 
-    nu: float
-    eta: float
-    solver: SolverOptions
-    threads: int = 1
     noise: np.ndarray | None = field(default_factory=lambda: np.array(0.0))
     degree: int = -1
-    tol: float = 1e-6
     drops_missing: bool = False
     anisotropy: np.ndarray | None = None
     geographic: bool = False
@@ -190,14 +179,6 @@ class FitOptions:
 
     def map_axes(self, dim: int) -> list[int]:
         return [axis for axis in range(dim) if axis != self.time_axis][:2]
-
-    def compression(self, dim: int) -> Compression:
-        """Parameters whose error is about a thousandth of the tolerance, since the weights of a
-        level can be that much larger than its values."""
-        solver, error = self.solver, max(1e-3 * self.tol, 1e-14)
-        q = solver.q if solver.q is not None else 4 if dim <= 3 else 2 if dim <= 5 else 1
-        rho = solver.rho or max(1.0, error ** (-1 / (2 * q + 2)) / 4)
-        return Compression(q, rho, error if solver.threshold is None else solver.threshold)
 
     def with_noise(self, per_row: np.ndarray) -> FitOptions:
         return replace(self, noise=_check_noise(per_row, len(per_row)))

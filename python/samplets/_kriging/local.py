@@ -8,8 +8,8 @@ import numpy as np
 
 from .._algebra.column import Column
 from .._algebra.neighbourhoods import Neighbourhoods, ranking
-from .._data.fit_options import FitOptions
 from .._data.places import around
+from .._data.settings import Settings
 from .._prior.conflicts import LONE, Conflicts, Sheet
 from .._prior.problems import Problem
 from .._runtime.native import core
@@ -23,8 +23,8 @@ _CARRIED = 0.7
 
 
 class LocalPart:
-    def __init__(self, problem: Problem, options: FitOptions) -> None:
-        self._problem, self._options, threads = problem, options, options.threads
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        self._problem, self._settings, threads = problem, settings, settings.threads
         self.conflicts, sites = problem.conflicts, problem.column.hierarchy.sites
         widest, is_in = float(self.conflicts.radii.max()), self.conflicts.cell >= 0
         self._rows = np.flatnonzero(is_in)
@@ -40,18 +40,18 @@ class LocalPart:
 
     def meeting(self, residual: np.ndarray) -> Solved:
         """The other sites within reach take part, so that they stay met."""
-        return self._solve(residual, self._in_reach, self.conflicts, self._options)
+        return self._solve(residual, self._in_reach, self.conflicts, self._settings)
 
     def what_it_leaves(self) -> Problem:
         """For the whole field. Beside a wall, this part carries the step to the lone sites there.
         If the whole field met them too, the map would have the step twice between them."""
-        column, threads = self._problem.column, self._options.threads
+        column, threads = self._problem.column, self._settings.threads
         if len(self._lone) == 0:
             return self._problem
         is_taken, values = self._in_reach.copy(), column.values.copy()
         is_taken[self._lone] = False
         lone = column.hierarchy.sites.rows(self._lone)
-        carried = self._solve(self._residual, is_taken, self.conflicts, self._options).column
+        carried = self._solve(self._residual, is_taken, self.conflicts, self._settings).column
         values[self._lone] -= carried(lone, threads)
         averaged = self.conflicts.averaged(replace(column, values=values), threads)
         return replace(self._problem, averaged=averaged)
@@ -60,7 +60,7 @@ class LocalPart:
         """A stiff sheet overshoots beside a tight wall, and a slack one sags beside a row of
         pairs. So take the one that carries _CARRIED of the sites' residual half a radius far, times
         the coherence, which is the square of their correlation."""
-        conflicts, threads, is_tried = self.conflicts, self._options.threads, self._tried_sites()
+        conflicts, threads, is_tried = self.conflicts, self._settings.threads, self._tried_sites()
         sheet = Sheet(0.0, self._smooth_length(is_tried), 0.0)
         places, given = self._beside(is_tried)
         if not given.any():
@@ -90,7 +90,7 @@ class LocalPart:
     def _smooth_length(self, is_tried: np.ndarray) -> float:
         """Over it, the steepest pairs of sites would rise by the size of the residual. In space
         a slope dies out sooner, so the sheet may be smoother."""
-        hierarchy, threads = self._problem.column.hierarchy, self._options.threads
+        hierarchy, threads = self._problem.column.hierarchy, self._settings.threads
         points, rows = hierarchy.sites.subset(np.flatnonzero(is_tried), threads)
         order, x = (
             ranking(points, hierarchy.entry[rows], None, threads),
@@ -110,29 +110,29 @@ class LocalPart:
         steps = self.conflicts.radii.take(self.conflicts.cell.take(some)) / 2
         places = around(sites.rows(some), steps[:, None, None], 4, hierarchy.on_sphere)
         nearest, gaps = (
-            each[:, 0] for each in sites.tree.nearest(places, 1, self._options.threads)
+            each[:, 0] for each in sites.tree.nearest(places, 1, self._settings.threads)
         )
         is_in_gap = (gaps > 0.7 * steps.repeat(4)) & is_tried.take(nearest)
         return places[is_in_gap], self._residual[nearest[is_in_gap]]
 
     def _sketch(self, is_taken: np.ndarray, conflicts: Conflicts) -> KrigedColumn:
-        roughly = replace(self._options, tol=1e-2 * float(np.abs(self._residual).max()))
+        roughly = replace(self._settings, tol=1e-2 * float(np.abs(self._residual).max()))
         return self._solve(self._residual, is_taken, conflicts, roughly).column
 
     def _map_of_means(self) -> np.ndarray:
         """At the sites in conflict, by local kriging."""
-        problem, threads = self._problem, self._options.threads
-        seen = problem.averaged.observations(problem.variogram, self._options.tol, threads)
+        problem, threads = self._problem, self._settings.threads
+        seen = problem.averaged.observations(problem.variogram, self._settings.tol, threads)
         x = problem.column.hierarchy.sites.rows(self._rows)
         members = seen.points.tree.nearest(x, min(_NEIGHBOURS, seen.points.size), threads)[0]
         near = Neighbourhoods.of(seen.points, x, members, seen.values, seen.variances)
         return near.predict(problem.variogram, threads).mean[:, 0]
 
     def _solve(
-        self, values: np.ndarray, is_taken: np.ndarray, conflicts: Conflicts, options: FitOptions
+        self, values: np.ndarray, is_taken: np.ndarray, conflicts: Conflicts, settings: Settings
     ) -> Solved:
         column = self._problem.column
         variogram = conflicts.variogram(column.hierarchy)
         left = Column(column.hierarchy, np.ascontiguousarray(values), column.variances)
-        seen = left.among(is_taken, variogram, self._options.tol, options.threads)
-        return System(seen, variogram, options).solve(options.solver.max_iterations)
+        seen = left.among(is_taken, variogram, self._settings.tol, settings.threads)
+        return System(seen, variogram, settings).solve(settings.solver.max_iterations)

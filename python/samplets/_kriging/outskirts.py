@@ -7,9 +7,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from .._algebra.variogram import Variogram
-from .._data.fit_options import FitOptions
 from .._data.hierarchy import Hierarchy
 from .._data.places import bay_centres
+from .._data.settings import Settings
 from .._runtime.frozen import frozen
 from .._runtime.native import core
 from .._runtime.ordered import distinct
@@ -39,7 +39,7 @@ class Outskirts:
         field: Callable[[np.ndarray], np.ndarray],
         variograms: Sequence[Variogram | None],
         levelled: np.ndarray,
-        options: FitOptions,
+        settings: Settings,
     ) -> Outskirts:
         sites, first = hierarchy.sites, hierarchy.radii[0]
         diameter = sites.tree.diameter or first
@@ -50,7 +50,7 @@ class Outskirts:
         outline = hierarchy.points(hierarchy.last_net(margin))
         normals = _directions(sites.dim)
         offsets = np.einsum("ni,ki->nk", outline, normals).max(axis=0) + margin
-        centres, gaps = bay_centres(hierarchy, _BAY * diameter, options.threads)
+        centres, gaps = bay_centres(hierarchy, _BAY * diameter, settings.threads)
         # The hull covers a ball that only touches it.
         is_bay = (np.einsum("ni,ki->nk", centres, normals) - offsets).max(
             axis=1

@@ -10,9 +10,9 @@ from functools import partial
 import numpy as np
 
 from .._algebra.pooling import MAX_NOISE_VARIANCE, exact_below
-from .._data.fit_options import FitOptions
 from .._data.hierarchy import Hierarchy
 from .._data.point_set import PointSet
+from .._data.settings import Settings
 from .._prior.conflicts import Conflicts
 from .._prior.problems import Problem
 from .._runtime.frozen import frozen
@@ -38,16 +38,16 @@ class Kriging:
     fallbacks: tuple[str, ...] = ()
     conflicts: Sequence[tuple[int, Conflicts]] = ()  # of those columns, with their sheets
 
-    def levelled(self, hierarchy: Hierarchy, columns: np.ndarray, options: FitOptions) -> Kriging:
+    def levelled(self, hierarchy: Hierarchy, columns: np.ndarray, settings: Settings) -> Kriging:
         """With a field that levels off beyond the sites, in the flagged columns."""
         field = self.field
         if not field.widths or not columns.any():
             return self
-        whole = partial(field, levels=len(field.widths), threads=options.threads)
+        whole = partial(field, levels=len(field.widths), threads=settings.threads)
         # A column with conflicts is not smooth, whatever its cells' means are.
         pairs = zip(field.variograms, field.local, strict=True)
         variograms = [None if local else variogram for variogram, local in pairs]
-        outskirts = Outskirts.of(hierarchy, whole, variograms, columns, options)
+        outskirts = Outskirts.of(hierarchy, whole, variograms, columns, settings)
         return replace(self, field=replace(field, outskirts=outskirts))
 
     def as_solved(self, problems: Sequence[Problem]) -> list[Problem]:
@@ -62,10 +62,10 @@ class Kriging:
 
 
 def krige(
-    problems: Sequence[Problem], values: np.ndarray, options: FitOptions
+    problems: Sequence[Problem], values: np.ndarray, settings: Settings
 ) -> tuple[Kriging, np.ndarray]:
     """Also what the field leaves of the values."""
-    start, threads = time.perf_counter(), options.threads
+    start, threads = time.perf_counter(), settings.threads
     hierarchy = problems[0].column.hierarchy
     fallbacks: list[str] = []
     sites = hierarchy.sites
@@ -76,13 +76,13 @@ def krige(
     for c, problem in enumerate(problems):
         column = problem.column
         if (
-            np.abs(column.values).max() <= 0.9 * options.tol
+            np.abs(column.values).max() <= 0.9 * settings.tol
             or column.variances.min() >= MAX_NOISE_VARIANCE
         ):
             continue
-        part = LocalPart(problem, options) if problem.conflicts else None
+        part = LocalPart(problem, settings) if problem.conflicts else None
         left = part.what_it_leaves() if part else problem
-        whole[c] = solved = _krige_column(left, options, fallbacks)
+        whole[c] = solved = _krige_column(left, settings, fallbacks)
         residuals[c] = _less(residuals[c], solved.column, sites, threads)
         if part:
             conflicts.append((c, part.conflicts))
@@ -121,20 +121,20 @@ def _less(values: np.ndarray, column: KrigedColumn, sites: PointSet, threads: in
     return out
 
 
-def _krige_column(problem: Problem, options: FitOptions, fallbacks: list[str]) -> Solved:
+def _krige_column(problem: Problem, settings: Settings, fallbacks: list[str]) -> Solved:
     """On the finest net that CG can solve. If that is not the first one tried, the returned
     column's variogram has a coarser `resolution`. Adds to the `fallbacks`."""
-    variogram, column, most = problem.variogram, problem.averaged, options.solver.max_iterations
+    variogram, column, most = problem.variogram, problem.averaged, settings.solver.max_iterations
     # Matérn levels would not smooth the noisy sites that kriging leaves to them.
-    is_noisy = problem.column.variances.max() > exact_below(options.tol)
+    is_noisy = problem.column.variances.max() > exact_below(settings.tol)
     while True:
-        seen = column.take_observations(variogram, options.tol, options.threads)
+        seen = column.take_observations(variogram, settings.tol, settings.threads)
         last = min(int(seen.entry.max()), column.hierarchy.last_net(variogram.resolution))
         is_last_try = is_noisy or last < 2 or most < _STEPS_PER_TRY
         steps = most if is_last_try else _STEPS_PER_TRY
         # Where a coarse net suffices, the map errs by little more than CG's residual.
         is_thinned = not is_noisy and seen.points.size < len(column.values) / 2
-        goal = replace(options, tol=options.tol / 4) if is_thinned else options
+        goal = replace(settings, tol=settings.tol / 4) if is_thinned else settings
         system = System(seen, variogram, goal)
         del seen
         solved = system.solve(steps)

@@ -9,8 +9,8 @@ import numpy as np
 from .._algebra.cg import conjugate_gradient
 from .._algebra.pooling import Observations
 from .._algebra.variogram import Variogram
-from .._data.fit_options import FitOptions
 from .._data.sample import SMALLER_FIT
+from .._data.settings import Settings
 from .._runtime.frozen import frozen
 from .._runtime.native import core
 from .._runtime.resources import require_memory
@@ -38,19 +38,19 @@ class System:
     """(K + diag(noise + ridge)) weights = values, where K_ij = covariance(x_i - x_j). It does not
     keep the observations' tree, so a caller that lets go of them has more room for the solve."""
 
-    def __init__(self, seen: Observations, variogram: Variogram, options: FitOptions) -> None:
-        self._variogram, self._threads = variogram, options.threads
+    def __init__(self, seen: Observations, variogram: Variogram, settings: Settings) -> None:
+        self._variogram, self._threads = variogram, settings.threads
         self._rhs, self._entering = seen.values[:, None], np.bincount(seen.entry)
         # Rounding in the sums is about 1e-9 of the range, and is left to refinement.
-        self._goal: Any = max(options.tol / 8, 1e-9)
+        self._goal: Any = max(settings.tol / 8, 1e-9)
         if seen.variances.any():
             self._goal += _NOISE_SHARE * np.sqrt(seen.variances)[:, None]
         ridge = seen.variances + variogram.ridge
-        self._factor = _preconditioner(seen, variogram, ridge, options)
+        self._factor = _preconditioner(seen, variogram, ridge, settings)
         self._lattices = _LATTICE_TOLERANCE, _crowding(seen)
-        centres = seen.points.span(options.threads)
+        centres = seen.points.span(settings.threads)
         self._matrix = core.LatticeMatrix(
-            variogram.native, centres, ridge, self._lattices, options.threads
+            variogram.native, centres, ridge, self._lattices, settings.threads
         )
 
     def solve(self, max_iterations: int) -> Solved:
@@ -95,9 +95,9 @@ def _preconditioner(
     seen: Observations,
     variogram: Variogram,
     ridge: np.ndarray,
-    options: FitOptions,
+    settings: Settings,
 ) -> core.InverseCholesky:
-    is_smooth = options.nu > 2 or variogram.exponent(4 * variogram.resolution) > 1.99
+    is_smooth = settings.nu > 2 or variogram.exponent(4 * variogram.resolution) > 1.99
     neighbours = _NEIGHBOURS[seen.points.dim >= 3][is_smooth]
     # Noise screens the far ones.
     noise = np.median(seen.variances) if seen.variances.any() else 0.0
@@ -106,5 +106,5 @@ def _preconditioner(
     needed = seen.points.size * (5.0 * neighbours + 100)  # a low estimate
     require_memory(needed, f"Kriging {seen.points.size:,} sites", SMALLER_FIT)
     return core.InverseCholesky(
-        variogram.native, seen.points.tree, seen.entry, neighbours, ridge, options.threads
+        variogram.native, seen.points.tree, seen.entry, neighbours, ridge, settings.threads
     )

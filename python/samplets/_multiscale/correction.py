@@ -6,8 +6,8 @@ from dataclasses import astuple
 
 import numpy as np
 
-from .._data.fit_options import FitOptions
 from .._data.point_set import PointSet
+from .._data.settings import Settings
 from .._runtime.frozen import frozen
 from .._runtime.native import core
 from ..kernels import Matern
@@ -27,15 +27,15 @@ class Correction:
     weights: np.ndarray
     cutoff: float
 
-    def __call__(self, targets: PointSet, options: FitOptions) -> np.ndarray:
-        kernel, threads = self.kernel._native, options.threads
-        if choose_transfer(options, targets, self.centres, kernel.reach(self.cutoff)) == "direct":
+    def __call__(self, targets: PointSet, settings: Settings) -> np.ndarray:
+        kernel, threads = self.kernel._native, settings.threads
+        if choose_transfer(settings, targets, self.centres, kernel.reach(self.cutoff)) == "direct":
             return core.kernel_sum(
                 kernel, targets.tree, self.centres.tree, self.weights, self.cutoff, False, threads
             )
         # A block that is applied once is not formed: between point values, the samplet transforms
         # on its two sides cancel. Its reach ends where the kernel falls to threshold / 10.
-        q, rho, threshold = astuple(options.compression(targets.dim))
+        q, rho, threshold = astuple(settings.compression(targets.dim))
         threshold = min(threshold, 10 * self.cutoff)
         return core.far_field_sum(
             kernel, targets.tree, self.centres.tree, self.weights, q, rho, threshold, threads

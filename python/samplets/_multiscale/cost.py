@@ -7,8 +7,8 @@ from __future__ import annotations
 
 import math
 
-from .._data.fit_options import FitOptions
 from .._data.point_set import PointSet
+from .._data.settings import Settings
 from .._runtime.native import core
 
 _CLOSED_FORMS = (0.5, 1.5, 2.5)
@@ -33,9 +33,9 @@ def _kernel_share(nu: float) -> float:
     return 1.0 if nu in _CLOSED_FORMS else 8.0
 
 
-def choose_transfer(options: FitOptions, targets: PointSet, sources: PointSet, reach: float) -> str:
-    if options.solver.transfer != "auto":
-        return options.solver.transfer
+def choose_transfer(settings: Settings, targets: PointSet, sources: PointSet, reach: float) -> str:
+    if settings.solver.transfer != "auto":
+        return settings.solver.transfer
     least = _TRANSFER_PAIRS.get(sources.dim, math.inf)
     if sources.size < least:
         return "direct"
@@ -44,7 +44,7 @@ def choose_transfer(options: FitOptions, targets: PointSet, sources: PointSet, r
 
 
 def choose_operator(
-    options: FitOptions,
+    settings: Settings,
     points: PointSet,
     reach: float,
     *,
@@ -55,8 +55,8 @@ def choose_operator(
     if points.size < _FEW_POINTS or points.dim not in _ASSEMBLY:
         return "direct"
     neighbours = core.estimate_pairs(points.tree, points.tree, reach) / points.size
-    direct = products * neighbours * _pair_cost(options.nu, columns, single_precision)
+    direct = products * neighbours * _pair_cost(settings.nu, columns, single_precision)
     # A small or narrow matrix has fewer entries than the asymptotic pattern.
-    assembly = min(_ASSEMBLY[points.dim], 4000 + 25 * neighbours) * _kernel_share(options.nu)
+    assembly = min(_ASSEMBLY[points.dim], 4000 + 25 * neighbours) * _kernel_share(settings.nu)
     product = min(_PRODUCT[points.dim], 150 + 0.6 * neighbours) * (1 + 0.4 * (columns - 1))
     return "samplet" if assembly + products * product < direct else "direct"

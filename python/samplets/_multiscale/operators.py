@@ -7,8 +7,8 @@ from typing import Protocol
 
 import numpy as np
 
-from .._data.fit_options import Compression
 from .._data.point_set import PointSet
+from .._data.settings import Compression
 from .._runtime.native import core
 from ..basis import _native_basis
 from ..compression import _native_matrix

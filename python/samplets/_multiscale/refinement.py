@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._data.fit_options import FitOptions
 from .._data.hierarchy import Hierarchy
 from .._data.point_set import PointSet
+from .._data.settings import Settings
 from .._runtime.native import core
 from ..kernels import Matern
 from .levels import Ledger
@@ -49,20 +49,20 @@ class SystemCache:
 def interpolate(
     hierarchy: Hierarchy,
     values: np.ndarray,
-    options: FitOptions,
+    settings: Settings,
     ledger: Ledger,
     cache: SystemCache | None = None,
 ) -> None:
     """Add levels until the misfit is below the tolerance. `values` becomes the residual."""
-    sites, threads = hierarchy.sites, options.threads
-    tol = max(options.tol, _SMALLEST_TOLERANCE)
+    sites, threads = hierarchy.sites, settings.threads
+    tol = max(settings.tol, _SMALLEST_TOLERANCE)
     residual, ones = values, np.ones(values.shape[1])
     ledger.misfit = float(core.column_maxima(residual, threads).max())
     misses = None
     for level in range(len(hierarchy.radii) + _EXTRA_LEVELS):
         if ledger.misfit <= 0.9 * tol:
             break
-        kernel = Matern(options.nu, options.eta * hierarchy.radius(level))
+        kernel = Matern(settings.nu, settings.eta * hierarchy.radius(level))
         if misses is None:
             misses = np.flatnonzero(((residual > tol / 2) | (residual < -tol / 2)).any(axis=1))
         seeds = misses[hierarchy.entry.take(misses) <= level]
@@ -75,12 +75,12 @@ def interpolate(
         if kept is None:
             points, members = sites.subset(np.flatnonzero(wanted), threads)
             ranks = hierarchy.entry.take(members)
-            kept = _Kept(sites, members, LevelSystem(points, kernel.length_scale, ranks, options))
+            kept = _Kept(sites, members, LevelSystem(points, kernel.length_scale, ranks, settings))
         solved = kept.system.solve(residual.take(kept.members, axis=0), tol / 4)
         if cache:
             cache.offer(level, kept)
         del kept
-        core.combine_columns(residual, ones, solved.correction(sites, options), -ones, threads)
+        core.combine_columns(residual, ones, solved.correction(sites, settings), -ones, threads)
         share = hierarchy.sizes[min(level, len(hierarchy.sizes) - 1)] / sites.size
         ledger.add(solved, float(core.column_maxima(residual, threads).max()), 0.95 * share**2)
 

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from .._algebra.pooling import exact_below
-from .._data.fit_options import FitOptions
 from .._data.hierarchy import Hierarchy, nested_nets
 from .._data.point_set import PointSet
+from .._data.settings import Settings
 from .._runtime.frozen import frozen
 from .._runtime.native import core
 from ..kernels import Matern
@@ -42,20 +42,20 @@ def smooth(
     hierarchy: Hierarchy,
     values: np.ndarray,
     variances: np.ndarray,
-    options: FitOptions,
+    settings: Settings,
     ledger: Ledger,
 ) -> None:
     """Sites without noise are met to the tolerance. `values` becomes the residual."""
-    sites, threads, residual = hierarchy.sites, options.threads, values
+    sites, threads, residual = hierarchy.sites, settings.threads, values
     ledger.misfit = float(np.abs(residual).max())
-    least = exact_below(options.tol)
+    least = exact_below(settings.tol)
     signal = np.maximum(np.median(residual**2, axis=0), least)
     is_exact = variances <= least
     nets = nested_nets(sites, hierarchy.radii[0], threads)
     nearest = np.zeros(0, np.int32)
     for level in range(len(hierarchy.radii) + _EXTRA_LEVELS):
         worst_exact = np.abs(residual).max(axis=0, where=is_exact, initial=0)
-        unmet = worst_exact > 0.9 * options.tol
+        unmet = worst_exact > 0.9 * settings.tol
         if level < len(hierarchy.radii):
             nearest = next(nets)[2]
         elif not unmet.any():
@@ -65,31 +65,31 @@ def smooth(
         cells = _average_cells(sites, net, nearest, residual, variances, weights)
         found = np.array([_signal_variance(cells, c, guess) for c, guess in enumerate(signal)])
         if len(net) <= _FEW_CELLS:
-            found = _likeliest_signal(hierarchy, level, cells, found, options)
+            found = _likeliest_signal(hierarchy, level, cells, found, settings)
         if len(net) == sites.size:
             found = np.maximum(found, unmet * worst_exact**2 / len(net))
         found[found < 1e-9 * least] = 0
         signal = np.where(found > 0, found, signal)
         if (cells.variances < _MAX_NOISE_OVER_SIGNAL * found).any():
-            solved = _solve_cells(hierarchy, level, cells, found, options)
-            residual -= solved.correction(sites, options)
+            solved = _solve_cells(hierarchy, level, cells, found, settings)
+            residual -= solved.correction(sites, settings)
             ledger.add(solved, float(np.abs(residual).max()), 0.95 * (len(net) / sites.size) ** 2)
 
 
 def _solve_cells(
-    hierarchy: Hierarchy, level: int, cells: _Cells, signal: np.ndarray, options: FitOptions
+    hierarchy: Hierarchy, level: int, cells: _Cells, signal: np.ndarray, settings: Settings
 ) -> SolvedLevel:
     """The columns share their centres, but each has the ridge of its own signal."""
     useful = np.flatnonzero((cells.variances < _MAX_NOISE_OVER_SIGNAL * signal).any(axis=1))
-    centres = PointSet(cells.centroids[useful], options.threads)
+    centres = PointSet(cells.centroids[useful], settings.threads)
     useful = useful[centres.order]
-    length_scale, ranks = options.eta * hierarchy.radius(level), hierarchy.entry[cells.net[useful]]
+    length_scale, ranks = settings.eta * hierarchy.radius(level), hierarchy.entry[cells.net[useful]]
     weights, parts = np.zeros((len(useful), len(signal))), []
     for c in np.flatnonzero(signal):
         ridge = np.minimum(cells.variances[useful, c] / (_PRIOR_OVER_RESIDUAL * signal[c]), 1e12)
         ridge += _CELL_RIDGE * cells.is_shared[useful]
-        system = LevelSystem(centres, length_scale, ranks, options, ridge)
-        parts.append(system.solve(cells.means[useful, c, None], options.tol / 4))
+        system = LevelSystem(centres, length_scale, ranks, settings, ridge)
+        parts.append(system.solve(cells.means[useful, c, None], settings.tol / 4))
         weights[:, c] = parts[-1].correction.weights[:, 0]
     cutoff = min(part.correction.cutoff for part in parts)
     return replace(
@@ -150,12 +150,12 @@ def _signal_variance(cells: _Cells, column: int, guess: float) -> float:
 
 
 def _likeliest_signal(
-    hierarchy: Hierarchy, level: int, cells: _Cells, by_moments: np.ndarray, options: FitOptions
+    hierarchy: Hierarchy, level: int, cells: _Cells, by_moments: np.ndarray, settings: Settings
 ) -> np.ndarray:
     """Moments cannot tell a faint, smooth signal in a few cells from noise; the likelihood can."""
-    threads, found = options.threads, by_moments.copy()
+    threads, found = settings.threads, by_moments.copy()
     centres = PointSet(cells.centroids, threads)
-    kernel = Matern(options.nu, options.eta * hierarchy.radius(level))._native
+    kernel = Matern(settings.nu, settings.eta * hierarchy.radius(level))._native
     ranks = hierarchy.entry[cells.net[centres.order]]
     for c, moments in enumerate(by_moments):
         means, noise = cells.means[centres.order, c, None], cells.variances[centres.order, c]

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._data.fit_options import FitOptions
 from .._data.hierarchy import Hierarchy
+from .._data.settings import Settings
 from .levels import Ledger, Levels, Observer
 from .refinement import SystemCache, interpolate
 from .smoothing import smooth
@@ -15,14 +15,14 @@ def solve_levels(
     hierarchy: Hierarchy,
     residual: np.ndarray,
     variances: np.ndarray | None,
-    options: FitOptions,
+    settings: Settings,
     observer: Observer | None = None,
     cache: SystemCache | None = None,
 ) -> Levels:
     """Takes the levels from `residual`, in place."""
     ledger = Ledger(observer)
     if variances is None:
-        interpolate(hierarchy, residual, options, ledger, cache)
+        interpolate(hierarchy, residual, settings, ledger, cache)
     else:
-        smooth(hierarchy, residual, variances, options, ledger)
+        smooth(hierarchy, residual, variances, settings, ledger)
     return ledger.closed()

@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._data.fit_options import FitOptions
 from .._data.given_levels import GivenLevel
 from .._data.hierarchy import Hierarchy
+from .._data.settings import Settings
 from .levels import Ledger, Levels, Observer
 from .system import LevelSystem
 
@@ -18,18 +18,18 @@ _KERNEL_TAIL = 1e-10
 
 
 def forward_substitution(
-    given: Sequence[GivenLevel], options: FitOptions, observer: Observer | None
+    given: Sequence[GivenLevel], settings: Settings, observer: Observer | None
 ) -> Levels:
-    solver, threads = options.solver, options.threads
-    options = replace(options, solver=replace(solver, cg_tol=solver.cg_tol or options.tol))
+    solver, threads = settings.solver, settings.threads
+    settings = replace(settings, solver=replace(solver, cg_tol=solver.cg_tol or settings.tol))
     ledger, done = Ledger(observer), 0
     for level in given:
         residual = level.values.copy()
         for correction in ledger.corrections:
-            residual -= correction(level.points, options)
+            residual -= correction(level.points, settings)
         is_ordered = solver.preconditioner in ("auto", "inverse_cholesky")
         ranks = Hierarchy(level.points, threads).entry if is_ordered else np.zeros(0, np.int32)
-        solved = LevelSystem(level.points, options.eta * level.spacing, ranks, options).solve(
+        solved = LevelSystem(level.points, settings.eta * level.spacing, ranks, settings).solve(
             residual, _KERNEL_TAIL
         )
         done += level.points.size

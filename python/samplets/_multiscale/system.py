@@ -7,8 +7,8 @@ import math
 import numpy as np
 
 from .._algebra.cg import Product, conjugate_gradient, two_norms
-from .._data.fit_options import FitOptions
 from .._data.point_set import PointSet
+from .._data.settings import Settings
 from .._runtime.frozen import frozen
 from .._runtime.native import core
 from ..kernels import Matern
@@ -42,25 +42,25 @@ class LevelSystem:
         points: PointSet,
         length_scale: float,
         ranks: np.ndarray,
-        options: FitOptions,
+        settings: Settings,
         ridge: np.ndarray | None = None,
     ) -> None:
-        self.points, self.options, self.ridge = points, options, ridge
-        self.kernel = Matern(options.nu, length_scale)
+        self.points, self.settings, self.ridge = points, settings, ridge
+        self.kernel = Matern(settings.nu, length_scale)
         self.factor: core.InverseCholesky | None = None
         self.compressed: SampletOperator | None = None
-        self.neighbours = neighbour_count(options, points.dim)
-        if options.solver.preconditioner in ("auto", "inverse_cholesky"):
+        self.neighbours = neighbour_count(settings, points.dim)
+        if settings.solver.preconditioner in ("auto", "inverse_cholesky"):
             self.factor = core.InverseCholesky(
                 self.kernel._native,
                 points.tree,
                 ranks,
                 self.neighbours,
                 np.zeros(0) if ridge is None else ridge,
-                options.threads,
+                settings.threads,
             )
         self.least_variance = (
-            self.factor.least_variance if self.factor else _guess_least_variance(options)
+            self.factor.least_variance if self.factor else _guess_least_variance(settings)
         )
 
     @property
@@ -74,7 +74,7 @@ class LevelSystem:
         CG runs on a cheap approximation of the matrix. Where that cannot reach the goal in one
         pass, the true residual is computed and solved for in turn.
         """
-        solver, threads = self.options.solver, self.options.threads
+        solver, threads = self.settings.solver, self.settings.threads
         weights, residual, iterations = np.zeros(values.shape), values, 0
         largest = core.column_maxima(values, threads)
         for _ in range(_MAX_PASSES):
@@ -98,7 +98,7 @@ class LevelSystem:
             correction = Correction(self.points, self.kernel, weights, cutoff)
             if reachable <= np.min(needed) or not solution.converged:
                 break
-            residual = values - correction(self.points, self.options)
+            residual = values - correction(self.points, self.settings)
             if self.ridge is not None:
                 residual -= self.ridge[:, None] * weights
             before, largest = largest, core.column_maxima(residual, threads)
@@ -122,18 +122,18 @@ class LevelSystem:
         An error e in the matrix changes the solution by about e / least_variance of its size. So
         single precision, the kernel's cutoff and compression each limit what one pass can reach.
         """
-        options, kernel = self.options, self.kernel._native
+        settings, kernel = self.settings, self.kernel._native
         is_single, reachable = self._precision(needed, columns)
         cutoff = max(0.03 * min(reachable, 0.01) * self.least_variance, 1e-17)
         if not self._compresses(kernel.reach(cutoff), needed, columns, is_single):
-            direct = DirectOperator(kernel, self.points, cutoff, is_single, options.threads)
+            direct = DirectOperator(kernel, self.points, cutoff, is_single, settings.threads)
             return direct, reachable
         if self.compressed is None:
-            compression = options.compression(self.points.dim)
-            self.compressed = SampletOperator(kernel, self.points, compression, options.threads)
-        self.compressed.threads = options.threads
+            compression = settings.compression(self.points.dim)
+            self.compressed = SampletOperator(kernel, self.points, compression, settings.threads)
+        self.compressed.threads = settings.threads
         compression_error = min(10 * self.compressed.threshold / self.least_variance, 0.03)
-        return self.compressed, needed if options.solver.cg_tol else max(needed, compression_error)
+        return self.compressed, needed if settings.solver.cg_tol else max(needed, compression_error)
 
     def _precision(self, needed: float, columns: int) -> tuple[bool, float]:
         """Whether direct sums may be in single precision, and the reduction to ask of one pass.
@@ -146,7 +146,7 @@ class LevelSystem:
             bool(self.factor)
             and columns == 1
             and rounding < 0.03
-            and not self.options.solver.cg_tol
+            and not self.settings.solver.cg_tol
         )
         if not is_single or needed >= rounding:
             return is_single, needed
@@ -155,14 +155,14 @@ class LevelSystem:
 
     def _compresses(self, reach: float, needed: float, columns: int, is_single: bool) -> bool:
         """As the caller asked, or else by the cost model. A matrix that exists is used again."""
-        options, asked = self.options, self.options.solver.operator
+        settings, asked = self.settings, self.settings.solver.operator
         if self.compressed or asked != "auto":
             return bool(self.compressed) or asked == "samplet"
         # The error of compression would exceed the smallest eigenvalues.
-        if self.least_variance < 300 * options.compression(self.points.dim).threshold:
+        if self.least_variance < 300 * settings.compression(self.points.dim).threshold:
             return False
         cheapest = choose_operator(
-            options,
+            settings,
             self.points,
             reach,
             products=self._expected_products(needed),
@@ -176,7 +176,7 @@ class LevelSystem:
         if self.factor:
             return 1 + digits * (1 - 0.3 * math.log10(self.least_variance))
         # The largest eigenvalue grows with the points under the kernel.
-        condition = 3 * max(self.options.eta, 1) ** self.points.dim / self.least_variance
+        condition = 3 * max(self.settings.eta, 1) ** self.points.dim / self.least_variance
         return min(1 + digits * math.sqrt(condition), self.points.size)
 
     def _product(self, operator: Operator) -> Product:
@@ -186,10 +186,10 @@ class LevelSystem:
         return lambda v: operator.multiply(v) + operator.enter(ridge * operator.leave(v))
 
     def _preconditioner(self, operator: Operator) -> Product | None:
-        factor, threads = self.factor, self.options.threads
+        factor, threads = self.factor, self.settings.threads
         if factor:
             return lambda r: operator.enter(factor.apply(operator.leave(r), threads))
-        if self.options.solver.preconditioner == "none":
+        if self.settings.solver.preconditioner == "none":
             return None
         diagonal = np.abs(operator.diagonal())
         if self.ridge is not None:
@@ -198,16 +198,18 @@ class LevelSystem:
         return lambda r: inverse * r
 
 
-def neighbour_count(options: FitOptions, dim: int) -> int:
+def neighbour_count(settings: Settings, dim: int) -> int:
     """For the inverse Cholesky factor. More neighbours pay where a product costs more."""
-    width = options.eta * (1 if options.nu < 2 else 1.5)
+    width = settings.eta * (1 if settings.nu < 2 else 1.5)
     if dim == 1:
         return 6
     if dim == 2:
-        return 8 if width <= 1 or options.nu < 1 else 12 if width <= 2 else 20 if width <= 4 else 30
+        return (
+            8 if width <= 1 or settings.nu < 1 else 12 if width <= 2 else 20 if width <= 4 else 30
+        )
     return 12 if width <= 1 else 30
 
 
-def _guess_least_variance(options: FitOptions) -> float:
+def _guess_least_variance(settings: Settings) -> float:
     """On a net, the variance of a point given its neighbours falls like eta^(-2 nu)."""
-    return max(0.3 * max(options.eta, 1) ** (-2 * min(options.nu, 10)), 1e-12)
+    return max(0.3 * max(settings.eta, 1) ** (-2 * min(settings.nu, 10)), 1e-12)

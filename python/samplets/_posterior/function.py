@@ -8,9 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from .._data.coordinates import Coordinates
-from .._data.fit_options import FitOptions
 from .._data.point_set import PointSet
 from .._data.sample import Sample
+from .._data.settings import Settings
 from .._data.trend import Trend
 from .._kriging.field import Field
 from .._learning.findings import Findings
@@ -57,66 +57,66 @@ class Function:
         return len(self.field.widths) + len(self.corrections)
 
     def values(
-        self, mapped: np.ndarray, options: FitOptions, beneath: np.ndarray | None = None
+        self, mapped: np.ndarray, settings: Settings, beneath: np.ndarray | None = None
     ) -> np.ndarray:
         """(M, k). A tile's bands hold for its sum with the values `beneath` it."""
-        own = self.partial_sum(mapped, self.levels, options)
+        own = self.partial_sum(mapped, self.levels, settings)
         if not self.bands:
             return own
         total = own if beneath is None else own + beneath
         for c, bands in self.bands.items():
-            bands(mapped, total[:, c], None, options.threads)
+            bands(mapped, total[:, c], None, settings.threads)
         return total if beneath is None else total - beneath
 
     def slopes(
         self,
         mapped: np.ndarray,
-        options: FitOptions,
+        settings: Settings,
         beneath: tuple[np.ndarray, np.ndarray] | None = None,
     ) -> np.ndarray:
         """(M, D, k). `beneath` are the values and the slopes under a tile."""
-        slopes = self.field.gradient(mapped, options.threads)
-        if self.corrections and (found := self._in_reach(mapped, options.threads)):
+        slopes = self.field.gradient(mapped, settings.threads)
+        if self.corrections and (found := self._in_reach(mapped, settings.threads)):
             targets, rows = found
             for correction in self.corrections:
-                added = correction.gradient(targets, options.threads)
+                added = correction.gradient(targets, settings.threads)
                 slopes[rows] += added.reshape(-1, *slopes.shape[1:])
         slopes = slopes * self.scale + self.trend.gradient(mapped)
         if not self.bands:
             return slopes
-        values = self.partial_sum(mapped, self.levels, options)
+        values = self.partial_sum(mapped, self.levels, settings)
         if beneath:
             values, slopes = values + beneath[0], slopes + beneath[1]
         for c, bands in self.bands.items():
-            bands(mapped, values[:, c], slopes[..., c], options.threads)
+            bands(mapped, values[:, c], slopes[..., c], settings.threads)
         return slopes - beneath[1] if beneath else slopes
 
-    def partial_sum(self, mapped: np.ndarray, levels: int, options: FitOptions) -> np.ndarray:
+    def partial_sum(self, mapped: np.ndarray, levels: int, settings: Settings) -> np.ndarray:
         """The trend and the coarsest `levels`, without the bands."""
-        total = self.field(mapped, levels, options.threads)
+        total = self.field(mapped, levels, settings.threads)
         corrections = self.corrections[: max(0, levels - len(self.field.widths))]
-        if corrections and (found := self._in_reach(mapped, options.threads)):
-            total[found[1]] += sum(each(found[0], options) for each in corrections)
+        if corrections and (found := self._in_reach(mapped, settings.threads)):
+            total[found[1]] += sum(each(found[0], settings) for each in corrections)
         total *= self.scale
         total += self.trend(mapped)
         return total
 
     def anomalies(
-        self, mapped: np.ndarray, options: FitOptions, beneath: np.ndarray | float
+        self, mapped: np.ndarray, settings: Settings, beneath: np.ndarray | float
     ) -> np.ndarray:
         """Without the trend and over the range, with what other models add `beneath` it."""
-        own = self.partial_sum(mapped, self.levels, options) - self.trend(mapped)
+        own = self.partial_sum(mapped, self.levels, settings) - self.trend(mapped)
         return (own + beneath) / self.scale
 
-    def by_level(self, mapped: np.ndarray, options: FitOptions) -> np.ndarray:
+    def by_level(self, mapped: np.ndarray, settings: Settings) -> np.ndarray:
         """(M, levels, k)"""
         out, below = np.empty((len(mapped), self.levels, self.layout.width)), np.zeros(1)
         for level in range(len(self.field.widths)):
-            total = self.field(mapped, level + 1, options.threads)
+            total = self.field(mapped, level + 1, settings.threads)
             out[:, level], below = total - below, total
-        targets = PointSet(mapped, options.threads)
+        targets = PointSet(mapped, settings.threads)
         for level, correction in enumerate(self.corrections, len(self.field.widths)):
-            out[targets.order, level] = correction(targets, options)
+            out[targets.order, level] = correction(targets, settings)
         out *= self.scale
         return out
 
@@ -138,12 +138,12 @@ class Function:
         reach = max(each.kernel._native.reach(each.cutoff) for each in self.corrections)
         return core.Vicinity(centres, min(max(reach, 1e-150), 1e150))
 
-    def chunk_size(self, row_size: int, options: FitOptions) -> int:
+    def chunk_size(self, row_size: int, settings: Settings) -> int:
         """Targets much sparser than the centres share few of them, which wastes vector lanes."""
         finest = max(
             [each.centres.size for each in self.corrections]
             + [len(each.sum.weights) for each in self.field.columns if each],
             default=0,
         )
-        size = min(max(finest, 2**18), 2**19 if options.solver.transfer == "samplet" else 2**21)
+        size = min(max(finest, 2**18), 2**19 if settings.solver.transfer == "samplet" else 2**21)
         return max(1024, min(size, 2**23 // max(row_size, 1)))
