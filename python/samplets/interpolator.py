@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from typing import Any, Literal
@@ -12,28 +13,27 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._data.covariates import with_covariates
-from ._data.fit_options import FitOptions, check_eta, check_solver
+from ._data.axes import Axes
+from ._data.covariates import Covariates, with_covariates
 from ._data.given_levels import prepare_levels
-from ._data.sample import SMALLER_FIT, prepare
+from ._data.observations import check_noise
+from ._data.settings import Settings
 from ._data.sites import warn_of_repeats
-from ._data.workload import check_workload
-from ._fit import Linked, fit, with_link_and_metric
-from ._learning.link_learning import learn_link, warn_of_terms_left_out
+from ._data.workload import SMALLER_FIT, check_workload
+from ._fit import fit, fit_levels, observe, refit
+from ._multiscale.levels import Observer
 from ._multiscale.refinement import SystemCache
-from ._multiscale.substitution import forward_substitution
 from ._posterior import storage
 from ._posterior.idle_options import warn_of_idle_options
-from ._posterior.model import Model
 from ._posterior.output import Output
-from ._posterior.reporting import describe_stalls, observed
-from ._posterior.solution import Solution
+from ._posterior.posterior import Posterior
+from ._posterior.reporting import observed
 from ._products.grids import Extent, Footprint, Grid
 from ._products.layers import map_grid
 from ._products.sampling import Sampling
 from ._products.shapes import Shapes
+from ._request import Request, check_eta, check_solver
 from ._runtime import checks
-from ._runtime.columns import Layout
 from ._runtime.extras import require
 from ._runtime.progress import logger, progress_bar
 from ._runtime.resources import (
@@ -54,45 +54,14 @@ _DEFAULT_SOLVER = SolverOptions()
 _PAPER_SOLVER = SolverOptions.paper()
 
 
-def _fit(
-    points: np.ndarray,
-    values: np.ndarray,
-    options: FitOptions,
-    progress: bool,
-    cache: SystemCache,
-    earlier: Model | None = None,
-) -> Model:
-    """With progress and warnings. A refit gives the `earlier` model of the same points."""
-    with observed(progress) as observer, explained_memory_errors(SMALLER_FIT):
-        logger.info("fitting %d points on %d threads", len(values), options.threads)
-        check_workload(points, values, options)
-        network = prepare(points, values, options, earlier.network if earlier else None)
-        if options.covariates:
-            options = replace(options, covariates=options.covariates.among(network.used))
-        if earlier:
-            kept = earlier.link.transform if earlier.layout == Layout.of(values) else None
-            linked = Linked.of(network, values, *learn_link(network, values, options, kept))
-        else:
-            linked = with_link_and_metric(network, values, options)
-            warn_of_terms_left_out(linked.link, options.covariates)
-        done = fit(
-            linked.network,
-            linked.rest,
-            linked.options,
-            linked.link,
-            earlier=earlier.kriged_problems(options.threads) if earlier else (),
-            observer=observer,
-            cache=cache,
-        )
-    model = done.model
-    sites = model.network.sites(options.threads)
-    if done.is_exact:
-        warn_of_repeats(sites, "points")
-    if not earlier:
-        warn_of_idle_options(model.options, done.report, sites.points.size)
-    for trouble in done.troubles:
+def _warn_of_troubles(posterior: Posterior, is_first: bool) -> None:
+    """Gives the warnings of a fit that is done. Those of its options come only the first time."""
+    if not posterior.from_levels and not posterior.summary.noise:
+        warn_of_repeats(posterior.observations.network.sites(posterior.request.threads), "points")
+    if is_first:
+        warn_of_idle_options(posterior.request, posterior.summary, posterior.site_count)
+    for trouble in posterior.troubles:
         _warn(trouble, ConvergenceWarning)
-    return model
 
 
 class MultiscaleInterpolator(Shapes):
@@ -171,7 +140,7 @@ class MultiscaleInterpolator(Shapes):
     array([[0.4, 0.5]])
     """
 
-    _model: Model
+    _posterior: Posterior
     _trusts_slopes = False
 
     def __init__(
@@ -202,10 +171,10 @@ class MultiscaleInterpolator(Shapes):
         self._configure(workers, progress)
         sites, time_axis = checks.dated_points(points)
         columns = checks.value_array(values, len(sites))
-        options = FitOptions.checked(
-            sites,
+        axes = Axes.checked(sites, geographic, time_axis, points)
+        request = Request.checked(
+            axes,
             thread_count(workers),
-            time_axis=time_axis,
             covariates=covariates,
             transform=transform,
             period=period,
@@ -213,23 +182,23 @@ class MultiscaleInterpolator(Shapes):
             method=method,
             nu=nu,
             eta=eta,
-            noise=noise,
             degree=degree,
             anisotropy=anisotropy,
-            geographic=geographic,
             contours=contours,
             robust=robust,
             bounds=bounds,
             tol=tol,
             on_missing=on_missing,
             solver=solver,
+            trusts_slopes=self._trusts_slopes,
         )
-        options = replace(
-            options, trusts_slopes=self._trusts_slopes, names=checks.column_names(points)
-        )
-        if options.solver.operator == "samplet":
+        measured = check_noise(noise, len(sites)), Covariates.checked(covariates, len(sites))
+        if request.solver.operator == "samplet":
             self._cache.budget = available_memory() / 8
-        self._model = _fit(sites, columns, options, progress, self._cache)
+        with self._fitting(sites, columns, request.kriges(axes), request) as observer:
+            observations = observe(sites, columns, *measured, axes, request)
+            self._posterior = fit(observations, request, observer=observer, cache=self._cache)
+        _warn_of_troubles(self._posterior, is_first=True)
 
     @classmethod
     def from_levels(
@@ -268,27 +237,23 @@ class MultiscaleInterpolator(Shapes):
         self = cls.__new__(cls)
         self._configure(workers, progress)
         threads = thread_count(workers)
-        options = FitOptions(_check_nu(nu), check_eta(eta), check_solver(solver), threads)
+        settings = Settings(_check_nu(nu), check_eta(eta), check_solver(solver), threads)
         given = prepare_levels(points_per_level, values_per_level, spacings, threads)
         with observed(progress) as observer:
-            levels = forward_substitution(given.levels, options, observer)
-        solution = Solution.of_levels(levels, len(given.scale))
-        for stall in describe_stalls(solution, options):
-            _warn(stall, ConvergenceWarning)
-        self._model = Model.of_given(given, options, solution)
-        warn_of_idle_options(options, self.report, len(given.network.points))
+            self._posterior = fit_levels(given, settings, observer)
+        _warn_of_troubles(self._posterior, is_first=True)
         return self
 
     @property
     def report(self) -> Report:
         """What the fit chose, and how well it went. It prints as a table. Its errors are estimated
         when it, `std` or `save` is first used."""
-        return self._model.report
+        return self._posterior.report
 
     @property
     def outliers(self) -> np.ndarray:
         """For each row of the input, whether `robust=True` left it out as a blunder."""
-        network = self._model.network
+        network = self._posterior.observations.network
         return (
             np.zeros(len(network.points), bool)
             if network.outliers is None
@@ -298,7 +263,7 @@ class MultiscaleInterpolator(Shapes):
     @property
     def conflicts(self) -> np.ndarray:
         """For each row of the input, whether it lies where close sites disagree."""
-        network, evidence = self._model.network, self._model.evidence
+        network, evidence = self._posterior.observations.network, self._posterior.evidence
         flags = np.zeros(len(network.points), bool)
         if evidence:
             flags[slice(None) if network.used is None else network.used] = evidence.disagrees
@@ -307,7 +272,7 @@ class MultiscaleInterpolator(Shapes):
     @property
     def dim(self) -> int:
         """The number of coordinates of a point."""
-        return self._model.function.coordinates.dim
+        return self._posterior.axes.dim
 
     def __call__(
         self, x: ArrayLike, levels: int | None = None, *, covariates: Any = None
@@ -320,14 +285,14 @@ class MultiscaleInterpolator(Shapes):
         With `levels`, only the trend and that many of the coarsest levels are summed. Only the
         whole sum is kept within `bounds`, and between the levels of contour data.
         """
-        output, function = self._output(), self._model.function
+        output, function = self._output(), self._posterior.function
         x, count = self._targets(x, covariates), function.levels
         if (
             levels is None
             or (count := checks.whole_number(levels, "levels", 0, count)) == function.levels
         ):
             return output.values(x)
-        return output.partial_values(x, lambda at: function.partial_sum(at, count, output.options))
+        return output.partial_values(x, lambda at: function.partial_sum(at, count, output.settings))
 
     def gradient(self, x: ArrayLike, *, covariates: Any = None) -> np.ndarray:
         """The derivatives, (M, d) or (M, d, k), by the coordinates as given.
@@ -349,7 +314,7 @@ class MultiscaleInterpolator(Shapes):
         it is that of the error's modulus. The first call takes longer than later ones.
         """
         include_noise = checks.flag(include_noise, "include_noise")
-        self._model.required_evidence()
+        self._posterior.required_evidence()
         return self._output().std(self._targets(x, covariates), include_noise)
 
     def simulate(
@@ -365,13 +330,13 @@ class MultiscaleInterpolator(Shapes):
         count, rng = checks.whole_number(n, "n", 1, 10**9), np.random.default_rng(seed)
         output, uncertainty, scale = (
             self._output(),
-            self._model.uncertainty,
-            self._model.function.scale,
+            self._posterior.uncertainty,
+            self._posterior.function.scale,
         )
         return output.simulate(
             self._targets(x, covariates),
             count,
-            lambda at: uncertainty.draws(at, count, rng, output.options) * scale,
+            lambda at: uncertainty.draws(at, count, rng, output.settings) * scale,
         )
 
     def corrections(self, x: ArrayLike, *, transfer: str | None = None) -> np.ndarray:
@@ -381,12 +346,12 @@ class MultiscaleInterpolator(Shapes):
 
         `transfer` overrides that of the fit's `SolverOptions`.
         """
-        options = self._options()
+        settings = self._posterior.settings(self._threads())
         if transfer is not None:
-            options = replace(options, solver=replace(options.solver, transfer=transfer))
-        function, x = self._model.function, self._points(x)
+            settings = replace(settings, solver=replace(settings.solver, transfer=transfer))
+        function, x = self._posterior.function, self._points(x)
         return replace(self._output(), layout=function.layout).in_chunks(
-            x, (function.levels,), lambda at: function.by_level(at.mapped, options)
+            x, (function.levels,), lambda at: function.by_level(at.mapped, settings)
         )
 
     def grid(
@@ -440,7 +405,7 @@ class MultiscaleInterpolator(Shapes):
         asked = spacing, shape, region
         grid = map_grid(self._extent(), sampling.layers, *asked, registration=registration)
         sampling.require_a_node(grid)
-        layout, kinds = self._model.layout, range(1 + checks.flag(std, "std"))
+        layout, kinds = self._posterior.layout, range(1 + checks.flag(std, "std"))
         work = f"A grid of {' x '.join(f'{n:,}' for n in grid.counts)} nodes"
         way_out = "Use a larger spacing, or samplets.io.write_grid."
         require_memory(8.0 * len(kinds) * layout.width * math.prod(grid.counts), work, way_out)
@@ -462,37 +427,49 @@ class MultiscaleInterpolator(Shapes):
         compressed matrices for further refits, in up to an eighth of the free memory; kriging
         makes its own anew.
         """
-        model = self._model
-        if model.from_levels:
+        earlier = self._posterior
+        if earlier.from_levels:
             raise ValueError("refit does not apply to given levels. Call from_levels again.")
-        network, cache = model.network, self._cache
-        columns = checks.value_array(values, len(network.points))
-        cache.budget = max(cache.budget, available_memory() / 8)
+        before, request = earlier.observations, replace(earlier.request, threads=self._threads())
+        points, columns = before.points, checks.value_array(values, len(before.points))
         other = type(self).__new__(type(self))
         other._configure(self._workers, self._progress)
-        other._cache = cache
-        options = model.link.as_asked(self._options())
-        other._model = _fit(network.points, columns, options, self._progress, cache, model)
+        other._cache = cache = self._cache
+        cache.budget = max(cache.budget, available_memory() / 8)
+        with self._fitting(points, columns, earlier.prior.method.is_kriged, request) as observer:
+            observations = observe(
+                points,
+                columns,
+                before.noise,
+                before.covariates,
+                before.axes,
+                request,
+                before.network,
+            )
+            other._posterior = refit(earlier, observations, request, observer=observer, cache=cache)
+        _warn_of_troubles(other._posterior, is_first=False)
         return other
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one .npz file under exactly this name, atomically. `samplets.load` reads it."""
-        storage.save(path, storage.to_arrays(self._model, self.metadata))
+        storage.save(path, storage.to_arrays(self._posterior, self.metadata))
 
     def __getstate__(self) -> dict[str, Any]:
         own = {
-            name: value for name, value in vars(self).items() if name not in ("_model", "_cache")
+            name: value
+            for name, value in vars(self).items()
+            if name not in ("_posterior", "_cache")
         }
-        return {"arrays": storage.to_arrays(self._model, {}), "attributes": own}
+        return {"arrays": storage.to_arrays(self._posterior, {}), "attributes": own}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state["attributes"], _cache=SystemCache())
-        self._model, _ = storage.from_arrays(
+        self._posterior, _ = storage.from_arrays(
             state["arrays"], "The pickle", thread_count(self._workers)
         )
 
     def __repr__(self) -> str:
-        size = f"{len(self._model.network.points):,} points in {self.dim}D"
+        size = f"{len(self._posterior.observations.network.points):,} points in {self.dim}D"
         return f"<MultiscaleInterpolator of {size}: {self.report._headline()}>"
 
     def _configure(self, workers: int | None, progress: bool) -> None:
@@ -501,45 +478,56 @@ class MultiscaleInterpolator(Shapes):
         self._cache = SystemCache()
         self.metadata: dict[str, Any] = {}
 
+    @contextmanager
+    def _fitting(
+        self, points: np.ndarray, values: np.ndarray, is_kriged: bool, request: Request
+    ) -> Iterator[Observer]:
+        """Refuses a fit that is too large, and shows the progress of any other."""
+        with observed(self._progress) as observer, explained_memory_errors(SMALLER_FIT):
+            logger.info("fitting %d points on %d threads", len(values), request.threads)
+            check_workload(points, values, is_kriged, len(request.faults), request.threads)
+            yield observer
+
     def _points(self, x: ArrayLike) -> np.ndarray:
-        options = self._model.options
-        return checks.target_array(checks.by_name(x, options.names), self.dim, options.time_axis)
+        axes = self._posterior.axes
+        return checks.target_array(checks.by_name(x, axes.names), axes.dim, axes.time_axis)
 
     def _targets(self, x: ArrayLike, covariates: Any = None) -> np.ndarray:
-        options = self._model.options
-        return with_covariates(
-            self._points(x), options.covariates, covariates, options.drops_missing
-        )
+        known, request = self._posterior.observations.covariates, self._posterior.request
+        return with_covariates(self._points(x), known, covariates, request.drops_missing)
 
     def _values(self, x: np.ndarray) -> np.ndarray:
         return self._output().values(x)
 
     def _std(self, x: np.ndarray) -> np.ndarray:
-        self._model.required_evidence()
+        self._posterior.required_evidence()
         return self._output().std(x)
 
     def _extent(self) -> Extent:
-        options = self._model.options
-        return Extent.of(self._sites(), options.geographic, options.anisotropy, options.time_axis)
+        axes, anisotropy = self._posterior.axes, self._posterior.prior.metric.anisotropy
+        return Extent.of(self._sites(), axes.geographic, anisotropy, axes.time_axis)
 
     def _sites(self) -> np.ndarray:
-        return self._model.network.kept(self._model.network.points)
+        network = self._posterior.observations.network
+        return network.kept(network.points)
 
-    def _global_model(self) -> Model:
-        return self._model
+    def _global_posterior(self) -> Posterior:
+        return self._posterior
 
     def _blocks(
         self, grid: Grid, sampling: Sampling, of_std: bool = False
     ) -> Callable[[Sequence[slice]], np.ndarray]:
         evaluate, distance = self._std if of_std else self._values, sampling.max_distance
-        near = None if distance is None else Footprint(self._sites(), distance, self._options())
+        near = None
+        if distance is not None:
+            near = Footprint(self._sites(), distance, self._posterior.axes, self._threads())
         return partial(grid.sample, lambda nodes: evaluate(sampling.targets(nodes, near)))
 
     def _output(self) -> Output:
-        return self._model.output(self._options())
+        return self._posterior.output(self._threads())
 
-    def _options(self) -> FitOptions:
-        return replace(self._model.options, threads=thread_count(self._workers))
+    def _threads(self) -> int:
+        return thread_count(self._workers)
 
 
 def load(path: str | os.PathLike[str], *, workers: int | None = None) -> MultiscaleInterpolator:
@@ -549,7 +537,7 @@ def load(path: str | os.PathLike[str], *, workers: int | None = None) -> Multisc
     """
     self = MultiscaleInterpolator.__new__(MultiscaleInterpolator)
     self._configure(workers, False)
-    self._model, self.metadata = storage.from_arrays(
+    self._posterior, self.metadata = storage.from_arrays(
         storage.read(path), str(path), thread_count(workers)
     )
     return self

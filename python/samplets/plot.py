@@ -11,7 +11,6 @@ import numpy as np
 
 from ._data.lines import Lines
 from ._learning.empirical import empirical_variogram
-from ._prior.grain import principal_directions
 from ._products.contours import check_levels, traced
 from ._products.faulted_cells import beside
 from ._products.grid_planning import make_grid
@@ -258,23 +257,27 @@ def variogram(interpolator: MultiscaleInterpolator, *, column: int = 0, ax: Any 
     It follows the usual roughness: if a few places are far rougher, the mean lies above it.
     With anisotropy there is a curve for each principal direction.
     """
-    model = interpolator._model
-    evidence, network, function = model.required_evidence(), model.network, model.function
+    model = interpolator._posterior
+    evidence, network, function = (
+        model.required_evidence(),
+        model.observations.network,
+        model.function,
+    )
     c = checks.whole_number(column, "column", 0, function.layout.width - 1)
     mapped = network.coordinates(network.kept(network.points))
-    if not np.ptp(mapped, axis=0).any() or not evidence.anomalies[:, c].any():
+    if not np.ptp(mapped, axis=0).any() or not evidence.residuals[:, c].any():
         raise ValueError("A variogram needs two or more sites whose values differ.")
-    options, coordinates, ax = model.options, network.coordinates, _axes(ax)
+    metric, coordinates, ax = model.prior.metric, network.coordinates, _axes(ax)
     noise = 0 if evidence.variances is None else np.median(evidence.variances[:, c])
     square, learnt = function.scale[c] ** 2, "learnt, with the noise" if noise else "learnt"
-    directions = principal_directions(options)
+    directions = metric.principal_directions()
     for name, vectors in directions.items() or [("", None)]:
         within, unit = None, coordinates.unit
-        if vectors is not None and options.anisotropy is not None:
+        if vectors is not None and metric.anisotropy is not None:
             within = coordinates.spanned_by(vectors)
-            unit /= float(np.linalg.norm(options.anisotropy @ vectors[0]))
+            unit /= float(np.linalg.norm(metric.anisotropy @ vectors[0]))
         distances, means, medians = empirical_variogram(
-            mapped, evidence.anomalies[:, c], options.threads, within
+            mapped, evidence.residuals[:, c], interpolator._threads(), within
         )
         if len(distances) == 0:
             continue
@@ -292,8 +295,8 @@ def variogram(interpolator: MultiscaleInterpolator, *, column: int = 0, ax: Any 
             label=None if name else learnt,
             **style,
         )
-    across = "distance in degrees" if options.geographic else "distance"
-    if options.time_axis is not None:
+    across = "distance in degrees" if metric.axes.geographic else "distance"
+    if metric.axes.time_axis is not None:
         across = "days" if interpolator.dim == 1 else f"{across}, or days"
     ax.set_xlabel(across)
     ax.set_ylabel("half the mean square difference")
@@ -307,7 +310,7 @@ def corrections(interpolator: MultiscaleInterpolator, *, levels: int | None = No
     By default it shows up to twelve levels, from the coarsest.
     """
     count = len(interpolator.report.levels)
-    layout = interpolator._model.function.layout
+    layout = interpolator._posterior.function.layout
     is_plane = interpolator.dim == 2 and interpolator._extent().time_axis is None
     if not is_plane or layout.width != 1 or count == 0:
         raise ValueError(

@@ -103,7 +103,7 @@ def test_values_and_gradients_have_no_jumps(small, rng):
     _, s = small
     tiling, coordinates = (
         s._manifest.tiling,
-        samplets.load(s._manifest.parts / "coarse.npz")._model.function.coordinates,
+        samplets.load(s._manifest.parts / "coarse.npz")._posterior.function.coordinates,
     )
     for axis in (0, 1):
         edges = np.concatenate(
@@ -210,7 +210,10 @@ def test_empty_partitions_repeats_and_a_dense_clump(rng):
         s = samplets.distributed.fit(frame, coords=["x", "y"], value="v", tile_points=500, **FIXED)
     assert abs(s(points) - values).max() <= 1e-6 * (np.ptp(values) + 2)
     assert (
-        max(len(samplets.load(path)._model.network.points) for path in s._manifest.parts.iterdir())
+        max(
+            len(samplets.load(path)._posterior.observations.points)
+            for path in s._manifest.parts.iterdir()
+        )
         < 1500
     )
 

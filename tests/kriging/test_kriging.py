@@ -13,7 +13,7 @@ def test_the_map_is_dense_kriging_with_the_learnt_variogram(rng):
     points, targets = points[np.linalg.norm(points - 0.5, axis=1) > 0.2], rng.random((200, 2))
     values = rough(points)
     s = MultiscaleInterpolator(points, values, degree=-1)
-    function = s._model.function
+    function = s._posterior.function
     variogram = function.field.columns[0].variogram
     kernel = variogram.widest * function.coordinates.unit, variogram.variances
     weights = np.linalg.solve(gaussian_sum(*kernel, points, points), values)

@@ -9,7 +9,9 @@ from samplets._multiscale.cost import choose_transfer
 @pytest.mark.parametrize("nu", [0.5, 1.0])
 def test_the_far_field_is_taken_once_a_target_reaches_many_sources(nu):
     points = np.linspace(0, 1, 20_000)[:, None]
-    options = MultiscaleInterpolator(points[:50], points[:50, 0], nu=nu, eta=2)._model.options
+    options = MultiscaleInterpolator(
+        points[:50], points[:50, 0], nu=nu, eta=2
+    )._posterior.settings()
     sites = PointSet(points, 1)
     # A target reaches 200 sources, and 2,000.
     assert choose_transfer(options, sites, sites, 0.005) == "direct"

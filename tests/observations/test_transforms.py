@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from samplets._data.transforms import LOG, Circle, Root
+from samplets._prior.transforms import LOG, Circle, Root
 
 Z = np.linspace(-12, 12, 24_001)
 WEIGHTS = np.exp(-(Z**2) / 2) / np.exp(-(Z**2) / 2).sum()

@@ -12,7 +12,7 @@ from samplets import MultiscaleInterpolator
 def test_variances_fall_as_those_of_the_true_kernel(rng, nu):
     points = rng.random((2500, 2))
     s = MultiscaleInterpolator(points, gaussian_field(rng, nu, 0.5, points))
-    variogram = s._model.function.field.columns[0].variogram
+    variogram = s._posterior.function.field.columns[0].variogram
     resolved = (variogram.widths > 0.003) & (variogram.widths < 0.1)
     slope = np.polyfit(np.log(variogram.widths[resolved]), np.log(variogram.variances[resolved]), 1)
     assert slope[0] == pytest.approx(2 * nu, abs=0.4) and s.report.nu == nu

@@ -29,8 +29,10 @@ def s():
     ],
 )
 def test_only_the_nodes_inside_are_evaluated(s, mask, monkeypatch):
-    whole, seen, evaluate = s.grid(**GRID), [], type(s._model).values
-    monkeypatch.setattr(type(s._model), "values", lambda *a: seen.append(len(a[1])) or evaluate(*a))
+    whole, seen, evaluate = s.grid(**GRID), [], type(s._posterior).values
+    monkeypatch.setattr(
+        type(s._posterior), "values", lambda *a: seen.append(len(a[1])) or evaluate(*a)
+    )
     grid = s.grid(**GRID, mask=mask)
     assert seen == [60] and grid[1:9, 1:9].isnull().sum() == 4 == grid[3:5, 3:5].isnull().sum()
     np.testing.assert_allclose(grid.fillna(whole), whole)

@@ -8,8 +8,8 @@ import numpy as np
 
 from .._data.hierarchy import Hierarchy
 from .._runtime.frozen import frozen
-from .pooling import MAX_NOISE_VARIANCE, Observations, exact_below, pooled
-from .variogram import Variogram
+from .pooling import MAX_NOISE_VARIANCE, KrigingData, exact_below, pooled
+from .variogram import Scales
 
 
 @frozen
@@ -19,7 +19,7 @@ class Column:
     hierarchy: Hierarchy
     values: np.ndarray
     variances: np.ndarray  # of the noise
-    _last: list[tuple[Variogram, Observations]] = field(default_factory=list, init=False)
+    _last: list[tuple[Scales, KrigingData]] = field(default_factory=list, init=False)
 
     @classmethod
     def of(
@@ -30,21 +30,21 @@ class Column:
             return cls(hierarchy, own, np.broadcast_to(0.0, len(own)))
         return cls(hierarchy, own, np.ascontiguousarray(variances[:, c]))
 
-    def observations(self, variogram: Variogram, tol: float, threads: int) -> Observations:
+    def kriging_data(self, variogram: Scales, tol: float, threads: int) -> KrigingData:
         """The exact sites down to the variogram's resolution, and all noisy ones."""
         if not self._last or self._last[0][0] is not variogram:
             self._last[:] = [(variogram, self.among(True, variogram, tol, threads))]
         return self._last[0][1]
 
-    def take_observations(self, variogram: Variogram, tol: float, threads: int) -> Observations:
+    def take_kriging_data(self, variogram: Scales, tol: float, threads: int) -> KrigingData:
         """The same, but they are not kept, so their memory goes when the caller lets go."""
-        self.observations(variogram, tol, threads)
+        self.kriging_data(variogram, tol, threads)
         return self._last.pop()[1]
 
     def among(
-        self, among: np.ndarray | bool, variogram: Variogram, tol: float, threads: int
-    ) -> Observations:
-        """Those of the `observations` that are among some sites."""
+        self, among: np.ndarray | bool, variogram: Scales, tol: float, threads: int
+    ) -> KrigingData:
+        """Those of the `kriging_data` that are among some sites."""
         hierarchy, variances = self.hierarchy, self.variances
         kept = (hierarchy.entry <= hierarchy.last_net(variogram.resolution)) & among
         if variances.any():
@@ -56,4 +56,4 @@ class Column:
             return pooled(hierarchy, self.values, variances, kept, variogram, threads)
         points, rows = hierarchy.sites.subset(np.flatnonzero(kept), threads)
         entry, values = hierarchy.entry.take(rows), self.values.take(rows)
-        return Observations(points, entry, values, np.zeros(len(rows)))
+        return KrigingData(points, entry, values, np.zeros(len(rows)))

@@ -11,8 +11,8 @@ from .._data.coordinates import times_matrix
 from .._data.point_set import PointSet
 from .._runtime.frozen import frozen
 from .._runtime.native import core
-from .pooling import MAX_NOISE_VARIANCE, Observations
-from .variogram import Variogram
+from .pooling import MAX_NOISE_VARIANCE, KrigingData
+from .variogram import Scales
 
 # The variogram's amplitude varies from place to place (a Student-t process). The local amplitude
 # is a mean of the neighbours' and of the global one, which has the weight of this many neighbours.
@@ -75,7 +75,7 @@ class Neighbourhoods:
 
     def predict(
         self,
-        variogram: Variogram,
+        variogram: Scales,
         threads: int,
         *,
         nugget: float = 1.0,
@@ -113,7 +113,7 @@ class Trials:
     @classmethod
     def of(
         cls,
-        seen: Observations,
+        seen: KrigingData,
         last_net: int,
         threads: int,
         per_net: int = SITES_PER_NET,

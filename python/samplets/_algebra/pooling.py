@@ -7,7 +7,7 @@ import numpy as np
 from .._data.hierarchy import Hierarchy
 from .._data.point_set import PointSet
 from .._runtime.frozen import frozen
-from .variogram import Variogram
+from .variogram import Scales
 
 # A cell is pooled if the field varies within it by less than this share of its mean's noise.
 _NEGLIGIBLE = 0.02
@@ -16,7 +16,7 @@ MAX_NOISE_VARIANCE = 100.0
 
 
 @frozen
-class Observations:
+class KrigingData:
     """One column at some points, in their tree order."""
 
     points: PointSet
@@ -35,10 +35,10 @@ def pooled(
     values: np.ndarray,
     variances: np.ndarray,
     kept: np.ndarray,
-    variogram: Variogram,
+    variogram: Scales,
     threads: int,
     negligible: float = _NEGLIGIBLE,
-) -> Observations:
+) -> KrigingData:
     """Of the `kept` sites. Each joins its cell of the coarsest net where that loses nothing."""
     sites, rows = hierarchy.sites, np.flatnonzero(kept)
     precision = 1 / np.maximum(variances.take(rows), 1e-100)
@@ -60,10 +60,10 @@ def pooled(
     totals = np.bincount(cell, precision)
     shares = precision / totals.take(cell)
     if len(totals) == sites.size:
-        return Observations(sites, hierarchy.entry, values, 1 / precision)
+        return KrigingData(sites, hierarchy.entry, values, 1 / precision)
     centroids = [np.bincount(cell, shares * axis.take(rows)) for axis in sites.points.T]
     entry = np.full(len(totals), len(hierarchy.radii), np.int32)
     np.minimum.at(entry, cell, hierarchy.entry.take(rows))
     points = PointSet(np.column_stack(centroids), threads)
     means, order = np.bincount(cell, shares * values.take(rows)), points.order
-    return Observations(points, entry.take(order), means.take(order), 1 / totals.take(order))
+    return KrigingData(points, entry.take(order), means.take(order), 1 / totals.take(order))

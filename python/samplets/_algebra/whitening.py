@@ -7,10 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._data.fit_options import FitOptions
 from .._runtime.frozen import frozen
 from .neighbourhoods import Trials
-from .variogram import Variogram
+from .variogram import Scales
 
 
 @frozen
@@ -22,16 +21,16 @@ class Whitening:
 
     @classmethod
     def of(
-        cls, trials: Trials, variogram: Variogram, options: FitOptions, is_local: bool = True
+        cls, trials: Trials, variogram: Scales, tol: float, threads: int, is_local: bool = True
     ) -> Whitening:
         """With `is_local`, the deviations follow the local roughness."""
         if len(trials.rows) == 0:
             return cls(np.zeros((0, 1), np.intp), np.zeros((0, 1)))
         found, own = (
-            trials.around.predict(variogram, options.threads, weights=True),
+            trials.around.predict(variogram, threads, weights=True),
             trials.rows[:, None],
         )
-        variances = found.variance + trials.variances[:, None] + variogram.ridge + options.tol**2
+        variances = found.variance + trials.variances[:, None] + variogram.ridge + tol**2
         weights = np.hstack([np.ones(own.shape), -found.weights])
         sites = np.hstack([own, np.where(trials.around.members < 0, own, trials.around.members)])
         return cls(sites, weights / np.sqrt(variances * (found.amplitude() if is_local else 1)))

@@ -1,5 +1,4 @@
-"""Step 1: the caller's arrays, made ready. Checks, coordinates, distinct sites and their nets.
+"""Step 1: the observations. Their checks, coordinates, distinct sites, nets and excerpts.
 
-It hands on a `Sample`, and may import `_runtime` and the faces of the core. From here on, all
-points are in the tree order of their `PointSet`.
+From here on, all points are in the tree order of their `PointSet`.
 """

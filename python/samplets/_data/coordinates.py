@@ -11,9 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._runtime import checks
+from .._runtime.archive import Archive
 from .._runtime.frozen import frozen
 from .._runtime.native import core
 from . import globe
+from .axes import Axes
 
 # Smaller coordinates count as zero, which keeps squared distances clear of underflow.
 _NEGLIGIBLE = 1e-100
@@ -114,6 +116,19 @@ class Coordinates:
         unit = math.degrees(float(factors[0]))
         matrix = np.diag(np.r_[1, 1, 1, factors[2:] / unit])
         return cls(np.r_[0, 0, 0, _origin(box)[2:]], matrix, unit, True)
+
+    def save(self, archive: Archive) -> None:
+        archive.header |= {"unit": self.unit, "centre": self.centre}
+        archive.put(origin=self.origin, matrix=self.matrix)
+
+    @classmethod
+    def read(cls, archive: Archive, axes: Axes) -> Coordinates:
+        centre = archive.header.get("centre") if axes.geographic else None
+        centre = None if centre is None else globe.check_centre(centre)
+        dim = axes.dim + (axes.geographic and centre is None)
+        unit = checks.positive_number(archive.header["unit"], "unit")
+        origin, matrix = archive.floats("origin", dim), archive.floats("matrix", dim, dim)
+        return cls(origin, matrix, unit, axes.geographic, centre)
 
     @property
     def on_sphere(self) -> bool:

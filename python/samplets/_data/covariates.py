@@ -5,12 +5,13 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import astuple, replace
 from typing import Any
 
 import numpy as np
 
 from .._runtime import checks
+from .._runtime.archive import Archive
 from .._runtime.dates import is_date, is_duration
 from .._runtime.frozen import frozen
 
@@ -61,6 +62,22 @@ class Covariates:
         )
         require_few_terms(columns)
         return cls(columns, bool(names), _side_by_side(columns, cells, rows))
+
+    def save(self, archive: Archive) -> None:
+        archive.header["covariates"] = [astuple(each) for each in self.columns]
+        archive.header["covariates_are_named"] = self.is_named
+        archive.put(covariates=self.table)
+
+    @classmethod
+    def read(cls, archive: Archive, rows: int) -> Covariates | None:
+        if "covariates" not in archive.header:
+            return None
+        columns = tuple(
+            Covariate(str(name), tuple(map(str, classes)), checks.flag(is_used, "is_used"))
+            for name, classes, is_used in archive.header["covariates"]
+        )
+        table = archive.floats("covariates", rows, len(columns), finite=False)
+        return cls(columns, archive.flag("covariates_are_named"), table)
 
     @property
     def needed(self) -> list[str]:

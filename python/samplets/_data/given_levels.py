@@ -13,8 +13,8 @@ from .._runtime.frozen import frozen
 from .coordinates import Coordinates, bounding_box
 from .network import Network
 from .point_set import PointSet
-from .sample import require_fit_memory
 from .sites import Sites, warn_of_repeats
+from .workload import require_fit_memory
 
 
 @frozen

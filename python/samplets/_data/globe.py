@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
+
+from .._runtime import checks
 
 Centre = tuple[float, float]  # of a projection: its longitude and latitude
 
@@ -25,6 +28,11 @@ def check_geographic(points: np.ndarray, name: str, first_row: int = 0) -> None:
             f"{points[row, 1]:g} in row {first_row + row}). "
             "The columns must be longitude, then latitude, in degrees: are they swapped?"
         )
+
+
+def check_centre(given: Any) -> Centre:
+    lon, lat = given
+    return checks.real_number(lon, "centre", 0, 360), checks.real_number(lat, "centre", -90, 90)
 
 
 def longitude_ranges(longitudes: np.ndarray) -> np.ndarray:

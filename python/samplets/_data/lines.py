@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._runtime import checks
+from .._runtime.archive import Archive
 from .globe import check_geographic
 
 MAX_VERTICES, MAX_LINES = 100_000, 2000
@@ -136,3 +137,11 @@ def subdivided(line: np.ndarray, parts: np.ndarray) -> np.ndarray:
     side = np.repeat(np.arange(len(parts)), parts)
     share = (np.arange(len(side)) - np.repeat(np.cumsum(parts) - parts, parts)) / parts[side]
     return np.vstack([line[side] + share[:, None] * (line[side + 1] - line[side]), line[-1:]])
+
+
+def saved_lines(archive: Archive, name: str) -> Lines:
+    """The lines that were saved `as_one_array`."""
+    lines = from_one_array(archive.floats(name, None, 2, finite=False))
+    if not lines or not all(len(line) > 1 and np.isfinite(line).all() for line in lines):
+        raise ValueError(f"{name} has no lines, or broken ones")
+    return lines

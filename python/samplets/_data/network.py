@@ -4,10 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._runtime import checks
 from ..exceptions import DataWarning, _warn
-from .coordinates import Coordinates, bounding_box
-from .fit_options import FitOptions
+from .coordinates import Coordinates
 from .hierarchy import Hierarchy
 from .sites import Sites
 
@@ -15,7 +13,8 @@ _SUSPECT_ASPECT = 1000
 
 
 class Network:
-    """The sites and their nets are not saved, but built again when they are asked for."""
+    """The points of all rows. The distinct sites of the used rows, and their nets, are built when
+    they are first asked for."""
 
     def __init__(
         self,
@@ -33,16 +32,16 @@ class Network:
         self._sites: Sites | None = None
         self._hierarchy: Hierarchy | None = None
 
-    @classmethod
-    def under(cls, points: np.ndarray, used: np.ndarray | None, options: FitOptions) -> Network:
-        box = bounding_box(points if used is None else points[used], options.geographic)
-        return cls(points, used, Coordinates.around(box, options.anisotropy, options.geographic))
+    @property
+    def used_count(self) -> int:
+        return len(self.points) if self.used is None else int(np.count_nonzero(self.used))
 
     def kept(self, per_row: np.ndarray) -> np.ndarray:
+        """The entries of the used rows."""
         return per_row if self.used is None else per_row[self.used]
 
     def without(self, is_blunder: np.ndarray) -> Network:
-        """One flag for each row that is used."""
+        """The network without the blunders, which are flagged among the used rows."""
         used = np.ones(len(self.points), bool) if self.used is None else self.used
         outliers = np.zeros_like(used)
         outliers[used] = is_blunder
@@ -65,22 +64,6 @@ class Network:
             points, on_sphere = self.sites(threads).points, self.coordinates.on_sphere
             self._hierarchy = Hierarchy(points, threads, self._first_radius, on_sphere)
         return self._hierarchy
-
-
-def usable_network(
-    points: np.ndarray, values: np.ndarray, options: FitOptions, earlier: Network | None = None
-) -> Network:
-    """Of the rows without NaN. An earlier network of these points is kept if the rows agree."""
-    used = options.usable_rows(points, values)
-    if used is not None:
-        if not used.any():
-            raise ValueError("Every row has NaN or masked entries, so none is left to fit.")
-        _warn(f"Dropped {checks.describe_rows(~used)} with NaN or masked entries.", DataWarning)
-    if earlier and earlier.outliers is None and earlier.uses(used):
-        return earlier
-    if earlier:
-        return Network(points, used, earlier.coordinates)
-    return Network.under(points, used, options)
 
 
 def warn_of_uneven_axes(points: np.ndarray) -> None:

@@ -18,8 +18,12 @@ class Noise:
     deviation: np.ndarray  # (k,), the root mean square over the rows
 
     @classmethod
+    def none(cls, scale: np.ndarray) -> Noise:
+        return cls(None, np.zeros(len(scale)))
+
+    @classmethod
     def uniform(cls, relative: np.ndarray, deviation: np.ndarray, counts: np.ndarray) -> Noise:
-        """The same for each row, where a site has `counts` rows."""
+        """The noise of sites that are each the mean of `counts` rows of equal noise."""
         return cls(relative**2 / counts[:, None] if relative.any() else None, deviation)
 
 
@@ -40,7 +44,7 @@ def site_values(
     values = sites.average(columns, threads=threads)
     scale = np.array([span]) if span else value_scale(values)
     if noise is not None and not noise.any():
-        return values, scale, Noise(None, np.zeros(len(scale)))
+        return values, scale, Noise.none(scale)
     counts = sites.reduce(np.add, np.ones(len(columns)), 0.0)
     if noise is not None:
         deviation = np.full(len(scale), noise)

@@ -7,9 +7,9 @@ import numpy as np
 from .._runtime.columns import Layout
 from .._runtime.progress import announce
 from .._runtime.resources import require_memory
-from .fit_options import FitOptions
 from .point_set import PointSet
 
+SMALLER_FIT = "Use fewer points or value columns, a larger machine, or samplets.distributed.fit."
 # Points that fill many dimensions all reach each other. This limits points^2 * coordinates then.
 _MANY_DIMENSIONS, _MOST_PAIR_WORK = 6, 2.5e11
 _BYTES_PER_KRIGED_COLUMN = 2.5e5
@@ -17,10 +17,12 @@ _BYTES_PER_KRIGED_COLUMN = 2.5e5
 _SECONDS_PER_POINT, _SECONDS_PER_COLUMN, _SECONDS_PER_PAIR = 1e-5, 0.04, 2e-8
 
 
-def check_workload(points: np.ndarray, values: np.ndarray, options: FitOptions) -> None:
+def check_workload(
+    points: np.ndarray, values: np.ndarray, is_kriged: bool, faults: int, threads: int
+) -> None:
     (count, dim), width = points.shape, Layout.of(values).width
     work = f"A fit of {count:,} points" + f" with {width:,} columns" * (width > 1)
-    if options.is_kriged:
+    if is_kriged:
         way_out = 'Fit fewer columns at a time, or pass method="multiscale".'
         require_memory(_BYTES_PER_KRIGED_COLUMN * width, work, way_out)
     seconds = _SECONDS_PER_POINT * count * width * max(dim - 1, 1)
@@ -33,7 +35,8 @@ def check_workload(points: np.ndarray, values: np.ndarray, options: FitOptions) 
                 "Take a sample, reduce the dimensions, or pass some columns as covariates."
             )
         seconds += _SECONDS_PER_PAIR * count**2 * dim
-    announce(work, seconds / options.threads + _SECONDS_PER_COLUMN * (width + len(options.faults)))
+    announce(work, seconds / threads + _SECONDS_PER_COLUMN * (width + faults))
+    require_fit_memory(points, values)
 
 
 def _filled_dimensions(points: np.ndarray) -> float:
@@ -44,3 +47,10 @@ def _filled_dimensions(points: np.ndarray) -> float:
         return 0.0
     distances = PointSet(some, 1).tree.nearest(some[::5].copy(), 9, 1)[1].clip(1e-300)
     return float(np.log(5) / max(np.median(np.log(distances[:, 8] / distances[:, 2])), 1e-9))
+
+
+def require_fit_memory(points: np.ndarray, values: np.ndarray) -> None:
+    """A low estimate. Kriging asks again, once it knows how many sites it needs."""
+    (rows, dim), width = points.shape, Layout.of(values).width
+    per_row = 60 + 40 * dim + 60 * width
+    require_memory(float(rows) * per_row, f"A fit of {rows:,} points", SMALLER_FIT)

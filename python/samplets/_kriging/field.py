@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._algebra.variogram import Variogram
+from .._algebra.variogram import Scales
+from .._runtime.archive import Archive
 from .._runtime.frozen import frozen
 from .._runtime.native import core
 from .outskirts import Outskirts
@@ -15,12 +16,39 @@ class KrigedColumn:
     """The sum of `weights[j] * covariance(x - sources[j])`, on the `lattices` of a tolerance and
     a crowding."""
 
-    variogram: Variogram
+    variogram: Scales
     lattices: tuple[float, float]
     sum: core.LatticeSum
 
     def __call__(self, x: np.ndarray, threads: int) -> np.ndarray:
         return self.sum.partial(x, len(self.variogram.variances), threads)[:, 0]
+
+    def save(self, archive: Archive, name: str, c: int) -> None:
+        variogram = self.variogram
+        arrays = {
+            f"{name}_{c}": [variogram.widest, variogram.resolution, *self.lattices],
+            f"{name}_variances_{c}": variogram.variances,
+            f"{name}_centres_{c}": np.ascontiguousarray(self.sum.sources),
+            f"{name}_weights_{c}": self.sum.weights,
+        }
+        archive.put(**arrays)
+
+    @classmethod
+    def read(
+        cls, archive: Archive, name: str, c: int, dim: int, threads: int
+    ) -> KrigedColumn | None:
+        if not any(each.startswith(name) and each.endswith(f"_{c}") for each in archive.arrays):
+            return None
+        head = archive.floats(f"{name}_{c}", None).tolist()
+        widest, resolution, tolerance, crowding = [*head, 1.0] if len(head) == 3 else head
+        variances = archive.floats(f"{name}_variances_{c}", None)
+        if not (variances > 0).all() or resolution <= 0:
+            raise ValueError(f"the variogram of column {c} is not positive")
+        centres = archive.floats(f"{name}_centres_{c}", None, dim)
+        weights = archive.floats(f"{name}_weights_{c}", len(centres))
+        variogram, lattices = Scales(widest, variances, resolution), (tolerance, crowding)
+        found = core.LatticeSum(variogram.native, centres, weights, lattices, threads)
+        return cls(variogram, lattices, found)
 
 
 @frozen
@@ -31,7 +59,7 @@ class Field:
     outskirts: Outskirts | None = None
 
     @property
-    def variograms(self) -> tuple[Variogram | None, ...]:
+    def variograms(self) -> tuple[Scales | None, ...]:
         return tuple(each.variogram if each else None for each in self.columns)
 
     def __call__(self, x: np.ndarray, levels: int, threads: int) -> np.ndarray:
@@ -64,6 +92,26 @@ class Field:
     def _terms(self) -> list[tuple[int, KrigedColumn]]:
         pairs = (*enumerate(self.columns), *enumerate(self.local))
         return [(c, column) for c, column in pairs if column]
+
+    def save(self, archive: Archive) -> None:
+        archive.put(widths=np.array(self.widths, float))
+        for name, columns in ("kriging", self.columns), ("local", self.local):
+            for c, column in enumerate(columns):
+                if column:
+                    column.save(archive, name, c)
+        if self.outskirts:
+            self.outskirts.save(archive)
+
+    @classmethod
+    def read(cls, archive: Archive, dim: int, width: int, threads: int) -> Field:
+        widths = archive.floats("widths", None)
+        columns, local = (
+            tuple(KrigedColumn.read(archive, name, c, dim, threads) for c in range(width))
+            for name in ("kriging", "local")
+        )
+        if any(columns) != bool(len(widths)) or (widths <= 0).any():
+            raise ValueError("widths does not match the kriged columns")
+        return cls(columns, tuple(widths.tolist()), local, Outskirts.read(archive, dim, width))
 
     @classmethod
     def none(cls, columns: int) -> Field:

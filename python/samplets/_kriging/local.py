@@ -122,7 +122,7 @@ class LocalPart:
     def _map_of_means(self) -> np.ndarray:
         """At the sites in conflict, by local kriging."""
         problem, threads = self._problem, self._settings.threads
-        seen = problem.averaged.observations(problem.variogram, self._settings.tol, threads)
+        seen = problem.averaged.kriging_data(problem.variogram, self._settings.tol, threads)
         x = problem.column.hierarchy.sites.rows(self._rows)
         members = seen.points.tree.nearest(x, min(_NEIGHBOURS, seen.points.size), threads)[0]
         near = Neighbourhoods.of(seen.points, x, members, seen.values, seen.variances)

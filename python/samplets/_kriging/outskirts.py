@@ -6,10 +6,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from .._algebra.variogram import Variogram
+from .._algebra.variogram import Scales
 from .._data.hierarchy import Hierarchy
 from .._data.places import bay_centres
 from .._data.settings import Settings
+from .._runtime import checks
+from .._runtime.archive import Archive
 from .._runtime.frozen import frozen
 from .._runtime.native import core
 from .._runtime.ordered import distinct
@@ -37,7 +39,7 @@ class Outskirts:
         cls,
         hierarchy: Hierarchy,
         field: Callable[[np.ndarray], np.ndarray],
-        variograms: Sequence[Variogram | None],
+        variograms: Sequence[Scales | None],
         levelled: np.ndarray,
         settings: Settings,
     ) -> Outskirts:
@@ -65,6 +67,24 @@ class Outskirts:
             borders, points, field(points), _REACH * diameter, levelled.astype(float), trusted
         )
 
+    def save(self, archive: Archive) -> None:
+        archive.put(**{f"outskirts_{name}": each for name, each in vars(self).items()})
+
+    @classmethod
+    def read(cls, archive: Archive, dim: int, width: int) -> Outskirts | None:
+        if not any(name.startswith("outskirts") for name in archive.arrays):
+            return None
+        borders = archive.floats("outskirts_borders", None, dim + 2)
+        points = archive.floats("outskirts_points", None, dim)
+        if not borders.size or not points.size or dim > 4:
+            raise ValueError("the outskirts have no borders, or no points")
+        values = archive.floats("outskirts_values", len(points), width)
+        reach = checks.positive_number(archive.floats("outskirts_reach")[()], "outskirts_reach")
+        levelled, trusted = archive.floats("outskirts_levelled", width), np.zeros(width)
+        if "outskirts_trusted" in archive:
+            trusted = archive.floats("outskirts_trusted", width)
+        return cls(borders, points, values, reach, levelled, trusted)
+
     def apply(
         self, x: np.ndarray, field: np.ndarray, slopes: np.ndarray | None, threads: int
     ) -> None:
@@ -80,7 +100,7 @@ class Outskirts:
                 each[..., others] = kept
 
 
-def _trusted_distance(variogram: Variogram | None, most: float) -> float:
+def _trusted_distance(variogram: Scales | None, most: float) -> float:
     if variogram is None:
         return 0.0
     distances = most * np.linspace(0, 1, 13)[1:]

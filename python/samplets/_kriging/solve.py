@@ -128,7 +128,7 @@ def _krige_column(problem: Problem, settings: Settings, fallbacks: list[str]) ->
     # Matérn levels would not smooth the noisy sites that kriging leaves to them.
     is_noisy = problem.column.variances.max() > exact_below(settings.tol)
     while True:
-        seen = column.take_observations(variogram, settings.tol, settings.threads)
+        seen = column.take_kriging_data(variogram, settings.tol, settings.threads)
         last = min(int(seen.entry.max()), column.hierarchy.last_net(variogram.resolution))
         is_last_try = is_noisy or last < 2 or most < _STEPS_PER_TRY
         steps = most if is_last_try else _STEPS_PER_TRY

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from .._algebra.cg import conjugate_gradient
-from .._algebra.pooling import Observations
-from .._algebra.variogram import Variogram
-from .._data.sample import SMALLER_FIT
+from .._algebra.pooling import KrigingData
+from .._algebra.variogram import Scales
 from .._data.settings import Settings
+from .._data.workload import SMALLER_FIT
 from .._runtime.frozen import frozen
 from .._runtime.native import core
 from .._runtime.resources import require_memory
@@ -38,7 +38,7 @@ class System:
     """(K + diag(noise + ridge)) weights = values, where K_ij = covariance(x_i - x_j). It does not
     keep the observations' tree, so a caller that lets go of them has more room for the solve."""
 
-    def __init__(self, seen: Observations, variogram: Variogram, settings: Settings) -> None:
+    def __init__(self, seen: KrigingData, variogram: Scales, settings: Settings) -> None:
         self._variogram, self._threads = variogram, settings.threads
         self._rhs, self._entering = seen.values[:, None], np.bincount(seen.entry)
         # Rounding in the sums is about 1e-9 of the range, and is left to refinement.
@@ -85,15 +85,15 @@ class System:
         return core.column_maxima(r, threads) / self._goal
 
 
-def _crowding(seen: Observations) -> float:
+def _crowding(seen: KrigingData) -> float:
     """More direct pairs save cubes where the sites lie on lines in space. They take
     memory, which only a small fit can spare."""
     return min(max(200_000 / seen.points.size, 1.0), 4.0) if seen.points.dim == 3 else 1.0
 
 
 def _preconditioner(
-    seen: Observations,
-    variogram: Variogram,
+    seen: KrigingData,
+    variogram: Scales,
     ridge: np.ndarray,
     settings: Settings,
 ) -> core.InverseCholesky:

@@ -1,4 +1,4 @@
-"""Step 2: what is learnt from a sample. Its blunders, trend, noise, variogram and contours.
+"""Step 3: from observations to a prior. `learn` in `learning.py` has the order of the stages.
 
-It hands on `Findings`, and a `Plan` with the conflicts among the sites. It runs no solver.
+Nothing here runs a global solver. All is learnt from local predictions of a bounded set of sites.
 """

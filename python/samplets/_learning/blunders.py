@@ -8,16 +8,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from .._algebra.neighbourhoods import Neighbourhoods
-from .._data.fit_options import FitOptions
-from .._data.sample import Sample
+from .._data.observations import Observations
+from .._data.point_set import PointSet
 from .._data.sites import Sites
-from .._runtime.columns import real_columns
+from .._prior.residuals import Residuals
 from .._runtime.progress import logger
-from .findings import Findings, learn
+from .fields import FieldLearner, Fields
 from .tracks import shifted_tracks
 
 FEWEST_SITES = 30
@@ -27,33 +28,30 @@ _NEIGHBOURS, _CLOSEST, _CHUNK = 16, 6, 2**16
 _ROUNDS = 4
 
 
-def screened(
-    sample: Sample, values: np.ndarray, options: FitOptions, span: float | None = None
-) -> Sample:
-    """Without its blunders, in any column. `values` and `span` are those that it was made of."""
-    if sample.hierarchy.sites.size < FEWEST_SITES:
-        return sample
-    network, threads = sample.network, options.threads
-    rows = real_columns(np.ascontiguousarray(network.kept(values)))
+def without_blunders(rest: Observations, learner: FieldLearner) -> Observations:
+    """The observations without the rows that are a blunder in any column."""
+    network, threads = rest.network, learner.threads
+    sites = network.sites(threads)
+    if sites.points.size < FEWEST_SITES:
+        return rest
+    rows, means = rest.used_values(), learner.residuals(rest).means
     mapped = network.coordinates(network.kept(network.points))
-    noise = (
-        network.kept(options.noise) if options.noise is not None and options.noise.ndim else None
-    )
+    noise = rest.used_noise() if rest.has_noise_by_row else None
 
-    def without(is_out: np.ndarray) -> Sample:
-        return Sample.on(network.without(is_out), values, options, span) if is_out.any() else sample
+    def without(is_out: np.ndarray) -> Observations:
+        return replace(rest, network=network.without(is_out)) if is_out.any() else rest
 
-    is_out = suspects(sample.sites, sample.values, rows, threads)
+    is_out = suspects(sites, means, rows, threads)
     trusted = without(is_out)
-    findings = learn(trusted, options)
-    is_on_bad_track = sample.sites.spread(_on_bad_tracks(sample, trusted, findings))
+    residuals, fields = learner.learn(trusted)
+    is_on_bad_track = sites.spread(_on_bad_tracks(sites.points, means, residuals, fields))
     if is_on_bad_track.any():
         trusted = without(is_out := is_out | is_on_bad_track)
-        findings = learn(trusted, options)
+        residuals, fields = learner.learn(trusted)
     for turn in range(_ROUNDS):
         if turn:
-            findings = learn(trusted, options, findings.variograms)
-        found = is_on_bad_track | _improbable(mapped, rows, noise, trusted, findings)
+            residuals, fields = learner.learn(trusted, [each.variogram for each in fields])
+        found = is_on_bad_track | _improbable(mapped, rows, noise, residuals, fields)
         if np.array_equal(found, is_out) or found.mean() > 0.5:
             break
         trusted = without(is_out := found)
@@ -81,48 +79,49 @@ def suspects(of_rows: Sites, values: np.ndarray, rows: np.ndarray, threads: int)
     return is_far if is_far.mean() < 0.5 else np.zeros(len(rows), bool)
 
 
-def _on_bad_tracks(sample: Sample, trusted: Sample, findings: Findings) -> np.ndarray:
-    """Among all sites, since at a crossing the suspects are the evidence."""
-    sites, options = sample.hierarchy.sites, findings.options
-    values = (sample.values - findings.trend(sites.points)) / trusted.scale
-    noise = None
-    if findings.noise.variances is not None:
-        nearest = trusted.hierarchy.sites.tree.nearest(
-            sites.span(options.threads), 1, options.threads
-        )[0][:, 0]
-        noise = findings.noise.variances[nearest]
+def _on_bad_tracks(
+    sites: PointSet, means: np.ndarray, trusted: Residuals, fields: Fields
+) -> np.ndarray:
+    """Flags for all sites, the suspects among them, since at a crossing those are the evidence."""
+    values, threads = (means - trusted.trend(sites.points)) / trusted.scale, trusted.threads
+    if (noise := trusted.noise.variances) is not None:
+        noise = noise[trusted.sites.points.tree.nearest(sites.span(threads), 1, threads)[0][:, 0]]
     columns = [
-        (values[:, c], None if noise is None else noise[:, c], variogram)
-        for c, variogram in enumerate(findings.variograms)
-        if findings.contours[c] is None
+        (values[:, c], None if noise is None else noise[:, c], field.variogram)
+        for c, field in enumerate(fields)
+        if field.contours is None
     ]
-    return shifted_tracks(sites, columns, options.threads)
+    return shifted_tracks(sites, columns, threads)
 
 
 def _improbable(
     mapped: np.ndarray,
     rows: np.ndarray,
     noise: np.ndarray | None,
-    trusted: Sample,
-    findings: Findings,
+    trusted: Residuals,
+    fields: Fields,
 ) -> np.ndarray:
-    sites, threads = trusted.hierarchy.sites, findings.options.threads
-    errors = (rows - findings.trend(mapped)) / trusted.scale
+    """Flags for the rows that differ too much from their prediction by the trusted sites."""
+    sites, threads = trusted.sites.points, trusted.threads
+    errors = (rows - trusted.trend(mapped)) / trusted.scale
+    columns = [trusted.column(c) for c in range(len(fields))]
     variances = np.empty(rows.shape)
     for part in _chunks(len(rows)):
         near, gaps = sites.tree.nearest(mapped[part], min(_NEIGHBOURS + 1, sites.size), threads)
         members = np.where(gaps > 0, near, -1)
         closest = np.where(gaps[:, :1] > 0, near[:, :_CLOSEST], near[:, 1 : _CLOSEST + 1])
-        for c, variogram in enumerate(findings.variograms):
-            around = Neighbourhoods.of(sites, mapped[part], members, *findings.column(c))
-            found = around.predict(variogram, threads)
+        for c, (column, field) in enumerate(zip(columns, fields, strict=True)):
+            around = Neighbourhoods.of(
+                sites, mapped[part], members, column.values, column.variances
+            )
+            found = around.predict(field.variogram, threads)
             errors[part, c] -= found.mean[:, 0]
             # One crossing that disagrees inflates the amplitude, and would hide a spike nearby.
             model, spread = found.variance[:, 0], around.values[closest].var(axis=1) / 4
             variances[part, c] = np.minimum(model * found.amplitude()[:, 0], model + spread)
-    own = findings.noise.deviation if noise is None else noise[:, None]
+    own = trusted.noise.deviation if noise is None else noise[:, None]
     with np.errstate(over="ignore"):
-        variances += np.minimum(own / trusted.scale, 1e60) ** 2 + findings.options.tol**2
+        variances += np.minimum(own / trusted.scale, 1e60) ** 2 + trusted.tol**2
     deviations = np.sqrt(variances)
     return np.any([_is_blunder(*each) for each in zip(errors.T, deviations.T, strict=True)], axis=0)
 

@@ -19,8 +19,7 @@ import numpy as np
 from .._algebra.column import Column
 from .._algebra.neighbourhoods import Neighbourhoods, ranking
 from .._algebra.pooling import MAX_NOISE_VARIANCE
-from .._algebra.variogram import Variogram, linear_like
-from .._data.fit_options import FitOptions
+from .._algebra.variogram import Scales, linear_like
 from .._data.places import gap_middles, layer_step, nets_as_coarse_as
 from .._data.point_set import PointSet
 from .._prior.problems import Problem
@@ -55,10 +54,11 @@ Map = Callable[[np.ndarray], np.ndarray]
 class GapCheck:
     """Revises the `problem` of one column until its gaps pass."""
 
-    def __init__(self, problem: Problem, excess: float, options: FitOptions) -> None:
-        self.problem, self._excess, self._options, self._solves = problem, excess, options, 0
+    def __init__(self, problem: Problem, excess: float, tol: float, threads: int) -> None:
+        self.problem, self._excess, self._solves = problem, excess, 0
+        self._tol, self._threads = tol, threads
         self.is_roughened = False
-        self._nets = _nets_with_gaps(problem.column, options)
+        self._nets = _nets_with_gaps(problem.column, tol, threads)
         self._judged: Problem | None = None
 
     def settle(self) -> None:
@@ -104,7 +104,7 @@ class GapCheck:
 
     def _judge(self) -> None:
         if self._nets and self._judged is not self.problem:
-            full = _FullMap(self.problem.averaged, self.problem.variogram, self._options)
+            full = _FullMap(self.problem.averaged, self.problem.variogram, self._tol, self._threads)
             for net in self._nets:
                 net.compare(full)
             self._judged = self.problem
@@ -120,10 +120,8 @@ class GapCheck:
             return False
         if any(net.was_one_sided for net in self._nets):
             conflicts = replace(conflicts, is_typical=True)
-        averaged = conflicts.averaged(column, self._options.threads)
-        variogram = relearn_variogram(
-            averaged, self._excess, self._options.tol, self._options.threads
-        )
+        averaged = conflicts.averaged(column, self._threads)
+        variogram = relearn_variogram(averaged, self._excess, self._tol, self._threads)
         self.problem = Problem(column, variogram, conflicts, averaged)
         return True
 
@@ -131,11 +129,11 @@ class GapCheck:
 class _FullMap:
     """Local kriging that stands in for the global solve."""
 
-    def __init__(self, column: Column, variogram: Variogram, options: FitOptions) -> None:
+    def __init__(self, column: Column, variogram: Scales, tol: float, threads: int) -> None:
         self.variogram, self._hierarchy = variogram, column.hierarchy
-        self._threads = options.threads
-        self._seen = seen = column.observations(variogram, options.tol, options.threads)
-        self._order = ranking(seen.points, seen.entry, None, options.threads)
+        self._threads = threads
+        self._seen = seen = column.kriging_data(variogram, tol, threads)
+        self._order = ranking(seen.points, seen.entry, None, threads)
         self._last_net = int(seen.entry.max())
 
     def predict(self, x: np.ndarray, radius: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -235,8 +233,8 @@ class _Net:
         return near, np.where(is_beside, cells.scatter(near[is_beside])[near], 0)
 
 
-def _nets_with_gaps(column: Column, options: FitOptions) -> list[_Net]:
-    hierarchy, threads, found = column.hierarchy, options.threads, []
+def _nets_with_gaps(column: Column, tol: float, threads: int) -> list[_Net]:
+    hierarchy, found = column.hierarchy, []
     sites = hierarchy.sites
     # Sites in a layer have no slope across it, so only the gaps within it are at risk.
     step = layer_step(sites, hierarchy.on_sphere)
@@ -253,7 +251,7 @@ def _nets_with_gaps(column: Column, options: FitOptions) -> list[_Net]:
         kept = ~is_open | (4 < hierarchy.radii[0] / radius < 17)
         if kept.any():
             cells = CellMap(column, net, threads)
-            found.append(_Net(cells, places[kept], is_open[kept], options.tol))
+            found.append(_Net(cells, places[kept], is_open[kept], tol))
     return found
 
 

@@ -14,8 +14,8 @@ import numpy as np
 
 from .._algebra.column import Column
 from .._algebra.neighbourhoods import SITES_PER_NET, Derivatives, Trials
-from .._algebra.pooling import MAX_NOISE_VARIANCE, Observations, pooled
-from .._algebra.variogram import Variogram, power_law
+from .._algebra.pooling import MAX_NOISE_VARIANCE, KrigingData, pooled
+from .._algebra.variogram import Scales, power_law
 from .._runtime.frozen import frozen
 
 # Of the prior. Larger weights give a steadier variogram from few sites, and follow many less well.
@@ -42,7 +42,7 @@ class Scores:
 
 def scores_of(
     trials: Trials,
-    variogram: Variogram,
+    variogram: Scales,
     nugget: float,
     threads: int,
     by: Derivatives = Derivatives.BY_VARIANCES,
@@ -116,8 +116,8 @@ def admissible(logs: np.ndarray) -> np.ndarray:
 
 
 def _maximise(
-    trials: Trials, start: Variogram, nugget: float | None, keeps_shape: bool, threads: int
-) -> tuple[Variogram, float, np.ndarray]:
+    trials: Trials, start: Scales, nugget: float | None, keeps_shape: bool, threads: int
+) -> tuple[Scales, float, np.ndarray]:
     """The variogram and nugget of the greatest posterior, and the trials' errors.
 
     The noise is as given if `nugget` is None, and else learnt from there. Fisher scoring takes
@@ -146,7 +146,7 @@ def _maximise(
     return replace(start, variances=np.exp(logs[:-1])), math.exp(logs[-1]), errors
 
 
-def scaled(start: Variogram, column: Column) -> tuple[Variogram, float]:
+def scaled(start: Scales, column: Column) -> tuple[Scales, float]:
     """With the values' mean square as its sill; and that."""
     is_usable = column.variances < MAX_NOISE_VARIANCE
     spread = float(np.mean(column.values[is_usable] ** 2)) if is_usable.any() else 0.0
@@ -154,11 +154,11 @@ def scaled(start: Variogram, column: Column) -> tuple[Variogram, float]:
     return replace(start, variances=variances), spread
 
 
-def sketch_variogram(column: Column, threads: int) -> Variogram:
+def sketch_variogram(column: Column, threads: int) -> Scales:
     """From a few small trials, at about a tenth of the cost."""
     hierarchy = column.hierarchy
     start, spread = scaled(power_law(hierarchy), column)
-    seen = Observations(hierarchy.sites, hierarchy.entry, column.values, column.variances)
+    seen = KrigingData(hierarchy.sites, hierarchy.entry, column.values, column.variances)
     trials = Trials.of(seen, hierarchy.last_net(start.resolution), threads, 64, 12)
     if len(trials.values) == 0 or spread == 0:
         return start
@@ -167,13 +167,13 @@ def sketch_variogram(column: Column, threads: int) -> Variogram:
 
 @frozen
 class Learnt:
-    variogram: Variogram
+    variogram: Scales
     noise: float = 0.0  # a factor on the column's variances
     # Both are this many times the likeliest, so as to match the mean square error.
     excess: float = 1.0
 
 
-def relearn_variogram(column: Column, excess: float, tol: float, threads: int) -> Variogram:
+def relearn_variogram(column: Column, excess: float, tol: float, threads: int) -> Scales:
     """For a noise that has this `excess`. Without it on the variogram too, the map would blur."""
     likeliest = Column(column.hierarchy, column.values, column.variances / excess)
     return learn_variogram(likeliest, tol, threads).variogram.times(excess)
@@ -185,13 +185,13 @@ def learn_variogram(
     threads: int,
     *,
     scales_noise: bool = False,
-    shape: Variogram | None = None,
+    shape: Scales | None = None,
 ) -> Learnt:
     """With `scales_noise` the noise is learnt too. With `shape`, only the variogram's amplitude."""
     hierarchy, values, variances = column.hierarchy, column.values, column.variances
     start, spread = scaled(shape or power_law(hierarchy), column)
     last_net = hierarchy.last_net(start.resolution)
-    seen = Observations(hierarchy.sites, hierarchy.entry, values, variances)
+    seen = KrigingData(hierarchy.sites, hierarchy.entry, values, variances)
     trials = Trials.of(seen, last_net, threads)
     if len(trials.values) == 0 or spread == 0:
         return Learnt(start)

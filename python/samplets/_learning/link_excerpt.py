@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from .._data.covariates import Covariate
-from .._data.fit_options import FitOptions
-from .._data.network import Network
+from .._data.observations import Observations
+from .._request import Request
 from .._runtime.frozen import frozen
 from .faults.traces import Traces
 
@@ -27,34 +26,30 @@ class Whole:
 
 
 def excerpt_of(
-    network: Network, values: np.ndarray, options: FitOptions, whole: Whole | None
-) -> tuple[Network, np.ndarray, FitOptions, Whole]:
+    observations: Observations, request: Request, whole: Whole | None
+) -> tuple[Observations, Whole]:
     """Of whole sites, and without dropped rows. With a `whole`, the rows are an excerpt already."""
-    threads, noise, covariates = options.threads, options.noise, options.covariates
-    rows = np.flatnonzero(np.ones(len(values), bool) if network.used is None else network.used)
+    network, values, threads = observations.network, observations.values, request.threads
+    rows = network.kept(np.arange(len(values)))
     if whole is None:
         sites, size = network.sites(threads), network.sites(threads).points.size
         is_large, rng = size > 2 * SPREAD_SITES, np.random.default_rng(0)
         spread = rng.choice(size, SPREAD_SITES, replace=False) if is_large else np.arange(size)
-        points = network.points[rows[sites.rows_of(spread)]]
-        traces = Traces.of(points, size, options) if options.faults else None
+        points, traces = network.points[rows[sites.rows_of(spread)]], None
+        if request.faults:
+            traces = Traces.of(points, size, observations.axes, request.faults, threads)
         whole = Whole(np.atleast_1d(network.kept(values).min(axis=0)), traces)
         if is_large:
-            rows = rows[_are_taken(network, spread, traces, options)]
-    if noise is not None and noise.ndim:
-        options = replace(options, noise=noise[rows])
-    if covariates:
-        options = options.with_covariates(covariates.table[rows])
-    if len(rows) < len(values):
-        network = Network(network.points[rows], None, network.coordinates)
-    return network, values[rows], replace(options, contours=False), whole
+            rows = rows[_are_taken(observations, spread, traces, threads)]
+    return observations.take(rows), whole
 
 
 def _are_taken(
-    network: Network, spread: np.ndarray, traces: Traces | None, options: FitOptions
+    observations: Observations, spread: np.ndarray, traces: Traces | None, threads: int
 ) -> np.ndarray:
     """For each row that is used."""
-    sites, threads = network.sites(options.threads), options.threads
+    network = observations.network
+    sites = network.sites(threads)
     tree, is_taken = sites.points.tree, np.zeros(sites.points.size, bool)
     is_taken[spread] = True
     is_taken[tree.nearest(sites.points.rows(spread[:_PATCHES]), _PATCH_SIZE, threads)[0]] = True
@@ -62,7 +57,7 @@ def _are_taken(
         centres = network.coordinates(traces.patch_centres(threads))
         is_taken[tree.nearest(centres, FAULT_PATCH_SIZE, threads)[0]] = True
     is_taken = sites.spread(is_taken)
-    if covariates := options.covariates:
+    if covariates := observations.covariates:
         is_taken[extreme_rows(covariates.columns, network.kept(covariates.table))] = True
     return is_taken
 

@@ -12,19 +12,18 @@ from dataclasses import replace
 import numpy as np
 
 from .._algebra.neighbourhoods import Trials
-from .._algebra.pooling import Observations
-from .._algebra.variogram import Variogram, power_law
+from .._algebra.pooling import KrigingData
+from .._algebra.variogram import Scales, power_law
 from .._algebra.whitening import Whitening
-from .._data.fit_options import FitOptions
 from .._data.hierarchy import Hierarchy
-from .._data.network import Network
+from .._data.observations import Observations
 from .._data.places import enclosed_places
-from .._data.sample import Sample
-from .._prior.drift import Drift, Terms
-from .._runtime.columns import Layout, real_columns, value_scale
+from .._prior.drift import CovariateColumns, Drift
+from .._prior.residuals import Residuals
+from .._runtime.columns import value_scale
 from .._runtime.frozen import frozen
-from .blunders import screened
-from .findings import Findings, learn
+from .blunders import without_blunders
+from .fields import FieldLearner, Fields
 
 _MOST_ROUNDS, _SWEEPS = 8, 6
 _COARSE_TRIALS, _MOST_DROPPED = 500, 9
@@ -68,10 +67,10 @@ class Estimate:
 
 @frozen
 class Regression:
-    """The sample and the findings are of what the drift leaves."""
+    """The residuals and the fields are those of what the drift leaves."""
 
-    sample: Sample
-    findings: Findings
+    residuals: Residuals
+    fields: Fields
     drift: Drift
     estimates: list[Estimate]  # by column
     weights: np.ndarray  # (p, k)
@@ -79,26 +78,36 @@ class Regression:
 
 
 def regress(
-    network: Network, latent: np.ndarray, options: FitOptions, terms: Terms, trend: np.ndarray
+    latent: Observations,
+    learner: FieldLearner,
+    is_robust: bool,
+    terms: CovariateColumns,
+    trend: np.ndarray,
 ) -> Regression:
     """All rows are used. The `trend`'s terms are fitted beside the drift, but are not kept."""
-    columns, count = real_columns(latent), len(terms)
-    design = np.hstack([terms.design(options.covariate_table(len(columns))), trend])
+    columns, count, threads = latent.used_values(), len(terms), learner.threads
+    design = np.hstack([terms.design(latent.covariate_table), trend])
     # The sizes of the values would overflow in sums of squares.
     units = value_scale(columns)
     scaled = ((columns - columns[0]) / units).T
     estimates = [_least_squares(design, each, count) for each in scaled]
-    void = _void(network.hierarchy(options.threads), options) if count else 0.0
+    void = _void(latent.network.hierarchy(threads), threads) if count else 0.0
     for _ in range(_MOST_ROUNDS):
         drift = np.einsum("np,kp->nk", design[:, :count], _values(estimates))
-        left = Layout.of(latent).restore(columns - drift * units)
-        sample = Sample.on(network, left, options)
-        sample = screened(sample, left, options) if options.robust else sample
-        findings, kept = learn(sample, options), sample.network.kept
+        left = replace(latent, values=latent.layout.restore(columns - drift * units))
+        residuals, fields = learner.learn(without_blunders(left, learner) if is_robust else left)
         if count == 0:
             break
+        kept = residuals.network.kept
         steps = [
-            _generalised(sample, findings, c, kept(np.column_stack([design, each])), count, void)
+            _generalised(
+                residuals,
+                fields[c].variogram,
+                c,
+                kept(np.column_stack([design, each])),
+                count,
+                void,
+            )
             for c, each in enumerate(scaled - drift.T)
         ]
         estimates = [
@@ -108,35 +117,35 @@ def regress(
         if all(step.values @ step.information @ step.values < count for step in steps):
             break
     coefficients, roots, weights = map(
-        np.array, zip(*(each.shrunk(terms.columns) for each in estimates), strict=True)
+        np.array, zip(*(each.shrunk(terms.indices) for each in estimates), strict=True)
     )
     shrunk = Drift(terms, coefficients.T * units, roots * units[:, None, None])
-    return Regression(sample, findings, shrunk, estimates, weights.T, units)
+    return Regression(residuals, fields, shrunk, estimates, weights.T, units)
 
 
 def _values(estimates: list[Estimate]) -> np.ndarray:
     return np.array([each.values for each in estimates])
 
 
-def trials_of(sample: Sample, findings: Findings, c: int) -> Trials:
+def trials_of(residuals: Residuals, c: int) -> Trials:
     """All sites but the closest pairs, which are often conflicts and would outweigh the others."""
-    hierarchy, (values, variances) = sample.hierarchy, findings.column(c)
-    variances = np.zeros(len(values)) if variances is None else np.ascontiguousarray(variances)
-    seen = Observations(hierarchy.sites, hierarchy.entry, values, variances)
+    hierarchy, column = residuals.hierarchy, residuals.column(c)
+    variances = np.ascontiguousarray(column.variances)
+    seen = KrigingData(hierarchy.sites, hierarchy.entry, column.values, variances)
     last_net = hierarchy.last_net(power_law(hierarchy).resolution)
-    return Trials.of(seen, last_net, findings.options.threads, len(values))
+    return Trials.of(seen, last_net, residuals.threads, len(column.values))
 
 
 def _with_sill(
-    trials: Trials, variogram: Variogram, columns: np.ndarray, options: FitOptions
-) -> Variogram:
+    trials: Trials, variogram: Scales, columns: np.ndarray, tol: float, threads: int
+) -> Scales:
     """A learnt variogram goes on rising where few pairs of sites tell, which is safe for a map but
     inflates the errors of smooth covariates. So its widest scales are dropped while that raises the
     restricted likelihood of the coarsest trials."""
     coarse, count = trials[:_COARSE_TRIALS], columns.shape[1] - 1
 
-    def log_likelihood(variogram: Variogram) -> float:
-        whitening = Whitening.of(coarse, variogram, options)
+    def log_likelihood(variogram: Scales) -> float:
+        whitening = Whitening.of(coarse, variogram, tol, threads)
         equations = whitening(columns)
         pivots = np.abs(np.diag(np.linalg.qr(_triangle(equations), "r"))).clip(1e-9)
         freedom = len(equations) - count
@@ -152,16 +161,16 @@ def _with_sill(
 
 
 def _generalised(
-    sample: Sample, findings: Findings, c: int, rows: np.ndarray, count: int, void: float
+    residuals: Residuals, variogram: Scales, c: int, rows: np.ndarray, count: int, void: float
 ) -> Estimate:
     """The `rows` have the terms, and last the values."""
-    sites, noise, precision = sample.sites, findings.options.noise, None
+    sites, noise, precision = residuals.sites, residuals.rest.used_noise(), None
+    tol, threads = residuals.tol, residuals.threads
     if noise is not None and noise.ndim and noise.any():
-        noise = sample.network.kept(noise)
         precision = 1 / (1e-12 + (noise / noise.max()) ** 2)
-    means, trials = sites.average(rows, precision), trials_of(sample, findings, c)
-    variogram = _with_sill(trials, findings.variograms[c], means, findings.options)
-    whitened = Whitening.of(trials, variogram, findings.options)(means)
+    means, trials = sites.average(rows, precision), trials_of(residuals, c)
+    variogram = _with_sill(trials, variogram, means, tol, threads)
+    whitened = Whitening.of(trials, variogram, tol, threads)(means)
     equations = _of_size_one(whitened)
     if sites.repeats:
         # Rows of one site differ by their covariates and their noise alone.
@@ -171,7 +180,7 @@ def _generalised(
     of_all = _solved(equations, count)
     # A covariate with errors of its own explains less among close sites than across a void, where
     # it is needed. So if the sites that far apart clearly disagree with all, they decide.
-    is_apart = trials.nets <= sample.hierarchy.last_net(void / 4)
+    is_apart = trials.nets <= residuals.hierarchy.last_net(void / 4)
     if not _EQUATIONS_PER_TERM * rows.shape[1] < np.count_nonzero(is_apart) < len(is_apart) / 2:
         return of_all
     apart = _solved(_of_size_one(whitened[is_apart]), count)
@@ -180,10 +189,10 @@ def _generalised(
     return apart if is_clear else of_all
 
 
-def _void(hierarchy: Hierarchy, options: FitOptions) -> float:
+def _void(hierarchy: Hierarchy, threads: int) -> float:
     """The part of the usual distance to the nearest site that denser sites would not close. In a
     plane, a quarter of the sites doubles the other part."""
-    sites, threads = hierarchy.sites, options.threads
+    sites = hierarchy.sites
     if sites.size < 100 or not len(places := enclosed_places(hierarchy, threads)):
         return 0.0
     quarter = sites.subset(np.arange(0, sites.size, 4), threads)[0]

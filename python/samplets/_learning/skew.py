@@ -9,8 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._algebra.neighbourhoods import Neighbourhoods
-from .._data.fit_options import FitOptions
-from .._data.transforms import LOG, Root, Transform
+from .._prior.transforms import LOG, Root, Transform
 from .blunders import FEWEST_SITES
 from .regression import Regression, trials_of
 
@@ -22,17 +21,14 @@ _DECIDING_SITES = 5
 def chosen_order(
     values: np.ndarray,
     lowest: float,
-    options: FitOptions,
-    regression: Callable[[Transform, np.ndarray, FitOptions], Regression],
+    regression: Callable[[Transform, np.ndarray], Regression],
 ) -> int:
     """Of one column; 1 for no transform."""
     if lowest < 0 or np.count_nonzero(values) < FEWEST_SITES or values.min() == values.max():
         return 1
-    # All candidates must be judged on the same rows.
-    options = replace(options, robust=False)
 
     def tried(order: int) -> _Candidate:
-        return _Candidate(values, order, regression(Root.of((order,)), values, options))
+        return _Candidate(values, order, regression(Root.of((order,)), values))
 
     plain = best = tried(1)
     if not plain.can_be_judged:
@@ -47,9 +43,9 @@ def chosen_order(
 class _Candidate:
     def __init__(self, values: np.ndarray, order: int, found: Regression) -> None:
         self.order, self._root, self._found = order, Root.of((order,)), found
-        self._trials = trials = trials_of(found.sample, found.findings, 0)
+        self._trials = trials = trials_of(found.residuals, 0)
         self._values, self._latent = (
-            found.sample.sites.average(each[:, None])[trials.rows]
+            found.residuals.sites.average(each[:, None])[trials.rows]
             for each in (values, self._root.forward(values))
         )
         self.can_be_judged = len(trials.rows) >= FEWEST_SITES and bool(trials.values.any())
@@ -75,25 +71,25 @@ class _Candidate:
 
     def _squared_errors(self, is_close: bool) -> np.ndarray:
         """Of the mean, over the largest value."""
-        around, sample = self._trials.around, self._found.sample
+        around, sample = self._trials.around, self._found.residuals
         if is_close:
-            sites, threads = sample.hierarchy.sites, self._found.findings.options.threads
+            sites, threads = sample.hierarchy.sites, self._found.residuals.threads
             count = min(around.members.shape[1] + 1, sites.size)
             others = sites.tree.nearest(around.targets, count, threads)[0][:, 1:]
             around = Neighbourhoods.of(
                 sites, around.targets, others.copy(), around.values, around.variances
             )
         errors, deviations = self._predict(around, True)
-        root = replace(self._root, spread=sample.scale * np.std(sample.values / sample.scale))
+        root = replace(self._root, spread=sample.scale * np.std(sample.means / sample.scale))
         missed = self._values - root.mean(self._latent - errors, deviations)
         return np.asarray(missed / self._values.max()) ** 2
 
     def _predict(self, around: Neighbourhoods, is_local: bool) -> tuple[np.ndarray, np.ndarray]:
         """The latent errors and their deviations, (n, 1), which may follow the local roughness."""
-        findings, scale = self._found.findings, self._found.sample.scale
-        variogram = findings.variograms[0]
-        found = around.predict(variogram, findings.options.threads)
+        residuals, scale = self._found.residuals, self._found.residuals.scale
+        variogram = self._found.fields[0].variogram
+        found = around.predict(variogram, residuals.threads)
         errors = self._trials.values[:, None] - found.mean
         variances = found.variance * (found.amplitude() if is_local else 1)
-        variances += self._trials.variances[:, None] + variogram.ridge + findings.options.tol**2
+        variances += self._trials.variances[:, None] + variogram.ridge + residuals.tol**2
         return errors * scale, np.sqrt(variances * np.mean(errors**2 / variances + 1e-30)) * scale

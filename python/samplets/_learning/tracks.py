@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._algebra.variogram import Variogram
+from .._algebra.variogram import Scales
 from .._data.point_set import PointSet
 from .._runtime.graphs import components
 
@@ -18,7 +18,7 @@ _STRAIGHT = 0.05
 _AGREEING, _WRONG = 3.0, 4.0
 
 # The values of the sites, the variances of their noise, and their variogram.
-Column = tuple[np.ndarray, np.ndarray | None, Variogram]
+Column = tuple[np.ndarray, np.ndarray | None, Scales]
 
 
 def shifted_tracks(sites: PointSet, columns: Sequence[Column], threads: int) -> np.ndarray:
@@ -80,7 +80,7 @@ def _steps(
     gaps: np.ndarray,
     values: np.ndarray,
     noise: np.ndarray | None,
-    variogram: Variogram,
+    variogram: Scales,
 ) -> np.ndarray:
     """From sites to their neighbours, over the variogram's step of that length."""
     lengths = np.geomspace(gaps.min(), gaps.max(), 200)

@@ -1,4 +1,5 @@
-"""Step 4: the fitted function, the errors of that function, its report and its saved form.
+"""Step 5: a prior, conditioned on observations. The function, its errors, its draws, its report
+and its saved form.
 
-It hands on a `Model`.
+`condition` in `conditioning.py` makes a `Posterior`.
 """

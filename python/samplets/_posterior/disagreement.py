@@ -6,7 +6,7 @@ import numpy as np
 
 from .._algebra.pooling import MAX_NOISE_VARIANCE
 from .._algebra.variogram import power_law
-from .._data.sample import Sample
+from .._prior.residuals import Residuals
 from .._runtime.frozen import frozen
 from .._runtime.ordered import quantile
 from .local_errors import LocalErrors
@@ -56,15 +56,15 @@ class Disagreement:
         )
 
 
-def worst_places(sample: Sample, sizes: np.ndarray) -> tuple[tuple[float, ...], ...]:
+def worst_places(residuals: Residuals, sizes: np.ndarray) -> tuple[tuple[float, ...], ...]:
     """A few of the caller's points, a tenth of the diameter or more apart."""
     if not sizes.any():
         return ()
-    network, sizes = sample.network, sample.sites.spread(sizes)
+    network, sizes = residuals.network, residuals.sites.spread(sizes)
     points, sizes = network.kept(network.points)[sizes > 0], sizes[sizes > 0]
     mapped, found = network.coordinates(points), list[int]()
     while len(found) < _PLACES and sizes.any():
         found.append(worst := int(sizes.argmax()))
         distances = np.linalg.norm(mapped - mapped[worst], axis=1)
-        sizes[distances <= 0.1 * sample.hierarchy.sites.tree.diameter] = 0
+        sizes[distances <= 0.1 * residuals.hierarchy.sites.tree.diameter] = 0
     return tuple(map(tuple, points[found].tolist()))

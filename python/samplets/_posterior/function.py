@@ -9,15 +9,19 @@ import numpy as np
 
 from .._data.coordinates import Coordinates
 from .._data.point_set import PointSet
-from .._data.sample import Sample
 from .._data.settings import Settings
-from .._data.trend import Trend
 from .._kriging.field import Field
-from .._learning.findings import Findings
 from .._multiscale.correction import Correction
+from .._prior.prior import Prior, read_contour_levels
+from .._prior.residuals import Residuals
+from .._prior.trend import Trend
+from .._runtime import checks
+from .._runtime.archive import Archive
 from .._runtime.columns import Layout
 from .._runtime.frozen import frozen
 from .._runtime.native import core
+from ..kernels import Matern
+from ..report import Report
 from .bands import Bands
 from .solution import Solution
 
@@ -35,22 +39,63 @@ class Function:
     bands: Mapping[int, Bands]  # by column
 
     @classmethod
-    def of(cls, sample: Sample, findings: Findings, solution: Solution) -> Function:
-        threads = findings.options.threads
+    def of(cls, prior: Prior, residuals: Residuals, trend: Trend, solution: Solution) -> Function:
+        sites, threads = residuals.sites.points, residuals.threads
         bands = {
-            c: Bands(sample.hierarchy.sites, sample.values[:, c], heights, threads)
-            for c, heights in enumerate(findings.contours)
-            if heights is not None
+            c: Bands(sites, residuals.means[:, c], each.contours, threads)
+            for c, each in enumerate(prior.fields)
+            if each.contours is not None
         }
         return cls(
-            sample.network.coordinates,
-            findings.trend,
-            sample.scale,
+            prior.metric.coordinates,
+            trend,
+            prior.scale,
             solution.kriging.field,
             solution.levels.corrections,
-            sample.layout,
+            residuals.rest.layout,
             bands,
         )
+
+    def save(self, archive: Archive) -> None:
+        self.trend.save(archive)
+        self.field.save(archive)
+        archive.put(
+            length_scales=np.array([each.kernel.length_scale for each in self.corrections]),
+            cutoffs=np.array([each.cutoff for each in self.corrections]),
+        )
+        for level, each in enumerate(self.corrections):
+            archive.put(
+                **{f"centres_{level}": each.centres.points, f"weights_{level}": each.weights}
+            )
+        for c, bands in self.bands.items():
+            arrays = {f"contour_values_{c}": bands.values, f"contour_levels_{c}": bands.levels}
+            archive.put(contour_sites=bands.sites.points, **arrays)
+
+    @classmethod
+    def read(
+        cls, archive: Archive, prior: Prior, layout: Layout, report: Report, threads: int
+    ) -> Function:
+        coordinates, width = prior.metric.coordinates, layout.width
+        dim = len(coordinates.origin)
+        trend, field = (
+            Trend.read(archive, prior.degree, dim, width),
+            Field.read(archive, dim, width, threads),
+        )
+        if len(report.levels) < len(field.widths):
+            raise ValueError("the report lacks levels")
+        sizes, corrections = [each.size for each in report.levels[len(field.widths) :]], []
+        length_scales, cutoffs = (
+            archive.floats(x, len(sizes)) for x in ("length_scales", "cutoffs")
+        )
+        for level, size in enumerate(sizes):
+            centres = PointSet(archive.floats(f"centres_{level}", size, dim), threads)
+            weights = archive.floats(f"weights_{level}", size, width).take(centres.order, axis=0)
+            kernel = Matern(prior.method.nu, length_scales[level])
+            cutoff = checks.real_number(cutoffs[level], "cutoffs", 0, 0.5)
+            corrections.append(Correction(centres, kernel, weights, cutoff))
+        has_bands = report.contour_interval is not None
+        bands = _read_bands(archive, dim, width, threads) if has_bands else {}
+        return cls(coordinates, trend, prior.scale, field, corrections, layout, bands)
 
     @property
     def levels(self) -> int:
@@ -101,10 +146,11 @@ class Function:
         total += self.trend(mapped)
         return total
 
-    def anomalies(
+    def residuals(
         self, mapped: np.ndarray, settings: Settings, beneath: np.ndarray | float
     ) -> np.ndarray:
-        """Without the trend and over the range, with what other models add `beneath` it."""
+        """The function without its trend and over the range, with what other models add `beneath`
+        it."""
         own = self.partial_sum(mapped, self.levels, settings) - self.trend(mapped)
         return (own + beneath) / self.scale
 
@@ -147,3 +193,14 @@ class Function:
         )
         size = min(max(finest, 2**18), 2**19 if settings.solver.transfer == "samplet" else 2**21)
         return max(1024, min(size, 2**23 // max(row_size, 1)))
+
+
+def _read_bands(archive: Archive, dim: int, width: int, threads: int) -> dict[int, Bands]:
+    sites, found = PointSet(archive.floats("contour_sites", None, dim), threads), {}
+    for c in range(width):
+        if (levels := read_contour_levels(archive, c)) is not None:
+            values = archive.floats(f"contour_values_{c}", sites.size).take(sites.order)
+            found[c] = Bands(sites, values, levels, threads)
+    if not found:
+        raise KeyError("contour_levels")
+    return found

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._algebra.neighbourhoods import Neighbourhoods
-from .._algebra.variogram import Variogram
+from .._algebra.variogram import Scales
 from .._data.point_set import PointSet
 from .._runtime.native import core
 
@@ -18,7 +18,7 @@ def between_contours(
     values: np.ndarray,
     level: np.ndarray,
     interval: float,
-    variogram: Variogram,
+    variogram: Scales,
     threads: int,
 ) -> np.ndarray:
     """The variances of a map from contours, where kriging's own are far too small. The contours

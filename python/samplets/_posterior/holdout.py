@@ -15,9 +15,9 @@ import numpy as np
 
 from .._algebra.column import Column
 from .._algebra.neighbourhoods import Neighbourhoods
-from .._data.fit_options import FitOptions
 from .._data.hierarchy import Hierarchy
 from .._data.point_set import PointSet
+from .._data.settings import Settings
 from .._multiscale.solve import solve_levels
 from .._prior.problems import Problem
 from .._runtime.native import core
@@ -28,32 +28,38 @@ _SURVEYED, _LEFT_OUT, _NEIGHBOURS = 40_000, 1000, 32
 _PATCHES, _PATCH_SIZE, _CONTEXT = 24, 500, 1500
 
 # From some sites, and the errors of their predictions, to those errors after the link.
-Linked = Callable[[np.ndarray, np.ndarray], np.ndarray]
+InValueUnits = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
-def holdout_error(column: Column, problem: Problem, options: FitOptions, linked: Linked) -> float:
+def holdout_error(
+    column: Column,
+    problem: Problem,
+    is_kriged: bool,
+    settings: Settings,
+    in_value_units: InValueUnits,
+) -> float:
     """Of what is solved for in one column, over its range; NaN for too few sites."""
-    hierarchy, values, threads = column.hierarchy, column.values, options.threads
+    hierarchy, values, threads = column.hierarchy, column.values, settings.threads
     sites, variances = hierarchy.sites, column.variances if column.variances.any() else None
     if sites.size < _FEWEST_SITES:
         return math.nan
     step = -(-sites.size // _SURVEYED)
     rows = np.arange(0, sites.size - step + 1, step)
     rows += np.random.default_rng(0).integers(step, size=len(rows))
-    floor = (1e-3 * options.tol) ** 2
+    floor = (1e-3 * settings.tol) ** 2
     errors = _cheap_errors(sites, values, rows, threads)
-    cheap = linked(rows, errors) ** 2 + floor
-    if not options.is_kriged:
+    cheap = in_value_units(rows, errors) ** 2 + floor
+    if not is_kriged:
         # A few wild values must not draw all the patches.
         centres = rows[_draw(np.minimum(cheap, np.quantile(cheap, 0.995)), _PATCHES)]
-        loose = replace(options, tol=max(options.tol, 3e-4 * math.sqrt(np.mean(errors**2))))
+        loose = replace(settings, tol=max(settings.tol, 3e-4 * math.sqrt(np.mean(errors**2))))
         return math.sqrt(
             cheap.mean() * _trial_ratio(hierarchy, values, variances, centres, loose, floor)
         )
     importance = cheap + cheap.mean()
     drawn = _draw(importance, _LEFT_OUT)
     rows = rows[drawn]
-    squares = linked(rows, values[rows] - _left_out(column, problem, rows, threads)) ** 2
+    squares = in_value_units(rows, values[rows] - _left_out(column, problem, rows, threads)) ** 2
     return math.sqrt(np.mean(squares / importance[drawn]) * importance.mean())
 
 
@@ -94,12 +100,12 @@ def _trial_ratio(
     values: np.ndarray,
     variances: np.ndarray | None,
     centres: np.ndarray,
-    options: FitOptions,
+    settings: Settings,
     floor: float,
 ) -> float:
     """The squared error of Matérn levels over the cheap one, from a fit without a tenth of the
     sites. Of large data it takes patches around the centres, and a coarse net."""
-    sites, threads = hierarchy.sites, options.threads
+    sites, threads = hierarchy.sites, settings.threads
     members = inner = np.arange(sites.size)
     patch = np.zeros(sites.size, np.intp)
     if sites.size > 1.5 * _PATCHES * _PATCH_SIZE:
@@ -114,14 +120,14 @@ def _trial_ratio(
     is_out = np.random.default_rng(0).permutation(len(inner)) % 10 == 0
     points, training = sites.subset(np.setdiff1d(members, inner[is_out]), threads)
     targets, held_out = sites.subset(inner[is_out], threads)
-    options = replace(options, solver=SolverOptions())
+    settings = replace(settings, solver=SolverOptions())
     levels = solve_levels(
         Hierarchy(points, threads, hierarchy.radii[0]),
         values[training, None],
         None if variances is None else variances[training, None],
-        options,
+        settings,
     )
-    errors = values[held_out] - sum(each(targets, options)[:, 0] for each in levels.corrections)
+    errors = values[held_out] - sum(each(targets, settings)[:, 0] for each in levels.corrections)
     ours, theirs = (
         np.bincount(patch[is_out][targets.order], squares + floor)
         for squares in (errors**2, _cheap_errors(sites, values, held_out, threads) ** 2)

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from .._data.fit_options import FitOptions
 from .._learning.blunders import FEWEST_SITES
+from .._request import Request
 from ..exceptions import OptionWarning, _warn
 from ..options import SolverOptions
 from ..report import Report
@@ -12,10 +12,10 @@ _OF_COMPRESSION = ("q", "rho", "threshold")
 _OF_LEVELS = ("operator", "transfer", "preconditioner", *_OF_COMPRESSION, "cg_tol")
 
 
-def warn_of_idle_options(options: FitOptions, report: Report, sites: int) -> None:
-    solver, default = options.solver, SolverOptions()
+def warn_of_idle_options(request: Request, report: Report, sites: int) -> None:
+    solver, default = request.solver, SolverOptions()
     given = [name for name in _OF_LEVELS if getattr(solver, name) != getattr(default, name)]
-    if options.is_kriged and given:
+    if report.method == "kriging" and given:
         _warn(
             f"The solver's {', '.join(given)} had no effect on the main part of this fit, which "
             'is kriging. Pass method="multiscale" (--method multiscale) for Matérn levels.',
@@ -31,7 +31,7 @@ def warn_of_idle_options(options: FitOptions, report: Report, sites: int) -> Non
                 'directly. Pass operator="samplet" too, or start from SolverOptions.paper().',
                 OptionWarning,
             )
-    if options.robust and sites < FEWEST_SITES:
+    if request.robust and sites < FEWEST_SITES:
         _warn(
             f"robust=True had no effect: it needs {FEWEST_SITES} sites, and there are {sites}.",
             OptionWarning,

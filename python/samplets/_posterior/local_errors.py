@@ -8,11 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from .._algebra.neighbourhoods import PRIOR_DEGREES_OF_FREEDOM, Predictions, Trials, ranking
-from .._algebra.pooling import Observations
-from .._algebra.variogram import Variogram
-from .._data.fit_options import FitOptions
+from .._algebra.pooling import KrigingData
+from .._algebra.variogram import Scales
 from .._data.places import nets_as_coarse_as
 from .._data.point_set import PointSet
+from .._data.settings import Settings
 from .._kriging.field import KrigedColumn
 from .._prior.problems import Problem
 from .._runtime.frozen import frozen
@@ -44,16 +44,17 @@ class LocalErrors:
         self,
         problem: Problem,
         local: KrigedColumn | None,
-        options: FitOptions,
+        is_kriged: bool,
+        settings: Settings,
         terms: np.ndarray | None = None,
         rule: int = NEWEST_RULE,
     ) -> None:
         """The problem is what the `local` part of the field leaves. The link has these error
         `terms` at the sites."""
         self._local, self._rule = local, rule
-        self.problem, self.variogram, threads = problem, problem.variogram, options.threads
-        self._is_kriged = options.is_kriged
-        self.seen = seen = problem.averaged.observations(self.variogram, options.tol, threads)
+        self.problem, self.variogram, threads = problem, problem.variogram, settings.threads
+        self._is_kriged = is_kriged
+        self.seen = seen = problem.averaged.kriging_data(self.variogram, settings.tol, threads)
         self._order = ranking(seen.points, seen.entry, None, threads)
         self._prior_freedom, self._knots, self._ratios = _calibration(seen, self.variogram, threads)
         self._of_cells = ErrorsOfCells(problem, threads) if problem.conflicts else None
@@ -61,8 +62,8 @@ class LocalErrors:
         self._seen_terms = np.empty((len(seen.values), self._terms.shape[1]))
         for i, term in enumerate(self._terms.T):
             column = problem.conflicts.averaged(replace(problem.column, values=term), threads)
-            self._seen_terms[:, i] = column.observations(
-                self.variogram, options.tol, threads
+            self._seen_terms[:, i] = column.kriging_data(
+                self.variogram, settings.tol, threads
             ).values
 
     def members(self, places: np.ndarray, threads: int) -> tuple[np.ndarray, np.ndarray]:
@@ -135,7 +136,7 @@ def without_local_part(problem: Problem, local: KrigedColumn | None, threads: in
 
 
 def _calibration(
-    seen: Observations, variogram: Variogram, threads: int
+    seen: KrigingData, variogram: Scales, threads: int
 ) -> tuple[float, np.ndarray, np.ndarray]:
     """The likeliest prior degrees of freedom; and knots in log(kriging variance), with the actual
     over the expected squared error of the trials near each. The t likelihood discounts rare large

@@ -10,11 +10,12 @@ from typing import Protocol
 
 import numpy as np
 
+from .._data.bounds import Bounds
 from .._data.coordinates import Coordinates
-from .._data.fit_options import FitOptions
 from .._data.globe import check_geographic
-from .._data.transforms import Circle, Root
+from .._data.settings import Settings
 from .._prior.link import Link
+from .._prior.transforms import Circle, Identity, Root
 from .._runtime import checks
 from .._runtime.columns import Layout
 from .._runtime.frozen import frozen
@@ -48,16 +49,16 @@ class Deviations:
 class Surface(Protocol):
     """One model, or a blend of tiles. It is what the link leaves, and knows nothing of bounds."""
 
-    def values(self, mapped: np.ndarray, options: FitOptions) -> np.ndarray:
+    def values(self, mapped: np.ndarray, settings: Settings) -> np.ndarray:
         """(M, k)"""
 
-    def slopes(self, mapped: np.ndarray, options: FitOptions) -> np.ndarray:
+    def slopes(self, mapped: np.ndarray, settings: Settings) -> np.ndarray:
         """(M, D, k)"""
 
-    def deviations(self, at: Targets, with_noise: bool, options: FitOptions) -> Deviations:
+    def deviations(self, at: Targets, with_noise: bool, settings: Settings) -> Deviations:
         """In the latent units, with the errors of the drift and the jumps."""
 
-    def chunk_size(self, row_size: int, options: FitOptions) -> int:
+    def chunk_size(self, row_size: int, settings: Settings) -> int:
         """The most points to pass at once, for results of `row_size` numbers each."""
 
 
@@ -68,20 +69,23 @@ class Output:
     surface: Surface
     coordinates: Coordinates
     layout: Layout
-    options: FitOptions
+    settings: Settings
     link: Link
+    bounds: Bounds | None
+    given_noise: np.ndarray | None  # as in `Observations`
 
     def values(self, x: np.ndarray) -> np.ndarray:
         return self.in_chunks(x, (), lambda at: self._cut(self._values(at)))
 
     def partial_values(self, x: np.ndarray, rest: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         """With that in place of the surface, as if it had no error, and without the bounds."""
-        return self.in_chunks(x, (), lambda at: self._field(self._latent(at, rest(at.mapped))))
+        mean = self.link.transform.mean
+        return self.in_chunks(x, (), lambda at: mean(self._latent(at, rest(at.mapped)), 0.0))
 
     def gradient(self, x: np.ndarray) -> np.ndarray:
         def evaluate(at: Targets) -> np.ndarray:
             slopes = self._slopes(at)
-            if bounds := self.options.bounds:
+            if bounds := self.bounds:
                 bounds.cut(self._values(at), slopes)
             return slopes
 
@@ -89,10 +93,10 @@ class Output:
 
     def std(self, x: np.ndarray, include_noise: bool = False) -> np.ndarray:
         def evaluate(at: Targets) -> np.ndarray:
-            latent = self.surface.deviations(at, include_noise, self.options)
+            latent = self.surface.deviations(at, include_noise, self.settings)
             found = self._in_value_units(at, latent)
             out = found.error
-            if bounds := self.options.bounds:
+            if bounds := self.bounds:
                 out = bounds.deviation(self._cut(self._values(at, latent.error)), out)
             return out if found.noise is None else np.hypot(out, found.noise)
 
@@ -105,55 +109,50 @@ class Output:
         """`draw_errors` gives latent ones, (M, count, k), at all targets at once."""
         work, way_out = f"{count:,} draws at {len(x):,} points", "Ask for fewer of either."
         require_memory(len(x) * (32.0 * count * self.layout.width + 600), work, way_out)
-        means = self._real_in_chunks(x, (), lambda at: self._cut(self._values(at)))
-        known = np.flatnonzero(~np.isnan(x).any(axis=1))
         out, transform = np.full((len(x), count, self.layout.width), np.nan), self.link.transform
-        if len(known):
+        # Going through the chunks also checks the targets.
+        evaluate = self._latent if self._is_transformed else lambda at: self._cut(self._values(at))
+        means = self._real_in_chunks(x, (self.link.rest_width(self.layout),), evaluate)
+        if len(known := np.flatnonzero(~np.isnan(x).any(axis=1))):
             at = self._targets(x[known].astype(np.float64))
             errors = draw_errors(at)
             if isinstance(transform, Root):
                 error = self._error(at)
                 errors *= (transform.counted(error) / error.clip(1e-300))[:, None]
-            if isinstance(transform, (Root, Circle)):
-                out[known] = self._field(self._latent(at)[:, None] + errors)
-            else:
-                out[known] = means[known, None] + errors
+            out[known] = transform.mean(means[known, None] + errors, 0.0)
         return self.layout.restore(self._cut(out))
 
     def in_chunks(
         self, x: np.ndarray, inner: tuple[int, ...], evaluate: Callable[[Targets], np.ndarray]
     ) -> np.ndarray:
-        return self.layout.restore(self._real_in_chunks(x, inner, evaluate))
+        return self.layout.restore(self._real_in_chunks(x, (*inner, self.layout.width), evaluate))
+
+    @property
+    def _is_transformed(self) -> bool:
+        return not isinstance(self.link.transform, Identity)
 
     def _latent(self, at: Targets, rest: np.ndarray | None = None) -> np.ndarray:
-        rest = self.surface.values(at.mapped, self.options) if rest is None else rest
-        if not self.link.has_terms:
-            return rest
-        return np.asarray(rest + self.link.terms(at.given, at.covariates, self.options.threads))
+        rest = self.surface.values(at.mapped, self.settings) if rest is None else rest
+        return self.link.with_terms(rest, at.given, at.covariates, self.settings.threads)
 
     def _error(self, at: Targets) -> np.ndarray:
         if isinstance(root := self.link.transform, Root) and not root.spread.any():
             return np.zeros((len(at.mapped), len(root.orders)))  # a single site has no estimate
-        return self.surface.deviations(at, False, self.options).error
-
-    def _field(self, latent: np.ndarray) -> np.ndarray:
-        """Where the latent values are known."""
-        transform = self.link.transform
-        if isinstance(transform, Root):
-            return transform.mean(latent, 0.0)
-        return transform.back(latent) if isinstance(transform, Circle) else latent
+        return self.surface.deviations(at, False, self.settings).error
 
     def _values(self, at: Targets, error: np.ndarray | None = None) -> np.ndarray:
-        if isinstance(root := self.link.transform, Root):
-            return root.mean(self._latent(at), self._error(at) if error is None else error)
-        return self._field(self._latent(at))
+        """The map, before the bounds. A caller that has the latent `error` saves its cost."""
+        transform = self.link.transform
+        if error is None and transform.needs_error:
+            error = self._error(at)
+        return transform.mean(self._latent(at), 0.0 if error is None else error)
 
     def _slopes(self, at: Targets) -> np.ndarray:
         """By the caller's coordinates."""
-        slopes, transform = self.surface.slopes(at.mapped, self.options), self.link.transform
+        slopes, transform = self.surface.slopes(at.mapped, self.settings), self.link.transform
         slopes = self.coordinates.pull_back(at.given, slopes)
-        if self.link.jumps:
-            slopes += self.link.jumps.slopes(at.given, self.options.threads)
+        for term in self.link.terms:
+            slopes += term.slopes(at.given, self.settings.threads)
         if isinstance(transform, Circle):
             return transform.slopes(self._latent(at), slopes)
         if isinstance(transform, Root):
@@ -171,44 +170,41 @@ class Output:
         return slopes
 
     def _in_value_units(self, at: Targets, found: Deviations) -> Deviations:
-        transform, asked, noise = self.link.transform, self.link.asked, found.noise
-        if not (asked and isinstance(transform, (Root, Circle))):
+        if not self._is_transformed:
             return found
+        transform, given, noise = self.link.transform, self.given_noise, found.noise
         latent = self._latent(at)
         error = transform.deviation(latent, found.error)
         if noise is None:
             return Deviations(error, None)
-        if asked.noise is not None and asked.noise.ndim == 0:
-            return Deviations(error, asked.noise)
-        if isinstance(transform, Circle):
-            total = transform.deviation(latent, np.hypot(found.error, noise))
-        elif asked.noise is None:
-            total = transform.deviation_with_noise(latent, found.error)
-        else:
+        if given is not None and given.ndim == 0:
+            return Deviations(error, given)
+        if given is not None and isinstance(transform, Root):
             return Deviations(error, transform.errors(latent + noise, noise))
+        total = transform.deviation_with_noise(latent, found.error, noise)
         return Deviations(error, np.sqrt(np.maximum(total - error, 0)) * np.sqrt(total + error))
 
     def _cut(self, values: np.ndarray) -> np.ndarray:
-        if bounds := self.options.bounds:
+        if bounds := self.bounds:
             bounds.cut(values)
         return values
 
     def _targets(self, x: np.ndarray) -> Targets:
         given = x[:, : self.coordinates.dim]
         return Targets(
-            given, self.coordinates(given, self.options.threads), x[:, self.coordinates.dim :]
+            given, self.coordinates(given, self.settings.threads), x[:, self.coordinates.dim :]
         )
 
     def _real_in_chunks(
         self, x: np.ndarray, inner: tuple[int, ...], evaluate: Callable[[Targets], np.ndarray]
     ) -> np.ndarray:
-        """Rows with NaN give NaN."""
-        shape = (len(x), *inner, self.layout.width)
+        """The results, each of the shape `inner`, at all targets. Rows with NaN give NaN."""
+        shape = (len(x), *inner)
         row_size = int(np.prod(shape[1:]))
         require_memory(8.0 * len(x) * row_size, f"The result at {len(x):,} points", _WAY_OUT)
         with explained_memory_errors(_WAY_OUT):
             out = np.empty(shape)
-            step = self.surface.chunk_size(row_size, self.options)
+            step = self.surface.chunk_size(row_size, self.settings)
             for begin in range(0, len(x), step):
                 chunk = np.asarray(x[begin : begin + step], dtype=np.float64)
                 rows: slice | np.ndarray = slice(begin, begin + step)

@@ -1,21 +1,25 @@
-"""Logs a fit as it runs, and warns of what went wrong."""
+"""Logs a fit as it runs, makes its report, and says what went wrong."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
 
-from .._data.coordinates import Coordinates
-from .._data.fit_options import FitOptions
-from .._learning.findings import Findings
+from .._data.settings import Settings
+from .._learning.blunders import FEWEST_SITES
 from .._multiscale.levels import Observer
-from .._prior.grain import describe_metric
+from .._prior.prior import Prior
+from .._prior.residuals import Residuals
+from .._runtime.columns import Layout
 from .._runtime.progress import logger, progress_bar
 from ..report import LevelReport, Report
+from .function import Function
 from .solution import Solution
+from .solved import Solved
 
 UNSUITED_REFIT = (
     "refit keeps the kernel, which does not suit these values: the map swings beyond their range "
@@ -38,51 +42,64 @@ def observed(progress: bool) -> Iterator[Observer]:
         yield observe
 
 
-def describe_stalls(solution: Solution, options: FitOptions) -> list[str]:
-    if not solution.stalled:
-        return []
-    return [
-        f"CG did not converge on level {', '.join(map(str, solution.stalled))} "
-        f"(max_iterations={options.solver.max_iterations}); "
-        f"the misfit is {solution.levels.misfit:.1e} of the range. Raise max_iterations, "
-        'use preconditioner="inverse_cholesky", or lower eta or nu.'
-    ]
-
-
-def describe_troubles(solution: Solution, findings: Findings) -> list[str]:
-    options = findings.options
-    troubles = describe_stalls(solution, options)
-    if findings.noise.variances is None and solution.levels.misfit > options.tol:
+def describe_troubles(solution: Solution, is_exact: bool, settings: Settings) -> tuple[str, ...]:
+    """Warnings of where a solver fell short. Exact values must be met to the tolerance."""
+    troubles, misfit = [], f"misfit is {solution.levels.misfit:.1e} of the range"
+    if solution.stalled:
         troubles.append(
-            f"The misfit is {solution.levels.misfit:.1e} of the range, above tol={options.tol:g}. "
-            "Raise tol, lower eta or nu, or pass noise."
+            f"CG did not converge on level {', '.join(map(str, solution.stalled))} "
+            f"(max_iterations={settings.solver.max_iterations}); the {misfit}. Raise "
+            'max_iterations, use preconditioner="inverse_cholesky", or lower eta or nu.'
         )
-    return troubles
+    if is_exact and solution.levels.misfit > settings.tol:
+        troubles.append(
+            f"The {misfit}, above tol={settings.tol:g}. Raise tol, lower eta or nu, or pass noise."
+        )
+    return tuple(troubles)
 
 
-def with_grain(report: Report, options: FitOptions, dim: int) -> Report:
-    metric = np.eye(dim) if options.anisotropy is None else options.anisotropy
-    return replace(
-        report,
-        grain=describe_metric(options),
-        _time_axis=options.time_axis,
-        _anisotropy=tuple(map(tuple, metric.tolist())),
-    )
-
-
-def make_report(solution: Solution, options: FitOptions, coordinates: Coordinates) -> Report:
-    rows = tuple(
-        replace(level, length_scale=level.length_scale * coordinates.unit)
-        for level in solution.reports
-    )
+def report_of_solution(prior: Prior, solution: Solution) -> Report:
+    """The prior's lines and the table of levels."""
+    method, unit = prior.method, prior.metric.coordinates.unit
     report = Report(
-        options.nu,
-        options.eta,
-        0.0,
-        solution.levels.misfit,
-        float("nan"),
-        rows,
-        method="kriging" if options.is_kriged else "multiscale",
-        fallbacks=options.fallbacks + solution.kriging.fallbacks,
+        nu=method.nu,
+        eta=method.eta,
+        noise=0.0,
+        misfit=solution.levels.misfit,
+        holdout_error=math.nan,
+        levels=tuple(replace(x, length_scale=x.length_scale * unit) for x in solution.reports),
+        method="kriging" if method.is_kriged else "multiscale",
+        fallbacks=prior.notes + solution.kriging.fallbacks,
     )
-    return with_grain(report, options, coordinates.dim)
+    return prior.link.described(prior.metric.described(report))
+
+
+def report_without_errors(solved: Solved, function: Function) -> Report:
+    residuals, solution, units = solved.residuals, solved.solution, solved.units
+    outliers = residuals.network.outliers
+    noise = units.noise(residuals.noise.deviation, solution.smoothed)
+    return replace(
+        report_of_solution(solved.prior, solution),
+        noise=over_columns(noise, replace(residuals.rest.layout, is_complex=False)),
+        misfit=units.misfit(solution.levels.misfit, solution.smoothed),
+        exponent=_exponent(solved.prior, residuals),
+        contour_interval=min((each.interval for each in function.bands.values()), default=None),
+        outlier_count=0 if outliers is None else int(np.count_nonzero(outliers)),
+    )
+
+
+def _exponent(prior: Prior, residuals: Residuals) -> float:
+    """The variogram of contours is not learnt, and a few values or a constant teach nothing."""
+    return min(
+        (
+            field.variogram.exponent(residuals.hierarchy.spacing)
+            for field, values in zip(prior.fields, residuals.values.T, strict=True)
+            if field.contours is None and len(values) >= FEWEST_SITES and values.any()
+        ),
+        default=math.nan,
+    )
+
+
+def over_columns(per_column: np.ndarray, layout: Layout) -> float:
+    """The root mean square over the columns. The parts of a complex one add up."""
+    return math.hypot(*per_column) / math.sqrt(len(per_column) / (2 if layout.is_complex else 1))

@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from .._algebra.pooling import exact_below
-from .._data.fit_options import FitOptions
 from .._data.hierarchy import Hierarchy
+from .._data.settings import Settings
 from .._kriging.field import Field
 from .._kriging.solve import Kriging, krige
 from .._multiscale.levels import Levels, Observer
@@ -50,29 +50,30 @@ def solve(
     values: np.ndarray,
     variances: np.ndarray | None,
     problems: Sequence[Problem],
-    options: FitOptions,
+    settings: Settings,
     observer: Observer | None = None,
     cache: SystemCache | None = None,
 ) -> Solution:
+    """Kriges the `problems`, if there are any, and fits Matérn levels to what that leaves."""
     noise = None
-    if not options.is_kriged:
+    if not problems:
         kriging, residual = Kriging(Field.none(values.shape[1])), values.copy()
     else:
-        kriging, residual = krige(problems, values, options)
+        kriging, residual = krige(problems, values, settings)
         if observer:
             for report in kriging.reports:
                 observer(report, 0.9)
         if variances is not None:
             # What is left at the noisy sites is their noise.
-            noise = np.where(variances > exact_below(options.tol), residual, 0)
+            noise = np.where(variances > exact_below(settings.tol), residual, 0)
             residual -= noise
-    left = None if options.is_kriged else variances
-    levels = solve_levels(hierarchy, residual, left, options, observer, cache)
+    left = None if problems else variances
+    levels = solve_levels(hierarchy, residual, left, settings, observer, cache)
     if noise is not None:
         levels = replace(levels, misfit=float(np.abs(residual + noise).max()))
-    elif variances is None and options.tol < _ROUNDING:
+    elif variances is None and settings.tol < _ROUNDING:
         sites = hierarchy.sites
-        total = kriging.field(sites.span(options.threads), len(kriging.reports), options.threads)
-        total += sum(correction(sites, options) for correction in levels.corrections)
+        total = kriging.field(sites.span(settings.threads), len(kriging.reports), settings.threads)
+        total += sum(correction(sites, settings) for correction in levels.corrections)
         levels = replace(levels, misfit=float(np.abs(values - total).max()))
     return Solution(kriging, levels, noise)

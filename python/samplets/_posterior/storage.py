@@ -7,103 +7,71 @@ import math
 import os
 import zipfile
 from collections.abc import Mapping
-from dataclasses import asdict, astuple
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
+from .._data.observations import Observations
+from .._prior.prior import Prior
+from .._request import Request
+from .._runtime import checks
+from .._runtime.archive import Archive
 from .._runtime.atomic import replacing
+from .._runtime.columns import Layout
 from .._runtime.resources import require_memory
-from .link_storage import link_to_arrays
-from .model import Model
-from .reader import Reader
+from .function import Function
+from .migrations import VERSION, upgrade
+from .posterior import Posterior
+from .saved_report import read_report
+from .uncertainty import Evidence
 
 FORMAT = "samplets.MultiscaleInterpolator"
-VERSION = 4
 
 
 class UnreadableError(ValueError):
-    """Its message is complete."""
+    """A file cannot be opened as a model. The message says why, and needs no addition."""
 
 
-def to_arrays(model: Model, metadata: Mapping[str, Any]) -> dict[str, np.ndarray]:
-    function, options = model.function, model.options
-    link_header, link_arrays = link_to_arrays(model.link, options)
+def to_arrays(posterior: Posterior, metadata: Mapping[str, Any]) -> dict[str, np.ndarray]:
+    layout = posterior.function.layout
     header = {
-        "value_shape": function.layout.shape,
-        "complex": function.layout.is_complex,
-        "geographic": function.coordinates.geographic,
-        "centre": function.coordinates.centre,
-        "names": options.names,
-        "time_axis": options.time_axis,
-        "unit": function.coordinates.unit,
-        "degree": function.trend.degree,
-        "tol": options.tol,
-        "drops_missing": options.drops_missing,
-        "from_levels": model.from_levels,
-        "contours": options.contours,
-        "is_kriged": options.is_kriged,
-        "bounds": options.bounds and astuple(options.bounds),
-        "robust": options.robust,
-        "solver": asdict(options.solver),
-        "report": asdict(model.report),
+        "value_shape": layout.shape,
+        "complex": layout.is_complex,
+        "from_levels": posterior.from_levels,
+        "report": asdict(posterior.report),
         "metadata": dict(metadata),
     }
-    arrays = {
-        "format": np.array(FORMAT),
-        "format_version": np.array(VERSION),
-        "header": np.array(json.dumps(header | link_header)),
-        **link_arrays,
-        "points": model.network.points,
-        "used": model.network.used,
-        "outliers": model.network.outliers,
-        "noise": options.noise,
-        "anisotropy": options.anisotropy,
-        "origin": function.coordinates.origin,
-        "matrix": function.coordinates.matrix,
-        "scale": function.scale,
-        "trend_centre": function.trend.centre,
-        "trend_axes": function.trend.axes,
-        "trend_coefficients": function.trend.coefficients,
-        "length_scales": np.array([each.kernel.length_scale for each in function.corrections]),
-        "cutoffs": np.array([each.cutoff for each in function.corrections]),
-    }
-    for level, correction in enumerate(function.corrections):
-        arrays[f"centres_{level}"] = correction.centres.points
-        arrays[f"weights_{level}"] = correction.weights
-    arrays["widths"] = np.array(function.field.widths, float)
-    for name, columns in ("kriging", function.field.columns), ("local", function.field.local):
-        for c, column in enumerate(columns):
-            if column:
-                variogram = column.variogram
-                head = [variogram.widest, variogram.resolution, *column.lattices]
-                arrays[f"{name}_{c}"] = np.array(head)
-                arrays[f"{name}_variances_{c}"] = variogram.variances
-                arrays[f"{name}_centres_{c}"] = np.ascontiguousarray(column.sum.sources)
-                arrays[f"{name}_weights_{c}"] = column.sum.weights
-    if outskirts := function.field.outskirts:
-        arrays |= {f"outskirts_{name}": np.asarray(each) for name, each in vars(outskirts).items()}
-    for c, bands in function.bands.items():
-        arrays["contour_sites"] = bands.sites.points
-        arrays[f"contour_values_{c}"] = bands.values
-        arrays[f"contour_levels_{c}"] = bands.levels
-    if evidence := model.evidence:
-        arrays["anomalies"], arrays["noise_variances"] = evidence.anomalies, evidence.variances
-        terms = evidence.noise, evidence.gap_variances, evidence.offset, evidence.of_tracks
-        arrays["error_terms"] = np.array(terms)
-        arrays["error_rule"] = np.array(float(evidence.rule))
-        for c, variogram in enumerate(evidence.variograms):
-            head = [variogram.widest, variogram.resolution]
-            arrays[f"variogram_{c}"] = np.concatenate([head, variogram.variances])
-            if conflicts := evidence.conflicts[c]:
-                arrays[f"conflict_cells_{c}"] = conflicts.cell
-                arrays[f"conflicts_{c}"] = np.array([conflicts.radii, conflicts.scatter])
-            if conflicts.is_typical:
-                arrays[f"conflicts_typical_{c}"] = np.array(True)
-            if conflicts.sheet:
-                arrays[f"conflict_sheet_{c}"] = np.array(astuple(conflicts.sheet))
-        arrays["disagrees"] = evidence.disagrees if evidence.disagrees.any() else None
-    return {name: array for name, array in arrays.items() if array is not None}
+    archive = Archive({"format": np.array(FORMAT), "format_version": np.array(VERSION)}, header)
+    for part in posterior.request, posterior.observations, posterior.prior, posterior.function:
+        part.save(archive)
+    if posterior.evidence:
+        posterior.evidence.save(archive)
+    return archive.arrays | {"header": np.array(json.dumps(archive.header))}
+
+
+def _read_posterior(archive: Archive, threads: int) -> Posterior:
+    header = archive.header
+    shape = tuple(checks.whole_number(k, "value_shape", 1, 2**31) for k in header["value_shape"])
+    if len(shape) > 1:
+        raise ValueError(f"value_shape is {shape}")
+    layout, report = Layout(shape, archive.flag("complex")), read_report(header["report"])
+    observations = Observations.read(archive, layout)
+    prior = Prior.read(archive, observations, layout.width, report)
+    function = Function.read(archive, prior, layout, report, threads)
+    evidence = Evidence.read(archive, observations.network.used_count, layout.width)
+    if evidence and not prior.fields:
+        raise KeyError("prior_noise_0")
+    report = prior.metric.described(report)
+    return Posterior(
+        prior,
+        observations,
+        Request.read(archive, prior, threads),
+        function,
+        report,
+        (lambda: (report, evidence)) if evidence else None,
+        from_levels=archive.flag("from_levels"),
+    )
 
 
 def save(path: str | os.PathLike[str], arrays: dict[str, Any]) -> None:
@@ -161,18 +129,14 @@ def check_version(found: Any, newest: int, source: str) -> None:
 
 def from_arrays(
     arrays: Mapping[str, np.ndarray], source: str, threads: int
-) -> tuple[Model, dict[str, Any]]:
+) -> tuple[Posterior, dict[str, Any]]:
     if str(arrays.get("format")) != FORMAT:
         raise UnreadableError(f"{source} is not a samplets model. Models are written by save().")
     check_version(np.asarray(arrays.get("format_version")).tolist(), VERSION, source)
     try:
-        header = json.loads(str(arrays["header"]))
-        if arrays["format_version"] == 1:  # it has Matérn levels alone
-            header = header | {"contours": False, "is_kriged": False, "robust": False}
-            arrays = {**arrays, "widths": np.zeros(0)}
-        if arrays["format_version"] == 2 and "error_terms" in arrays:  # no errors of tracks
-            arrays = {**arrays, "error_terms": np.pad(arrays["error_terms"], ((0, 1), (0, 0)))}
-        return Reader(arrays, header).model(threads), dict(header["metadata"])
+        archive = Archive(arrays, json.loads(str(arrays["header"])))
+        upgrade(archive, int(arrays["format_version"]))
+        return _read_posterior(archive, threads), dict(archive.header["metadata"])
     except KeyError as error:
         raise UnreadableError(f"{source} is damaged: {error} is missing. Fit it again.") from error
     except (ValueError, TypeError, OverflowError) as error:

@@ -8,21 +8,20 @@ import numpy as np
 
 from .._algebra.column import Column
 from .._algebra.pooling import MAX_NOISE_VARIANCE
-from .._algebra.variogram import Variogram
-from .._data.fit_options import FitOptions
+from .._algebra.variogram import Scales
 from .._data.network import Network
+from .._data.observations import Observations
 from .._data.places import enclosed_places
-from .._data.sample import Sample
+from .._data.settings import Settings
 from .._data.sites import Sites
-from .._learning.findings import Findings
-from .._prior.conflicts import Conflicts
-from .._prior.link import Link
+from .._prior.prior import Prior
 from .._prior.problems import Problem
+from .._prior.residuals import Residuals
+from .._runtime.archive import Archive
 from .._runtime.frozen import frozen
 from .._runtime.resources import require_memory
-from .errors import Errors
 from .function import Function
-from .local_errors import NEWEST_RULE, Kriged, LocalErrors, without_local_part
+from .local_errors import FADING_RULES, NEWEST_RULE, Kriged, LocalErrors, without_local_part
 from .output import Targets
 from .simulation import Sequence
 
@@ -31,81 +30,125 @@ _NOISE_NEIGHBOURS = 8
 
 @frozen
 class Evidence:
-    """Each column is over its range. The rows are those that the fit used."""
+    """What the error bars need from a fit. Each column is in units of its range, and the rows are
+    those that the fit used."""
 
-    anomalies: np.ndarray  # (rows, k): of each row's site, less the trend and the offset
+    residuals: np.ndarray  # (rows, k): of each row's site
     variances: np.ndarray | None  # (rows, k): of the noise of each row's site
-    variograms: tuple[Variogram, ...]
-    noise: np.ndarray  # (k,): the variance of one measurement, unless that was given by row
-    gap_variances: np.ndarray  # (k,): the mean over the enclosed area
-    offset: np.ndarray  # (k,)
+    is_noise_by_row: bool
+    noise: np.ndarray  # (k,): the variance of one measurement, unless that differs by row
+    variograms: tuple[Scales, ...]
+    gap_variances: np.ndarray  # (k,): the mean variance of the error over the enclosed area
+    offset: np.ndarray  # (k,): a tile's mean, and otherwise zero
     of_tracks: np.ndarray  # (k,): the variance of the errors that dense runs of sites share
-    conflicts: tuple[Conflicts, ...]  # with a cell for each row
-    disagrees: np.ndarray  # (rows,)
+    disagrees: np.ndarray  # (rows,): whether the row lies where close sites disagree
     rule: int = NEWEST_RULE  # by which neighbours fade
 
     @classmethod
-    def of(cls, sample: Sample, findings: Findings, errors: Errors) -> Evidence:
-        spread, noise, gaps = sample.sites.spread, findings.noise, errors.in_gaps
+    def of(
+        cls,
+        residuals: Residuals,
+        variograms: tuple[Scales, ...],
+        gap_variances: np.ndarray,
+        offset: np.ndarray,
+        of_tracks: np.ndarray,
+        disagrees: np.ndarray,
+    ) -> Evidence:
+        spread, noise = residuals.sites.spread, residuals.noise
         with np.errstate(over="ignore"):
-            variance = np.minimum(noise.deviation / sample.scale, 1e60) ** 2
-        disagrees = spread(errors.disagreement > 0)
+            variance = np.minimum(noise.deviation / residuals.scale, 1e60) ** 2
         return cls(
-            spread(findings.anomalies),
+            spread(residuals.values),
             None if noise.variances is None else spread(noise.variances),
-            tuple(problem.variogram for problem in errors.problems),
+            residuals.rest.has_noise_by_row,
             variance,
-            gaps.sum(axis=0) / max(len(gaps), 1),
-            findings.offset,
-            errors.of_tracks,
-            tuple(
-                replace(each, cell=spread(each.cell)) if each else Conflicts.none(len(disagrees))
-                for each in (problem.conflicts for problem in errors.problems)
-            ),
+            variograms,
+            gap_variances,
+            offset,
+            of_tracks,
             disagrees,
         )
 
-    def problems(self, network: Network, threads: int) -> list[Problem]:
+    def problems(self, prior: Prior, network: Network, threads: int) -> list[Problem]:
+        """The kriging problem of each column, with the variogram of its error bars."""
         sites, hierarchy = network.sites(threads), network.hierarchy(threads)
         variances = None if self.variances is None else sites.average(self.variances)
-        anomalies, found = sites.average(self.anomalies), []
-        for c, (variogram, by_row) in enumerate(zip(self.variograms, self.conflicts, strict=True)):
-            conflicts = Conflicts.none(len(anomalies))
-            if by_row:
-                conflicts = by_row.with_cells(sites.reduce(np.maximum, by_row.cell, -1))
-            column = Column.of(hierarchy, anomalies, variances, c)
-            found.append(Problem.of(column, variogram, conflicts, threads))
+        values, found = sites.average(self.residuals), []
+        for c, (variogram, field) in enumerate(zip(self.variograms, prior.fields, strict=True)):
+            column = Column.of(hierarchy, values, variances, c)
+            found.append(Problem.of(column, variogram, field.conflicts.by_site(sites), threads))
         return found
+
+    def save(self, archive: Archive) -> None:
+        archive.header["noise_by_row"] = self.is_noise_by_row
+        archive.put(
+            anomalies=self.residuals,
+            noise_variances=self.variances,
+            error_terms=[self.noise, self.gap_variances, self.offset, self.of_tracks],
+            error_rule=float(self.rule),
+            disagrees=self.disagrees if self.disagrees.any() else None,
+        )
+        for c, variogram in enumerate(self.variograms):
+            variogram.save(archive, f"variogram_{c}")
+
+    @classmethod
+    def read(cls, archive: Archive, rows: int, width: int) -> Evidence | None:
+        if "error_terms" not in archive:
+            return None
+        terms, variances = archive.floats("error_terms", 4, width), None
+        if "noise_variances" in archive:
+            variances = archive.floats("noise_variances", rows, width)
+        if (terms[[0, 1, 3]] < 0).any() or (variances is not None and (variances < 0).any()):
+            raise ValueError("a variance is negative")
+        rule = float(archive.floats("error_rule")) if "error_rule" in archive else 1
+        if rule not in FADING_RULES:
+            raise ValueError("error_rule is unknown")
+        noise, gap_variances, offset, of_tracks = terms
+        disagrees = archive.row_flags("disagrees", rows)
+        return cls(
+            archive.floats("anomalies", rows, width),
+            variances,
+            archive.flag("noise_by_row"),
+            noise,
+            tuple(Scales.read(archive, f"variogram_{c}") for c in range(width)),
+            gap_variances,
+            offset,
+            of_tracks,
+            np.zeros(rows, bool) if disagrees is None else disagrees,
+            int(rule),
+        )
 
 
 class Uncertainty:
-    """Takes mapped points, and gives results over the range of each column."""
+    """Gives the variances and the draws of the error, in units of each column's range."""
 
     def __init__(
         self,
         evidence: Evidence,
-        network: Network,
+        prior: Prior,
+        observations: Observations,
         function: Function,
-        link: Link,
-        options: FitOptions,
+        settings: Settings,
     ) -> None:
-        threads = options.threads
+        network, threads = observations.network, settings.threads
         sites, hierarchy = network.sites(threads), network.hierarchy(threads)
         if hierarchy.sites.size < 2:
             raise ValueError("One site says nothing of the error elsewhere. Fit more points.")
         self._evidence, self._function, self._sites = evidence, function, hierarchy.sites
         self._variances = None if evidence.variances is None else sites.average(evidence.variances)
-        problems = zip(evidence.problems(network, threads), function.field.local, strict=True)
-        self._link, points = link, network.kept(network.points)
-        covariates = network.kept(options.covariate_table(len(network.points)))
+        problems = evidence.problems(prior, network, threads)
+        self._link, points = prior.link, network.kept(network.points)
+        covariates, is_kriged = network.kept(observations.covariate_table), prior.method.is_kriged
         self._columns = []
-        for c, (problem, local) in enumerate(problems):
+        for c, (problem, local) in enumerate(zip(problems, function.field.local, strict=True)):
             count = self._terms(c, points[:1], covariates[:1], threads).size
             work = f"The errors of covariates and faults at {len(points):,} points"
             require_memory(24.0 * count * len(points), work, "Use fewer points or classes.")
             terms = sites.average(self._terms(c, points, covariates, threads))
             left = without_local_part(problem, local, threads)
-            self._columns.append(LocalErrors(left, local, options, terms, evidence.rule))
+            self._columns.append(
+                LocalErrors(left, local, is_kriged, settings, terms, evidence.rule)
+            )
         # Equal values along a contour look like a calm field, so scale the bars to `map_error`.
         self._contour_factors = dict.fromkeys(function.bands, 1.0)
         if function.bands and len(places := enclosed_places(hierarchy, threads)):
@@ -114,31 +157,31 @@ class Uncertainty:
                 self._contour_factors[c] = evidence.gap_variances[c] / model or 1.0
 
     def variances(
-        self, at: Targets, options: FitOptions, beneath: np.ndarray | float = 0.0
+        self, at: Targets, settings: Settings, beneath: np.ndarray | float = 0.0
     ) -> np.ndarray:
         """Of the error. `beneath` is what other models add to this one's function."""
         out = np.empty((len(at.mapped), len(self._columns)))
-        for c, found in enumerate(self._kriged(at.mapped, options, beneath)):
-            terms = self._terms(c, at.given, at.covariates, options.threads) - found.terms
+        for c, found in enumerate(self._kriged(at.mapped, settings, beneath)):
+            terms = self._terms(c, at.given, at.covariates, settings.threads) - found.terms
             out[:, c] = found.variance + np.einsum("mq,mq->m", terms, terms)
         return out
 
-    def noise(self, mapped: np.ndarray, options: FitOptions) -> np.ndarray:
+    def noise(self, mapped: np.ndarray, settings: Settings) -> np.ndarray:
         """The variances of a new measurement, which is as good as those around it."""
-        if self._variances is None or options.noise is None or not options.noise.ndim:
+        if self._variances is None or not self._evidence.is_noise_by_row:
             return self._evidence.noise
         count = min(_NOISE_NEIGHBOURS, self._sites.size)
-        near = self._variances[self._sites.tree.nearest(mapped, count, options.threads)[0]]
+        near = self._variances[self._sites.tree.nearest(mapped, count, settings.threads)[0]]
         useful = np.maximum(np.count_nonzero(near < MAX_NOISE_VARIANCE, axis=1), 1)
         return np.where(near < MAX_NOISE_VARIANCE, near, 0).sum(axis=1) / useful
 
     def draws(
-        self, at: Targets, count: int, rng: np.random.Generator, options: FitOptions
+        self, at: Targets, count: int, rng: np.random.Generator, settings: Settings
     ) -> np.ndarray:
         """(M, count, k) of the error."""
-        places, threads = Sites(at.mapped, options.threads), options.threads
+        places, threads = Sites(at.mapped, settings.threads), settings.threads
         sequence, out = Sequence(places.points, threads), []
-        found = self._kriged(places.points.span(threads), options, 0.0)
+        found = self._kriged(places.points.span(threads), settings, 0.0)
         for c, (column, kriged) in enumerate(zip(self._columns, found, strict=True)):
             draws = sequence.draw(column, count, rng, threads)
             draws *= np.sqrt(kriged.variance / kriged.model)[:, None]
@@ -156,14 +199,17 @@ class Uncertainty:
         return self._link.error_terms(c, points, covariates, threads) / self._function.scale[c]
 
     def _kriged(
-        self, mapped: np.ndarray, options: FitOptions, beneath: np.ndarray | float
+        self, mapped: np.ndarray, settings: Settings, beneath: np.ndarray | float
     ) -> list[Kriged]:
-        fitted, out = self._function.anomalies(mapped, options, beneath) - self._evidence.offset, []
+        fitted, out = (
+            self._function.residuals(mapped, settings, beneath) - self._evidence.offset,
+            [],
+        )
         for c, column in enumerate(self._columns):
             if c in self._contour_factors:
-                found = column.kriged(mapped, options.threads)
+                found = column.kriged(mapped, settings.threads)
                 out.append(replace(found, variance=found.model * self._contour_factors[c]))
             else:
                 of_tracks = self._evidence.of_tracks[c]
-                out.append(column.of_map(mapped, fitted[:, c], of_tracks, options.threads))
+                out.append(column.of_map(mapped, fitted[:, c], of_tracks, settings.threads))
         return out

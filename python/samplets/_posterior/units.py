@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._data.fit_options import FitOptions
-from .._data.sample import Sample
-from .._data.transforms import Circle, Root
+from .._data.observations import Observations
 from .._prior.link import Link
+from .._prior.residuals import Residuals
+from .._prior.transforms import Circle, Root
 from .._runtime.frozen import frozen
 
 _SITES_FOR_NOISE = 5000
@@ -18,58 +18,58 @@ class Units:
     """Errors go in over the range of the rest, and come out in the values' units."""
 
     link: Link
-    sample: Sample
+    given_noise: np.ndarray | None  # of the used rows, in the values' units
+    residuals: Residuals
     terms: np.ndarray | None  # (sites, k), where the transform's slope depends on them
 
     @classmethod
-    def of(cls, link: Link, sample: Sample, options: FitOptions) -> Units:
-        if not (isinstance(link.transform, Root) and link.has_terms):
-            return cls(link, sample, None)
-        network = sample.network
-        points = network.kept(network.points)
-        covariates = network.kept(options.covariate_table(len(network.points)))
-        return cls(
-            link, sample, sample.sites.average(link.terms(points, covariates, options.threads))
-        )
+    def of(cls, link: Link, observations: Observations, residuals: Residuals) -> Units:
+        kept, terms = observations.network.kept, None
+        if isinstance(link.transform, Root) and link.terms:
+            at = kept(observations.points), kept(observations.covariate_table)
+            terms = residuals.sites.average(link.sum(*at, residuals.threads))
+        return cls(link, observations.used_noise(), residuals, terms)
 
     def at_sites(self, c: int, sites: np.ndarray, errors: np.ndarray) -> np.ndarray:
         """Of predictions of one column. They stay over its range."""
-        if self.link.asked is None:
+        if self.link.does_nothing:
             return errors
-        every, scale = np.zeros((len(sites), len(self.sample.scale))), self.sample.scale
+        every, scale = np.zeros((len(sites), len(self.residuals.scale))), self.residuals.scale
         every[:, c] = errors * scale[c]
-        latent = self._latent(self.sample.values[sites], sites)
+        latent = self._latent(self.residuals.means[sites], sites)
         return self.link.transform.errors(latent, every)[:, c] / scale[c]
 
     def at_places(self, rest: np.ndarray, nearest: np.ndarray, variances: np.ndarray) -> np.ndarray:
         """(k,): the root mean square. A place takes its nearest site's drift and jumps."""
-        transform, scale = self.link.transform, self.sample.scale
+        transform, scale = self.link.transform, self.residuals.scale
         if not isinstance(transform, Root):
             return transform.errors(rest, np.sqrt(variances.mean(axis=0)) * scale)
         return _rms(transform.deviation(self._latent(rest, nearest), np.sqrt(variances) * scale))
 
     def noise(self, deviation: np.ndarray, smoothed: np.ndarray | None) -> np.ndarray:
         """(k,), from that of the rest. `smoothed` is what the fit leaves at the sites."""
-        transform, asked, sample = self.link.transform, self.link.asked, self.sample
-        if asked and asked.noise is not None and asked.noise.ndim == 0:
-            return np.full(len(deviation), asked.noise)
+        transform, given, residuals = self.link.transform, self.given_noise, self.residuals
+        if not self.link.does_nothing and given is not None and given.ndim == 0:
+            return np.full(len(deviation), given)
         if not isinstance(transform, Root):
             return transform.errors(deviation, deviation) * np.sqrt(
                 1 + isinstance(transform, Circle)
             )
-        if asked and asked.noise is not None and len(asked.noise) == len(sample.network.points):
-            return _rms(sample.network.kept(asked.noise)[:, None])
-        sites = np.arange(0, len(sample.values), 1 + len(sample.values) // _SITES_FOR_NOISE)
-        rest = sample.values[sites] - (0 if smoothed is None else smoothed[sites] * sample.scale)
+        if given is not None:
+            return _rms(given[:, None])
+        sites = np.arange(0, len(residuals.means), 1 + len(residuals.means) // _SITES_FOR_NOISE)
+        rest = residuals.means[sites] - (
+            0 if smoothed is None else smoothed[sites] * residuals.scale
+        )
         return _rms(Root.of(transform.orders).deviation(self._latent(rest, sites), deviation))
 
     def misfit(self, largest: float, smoothed: np.ndarray | None) -> float:
         """Over the range of the values. Without `smoothed`, a bound."""
-        transform, sample = self.link.transform, self.sample
+        transform, residuals = self.link.transform, self.residuals
         if smoothed is None or not isinstance(transform, Root):
             return largest * self.link.stretch
-        latent = self._latent(sample.values, slice(None))
-        errors = np.abs(transform.errors(latent, smoothed * sample.scale)).max(axis=0)
+        latent = self._latent(residuals.means, slice(None))
+        errors = np.abs(transform.errors(latent, smoothed * residuals.scale)).max(axis=0)
         return float(np.max(errors / np.ptp(transform.back(latent), axis=0).clip(1e-300)))
 
     def _latent(self, rest: np.ndarray, sites: np.ndarray | slice) -> np.ndarray:

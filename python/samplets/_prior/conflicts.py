@@ -7,15 +7,17 @@ rough variogram that is no wider than the cells. It carries values into a gap, b
 from __future__ import annotations
 
 import math
-from dataclasses import replace
+from dataclasses import astuple, replace
 
 import numpy as np
 
 from .._algebra.column import Column
 from .._algebra.pooling import MAX_NOISE_VARIANCE
-from .._algebra.variogram import MOST_SCALES, Variogram, power_law
+from .._algebra.variogram import MOST_SCALES, Scales, power_law
 from .._data.hierarchy import Hierarchy
 from .._data.point_set import PointSet
+from .._data.sites import Sites
+from .._runtime.archive import Archive
 from .._runtime.frozen import frozen
 
 # The sites of a cell share their errors, so its mean is no better than that of this many.
@@ -78,6 +80,46 @@ class Conflicts:
         used, cell[is_in] = np.unique(cell[is_in], return_inverse=True)
         return replace(self, cell=cell, radii=self.radii[used], scatter=self.scatter[used])
 
+    def by_row(self, sites: Sites) -> Conflicts:
+        """With a cell for each row of these sites, in place of one for each site."""
+        if not self:
+            return Conflicts.none(sites.points.size + sites.repeats)
+        return replace(self, cell=sites.spread(self.cell))
+
+    def by_site(self, sites: Sites) -> Conflicts:
+        """Undoes `by_row`."""
+        if not self:
+            return Conflicts.none(sites.points.size)
+        return self.with_cells(sites.reduce(np.maximum, self.cell, -1))
+
+    def save(self, archive: Archive, c: int) -> None:
+        if not self:
+            return
+        arrays = {
+            f"conflict_cells_{c}": self.cell,
+            f"conflicts_{c}": [self.radii, self.scatter],
+            f"conflicts_typical_{c}": self.is_typical or None,
+            f"conflict_sheet_{c}": self.sheet and astuple(self.sheet),
+        }
+        archive.put(**arrays)
+
+    @classmethod
+    def read(cls, archive: Archive, c: int, rows: int) -> Conflicts:
+        if f"conflicts_{c}" not in archive and f"conflict_cells_{c}" not in archive:
+            return cls.none(rows)
+        cell = archive.arrays[f"conflict_cells_{c}"]
+        sizes, sheet = archive.floats(f"conflicts_{c}", 2, None), None
+        if cell.dtype.str[1:] != "i4" or cell.shape != (rows,) or (sizes <= 0).any():
+            raise ValueError(f"the conflicts of column {c} do not match points")
+        if cell.min() < -1 or cell.max() + 1 != sizes.shape[1]:
+            raise ValueError(f"conflict_cells_{c} is out of range")
+        if f"conflict_sheet_{c}" in archive:
+            sheet = Sheet(*archive.floats(f"conflict_sheet_{c}", 3))
+            if abs(sheet.stiffness) > 1 or sheet.smooth_below < 0 or not 0 <= sheet.coherence <= 1:
+                raise ValueError(f"conflict_sheet_{c} is out of range")
+        is_typical = f"conflicts_typical_{c}" in archive
+        return cls(cell.astype(np.int32), sizes[0], sizes[1], sheet, is_typical)
+
     def __bool__(self) -> bool:
         return len(self.radii) > 0
 
@@ -112,7 +154,7 @@ class Conflicts:
             np.concatenate([column.variances.take(others), noise]).take(points.order),
         )
 
-    def variogram(self, hierarchy: Hierarchy) -> Variogram:
+    def variogram(self, hierarchy: Hierarchy) -> Scales:
         """Of what the means leave: a power law up to the widest cell's radius."""
         widest, resolution = float(self.radii.max()), power_law(hierarchy).resolution
         resolution = min(resolution, float(self.radii.min()) / 2)
@@ -121,4 +163,4 @@ class Conflicts:
         rough = np.minimum(steps, max(math.log2(widest / max(sheet.smooth_below, 1e-150)), 0))
         exponent = 2 - hierarchy.sites.dim + sheet.stiffness
         variances = 2.0 ** (-exponent * rough - _SMOOTH * (steps - rough))
-        return Variogram(widest, variances * self.scatter.mean() / variances.sum(), resolution)
+        return Scales(widest, variances * self.scatter.mean() / variances.sum(), resolution)

@@ -3,45 +3,53 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import astuple, replace
 
 import numpy as np
 
 from .._data.covariates import Covariate
+from .._data.observations import Observations
+from .._runtime.archive import Archive
 from .._runtime.frozen import frozen
+from ..report import Coefficient, Report
 
 NUMBER = -1  # in place of a class
-# A term is left out if the earlier ones leave less than this share of its size.
+# A column is left out if the earlier ones leave less than this share of its size.
 _INDEPENDENT = 1e-6
 
 
 @frozen
-class Terms:
-    """Each is (z - centre) / size, where z is a covariate, or 1 within one of its classes."""
+class CovariateColumns:
+    """The columns of a regression on the covariates. Each is (z - centre) / size, where z is a
+    covariate, or is 1 within one of its classes and 0 elsewhere."""
 
-    columns: np.ndarray  # (p,): of the covariates
+    indices: np.ndarray  # (p,): the covariate of each column
     codes: np.ndarray  # (p,): the class, or NUMBER
     centres: np.ndarray
     sizes: np.ndarray
 
     @classmethod
-    def of(cls, covariates: Sequence[Covariate], table: np.ndarray, trend: np.ndarray) -> Terms:
-        """Those that vary in this table, and not as the `trend`'s terms or earlier ones do. The
-        first class of a covariate has no term: the others are measured from it."""
+    def of(
+        cls, covariates: Sequence[Covariate], table: np.ndarray, trend: np.ndarray
+    ) -> CovariateColumns:
+        """The columns that vary in this table, and do not follow from the `trend`'s columns or
+        from earlier ones. The first class of a covariate has none: the others are measured from it.
+        """
         pairs = [
             (j, code)
             for j, each in enumerate(covariates)
             if each.is_used
             for code in (range(1, len(each.classes)) if each.classes else [NUMBER])
         ]
-        columns, codes = np.array(pairs, np.int64).reshape(-1, 2).T
-        raw = cls(columns, codes, np.zeros(len(codes)), np.ones(len(codes))).design(table)
+        indices, codes = np.array(pairs, np.int64).reshape(-1, 2).T
+        raw = cls(indices, codes, np.zeros(len(codes)), np.ones(len(codes))).design(table)
         centres, sizes = raw.mean(axis=0), raw.std(axis=0)
         varies = np.flatnonzero(sizes > 1e-13 * np.abs(centres))
         kept = varies[_independent((raw - centres)[:, varies] / sizes[varies], trend)]
-        return cls(columns[kept], codes[kept], centres[kept], sizes[kept])
+        return cls(indices[kept], codes[kept], centres[kept], sizes[kept])
 
     def __len__(self) -> int:
-        return len(self.columns)
+        return len(self.indices)
 
     def each(self, table: np.ndarray) -> Iterator[np.ndarray]:
         for j, code, centre, size in zip(*vars(self).values(), strict=True):
@@ -59,12 +67,13 @@ class Terms:
     def names(self, covariates: Sequence[Covariate]) -> list[str]:
         return [
             covariates[j].name + ("" if code == NUMBER else f"={covariates[j].classes[code]}")
-            for j, code in zip(self.columns, self.codes, strict=True)
+            for j, code in zip(self.indices, self.codes, strict=True)
         ]
 
 
 def _independent(design: np.ndarray, trend: np.ndarray) -> list[int]:
-    """By elimination in the Gram matrix, from the first column on."""
+    """The columns of the design that neither the trend nor earlier columns span, found by
+    elimination in their Gram matrix."""
     both = np.hstack([trend, design])
     gram, kept = np.einsum("ni,nj->ij", both, both) / len(both), []
     for i in range(len(gram)):
@@ -76,13 +85,49 @@ def _independent(design: np.ndarray, trend: np.ndarray) -> list[int]:
 
 @frozen
 class Drift:
-    terms: Terms
+    """The `Term` that is linear in the covariates: columns @ coefficients."""
+
+    columns: CovariateColumns
     coefficients: np.ndarray  # (p, k)
     roots: np.ndarray  # (k, p, p): the covariance of a column's coefficients is root @ root.T
+    quoted: tuple[Coefficient, ...] = ()  # per unit of each covariate, for the report
 
-    def __call__(self, table: np.ndarray) -> np.ndarray:
-        """(M, k)"""
-        out = np.zeros((len(table), self.coefficients.shape[1]))
-        for term, row in zip(self.terms.each(table), self.coefficients, strict=True):
-            out += term[:, None] * row
+    def __call__(self, points: np.ndarray, covariates: np.ndarray, threads: int) -> np.ndarray:
+        out = np.zeros((len(covariates), self.coefficients.shape[1]))
+        for column, row in zip(self.columns.each(covariates), self.coefficients, strict=True):
+            out += column[:, None] * row
         return out
+
+    def slopes(self, points: np.ndarray, threads: int) -> np.ndarray | float:
+        """The covariates are held fixed."""
+        return 0.0
+
+    def error_terms(
+        self, c: int, points: np.ndarray, covariates: np.ndarray, threads: int
+    ) -> np.ndarray:
+        return np.einsum("mp,pq->mq", self.columns.design(covariates), self.roots[c])
+
+    def described(self, report: Report) -> Report:
+        return replace(report, coefficients=self.quoted)
+
+    def save(self, archive: Archive) -> None:
+        archive.put(drift_terms=np.array(astuple(self.columns), float))
+        archive.put(drift_coefficients=self.coefficients, drift_roots=self.roots)
+
+    @classmethod
+    def read(cls, archive: Archive, observations: Observations, width: int) -> Drift | None:
+        if not (observations.covariates and observations.covariates.needed):
+            return None
+        indices, codes, centres, sizes = archive.floats("drift_terms", 4, None)
+        possible = {
+            (j, code)
+            for j, each in enumerate(observations.covariates.columns)
+            for code in range(len(each.classes)) or [NUMBER]
+        }
+        if not set(zip(indices, codes, strict=True)) <= possible or (sizes <= 0).any():
+            raise ValueError("drift_terms does not match the covariates")
+        return cls(
+            CovariateColumns(indices.astype(np.int64), codes.astype(np.int64), centres, sizes),
+            archive.floats("drift_coefficients", len(codes), width),
+            archive.floats("drift_roots", width, len(codes), len(codes)),
+        )

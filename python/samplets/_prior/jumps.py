@@ -3,12 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from .._data.lines import Lines
+from .._data.coordinates import Coordinates
+from .._data.globe import check_centre
+from .._data.lines import Lines, as_one_array, saved_lines
+from .._data.observations import Observations
+from .._runtime import checks
+from .._runtime.archive import Archive
 from .._runtime.frozen import frozen
 from .._runtime.native import core
+from ..report import Report
 from .plane import Plane
 
 
@@ -29,27 +36,27 @@ def potential(
 
 @frozen
 class Jumps:
-    """Takes the caller's points."""
+    """The `Term` that jumps across the faults: a layer potential along their lines."""
 
     plane: Plane
     lines: Lines  # in the plane
     densities: np.ndarray  # (nodes, 2, k); the real part is the throw
     # (k, nodes, 2, m): the error of a column's densities is these times m standard normal numbers.
     errors: np.ndarray
-    blur: float
+    blur: float  # how far the step spreads to each side of a line, in the plane's units
     has_throw: np.ndarray  # for each line
 
-    def __call__(self, points: np.ndarray, threads: int) -> np.ndarray:
-        """(M, k)"""
+    def __call__(self, points: np.ndarray, covariates: np.ndarray, threads: int) -> np.ndarray:
         return potential(self.lines, self.densities, self.blur, self.plane(points), threads)
 
     def slopes(self, points: np.ndarray, threads: int) -> np.ndarray:
-        """(M, d, k)"""
         found = potential(self.lines, self.densities, self.blur, self.plane(points), threads, True)
         return self.plane.slopes(points, found.reshape(len(points), 2, -1))
 
-    def error_terms(self, c: int, points: np.ndarray, threads: int) -> np.ndarray:
-        """(M, q) of one column. Within the blur, the last stands for not knowing the side."""
+    def error_terms(
+        self, c: int, points: np.ndarray, covariates: np.ndarray, threads: int
+    ) -> np.ndarray:
+        """With a blur, the last column stands for not knowing on which side a point lies."""
         x = self.plane(points)
         terms = potential(self.lines, self.errors[c], self.blur, x, threads)
         if self.blur == 0:
@@ -68,10 +75,40 @@ class Jumps:
         pairs = zip(self.lines, self.has_throw, strict=True)
         return tuple(self.plane.coordinates.inverse(line) for line, has in pairs if has)
 
-    def describe(self) -> str:
-        unit = "°" * self.plane.coordinates.geographic
+    def described(self, report: Report) -> Report:
         words = f"{np.count_nonzero(self.has_throw):,} of {len(self.lines):,} show a throw"
-        if not (self.blur and self.has_throw.any()):
-            return words
-        reach = f"{self.reach:.3g}{unit}"
-        return f"{words}; the steps are not quite on the lines, so they spread {reach} to each side"
+        if self.blur and self.has_throw.any():
+            reach = f"{self.reach:.3g}{'°' * self.plane.coordinates.geographic}"
+            words += f"; the steps are not quite on the lines, so they spread {reach} to each side"
+        return replace(report, faults=words)
+
+    def save(self, archive: Archive) -> None:
+        flat = self.plane.coordinates
+        archive.header["jumps"] = {"unit": flat.unit, "centre": flat.centre, "blur": self.blur}
+        archive.put(
+            jump_origin=flat.origin,
+            jump_lines=as_one_array(self.lines),
+            jump_densities=self.densities,
+            jump_errors=self.errors,
+            jump_has_throw=self.has_throw.astype(float),
+        )
+
+    @classmethod
+    def read(cls, archive: Archive, observations: Observations, width: int) -> Jumps | None:
+        if (header := archive.header.get("jumps")) is None:
+            return None
+        axes, unit = observations.axes, checks.positive_number(header["unit"], "unit")
+        if len(axes.of_map) < 2:
+            raise ValueError("faults need two coordinates")
+        centre = check_centre(header["centre"]) if axes.geographic else None
+        origin, lines = archive.floats("jump_origin", 2), saved_lines(archive, "jump_lines")
+        flat = Coordinates(origin, np.eye(2) / unit, unit, axes.geographic, centre)
+        nodes = sum(map(len, lines))
+        return cls(
+            Plane(axes.of_map, flat),
+            lines,
+            archive.floats("jump_densities", nodes, 2, width),
+            archive.floats("jump_errors", width, nodes, 2, None),
+            checks.real_number(header["blur"], "blur", 0, np.inf),
+            archive.floats("jump_has_throw", len(lines)) > 0,
+        )

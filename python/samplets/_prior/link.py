@@ -1,92 +1,112 @@
-"""Between the values and the field: transform(value) = drift(covariates) + jumps(x) + the rest."""
+"""The link between the values and the field: transform(value) = terms + the rest."""
 
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
-from .._data.fit_options import FitOptions
-from .._data.transforms import Circle, Identity, Root, Transform
+from .._data.observations import Observations
+from .._runtime import checks
+from .._runtime.archive import Archive
 from .._runtime.columns import Layout, real_columns
 from .._runtime.frozen import frozen
-from ..report import Coefficient
+from ..report import Report
 from .drift import Drift
 from .jumps import Jumps
+from .term import Term
+from .transforms import Circle, Identity, Root, Transform, read_transform
 
-# Rounding would keep a fit from a tighter one.
+_KINDS_OF_TERM = Drift, Jumps
+# Rounding would keep a fit from a tighter tolerance.
 _LEAST_TOL = 1e-9
 
-
-@frozen
-class Asked:
-    """The options that are given in the values' units."""
-
-    noise: np.ndarray | None
-    tol: float
+_Kind = TypeVar("_Kind")
 
 
 @frozen
 class Link:
+    """The transformed values are called latent. What the terms leave of them is called the rest,
+    and is fitted by the trend and the field."""
+
     transform: Transform = Identity()  # noqa: RUF009
-    drift: Drift | None = None
-    asked: Asked | None = None  # None if the link does nothing
-    # A misfit over the range of the rest is at most this many times that of the values.
+    terms: tuple[Term, ...] = ()
+    # A misfit of the rest, over its range, is at most this many times as large in the values.
     stretch: float = 1.0
-    coefficients: tuple[Coefficient, ...] = ()
-    jumps: Jumps | None = None
 
     @property
-    def has_terms(self) -> bool:
-        return bool(self.drift or self.jumps)
+    def does_nothing(self) -> bool:
+        return isinstance(self.transform, Identity) and not self.terms
 
-    def terms(self, points: np.ndarray, covariates: np.ndarray, threads: int) -> Any:
-        """The drift and the jumps: (M, k), or 0."""
-        drift = self.drift(covariates) if self.drift else 0.0
-        return drift + self.jumps(points, threads) if self.jumps else drift
+    def term(self, kind: type[_Kind]) -> _Kind | None:
+        """The term of that class, if there is one."""
+        return next((each for each in self.terms if isinstance(each, kind)), None)
+
+    def with_terms(
+        self, rest: np.ndarray, points: np.ndarray, covariates: np.ndarray, threads: int
+    ) -> np.ndarray:
+        """The latent values, (M, k), where the rest is known."""
+        return rest + self.sum(points, covariates, threads) if self.terms else rest
+
+    def sum(self, points: np.ndarray, covariates: np.ndarray, threads: int) -> np.ndarray:
+        """The sum of the terms, (M, k), of which there must be one or more."""
+        first, *others = (term(points, covariates, threads) for term in self.terms)
+        return sum(others, first)
 
     def error_terms(
         self, c: int, points: np.ndarray, covariates: np.ndarray, threads: int
     ) -> np.ndarray:
-        """(M, q): the error of one column's `terms` is this times q standard normal numbers."""
-        found = [np.zeros((len(points), 0))]
-        if drift := self.drift:
-            found.append(np.einsum("mp,pq->mq", drift.terms.design(covariates), drift.roots[c]))
-        if self.jumps:
-            found.append(self.jumps.error_terms(c, points, threads))
-        return np.hstack(found)
+        """The `error_terms` of all terms, side by side."""
+        found = (term.error_terms(c, points, covariates, threads) for term in self.terms)
+        return np.hstack([np.zeros((len(points), 0)), *found])
 
-    def rest(
-        self, points: np.ndarray, values: np.ndarray, options: FitOptions
-    ) -> tuple[np.ndarray, FitOptions]:
-        """What is left for the trend and the field, and the options in its units."""
-        if self.asked is None:
-            return values, options
-        rest, noise = self.transform.forward(values), options.noise
-        if self.has_terms:
-            terms = self.terms(points, options.covariate_table(len(points)), options.threads)
-            rest = rest - Layout.of(rest).restore(terms)
-        noise = noise if noise is None else self.transform.forward_noise(values, noise)
-        tol = max(options.tol / max(self.stretch, 1), min(options.tol, _LEAST_TOL))
-        return rest, replace(options, noise=noise, tol=tol)
+    def rest(self, observations: Observations, threads: int) -> Observations:
+        """The observations with the rest as their values, and with their noise in its units."""
+        if self.does_nothing:
+            return observations
+        given = observations.values, observations.noise, observations.covariate_table
+        values, noise = self.rest_of(observations.points, *given, threads)
+        return replace(observations, values=values, noise=noise)
 
-    def as_asked(self, options: FitOptions) -> FitOptions:
-        return replace(options, **vars(self.asked)) if self.asked else options
+    def rest_of(
+        self,
+        points: np.ndarray,
+        values: np.ndarray,
+        noise: np.ndarray | None,
+        covariates: np.ndarray,
+        threads: int,
+    ) -> tuple[np.ndarray, np.ndarray | None]:
+        """The same for bare arrays: the rest, and its noise."""
+        rest = self.transform.forward(values)
+        if self.terms:
+            rest = rest - Layout.of(rest).restore(self.sum(points, covariates, threads))
+        return rest, noise if noise is None else self.transform.forward_noise(values, noise)
+
+    def tolerance(self, tol: float) -> float:
+        """The tolerance for the rest at which the values are met to `tol`."""
+        return max(tol / max(self.stretch, 1), min(tol, _LEAST_TOL))
 
     def with_noise(self, deviation: np.ndarray) -> Link:
-        """That of the rest, which counts in the mean if it was learnt."""
-        if isinstance(self.transform, Root) and self.asked and self.asked.noise is None:
+        """With the noise of the latent values, which counts in the mean of a root."""
+        if isinstance(self.transform, Root):
             return replace(self, transform=replace(self.transform, noise=deviation))
         return self
 
     def layout(self, of_rest: Layout) -> Layout:
+        """The layout of the values. Directions are real, though their rest is complex."""
         return replace(of_rest, is_complex=False) if isinstance(self.transform, Circle) else of_rest
 
-    def measured(self, points: np.ndarray, values: np.ndarray, options: FitOptions) -> Link:
-        """With its stretch, and any root's spread, from some rows that have no NaN."""
-        link, transform = replace(self, asked=Asked(options.noise, options.tol)), self.transform
-        rest = real_columns(link.rest(points, values, options)[0])
+    def rest_width(self, of_values: Layout) -> int:
+        """The number of real columns of the rest. A direction has two."""
+        return of_values.width * (2 if isinstance(self.transform, Circle) else 1)
+
+    def measured(self, excerpt: Observations, threads: int) -> Link:
+        """With its stretch, and any root's spread, measured on rows that are all used."""
+        if self.does_nothing:
+            return self
+        transform, values = self.transform, excerpt.values
+        rest = real_columns(self.rest(excerpt, threads).values)
         spans = np.ptp(real_columns(values), axis=0)
         spans = spans.repeat(rest.shape[1] // len(spans))
         reach = np.ptp(rest, axis=0) * transform.steepest(real_columns(transform.forward(values)))
@@ -94,4 +114,25 @@ class Link:
             spread = np.where(np.equal(transform.orders, 1), np.inf, rest.std(axis=0))
             transform = replace(transform, spread=spread)
         stretch = np.divide(reach, spans, out=np.ones(len(spans)), where=spans > 0).max()
-        return replace(link, transform=transform, stretch=float(stretch))
+        return replace(self, transform=transform, stretch=float(stretch))
+
+    def described(self, report: Report) -> Report:
+        for term in self.terms:
+            report = term.described(report)
+        return replace(report, transform=self.transform.name)
+
+    def save(self, archive: Archive) -> None:
+        archive.header["stretch"] = self.stretch
+        self.transform.save(archive)
+        for term in self.terms:
+            term.save(archive)
+
+    @classmethod
+    def read(cls, archive: Archive, observations: Observations, width: int) -> Link:
+        """`width` is the number of real columns of the rest."""
+        terms = (kind.read(archive, observations, width) for kind in _KINDS_OF_TERM)
+        return cls(
+            read_transform(archive, width),
+            tuple(term for term in terms if term),
+            checks.real_number(archive.header.get("stretch", 1), "stretch", 0, np.inf),
+        )

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from .._data import globe
+from .._data.axes import Axes
 from .._data.coordinates import Coordinates, bounding_box
-from .._data.fit_options import FitOptions
 from .._data.lines import MAX_VERTICES, Lines, is_ring, subdivided
 from .._runtime.frozen import frozen
 
@@ -20,15 +20,14 @@ class Plane:
     coordinates: Coordinates  # on the sphere, stereographic
 
     @classmethod
-    def of(cls, points: np.ndarray, options: FitOptions) -> Plane:
-        axes, centre = options.map_axes(points.shape[1]), None
-        box = bounding_box(points[:, axes], options.geographic)
-        if options.geographic:
+    def of(cls, points: np.ndarray, axes: Axes, faults: Lines) -> Plane:
+        box, centre = bounding_box(points[:, axes.of_map], axes.geographic), None
+        if axes.geographic:
             # The far side of the globe goes to infinity, so that is kept away from the faults.
-            middle = globe.unit_vectors(np.vstack(options.faults)).mean(axis=0, keepdims=True)
+            middle = globe.unit_vectors(np.vstack(faults)).mean(axis=0, keepdims=True)
             lon, lat = globe.degrees_of(middle)[0]
             centre = globe.centre_of(box) or (float(lon % 360), float(lat))
-        return cls(axes, Coordinates.flat(box, None, centre))
+        return cls(axes.of_map, Coordinates.flat(box, None, centre))
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
         return self.coordinates(points[:, self.axes])

@@ -8,8 +8,8 @@ import numpy as np
 
 from .._algebra.column import Column
 from .._algebra.neighbourhoods import Trials
-from .._algebra.pooling import Observations
-from .._algebra.variogram import Variogram
+from .._algebra.pooling import KrigingData
+from .._algebra.variogram import Scales
 from .._runtime.frozen import frozen
 from .conflicts import Conflicts
 
@@ -17,18 +17,16 @@ from .conflicts import Conflicts
 @frozen
 class Problem:
     column: Column
-    variogram: Variogram
+    variogram: Scales
     conflicts: Conflicts
     averaged: Column  # with the means of the cells in conflict, or else the same column
 
     @classmethod
-    def of(
-        cls, column: Column, variogram: Variogram, conflicts: Conflicts, threads: int
-    ) -> Problem:
+    def of(cls, column: Column, variogram: Scales, conflicts: Conflicts, threads: int) -> Problem:
         return cls(column, variogram, conflicts, conflicts.averaged(column, threads))
 
     @classmethod
-    def plain(cls, column: Column, variogram: Variogram) -> Problem:
+    def plain(cls, column: Column, variogram: Scales) -> Problem:
         return cls(column, variogram, Conflicts.none(len(column.values)), column)
 
     def for_values(self, column: Column, threads: int) -> Problem:
@@ -49,7 +47,7 @@ class Problem:
     def _difficulty(self, threads: int) -> float:
         """The mean size of the trials' errors, each over its deviation."""
         column, hierarchy = self.averaged, self.averaged.hierarchy
-        seen = Observations(hierarchy.sites, hierarchy.entry, column.values, column.variances)
+        seen = KrigingData(hierarchy.sites, hierarchy.entry, column.values, column.variances)
         trials = Trials.of(seen, hierarchy.last_net(self.variogram.resolution), threads, 100)
         if len(trials.values) == 0:
             return 1.0

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from .._data.axes import Axes
 from .._data.coordinates import bounding_box
-from .._data.fit_options import FitOptions
 from .._data.globe import unit_vectors
 from .._data.lines import Lines, as_one_array, from_one_array
 from .._runtime import checks, dates
@@ -184,16 +184,16 @@ class Footprint:
     """Tells which points are near the data, in the caller's units or in degrees of arc. Time does
     not count beside space, nor does the sphere's third coordinate."""
 
-    def __init__(self, points: np.ndarray, distance: float, options: FitOptions) -> None:
-        self._options, self._threads, self._distance = options, options.threads, distance
-        if options.geographic:
+    def __init__(self, points: np.ndarray, distance: float, axes: Axes, threads: int) -> None:
+        self._axes, self._threads, self._distance = axes, threads, distance
+        if axes.geographic:
             self._distance = 2 * math.sin(math.radians(min(distance, 180)) / 2)
-        self._tree = core.ClusterTree(self._place(points), options.threads)
+        self._tree = core.ClusterTree(self._place(points), threads)
 
     def _place(self, points: np.ndarray) -> np.ndarray:
-        if self._options.geographic:
+        if self._axes.geographic:
             return unit_vectors(points)
-        axis = self._options.time_axis
+        axis = self._axes.time_axis
         return points if axis is None or points.shape[1] == 1 else np.delete(points, axis, axis=1)
 
     def __call__(self, points: np.ndarray) -> np.ndarray:

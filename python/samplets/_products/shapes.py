@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._posterior.model import Model
+from .._posterior.posterior import Posterior
+from .._prior.jumps import Jumps
 from ..contour import Contour
 from ..mesh import Mesh
 from .contours import check_levels, contour_grid, contours
@@ -26,8 +27,8 @@ class Shapes(ABC):
         """With days for any dates, and then any covariates."""
 
     @abstractmethod
-    def _global_model(self) -> Model:
-        """For its options and its layout."""
+    def _global_posterior(self) -> Posterior:
+        """The whole model, or the global levels of a tiled one. Both have the prior."""
 
     @abstractmethod
     def _extent(self) -> Extent: ...
@@ -43,25 +44,22 @@ class Shapes(ABC):
         """A function that gives any window of the grid."""
 
     def _sampling(self, max_distance: float | None, covariates: Any, mask: Any) -> Sampling:
-        options = self._global_model().options
+        observations = self._global_posterior().observations
         if mask is not None:
-            extent = self._extent()
-            mask = Mask.of(mask, options.map_axes(len(extent.box)), extent, self._outer_sites)
-        layers = layers_of(covariates, options.covariates, self._extent)
+            mask = Mask.of(mask, observations.axes.of_map, self._extent(), self._outer_sites)
+        layers = layers_of(covariates, observations.covariates, self._extent)
         return Sampling(check_max_distance(max_distance), layers, mask)
 
     def _outer_sites(self) -> np.ndarray:
         """The corners of their hull, in the plane of the map."""
-        extent = self._extent()
-        axes = self._global_model().options.map_axes(len(extent.box))
-        return on_hull(self._sites()[:, axes], extent)
+        return on_hull(self._sites()[:, self._global_posterior().axes.of_map], self._extent())
 
     def _marks(self) -> Marks:
-        model = self._global_model()
-        jumps, faults = model.link.jumps, model.options.faults
+        posterior = self._global_posterior()
+        jumps, request = posterior.prior.link.term(Jumps), posterior.request
         if jumps is None:
-            return Marks(model.options.period, faults)
-        return Marks(model.options.period, faults, jumps.breaks(), jumps.reach / 4)
+            return Marks(request.period, request.faults)
+        return Marks(request.period, request.faults, jumps.breaks(), jumps.reach / 4)
 
     def contours(
         self,
@@ -118,12 +116,12 @@ class Shapes(ABC):
         """
         grid = mesh_grid(self._extent(), spacing, region)
         self._require_one_column("An isosurface needs")
-        options = self._global_model().options
-        require_plain_values(options.covariates, options.period)
+        posterior = self._global_posterior()
+        require_plain_values(posterior.observations.covariates, posterior.request.period)
         return isosurface(
             lambda x: self._values(x).ravel(), self._sites(), grid, level, closed, above
         )
 
     def _require_one_column(self, cause: str) -> None:
-        if self._global_model().layout.width != 1:
+        if self._global_posterior().layout.width != 1:
             raise ValueError(f"{cause} one column of real values. Fit that column alone.")

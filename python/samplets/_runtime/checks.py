@@ -204,3 +204,10 @@ def by_name(x: Any, fitted: Sequence[str]) -> Any:
                 "Rename them, or pass an array in that order."
             )
     return x
+
+
+def is_auto(value: Any, name: str) -> bool:
+    """Whether an argument that takes a number or "auto" is "auto"."""
+    if isinstance(value, str) and value != "auto":
+        raise ValueError(f'{name} must be a number or "auto", not {value!r}.')
+    return isinstance(value, str)

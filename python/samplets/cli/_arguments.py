@@ -8,9 +8,9 @@ from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any, NoReturn
 
-from .._data.fit_options import METHODS
-from .._data.transforms import TRANSFORMS
+from .._prior.transforms import TRANSFORMS
 from .._products.grids import Extent
+from .._request import METHODS
 from .._runtime.dates import day_of, days_in
 from .._runtime.version import __version__
 from ..io._dates import ORDERS

@@ -125,7 +125,7 @@ def info(flags: Namespace) -> None:
     for key, value in s.metadata.items():
         if value is not None:
             print(f"{key}: {', '.join(map(str, value)) if isinstance(value, list) else value}")
-    if (covariates := s._global_model().options.covariates) and covariates.needed:
+    if (covariates := s._global_posterior().observations.covariates) and covariates.needed:
         print("covariates:", ", ".join(covariates.needed))
     print(s.report)
 

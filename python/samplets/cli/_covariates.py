@@ -24,7 +24,7 @@ def fitting_sources(flags: Namespace) -> list[CovariateSource]:
 
 
 def node_layers(flags: Namespace, s: Any, crs: Any) -> Layers:
-    sources, known = sources_of(flags.covariate), s._global_model().options.covariates
+    sources, known = sources_of(flags.covariate), s._global_posterior().observations.covariates
     _require_rasters(sources)
     found = _matched(sources, known, "--covariate {0}.tif, or --covariate {0}=FILE")
     if known is None:
@@ -36,7 +36,7 @@ def node_layers(flags: Namespace, s: Any, crs: Any) -> Layers:
 
 def target_covariates(flags: Namespace, s: Any, table: Table, points: np.ndarray) -> np.ndarray:
     """(rows, k), with NaN for the gaps. The points are in the model's system."""
-    sources, known = sources_of(flags.covariate), s._global_model().options.covariates
+    sources, known = sources_of(flags.covariate), s._global_posterior().observations.covariates
     named = {each.name for each in sources}
     for name in known.needed if known else ():
         if name not in named and has_column(table, name):

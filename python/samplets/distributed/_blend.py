@@ -11,10 +11,11 @@ from pathlib import Path
 
 import numpy as np
 
+from .._data.axes import Axes
 from .._data.coordinates import Coordinates
-from .._data.fit_options import FitOptions
-from .._posterior.model import Model
+from .._data.settings import Settings
 from .._posterior.output import Deviations, Output, Targets
+from .._posterior.posterior import Posterior
 from .._products.grids import Footprint, Grid
 from .._products.sampling import Sampling
 from ._folder import COARSE, Scratch, load_part, tile_name
@@ -44,7 +45,7 @@ class Blend:
     def _output(self) -> Output:
         coarse = self._load(COARSE)
         surface = _Tiles(coarse, self.tiling, lambda tile: self._load(tile_name(tile)))
-        return replace(coarse.output(coarse.options), surface=surface)
+        return replace(coarse.output(), surface=surface)
 
     def block(
         self, grid: Grid, window: Sequence[slice], sampling: Sampling, of_std: bool
@@ -57,18 +58,18 @@ class Blend:
 
     def _is_near(self, x: np.ndarray, distance: float) -> np.ndarray:
         coarse = self._load(COARSE)
-        coordinates, options = coarse.function.coordinates, coarse.options
-        reach = _mapped_reach(distance, coordinates, options)
+        coordinates, axes = coarse.function.coordinates, coarse.axes
+        reach = _mapped_reach(distance, coordinates, axes)
         around = Tiling(self.tiling.cores, np.full_like(self.tiling.halos, reach))
         near = np.zeros(len(x), bool)
         for tile, rows in around.seen(coordinates(x)):
             if len(rows := rows[~near[rows]]):
-                network = self._load(tile_name(tile)).network
+                network = self._load(tile_name(tile)).observations.network
                 points = network.kept(network.points)
-                near[rows] = Footprint(points, distance, options)(x[rows])
+                near[rows] = Footprint(points, distance, axes, self.threads)(x[rows])
         return near
 
-    def _load(self, name: str) -> Model:
+    def _load(self, name: str) -> Posterior:
         return load_part(self.parts / name, self.threads)
 
 
@@ -76,58 +77,58 @@ class Blend:
 class _Tiles:
     """A `Surface`: coarse + sum(weight * tile) / sum(weight)."""
 
-    coarse: Model
+    coarse: Posterior
     tiling: Tiling
-    load: Callable[[int], Model]
+    load: Callable[[int], Posterior]
 
-    def values(self, mapped: np.ndarray, options: FitOptions) -> np.ndarray:
-        beneath = self.coarse.values(mapped, options)
+    def values(self, mapped: np.ndarray, settings: Settings) -> np.ndarray:
+        beneath = self.coarse.values(mapped, settings)
         total, weights = np.zeros(beneath.shape), np.zeros((len(mapped), 1))
         for part, rows, weight, _ in self._around(mapped):
-            total[rows] += weight * part.function.values(mapped[rows], part.options, beneath[rows])
+            total[rows] += weight * part.function.values(mapped[rows], settings, beneath[rows])
             weights[rows] += weight
         return beneath + total / _positive(weights)
 
-    def slopes(self, mapped: np.ndarray, options: FitOptions) -> np.ndarray:
-        beneath, slopes = self.coarse.values(mapped, options), self.coarse.slopes(mapped, options)
+    def slopes(self, mapped: np.ndarray, settings: Settings) -> np.ndarray:
+        beneath, slopes = self.coarse.values(mapped, settings), self.coarse.slopes(mapped, settings)
         total, weights = np.zeros(beneath.shape), np.zeros((len(mapped), 1))
         total_slopes, weights_slopes = np.zeros(slopes.shape), np.zeros((*mapped.shape, 1))
         for part, rows, weight, weight_slopes in self._around(mapped):
             at, under = mapped[rows], (beneath[rows], slopes[rows])
-            values = part.function.values(at, part.options, under[0])
+            values = part.function.values(at, settings, under[0])
             total[rows] += weight * values
             weights[rows] += weight
-            own = part.function.slopes(at, part.options, under)
+            own = part.function.slopes(at, settings, under)
             total_slopes[rows] += weight_slopes * values[:, None] + weight[:, None] * own
             weights_slopes[rows] += weight_slopes
         weights = _positive(weights)[:, None]
         return slopes + (total_slopes - total[:, None] / weights * weights_slopes) / weights
 
-    def deviations(self, targets: Targets, with_noise: bool, options: FitOptions) -> Deviations:
+    def deviations(self, targets: Targets, with_noise: bool, settings: Settings) -> Deviations:
         """The tiles' variances are blended as their values are."""
         mapped = targets.mapped
-        beneath = self.coarse.values(mapped, options)
+        beneath = self.coarse.values(mapped, settings)
         (variances, noise), weights = np.zeros((2, *beneath.shape)), np.zeros((len(mapped), 1))
         for part, rows, weight, _ in self._around(mapped):
             for some in np.array_split(np.arange(len(rows)), 1 + len(rows) // _STD_CHUNK):
                 at = rows[some]
-                own = part.uncertainty.variances(targets[at], part.options, beneath[at])
+                own = part.uncertainty.variances(targets[at], settings, beneath[at])
                 variances[at] += weight[some] * own
                 if with_noise:
-                    noise[at] += weight[some] * part.uncertainty.noise(mapped[at], part.options)
+                    noise[at] += weight[some] * part.uncertainty.noise(mapped[at], settings)
             weights[rows] += weight
         factor = self.coarse.function.scale / np.sqrt(_positive(weights))
         return Deviations(
             np.sqrt(variances) * factor, np.sqrt(noise) * factor if with_noise else None
         )
 
-    def chunk_size(self, row_size: int, options: FitOptions) -> int:
+    def chunk_size(self, row_size: int, settings: Settings) -> int:
         """All at once, since each chunk would load its tiles again."""
         return sys.maxsize
 
     def _around(
         self, mapped: np.ndarray
-    ) -> Iterator[tuple[Model, np.ndarray, np.ndarray, np.ndarray]]:
+    ) -> Iterator[tuple[Posterior, np.ndarray, np.ndarray, np.ndarray]]:
         """Each tile with the rows that it reaches; its weights there, (n, 1); and their slopes."""
         for tile, rows in self.tiling.blended(mapped):
             weight, slopes = self.tiling.weight(tile, mapped[rows])
@@ -138,9 +139,9 @@ def _positive(weights: np.ndarray) -> np.ndarray:
     return np.where(weights > 0, weights, np.nan)
 
 
-def _mapped_reach(distance: float, coordinates: Coordinates, options: FitOptions) -> float:
+def _mapped_reach(distance: float, coordinates: Coordinates, axes: Axes) -> float:
     """How far a site can be, after the mapping, that `Footprint` finds within the distance."""
-    if options.time_axis is not None or (options.geographic and coordinates.dim == 3):
+    if axes.are_unlike:
         return math.inf
     # A projection's scale grows away from its centre.
     scale = math.radians(1) if coordinates.on_sphere else 2 if coordinates.centre else 1

@@ -1,4 +1,4 @@
-"""The "auto" choices, made once on an excerpt of the data, in the way that one machine would."""
+"""The prior of a Dask DataFrame, which is learnt once for all tiles."""
 
 from __future__ import annotations
 
@@ -7,11 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from .._data.coordinates import Coordinates
-from .._data.fit_options import FitOptions
-from .._data.network import Network
-from .._data.sample import Sample
-from .._fit import make_sample
-from .._learning.findings import Findings, learn
+from .._data.observations import Observations
+from .._learning.blunders import without_blunders
+from .._learning.fields import FieldLearner
+from .._learning.method import choose_method
+from .._prior.metric import Metric
+from .._prior.prior import FieldPrior, Prior
+from .._prior.residuals import Residuals
+from .._request import Request
 from ._summaries import Census, Plan, Sketch
 
 _PATCHES, _PATCH_SIZE = 48, 500
@@ -23,21 +26,44 @@ def patch_layout(census: Census, coordinates: Coordinates) -> tuple[np.ndarray, 
     return coordinates(census.drawn[:count, : coordinates.dim]), _PATCH_SIZE
 
 
-def _excerpt(table: np.ndarray, plan: Plan, options: FitOptions, scale: float) -> Sample:
-    dim = plan.columns.dim
-    network = Network(table[:, :dim], None, plan.coordinates)
-    return make_sample(network, table[:, dim], plan.columns.for_rows(table, options), scale)
+def screened(rest: Observations, learner: FieldLearner, request: Request) -> Observations:
+    """A part of the rows, without its blunders if the fit is robust."""
+    if not request.robust:
+        return rest
+    # A part may hold too few contours to insist on them.
+    contours = None if learner.contours else learner.contours
+    return without_blunders(rest, replace(learner, degree=0, contours=contours))
 
 
-def settle_choices(
-    census: Census, sketch: Sketch, plan: Plan, scale: float, threads: int
-) -> Findings:
-    """Only the options, the variogram and the contour levels hold for all the data."""
-    options = replace(plan.columns.options, threads=threads)
+def learn_prior(
+    census: Census,
+    sketch: Sketch,
+    plan: Plan,
+    metric: Metric,
+    notes: tuple[str, ...],
+    scale: float,
+    threads: int,
+) -> Prior:
+    """From an excerpt, in the way that one machine would."""
+    columns, request = plan.columns, replace(plan.columns.request, threads=threads)
+    learner = replace(FieldLearner.under(columns.link, request, columns.axes), span=scale)
+
+    def learnt(table: np.ndarray, noise: float) -> tuple[Residuals, FieldPrior]:
+        rest = columns.observations(table, plan.coordinates)
+        rest = replace(rest, noise=np.array(noise)) if noise >= 0 else rest
+        residuals, (field,) = learner.learn(screened(rest, learner, request))
+        return residuals, field
+
     # Noise and contours show only where the excerpt has all the rows.
-    if options.noise is None or options.contours is None:
-        close = learn(_excerpt(sketch.patches, plan, options, scale), options)
-        noise = np.array(close.noise.deviation[0]) if options.noise is None else options.noise
-        options = replace(options, noise=noise, contours=close.contours[0] is not None)
+    noise, relative = -1.0, 0.0
+    if columns.noise is None or learner.contours is None:
+        residuals, close = learnt(sketch.patches, noise)
+        if columns.noise is None:
+            noise, relative = residuals.noise.deviation[0], close.noise
+        learner = replace(learner, contours=close.contours is not None)
     table = np.unique(np.concatenate([sketch.patches, census.drawn]), axis=0)
-    return learn(_excerpt(table, plan, options, scale), options)
+    residuals, field = learnt(table, noise)
+    fields = (replace(field, noise=relative),)
+    method, more = choose_method(request, columns.axes, residuals.hierarchy, fields)
+    link = columns.link.with_noise(np.array([relative * scale]))
+    return Prior(metric, link, request.degree, np.array([scale]), fields, method, notes + more)

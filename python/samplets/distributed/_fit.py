@@ -14,15 +14,19 @@ from typing import Any
 
 import numpy as np
 
+from .._data.axes import Axes
 from .._data.coordinates import Coordinates
-from .._data.fit_options import FitOptions
+from .._data.covariates import Covariates
 from .._data.globe import narrowest_longitudes
+from .._data.observations import check_noise
 from .._data.places import enclosed_places
-from .._fit import Part
-from .._learning.metric.choice import with_learnt_metric
+from .._learning.fields import FieldLearner
+from .._learning.metric.choice import learn_anisotropy
 from .._posterior import storage
 from .._posterior.idle_options import warn_of_idle_options
+from .._prior.metric import Metric
 from .._products.grids import Extent, usual_step
+from .._request import Request
 from .._runtime import checks
 from .._runtime.dates import with_days
 from .._runtime.extras import require
@@ -32,7 +36,7 @@ from ..exceptions import ConvergenceWarning, DataWarning, _warn
 from ..interpolator import MultiscaleInterpolator
 from ..report import LevelReport, Report
 from . import _folder
-from ._choices import patch_layout, settle_choices
+from ._choices import learn_prior, patch_layout
 from ._interpolator import DistributedInterpolator, with_columns
 from ._link import Summarise, covariates_of, with_link
 from ._metric import FrameSource
@@ -112,27 +116,30 @@ def fit_frame(
     ):
         summarise = partial(_summarise, data)
         if names := columns.covariate_names:
-            known = covariates_of(data, names, summarise)
-            columns = replace(columns, options=replace(columns.options, covariates=known))
+            columns = replace(columns, covariates=covariates_of(data, names, summarise))
         census = summarise(Census, columns)
         extent = _checked_extent(census, columns)
         if check_extent:
             check_extent(extent)
         threads, tiles = thread_count(workers), math.ceil(census.count / tile_points)
-        if columns.options.has_link:
-            columns = with_link(census, columns, extent.box, threads, summarise)
+        request, linked = columns.request, None
+        if columns.covariates or request.transform or request.faults:
+            columns, linked = with_link(census, columns, extent.box, threads, summarise)
             census = summarise(Census, columns)
-        columns = _with_metric(summarise, census, columns, extent.box, threads)
-        extent = replace(extent, anisotropy=columns.options.anisotropy)
-        plan, scale = _plan(census, columns, extent.box, tiles)
+        metric, notes = (
+            (linked.metric, linked.notes)
+            if linked
+            else _learn_metric(summarise, census, columns, extent.box, threads)
+        )
+        extent = replace(extent, anisotropy=metric.anisotropy)
+        plan, scale = _plan(census, columns, metric.coordinates, extent.box, tiles)
         sketch = summarise(Sketch, plan)
-        choices = settle_choices(census, sketch, plan, scale, threads)
-        columns = replace(columns, link=columns.link.with_noise(choices.noise.deviation))
-        plan = replace(plan, columns=columns)
-        coarse, radius = fit_coarse(sketch, plan, choices, scale)
-        options = choices.options
+        prior = learn_prior(census, sketch, plan, metric, notes, scale, threads)
+        coarse, radius = fit_coarse(sketch, plan, prior, threads)
         storage.save(parts / _folder.COARSE, storage.to_arrays(coarse, {}))
-        logger.info("fitted the global levels, with nu %g and eta %g", options.nu, options.eta)
+        logger.info(
+            "fitted the global levels, with nu %g and eta %g", prior.method.nu, prior.method.eta
+        )
         advance(0.15)
         tiling = Tiling.bounded(
             plan.coordinates(sketch.sample[:, : columns.dim]),
@@ -141,17 +148,12 @@ def fit_frame(
             max(tile_points, TILE_POINTS) / census.count,
         )
         logger.info("fitting %d points in %d tiles", census.count, len(tiling))
-        places = enclosed_places(coarse.network.hierarchy(threads), threads)
-        shared = Shared(
-            replace(columns, options=replace(options, threads=workers or 1)),
-            Part(scale, choices.variograms[0], choices.contours[0]),
-            radius,
-            places,
-            parts,
-        )
+        places = enclosed_places(coarse.observations.network.hierarchy(threads), threads)
+        in_tasks = replace(columns, request=replace(request, threads=workers or 1))
+        shared = Shared(in_tasks, prior, radius, places, parts)
         summaries = _fit_tiles(data, plan, tiling, shared, advance)
         report = _merged_report(coarse.report, summaries, census.count)
-        warn_of_idle_options(options, report, census.count)
+        warn_of_idle_options(request, report, census.count)
         manifest = _folder.Manifest(parts, tiling, extent, report)
         metadata = {"coordinates": list(columns.names[: columns.dim]), "value": value}
         metadata |= labels or {}
@@ -199,10 +201,9 @@ def _checked_columns(data: Any, coords: list[str], value: str, given: dict[str, 
     has_objects = any(dtype.kind == "O" for dtype in frame.dtypes)  # only their cells tell
     time_axis = with_days(frame.head(100, -1) if has_objects else frame._meta, "data")[1]
     origin = checks.point_array(np.zeros((1, len(coords))))
-    options = FitOptions.checked(
-        origin, 1, **given | {"noise": noise, "time_axis": time_axis, "covariates": covariates}
-    )
-    return Columns(tuple(names), len(coords), options)
+    axes = Axes.checked(origin, given["geographic"], time_axis)
+    request, known = Request.checked(axes, 1, **given), Covariates.checked(covariates, 1)
+    return Columns(tuple(names), axes, request, check_noise(noise, 1), known)
 
 
 def current_client() -> Any:
@@ -239,31 +240,33 @@ def _checked_extent(census: Census, columns: Columns) -> Extent:
         )
     if census.dropped:
         _warn(f"Dropped {census.dropped:,} rows with NaN or masked entries.", DataWarning)
-    box, options = census.ranges[: columns.dim].copy(), columns.options
-    if options.geographic:
+    box, axes = census.ranges[: columns.dim].copy(), columns.axes
+    if axes.geographic:
         box[0] = narrowest_longitudes(census.ranges[-3:])
-    step = usual_step(census.drawn, options.time_axis)
+    step = usual_step(census.drawn, axes.time_axis)
     return Extent(
-        box, census.count, options.geographic, options.anisotropy, options.time_axis, step
+        box, census.count, axes.geographic, columns.request.anisotropy, axes.time_axis, step
     )
 
 
-def _with_metric(
+def _learn_metric(
     summarise: Summarise, census: Census, columns: Columns, box: np.ndarray, threads: int
-) -> Columns:
-    options = replace(columns.options, threads=threads)
-    if options.learns_metric:
-        source = FrameSource(census, columns, box, options, summarise)
-        options = with_learnt_metric(source, options)
-    return replace(columns, options=replace(options, threads=1))
+) -> tuple[Metric, tuple[str, ...]]:
+    request, axes = replace(columns.request, threads=threads), columns.axes
+    anisotropy, notes = request.anisotropy, tuple[str, ...]()
+    if request.learns_metric:
+        learner = FieldLearner.under(columns.link, request, axes)
+        source = FrameSource(census, columns, box, learner, summarise)
+        anisotropy, notes = learn_anisotropy(source, request)
+    return Metric(axes, anisotropy, Coordinates.around(box, anisotropy, axes.geographic)), notes
 
 
-def _plan(census: Census, columns: Columns, box: np.ndarray, tiles: int) -> tuple[Plan, float]:
+def _plan(
+    census: Census, columns: Columns, coordinates: Coordinates, box: np.ndarray, tiles: int
+) -> tuple[Plan, float]:
     """Also returns the range of the values."""
-    options, dim = columns.options, columns.dim
-    least, most = census.ranges[dim]
+    least, most = census.ranges[columns.dim]
     scale = float(most - least or abs(most) or 1)
-    coordinates = Coordinates.around(box, options.anisotropy, options.geographic)
     corner, far = coordinates.bounds(box).T
     side = (far - corner).max() or 1.0
     centres, patch_size = patch_layout(census, coordinates)

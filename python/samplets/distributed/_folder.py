@@ -17,16 +17,15 @@ from typing import Any
 import numpy as np
 
 from .._posterior import storage
-from .._posterior.model import Model
-from .._posterior.reader import read_report
-from .._posterior.reporting import with_grain
+from .._posterior.posterior import Posterior
+from .._posterior.saved_report import read_report
 from .._products.grids import Extent
 from .._runtime.atomic import replacing
 from ..report import Report
 from ._tiling import Tiling
 
 FORMAT = "samplets.DistributedInterpolator"
-VERSION = 4
+VERSION = storage.VERSION  # that of its parts
 MANIFEST, COARSE = "manifest.json", "coarse.npz"
 _PARTS = re.compile(r"parts-[0-9a-f]{12}")
 
@@ -44,7 +43,7 @@ def local(folder: str | os.PathLike[str]) -> Path:
     return Path(folder).resolve()
 
 
-def load_part(path: Path, threads: int) -> Model:
+def load_part(path: Path, threads: int) -> Posterior:
     if not path.exists():
         raise FileNotFoundError(
             f"{path} is missing. The model's folder must stay in place, where all workers see it."
@@ -150,14 +149,14 @@ def _checked(folder: Path, header: dict[str, Any]) -> Manifest:
     if not _PARTS.fullmatch(header["parts"]):
         raise ValueError("the name of its parts is wrong")
     coarse = load_part(folder / header["parts"] / COARSE, 1)
-    coordinates, options = coarse.function.coordinates, coarse.options
+    metric, coordinates = coarse.prior.metric, coarse.function.coordinates
     tiling = Tiling(np.array(header["cores"], float), np.array(header["halos"], float))
     extent = Extent(
         np.array(header["box"], float),
         int(header["count"]),
-        options.geographic,
-        options.anisotropy,
-        options.time_axis,
+        metric.axes.geographic,
+        metric.anisotropy,
+        metric.axes.time_axis,
         float(header.get("time_step", 0)),
     )
     shape = (len(tiling), 2, len(coordinates.origin))
@@ -169,7 +168,7 @@ def _checked(folder: Path, header: dict[str, Any]) -> Manifest:
         raise ValueError("its boxes have the wrong shape")
     if not ((tiling.halos > 0).all() and (tiling.cores[:, 0] < tiling.cores[:, 1]).all()):
         raise ValueError("its boxes are empty")
-    report = with_grain(read_report(header["report"]), options, coordinates.dim)
+    report = metric.described(read_report(header["report"]))
     manifest = Manifest(folder / header["parts"], tiling, extent, report)
     for name, size in zip(manifest.files, header["sizes"], strict=True):
         if (manifest.parts / name).stat().st_size != size:

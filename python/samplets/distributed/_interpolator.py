@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._data.covariates import Covariates, require_given, with_covariates
-from .._posterior.model import Model
+from .._posterior.posterior import Posterior
 from .._products.grids import Extent, Grid
 from .._products.layers import map_grid
 from .._products.masks import on_hull
@@ -179,12 +179,10 @@ class DistributedInterpolator(Shapes):
         self, x: Any, covariates: Any, method: Callable[..., np.ndarray], name: str
     ) -> Any:
         is_lazy, names = hasattr(x, "__dask_graph__"), self.metadata.get("coordinates", ())
-        options, is_gradient = (
-            self._global_model().options.with_covariates(np.zeros((0, 0))),
-            name == "gradient",
-        )
-        known, function = options.covariates, partial(method, self._blend(is_lazy))
-        evaluation = _Evaluation(function, self._extent(), known, options.drops_missing)
+        coarse, is_gradient = self._global_posterior(), name == "gradient"
+        known, function = coarse.observations.covariates, partial(method, self._blend(is_lazy))
+        known = known and replace(known, table=known.table[:0].copy())  # it goes with every task
+        evaluation = _Evaluation(function, self._extent(), known, coarse.request.drops_missing)
         if covariates is None and known and set(known.needed) <= set(getattr(x, "columns", ())):
             covariates = x[known.needed] if known.needed else None
         require_given(known, covariates)
@@ -223,17 +221,18 @@ class DistributedInterpolator(Shapes):
         return self._manifest.extent
 
     def _sites(self) -> np.ndarray:
-        return self._global_model().network.points
+        return self._global_posterior().observations.points
 
     def _outer_sites(self) -> np.ndarray:
         manifest, found = self._manifest, []
         for tile in range(self.tile_count):
             model = _folder.load_part(manifest.parts / _folder.tile_name(tile), 1)
-            points = model.network.kept(model.network.points)[:, model.options.map_axes(self.dim)]
+            network = model.observations.network
+            points = network.kept(network.points)[:, model.axes.of_map]
             found.append(on_hull(points, manifest.extent))
         return np.vstack(found)
 
-    def _global_model(self) -> Model:
+    def _global_posterior(self) -> Posterior:
         return _folder.load_part(self._manifest.parts / _folder.COARSE, 1)
 
     def _lazy_values(self, grid: Grid, sampling: Sampling, of_std: bool) -> Any:

@@ -10,11 +10,9 @@ import numpy as np
 
 from .._data.coordinates import Coordinates
 from .._data.covariates import Covariate, Covariates, classes_of, in_order, require_few_terms
-from .._data.network import Network
-from .._fit import with_link_and_metric
 from .._learning.faults.traces import Traces
 from .._learning.link_excerpt import FAULT_PATCH_SIZE, SPREAD_SITES, Whole, extreme_rows
-from .._learning.link_learning import warn_of_terms_left_out
+from .._learning.link_learning import Linked, learn_link_and_metric, warn_of_unused_covariates
 from .._learning.metric.excerpt import PATCHES
 from ._metric import FEW_ROWS, AllRows, Patches, Search
 from ._summaries import Census, Columns
@@ -77,21 +75,22 @@ class Excerpt:
 
 
 def _extremes(table: np.ndarray, columns: Columns) -> np.ndarray:
-    known = columns.for_rows(table, columns.options).covariates
-    return table[extreme_rows(known.columns, known.table)] if known else table[:0]
+    known, numbers = columns.covariates, table[:, columns.width - len(columns.covariate_names) :]
+    return table[extreme_rows(known.columns, numbers)] if known else table[:0]
 
 
 def with_link(
     census: Census, columns: Columns, box: np.ndarray, threads: int, summarise: Summarise
-) -> Columns:
+) -> tuple[Columns, Linked | None]:
     """A small frame is taken whole, and then gets its metric here too."""
-    options, dim = replace(columns.options, threads=threads), columns.dim
-    coordinates = Coordinates.around(box, options.anisotropy, options.geographic)
+    request, dim, axes = replace(columns.request, threads=threads), columns.dim, columns.axes
+    coordinates = Coordinates.around(box, request.anisotropy, axes.geographic)
     if census.count <= FEW_ROWS:
         table, whole = summarise(AllRows, columns).table, None
     else:
-        drawn = census.drawn[:SPREAD_SITES]
-        traces = Traces.of(drawn[:, :dim], census.count, options) if options.faults else None
+        drawn, traces = census.drawn[:SPREAD_SITES], None
+        if request.faults:
+            traces = Traces.of(drawn[:, :dim], census.count, axes, request.faults, threads)
         searches = [Search(columns, coordinates, coordinates(drawn[:PATCHES, :dim]), 1)]
         if traces and traces.lines:
             centres = coordinates(traces.patch_centres(threads))
@@ -100,18 +99,8 @@ def with_link(
         tables = drawn, found.extremes, *(each.tables[0] for each in found.patches)
         table = np.unique(np.concatenate(tables), axis=0)
     table = table[np.argsort(table[:, dim], kind="stable")]
-    linked = with_link_and_metric(
-        Network(np.ascontiguousarray(table[:, :dim]), None, coordinates),
-        np.ascontiguousarray(table[:, dim]),
-        columns.for_rows(table, options),
-        whole,
-    )
-    link, learnt = linked.link, linked.options
-    warn_of_terms_left_out(link, learnt.covariates)
-    if link.asked:
-        link = replace(link, asked=replace(link.asked, noise=options.noise))
-    learnt = replace(learnt, noise=options.noise, threads=1)
-    if whole:
-        learnt = replace(learnt, anisotropy=options.anisotropy, learns_metric=options.learns_metric)
-    empty = np.zeros((0, len(columns.covariate_names)))
-    return replace(columns, options=learnt.with_covariates(empty), link=link)
+    linked = learn_link_and_metric(columns.observations(table, coordinates), request, whole)
+    known = linked.observations.covariates
+    warn_of_unused_covariates(linked.link, known)
+    known = known and replace(known, table=known.table[:0])
+    return replace(columns, covariates=known, link=linked.link), None if whole else linked

@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 
 from .._data.coordinates import Coordinates
-from .._data.fit_options import FitOptions
-from .._data.network import Network
 from .._data.sites import Sites
+from .._learning.fields import FieldLearner
 from .._learning.metric.excerpt import PATCH_SIZE, PATCHES, WIDER_GAPS, Excerpt, Rows
 from .._learning.metric.source import Source
 from .._runtime.ordered import has_few_values
@@ -76,17 +75,16 @@ class FrameSource(Source):
         census: Census,
         columns: Columns,
         box: np.ndarray,
-        options: FitOptions,
+        learner: FieldLearner,
         summarise: Callable[[Any, Any], Any],
     ) -> None:
         self._columns, self._summarise = columns, summarise
         self._has_all = census.count <= FEW_ROWS
         table = summarise(AllRows, columns).table if self._has_all else census.drawn
         # Sums over repeated sites would show the order of the partitions.
-        drawn = self._as_rows(table[np.argsort(table[:, columns.dim], kind="stable")])
-        options = options if drawn.noise is None else options.with_noise(drawn.noise)
-        network = Network(drawn.points, None, Coordinates.around(box, None, options.geographic))
-        super().__init__(network, drawn.values, options, box, 0 if self._has_all else census.count)
+        table = table[np.argsort(table[:, columns.dim], kind="stable")]
+        drawn = columns.observations(table, Coordinates.around(box, None, columns.axes.geographic))
+        super().__init__(drawn, learner, box, 0 if self._has_all else census.count)
 
     def is_of_contours(self) -> bool:
         if self._has_all:
@@ -96,7 +94,7 @@ class FrameSource(Source):
         coordinates = self._coordinates(None)
         search = Search(self._columns, coordinates, coordinates(self._rows.points[:PATCHES]), 1)
         rows = self._as_rows(self._summarise(Patches, search).tables[0])
-        return self._are_contours(rows, Sites(coordinates(rows.points), self._options.threads))
+        return self._are_contours(rows, Sites(coordinates(rows.points), self._learner.threads))
 
     def _cut(self, metric: np.ndarray | None) -> Excerpt:
         excerpt, coordinates = super()._cut(metric), self._coordinates(metric)
@@ -117,5 +115,5 @@ class FrameSource(Source):
 
     def _as_rows(self, table: np.ndarray) -> Rows:
         dim = self._columns.dim
-        noise = self._columns.noise(table)
+        noise = self._columns.noise_in(table)
         return Rows(np.ascontiguousarray(table[:, :dim]), table[:, dim : dim + 1], noise)

@@ -1,19 +1,28 @@
-"""The fits that make up a distributed model. Each is an ordinary fit, in shared coordinates."""
+"""The fits that make up a distributed model. Each conditions the same prior on other rows."""
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from .._data.hierarchy import Hierarchy, first_radius
 from .._data.network import Network
-from .._fit import Part, fit
-from .._learning.findings import Findings
+from .._data.observations import Observations
+from .._fit import settle
+from .._learning.draft import Draft
+from .._learning.fields import FieldLearner
 from .._posterior import storage
-from .._posterior.model import Model
+from .._posterior.conditioning import Tile
+from .._posterior.posterior import Posterior
+from .._prior.prior import Prior
+from .._prior.residuals import Residuals
+from .._request import Request
 from ..report import Report
+from ._choices import screened
 from ._folder import COARSE, load_part, tile_name
 from ._summaries import Columns, Plan, Sketch
 from ._tiling import Tiling
@@ -26,8 +35,8 @@ _TILE_SCALES = 8
 class Shared:
     """What all tiles have in common."""
 
-    columns: Columns  # whose options have no "auto" left
-    part: Part
+    columns: Columns
+    prior: Prior
     radius: float  # of the last global level
     places: np.ndarray  # where the map's error is estimated
     parts: Path
@@ -36,44 +45,64 @@ class Shared:
 @dataclass(frozen=True)
 class TileSummary:
     report: Report
-    warnings: list[str]
+    warnings: tuple[str, ...]
     rows: int  # in the core, as are the following
     repeats: int
     places: int
 
 
-def fit_coarse(sketch: Sketch, plan: Plan, choices: Findings, scale: float) -> tuple[Model, float]:
+def _residuals(rest: Observations, prior: Prior, request: Request, degree: int) -> Residuals:
+    """The residuals of a part of the rows, without its blunders."""
+    contours = prior.fields[0].contours is not None
+    tol, span = prior.link.tolerance(request.tol), float(prior.scale[0])
+    learner = FieldLearner(degree, tol, request.threads, contours, span)
+    return learner.residuals(screened(rest, learner, request))
+
+
+def _shared_noise(columns: Columns, prior: Prior) -> np.ndarray:
+    """The deviation that all rows have alike, as given or learnt."""
+    return (
+        np.array(prior.fields[0].noise * prior.scale[0]) if columns.noise is None else columns.noise
+    )
+
+
+def _as_given(rest: Observations, columns: Columns) -> Observations:
+    """What a saved part keeps of its rows: no values, and the noise as the caller gave it."""
+    noise = rest.noise if columns.link.does_nothing else columns.noise
+    return replace(rest, values=np.zeros(0), noise=noise)
+
+
+def fit_coarse(sketch: Sketch, plan: Plan, prior: Prior, threads: int) -> tuple[Posterior, float]:
     """The levels down to the size of the cells; and the radius of the last of them."""
-    options = choices.options
-    dim, threads, cell = plan.columns.dim, options.threads, plan.side / 2**sketch.depth
-    points, values = sketch.chosen[:, :dim], sketch.chosen[:, dim]
-    if plan.columns.has_noise or np.any(options.noise):
+    columns, cell = plan.columns, plan.side / 2**sketch.depth
+    request, noise = replace(columns.request, threads=threads), _shared_noise(columns, prior)
+    points, values = sketch.chosen[:, : columns.dim], sketch.chosen[:, columns.dim]
+    if columns.has_noise or noise:
         # A cell's mean has less noise than one of its rows, and the same signal at this scale.
         total = sketch.sums[:, 0]
         points = plan.coordinates.inverse(sketch.sums[:, 1:-3] / total[:, None])
         values = sketch.sums[:, -3] / total
         own = plan.scatter * np.sqrt(sketch.sums[:, -1])
-        options = options.with_noise(
-            np.hypot(own, options.noise * np.sqrt(sketch.sums[:, -2])) / total
-        )
+        shared = noise
+        noise = np.hypot(own, shared * np.sqrt(sketch.sums[:, -2])) / total
         network = Network(points, None, plan.coordinates)
     else:
         cells = Network(points, None, plan.coordinates)
         hierarchy = cells.hierarchy(threads)
         last = max(0, sum(radius >= 0.7 * cell for radius in hierarchy.radii) - 1)
         kept = cells.sites(threads).spread(hierarchy.entry <= last)
-        network, values = (
-            Network(points[kept], None, plan.coordinates, hierarchy.radii[0]),
-            values[kept],
-        )
+        network = Network(points[kept], None, plan.coordinates, hierarchy.radii[0])
+        values = values[kept]
     # No error is asked of these levels, so the covariates of their sites do not matter.
-    options = options.with_covariates(np.zeros((len(values), len(plan.columns.covariate_names))))
-    model = fit(
-        network, values, options, plan.columns.link, part=Part(scale, choices.variograms[0])
-    ).model
+    zeros, known = np.zeros((len(values), len(columns.covariate_names))), columns.covariates
+    rest = Observations(network, columns.axes, values, noise, known and replace(known, table=zeros))
+    residuals = _residuals(rest, prior, request, prior.degree)
+    # Only the tiles keep the map between contours.
+    prior = replace(prior, fields=(replace(prior.fields[0], contours=None),))
+    coarse = settle(Draft(prior, _as_given(rest, columns), residuals, request), request)
     # Cells can be far smaller than the spacing, when the data are few or repeat.
-    radii = [radius for radius in model.network.hierarchy(threads).radii if radius >= 0.7 * cell]
-    return model, min(radii, default=cell)
+    radii = [radius for radius in residuals.hierarchy.radii if radius >= 0.7 * cell]
+    return replace(coarse, assessment=None), min(radii, default=cell)
 
 
 def assign_tiles(
@@ -98,20 +127,23 @@ def fit_tile(frame: Any, tile: int, tiling: Tiling, shared: Shared) -> TileSumma
             f"A worker cannot see {shared.parts.parent}. "
             "Pass store= with a folder that the client and all workers share."
         )
-    threads = shared.columns.options.threads
-    coarse = load_part(shared.parts / COARSE, threads)
-    coordinates, table = coarse.function.coordinates, frame.to_numpy(np.float64)
-    dim = coordinates.dim
+    columns, prior, request = shared.columns, shared.prior, shared.columns.request
+    threads, coordinates = request.threads, prior.metric.coordinates
+    table = frame.to_numpy(np.float64)
     # A shuffle delivers rows in any order, and sums over repeated sites would show it.
-    table = table[np.argsort(table[:, dim])]
-    points, values = np.ascontiguousarray(table[:, :dim]), table[:, dim]
-    options, link = shared.columns.for_rows(table, shared.columns.options), shared.columns.link
+    table = table[np.argsort(table[:, columns.dim])]
+    rest = columns.observations(table, coordinates, shared.radius / 2)
+    if rest.noise is None:
+        rest = replace(rest, noise=_shared_noise(columns, prior))
+    residuals = _residuals(rest, prior, request, 0)
     places = shared.places[tiling.owns(tile, shared.places)]
-    part = replace(shared.part, beneath=coarse, widest=_TILE_SCALES * shared.radius, places=places)
-    done = fit(
-        Network(points, None, coordinates, shared.radius / 2), values, options, link, part=part
+    coarse = load_part(shared.parts / COARSE, threads)
+    above = Tile.above(coarse, residuals, _TILE_SCALES * shared.radius, places)
+    nets = _all_nets(residuals.hierarchy, threads)
+    model = settle(
+        Draft(prior, _as_given(rest, columns), residuals, request, None, nets), request, above
     )
-    model, network = done.model, done.model.network
+    network, points = residuals.network, rest.points
     storage.save(shared.parts / tile_name(tile), storage.to_arrays(model, {}))
     sites = network.sites(threads)
     owned = tiling.owns(tile, sites.points.points)
@@ -121,8 +153,14 @@ def fit_tile(frame: Any, tile: int, tiling: Tiling, shared: Shared) -> TileSumma
     conflicts = sites.spread(owned) & model.required_evidence().disagrees
     return TileSummary(
         replace(model.report, outlier_count=outliers, conflict_count=int(conflicts.sum())),
-        done.troubles,
+        model.troubles,
         rows + outliers,
         rows - int(owned.sum()),
         len(places),
     )
+
+
+def _all_nets(own: Hierarchy, threads: int) -> Hierarchy:
+    """A tile's own nets begin below the global levels, but its gaps may be wider than that."""
+    doublings = max(0, math.floor(math.log2(first_radius(own.sites) / own.radii[0])))
+    return Hierarchy(own.sites, threads, own.radii[0] * 2**doublings, own.on_sphere)

@@ -6,17 +6,21 @@ how they are partitioned.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from .._data.axes import Axes
 from .._data.coordinates import Coordinates, bounding_box
-from .._data.fit_options import FitOptions
+from .._data.covariates import Covariates
 from .._data.globe import check_geographic, longitude_ranges
+from .._data.network import Network
+from .._data.observations import Observations, check_noise, complete_rows
 from .._data.point_set import PointSet
-from .._data.transforms import Root
 from .._prior.link import Link
+from .._prior.transforms import Root
+from .._request import Request
 from .._runtime import checks
 from .._runtime.extras import require
 from .._runtime.native import core
@@ -27,26 +31,30 @@ _THINNING = 8
 
 @dataclass(frozen=True)
 class Columns:
-    """A partition as one array: the coordinates, the value, perhaps the noise, and any covariates.
-
-    Once there is a link, the value and the noise are those of what it leaves.
-    """
+    """Turns a partition into one table: the coordinates, the value, perhaps the noise, and any
+    covariates. The value and the noise are those of what the `link` leaves."""
 
     names: tuple[Any, ...]  # in the frame
-    dim: int
-    options: FitOptions
+    axes: Axes
+    request: Request
+    noise: np.ndarray | None  # as given: one number, or None to learn it. 0 if it is a column.
+    covariates: Covariates | None  # without rows
     link: Link = Link()
 
     @property
+    def dim(self) -> int:
+        return self.axes.dim
+
+    @property
     def covariate_names(self) -> tuple[Any, ...]:
-        count = len(self.options.covariates.columns) if self.options.covariates else 0
+        count = len(self.covariates.columns) if self.covariates else 0
         return self.names[len(self.names) - count :]
 
     @property
     def has_noise(self) -> bool:
-        """For each row."""
-        asked, is_root = self.link.asked, isinstance(self.link.transform, Root)
-        return self._names_noise or bool(is_root and asked and np.any(asked.noise))
+        """Whether the table has a column of noise. A root makes even a constant noise vary."""
+        is_root = isinstance(self.link.transform, Root)
+        return self._names_noise or bool(is_root and self.noise is not None and self.noise.any())
 
     @property
     def width(self) -> int:
@@ -56,41 +64,49 @@ class Columns:
     def _names_noise(self) -> bool:
         return len(self.names) > self.dim + 1 + len(self.covariate_names)
 
-    def noise(self, table: np.ndarray) -> np.ndarray | None:
+    def noise_in(self, table: np.ndarray) -> np.ndarray | None:
         return table[:, self.dim + 1] if self.has_noise else None
 
-    def for_rows(self, table: np.ndarray, options: FitOptions) -> FitOptions:
-        """With the noise and the covariates of these rows."""
-        if (noise := self.noise(table)) is not None:
-            options = options.with_noise(noise)
-        return options.with_covariates(table[:, self.dim + 1 + self.has_noise :])
+    def observations(
+        self, table: np.ndarray, coordinates: Coordinates, first_radius: float | None = None
+    ) -> Observations:
+        """The rows of a table."""
+        dim, known = self.dim, self.covariates
+        points, values = np.ascontiguousarray(table[:, :dim]), np.ascontiguousarray(table[:, dim])
+        return Observations(
+            Network(points, None, coordinates, first_radius),
+            self.axes,
+            values,
+            table[:, dim + 1].copy() if self.has_noise else self.noise,
+            known and replace(known, table=table[:, dim + 1 + self.has_noise :]),
+        )
 
     def table(self, frame: Any, partition: int) -> tuple[np.ndarray, int]:
-        """Checked as on one machine. Also returns the number of rows dropped."""
+        """The rows, checked as on one machine; and the number of those that were dropped."""
         if len(frame) == 0:
             return np.zeros((0, self.width)), 0
         try:
             points = checks.dated_points(frame[list(self.names[: self.dim])])[0]
-            values, *noise = (
+            values, *own = (
                 checks.numeric_array(frame[name], str(name)).astype(np.float64)
                 for name in self.names[self.dim : self.dim + 1 + self._names_noise]
             )
-            options = self.link.as_asked(self.options)
-            options = options.with_noise(noise[0]) if noise else options
-            options = options.with_covariates(covariates := self._covariates(frame, points, values))
-            if options.geographic:
+            noise = check_noise(own[0], len(values)) if own else self.noise
+            numbers = self._covariates(frame, points, values)
+            covariates = self.covariates and replace(self.covariates, table=numbers)
+            if self.axes.geographic:
                 check_geographic(points, "points")
-            used = options.usable_rows(points, values)
+            used = complete_rows(points, values, noise, covariates, self.request.drops_missing)
+            self.request.require_suitable(values, used, noise)
         except (ValueError, TypeError) as error:
             raise type(error)(f"In partition {partition}: {error}") from None
-        values, options = self.link.rest(points, values, options)
-        noise = [np.asarray(options.noise)] * self.has_noise
-        table = np.column_stack([points, values, *noise, covariates])
+        values, noise = self.link.rest_of(points, values, noise, numbers, 1)
+        table = np.column_stack([points, values, *[np.asarray(noise)] * self.has_noise, numbers])
         return (table, 0) if used is None else (table[used], int(np.count_nonzero(~used)))
 
     def _covariates(self, frame: Any, points: np.ndarray, values: np.ndarray) -> np.ndarray:
         """Rows that are dropped anyway may have classes that no other row has."""
-        out, known = np.zeros((len(frame), len(self.covariate_names))), self.options.covariates
+        out, known = np.zeros((len(frame), len(self.covariate_names))), self.covariates
         if known:
             rows = frame[list(self.covariate_names)].notna().all(axis=1).to_numpy()
             rows = rows & ~np.isnan(values) & ~np.isnan(points).any(axis=1)
@@ -133,7 +149,7 @@ class Census:
         ranges = np.tile([np.inf, -np.inf], (table.shape[1] + 3, 1))
         if len(table):
             ranges[:-3] = bounding_box(table)
-            ranges[-3:] = longitude_ranges(table[:, 0]) if columns.options.geographic else 0
+            ranges[-3:] = longitude_ranges(table[:, 0]) if columns.axes.geographic else 0
         return cls(len(table), dropped, ranges, _drawn_quarter(table, columns.dim))
 
     @classmethod
@@ -203,7 +219,7 @@ class Sketch:
     @classmethod
     def of(cls, frame: Any, partition: int, plan: Plan) -> Sketch:
         table, dim = plan.columns.table(frame, partition)[0], plan.columns.dim
-        given = plan.columns.noise(table)
+        given = plan.columns.noise_in(table)
         noise = np.zeros(len(table)) if given is None else np.minimum(given / plan.scatter, 1e60)
         w = 1 / (1 + noise**2)
         sums = np.column_stack(

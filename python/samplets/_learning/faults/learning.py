@@ -11,19 +11,19 @@ from functools import cached_property
 
 import numpy as np
 
+from ..._algebra.variogram import Scales
 from ..._algebra.whitening import Whitening
 from ..._data.coordinates import bounding_box
-from ..._data.fit_options import FitOptions
 from ..._data.lines import Lines, is_ring
-from ..._data.network import Network
+from ..._data.observations import Observations
 from ..._data.point_set import PointSet
-from ..._data.sample import Sample
-from ..._data.trend import Trend
 from ..._prior.jumps import Jumps, potential
-from ..._runtime.columns import Layout, real_columns, value_scale
+from ..._prior.residuals import Residuals
+from ..._prior.trend import Trend
+from ..._runtime.columns import value_scale
 from ..._runtime.frozen import frozen
 from ..._runtime.native import core
-from ..findings import Findings, learn
+from ..fields import FieldLearner
 from ..regression import trials_of
 from .throw import Posterior, Throw
 from .traces import Trace, Traces
@@ -45,31 +45,33 @@ _DEGREE, _TRIALS_FOR_CURVATURE = 3, 60
 _MOST_DENSITIES = 10**6
 
 
-def learn_jumps(network: Network, latent: np.ndarray, options: FitOptions, traces: Traces) -> Jumps:
+def learn_jumps(latent: Observations, learner: FieldLearner, traces: Traces) -> Jumps:
     """All rows are used."""
-    threads, columns = options.threads, real_columns(latent)
+    network, threads, columns = latent.network, learner.threads, latent.used_values()
     sites, units = network.sites(threads), value_scale(columns)
     x = traces.plane(network.points)[sites.rows_of(np.arange(sites.points.size))]
     flat = PointSet(x, threads)
     values = sites.average(columns)[flat.order, 0]
     faults = [_Fault(each.aside(flat, values, threads), x, threads) for each in traces.lines]
     lines = tuple(each.trace.nodes for each in faults)
-    options = replace(
-        options, degree=max(options.degree, _DEGREE * (len(x) > _TRIALS_FOR_CURVATURE))
+    learner = replace(
+        learner, degree=max(learner.degree, _DEGREE * (len(x) > _TRIALS_FOR_CURVATURE))
     )
 
     def equations(left: np.ndarray, turn: int) -> list[_Equations]:
-        sample = Sample.on(network, left, options)
-        findings = learn(sample, options)
-        return [_Equations(sample, findings, c, x, unit, turn) for c, unit in enumerate(units)]
+        residuals, fields = learner.learn(replace(latent, values=left))
+        return [
+            _Equations(residuals, fields[c].variogram, c, x, unit, turn)
+            for c, unit in enumerate(units)
+        ]
 
-    systems = equations(latent, 0)
+    systems = equations(latent.values, 0)
     for fault in faults:
         fault.choose_trials(systems)
     blur, fits = _likeliest_blur(systems, faults, traces.spacing)
     for turn in (1, 2) if blur == 0 else (2,):
         jumps = sites.spread(potential(lines, _densities(fits, faults) * units, blur, x, threads))
-        systems = equations(Layout.of(latent).restore(columns - jumps), turn)
+        systems = equations(latent.layout.restore(columns - jumps), turn)
         fits = [each.solved(faults, blur, fit) for each, fit in zip(systems, fits, strict=True)]
     errors = np.array([fit.errors(faults) * unit for fit, unit in zip(fits, units, strict=True)])
     _add_unseen_levels(errors, lines, x, units * np.std(columns / units, axis=0), threads)
@@ -188,21 +190,21 @@ class _Equations:
     only their long waves. So the few sites on the wrong side of a line tell how far to trust it."""
 
     def __init__(
-        self, sample: Sample, findings: Findings, c: int, x: np.ndarray, unit: float, turn: int
+        self, residuals: Residuals, variogram: Scales, c: int, x: np.ndarray, unit: float, turn: int
     ) -> None:
         is_first = turn == 0
-        trials, variogram = trials_of(sample, findings, c), findings.variograms[c]
-        whitening = Whitening.of(trials, variogram, findings.options, not is_first)
+        trials = trials_of(residuals, c)
+        whitening = Whitening.of(trials, variogram, residuals.tol, residuals.threads, not is_first)
         if is_first and len(precisions := whitening.weights[:, 0]):
             # The closest pairs must not outweigh the errors across a usual gap, which a map has.
             whitening = whitening.times(1 / np.hypot(1, precisions / np.quantile(precisions, 0.25)))
-        errors = whitening(findings.anomalies[:, c : c + 1])[:, 0]
+        errors = whitening(residuals.values[:, c : c + 1])[:, 0]
         sizes = np.maximum(np.abs(errors) / _LARGEST_ERROR, 1) ** turn
         sizes *= max(np.sqrt(np.sum((errors / sizes) ** 2) / max(len(errors), 1)), 1e-3)
-        self.whitening = whitening.times(unit / sample.scale[c] / sizes)
+        self.whitening = whitening.times(unit / residuals.scale[c] / sizes)
         self._errors, self._column, self._is_first = errors / sizes, c, is_first
         self.places, around = x[trials.rows], (x[:, 0] + 1j * x[:, 1])[whitening.sites]
-        self._threads = findings.options.threads
+        self._threads = residuals.threads
         self.reach = _NEAR * np.abs(around - around[:, :1]).max(axis=1)
 
     def solved(self, faults: list[_Fault], blur: float, before: _Fit | None = None) -> _Fit:

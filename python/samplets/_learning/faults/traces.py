@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._data.fit_options import FitOptions
-from ..._data.lines import is_ring, subdivided
+from ..._data.axes import Axes
+from ..._data.lines import Lines, is_ring, subdivided
 from ..._data.point_set import PointSet
 from ..._prior.plane import Plane
 from ..._runtime.frozen import frozen
@@ -93,13 +93,13 @@ class Traces:
     sample: np.ndarray  # the points that these were made for
 
     @classmethod
-    def of(cls, points: np.ndarray, count: int, options: FitOptions) -> Traces:
+    def of(cls, points: np.ndarray, count: int, axes: Axes, faults: Lines, threads: int) -> Traces:
         """The points are all of `count` sites, or an even draw of them."""
-        plane, threads = Plane.of(points, options), options.threads
+        plane = Plane.of(points, axes, faults)
         sites = PointSet(np.unique(plane(points), axis=0), threads)
         # Stations that were read many times are all in the draw.
         density = np.sqrt(count / len(points)) if sites.size > 0.9 * len(points) else 1.0
-        lines = [_refined(line, sites, threads) for line in plane.lines(options.faults)]
+        lines = [_refined(line, sites, threads) for line in plane.lines(faults)]
         lines = [line for line in lines if len(line) > 1]
         spacings = [_spacings((line[1:] + line[:-1]) / 2, sites, threads) for line in lines]
         steps = [np.hypot(*np.diff(x, axis=0).T) / h for x, h in zip(lines, spacings, strict=True)]

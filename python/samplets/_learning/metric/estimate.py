@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..._algebra.neighbourhoods import Derivatives, Trials
-from ..._algebra.pooling import Observations
-from ..._algebra.variogram import Variogram, power_law
+from ..._algebra.pooling import KrigingData
+from ..._algebra.variogram import Scales, power_law
 from ..._runtime.frozen import frozen
 from ..likelihood import LONGEST_STEP, admissible, prior, scaled, scores_of
 from .excerpt import View
@@ -24,11 +24,11 @@ _MOST_RATIO, _FAR = 8, 3
 
 @frozen
 class Estimate:
-    shape: Variogram  # for its widths
+    shape: Scales  # for its widths
     logs: np.ndarray  # (k, scales + 1): of the variances and, last, of the nugget
     change: np.ndarray  # (D, D): it acts on the mapped points
 
-    def model(self, c: int) -> tuple[Variogram, float]:
+    def model(self, c: int) -> tuple[Scales, float]:
         """The variogram and the nugget of a column."""
         return replace(self.shape, variances=np.exp(self.logs[c, :-1])), math.exp(self.logs[c, -1])
 
@@ -38,7 +38,7 @@ def estimate(view: View, changes: np.ndarray, threads: int) -> Estimate:
     hierarchy, first = view.hierarchy, view.columns[0]
     # What happens within far less than a gap does not decide the map.
     last_net = hierarchy.last_net(float(np.sqrt(np.mean(view.gaps**2))) / 2)
-    seen = Observations(hierarchy.sites, hierarchy.entry, first.values, first.variances)
+    seen = KrigingData(hierarchy.sites, hierarchy.entry, first.values, first.variances)
     trials = Trials.of(seen, last_net, threads, _TRIALS_PER_NET, NEIGHBOURS, ~view.is_held_out)
     shape = power_law(hierarchy)
     scales = 1 + shape.scale_of(hierarchy.radii[last_net] / 2)

@@ -15,7 +15,7 @@ from ..._data.places import enclosed_places
 from ..._data.point_set import PointSet
 from ..._data.site_values import is_trusted
 from ..._data.sites import Sites
-from ..._data.trend import Trend
+from ..._prior.trend import Trend
 from ..._runtime.frozen import frozen
 from ..._runtime.ordered import distinct
 from ..blunders import suspects

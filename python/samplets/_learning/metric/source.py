@@ -5,11 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from ..._data.coordinates import Coordinates, bounding_box
-from ..._data.fit_options import FitOptions
-from ..._data.network import Network
+from ..._data.observations import Observations
 from ..._data.sites import Sites
-from ..._runtime.columns import real_columns
 from ..contours import contour_levels
+from ..fields import FieldLearner
 from .excerpt import Cutter, Excerpt, Rows
 from .space import Space, ratio
 
@@ -24,21 +23,20 @@ class Source:
 
     def __init__(
         self,
-        network: Network,
-        values: np.ndarray,
-        options: FitOptions,
+        observations: Observations,
+        learner: FieldLearner,
         box: np.ndarray | None = None,
         count: int = 0,
     ) -> None:
-        points, noise = network.kept(network.points), options.noise
-        columns = real_columns(np.ascontiguousarray(network.kept(values)))
+        network, axes = observations.network, observations.axes
+        points, columns = network.kept(network.points), observations.used_values()
         varying = [c for c, column in enumerate(columns.T) if column.min() < column.max()]
-        per_row = network.kept(noise) if noise is not None and noise.ndim else None
+        per_row = observations.used_noise() if observations.has_noise_by_row else None
         self._rows = Rows(points, columns[:, varying[:_MOST_COLUMNS]], per_row)
-        self._network, self._options = network, options
-        self._sites = sites = network.sites(options.threads)
-        box = bounding_box(points, options.geographic) if box is None else box
-        self.space = Space(box, options.geographic, options.time_axis)
+        self._network, self._learner = network, learner
+        self._sites = sites = network.sites(learner.threads)
+        box = bounding_box(points, axes.geographic) if box is None else box
+        self.space = Space(box, axes.geographic, axes.time_axis)
         self.count, size = count or sites.points.size, sites.points.size
         some = np.linspace(0, size - 1, min(size, _SURVEYED_SITES), dtype=int)
         self.start, self.series = self.space.start(points[sites.rows_of(some)], self.count)
@@ -57,13 +55,12 @@ class Source:
         return self._are_contours(self._rows, self._sites)
 
     def _are_contours(self, rows: Rows, sites: Sites) -> bool:
-        options = self._options
-        if options.contours is False or len(self.space.box) != 2 or not options.is_kriged:
+        threads = self._learner.threads
+        if self._learner.contours is False:
             return False
-        columns = sites.average(rows.values, threads=options.threads).T
+        columns = sites.average(rows.values, threads=threads).T
         return any(
-            contour_levels(sites.points, each, False, options.threads) is not None
-            for each in columns
+            contour_levels(sites.points, each, False, threads) is not None for each in columns
         )
 
     def _cut(self, metric: np.ndarray | None) -> Excerpt:
@@ -73,7 +70,7 @@ class Source:
         return cutter.excerpt(self._places)
 
     def _cutter(self, rows: Rows, metric: np.ndarray | None) -> Cutter:
-        threads, coordinates = self._options.threads, self._coordinates(metric)
+        threads, coordinates = self._learner.threads, self._coordinates(metric)
         is_known = metric is None and rows is self._rows
         sites = self._sites if is_known else Sites(coordinates(rows.points, threads), threads)
         return Cutter(rows, sites, coordinates, self.series, threads)

@@ -9,9 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._data.coordinates import times_matrix
 from .._runtime import checks
+from .._runtime.archive import Archive
 from .._runtime.frozen import frozen
-from .coordinates import times_matrix
 
 MAX_DEGREE = 6
 _MAX_TERMS = 120
@@ -104,6 +105,20 @@ class Trend:
                 others = list(term[:place] + term[place + 1 :])
                 out[:, variable] += local[:, others].prod(axis=1)[:, None] * row
         return np.einsum("ia,mak->mik", self.axes, out)
+
+    def save(self, archive: Archive, name: str = "trend") -> None:
+        parts = {"centre": self.centre, "axes": self.axes, "coefficients": self.coefficients}
+        archive.put(**{f"{name}_{part}": array for part, array in parts.items()})
+
+    @classmethod
+    def read(
+        cls, archive: Archive, degree: int, dim: int, width: int, name: str = "trend"
+    ) -> Trend:
+        if (axes := archive.floats(f"{name}_axes", dim, None)).shape[1] > dim:
+            raise ValueError(f"{name}_axes has shape {axes.shape}")
+        terms = len(monomials(axes.shape[1], degree))
+        coefficients = archive.floats(f"{name}_coefficients", terms, width)
+        return cls(degree, archive.floats(f"{name}_centre", dim), axes, coefficients)
 
     def design(self, points: np.ndarray) -> np.ndarray:
         """(M, terms)"""

@@ -6,11 +6,13 @@ The latent value at a target is normal, with some mean and an `error`. Arrays ar
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from .._runtime import checks
+from .._runtime.archive import Archive
 from .._runtime.frozen import frozen
 
 TRANSFORMS = ("log", "sqrt", "auto")
@@ -21,16 +23,38 @@ _NODES = 24
 
 @frozen
 class Identity:
+    """No transform. The other transforms have the same methods, which are described here."""
+
     name = ""
+    needs_error = False  # whether the mean depends on the error
 
     def forward(self, values: np.ndarray) -> np.ndarray:
+        """The latent values."""
         return values
 
     def forward_noise(self, values: np.ndarray, noise: np.ndarray) -> np.ndarray:
+        """The noise of the latent values, from that of the values."""
         return noise
 
+    def mean(self, latent: np.ndarray, error: np.ndarray | float) -> np.ndarray:
+        """The map, in the values' units."""
+        return latent
+
+    def deviation(self, latent: np.ndarray, error: np.ndarray) -> np.ndarray:
+        """The standard deviation of the map's error, in the values' units."""
+        return error
+
+    def deviation_with_noise(
+        self, latent: np.ndarray, error: np.ndarray, noise: np.ndarray
+    ) -> np.ndarray:
+        """The same for a new measurement, whose latent value has that `noise`."""
+        return np.hypot(error, noise)
+
+    def save(self, archive: Archive) -> None:
+        """Adds the transform to a saved model."""
+
     def errors(self, latent: np.ndarray, errors: np.ndarray) -> np.ndarray:
-        """In the values' units, of predictions that fall short of `latent` by these errors."""
+        """The errors, in the values' units, of predictions that fall short of `latent` by these."""
         return errors
 
     def steepest(self, latent: np.ndarray) -> np.ndarray:
@@ -51,6 +75,7 @@ class Root:
     # (k,): that of the latent values about their drift. An error counts as no more than this, or
     # the mean would grow without limit away from the data.
     spread: np.ndarray
+    needs_error = True
 
     @classmethod
     def of(cls, orders: tuple[int, ...]) -> Root:
@@ -68,7 +93,7 @@ class Root:
         return np.column_stack(found).reshape(values.shape)
 
     def forward_noise(self, values: np.ndarray, noise: np.ndarray) -> np.ndarray:
-        """Of one column. A secant, since the slope is infinite at zero."""
+        """For one column. It takes a secant, since the slope is infinite at zero."""
         values = values.ravel()
         return self.forward(values + noise) - self.forward(values) if noise.any() else noise
 
@@ -86,18 +111,24 @@ class Root:
         return self._moments(latent, np.hypot(self.counted(error), self.noise))
 
     def slope(self, latent: np.ndarray, error: np.ndarray) -> np.ndarray:
-        """Of the mean, by the latent value."""
+        """The derivative of the mean by the latent value."""
         return self._moments(latent, np.hypot(self.counted(error), self.noise), derivative=True)
 
     def deviation(self, latent: np.ndarray, error: np.ndarray) -> np.ndarray:
-        """Of the field."""
         return self._scatter(latent, self.counted(error), self.noise)
 
-    def deviation_with_noise(self, latent: np.ndarray, error: np.ndarray) -> np.ndarray:
-        """Of a new measurement, where the noise is learnt."""
+    def deviation_with_noise(
+        self, latent: np.ndarray, error: np.ndarray, noise: np.ndarray
+    ) -> np.ndarray:
+        """The root has its own copy of the noise, as it was when the mean was defined."""
         return self._scatter(latent, np.hypot(self.counted(error), self.noise), 0 * self.noise)
 
+    def save(self, archive: Archive) -> None:
+        archive.header["orders"] = self.orders
+        archive.put(root=[self.noise, self.spread])
+
     def counted(self, error: np.ndarray | float) -> np.ndarray:
+        """The part of the error that counts in the mean."""
         return np.minimum(error, self.spread)
 
     def _scatter(self, latent: np.ndarray, error: np.ndarray, inner: np.ndarray) -> np.ndarray:
@@ -148,6 +179,7 @@ class Circle:
 
     period: float
     turns: np.ndarray  # (k,), in radians
+    needs_error = False
 
     @classmethod
     def about(cls, values: np.ndarray, period: float) -> Circle:
@@ -169,7 +201,7 @@ class Circle:
     def forward_noise(self, values: np.ndarray, noise: np.ndarray) -> np.ndarray:
         return np.asarray(noise / self.radian / math.sqrt(2))
 
-    def back(self, latent: np.ndarray) -> np.ndarray:
+    def mean(self, latent: np.ndarray, error: np.ndarray | float) -> np.ndarray:
         angles = np.arctan2(latent[..., 1::2], latent[..., ::2]) - self.turns
         angles = angles * self.radian % self.period
         return np.where(angles == self.period, 0, angles)  # of a tiny negative angle
@@ -180,7 +212,7 @@ class Circle:
         return self.radian * turning / np.maximum(x * x + y * y, 1e-300)
 
     def errors(self, latent: np.ndarray, errors: np.ndarray) -> np.ndarray:
-        """Of each part. Together they are the chord, which is about the angle."""
+        """The errors of the two parts. Together they are the chord, which is about the angle."""
         return self.radian * errors
 
     def steepest(self, latent: np.ndarray) -> np.ndarray:
@@ -193,17 +225,43 @@ class Circle:
         limit = np.hypot(np.minimum(size, 1), chord * math.sqrt(3) / np.pi)
         return self.radian * chord / np.maximum(limit, 1e-300)
 
+    def deviation_with_noise(
+        self, latent: np.ndarray, error: np.ndarray, noise: np.ndarray
+    ) -> np.ndarray:
+        return self.deviation(latent, np.hypot(error, noise))
+
+    def save(self, archive: Archive) -> None:
+        archive.put(turns=self.turns)
+
 
 Transform = Identity | Root | Circle
 
 
-def check_transform(given: dict[str, Any]) -> tuple[str | None, float | None]:
-    """The transform and the period."""
+def read_transform(archive: Archive, width: int) -> Transform:
+    """`width` is the number of real columns of the latent values."""
+    header = archive.header
+    if header.get("period") is not None:
+        return Circle(_check_period(header["period"]), archive.floats("turns", width // 2))
+    if "orders" not in header:
+        return Identity()
+    orders = tuple(checks.whole_number(each, "orders", 0, 16) for each in header["orders"])
+    sizes = archive.floats("root", 2, width, finite=False)
+    if len(orders) != width or not (sizes >= 0).all() or np.isinf(sizes[0]).any():
+        raise ValueError("root does not match the values")
+    return Root(orders, sizes[0], sizes[1])
+
+
+def _check_period(period: Any) -> float:
+    return checks.real_number(period, "period", 1e-150, 1e150)
+
+
+def check_transform(given: Mapping[str, Any]) -> tuple[str | None, float | None]:
+    """The arguments `transform` and `period`, checked."""
     transform, period = given["transform"], given["period"]
     if transform is not None:
         checks.one_of(transform, "transform", TRANSFORMS)
     if period is not None:
-        period = checks.real_number(period, "period", 1e-150, 1e150)
+        period = _check_period(period)
         for name in "transform", "bounds":
             if given[name] is not None:
                 raise ValueError(

@@ -1,0 +1,160 @@
+"""The measurements that a model is learnt from, or conditioned on."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._runtime import checks
+from .._runtime.archive import Archive
+from .._runtime.columns import Layout, real_columns
+from .._runtime.frozen import frozen
+from .axes import Axes
+from .coordinates import Coordinates
+from .covariates import Covariates
+from .network import Network
+
+_DROP_ADVICE = 'Remove them, or pass on_missing="drop".'
+
+
+@frozen
+class Observations:
+    """A table with a row for each measurement: where it was made, its value and its noise.
+
+    Rows that are missing, are blunders or are held out stay in the table, so that results can be
+    given for the caller's rows. `network.used` says which rows count.
+    """
+
+    network: Network  # the points, and their sites and nets
+    axes: Axes
+    values: np.ndarray  # (rows,) or (rows, k), real or complex
+    # The standard deviation of the values: one number, or one for each row. None if not known.
+    noise: np.ndarray | None
+    covariates: Covariates | None = None
+
+    @property
+    def points(self) -> np.ndarray:
+        return self.network.points
+
+    @property
+    def layout(self) -> Layout:
+        return Layout.of(self.values)
+
+    @property
+    def has_noise_by_row(self) -> bool:
+        return self.noise is not None and self.noise.ndim > 0
+
+    @property
+    def covariate_table(self) -> np.ndarray:
+        """(rows, p), where p may be 0."""
+        return self.covariates.table if self.covariates else np.zeros((len(self.points), 0))
+
+    def used_values(self) -> np.ndarray:
+        """The values of the used rows, as real columns."""
+        return real_columns(np.ascontiguousarray(self.network.kept(self.values)))
+
+    def used_noise(self) -> np.ndarray | None:
+        """The noise, for the used rows if it differs by row."""
+        noise = self.noise
+        return self.network.kept(noise) if noise is not None and noise.ndim else noise
+
+    def under(self, coordinates: Coordinates) -> Observations:
+        """The same table, with distances measured in those coordinates."""
+        network = self.network
+        if coordinates is network.coordinates:
+            return self
+        return replace(
+            self, network=Network(network.points, network.used, coordinates, None, network.outliers)
+        )
+
+    def take(self, rows: np.ndarray) -> Observations:
+        """A table of these rows alone, which must be used rows in ascending order."""
+        if len(rows) == len(self.points):
+            return self
+        noise, covariates = self.noise, self.covariates
+        return Observations(
+            Network(self.points[rows], None, self.network.coordinates),
+            self.axes,
+            self.values[rows],
+            noise[rows] if noise is not None and noise.ndim else noise,
+            covariates and replace(covariates, table=covariates.table[rows]),
+        )
+
+    def save(self, archive: Archive) -> None:
+        network, axes = self.network, self.axes
+        archive.header |= {
+            "geographic": axes.geographic,
+            "time_axis": axes.time_axis,
+            "names": axes.names,
+        }
+        archive.put(points=self.points, used=network.used, outliers=network.outliers)
+        archive.put(noise=self.noise)
+        network.coordinates.save(archive)
+        if self.covariates:
+            self.covariates.save(archive)
+
+    @classmethod
+    def read(cls, archive: Archive, layout: Layout) -> Observations:
+        points = checks.point_array(archive.floats("points", None, None, finite=False))
+        (rows, dim), header = points.shape, archive.header
+        if (time_axis := header.get("time_axis")) is not None:
+            time_axis = checks.whole_number(time_axis, "time_axis", 0, dim - 1)
+        axes = Axes.checked(points, archive.flag("geographic"), time_axis)
+        axes = replace(axes, names=tuple(map(str, header.get("names", ()))))
+        used, outliers = (archive.row_flags(name, rows) for name in ("used", "outliers"))
+        network = Network(points, used, Coordinates.read(archive, axes), None, outliers)
+        if not len(kept := network.kept(points)) or not np.isfinite(kept).all():
+            raise ValueError("points has no used rows, or has NaN or infinity")
+        noise = None
+        if "noise" in archive:
+            shape = [rows] * min(archive.arrays["noise"].ndim, 1)
+            if ((noise := archive.floats("noise", *shape, finite=False)) < 0).any():
+                raise ValueError("noise is negative")
+        values = layout.restore(np.zeros((0, layout.width)))
+        return cls(network, axes, values, noise, Covariates.read(archive, rows))
+
+
+def check_noise(noise: ArrayLike, rows: int) -> np.ndarray | None:
+    """The caller's `noise` as `Observations` holds it."""
+    if checks.is_auto(noise, "noise"):
+        return None
+    array = checks.numeric_array(noise, "noise")
+    if array.ndim == 0:
+        return np.array(checks.real_number(array, "noise", 0, checks.MAX_VALUE))
+    if array.shape != (rows,):
+        raise ValueError(
+            f'noise must be a number, "auto", or one number for each of the {rows} points, '
+            f"not shape {array.shape}."
+        )
+    if (negative := array < 0).any():
+        raise ValueError(
+            f"noise is a standard deviation, but is negative in {checks.describe_rows(negative)}."
+        )
+    return array.astype(np.float64)
+
+
+def complete_rows(
+    points: np.ndarray,
+    values: np.ndarray,
+    noise: np.ndarray | None,
+    covariates: Covariates | None,
+    drops_missing: bool,
+) -> np.ndarray | None:
+    """Flags for the rows without NaN; None if that is all rows. Infinite and huge entries are
+    refused, and so is NaN unless the caller `drops_missing`."""
+    arrays = [("points", points, checks.MAX_COORDINATE), ("values", values, checks.MAX_VALUE)]
+    if noise is not None and noise.ndim:
+        arrays.append(("noise", noise, checks.MAX_VALUE))
+    if covariates:
+        arrays += [
+            (f"The covariate {each.name!r}", column, checks.MAX_COORDINATE)
+            for each, column in zip(covariates.columns, covariates.table.T, strict=True)
+        ]
+    missing = np.zeros(len(points), bool)
+    for name, array, limit in arrays:
+        checks.require_finite(array, name, limit, advice=None if drops_missing else _DROP_ADVICE)
+        if drops_missing:
+            missing |= checks.rows_where(np.isnan(array))
+    return ~missing if missing.any() else None

@@ -1,0 +1,87 @@
+"""A prior whose gap check is still open."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from .._data.hierarchy import Hierarchy
+from .._data.observations import Observations
+from .._prior.prior import Posed, Prior
+from .._prior.problems import Problem
+from .._prior.residuals import Residuals
+from .._request import Request
+from .gap_check import GapCheck
+
+_ROUGHENED = "the learnt variogram gave a wild map, so a linear one was used"
+
+# A solved map: from mapped places, (M, D), to the residuals that it predicts there, (M, k).
+ResidualMap = Callable[[np.ndarray], np.ndarray]
+
+
+class Draft:
+    """The result of learning: a `prior`, and the `observations` without their blunders.
+
+    The cells in conflict are first found by local kriging. The global solve can carry a slope from
+    further away than that looks, so the solved map is checked too, and may revise the prior.
+    """
+
+    def __init__(
+        self,
+        prior: Prior,
+        observations: Observations,
+        residuals: Residuals,
+        request: Request,
+        kept: Mapping[int, Problem] | None = None,
+        hierarchy: Hierarchy | None = None,
+    ) -> None:
+        """A refit has `kept` the problems of some columns, which are then never revised. A tile
+        gives the `hierarchy` on which its gaps are checked."""
+        self.observations = replace(observations, network=residuals.network)
+        self._prior, self._residuals, self._kept = prior, residuals, kept or {}
+        self._unchecked: dict[int, Problem] = {}
+        self._checks: dict[int, GapCheck] = {}
+        is_checked = observations.axes.dim <= 3 and not request.trusts_slopes
+        for c, field in enumerate(prior.fields):
+            column = residuals.column(c, hierarchy)
+            problem = Problem.plain(column, field.variogram)
+            if c in self._kept:
+                problem = self._kept[c].for_values(column, residuals.threads)
+            # The map of contours stays within their bands, so it needs no check.
+            if field.contours is None and is_checked and column.values.any():
+                self._checks[c] = GapCheck(problem, field.excess, residuals.tol, residuals.threads)
+                if c not in self._kept:
+                    self._checks[c].settle()
+            else:
+                self._unchecked[c] = problem
+
+    @property
+    def prior(self) -> Prior:
+        prior = self._prior.as_in(self.posed.problems, self._residuals.sites)
+        is_roughened = any(check.is_roughened for check in self._checks.values())
+        return replace(prior, notes=prior.notes + (_ROUGHENED,) * is_roughened)
+
+    @property
+    def posed(self) -> Posed:
+        """The observations under the prior. Learning has worked them out already."""
+        found = self._unchecked | {c: check.problem for c, check in self._checks.items()}
+        return Posed(self._residuals, [found[c] for c in sorted(found)])
+
+    def revises(self, solved: ResidualMap) -> bool:
+        """Checks the solved map, and returns whether the prior has changed since it failed."""
+        if not self._prior.method.is_kriged:
+            return False
+        free = [c for c in self._checks if c not in self._kept]
+        return sum(self._checks[c].revises(partial(_column, solved, c)) for c in free) > 0
+
+    def kept_is_wild(self, solved: ResidualMap) -> bool:
+        """Whether a problem that a refit has kept gives a wild map of the new values."""
+        kept = [c for c in self._checks if c in self._kept]
+        return any(self._checks[c].is_wild(partial(_column, solved, c)) for c in kept)
+
+
+def _column(solved: ResidualMap, c: int, places: np.ndarray) -> np.ndarray:
+    return solved(places)[:, c]

@@ -1,0 +1,82 @@
+"""Learns the variogram, the noise and any contours of each column."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .._algebra.variogram import Scales, power_law
+from .._data.axes import Axes
+from .._data.observations import Observations
+from .._prior.link import Link
+from .._prior.prior import FieldPrior
+from .._prior.residuals import Residuals
+from .._request import Request
+from .._runtime.frozen import frozen
+from . import contours
+from .likelihood import learn_variogram
+
+Fields = tuple[FieldPrior, ...]
+
+
+@frozen
+class FieldLearner:
+    """Learns the field of whatever a link leaves. Its attributes are those of `Residuals.of`."""
+
+    degree: int
+    tol: float
+    threads: int
+    contours: bool | None = False  # None to recognise them
+    span: float | None = None
+
+    @classmethod
+    def under(cls, link: Link, request: Request, axes: Axes) -> FieldLearner:
+        wanted = request.contours
+        if wanted is None and not request.kriges(axes):
+            wanted = False
+        if not link.does_nothing or axes.dim != 2 or axes.time_axis is not None:
+            wanted = False
+        return cls(request.degree, link.tolerance(request.tol), request.threads, wanted)
+
+    def residuals(self, rest: Observations) -> Residuals:
+        return Residuals.of(rest, self.degree, self.tol, self.threads, self.span)
+
+    def learn(self, rest: Observations, shapes: Sequence[Scales] = ()) -> tuple[Residuals, Fields]:
+        """The residuals, with their noise known, and the field of each column. A column of exact
+        values keeps any variogram in `shapes`, but for a factor."""
+        residuals, columns = self.residuals(rest), range(rest.layout.width)
+        fields = tuple(self.column(residuals, c, shapes[c] if shapes else None) for c in columns)
+        return residuals.with_noise(np.array([each.noise for each in fields])), fields
+
+    def column(self, residuals: Residuals, c: int, shape: Scales | None = None) -> FieldPrior:
+        column, repeats = residuals.column(c), residuals.repeats
+        levels = self.contour_levels(residuals, c)
+        if repeats:
+            column = replace(column, variances=1 / repeats.counts)
+        if column.variances.any():
+            shape = None
+        if shape is None and levels is not None:
+            shape = power_law(column.hierarchy, contours.EXPONENT)
+        found = learn_variogram(
+            column, self.tol, self.threads, scales_noise=bool(repeats), shape=shape
+        )
+        # Where most sites were measured again, their scatter is the more reliable estimate.
+        noise = max(math.sqrt(found.noise), float(repeats.scatter[c])) if repeats else 0.0
+        return FieldPrior(found.variogram, noise, levels, excess=found.excess)
+
+    def contour_levels(self, residuals: Residuals, c: int) -> np.ndarray | None:
+        """The levels of a column that is taken as contours."""
+        if self.contours is False:
+            return None
+        sites, values = residuals.sites.points, residuals.means[:, c]
+        levels = contours.contour_levels(sites, values, bool(self.contours), self.threads)
+        if levels is None and self.contours:
+            raise ValueError(
+                "contours=True needs at least two levels, each with eight or more points of "
+                "exactly that value. Round the values to their levels, or leave contours at its "
+                "default."
+            )
+        return levels

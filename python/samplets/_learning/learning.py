@@ -1,0 +1,76 @@
+"""The stages of learning, in their order."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .._data.observations import Observations
+from .._prior.prior import FieldPrior, Prior
+from .._prior.problems import Problem
+from .._prior.residuals import Residuals
+from .._request import Request
+from .blunders import without_blunders
+from .draft import Draft
+from .fields import FieldLearner, Fields
+from .link_learning import learn_link, learn_link_and_metric, warn_of_unused_covariates, with_usage
+from .method import choose_method
+
+
+def learn(observations: Observations, request: Request) -> Draft:
+    """Learns all that the request leaves open."""
+    linked = learn_link_and_metric(observations, request)
+    warn_of_unused_covariates(linked.link, observations.covariates)
+    learner = FieldLearner.under(linked.link, request, observations.axes)
+    rest = without_blunders(linked.rest, learner) if request.robust else linked.rest
+    residuals, fields = learner.learn(rest)
+    method, notes = choose_method(request, observations.axes, residuals.hierarchy, fields)
+    link = linked.link.with_noise(_learnt_noise(residuals, fields))
+    prior = Prior(
+        linked.metric, link, request.degree, residuals.scale, fields, method, linked.notes + notes
+    )
+    return Draft(prior, linked.observations, residuals, request)
+
+
+def relearn(
+    observations: Observations, request: Request, earlier: Prior, problems: Sequence[Problem | None]
+) -> Draft:
+    """Learns less, for other values at the points of an `earlier` prior.
+
+    The metric, the transform and the method stay. A column of exact values also keeps the kernel
+    and the cells of its earlier problem, so its map is linear in the values. With noise a map is
+    not linear anyway, so the variogram is learnt anew.
+    """
+    width = earlier.link.rest_width(observations.layout)
+    transform = earlier.link.transform if width == len(earlier.scale) else None
+    link, link_notes = learn_link(observations, request, transform)
+    learner = FieldLearner.under(link, request, observations.axes)
+    rest = link.rest(observations, request.threads)
+    residuals = learner.residuals(without_blunders(rest, learner) if request.robust else rest)
+    kept, fields = {}, []
+    for c in range(len(residuals.scale)):
+        is_exact = not (residuals.repeats or residuals.column(c).variances.any())
+        if is_exact and problems and (problem := problems[c % len(problems)]):
+            kept[c], levels = problem, learner.contour_levels(residuals, c)
+            fields.append(FieldPrior(problem.variogram, contours=levels))
+        else:
+            fields.append(learner.column(residuals, c))
+    residuals = residuals.with_noise(np.array([each.noise for each in fields]))
+    method, notes = choose_method(
+        request, observations.axes, residuals.hierarchy, fields, earlier.method
+    )
+    prior = replace(
+        earlier,
+        link=link.with_noise(_learnt_noise(residuals, tuple(fields))),
+        scale=residuals.scale,
+        fields=tuple(fields),
+        method=method,
+        notes=earlier.notes + link_notes + notes,
+    )
+    return Draft(prior, with_usage(observations, link), residuals, request, kept)
+
+
+def _learnt_noise(residuals: Residuals, fields: Fields) -> np.ndarray:
+    return np.array([each.noise for each in fields]) * residuals.scale

@@ -1,0 +1,86 @@
+"""Estimates the errors of a solved map: close to the data, and between them."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from .._algebra.column import Column
+from .._learning.draft import ResidualMap
+from .._learning.likelihood import relearn_variogram
+from .._prior.problems import Problem
+from .._prior.residuals import Residuals
+from ..report import Report
+from .disagreement import Disagreement, worst_places
+from .gaps import between_contours
+from .holdout import holdout_error
+from .local_errors import LocalErrors, without_local_part
+from .reporting import over_columns
+from .solved import Solved
+from .uncertainty import Evidence
+
+
+def assess(
+    solved: Solved, report: Report, mapping: ResidualMap, places: np.ndarray, offset: np.ndarray
+) -> tuple[Report, Evidence]:
+    """The report with its errors, and what the error bars need. The map's error is a mean over the
+    `places`. `offset` is a tile's mean, and is otherwise zero."""
+    prior, residuals, settings = solved.prior, solved.residuals, solved.settings
+    hierarchy, threads, units = residuals.hierarchy, settings.threads, solved.units
+    is_kriged, smoothed = prior.method.is_kriged, solved.solution.smoothed
+    variograms = [each.variogram for each in solved.problems]
+    holdout, of_tracks = np.zeros((2, len(variograms)))
+    in_gaps = np.zeros((len(places), len(variograms)))
+    nearest, gaps = hierarchy.sites.tree.nearest(places, 1, threads)
+    sizes = np.zeros(hierarchy.sites.size, np.float32)
+    fitted = mapping(places) if len(places) else in_gaps
+    for c, (problem, field) in enumerate(zip(solved.problems, prior.fields, strict=True)):
+        left = Column.of(hierarchy, solved.remainder, residuals.noise.variances, c)
+        holdout[c] = holdout_error(left, problem, is_kriged, settings, partial(units.at_sites, c))
+        if field.contours is not None:
+            in_gaps[:, c] = _between_contours(residuals, c, field.contours, problem, places)
+            continue
+        if local := solved.solution.kriging.field.local[c]:
+            # What the local part leaves is smoother, so the error bars get their own variogram.
+            problem = without_local_part(problem, local, threads)
+            learnt = relearn_variogram(problem.averaged, field.excess, settings.tol, threads)
+            resolution = max(learnt.resolution, problem.variogram.resolution)
+            variograms[c] = replace(learnt, resolution=resolution)
+            problem = replace(problem, variogram=variograms[c])
+        errors = LocalErrors(problem, local, is_kriged, settings)
+        found = Disagreement.of(errors, None if smoothed is None else smoothed[:, c], threads)
+        np.maximum(sizes, found.sizes, out=sizes)
+        of_tracks[c] = found.shared_variance(gaps, hierarchy.spacing)
+        in_gaps[:, c] = errors.of_map(places, fitted[:, c], of_tracks[c], threads).variance
+    of_map = np.full(len(variograms), np.nan)
+    if len(places) and not np.isnan(holdout).any():
+        rest = (fitted + offset) * prior.scale + solved.trend(places)
+        of_map = units.at_places(rest, nearest[:, 0], in_gaps)
+    layout, disagrees = residuals.rest.layout, residuals.sites.spread(sizes > 0)
+    near = over_columns(holdout * prior.scale, layout)
+    report = replace(
+        report,
+        map_error=over_columns(of_map, layout),
+        holdout_error=near,
+        conflict_count=int(np.count_nonzero(disagrees)),
+        conflict_places=worst_places(residuals, sizes),
+        trials=() if is_kriged or math.isnan(near) else ((report.nu, report.eta, near),),
+    )
+    gap_variances = in_gaps.sum(axis=0) / max(len(in_gaps), 1)
+    return report, Evidence.of(
+        residuals, tuple(variograms), gap_variances, offset, of_tracks, disagrees
+    )
+
+
+def _between_contours(
+    residuals: Residuals, c: int, levels: np.ndarray, problem: Problem, places: np.ndarray
+) -> np.ndarray:
+    level = np.searchsorted((levels[1:] + levels[:-1]) / 2, residuals.means[:, c]).astype(np.int32)
+    interval = float(np.median(np.diff(levels))) / residuals.scale[c]
+    sites, values = residuals.hierarchy.sites, problem.column.values
+    return between_contours(
+        places, sites, values, level, interval, problem.variogram, residuals.threads
+    )

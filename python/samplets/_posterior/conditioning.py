@@ -1,0 +1,114 @@
+"""From a prior and observations to a posterior. Nothing is learnt here."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from .._algebra.column import Column
+from .._data.observations import Observations
+from .._data.places import enclosed_places
+from .._data.settings import Settings
+from .._learning.draft import ResidualMap
+from .._multiscale.levels import Observer
+from .._multiscale.refinement import SystemCache
+from .._prior.prior import Posed, Prior
+from .._prior.problems import Problem
+from .._prior.residuals import Residuals
+from .._prior.trend import Trend
+from .._request import Request
+from .._runtime.deferred import Deferred
+from .._runtime.frozen import frozen
+from ..report import Report
+from .assessment import assess
+from .function import Function
+from .posterior import Posterior, settings_of
+from .reporting import describe_troubles, report_without_errors
+from .solution import solve
+from .solved import Solved
+from .uncertainty import Evidence
+
+
+@frozen
+class Tile:
+    """A part of a distributed fit. It solves only for what the global levels leave, and they take
+    the place of its trend. Its errors are still judged on its own residuals."""
+
+    beneath: Posterior  # the global levels
+    widest: float  # the widest scale that they leave to the tile
+    places: np.ndarray  # where the map's error is estimated
+    remainder: np.ndarray  # (sites, 1): what they leave, over the range
+    offset: np.ndarray  # (1,): the tile's mean, over the range
+
+    @classmethod
+    def above(
+        cls, beneath: Posterior, residuals: Residuals, widest: float, places: np.ndarray
+    ) -> Tile:
+        """The residuals are those about the tile's mean."""
+        rest, scale = residuals.rest, residuals.scale
+        below = beneath.output_of_rest(residuals.threads).values(rest.points)
+        left = replace(rest, values=rest.values - below)
+        means = Residuals.of(left, -1, residuals.tol, residuals.threads, scale[0]).means
+        return cls(beneath, widest, places, means / scale, residuals.trend.coefficients[0] / scale)
+
+    def narrowed(self, problem: Problem, residuals: Residuals) -> Problem:
+        """The problem of the remainder, without the scales that the global levels have."""
+        left = Column.of(residuals.hierarchy, self.remainder, residuals.noise.variances, 0)
+        narrow = problem.variogram.below(self.widest)
+        return Problem.of(left, narrow, problem.conflicts, residuals.threads)
+
+
+def condition(
+    prior: Prior,
+    observations: Observations,
+    request: Request,
+    *,
+    posed: Posed,
+    tile: Tile | None = None,
+    observer: Observer | None = None,
+    cache: SystemCache | None = None,
+) -> Posterior:
+    """Solves for the weights of the field. The errors are worked out when they are first needed."""
+    residuals, settings = posed.residuals, settings_of(prior, request, request.threads)
+    hierarchy, problems = residuals.hierarchy, posed.problems if prior.method.is_kriged else []
+    remainder, trend = residuals.values, residuals.trend
+    if tile:
+        problems = [tile.narrowed(each, residuals) for each in problems]
+        remainder, trend = tile.remainder, Trend.none(hierarchy.sites.dim, 1)
+    variances = residuals.noise.variances
+    solution = solve(hierarchy, remainder, variances, problems, settings, observer, cache)
+    # A tile's scales die out by themselves, and contours have their bands.
+    if not (tile or request.trusts_slopes):
+        columns = np.array([each.contours is None for each in prior.fields])
+        solution = replace(
+            solution, kriging=solution.kriging.levelled(hierarchy, columns, settings)
+        )
+    problems = solution.kriging.as_solved(posed.problems)
+    prior = replace(prior.as_in(problems, residuals.sites), degree=trend.degree)
+    function = Function.of(prior, residuals, trend, solution)
+    solved = Solved(prior, observations, residuals, problems, solution, remainder, trend, settings)
+    report = report_without_errors(solved, function)
+    mapping = residual_map(function, settings, tile)
+
+    def assessment() -> tuple[Report, Evidence]:
+        places = tile.places if tile else enclosed_places(hierarchy, settings.threads)
+        offset = tile.offset if tile else np.zeros(len(prior.scale))
+        return assess(solved, report, mapping, places, offset)
+
+    troubles = describe_troubles(solution, variances is None, settings)
+    return Posterior(prior, observations, request, function, report, Deferred(assessment), troubles)
+
+
+def residual_map(function: Function, settings: Settings, tile: Tile | None) -> ResidualMap:
+    """The function without its trend and over the range, with all that lies beneath a tile."""
+    return partial(_residuals_at, function, settings, tile)
+
+
+def _residuals_at(
+    function: Function, settings: Settings, tile: Tile | None, places: np.ndarray
+) -> np.ndarray:
+    if tile is None:
+        return function.residuals(places, settings, 0.0)
+    return function.residuals(places, settings, tile.beneath.values(places, settings)) - tile.offset

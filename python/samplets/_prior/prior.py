@@ -1,0 +1,129 @@
+"""All that was learnt or given, before the weights of the field are solved for."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .._algebra.variogram import Scales
+from .._data.coordinates import check_anisotropy
+from .._data.observations import Observations
+from .._data.sites import Sites
+from .._runtime.archive import Archive
+from .._runtime.frozen import frozen
+from ..report import Report
+from .conflicts import Conflicts
+from .link import Link
+from .metric import Metric
+from .problems import Problem
+from .residuals import Residuals
+from .trend import check_degree
+
+
+@frozen
+class FieldPrior:
+    """The random field and the noise of one column, in units of that column's range."""
+
+    variogram: Scales
+    noise: float = 0.0  # the standard deviation of one row, if it was learnt
+    contours: np.ndarray | None = None  # their levels, in the values' units
+    conflicts: Conflicts = Conflicts.none(0)  # with a cell for each used row
+    # The factor that was applied to the likeliest variogram and noise, so that they match the mean
+    # square error.
+    excess: float = 1.0
+
+    def save(self, archive: Archive, c: int) -> None:
+        """Any contour levels are saved with the function's bands."""
+        self.variogram.save(archive, f"prior_variogram_{c}")
+        archive.put(**{f"prior_noise_{c}": [self.noise, self.excess]})
+        self.conflicts.save(archive, c)
+
+    @classmethod
+    def read(cls, archive: Archive, c: int, rows: int) -> FieldPrior:
+        noise, excess = archive.floats(f"prior_noise_{c}", 2).tolist()
+        if noise < 0 or excess <= 0:
+            raise ValueError(f"prior_noise_{c} is negative")
+        variogram = Scales.read(archive, f"prior_variogram_{c}")
+        levels, conflicts = read_contour_levels(archive, c), Conflicts.read(archive, c, rows)
+        return cls(variogram, noise, levels, conflicts, excess)
+
+
+def read_contour_levels(archive: Archive, c: int) -> np.ndarray | None:
+    if (name := f"contour_levels_{c}") not in archive:
+        return None
+    if len(levels := archive.floats(name, None)) < 2 or (np.diff(levels) <= 0).any():
+        raise ValueError(f"{name} does not ascend")
+    return levels
+
+
+@frozen
+class Method:
+    """Whether the field is kriged; and the kernel of the Matérn levels, which fit what is left."""
+
+    is_kriged: bool
+    nu: float
+    eta: float
+
+
+@frozen
+class Posed:
+    """Observations under a prior, ready for the solvers."""
+
+    residuals: Residuals
+    problems: Sequence[Problem]  # one for each column
+
+
+@frozen
+class Prior:
+    """The model: transform(value) = terms + trend + field(metric · x) + noise."""
+
+    metric: Metric
+    link: Link  # the transform and the terms
+    degree: int  # of the trend
+    scale: np.ndarray  # (k,): the range of each column of the rest
+    fields: tuple[FieldPrior, ...]  # one for each column; none for levels that the caller gave
+    method: Method
+    notes: tuple[str, ...] = ()  # where learning could not go the usual way
+
+    def problems(self, residuals: Residuals) -> list[Problem]:
+        """What is to be kriged for each column of these residuals."""
+        sites, threads = residuals.sites, residuals.threads
+        return [
+            Problem.of(residuals.column(c), each.variogram, each.conflicts.by_site(sites), threads)
+            for c, each in enumerate(self.fields)
+        ]
+
+    def as_in(self, problems: Sequence[Problem], sites: Sites) -> Prior:
+        """With the variograms and the cells in conflict of these problems."""
+        fields = (
+            replace(field, variogram=problem.variogram, conflicts=problem.conflicts.by_row(sites))
+            for field, problem in zip(self.fields, problems, strict=True)
+        )
+        return replace(self, fields=tuple(fields))
+
+    def save(self, archive: Archive) -> None:
+        """The coordinates are saved with the observations, and nu and eta with the report."""
+        archive.header |= {"degree": self.degree, "is_kriged": self.method.is_kriged}
+        archive.put(anisotropy=self.metric.anisotropy, scale=self.scale)
+        self.link.save(archive)
+        for c, field in enumerate(self.fields):
+            field.save(archive, c)
+
+    @classmethod
+    def read(
+        cls, archive: Archive, observations: Observations, width: int, report: Report
+    ) -> Prior:
+        """`width` is the number of real columns of the rest."""
+        axes, network = observations.axes, observations.network
+        anisotropy = check_anisotropy(archive.arrays.get("anisotropy"), axes.dim)
+        columns = range(width if "prior_noise_0" in archive else 0)
+        return cls(
+            Metric(axes, anisotropy, network.coordinates),
+            Link.read(archive, observations, width),
+            check_degree(archive.header["degree"], len(network.coordinates.origin)),
+            archive.floats("scale", width),
+            tuple(FieldPrior.read(archive, c, network.used_count) for c in columns),
+            Method(archive.flag("is_kriged"), report.nu, report.eta),
+        )

@@ -1,0 +1,79 @@
+"""The observations as the field sees them."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._algebra.column import Column
+from .._data.hierarchy import Hierarchy
+from .._data.network import Network
+from .._data.observations import Observations
+from .._data.site_values import Noise, Repeats, site_values
+from .._data.sites import Sites
+from .._runtime.frozen import frozen
+from .trend import Trend
+
+# About the trend, even an exact value scatters by a good part of the range. This is that variance.
+_SCATTER_ABOUT_TREND = 0.05
+
+
+@frozen
+class Residuals:
+    """What the link and the trend leave of the observations, with one row for each distinct site.
+
+    Each column is divided by its `scale`, so variograms and tolerances are in units of the range.
+    """
+
+    rest: Observations  # what the link leaves, row by row
+    means: np.ndarray  # (sites, k): the mean of the rest at each site
+    scale: np.ndarray  # (k,): the range of those means
+    trend: Trend
+    values: np.ndarray  # (sites, k): (means - trend) / scale
+    noise: Noise
+    repeats: Repeats | None  # None unless the noise is still unknown
+    tol: float
+    threads: int
+
+    @classmethod
+    def of(
+        cls, rest: Observations, degree: int, tol: float, threads: int, span: float | None = None
+    ) -> Residuals:
+        """A part of a larger fit gives the `span` of all values, to serve as the scale."""
+        sites, weights = rest.network.sites(threads), None
+        means, scale, known = site_values(
+            sites, rest.used_values(), rest.used_noise(), span, threads
+        )
+        noise, repeats = (known, None) if isinstance(known, Noise) else (Noise.none(scale), known)
+        if noise.variances is not None:
+            weights = 1 / (noise.variances.mean(axis=1) + _SCATTER_ABOUT_TREND)
+            weights /= weights.max()
+        rest.network.hierarchy(threads)  # its peak of memory comes before the residuals' arrays
+        trend = Trend.fit(sites.points.points, means, degree, weights)
+        values = means - trend(sites.points.points)
+        values /= scale
+        return cls(rest, means, scale, trend, values, noise, repeats, tol, threads)
+
+    @property
+    def network(self) -> Network:
+        return self.rest.network
+
+    @property
+    def sites(self) -> Sites:
+        return self.network.sites(self.threads)
+
+    @property
+    def hierarchy(self) -> Hierarchy:
+        return self.network.hierarchy(self.threads)
+
+    def column(self, c: int, hierarchy: Hierarchy | None = None) -> Column:
+        """One column, on the network's own nets or on others of the same sites."""
+        return Column.of(hierarchy or self.hierarchy, self.values, self.noise.variances, c)
+
+    def with_noise(self, deviations: np.ndarray) -> Residuals:
+        """Where the noise was unknown, each row now has these deviations, (k,), over the range."""
+        if self.repeats is None:
+            return self
+        noise = Noise.uniform(deviations, deviations * self.scale, self.repeats.counts)
+        return replace(self, noise=noise, repeats=None)
