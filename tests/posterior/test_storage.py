@@ -11,6 +11,15 @@ from oracles import wave
 import samplets
 
 RELEASED = Path(__file__).parents[1] / "data" / "model_v1.npz"
+MODELS = [
+    "model_v1.npz",
+    "model_v2.npz",
+    "model_v2_contours.npz",
+    "model_v2_noisy_3d.npz",
+    "model_v3.npz",
+    "model_v4.npz",
+    "model_v4_linked.npz",
+]
 POINTS = np.random.default_rng(0).random((400, 2))
 
 
@@ -179,3 +188,58 @@ def test_an_older_model_keeps_its_error_bars_when_it_is_saved_again(tmp_path):
     np.savez(tmp_path / "wrong.npz", **arrays | {"error_rule": np.array(0.0)})
     with pytest.raises(ValueError, match="damaged: error_rule"):
         samplets.load(tmp_path / "wrong.npz")
+
+
+@pytest.mark.parametrize("name", ["tiled_v3", "tiled_v4"])
+def test_tiles_of_versions_3_and_4_give_what_they_gave(name):
+    """Those of version 4 have a covariate, the logarithm, one noise for all rows, and a fault."""
+    s = samplets.distributed.load(RELEASED.with_name(name))
+    x, covariates = targets_of(name, s)
+    np.testing.assert_allclose(s(x, covariates=covariates), s.metadata["expected"], rtol=1e-6)
+    np.testing.assert_allclose(s.std(x, covariates=covariates), s.metadata["std"], rtol=1e-4)
+    assert s.tile_count == 2
+
+
+def targets_of(name, s):
+    """Returns points at which to evaluate a released model, and their covariates."""
+    if name == "model_v4_linked.npz":
+        return [[0.45, 0.5], [0.55, 0.5]], {"z": 1, "soil": "b"}
+    if name == "model_v4.npz":
+        return [(*row[:2], np.datetime64(row[2])) for row in s.metadata["probes"]], None
+    return s.metadata["probes"], s.metadata.get("covariates")
+
+
+@pytest.mark.parametrize("name", [*MODELS, "tiled_v1", "tiled_v2", "tiled_v3", "tiled_v4"])
+def test_released_models_print_and_stay_the_same_when_saved_again(tmp_path, name):
+    load = samplets.load if name in MODELS else samplets.distributed.load
+    s = load(RELEASED.with_name(name))
+    x, covariates = targets_of(name, s)
+    assert s.report.method in repr(s) and s.report.method in str(s.report)
+    s.save(tmp_path / name)
+    for other in (load(tmp_path / name), pickle.loads(pickle.dumps(s))):
+        np.testing.assert_array_equal(other(x, covariates=covariates), s(x, covariates=covariates))
+        if "std" in s.metadata:
+            np.testing.assert_array_equal(
+                other.std(x, covariates=covariates), s.std(x, covariates=covariates)
+            )
+        assert repr(other) == repr(s) and str(other.report) == str(s.report)
+        assert other.metadata == s.metadata
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_released_models_can_be_refitted_and_the_refit_saved(tmp_path, name):
+    """The refit must meet the new values at the sites, to within any noise of the model."""
+    s = samplets.load(RELEASED.with_name(name))
+    with np.load(RELEASED.with_name(name)) as archive:
+        points = archive["points"]
+    values = 2 + (points[:, 0] - points[:, 0].min()) / np.ptp(points[:, 0])
+    if name == "model_v2_contours.npz":  # Contours need one value on each of their rings.
+        values = 2 + np.hypot(*points.T).round(2)
+    x, covariates = points, targets_of(name, s)[1]
+    if name == "model_v4.npz":
+        x = [(*row[:2], np.datetime64(round(86400 * row[2]), "s")) for row in points]
+    refitted = s.refit(values)
+    found = refitted(x, covariates=covariates)
+    np.testing.assert_allclose(found, values, atol=0.02)
+    refitted.save(tmp_path / name)
+    np.testing.assert_array_equal(samplets.load(tmp_path / name)(x, covariates=covariates), found)
