@@ -35,6 +35,11 @@ def check_centre(given: Any) -> Centre:
     return checks.real_number(lon, "centre", 0, 360), checks.real_number(lat, "centre", -90, 90)
 
 
+def longitudes_from(west: float, longitudes: np.ndarray) -> np.ndarray:
+    """Returns the same meridians as longitudes between `west` and `west + 360`."""
+    return west + (longitudes - west) % 360
+
+
 def longitude_ranges(longitudes: np.ndarray) -> np.ndarray:
     """(3, 2): the least and the greatest as given, from -180 to 180, and from 0 to 360."""
     east = longitudes % 360

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._data.covariates import Covariate, Covariates, require_given
+from .._data.globe import longitudes_from
 from .._runtime.dates import days_of
 from .._runtime.extras import require
 from .._runtime.frozen import frozen
@@ -102,7 +103,7 @@ class ArrayLayer:
             # A cell reaches half a step beyond the outer nodes.
             ends = np.r_[1.5 * nodes[0] - nodes[1] / 2, nodes, 1.5 * nodes[-1] - nodes[-2] / 2]
             x = points[:, axis]
-            x = ends[0] + (x - ends[0]) % 360 if self.is_geographic and axis == 0 else x
+            x = longitudes_from(ends[0], x) if self.is_geographic and axis == 0 else x
             indices = np.r_[-0.5, : len(nodes), len(nodes) - 0.5]
             places.append(np.interp(x, ends, indices, np.nan, np.nan))
         is_inside = ~np.isnan(places).any(axis=0)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .._data.globe import longitudes_from
 from .._data.lines import in_degrees, is_ring, lines_in
 from .._runtime.extras import require
 from .._runtime.frozen import frozen
@@ -45,8 +46,7 @@ class Mask:
         shapely.prepare(self.area)
         found = shapely.intersects_xy(self.area, x, y)
         if self.is_geographic:
-            west = self.area.bounds[0]
-            turned = west + (x - west) % 360
+            turned = longitudes_from(self.area.bounds[0], x)
             found |= shapely.intersects_xy(self.area, turned, y) if (turned != x).any() else False
         return np.asarray(found)
 
@@ -88,7 +88,7 @@ def _hull(points: np.ndarray, extent: Extent) -> Any:
     shapely = require("shapely", "io")
     if extent.geographic:
         west = extent.box[0, 0] - 1e-6
-        points = np.column_stack([west + (points[:, 0] - west) % 360, points[:, 1]])
+        points = np.column_stack([longitudes_from(west, points[:, 0]), points[:, 1]])
     hull = shapely.convex_hull(shapely.linestrings(np.vstack([points, points[:1]])))
     # Rounding must not blank a node at a site on the hull.
     return hull.buffer(1e-12 * np.abs(hull.bounds).max() + 1e-150, quad_segs=1)

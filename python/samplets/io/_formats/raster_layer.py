@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._data.globe import longitudes_from
 from ..._products.layers import interpolated
 from ..._runtime.extras import require
 from .._crs import moved, parse_crs
@@ -81,7 +82,7 @@ class RasterLayer:
         if (own or theirs) and (own or theirs).is_geographic:
             with self._opened() as file, np.errstate(invalid="ignore"):
                 west = min(file.bounds.left, file.bounds.right) - 1e-9
-                x = west + (x - west) % 360
+                x = longitudes_from(west, x)
         return x, y
 
     @contextmanager
