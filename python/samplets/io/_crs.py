@@ -60,14 +60,18 @@ def with_heights_of(target: Any, source: Any, name: str) -> Any:
     return target
 
 
+def _transformer(source: Any, target: Any) -> Any:
+    """Returns a transformer that takes and gives east first, whatever the order of the axes."""
+    return require("pyproj", "io").Transformer.from_crs(source, target, always_xy=True)
+
+
 def reprojected(points: np.ndarray, source: Any, target: Any, name: str) -> np.ndarray:
     """The first two coordinates. NaN stays NaN."""
     source, target = horizontal(source), horizontal(target)
     if points.shape[1] < 2 or not all(c.is_projected or c.is_geographic for c in (source, target)):
         raise ValueError(f"{name} cannot be reprojected from {source.name} to {target.name}.")
-    transformer = require("pyproj", "io").Transformer.from_crs(source, target, always_xy=True)
     out = points.copy()
-    out[:, 0], out[:, 1] = transformer.transform(points[:, 0], points[:, 1])
+    out[:, 0], out[:, 1] = _transformer(source, target).transform(points[:, 0], points[:, 1])
     out[np.isnan(points).any(axis=1)] = np.nan
     if (lost := np.isinf(out[:, :2]).any(axis=1)).any():
         raise ValueError(
@@ -81,8 +85,7 @@ def moved(points: np.ndarray, source: Any, target: Any) -> np.ndarray:
     """Of x and y, with NaN for what has no place. Without both systems, they stay."""
     if not (source and target) or is_same_map(source, target):
         return points
-    systems = horizontal(source), horizontal(target)
-    transformer = require("pyproj", "io").Transformer.from_crs(*systems, always_xy=True)
+    transformer = _transformer(horizontal(source), horizontal(target))
     out = np.column_stack(transformer.transform(points[:, 0], points[:, 1]))
     return np.where(np.isfinite(out).all(axis=1, keepdims=True), out, np.nan)
 
@@ -93,7 +96,7 @@ def datum_notes(points: np.ndarray, source: Any, target: Any) -> list[str]:
     known = points[np.isfinite(points[:, :2]).all(axis=1), :2][:: 1 + len(points) // 1000]
     if len(known) == 0 or is_same(source.geodetic_crs, target.geodetic_crs):
         return []
-    transformer = pyproj.Transformer.from_crs(source, target, always_xy=True)
+    transformer = _transformer(source, target)
     transformer.transform(*known[np.argsort(known[:, 0])[len(known) // 2]])
     used = transformer
     with suppress(pyproj.exceptions.ProjError):  # if there was but one way
