@@ -13,9 +13,8 @@ from ..._data.globe import longitudes_from
 from ..._products.layers import interpolated
 from ..._runtime.extras import require
 from .._crs import moved, parse_crs
-from .._numbers import without_nodata
 from .._source import Source, damaged
-from .rasters import open_raster
+from .rasters import open_raster, read_band
 
 _STRIP_PIXELS = 2**22
 # A raster of whole numbers holds classes if it shows no more than this many.
@@ -69,8 +68,7 @@ class RasterLayer:
             (max(int(each.min()), 0), min(int(each.max()) + 2, size))
             for each, size in zip((row, column), file.shape, strict=True)
         ]
-        cells = file.read(1, window=tuple(window), masked=True).astype(np.float64).filled(np.nan)
-        cells = without_nodata(cells, self.nodata) * file.scales[0] + file.offsets[0]
+        cells = read_band(file, 0, tuple(window), self.nodata)
         return interpolated(cells, [row - window[0][0], column - window[1][0]], is_class)
 
     def _placed(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

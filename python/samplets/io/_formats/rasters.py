@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import lru_cache
 from pathlib import Path
@@ -12,6 +12,7 @@ import numpy as np
 
 from ..._runtime.extras import require
 from ..._runtime.resources import require_memory
+from .._numbers import without_nodata
 from .._source import Source
 from .._table import BinaryTable, ReadOptions, Refusal, Table
 from .netcdf import is_netcdf, read_netcdf
@@ -66,6 +67,17 @@ def _as_geotiff(path: Path, _modified: int, variable: str | int | None) -> bytes
         return bytes(memory.read())
 
 
+def read_band(
+    file: Any, index: int, window: Any = None, nodata: Sequence[float] = ()
+) -> np.ndarray:
+    """Returns the band of this index from 0 as `stored * scale + offset`.
+
+    A cell is NaN if the file masks it, or if its stored number is among `nodata`.
+    """
+    stored = file.read(index + 1, window=window, masked=True).astype(np.float64).filled(np.nan)
+    return without_nodata(stored, nodata) * file.scales[index] + file.offsets[index]
+
+
 def read_raster(source: Source, options: ReadOptions) -> Table:
     if is_netcdf(source) and (found := read_netcdf(source, options)):
         return found
@@ -78,11 +90,7 @@ def read_raster(source: Source, options: ReadOptions) -> Table:
             file.width * file.height * (48 + 20.0 * file.count), work, "Cut it into tiles."
         )
         kept = [i for i, kind in enumerate(file.colorinterp) if kind.name != "alpha"]
-        bands = [
-            file.read(i + 1, masked=True).astype(np.float64).filled(np.nan).ravel() * file.scales[i]
-            + file.offsets[i]
-            for i in kept
-        ]
+        bands = [read_band(file, i).ravel() for i in kept]
         names = [
             file.descriptions[i] or (f"band {i + 1}" if len(kept) > 1 else "value") for i in kept
         ]
