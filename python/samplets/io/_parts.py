@@ -11,6 +11,9 @@ from pathlib import Path
 
 from .._runtime.atomic import check_writable, is_stream
 
+# A shapefile starts with the number 9994, in big-endian order.
+SHAPEFILE_SIGNATURE = b"\0\0'\n"
+
 # What GIS programs keep beside a file, and would show in place of a new one.
 _OF_RASTER = [f"{{name}}{end}" for end in ".aux.xml .ovr .ovr.aux.xml .msk .msk.ovr .aux".split()]
 _OF_GEOPACKAGE = ["{name}-wal", "{name}-shm", "{name}-journal", "{name}.aux.xml"]
@@ -33,7 +36,7 @@ def _parts_of_input(path: Path) -> list[Path]:
     with path.open("rb") as file:
         head = file.read(16).lstrip().lower()
     patterns = _OF_ASCII_GRID if head.startswith(b"ncols") else []
-    patterns = patterns or (_OF_SHAPEFILE if head.startswith(b"\0\0'\n") else [])
+    patterns = patterns or (_OF_SHAPEFILE if head.startswith(SHAPEFILE_SIGNATURE) else [])
     names = _named(path, patterns or [*_OF_RASTER, *_OF_GEOPACKAGE])
     return [path.with_name(name) for name in names]
 

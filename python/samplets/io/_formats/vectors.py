@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ..._runtime.extras import require
+from .._parts import SHAPEFILE_SIGNATURE
 from .._source import Source
 from .._table import BinaryTable, ReadOptions, Refusal, Table, chosen_layer
 from .geometry import parsed, with_geometry
@@ -23,7 +24,7 @@ def read_vectors(source: Source, options: ReadOptions, suffix: str | None = None
     """GDAL tells some formats by their `suffix`."""
     pyogrio = require("pyogrio", "io")
     with source.as_file(suffix) as path:
-        if source.head(4) == b"\0\0'\n":
+        if source.head(4) == SHAPEFILE_SIGNATURE:
             _require_whole_shapefile(path)
         if suffix == ".dxf":
             with path.open("rb") as file:

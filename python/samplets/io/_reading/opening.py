@@ -22,6 +22,7 @@ from .._formats.parquet import read_parquet
 from .._formats.rasters import read_raster
 from .._formats.sheets import sheet_as_text
 from .._formats.vectors import read_vectors
+from .._parts import SHAPEFILE_SIGNATURE
 from .._source import DAMAGE, Source, damaged
 from .._table import ReadOptions, Refusal, Table, chosen_layer
 from .._text.delimited import TextTable
@@ -82,7 +83,7 @@ _FORMATS: dict[bytes, tuple[str, Reader]] = {
     rb"PAR1": ("Parquet", read_parquet),
     rb"\x93NUM": ("NPY", read_npy),
     rb"SQLite format 3\0": ("GeoPackage", read_vectors),
-    rb"\0\0'\n": ("shapefile", read_vectors),
+    re.escape(SHAPEFILE_SIGNATURE): ("shapefile", read_vectors),
     rb"fgb\x03": ("FlatGeobuf", read_vectors),
     rb'(\xef\xbb\xbf)?[\s\x1e]*\{\s*"[^"]*"\s*:': ("GeoJSON", read_vectors),
     rb"II[*+]\0|MM\0[*+]": ("TIFF", read_raster),
