@@ -21,6 +21,10 @@ _STRIP_PIXELS = 2**22
 _MOST_CLASSES, _SURVEYED_SIDE = 24, 1000
 
 
+def _crs_of(file: Any) -> Any:
+    return parse_crs(file.crs.to_wkt() if file.crs else None)
+
+
 @dataclass(frozen=True)
 class RasterLayer:
     name: str
@@ -30,7 +34,7 @@ class RasterLayer:
 
     def own_crs(self) -> Any:
         with self._opened() as file:
-            return parse_crs(file.crs.to_wkt() if file.crs else None)
+            return _crs_of(file)
 
     def holds_classes(self) -> bool:
         with self._opened() as file:
@@ -45,9 +49,11 @@ class RasterLayer:
             )
 
     def __call__(self, points: np.ndarray, is_class: bool) -> np.ndarray:
-        x, y = self._placed(points)
+        if points.shape[1] < 2:
+            raise ValueError(f"The covariate {self.path} needs points with x and y.")
         out = np.full(len(points), np.nan)
         with self._opened() as file, np.errstate(invalid="ignore"):
+            x, y = self._placed(file, points)
             a, b, c, d, e, f = (~file.transform)[:6]
             column, row = a * x + b * y + c, d * x + e * y + f
             # Rounding must not put a node on the edge outside.
@@ -71,16 +77,13 @@ class RasterLayer:
         cells = read_band(file, 0, tuple(window), self.nodata)
         return interpolated(cells, [row - window[0][0], column - window[1][0]], is_class)
 
-    def _placed(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _placed(self, file: Any, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """In the raster's system. What has no place there is NaN."""
-        if points.shape[1] < 2:
-            raise ValueError(f"The covariate {self.path} needs points with x and y.")
-        own, theirs = self.own_crs(), parse_crs(self.crs)
+        own, theirs = _crs_of(file), parse_crs(self.crs)
         x, y = moved(points[:, :2], theirs, own).T
         if (own or theirs) and (own or theirs).is_geographic:
-            with self._opened() as file, np.errstate(invalid="ignore"):
-                west = min(file.bounds.left, file.bounds.right) - 1e-9
-                x = longitudes_from(west, x)
+            west = min(file.bounds.left, file.bounds.right) - 1e-9
+            x = longitudes_from(west, x)
         return x, y
 
     @contextmanager
