@@ -21,6 +21,10 @@ from ._numbers import (
     plain_number,
 )
 
+# As the `value` of `ReadOptions`, this picks the first variable of a netCDF file. It names no
+# column, because positions count from 1.
+FIRST_VARIABLE = 0
+
 
 @dataclass(frozen=True)
 class ReadOptions:

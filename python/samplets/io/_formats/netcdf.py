@@ -14,7 +14,7 @@ import numpy as np
 from ..._runtime.extras import require
 from ..._runtime.resources import require_memory
 from .._source import Source
-from .._table import BinaryTable, ReadOptions, Refusal, Table, chosen_layer
+from .._table import FIRST_VARIABLE, BinaryTable, ReadOptions, Refusal, Table, chosen_layer
 from .cf_axes import Places, axes_of, coordinates_of, places_of
 from .cf_values import attribute, dates, decoded, is_numeric, is_time, unragged
 
@@ -34,7 +34,7 @@ def read_netcdf(source: Source, options: ReadOptions) -> Table | None:
                 f"{', '.join(file.variables) or 'none'}. Name two x and y, or lon and lat."
             )
         asked = [name for name in found if name.casefold() == str(options.value).casefold()]
-        asked = list(found)[:1] if options.value == 0 else asked
+        asked = list(found)[:1] if options.value == FIRST_VARIABLE else asked
         usable = asked if asked and options.layer is None else list(found)
         is_table = len({each.dimensions for each, _ in found.values()}) == 1 and not _is_grid(
             *found[usable[0]]

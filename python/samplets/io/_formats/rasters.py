@@ -21,7 +21,7 @@ from .netcdf import is_netcdf, read_netcdf
 @contextmanager
 def open_raster(source: Source, variable: str | int | None = None) -> Iterator[Any]:
     """With rasterio. A netCDF grid is read by its own conventions first; of several, the
-    `variable` of this name, or with 0 the first."""
+    `variable` of this name, or the `FIRST_VARIABLE`."""
     rasterio = require("rasterio", "io")
     if (
         is_netcdf(source)

@@ -13,6 +13,7 @@ from ..._runtime.extras import require
 from .._crs import is_same_map, moved, parse_crs
 from .._formats.rasters import open_raster
 from .._source import Source, damaged
+from .._table import FIRST_VARIABLE
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class Template:
     def read(cls, path: str | os.PathLike[str], is_in_pixels: bool) -> Template:
         rasterio = require("rasterio", "io")
         try:
-            with open_raster(Source(path), 0) as file:
+            with open_raster(Source(path), FIRST_VARIABLE) as file:
                 crs = parse_crs(file.crs.to_wkt(version="WKT2_2019") if file.crs else None)
                 template = cls(
                     str(path), file.width, file.height, file.transform, crs, is_in_pixels
