@@ -20,6 +20,7 @@ from .mesh import Mesh
 from .options import SolverOptions
 from .reconstruction import reconstruct
 from .report import Coefficient, LevelReport, Report
+from .validation import CrossValidation
 
 if _TYPE_CHECKING:
     from .compression import CompressedMatrix
@@ -29,6 +30,7 @@ __all__ = [
     "CompressedMatrix",
     "Contour",
     "ConvergenceWarning",
+    "CrossValidation",
     "DataWarning",
     "Factor",
     "Gaussian",
