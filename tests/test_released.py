@@ -2,6 +2,7 @@
 
 import json
 import pickle
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -79,6 +80,7 @@ def test_pickles_still_open(release, monkeypatch):
     assert old["kernel"] == samplets.Matern(2.5, 0.3)
     assert old["solver"] == samplets.SolverOptions.paper()
     assert old["survey"].values.tolist() == [2, 5]
+    assert old["survey"].noise is None and replace(old["survey"], dropped=1).noise is None
     if release != "11f6850":
         assert old["contour"].is_closed and old["mesh"].faces.shape == (32, 3)
 

@@ -14,7 +14,7 @@ from .._request import METHODS
 from .._runtime.dates import day_of, days_in
 from .._runtime.version import __version__
 from ..io._dates import ORDERS
-from ..io._numbers import BELOW_LIMIT, angle
+from ..io._numbers import BELOW_LIMIT, angle, is_number
 
 _EXAMPLES = {
     "grid": """\
@@ -130,6 +130,23 @@ def _number_or_auto(text: str) -> float | str:
         raise argparse.ArgumentTypeError(f"expected a number or auto, not {text!r}") from None
 
 
+def _noise(text: str) -> float | str:
+    """What is neither a number nor auto stays text, as the name of a column."""
+    try:
+        return _number_or_auto(text)
+    except argparse.ArgumentTypeError:
+        if not text.strip() or is_number(text):  # such as 0,5
+            raise argparse.ArgumentTypeError(
+                f"expected a number such as 0.5, auto, or the name of a column, not {text!r}"
+            ) from None
+        return text
+
+
+def noise_column(flags: argparse.Namespace) -> str | None:
+    """The name of the column that --noise gives, if it gives one."""
+    return flags.noise if isinstance(flags.noise, str) and flags.noise != "auto" else None
+
+
 def _anisotropy(text: str) -> list[float] | str | None:
     words = {"auto": "auto", "none": None}
     return (
@@ -212,10 +229,11 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--noise",
-        metavar="SD|auto",
-        type=_number_or_auto,
+        metavar="SD|auto|COLUMN",
+        type=_noise,
         default=0.0,
-        help="standard deviation of the values (default: 0, which interpolates)",
+        help="standard deviation of the values, or the name of a column with one for each row "
+        "(default: 0, which interpolates)",
     )
     _add_covariate(
         add,

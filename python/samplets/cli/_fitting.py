@@ -28,7 +28,7 @@ from ..io._survey import Survey
 from ..io._table import ReadOptions
 from ..io._writing.grid_formats import Labels
 from ..options import SolverOptions
-from ._arguments import FITTING_FLAGS, changed_flags, names_time
+from ._arguments import FITTING_FLAGS, changed_flags, names_time, noise_column
 from ._covariates import fitting_sources
 from ._many_files import connected, read_many
 from ._outlines import faults_of, other_inputs
@@ -87,9 +87,8 @@ def fitted(flags: Namespace, dim: int | None, check: Check) -> Iterator[tuple[An
     options = read_options(
         flags, dim=dim or (2 if flags.geographic else None), takes_time=names_time(flags)
     )
-    reading = Reading(
-        flags.coords, flags.value, options, flags.crs, flags.to_crs, fitting_sources(flags)
-    )
+    sources, noise = fitting_sources(flags), noise_column(flags)
+    reading = Reading(flags.coords, flags.value, options, flags.crs, flags.to_crs, sources, noise)
     files, notes = list_files(flags.input, options)
     check_output(flags.output, files)
     for note in notes:
@@ -152,6 +151,8 @@ def _needs_dask(flags: Namespace, files: Sequence[str]) -> bool:
 def _fit_options(flags: Namespace, survey: Survey) -> dict[str, Any]:
     contours = "auto" if flags.contours is None else flags.contours
     options = {name: getattr(flags, name) for name in _FIT_OPTIONS.split()}
+    if survey.noise is not None:
+        options["noise"] = survey.noise
     options["faults"] = faults_of(flags, labels(flags, survey).crs)
     return options | {"contours": contours, "solver": SolverOptions(operator=flags.operator)}
 
@@ -180,15 +181,17 @@ def _fit_in_tiles(flags: Namespace, frame: Any, survey: Survey, check: Check) ->
 
     _describe(flags, survey)
     covariates = list(survey.covariates or ())
-    *coords, value = frame.columns[: len(frame.columns) - len(covariates)]
+    names, options = list(frame.columns), _fit_options(flags, survey)
+    *coords, value = names[: len(survey.coordinate_names) + 1]
+    if survey.noise is not None:
+        options["noise"] = names[len(coords) + 1]
     s = fit_frame(
         frame,
         coords,
         value,
         flags.tile_points or TILE_POINTS,
         flags.store,
-        _fit_options(flags, survey)
-        | {"covariates": covariates or None, "on_missing": "drop", "progress": shows_bar()},
+        options | {"covariates": covariates or None, "on_missing": "drop", "progress": shows_bar()},
         lambda extent: check(extent, survey),
         metadata(flags, survey),
     )
@@ -202,6 +205,8 @@ def _describe(flags: Namespace, survey: Survey) -> None:
     for note in survey.notes:
         say(note)
     say(f"coordinates: {', '.join(survey.coordinate_names)}; value: {survey.value_name}")
+    if column := noise_column(flags):
+        say(f"noise: the column {column}")
     for name, cells in (survey.covariates or {}).items():
         say(f"covariate: {name}, as {'classes' if cells.dtype == object else 'a number'}")
     if certain_axis(survey.coordinate_names[0]) == NORTH and len(survey.coordinate_names) > 1:

@@ -16,7 +16,7 @@ from .._runtime.extras import require
 from ..io._axes import counts_backward
 from ..io._formats.parquet import columns_alone
 from ..io._numbers import without_nodata
-from ..io._reading.columns import choose_columns, is_degrees
+from ..io._reading.columns import choose_columns, find_noise, is_degrees
 from ..io._reading.inputs import Reading
 from ..io._source import Source
 from ..io._survey import Survey
@@ -33,7 +33,8 @@ def connected(address: str | None) -> Iterator[None]:
 
 
 def read_many(files: Sequence[str], reading: Reading) -> tuple[Any, Survey]:
-    """The coordinates and the value, lazily; and a Survey with a few rows that describes them."""
+    """The coordinates, the value, any noise and any covariates, lazily and in this order; and a
+    Survey with a few rows that describes them."""
     reading = replace(reading, options=replace(reading.options, workers=1))  # a task per core
     files = [os.path.realpath(path) for path in files]
     if found := _as_parquet(files, reading):
@@ -45,6 +46,10 @@ def read_many(files: Sequence[str], reading: Reading) -> tuple[Any, Survey]:
     own, covariates = [*whole.coordinate_names, whole.value_name], whole.covariates or {}
     if len({*own, *covariates}) == len(names) + len(covariates):
         names = own
+    if whole.noise is not None:
+        names.append("noise")
+        while names[-1] in (*names[:-1], *covariates):
+            names[-1] += "_"
     frames = require("dask.dataframe", "dask")
     rows = partial(_rows, read=read, names=names)
     meta = _as_frame(np.zeros((0, len(names))), names, whole.time_axis)
@@ -56,14 +61,16 @@ def _described(path: str, read: Any) -> Survey:
     survey = read(path)
     few = survey.covariates and {name: z[:100].copy() for name, z in survey.covariates.items()}
     points, values = survey.points[:100].copy(), survey.values[:100].copy()
-    return replace(survey, points=points, values=values, covariates=few)
+    noise = None if survey.noise is None else survey.noise[:100].copy()
+    return replace(survey, points=points, values=values, covariates=few, noise=noise)
 
 
 def _rows(path: str, read: Any, names: Sequence[str]) -> Any:
     survey = read(path)
     # The dropped rows stay as NaN, for the fit to count.
     dropped = np.full((survey.dropped, len(names)), np.nan)
-    rows = np.vstack([np.column_stack([survey.points, survey.values]), dropped])
+    noise = [] if survey.noise is None else [survey.noise]
+    rows = np.vstack([np.column_stack([survey.points, survey.values, *noise]), dropped])
     return _with_covariates(_as_frame(rows, names, survey.time_axis), survey.covariates or {})
 
 
@@ -96,11 +103,15 @@ def _as_parquet(files: Sequence[str], reading: Reading) -> tuple[Any, Survey] | 
     # Without rows, only columns of numbers are known for what they are.
     if reading.options.takes_time:
         return None
-    chosen = choose_columns(table, reading.coords, reading.value, reading.options)
+    spread = [] if reading.noise is None else [find_noise(table, reading.noise)]
+    chosen = choose_columns(table, reading.coords, reading.value, reading.options, (), spread)
     is_backward = any(counts_backward(table.names[i], "") for i in chosen)
-    if is_backward or not set(chosen) <= set(table.numeric):
+    if is_backward or not {*chosen, *spread} <= set(table.numeric):
         return None
-    names = [table.names[i] for i in chosen]
+    # The fit would learn the noise in place of reading a column that is called auto.
+    if any(i in chosen or table.names[i] == "auto" for i in spread):
+        return None
+    names = [table.names[i] for i in (*chosen, *spread)]
     for path in files[1:]:
         if (other := columns_alone(path)) is None or not set(names) <= set(other.names):
             return None
@@ -109,8 +120,9 @@ def _as_parquet(files: Sequence[str], reading: Reading) -> tuple[Any, Survey] | 
         return None
     meta = dict.fromkeys(names, "f8")
     frame = with_columns(frame, names).map_partitions(_marked, reading.options.nodata, meta=meta)
-    points = np.zeros((0, len(names) - 1))
-    survey = Survey(points, np.zeros(0), tuple(names[:-1]), names[-1], reading.crs, 0, ())
+    *coords, value = names[: len(chosen)]
+    points, noise = np.zeros((0, len(coords))), np.zeros(0) if spread else None
+    survey = Survey(points, np.zeros(0), tuple(coords), value, reading.crs, 0, (), noise=noise)
     return frame, replace(survey, is_degrees=len(chosen) > 2 and is_degrees(table, chosen))
 
 

@@ -35,6 +35,8 @@ class Survey:
         By name: numbers, or text for classes.
     units : str
         Of the values; empty if the file does not say.
+    noise : ndarray of shape (N,), or None
+        The standard deviation of each value, if a column of them was named.
     dated_points : ndarray
         To fit: `points`, or with dates a structured array that has them as datetime64.
     """
@@ -52,6 +54,7 @@ class Survey:
     time_axis: int | None = None
     covariates: dict[str, np.ndarray] | None = None
     units: str = ""
+    noise: np.ndarray | None = None
 
     @property
     def dated_points(self) -> np.ndarray:

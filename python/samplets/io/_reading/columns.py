@@ -54,6 +54,22 @@ def find_column(table: Table, wanted: Column) -> int:
     raise ValueError(f"{table.name} has no column {wanted!r}. {_listing(table)}")
 
 
+def find_noise(table: Table, wanted: Column) -> int:
+    """The column of standard deviations. The errors suggest no position, since the command line
+    would take that for the noise itself."""
+    matches = _named(table, wanted) if isinstance(wanted, str) else []
+    if len(matches) > 1:
+        raise ValueError(f"{table.name} has several columns {wanted!r}. Rename that of the noise.")
+    if isinstance(wanted, str) and not matches and not wanted.isdecimal():
+        raise ValueError(
+            f"{table.name} has no column {wanted!r} to take the noise from. "
+            f"Name one of: {', '.join(table.names)}."
+        )
+    if (column := find_column(table, wanted)) in table.dated:
+        raise ValueError(f"{table.name}: {wanted!r} holds dates, so it cannot be the noise.")
+    return column
+
+
 def _all_named(table: Table, names: Sequence[str], among: Sequence[int]) -> list[int] | None:
     matches = [_named(table, name) for name in names] if table.has_header else []
     found = [match[0] for match in matches if len(match) == 1 and match[0] in among]
@@ -66,12 +82,15 @@ def choose_columns(
     value: Column | None,
     options: ReadOptions,
     covariates: Sequence[str] = (),
+    reserved: Sequence[int] = (),
 ) -> list[int]:
-    """The coordinates, with any dates last; then the value. No guess takes a covariate."""
-    is_series = len(table.dated) == len(table.numeric) == 1
+    """The coordinates, with any dates last; then the value. No guess takes a covariate, or one of
+    the `reserved` columns."""
+    is_series = len(table.dated) == len({*table.numeric} - {*reserved}) == 1
     if coords is None and is_series:
         coords = [table.dated[0] + 1]
-    *places, last = _chosen(table, coords, value, options.dim, covariates)
+    taken = [*reserved, *(i for name in covariates for i in _named(table, name))]
+    *places, last = _chosen(table, coords, value, options.dim, taken)
     if coords is None and options.takes_time and len(table.dated) == 1:
         places += table.dated
     dated = [i for i in places if i in table.dated]
@@ -85,7 +104,7 @@ def _chosen(
     coords: Sequence[Column] | None,
     value: Column | None,
     dim: int | None,
-    covariates: Sequence[str],
+    taken: Sequence[int],
 ) -> list[int]:
     places = None if coords is None else [find_column(table, each) for each in coords]
     last = None if value is None else find_column(table, value)
@@ -94,7 +113,7 @@ def _chosen(
         last = None
     # A column without a name, under a header, is an index that pandas or R wrote.
     free = [i for i in table.numeric if i != last and i not in (places or ()) and table.names[i]]
-    free = [i for i in free if not any(i in _named(table, name) for name in covariates)]
+    free = [i for i in free if i not in taken]
     if places is None:
         places = (
             list(known)

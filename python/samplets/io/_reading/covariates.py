@@ -89,26 +89,15 @@ def sources_of(texts: Sequence[str | os.PathLike[str]]) -> list[CovariateSource]
 def with_all_covariates(
     survey: Survey, sources: Sequence[CovariateSource], nodata: Sequence[float]
 ) -> Survey:
-    """With the rasters at its points, and without the rows that lack a covariate."""
-    columns, notes, is_kept = {}, [], np.ones(len(survey.values), bool)
+    """The survey with the rasters at its points too. All covariates keep their gaps."""
+    columns, notes = {}, []
     for each in sources:
         if each.is_raster:
-            cells = each.sampled(survey.points, survey.crs, nodata)
+            columns[each.name] = each.sampled(survey.points, survey.crs, nodata)
             notes += each.doubts(survey.crs)
         else:
-            cells = (survey.covariates or {})[each.name]
-        columns[each.name], is_lacking = cells, is_gap(cells)
-        if count := int(np.count_nonzero(is_lacking & is_kept)):
-            notes.append(f"{count:,} rows have no {each.name}, and are dropped")
-        is_kept &= ~is_lacking
-    return replace(
-        survey,
-        points=survey.points[is_kept],
-        values=survey.values[is_kept],
-        covariates={name: cells[is_kept] for name, cells in columns.items()},
-        dropped=survey.dropped + int(np.count_nonzero(~is_kept)),
-        notes=(*survey.notes, *notes),
-    )
+            columns[each.name] = (survey.covariates or {})[each.name]
+    return replace(survey, covariates=columns, notes=(*survey.notes, *notes))
 
 
 def _as_classes(numbers: np.ndarray) -> np.ndarray:

@@ -14,7 +14,7 @@ from .. import _crs
 from .._survey import Survey
 from .._table import ReadOptions
 from .columns import Column
-from .covariates import CovariateSource, sources_of, with_all_covariates
+from .covariates import CovariateSource, is_gap, sources_of, with_all_covariates
 from .folders import list_files
 from .one_file import read_survey
 
@@ -29,15 +29,20 @@ class Reading:
     crs: Any = None  # of the files that have none
     to_crs: Any = None
     covariates: Sequence[CovariateSource] = ()
+    noise: Column | None = None
 
     def one(self, path: str, is_alone: bool = False) -> Survey:
         """For a file that is alone, `crs` also replaces its own."""
-        survey = read_survey(path, self.coords, self.value, self.options, self.covariates)
+        survey = read_survey(
+            path, self.coords, self.value, self.options, self.covariates, self.noise
+        )
         crs = _crs.parse_crs(self.crs if is_alone and self.crs else survey.crs or self.crs)
         if crs is not None:
             survey = replace(survey, crs=crs.to_wkt(), is_degrees=crs.is_geographic)
         if self.covariates:
             survey = with_all_covariates(survey, self.covariates, self.options.nodata)
+        if self.covariates or self.noise is not None:
+            survey = _without_gaps(survey)
         if self.to_crs is None:
             return survey
         if crs is None:
@@ -66,6 +71,9 @@ class Reading:
             known = [each.covariates or {} for each in parts]
             columns = {name: np.concatenate([k[name] for k in known]) for name in found.covariates}
             found = replace(found, covariates=columns)
+        if len(parts) > 1 and self.noise is not None:
+            noise = [each.noise for each in parts if each.noise is not None]
+            found = replace(found, noise=np.concatenate(noise))
         found = replace(found, notes=(*notes, *found.notes))
         if len(found.values) == 0:
             causes = "; ".join([*found.notes, f"{found.dropped:,} rows have missing values"])
@@ -132,6 +140,26 @@ class Reading:
                     )
 
 
+def _without_gaps(survey: Survey) -> Survey:
+    """The survey without the rows that lack a covariate or their noise."""
+    covariates, noise = survey.covariates or {}, survey.noise
+    notes, is_kept = [], np.ones(len(survey.values), bool)
+    for name, cells in [*covariates.items(), *([] if noise is None else [("noise", noise)])]:
+        is_lacking = is_gap(cells)
+        if count := int(np.count_nonzero(is_lacking & is_kept)):
+            notes.append(f"{count:,} rows have no {name}, and are dropped")
+        is_kept &= ~is_lacking
+    return replace(
+        survey,
+        points=survey.points[is_kept],
+        values=survey.values[is_kept],
+        covariates={name: cells[is_kept] for name, cells in covariates.items()} or None,
+        noise=None if noise is None else noise[is_kept],
+        dropped=survey.dropped + int(np.count_nonzero(~is_kept)),
+        notes=(*survey.notes, *notes),
+    )
+
+
 def _detail(crs: str | None) -> int:
     return 0 if crs is None else 1 + crs.startswith("COMPOUND")
 
@@ -163,6 +191,7 @@ def read_points(
     crs: Any = None,
     to_crs: Any = None,
     covariates: Sequence[str | os.PathLike[str]] = (),
+    noise: Column | None = None,
 ) -> Survey:
     """Read any input of the command line: tables, point clouds, vector files or rasters.
 
@@ -190,7 +219,15 @@ def read_points(
         have a system keep it.
     covariates : list of columns or rasters
         As for ``--covariate``. Rows that lack one are dropped.
+    noise : a name in any letter case, or a position from 1
+        The column of the values' standard deviations, for `Survey.noise`. Rows that lack one are
+        dropped.
     """
+    if noise is not None and not isinstance(noise, (str, int, np.integer)):
+        raise TypeError(
+            f"noise must name a column or give its position, not be {type(noise).__name__}. "
+            "Pass the noise itself to the fit."
+        )
     markers = np.atleast_1d(nodata).tolist()
     options = ReadOptions(
         markers,
@@ -208,4 +245,5 @@ def read_points(
         raise ValueError("path is an empty list. Name at least one file.")
     sources = sources_of([covariates] if isinstance(covariates, (str, os.PathLike)) else covariates)
     settled = [each.settled(markers) for each in sources]
-    return Reading(coords, value, options, crs, to_crs, settled).all(*list_files(paths, options))
+    reading = Reading(coords, value, options, crs, to_crs, settled, noise)
+    return reading.all(*list_files(paths, options))

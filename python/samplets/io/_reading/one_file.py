@@ -15,8 +15,9 @@ from .._crs import parse_crs
 from .._numbers import without_nodata
 from .._survey import Survey
 from .._table import ReadOptions, Table
-from .columns import Column, choose_columns, find_column, is_degrees
+from .columns import Column, choose_columns, find_column, find_noise, is_degrees
 from .covariates import CovariateSource
+from .noise import checked_noise, doubts_of_units
 from .opening import open_table
 from .suspects import far_sites, suspected_nodata
 
@@ -82,16 +83,26 @@ def read_survey(
     value: Column | None,
     options: ReadOptions,
     covariates: Sequence[CovariateSource] = (),
+    noise: Column | None = None,
 ) -> Survey:
-    """Of the `covariates` it has those that are columns, with their gaps."""
+    """Of the `covariates` it has those that are columns. They and the noise keep their gaps."""
     has_third_axis = options.takes_time or len(coords or ()) > 2
     table = open_table(path, replace(options, value=value, has_third_axis=has_third_axis))
     taken = [each.name if each.is_raster else each.place for each in covariates]
-    chosen = choose_columns(table, coords, value, options, taken)
+    spread = [] if noise is None else [find_noise(table, noise)]
+    chosen = choose_columns(table, coords, value, options, taken, spread)
     own = [each for each in covariates if not each.is_raster]
     if any(find_column(table, each.place) == chosen[-1] for each in own):
         raise ValueError(f"{table.names[chosen[-1]]!r} is the value, so it cannot be a covariate.")
-    columns = measured(table, chosen, table.numbers(chosen), options.nodata)
+    if spread and spread[0] in (*chosen, *(find_column(table, each.place) for each in own)):
+        raise ValueError(
+            f"{table.names[spread[0]]!r} is the value, a coordinate or a covariate, so it cannot "
+            "be the noise. Name the column of standard deviations."
+        )
+    numbers = table.numbers([*chosen, *spread])
+    columns = measured(table, chosen, numbers[: len(chosen)], options.nodata)
+    cells_of_noise = numbers[-1] if spread else None
+    del numbers  # with no-data markers, the columns are copies
     time_axis = len(chosen) - 2 if chosen[-2] in table.dated else None
     names = [_name_as_read(table, i) for i in chosen]
     if (
@@ -118,6 +129,10 @@ def read_survey(
     known = {each.name: each.cells(table, options.nodata)[rows] for each in own}
     notes = [*suspected_nodata(table.name, values), *_of_dates(table, chosen, points)]
     notes += far_sites(table.name, points[:, :time_axis], rows)
+    deviations = None
+    if cells_of_noise is not None:
+        deviations = checked_noise(table, spread[0], cells_of_noise, rows, options.nodata)
+        notes += doubts_of_units(table, spread[0], chosen[-1])
     if table.limits.count:
         done = "count as half of it" if options.below_limit == "half" else "are dropped"
         notes.append(f"{table.limits.count:,} cells below a limit of detection {done}")
@@ -135,6 +150,7 @@ def read_survey(
         time_axis,
         known or None,
         table.units.get(chosen[-1]) or units_in(names[-1]),
+        deviations,
     )
 
 
