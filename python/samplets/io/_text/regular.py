@@ -116,7 +116,7 @@ class _BlockParser:
             }
             | {str(i): self.arrow.null() for i in range(dialect.width, dialect.widest)}
         )
-        empty = f"[ {re.escape(dialect.delimiter)}]+$"
+        empty = rf'(?:[ \t{re.escape(dialect.delimiter)}]|""(?!"))+$'
         self.idle_lines = re.compile(f"(?m)^(?:{empty}|{COMMENT.pattern}.*)".encode())
 
     def __call__(self, block: bytes) -> list[np.ndarray] | None:
