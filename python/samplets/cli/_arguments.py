@@ -43,7 +43,7 @@ _SUMMARIES = {
 }
 # Those that mean nothing once there is a function.
 FITTING_FLAGS = (
-    "method operator nu eta noise degree anisotropy contours robust bounds tol "
+    "outliers method operator nu eta noise degree anisotropy contours robust bounds tol "
     "transform period faults to_crs value scheduler"
 )
 
@@ -287,6 +287,11 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
         help="leave out spikes, and tracks that miss their crossings",
     )
     add(
+        "--outliers",
+        metavar="FILE",
+        help="write the rows that --robust left out: .csv, .tsv, .xyz or .parquet",
+    )
+    add(
         "--bounds",
         metavar="LOW/HIGH",
         type=_bounds,
@@ -430,7 +435,7 @@ def changed_flags(flags: argparse.Namespace, names: str) -> list[str]:
     return [
         "--" + name.replace("_", "-")
         for name in names.split()
-        if getattr(flags, name) != getattr(defaults, name)
+        if getattr(flags, name, None) != getattr(defaults, name, None)
     ]
 
 

@@ -31,7 +31,9 @@ from ..options import SolverOptions
 from ._arguments import FITTING_FLAGS, changed_flags, names_time, noise_column
 from ._covariates import fitting_sources
 from ._many_files import connected, read_many
+from ._outliers import check_outliers, write_outliers
 from ._outlines import faults_of, other_inputs
+from ._tables import table_suffix
 
 _LONG_WORK = 20_000  # points or nodes
 # Of a folder or pattern. As LAZ that is some millions of points; more go to Dask, in tiles.
@@ -81,9 +83,34 @@ def fitted(flags: Namespace, dim: int | None, check: Check) -> Iterator[tuple[An
     for crs in (flags.crs, flags.to_crs):
         parse_crs(crs)
     check_output(flags.output, other_inputs(flags))
-    if flags.command != "fit" and len(flags.input) == 1 and is_model(flags.input[0]):
-        yield _loaded(flags, check)
+    # The command fit takes no model, but it too refuses --outliers for one by name.
+    takes_model = flags.command != "fit" or flags.outliers is not None
+    if takes_model and len(flags.input) == 1 and is_model(flags.input[0]):
+        yield loaded(flags, check)
         return
+    files, reading = planned_reading(flags, dim)
+    if _needs_dask(flags, files):
+        if flags.outliers is not None:
+            raise ValueError(
+                "--outliers does not work on Dask, which fits large folders and any input with "
+                "--scheduler, --tile-points or --store. Leave it out, or give it to samplets fit."
+            )
+        with connected(flags.scheduler):
+            frame, survey = read_many(files, reading)
+            yield _fit_in_tiles(flags, frame, survey, check), survey
+    elif flags.outliers is None:
+        survey = reading.all(files)
+        yield fit_at_once(flags, survey, check), survey
+    else:
+        survey, rows = reading.traced(files)
+        rows.check_cells(table_suffix(flags.outliers) == ".parquet")
+        s = fit_at_once(flags, survey, check)
+        yield s, survey
+        say(write_outliers(flags.outliers, rows, s.outliers))
+
+
+def planned_reading(flags: Namespace, dim: int | None) -> tuple[list[str], Reading]:
+    """The files of the input, which no output may replace, and how to read them."""
     options = read_options(
         flags, dim=dim or (2 if flags.geographic else None), takes_time=names_time(flags)
     )
@@ -91,15 +118,10 @@ def fitted(flags: Namespace, dim: int | None, check: Check) -> Iterator[tuple[An
     reading = Reading(flags.coords, flags.value, options, flags.crs, flags.to_crs, sources, noise)
     files, notes = list_files(flags.input, options)
     check_output(flags.output, files)
+    check_outliers(flags, [*files, *other_inputs(flags)])
     for note in notes:
         say(note)
-    if not _needs_dask(flags, files):
-        survey = reading.all(files)
-        yield _fit_at_once(flags, survey, check), survey
-        return
-    with connected(flags.scheduler):
-        frame, survey = read_many(files, reading)
-        yield _fit_in_tiles(flags, frame, survey, check), survey
+    return files, reading
 
 
 def is_model(path: str) -> bool:
@@ -113,7 +135,7 @@ def is_model(path: str) -> bool:
         return "format.npy" in archive.namelist()
 
 
-def _loaded(flags: Namespace, check: Check) -> tuple[Any, Survey]:
+def loaded(flags: Namespace, check: Check) -> tuple[Any, Survey]:
     if unused := changed_flags(flags, f"{FITTING_FLAGS} coords"):
         raise ValueError(
             f"{flags.input[0]} is fitted already, so {unused[0]} does not apply. Give the points."
@@ -157,7 +179,7 @@ def _fit_options(flags: Namespace, survey: Survey) -> dict[str, Any]:
     return options | {"contours": contours, "solver": SolverOptions(operator=flags.operator)}
 
 
-def _fit_at_once(flags: Namespace, survey: Survey, check: Check) -> MultiscaleInterpolator:
+def fit_at_once(flags: Namespace, survey: Survey, check: Check) -> MultiscaleInterpolator:
     points = survey.points
     if flags.geographic:
         check_geographic(points, flags.input[0])

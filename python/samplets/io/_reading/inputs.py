@@ -17,6 +17,7 @@ from .columns import Column
 from .covariates import CovariateSource, is_gap, sources_of, with_all_covariates
 from .folders import list_files
 from .one_file import read_survey
+from .rows import FileRows, InputRows
 
 
 @dataclass(frozen=True)
@@ -33,8 +34,19 @@ class Reading:
 
     def one(self, path: str, is_alone: bool = False) -> Survey:
         """For a file that is alone, `crs` also replaces its own."""
-        survey = read_survey(
-            path, self.coords, self.value, self.options, self.covariates, self.noise
+        return self._one(path, is_alone, False)[0]
+
+    def all(self, files: Sequence[str], notes: Sequence[str] = ()) -> Survey:
+        return self._whole(files, [self.one(path, len(files) == 1) for path in files], notes)
+
+    def traced(self, files: Sequence[str]) -> tuple[Survey, InputRows]:
+        """The survey of `all`, and the rows that it came from. They keep the files' tables."""
+        parts, rows = zip(*(self._one(path, len(files) == 1, True) for path in files), strict=True)
+        return self._whole(files, parts, ()), InputRows(rows)
+
+    def _one(self, path: str, is_alone: bool, traces_rows: bool) -> tuple[Survey, FileRows | None]:
+        survey, rows = read_survey(
+            path, self.coords, self.value, self.options, self.covariates, self.noise, traces_rows
         )
         crs = _crs.parse_crs(self.crs if is_alone and self.crs else survey.crs or self.crs)
         if crs is not None:
@@ -42,7 +54,11 @@ class Reading:
         if self.covariates:
             survey = with_all_covariates(survey, self.covariates, self.options.nodata)
         if self.covariates or self.noise is not None:
-            survey = _without_gaps(survey)
+            survey, is_kept = _without_gaps(survey)
+            rows = rows and rows.among(is_kept)
+        return self._reprojected(survey, crs, path), rows
+
+    def _reprojected(self, survey: Survey, crs: Any, path: str) -> Survey:
         if self.to_crs is None:
             return survey
         if crs is None:
@@ -61,8 +77,7 @@ class Reading:
             notes=(*survey.notes, note, *_crs.datum_notes(survey.points, crs, target)),
         )
 
-    def all(self, files: Sequence[str], notes: Sequence[str] = ()) -> Survey:
-        parts = [self.one(path, len(files) == 1) for path in files]
+    def _whole(self, files: Sequence[str], parts: Sequence[Survey], notes: Sequence[str]) -> Survey:
         found = self.joined(files, parts)
         if len(parts) > 1:
             points, values = zip(*((each.points, each.values) for each in parts), strict=True)
@@ -140,8 +155,8 @@ class Reading:
                     )
 
 
-def _without_gaps(survey: Survey) -> Survey:
-    """The survey without the rows that lack a covariate or their noise."""
+def _without_gaps(survey: Survey) -> tuple[Survey, np.ndarray]:
+    """The survey without the rows that lack a covariate or their noise, and which rows it keeps."""
     covariates, noise = survey.covariates or {}, survey.noise
     notes, is_kept = [], np.ones(len(survey.values), bool)
     for name, cells in [*covariates.items(), *([] if noise is None else [("noise", noise)])]:
@@ -149,7 +164,7 @@ def _without_gaps(survey: Survey) -> Survey:
         if count := int(np.count_nonzero(is_lacking & is_kept)):
             notes.append(f"{count:,} rows have no {name}, and are dropped")
         is_kept &= ~is_lacking
-    return replace(
+    complete = replace(
         survey,
         points=survey.points[is_kept],
         values=survey.values[is_kept],
@@ -158,6 +173,7 @@ def _without_gaps(survey: Survey) -> Survey:
         dropped=survey.dropped + int(np.count_nonzero(~is_kept)),
         notes=(*survey.notes, *notes),
     )
+    return complete, is_kept
 
 
 def _detail(crs: str | None) -> int:

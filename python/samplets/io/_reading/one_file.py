@@ -13,12 +13,14 @@ from ..._runtime import checks
 from .._axes import counts_backward, degree_axis, pairs, units_in
 from .._crs import parse_crs
 from .._numbers import without_nodata
+from .._source import Source
 from .._survey import Survey
 from .._table import ReadOptions, Table
 from .columns import Column, choose_columns, find_column, find_noise, is_degrees
 from .covariates import CovariateSource
 from .noise import checked_noise, doubts_of_units
 from .opening import open_table
+from .rows import FileRows
 from .suspects import far_sites, suspected_nodata
 
 _LETTERS = {word: word[0].upper() for word in "n s e w north south east west".split()}
@@ -84,10 +86,15 @@ def read_survey(
     options: ReadOptions,
     covariates: Sequence[CovariateSource] = (),
     noise: Column | None = None,
-) -> Survey:
-    """Of the `covariates` it has those that are columns. They and the noise keep their gaps."""
+    traces_rows: bool = False,
+) -> tuple[Survey, FileRows | None]:
+    """The survey of a file, and with `traces_rows` the rows that it came from.
+
+    Of the `covariates` it has those that are columns. They and the noise keep their gaps.
+    """
     has_third_axis = options.takes_time or len(coords or ()) > 2
-    table = open_table(path, replace(options, value=value, has_third_axis=has_third_axis))
+    source, options = Source(path), replace(options, value=value, has_third_axis=has_third_axis)
+    table = open_table(source, options)
     taken = [each.name if each.is_raster else each.place for each in covariates]
     spread = [] if noise is None else [find_noise(table, noise)]
     chosen = choose_columns(table, coords, value, options, taken, spread)
@@ -136,7 +143,7 @@ def read_survey(
     if table.limits.count:
         done = "count as half of it" if options.below_limit == "half" else "are dropped"
         notes.append(f"{table.limits.count:,} cells below a limit of detection {done}")
-    return Survey(
+    survey = Survey(
         points,
         np.require(values, requirements=["C_CONTIGUOUS", "WRITEABLE"]),
         tuple(names[:-1]),
@@ -152,6 +159,9 @@ def read_survey(
         table.units.get(chosen[-1]) or units_in(names[-1]),
         deviations,
     )
+    if not traces_rows:
+        return survey, None
+    return survey, FileRows.of(source, options, table, len(columns[0]), rows)
 
 
 def _complete_rows(

@@ -118,8 +118,8 @@ _NOT_READ = {
 }
 
 
-def open_table(path: str | os.PathLike[str], options: ReadOptions) -> Table:
-    source, kind = Source(path), "text"
+def open_table(path: str | os.PathLike[str] | Source, options: ReadOptions) -> Table:
+    source, kind = path if isinstance(path, Source) else Source(path), "text"
     try:
         head = source.head(4096)
         found = (each for start, each in _FORMATS.items() if re.match(start, head))

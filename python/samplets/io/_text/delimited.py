@@ -86,11 +86,27 @@ class TextTable(Table):
 
     def cells(self, columns: Sequence[int]) -> tuple[Any, list[np.ndarray]]:
         """All cells as text, with decimal points; and the given columns as numbers."""
-        rows = self._decoding(lambda: [cells for _, cells in self._rows()])
+        frame = self._frame(self._decoding(lambda: [cells for _, cells in self._rows()]))
+        return frame, self._decoding(lambda: self._read_by_row(columns)) if columns else []
+
+    def cells_where(self, is_wanted: np.ndarray) -> Any:
+        """The cells of some rows, in the form of `cells`. The other rows take no memory."""
+
+        def read() -> list[list[str]]:
+            rows = []
+            for wanted, row in itertools.zip_longest(is_wanted, self._rows()):
+                if wanted is None or row is None:
+                    raise ValueError(f"{self.name} has changed since it was read. Run this again.")
+                if wanted:
+                    rows.append(row[1])
+            return rows
+
+        return self._frame(self._decoding(read))
+
+    def _frame(self, rows: list[list[str]]) -> Any:
         for row, column in itertools.product(rows, self.numeric):
             row[column] = plain_number(row[column], self.dialect.decimal) or row[column]
-        frame = require("pandas", "io").DataFrame(rows, columns=self.names, dtype=object)
-        return frame, self._decoding(lambda: self._read_by_row(columns)) if columns else []
+        return require("pandas", "io").DataFrame(rows, columns=self.names, dtype=object)
 
     def _is_not_a_point(self, first_cell: str) -> bool:
         return is_comment(first_cell) or bool(_SUMMARY.fullmatch(first_cell.strip()))
