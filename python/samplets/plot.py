@@ -18,13 +18,23 @@ from ._products.grids import Marks
 from ._runtime import checks
 from ._runtime.dates import days_of, texts_of
 from ._runtime.extras import require
+from ._validation_plot import validation
 from .interpolator import MultiscaleInterpolator
 
 if TYPE_CHECKING:
     from .compression import CompressedMatrix
     from .mesh import Mesh
 
-__all__ = ["convergence", "corrections", "error_map", "map", "mesh", "sparsity", "variogram"]
+__all__ = [
+    "convergence",
+    "corrections",
+    "error_map",
+    "map",
+    "mesh",
+    "sparsity",
+    "validation",
+    "variogram",
+]
 
 
 def _axes(ax: Any) -> Any:
