@@ -31,6 +31,10 @@ _EXAMPLES = {
   samplets mesh scan.ply -o solid.stl --reconstruct""",
     "fit": "  samplets fit holes.csv -o model.npz --coords X,Y,Z --value grade",
     "predict": "  samplets predict model.npz targets.csv -o predicted.csv",
+    "validate": """\
+  samplets validate holes.csv --by hole -o checked.csv --coords X,Y,Z --value grade
+  samplets validate soil.csv -o check.png --value zinc --covariate dist --noise auto
+  samplets validate model.npz --folds all""",
     "info": "  samplets info model.npz",
 }
 _SUMMARIES = {
@@ -39,6 +43,7 @@ _SUMMARIES = {
     "mesh": "write the surface of a level in 3D, or of a scan",
     "fit": "fit a file of points, and save the model",
     "predict": "add a model's prediction to each row of a table",
+    "validate": "predict each row from the others, and say how well that went",
     "info": "describe a saved model",
 }
 # Those that mean nothing once there is a function.
@@ -46,6 +51,8 @@ FITTING_FLAGS = (
     "outliers method operator nu eta noise degree anisotropy contours robust bounds tol "
     "transform period faults to_crs value scheduler"
 )
+READING_FLAGS = "nodata classes layer encoding delimiter decimal below_limit date_order"
+DASK_FLAGS = "scheduler tile_points store"
 
 
 _ARC_ADVICE = (
@@ -145,6 +152,20 @@ def _noise(text: str) -> float | str:
 def noise_column(flags: argparse.Namespace) -> str | None:
     """The name of the column that --noise gives, if it gives one."""
     return flags.noise if isinstance(flags.noise, str) and flags.noise != "auto" else None
+
+
+def _folds(text: str) -> int | str:
+    if text.lower() == "all":
+        return "all"
+    if not text.isdecimal() or int(text) < 2:
+        raise argparse.ArgumentTypeError(f"expected a whole number from 2, or all, not {text!r}")
+    return int(text)
+
+
+def _seed(text: str) -> int:
+    if not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"expected a whole number from 0, not {text!r}")
+    return int(text)
 
 
 def _anisotropy(text: str) -> list[float] | str | None:
@@ -369,6 +390,28 @@ def _add_mesh_flags(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def _add_validation_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "-o",
+        "--output",
+        metavar="OUT",
+        help=".csv, .tsv, .xyz or .parquet for each row's prediction, or - for CSV on standard "
+        "output; .png for a picture (default: only the summary)",
+    )
+    add = parser.add_argument_group("the folds").add_argument
+    add("--by", metavar="COLUMN", help="leave out whole groups, such as holes, lines or stations")
+    add(
+        "--folds",
+        metavar="N|all",
+        type=_folds,
+        default=10,
+        help="all leaves out one row or group at a time (default: 10)",
+    )
+    add("--seed", metavar="N", type=_seed, default=0, help="for dealing the folds (default: 0)")
+    for name in DASK_FLAGS.split():  # they are known so that they can be refused with a reason
+        add("--" + name.replace("_", "-"), help=argparse.SUPPRESS)
+
+
 @cache
 def _parser() -> argparse.ArgumentParser:
     layout = argparse.RawDescriptionHelpFormatter
@@ -380,7 +423,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"samplets {__version__}")
     chooser = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    grid, contour, mesh, fit, predict, info = (
+    grid, contour, mesh, fit, predict, validate, info = (
         chooser.add_parser(
             name,
             help=text,
@@ -409,6 +452,8 @@ def _parser() -> argparse.ArgumentParser:
     _add_levels(contour.add_mutually_exclusive_group(required=True))
     _add_mesh_flags(mesh)
     _add_fitting(fit)
+    _add_validation_flags(validate)
+    _add_fitting(validate)
     _add_reading(predict, with_value=False)
     _add_covariate(
         predict.add_argument,
@@ -416,7 +461,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     predict.add_argument("--crs", help="of the targets (default: their own, or the model's)")
     predict.add_argument("--std", action="store_true", help="add a column with the error")
-    for each in (parser, grid, contour, mesh, fit, predict, info):
+    for each in (parser, grid, contour, mesh, fit, predict, validate, info):
         default = None if each is parser else argparse.SUPPRESS
         each.add_argument(
             "--workers",

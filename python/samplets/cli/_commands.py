@@ -23,6 +23,7 @@ from ._fitting import fitted, is_model, labels, load_model, metadata, say, shows
 from ._outlines import mask_of
 from ._predict import predict
 from ._shapes import contour, mesh
+from ._validate import validate
 
 
 def _planned(flags: Namespace, extent: Extent, survey: Survey | None) -> Grid:
@@ -134,6 +135,7 @@ COMMANDS = {
     "grid": grid,
     "fit": fit,
     "predict": predict,
+    "validate": validate,
     "info": info,
     "contour": contour,
     "mesh": mesh,

@@ -18,7 +18,7 @@ from ..io._table import Table
 
 def fitting_sources(flags: Namespace) -> list[CovariateSource]:
     sources = sources_of(flags.covariate)
-    if flags.command != "fit":
+    if flags.command not in ("fit", "validate"):
         _require_rasters(sources)
     return [each.settled(flags.nodata) for each in sources]
 
@@ -58,7 +58,7 @@ def _require_rasters(sources: Sequence[CovariateSource]) -> None:
     if columns := [each.place for each in sources if not each.is_raster]:
         raise ValueError(
             f"A map needs the covariate {columns[0]!r} at its nodes, but that is no file. Give a "
-            "raster; a column serves samplets fit and samplets predict."
+            "raster; a column serves samplets fit, validate and predict."
         )
 
 

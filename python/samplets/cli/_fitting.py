@@ -80,8 +80,6 @@ def load_model(path: str, workers: int | None) -> Any:
 @contextmanager
 def fitted(flags: Namespace, dim: int | None, check: Check) -> Iterator[tuple[Any, Survey]]:
     """`dim` is taken where the input allows a choice. A cluster stays connected meanwhile."""
-    for crs in (flags.crs, flags.to_crs):
-        parse_crs(crs)
     check_output(flags.output, other_inputs(flags))
     # The command fit takes no model, but it too refuses --outliers for one by name.
     takes_model = flags.command != "fit" or flags.outliers is not None
@@ -111,17 +109,24 @@ def fitted(flags: Namespace, dim: int | None, check: Check) -> Iterator[tuple[An
 
 def planned_reading(flags: Namespace, dim: int | None) -> tuple[list[str], Reading]:
     """The files of the input, which no output may replace, and how to read them."""
+    for crs in (flags.crs, flags.to_crs):
+        parse_crs(crs)
     options = read_options(
         flags, dim=dim or (2 if flags.geographic else None), takes_time=names_time(flags)
     )
     sources, noise = fitting_sources(flags), noise_column(flags)
     reading = Reading(flags.coords, flags.value, options, flags.crs, flags.to_crs, sources, noise)
     files, notes = list_files(flags.input, options)
-    check_output(flags.output, files)
+    _check_output(flags, files)
     check_outliers(flags, [*files, *other_inputs(flags)])
     for note in notes:
         say(note)
     return files, reading
+
+
+def _check_output(flags: Namespace, inputs: Sequence[str]) -> None:
+    if flags.output not in (None, "-"):
+        check_output(flags.output, inputs)
 
 
 def is_model(path: str) -> bool:
@@ -140,7 +145,8 @@ def loaded(flags: Namespace, check: Check) -> tuple[Any, Survey]:
         raise ValueError(
             f"{flags.input[0]} is fitted already, so {unused[0]} does not apply. Give the points."
         )
-    check_output(flags.output, flags.input)
+    parse_crs(flags.crs)
+    _check_output(flags, flags.input)
     s = load_model(flags.input[0], flags.workers)
     known, extent = s.metadata, s._extent()
     names = known.get("coordinates") or axis_names(s.dim, extent.geographic, extent.time_axis)

@@ -67,10 +67,7 @@ class CovariateSource:
         if not is_class:
             return without_nodata(table.numbers([column])[0], nodata)
         texts = (text.strip() for text in table.texts(column))
-        # "none" is more often a class than a gap.
-        return np.array(
-            [None if is_missing(t) and t.lower() != "none" else t for t in texts], object
-        )
+        return np.array([None if is_no_class(text) else text for text in texts], object)
 
     def sampled(self, points: np.ndarray, crs: Any, nodata: Sequence[float]) -> np.ndarray:
         """Of a raster, in the form of `cells`."""
@@ -106,6 +103,11 @@ def _as_classes(numbers: np.ndarray) -> np.ndarray:
     return np.array([f"{each:.15g}" if each == each else None for each in distinct])[
         of_rows
     ].astype(object)
+
+
+def is_no_class(text: str) -> bool:
+    """Whether a cell marks a gap. The word "none" is more often a class than a gap."""
+    return is_missing(text) and text.lower() != "none"
 
 
 def is_gap(cells: np.ndarray) -> np.ndarray:

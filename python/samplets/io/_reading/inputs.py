@@ -31,6 +31,7 @@ class Reading:
     to_crs: Any = None
     covariates: Sequence[CovariateSource] = ()
     noise: Column | None = None
+    group: Column | None = None  # of labels, which no guess may take
 
     def one(self, path: str, is_alone: bool = False) -> Survey:
         """For a file that is alone, `crs` also replaces its own."""
@@ -46,7 +47,14 @@ class Reading:
 
     def _one(self, path: str, is_alone: bool, traces_rows: bool) -> tuple[Survey, FileRows | None]:
         survey, rows = read_survey(
-            path, self.coords, self.value, self.options, self.covariates, self.noise, traces_rows
+            path,
+            self.coords,
+            self.value,
+            self.options,
+            self.covariates,
+            self.noise,
+            self.group,
+            traces_rows,
         )
         crs = _crs.parse_crs(self.crs if is_alone and self.crs else survey.crs or self.crs)
         if crs is not None:

@@ -86,18 +86,21 @@ def read_survey(
     options: ReadOptions,
     covariates: Sequence[CovariateSource] = (),
     noise: Column | None = None,
+    group: Column | None = None,
     traces_rows: bool = False,
 ) -> tuple[Survey, FileRows | None]:
     """The survey of a file, and with `traces_rows` the rows that it came from.
 
     Of the `covariates` it has those that are columns. They and the noise keep their gaps.
+    The column of the `group` is not read, but no guess takes it.
     """
     has_third_axis = options.takes_time or len(coords or ()) > 2
     source, options = Source(path), replace(options, value=value, has_third_axis=has_third_axis)
     table = open_table(source, options)
     taken = [each.name if each.is_raster else each.place for each in covariates]
     spread = [] if noise is None else [find_noise(table, noise)]
-    chosen = choose_columns(table, coords, value, options, taken, spread)
+    reserved = spread if group is None else [*spread, find_column(table, group)]
+    chosen = choose_columns(table, coords, value, options, taken, reserved)
     own = [each for each in covariates if not each.is_raster]
     if any(find_column(table, each.place) == chosen[-1] for each in own):
         raise ValueError(f"{table.names[chosen[-1]]!r} is the value, so it cannot be a covariate.")
