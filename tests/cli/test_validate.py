@@ -86,6 +86,13 @@ def test_a_label_means_one_group_in_all_files(sites, calls):
     assert abs(table.prediction - table.v).median() < 0.05
 
 
+def test_labels_with_accents_reach_an_ascii_stream(sites, monkeypatch):
+    sites.assign(Crew="Væ" + sites.Crew.astype(str)).to_csv("in.csv", index=False)
+    monkeypatch.setattr("sys.stdout", stream := io.TextIOWrapper(io.BytesIO(), "ascii"))
+    run(f"in.csv --by crew -o - {FIT}")
+    assert "Væ11" in stream.buffer.getvalue().decode()
+
+
 def test_withheld_points_of_a_cloud_keep_their_rows(sites):
     laspy = pytest.importorskip("laspy")
     cloud = laspy.create(point_format=6)

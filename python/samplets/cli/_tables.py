@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -43,6 +44,8 @@ def append(frame: Any, label: str, columns: Any) -> list[str]:
 def write_table(path: str, frame: Any, numeric: Sequence[int], has_header: bool) -> None:
     """Writes the frame atomically. The `numeric` columns may hold their numbers as text."""
     if path == "-":
+        if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding == "ascii":
+            sys.stdout.reconfigure(encoding="utf-8")  # as in a file; a batch job may have no locale
         write_rows(frame, sys.stdout, ",", has_header)
         return
     suffix = table_suffix(path)

@@ -43,12 +43,13 @@ def validate(flags: Namespace) -> None:
     ]
     # The summary comes first, so that it is not lost if a file cannot be written.
     print(cv, file=sys.stderr if is_taken else sys.stdout, flush=True)
+    # The reader of a piped table may leave early, which ends the command.
+    if rows and flags.outliers:
+        say(write_outliers(flags.outliers, rows, s.outliers))
     if suffix == ".png":
         _write_picture(flags, cv, survey)
     elif suffix:
         _write_rows(flags, cv, survey, rows)
-    if rows and flags.outliers:
-        say(write_outliers(flags.outliers, rows, s.outliers))
 
 
 def _check_flags(flags: Namespace, suffix: str | None) -> None:
