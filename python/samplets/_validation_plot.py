@@ -27,7 +27,7 @@ _Z_REACH = 5.0
 
 
 def validation(cv: CrossValidation, *, column: int = 0) -> Any:
-    """A figure of a cross-validation: the predicted against the measured values, the z-scores
+    """Draws a cross-validation: the predicted against the measured values, the z-scores
     beside the normal density, and a map of the residuals.
 
     Blunders are crosses, which stay at the edge of a panel if they lie beyond it. They count in no
@@ -47,14 +47,14 @@ def validation(cv: CrossValidation, *, column: int = 0) -> Any:
 
 
 def coordinate_names(cv: CrossValidation, known: Sequence[str] = ()) -> list[str]:
-    """A name for each coordinate, which begins with those that are `known`."""
+    """Returns a name for each coordinate, beginning with those that are `known`."""
     dim = cv.points.shape[1]
     names = list(known or axis_names(dim, cv._geographic, cv._time_axis))[:dim]
     return [*names, *(f"x{axis + 1}" for axis in range(len(names), dim))]
 
 
 def one_column(cv: CrossValidation, column: int) -> CrossValidation:
-    """The result for one real column, in which a row without a residual counts as dropped."""
+    """Picks one real column of the result. There a row without a residual counts as dropped."""
     if not isinstance(cv, CrossValidation):
         raise TypeError(f"cv must be the result of cross_validate, not {type(cv).__name__}.")
     layout = Layout.of(cv.values)
@@ -129,7 +129,7 @@ def _draw_residuals(
     is_blunder: np.ndarray,
     names: Sequence[str],
 ) -> None:
-    """Against two coordinates of space if there are two, else against time and any other."""
+    """Draws a plan view if space has two coordinates. Otherwise any time runs along x."""
     space = [axis for axis in range(cv.points.shape[1]) if axis != cv._time_axis]
     axes = space[:2] if len(space) > 1 or cv._time_axis is None else [cv._time_axis, *space]
     is_shown, is_map = is_counted | is_blunder, len(space) > 1
@@ -167,7 +167,7 @@ def _draw_residuals(
 
 
 def _cell_means(rows: np.ndarray, aspect: float | None) -> np.ndarray:
-    """The mean of the rows (x, y, residual) in each cell of the picture, the largest residual last.
+    """Averages the rows (x, y, residual) in each cell, and puts the largest residual last.
     Without an `aspect`, each axis fills the panel."""
     offsets = (rows[:, :2] - rows[:, :2].min(axis=0)) * [1, aspect or 1]
     sides = offsets.max(axis=None if aspect else 0)
@@ -187,14 +187,14 @@ def _mark_blunders(ax: Any, x: np.ndarray, y: np.ndarray) -> None:
 
 
 def _padded(low: float, high: float) -> tuple[float, float]:
-    """The limits of an axis. Values that differ only by rounding get a range of their own size."""
+    """Returns the limits of an axis. Values that are equal but for rounding get a range too."""
     size = max(abs(low), abs(high))
     margin = 0.04 * (high - low if high - low > 1e-12 * size else size or 1)
     return low - margin, high + margin
 
 
 def _dot_area(count: int) -> float:
-    """In square points."""
+    """Returns the area of each of that many dots, in square points."""
     return float(np.clip(700 / math.sqrt(count), 7, 50))
 
 

@@ -150,7 +150,7 @@ def _noise(text: str) -> float | str:
 
 
 def noise_column(flags: argparse.Namespace) -> str | None:
-    """The name of the column that --noise gives, if it gives one."""
+    """Returns the name of the column that --noise gives, if it gives one."""
     return flags.noise if isinstance(flags.noise, str) and flags.noise != "auto" else None
 
 

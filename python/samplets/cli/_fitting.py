@@ -108,7 +108,7 @@ def fitted(flags: Namespace, dim: int | None, check: Check) -> Iterator[tuple[An
 
 
 def planned_reading(flags: Namespace, dim: int | None) -> tuple[list[str], Reading]:
-    """The files of the input, which no output may replace, and how to read them."""
+    """Lists the files of the input, which no output may replace, and says how to read them."""
     for crs in (flags.crs, flags.to_crs):
         parse_crs(crs)
     options = read_options(

@@ -14,7 +14,7 @@ from ..io._writing.tables import SEPARATORS, output_suffix, write_rows
 
 
 def table_suffix(path: str, others: Sequence[str] = ()) -> str:
-    """The suffix that gives the format. It must be that of a table, or one of the `others`."""
+    """Returns the suffix of an output. It must be that of a table, or one of the `others`."""
     suffix = ".csv" if path == "-" else output_suffix(path)
     *some, last = known = (*SEPARATORS, ".parquet", *others)
     if suffix not in known:
@@ -25,7 +25,7 @@ def table_suffix(path: str, others: Sequence[str] = ()) -> str:
 
 
 def real_path(path: str) -> str:
-    """Where an output leads. All names of standard output give the same text."""
+    """Returns where an output leads. All names of standard output give the same text."""
     return os.path.realpath("/dev/stdout" if path == "-" else path)
 
 

@@ -82,7 +82,7 @@ def _saved(flags: Namespace) -> tuple[Any, Survey]:
 def _read(
     flags: Namespace, suffix: str | None
 ) -> tuple[Survey, InputRows | None, np.ndarray | None]:
-    """The survey, the rows that it came from if they are to be written, and any groups."""
+    """Reads the survey, the rows that it came from if they are to be written, and any groups."""
     files, reading = planned_reading(flags, None)
     tables = [] if suffix in (None, ".png") else [suffix]
     tables += [table_suffix(flags.outliers)] if flags.outliers else []
@@ -103,7 +103,7 @@ def _read(
 
 
 def _cross_validated(flags: Namespace, s: Any, groups: np.ndarray | None) -> CrossValidation:
-    """The result. A warning that its notes repeat is left to them."""
+    """Runs the cross-validation. A warning that its notes repeat is left to them."""
     folds = len(s.outliers) if flags.folds == "all" else flags.folds
     with warnings.catch_warnings(record=True) as caught:
         cv: CrossValidation = s.cross_validate(groups=groups, folds=folds, seed=flags.seed)
@@ -154,7 +154,7 @@ def _write_rows(
 
 
 def _at(cells: np.ndarray, places: np.ndarray) -> Any:
-    """The cells at these places, and a missing one for -1. Whole numbers stay whole."""
+    """Returns the cells at these places, and a missing one for -1. Whole numbers stay whole."""
     if cells.dtype.kind in "iub":
         return require("pandas", "io").array(cells).take(places, allow_fill=True)
     found = cells[places]
@@ -163,7 +163,7 @@ def _at(cells: np.ndarray, places: np.ndarray) -> Any:
 
 
 def _rows_of_model(cv: CrossValidation, survey: Survey) -> Any:
-    """A DataFrame of the points and the values that a saved model has kept."""
+    """Returns a DataFrame of the points and the values that a saved model has kept."""
     frame = require("pandas", "io").DataFrame(index=range(len(cv.points)))
     for axis, name in enumerate(picture.coordinate_names(cv, survey.coordinate_names)):
         cells = cv.points[:, axis]
@@ -175,7 +175,7 @@ def _rows_of_model(cv: CrossValidation, survey: Survey) -> Any:
 
 
 def _append_real(frame: Any, label: str, cells: Any) -> list[str]:
-    """As `append`, but complex numbers take two columns, since Parquet has no type for them."""
+    """Appends complex numbers as two real columns, since Parquet has no type for them."""
     if cells.dtype.kind != "c":
         return append(frame, label, cells)
     return append(frame, f"{label}_real", cells.real) + append(frame, f"{label}_imag", cells.imag)

@@ -55,8 +55,8 @@ def find_column(table: Table, wanted: Column) -> int:
 
 
 def find_noise(table: Table, wanted: Column) -> int:
-    """The column of standard deviations. The errors suggest no position, since the command line
-    would take that for the noise itself."""
+    """Finds the column of standard deviations. The errors suggest no position, since the command
+    line would take that for the noise itself."""
     matches = _named(table, wanted) if isinstance(wanted, str) else []
     if len(matches) > 1:
         raise ValueError(f"{table.name} has several columns {wanted!r}. Rename that of the noise.")

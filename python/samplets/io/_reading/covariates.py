@@ -86,7 +86,7 @@ def sources_of(texts: Sequence[str | os.PathLike[str]]) -> list[CovariateSource]
 def with_all_covariates(
     survey: Survey, sources: Sequence[CovariateSource], nodata: Sequence[float]
 ) -> Survey:
-    """The survey with the rasters at its points too. All covariates keep their gaps."""
+    """Adds the rasters at the survey's points. All covariates keep their gaps."""
     columns, notes = {}, []
     for each in sources:
         if each.is_raster:
@@ -106,7 +106,7 @@ def _as_classes(numbers: np.ndarray) -> np.ndarray:
 
 
 def is_no_class(text: str) -> bool:
-    """Whether a cell marks a gap. The word "none" is more often a class than a gap."""
+    """Says whether a cell marks a gap. The word "none" is more often a class than a gap."""
     return is_missing(text) and text.lower() != "none"
 
 

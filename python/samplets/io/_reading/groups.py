@@ -13,7 +13,7 @@ from .rows import InputRows
 
 
 def group_numbers(rows: InputRows, column: Column) -> np.ndarray:
-    """For each row of the survey, the number of its group, from 0 in the order of the labels.
+    """Numbers the group of each row of the survey, from 0 in the order of the labels.
 
     Labels are compared as text, so the lines 1.1 and 1.10 differ. A label means the same group in
     all files.
@@ -36,7 +36,7 @@ def group_numbers(rows: InputRows, column: Column) -> np.ndarray:
 
 
 def _ranks(labels: list[str]) -> np.ndarray:
-    """The place of each label once they are sorted, by size if all are numbers. So the folds are
+    """Ranks the labels, by size if all are numbers. So the folds are
     those that the column itself gives in Python."""
     plain = [plain_number(label, ".") for label in labels]
     keys = np.array([float(each) for each in plain if each] if all(plain) else labels)
@@ -44,7 +44,7 @@ def _ranks(labels: list[str]) -> np.ndarray:
 
 
 def _number(label: str, numbers: dict[str, int]) -> int:
-    """The number of a label's group, which is added if it is new; -1 for a missing label."""
+    """Returns the number of a label's group, which is added if new, or -1 for a missing label."""
     if is_no_class(label):
         return -1
     # A column of floats gives 12.0 for what is 12 in a text file.

@@ -41,7 +41,7 @@ class Reading:
         return self._whole(files, [self.one(path, len(files) == 1) for path in files], notes)
 
     def traced(self, files: Sequence[str]) -> tuple[Survey, InputRows]:
-        """The survey of `all`, and the rows that it came from. They keep the files' tables."""
+        """Reads as `all` does, and also returns the input's rows, which keep the files' tables."""
         parts, rows = zip(*(self._one(path, len(files) == 1, True) for path in files), strict=True)
         return self._whole(files, parts, ()), InputRows(rows)
 
@@ -164,7 +164,7 @@ class Reading:
 
 
 def _without_gaps(survey: Survey) -> tuple[Survey, np.ndarray]:
-    """The survey without the rows that lack a covariate or their noise, and which rows it keeps."""
+    """Drops the rows that lack a covariate or their noise. Also returns which rows are kept."""
     covariates, noise = survey.covariates or {}, survey.noise
     notes, is_kept = [], np.ones(len(survey.values), bool)
     for name, cells in [*covariates.items(), *([] if noise is None else [("noise", noise)])]:

@@ -15,7 +15,7 @@ from .._table import Table
 def checked_noise(
     table: Table, column: int, cells: np.ndarray, rows: np.ndarray | slice, nodata: Sequence[float]
 ) -> np.ndarray:
-    """The column's `cells` in the `rows` that are used, with NaN for the gaps."""
+    """Returns the column's `cells` in the `rows` that are used, with NaN for the gaps."""
     noise, name = without_nodata(cells, nodata)[rows], table.names[column]
     if (is_bad := (noise < 0) | (noise > checks.MAX_VALUE)).any():
         first, count = int(np.argmax(is_bad)), int(np.count_nonzero(is_bad))
@@ -30,7 +30,7 @@ def checked_noise(
 
 
 def doubts_of_units(table: Table, column: int, value: int) -> list[str]:
-    """A warning if the header gives the noise other units than the value."""
+    """Returns a warning if the header gives the noise other units than the value."""
     own, wanted = (table.units.get(i) or units_in(table.names[i]) for i in (column, value))
     if not own or not wanted or own.casefold() == wanted.casefold():
         return []

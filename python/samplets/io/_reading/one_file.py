@@ -89,7 +89,7 @@ def read_survey(
     group: Column | None = None,
     traces_rows: bool = False,
 ) -> tuple[Survey, FileRows | None]:
-    """The survey of a file, and with `traces_rows` the rows that it came from.
+    """Reads the survey of a file, and with `traces_rows` the rows that it came from.
 
     Of the `covariates` it has those that are columns. They and the noise keep their gaps.
     The column of the `group` is not read, but no guess takes it.

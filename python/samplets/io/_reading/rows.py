@@ -41,11 +41,11 @@ class FileRows:
         return cls(whole, _within(every.isin(read).to_numpy(), is_used))
 
     def among(self, is_kept: np.ndarray) -> FileRows:
-        """The same table, after the survey has kept only these of its rows."""
+        """Returns the same table, after the survey has kept only these of its rows."""
         return FileRows(self.table, _within(self.is_used, is_kept))
 
     def cells(self, is_wanted: np.ndarray) -> Any:
-        """A DataFrame of all columns, in the wanted rows of the file."""
+        """Returns a DataFrame of all columns, in the wanted rows of the file."""
         if isinstance(self.table, TextTable):
             return self.table.cells_where(is_wanted)
         return self.table.cells([])[0][is_wanted].reset_index(drop=True)
@@ -59,7 +59,7 @@ class InputRows:
 
     @property
     def is_used(self) -> np.ndarray:
-        """For each row of the input, whether the survey has it."""
+        """Says for each row of the input whether the survey has it."""
         return np.concatenate([each.is_used for each in self.files])
 
     @property
@@ -79,7 +79,7 @@ class InputRows:
                 )
 
     def cells(self, of_survey: np.ndarray | None = None) -> tuple[Any, list[int]]:
-        """A DataFrame of all columns, and the positions of those that hold numbers.
+        """Returns a DataFrame of all columns, and the positions of those that hold numbers.
 
         It has every row of the input, or those that a mask `of_survey` picks among the used rows.
         """
@@ -94,7 +94,7 @@ class InputRows:
 
 
 def _within(outer: np.ndarray, inner: np.ndarray) -> np.ndarray:
-    """A mask of all rows, from a mask `inner` of the rows that `outer` picks."""
+    """Makes a mask of all rows, from a mask `inner` of the rows that `outer` picks."""
     both = np.array(outer)
     both[outer] = inner
     return both
@@ -131,6 +131,6 @@ def _stacked(frames: Sequence[Any], numeric: Sequence[Sequence[int]]) -> tuple[A
 
 
 def _as_text(cells: Any) -> Any:
-    """The cells as text, which is empty where a cell is missing."""
+    """Returns the cells as text, which is empty where a cell is missing."""
     cells = cells.astype(object).where(cells.notna(), "")
     return cells.map(lambda cell: cell.hex() if isinstance(cell, bytes) else str(cell))

@@ -90,7 +90,7 @@ class TextTable(Table):
         return frame, self._decoding(lambda: self._read_by_row(columns)) if columns else []
 
     def cells_where(self, is_wanted: np.ndarray) -> Any:
-        """The cells of some rows, in the form of `cells`. The other rows take no memory."""
+        """Returns the cells of some rows, in the form of `cells`. The other rows take no memory."""
 
         def read() -> list[list[str]]:
             rows = []
