@@ -21,7 +21,9 @@ def test_mean_deviation_and_slope_are_those_of_the_distribution(order, latent, e
     mean = WEIGHTS @ draws(latent)
     assert root.mean(at, error).item() == pytest.approx(mean, rel=1e-5, abs=1e-6)
     deviation = np.sqrt(WEIGHTS @ (draws(latent) - mean) ** 2)
-    assert root.deviation_with_noise(at, error).item() == pytest.approx(deviation, 0.02, 2e-3)
+    assert root.deviation_with_noise(at, error, root.noise).item() == pytest.approx(
+        deviation, 0.02, 2e-3
+    )
     assert root.deviation(at, error).item() <= deviation * 1.02 + 2e-3
     slope = WEIGHTS @ (draws(latent + 1e-5) - draws(latent - 1e-5)) / 2e-5
     assert root.slope(at, error).item() == pytest.approx(slope, rel=1e-4, abs=1e-4)
@@ -30,6 +32,6 @@ def test_mean_deviation_and_slope_are_those_of_the_distribution(order, latent, e
 @given(st.lists(st.floats(-1e4, 1e4), min_size=1, max_size=9), st.sampled_from([1.0, 180.0, 360.0]))
 def test_directions_come_back_within_the_period(angles, period):
     circle = Circle.about(angles := np.array(angles), period)
-    back = circle.back(circle.forward(angles)[:, None].view(float))[:, 0]
+    back = circle.mean(circle.forward(angles)[:, None].view(float), 0)[:, 0]
     assert ((back >= 0) & (back < period)).all()
     np.testing.assert_allclose((back - angles + period / 2) % period, period / 2, atol=1e-9)
