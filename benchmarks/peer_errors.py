@@ -18,10 +18,12 @@ _HELD_OUT_PEERS = ("ferreus-rbf linear", "ferreus-rbf thin plate", "SciPy RBF, 5
 
 def checksum(work: Workload) -> list[float]:
     """Of each array, the length and a sum weighted by position. Unlike a hash, it can be compared
-    to rounding, which differs between machines."""
+    to rounding, which differs between machines. Rounding also decides the order of sites that
+    nearly share a coordinate, so the sites are sorted here."""
+    order = np.lexsort(work.points.round(6).T)
     return [
         float(figure)
-        for array in vars(work).values()
+        for array in (work.points[order], work.values[order], work.targets, work.truth)
         for figure in (len(array), np.abs(array).ravel() @ np.linspace(1, 2, array.size))
     ]
 
