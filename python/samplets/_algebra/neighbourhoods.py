@@ -78,12 +78,12 @@ class Neighbourhoods:
         variogram: Scales,
         threads: int,
         *,
-        nugget: float = 1.0,
+        noise_factor: float = 1.0,
         derivatives: Derivatives = Derivatives.NONE,
         weights: bool = False,
     ) -> Predictions:
-        """`nugget` multiplies the variances of the noise."""
-        data = self.points, self.values, self.variances, nugget, variogram.ridge
+        """`noise_factor` multiplies the variances of the noise."""
+        data = self.points, self.values, self.variances, noise_factor, variogram.ridge
         return Predictions(
             *core.local_kriging(
                 variogram.native, *data, self.targets, self.members, derivatives, weights, threads
@@ -138,8 +138,11 @@ class Trials:
     def __getitem__(self, rows: slice) -> Trials:
         return Trials(*(each[rows] for each in vars(self).values()))
 
-    def moved(self, matrix: np.ndarray, values: np.ndarray) -> Trials:
-        """With the same members, at matrix @ x, and with other values at the points."""
+    def with_values(self, values: np.ndarray) -> Trials:
+        """The same trials, with other values at the points."""
+        return replace(self, around=replace(self.around, values=values), values=values[self.rows])
+
+    def moved(self, matrix: np.ndarray) -> Trials:
+        """The same trials and neighbours, with each point x moved to matrix @ x."""
         points = times_matrix(self.around.points, matrix.T)
-        around = replace(self.around, points=points, values=values, targets=points[self.rows])
-        return replace(self, around=around, values=values[self.rows])
+        return replace(self, around=replace(self.around, points=points, targets=points[self.rows]))

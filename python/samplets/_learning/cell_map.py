@@ -12,7 +12,7 @@ from .._data.hierarchy import Hierarchy
 from .._data.point_set import PointSet
 from .._prior.conflicts import LONE, Means
 from .._runtime.native import core
-from .likelihood import sketch_variogram
+from .variograms import sketch_variogram
 
 _NEIGHBOURS = 24
 # About this many sites of a cell make its mean.

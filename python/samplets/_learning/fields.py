@@ -17,7 +17,7 @@ from .._prior.residuals import Residuals
 from .._request import Request
 from .._runtime.frozen import frozen
 from . import contours
-from .likelihood import learn_variogram
+from .variograms import learn_variogram
 
 Fields = tuple[FieldPrior, ...]
 
@@ -64,7 +64,7 @@ class FieldLearner:
             column, self.tol, self.threads, scales_noise=bool(repeats), shape=shape
         )
         # Where most sites were measured again, their scatter is the more reliable estimate.
-        noise = max(math.sqrt(found.noise), float(repeats.scatter[c])) if repeats else 0.0
+        noise = max(math.sqrt(found.noise_factor), float(repeats.scatter[c])) if repeats else 0.0
         return FieldPrior(found.variogram, noise, levels, excess=found.excess)
 
     def contour_levels(self, residuals: Residuals, c: int) -> np.ndarray | None:

@@ -24,7 +24,7 @@ from .._data.places import gap_middles, layer_step, nets_as_coarse_as
 from .._data.point_set import PointSet
 from .._prior.problems import Problem
 from .cell_map import CellMap
-from .likelihood import relearn_variogram
+from .variograms import relearn_variogram
 
 _FEWEST_CELLS = 5
 # The mean of log sqrt(z^2 + 1/4) over n neighbouring gaps is significant above _MEAN + _SPREAD /

@@ -1,53 +1,168 @@
-"""Learns the variance of each scale, and of the noise, by Vecchia's likelihood.
+"""Vecchia's likelihood, and the one optimiser that maximises it.
 
-A site is predicted from its nearest among those that enter the nets before it. So a site of a
-coarse net is predicted across a gap of that net's size, and each net mainly determines the variance
-at its own spacing.
+Each trial site is predicted from its nearest neighbours among the sites that enter the nets before
+it. So a site of a coarse net is predicted across a gap of that net's size, and each net mainly
+determines the variance at its own spacing. The likelihood is the product of the errors' densities.
+
+The parameters are the logarithms of each scale's variance and of a factor on the noise, for each
+column; and a change of the metric, which the columns share.
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from .._algebra.column import Column
 from .._algebra.neighbourhoods import SITES_PER_NET, Derivatives, Trials
-from .._algebra.pooling import MAX_NOISE_VARIANCE, KrigingData, pooled
-from .._algebra.variogram import Scales, power_law
+from .._algebra.variogram import Scales
 from .._runtime.frozen import frozen
+from .metric.space import of_symmetric
 
-# Of the prior. Larger weights give a steadier variogram from few sites, and follow many less well.
+# The weights of the variogram's own prior. Larger ones give a steadier variogram from few sites,
+# and follow many sites less well.
 _BEND_WEIGHT, _SLOPE_WEIGHT = 4.0, 0.3
 # The step in log variance from one scale to the next, for a linear variogram.
 _LINEAR = -math.log(2)
-# The slope of nu = 5/2. Smoother kernels swing in gaps, and cannot be solved.
+# That step for a Matérn kernel of nu = 5/2. Smoother kernels swing in gaps, and cannot be solved.
 _STEEPEST = 5 * _LINEAR
-# No scale needs more than twice the range of the values.
+# The largest log variance: no scale needs more than twice the range of the values.
 _LARGEST = math.log(4)
-# For learning, a cell is pooled while the variance within it is below this times its mean's noise.
-_POOLED_VARIANCE_RATIO = 2.0
-LONGEST_STEP, _MOST_STEPS = 4.0, 20
+# For a logarithm, and for a change of the metric: the longest step, and the damping of all steps.
+_LONGEST_STEPS, _DAMPINGS = (4.0, 0.5), (0.01, 1.0)
+_MOST_STEPS = 20
+# The trials' neighbours were chosen under the old metric. So the search stops once the change has
+# the first ratio of axes, and does not go on to all trials beyond the second.
+_MOST_RATIO, _FAR_RATIO = 8, 3
 
 
 @frozen
-class Scores:
-    """By the parameters of `Predictions`."""
+class Freedom:
+    """Which parameters may move. Each variogram's amplitude always may."""
+
+    shape: bool = True  # the scales' variances, each by itself
+    noise: bool = False
+    # Symmetric matrices G, for changes u -> expm(G) u of the mapped points
+    changes: Sequence[np.ndarray] = ()
+
+    def directions(self, columns: int, scales: int) -> np.ndarray:
+        """A matrix whose columns are the free directions among all parameters."""
+        own = np.eye(scales + 1)[:, : scales + self.noise]
+        if not self.shape:
+            own = np.column_stack([own[:, :scales].sum(axis=1), own[:, scales:]])
+        count = len(self.changes)
+        found = np.pad(np.kron(np.eye(columns), own), (0, count))
+        found[len(found) - count :, found.shape[1] - count :] = np.eye(count)
+        return found
+
+
+@frozen
+class Estimate:
+    """A value of the parameters."""
+
+    shape: Scales  # for its widths
+    logs: np.ndarray  # (k, scales + 1): of the variances and, last, of the factor on the noise
+    change: np.ndarray  # (D, D): it acts on the mapped points; empty for none
+    errors: np.ndarray  # of the trials; empty before `maximise`
+
+    @classmethod
+    def of(cls, variograms: Sequence[Scales], noise_factors: Sequence[float] = (1.0,)) -> Estimate:
+        """The variograms must have the same widths."""
+        pairs = zip(variograms, noise_factors, strict=True)
+        logs = np.log([[*each.variances, factor] for each, factor in pairs])
+        return cls(variograms[0], logs, np.eye(0), np.zeros(0))
+
+    def variogram(self, c: int = 0) -> Scales:
+        return replace(self.shape, variances=np.exp(self.logs[c, :-1]))
+
+    def noise_factor(self, c: int = 0) -> float:
+        return math.exp(self.logs[c, -1])
+
+    @property
+    def ratio(self) -> float:
+        """The longest over the shortest axis of the change."""
+        return float(np.linalg.cond(self.change)) if self.change.size else 1.0
+
+
+def maximise(
+    start: Estimate,
+    trials: Trials,
+    freedom: Freedom,
+    threads: int,
+    other_columns: Sequence[np.ndarray] = (),
+    few: int = SITES_PER_NET,
+) -> Estimate:
+    """Maximises the likelihood times the variograms' prior, by Fisher scoring.
+
+    The trials have the first column, and `other_columns` are further values at their points. The
+    result's `errors` are those of the first column's trials, one step before the end.
+    """
+    found = start
+    # Unless the trials are few, a quarter of them is enough to get close.
+    for some in (trials[::4], trials) if len(trials.values) > few else (trials,):
+        columns = [some, *(some.with_values(each) for each in other_columns)]
+        for _ in range(_MOST_STEPS):
+            found, is_settled = _step(found, columns, freedom, threads)
+            if is_settled or found.ratio > _MOST_RATIO:
+                break
+        if found.ratio > _FAR_RATIO:
+            break
+    return found
+
+
+def _step(
+    now: Estimate, columns: Sequence[Trials], freedom: Freedom, threads: int
+) -> tuple[Estimate, bool]:
+    """Takes one step within the free directions:
+
+        step = (information + precision + damping)^-1 (gradient + shift - precision . logs)
+
+    The unknowns are each column's logs, and then the amount of each change. Also returns whether
+    the step is smaller than the estimate's own uncertainty.
+    """
+    changes, size, logs = np.array(freedom.changes), now.logs.shape[1], now.logs.size
+    by = Derivatives.BY_METRIC_TOO if len(changes) else Derivatives.BY_VARIANCES
+    chain, (precision, shift) = _chain_rule(size, changes), _variogram_prior(size - 1)
+    ascent, errors = np.zeros(logs + len(changes)), []
+    curvature = np.zeros((len(ascent), len(ascent)))
+    for c, trials in enumerate(columns):
+        moved = trials.moved(now.change) if now.change.size else trials
+        scores = _scores(moved, now.variogram(c), now.noise_factor(c), by, threads)
+        own = slice(c * size, (c + 1) * size)
+        both = np.r_[own, logs : len(ascent)]
+        curvature[np.ix_(both, both)] += chain.T @ scores.information @ chain
+        curvature[own, own] += precision
+        ascent[both] += chain.T @ scores.gradient
+        ascent[own] = ascent[own] - precision @ now.logs[c] + shift
+        errors.append(scores.errors)
+    free = freedom.directions(len(columns), size - 1)
+    damping = np.diag(np.repeat(_DAMPINGS, [free.shape[1] - len(changes), len(changes)]))
+    step = free @ np.linalg.solve(free.T @ curvature @ free + damping, free.T @ ascent)
+    step /= max(1, *np.abs(step) / np.repeat(_LONGEST_STEPS, [logs, len(changes)]))
+    new_logs = np.array([_admissible(each) for each in now.logs + step[:logs].reshape(-1, size)])
+    step[:logs], change = (new_logs - now.logs).ravel(), now.change
+    if len(changes):
+        turn = of_symmetric(np.exp, np.einsum("m,mij->ij", step[logs:], changes))
+        change = turn @ change if change.size else turn
+    is_settled = bool(step @ curvature @ step < 0.5 * len(step))
+    return Estimate(now.shape, new_logs, change, errors[0]), is_settled
+
+
+@frozen
+class _Scores:
+    """The derivatives of the log likelihood, by the parameters of `Predictions`."""
 
     gradient: np.ndarray
     information: np.ndarray  # Fisher's
     errors: np.ndarray  # of the trials' predictions
 
 
-def scores_of(
-    trials: Trials,
-    variogram: Scales,
-    nugget: float,
-    threads: int,
-    by: Derivatives = Derivatives.BY_VARIANCES,
-) -> Scores:
-    """Of the weighted sum of the trials' log likelihoods.
+def _scores(
+    trials: Trials, variogram: Scales, noise_factor: float, by: Derivatives, threads: int
+) -> _Scores:
+    """Differentiates the weighted sum of the trials' log likelihoods.
 
     A trial's error is `deviation` times a Student-t variable z with n = `freedom`, where
     deviation^2 = kriging variance * amplitude. With ' for the derivative by one parameter,
@@ -58,8 +173,8 @@ def scores_of(
     The information is that of Gaussian errors, J^T J, where J has two rows for each trial:
     mean' / deviation, and (log deviation^2)' / sqrt(2).
     """
-    found = trials.around.predict(variogram, threads, nugget=nugget, derivatives=by)
-    found.variance[:, [0, len(variogram.variances) + 1]] += nugget * trials.variances[:, None]
+    found = trials.around.predict(variogram, threads, noise_factor=noise_factor, derivatives=by)
+    found.variance[:, [0, len(variogram.variances) + 1]] += noise_factor * trials.variances[:, None]
     found.variance[:, 0] += variogram.ridge
     errors = trials.values - found.mean[:, 0]
     amplitude = found.amplitude()
@@ -71,7 +186,7 @@ def scores_of(
     root_weights = np.tile(np.sqrt(_trial_weights(amplitude[:, 0], trials.nets)), 2)
     jacobian = root_weights[:, None] * np.concatenate([of_mean, of_log_variance * math.sqrt(0.5)])
     residuals = root_weights * np.concatenate([psi, (psi * z - 1) * math.sqrt(0.5)])
-    return Scores(
+    return _Scores(
         np.einsum("n,ni->i", residuals, jacobian),
         np.einsum("ni,nj->ij", jacobian, jacobian),
         errors,
@@ -79,155 +194,41 @@ def scores_of(
 
 
 def _trial_weights(amplitude: np.ndarray, nets: np.ndarray) -> np.ndarray:
-    """amplitude / (amplitude + its mean over the net). Any kernel maps a calm place well, so the
-    rough places should determine it."""
+    """The weight of each trial: amplitude / (amplitude + its mean over the net). Any kernel maps a
+    calm place well, so the rough places should determine it."""
     typical = np.bincount(nets, amplitude)[nets] / np.bincount(nets)[nets]
     return amplitude / (amplitude + typical)
 
 
-def prior(scales: int) -> tuple[np.ndarray, np.ndarray]:
+def _variogram_prior(scales: int) -> tuple[np.ndarray, np.ndarray]:
     """The `precision` and `shift` in: log prior = shift . logs - logs . precision . logs / 2.
 
     Up to a constant, that is minus half of
 
         _BEND_WEIGHT * |second differences|^2 + _SLOPE_WEIGHT * |first differences - _LINEAR|^2
 
-    of the scales' log variances. The nugget has no prior.
+    of the scales' log variances. The noise has no prior.
     """
     slopes, bends = (np.diff(np.eye(scales + 1)[:-1], order, axis=0) for order in (1, 2))
     precision = _BEND_WEIGHT * bends.T @ bends + _SLOPE_WEIGHT * slopes.T @ slopes
     return precision, _SLOPE_WEIGHT * _LINEAR * slopes.sum(axis=0)
 
 
-def _free_directions(scales: int, learns_nugget: bool, keeps_shape: bool) -> np.ndarray:
-    """As columns: the directions in which the logarithms may move."""
-    free = np.eye(scales + 1)[:, : scales + learns_nugget]
-    if keeps_shape:
-        return np.column_stack([free[:, :scales].sum(axis=1), free[:, scales:]])
-    return free
-
-
-def admissible(logs: np.ndarray) -> np.ndarray:
-    """No variance above _LARGEST, and none that falls more steeply than _STEEPEST."""
+def _admissible(logs: np.ndarray) -> np.ndarray:
+    """Moves the logs until none is above _LARGEST or falls more steeply than _STEEPEST."""
     logs = logs.clip(-200, _LARGEST)
     steepest = _STEEPEST * np.arange(len(logs) - 1)
     logs[:-1] = np.maximum.accumulate(logs[:-1] - steepest) + steepest
     return logs
 
 
-def _maximise(
-    trials: Trials, start: Scales, nugget: float | None, keeps_shape: bool, threads: int
-) -> tuple[Scales, float, np.ndarray]:
-    """The variogram and nugget of the greatest posterior, and the trials' errors.
-
-    The noise is as given if `nugget` is None, and else learnt from there. Fisher scoring takes
-
-        step = (information + precision)^-1 (gradient + shift - precision . logs)
-
-    within the free directions, until the step is smaller than the estimate's own uncertainty.
-    """
-    scales = len(start.variances)
-    precision, shift = prior(scales)
-    free = _free_directions(scales, nugget is not None, keeps_shape)
-    damping = 0.01 * np.eye(free.shape[1])
-    logs, errors = np.log([*start.variances, nugget or 1.0]), trials.values
-    # A quarter of the trials is enough to get close.
-    for some in (trials[::4], trials) if len(errors) > SITES_PER_NET else (trials,):
-        for _ in range(_MOST_STEPS):
-            variogram = replace(start, variances=np.exp(logs[:-1]))
-            scores = scores_of(some, variogram, math.exp(logs[-1]), threads)
-            curvature, errors = scores.information + precision, scores.errors
-            ascent = free.T @ (scores.gradient - precision @ logs + shift)
-            step = free @ np.linalg.solve(free.T @ curvature @ free + damping, ascent)
-            moved = admissible(logs + step / max(1, np.abs(step).max() / LONGEST_STEP))
-            step, logs = moved - logs, moved
-            if step @ curvature @ step < 0.5 * len(step):
-                break
-    return replace(start, variances=np.exp(logs[:-1])), math.exp(logs[-1]), errors
-
-
-def scaled(start: Scales, column: Column) -> tuple[Scales, float]:
-    """With the values' mean square as its sill; and that."""
-    is_usable = column.variances < MAX_NOISE_VARIANCE
-    spread = float(np.mean(column.values[is_usable] ** 2)) if is_usable.any() else 0.0
-    variances = start.variances * max(spread, 1e-30) / start.variances.sum()
-    return replace(start, variances=variances), spread
-
-
-def sketch_variogram(column: Column, threads: int) -> Scales:
-    """From a few small trials, at about a tenth of the cost."""
-    hierarchy = column.hierarchy
-    start, spread = scaled(power_law(hierarchy), column)
-    seen = KrigingData(hierarchy.sites, hierarchy.entry, column.values, column.variances)
-    trials = Trials.of(seen, hierarchy.last_net(start.resolution), threads, 64, 12)
-    if len(trials.values) == 0 or spread == 0:
-        return start
-    return _maximise(trials, start, None, False, threads)[0]
-
-
-@frozen
-class Learnt:
-    variogram: Scales
-    noise: float = 0.0  # a factor on the column's variances
-    # Both are this many times the likeliest, so as to match the mean square error.
-    excess: float = 1.0
-
-
-def relearn_variogram(column: Column, excess: float, tol: float, threads: int) -> Scales:
-    """For a noise that has this `excess`. Without it on the variogram too, the map would blur."""
-    likeliest = Column(column.hierarchy, column.values, column.variances / excess)
-    return learn_variogram(likeliest, tol, threads).variogram.times(excess)
-
-
-def learn_variogram(
-    column: Column,
-    tol: float,
-    threads: int,
-    *,
-    scales_noise: bool = False,
-    shape: Scales | None = None,
-) -> Learnt:
-    """With `scales_noise` the noise is learnt too. With `shape`, only the variogram's amplitude."""
-    hierarchy, values, variances = column.hierarchy, column.values, column.variances
-    start, spread = scaled(shape or power_law(hierarchy), column)
-    last_net = hierarchy.last_net(start.resolution)
-    seen = KrigingData(hierarchy.sites, hierarchy.entry, values, variances)
-    trials = Trials.of(seen, last_net, threads)
-    if len(trials.values) == 0 or spread == 0:
-        return Learnt(start)
-    nugget, excess = 1e-3 * spread if scales_noise else None, 1.0
-    variogram, factor, errors = _maximise(trials, start, nugget, bool(shape), threads)
-    if scales_noise:
-        # The t likelihood hardly depends on the overall amplitude, so match the mean square error.
-        model = trials.around.predict(variogram, threads, nugget=factor).variance[:, 0]
-        noise = factor * trials.variances
-        total = model + noise + variogram.ridge
-        excess = float(np.average(errors**2 / total, weights=(noise / total) ** 2))
-        variogram, factor = variogram.times(excess), excess * factor
-    if scales_noise and factor < max(100 * variogram.ridge, tol**2):
-        factor, excess = 0.0, 1.0
-    if factor * variances.max() > 0:
-        is_usable = variances < MAX_NOISE_VARIANCE
-        # Scales that are weaker than the noise of single sites can be learnt from cell means.
-        seen = pooled(
-            hierarchy,
-            values,
-            factor * variances,
-            is_usable,
-            variogram,
-            threads,
-            _POOLED_VARIANCE_RATIO,
-        )
-        if seen.points.size < 0.7 * hierarchy.sites.size:
-            trials = Trials.of(replace(seen, variances=seen.variances / excess), last_net, threads)
-            if len(trials.values):
-                likeliest = variogram.times(1 / excess)
-                variogram = _maximise(trials, likeliest, None, bool(shape), threads)[0].times(
-                    excess
-                )
-    elif not shape:
-        # Where a net already predicts the next ones to the tolerance, it is enough.
-        misses = np.bincount(trials.nets, np.abs(errors) > tol / 2)
-        needed = np.flatnonzero(misses > 0.01 * np.bincount(trials.nets)).max(initial=0)
-        variogram = replace(variogram, resolution=hierarchy.radii[needed])
-    return Learnt(variogram, factor, excess)
+def _chain_rule(size: int, changes: np.ndarray) -> np.ndarray:
+    """The derivatives of the parameters of `Predictions` by one column's unknowns. A change G adds
+    2 dx . G dx to a squared distance."""
+    if len(changes) == 0:
+        return np.eye(size)
+    i, j = np.tril_indices(changes.shape[1])
+    chain = np.zeros((size + len(i), size + len(changes)))
+    chain[:size, :size] = np.eye(size)
+    chain[size:, size:] = (np.where(i == j, 2, 4) * changes[:, i, j]).T
+    return chain

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._algebra.column import Column
 from .._learning.draft import ResidualMap
-from .._learning.likelihood import relearn_variogram
+from .._learning.variograms import relearn_variogram
 from .._prior.problems import Problem
 from .._prior.residuals import Residuals
 from ..report import Report

@@ -14,7 +14,8 @@ import numpy as np
 from ..._algebra.neighbourhoods import Neighbourhoods, ranking
 from ..._data.coordinates import times_matrix
 from ..._data.places import nets_as_coarse_as
-from .estimate import NEIGHBOURS, Estimate, estimate
+from ..likelihood import Estimate
+from .estimate import NEIGHBOURS, estimate
 from .excerpt import View
 
 # The hole's radius, over the distance from the place to the nearest point.
@@ -75,10 +76,10 @@ class Entrant:
         """For each column."""
         view, members, found = self.view, self._members(rows, places, other.view), []
         for c, column in enumerate(view.columns):
-            variogram, nugget = self._fitted.model(c)
+            variogram, factor = self._fitted.variogram(c), self._fitted.noise_factor(c)
             data = view.sites.points.points, column.values, column.variances
             around = Neighbourhoods(*data, view.mapped[rows], members)
-            predicted = around.predict(variogram, self._threads, nugget=nugget).mean[:, 0]
+            predicted = around.predict(variogram, self._threads, noise_factor=factor).mean[:, 0]
             found.append(predicted - view.sites.spread(column.values)[rows])
         return found
 

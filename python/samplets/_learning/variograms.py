@@ -1,0 +1,99 @@
+"""Learns one column's variogram, and its noise."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._algebra.column import Column
+from .._algebra.neighbourhoods import Trials
+from .._algebra.pooling import MAX_NOISE_VARIANCE, KrigingData, pooled
+from .._algebra.variogram import Scales, power_law
+from .._runtime.frozen import frozen
+from .likelihood import Estimate, Freedom, maximise
+
+# For learning, a cell is pooled while the variance within it is below this times its mean's noise.
+_POOLED_VARIANCE_RATIO = 2.0
+# The noise starts from this share of the values' mean square.
+FIRST_NOISE = 1e-3
+
+
+@frozen
+class Learnt:
+    variogram: Scales
+    noise_factor: float = 0.0  # on the variances of the column's noise
+    excess: float = 1.0  # as in `FieldPrior`
+
+
+def scaled(shape: Scales, column: Column) -> tuple[Scales, float]:
+    """The variogram of that shape whose sill is the values' mean square; and that mean square."""
+    is_usable = column.variances < MAX_NOISE_VARIANCE
+    spread = float(np.mean(column.values[is_usable] ** 2)) if is_usable.any() else 0.0
+    variances = shape.variances * max(spread, 1e-30) / shape.variances.sum()
+    return replace(shape, variances=variances), spread
+
+
+def sketch_variogram(column: Column, threads: int) -> Scales:
+    """A rough variogram from a few small trials, at about a tenth of the usual cost."""
+    hierarchy = column.hierarchy
+    start, spread = scaled(power_law(hierarchy), column)
+    seen = KrigingData(hierarchy.sites, hierarchy.entry, column.values, column.variances)
+    trials = Trials.of(seen, hierarchy.last_net(start.resolution), threads, 64, 12)
+    if len(trials.values) == 0 or spread == 0:
+        return start
+    return maximise(Estimate.of([start]), trials, Freedom(), threads).variogram()
+
+
+def relearn_variogram(column: Column, excess: float, tol: float, threads: int) -> Scales:
+    """Learns the variogram beside a noise that was multiplied by `excess`. The variogram gets the
+    same factor, or else the map would be too smooth."""
+    likeliest = Column(column.hierarchy, column.values, column.variances / excess)
+    return learn_variogram(likeliest, tol, threads).variogram.times(excess)
+
+
+def learn_variogram(
+    column: Column,
+    tol: float,
+    threads: int,
+    *,
+    scales_noise: bool = False,
+    shape: Scales | None = None,
+) -> Learnt:
+    """Finds the likeliest variogram, or the likeliest multiple of a given `shape`. With
+    `scales_noise`, it also finds a factor on the variances of the column's noise."""
+    hierarchy, values, variances = column.hierarchy, column.values, column.variances
+    start, spread = scaled(shape or power_law(hierarchy), column)
+    last_net = hierarchy.last_net(start.resolution)
+    seen = KrigingData(hierarchy.sites, hierarchy.entry, values, variances)
+    trials = Trials.of(seen, last_net, threads)
+    if len(trials.values) == 0 or spread == 0:
+        return Learnt(start)
+    first = Estimate.of([start], [FIRST_NOISE * spread if scales_noise else 1.0])
+    found = maximise(first, trials, Freedom(not shape, scales_noise), threads)
+    variogram, factor, errors, excess = found.variogram(), found.noise_factor(), found.errors, 1.0
+    if scales_noise:
+        # The t likelihood hardly depends on the overall amplitude, so match the mean square error.
+        model = trials.around.predict(variogram, threads, noise_factor=factor).variance[:, 0]
+        noise = factor * trials.variances
+        total = model + noise + variogram.ridge
+        excess = float(np.average(errors**2 / total, weights=(noise / total) ** 2))
+        variogram, factor = variogram.times(excess), excess * factor
+    if scales_noise and factor < max(100 * variogram.ridge, tol**2):
+        factor, excess = 0.0, 1.0
+    if factor * variances.max() > 0:
+        # Scales that are weaker than the noise of single sites can be learnt from cell means.
+        noisy = hierarchy, values, factor * variances, variances < MAX_NOISE_VARIANCE
+        seen = pooled(*noisy, variogram, threads, _POOLED_VARIANCE_RATIO)
+        if seen.points.size < 0.7 * hierarchy.sites.size:
+            trials = Trials.of(replace(seen, variances=seen.variances / excess), last_net, threads)
+            if len(trials.values):
+                first = Estimate.of([variogram.times(1 / excess)])
+                found = maximise(first, trials, Freedom(not shape), threads)
+                variogram = found.variogram().times(excess)
+    elif not shape:
+        # Where a net already predicts the next ones to the tolerance, kriging can stop at it.
+        misses = np.bincount(trials.nets, np.abs(errors) > tol / 2)
+        needed = np.flatnonzero(misses > 0.01 * np.bincount(trials.nets)).max(initial=0)
+        variogram = replace(variogram, resolution=hierarchy.radii[needed])
+    return Learnt(variogram, factor, excess)
