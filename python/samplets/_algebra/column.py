@@ -30,6 +30,10 @@ class Column:
             return cls(hierarchy, own, np.broadcast_to(0.0, len(own)))
         return cls(hierarchy, own, np.ascontiguousarray(variances[:, c]))
 
+    def at_all_sites(self) -> KrigingData:
+        """Every site as it is: none is left out or pooled."""
+        return KrigingData(self.hierarchy.sites, self.hierarchy.entry, self.values, self.variances)
+
     def kriging_data(self, variogram: Scales, tol: float, threads: int) -> KrigingData:
         """The exact sites down to the variogram's resolution, and all noisy ones."""
         if not self._last or self._last[0][0] is not variogram:

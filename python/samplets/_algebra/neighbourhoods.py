@@ -7,17 +7,15 @@ from enum import IntEnum
 
 import numpy as np
 
-from .._data.coordinates import times_matrix
 from .._data.point_set import PointSet
 from .._runtime.frozen import frozen
 from .._runtime.native import core
-from .pooling import MAX_NOISE_VARIANCE, KrigingData
+from .pooling import MAX_NOISE_VARIANCE
 from .variogram import Scales
 
 # The variogram's amplitude varies from place to place (a Student-t process). The local amplitude
 # is a mean of the neighbours' and of the global one, which has the weight of this many neighbours.
 PRIOR_DEGREES_OF_FREEDOM = 8.0
-SITES_PER_NET, _NEIGHBOURS = 400, 24
 
 
 class Derivatives(IntEnum):
@@ -98,51 +96,3 @@ def ranking(
     if variances is not None:
         entry = np.where(variances < MAX_NOISE_VARIANCE, entry, 2**20).astype(np.int32)
     return core.Ranking(sites.tree, entry, threads)
-
-
-@frozen
-class Trials:
-    """Some sites of each net, with their neighbourhoods."""
-
-    around: Neighbourhoods
-    values: np.ndarray
-    variances: np.ndarray
-    nets: np.ndarray
-    rows: np.ndarray  # among the points
-
-    @classmethod
-    def of(
-        cls,
-        seen: KrigingData,
-        last_net: int,
-        threads: int,
-        per_net: int = SITES_PER_NET,
-        neighbours: int = _NEIGHBOURS,
-        among: np.ndarray | bool = True,
-    ) -> Trials:
-        order = ranking(seen.points, seen.entry, seen.variances, threads)
-        is_usable = (seen.variances < MAX_NOISE_VARIANCE) & (order.ranks > order.ranks.min())
-        net = np.where(is_usable & among, seen.entry, -1).astype(np.int16)
-        nets = [np.flatnonzero(net == each) for each in range(last_net + 1)]
-        rows = np.concatenate(
-            [
-                each[np.linspace(0, len(each) - 1, min(len(each), per_net), dtype=int)]
-                for each in nets
-            ]
-        )
-        targets = seen.points.rows(rows)
-        members = order.nearest(targets, order.ranks[rows], neighbours, threads)
-        around = Neighbourhoods.of(seen.points, targets, members, seen.values, seen.variances)
-        return cls(around, seen.values[rows], seen.variances[rows], seen.entry[rows], rows)
-
-    def __getitem__(self, rows: slice) -> Trials:
-        return Trials(*(each[rows] for each in vars(self).values()))
-
-    def with_values(self, values: np.ndarray) -> Trials:
-        """The same trials, with other values at the points."""
-        return replace(self, around=replace(self.around, values=values), values=values[self.rows])
-
-    def moved(self, matrix: np.ndarray) -> Trials:
-        """The same trials and neighbours, with each point x moved to matrix @ x."""
-        points = times_matrix(self.around.points, matrix.T)
-        return replace(self, around=replace(self.around, points=points, targets=points[self.rows]))

@@ -16,7 +16,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._algebra.neighbourhoods import SITES_PER_NET, Derivatives, Trials
+from .._algebra.neighbourhoods import Derivatives
+from .._algebra.trials import SITES_PER_NET, Trials
 from .._algebra.variogram import Scales
 from .._runtime.frozen import frozen
 from .metric.space import of_symmetric
@@ -101,7 +102,7 @@ def maximise(
     """
     found = start
     # Unless the trials are few, a quarter of them is enough to get close.
-    for some in (trials[::4], trials) if len(trials.values) > few else (trials,):
+    for some in (trials[::4], trials) if len(trials) > few else (trials,):
         columns = [some, *(some.with_values(each) for each in other_columns)]
         for _ in range(_MOST_STEPS):
             found, is_settled = _step(found, columns, freedom, threads)

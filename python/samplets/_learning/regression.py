@@ -11,10 +11,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._algebra.neighbourhoods import Trials
-from .._algebra.pooling import KrigingData
-from .._algebra.variogram import Scales, power_law
-from .._algebra.whitening import Whitening
+from .._algebra.trials import Trials
+from .._algebra.variogram import Scales
 from .._data.hierarchy import Hierarchy
 from .._data.observations import Observations
 from .._data.places import enclosed_places
@@ -127,15 +125,6 @@ def _values(estimates: list[Estimate]) -> np.ndarray:
     return np.array([each.values for each in estimates])
 
 
-def trials_of(residuals: Residuals, c: int) -> Trials:
-    """All sites but the closest pairs, which are often conflicts and would outweigh the others."""
-    hierarchy, column = residuals.hierarchy, residuals.column(c)
-    variances = np.ascontiguousarray(column.variances)
-    seen = KrigingData(hierarchy.sites, hierarchy.entry, column.values, variances)
-    last_net = hierarchy.last_net(power_law(hierarchy).resolution)
-    return Trials.of(seen, last_net, residuals.threads, len(column.values))
-
-
 def _with_sill(
     trials: Trials, variogram: Scales, columns: np.ndarray, tol: float, threads: int
 ) -> Scales:
@@ -145,13 +134,13 @@ def _with_sill(
     coarse, count = trials[:_COARSE_TRIALS], columns.shape[1] - 1
 
     def log_likelihood(variogram: Scales) -> float:
-        whitening = Whitening.of(coarse, variogram, tol, threads)
+        whitening = coarse.whitening(variogram, tol, threads)
         equations = whitening(columns)
         pivots = np.abs(np.diag(np.linalg.qr(_triangle(equations), "r"))).clip(1e-9)
         freedom = len(equations) - count
         return whitening.log_determinant - np.log(pivots[:-1]).sum() - freedom * np.log(pivots[-1])
 
-    if len(coarse.rows) < _EQUATIONS_PER_TERM * count:
+    if len(coarse) < _EQUATIONS_PER_TERM * count:
         return variogram
     return max(
         (variogram.below(width) for width in variogram.widths[:-3][:_MOST_DROPPED]),
@@ -168,9 +157,12 @@ def _generalised(
     tol, threads = residuals.tol, residuals.threads
     if noise is not None and noise.ndim and noise.any():
         precision = 1 / (1e-12 + (noise / noise.max()) ** 2)
-    means, trials = sites.average(rows, precision), trials_of(residuals, c)
+    means, trials = (
+        sites.average(rows, precision),
+        Trials.at_all_sites(residuals.column(c), threads),
+    )
     variogram = _with_sill(trials, variogram, means, tol, threads)
-    whitened = Whitening.of(trials, variogram, tol, threads)(means)
+    whitened = trials.whitening(variogram, tol, threads)(means)
     equations = _of_size_one(whitened)
     if sites.repeats:
         # Rows of one site differ by their covariates and their noise alone.

@@ -8,10 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._algebra.neighbourhoods import Neighbourhoods
+from .._algebra.trials import Trials
 from .._prior.transforms import LOG, Root, Transform
 from .blunders import FEWEST_SITES
-from .regression import Regression, trials_of
+from .regression import Regression
 
 _ORDERS = (2, 3, 4, LOG)
 # If fewer sites hold most of the squared errors, a gain on them is chance.
@@ -43,12 +43,13 @@ def chosen_order(
 class _Candidate:
     def __init__(self, values: np.ndarray, order: int, found: Regression) -> None:
         self.order, self._root, self._found = order, Root.of((order,)), found
-        self._trials = trials = trials_of(found.residuals, 0)
+        self._column, self._threads = found.residuals.column(0), found.residuals.threads
+        self._trials = trials = Trials.at_all_sites(self._column, self._threads)
         self._values, self._latent = (
             found.residuals.sites.average(each[:, None])[trials.rows]
             for each in (values, self._root.forward(values))
         )
-        self.can_be_judged = len(trials.rows) >= FEWEST_SITES and bool(trials.values.any())
+        self.can_be_judged = len(trials) >= FEWEST_SITES and bool(trials.values.any())
         self.log_likelihood = self._log_likelihood() if self.can_be_judged else -math.inf
 
     def beats(self, other: _Candidate) -> bool:
@@ -63,33 +64,32 @@ class _Candidate:
         """Of the values as given, by Box and Cox. Zeros would have an infinite density, so they
         serve as neighbours only."""
         is_positive, power = self._values > 0, 0 if self.order == LOG else 1 / self.order
-        errors, deviations = (
-            each[is_positive] for each in self._predict(self._trials.around, False)
-        )
+        errors, deviations = (each[is_positive] for each in self._predict(self._trials, False))
         log_slopes = (power - 1) * np.log(self._values[is_positive]) + math.log(power or 1)
         return float(np.sum(log_slopes - np.log(deviations) - (errors / deviations) ** 2 / 2))
 
     def _squared_errors(self, is_close: bool) -> np.ndarray:
         """Of the mean, over the largest value."""
-        around, sample = self._trials.around, self._found.residuals
+        trials, residuals = self._trials, self._found.residuals
         if is_close:
-            sites, threads = sample.hierarchy.sites, self._found.residuals.threads
-            count = min(around.members.shape[1] + 1, sites.size)
-            others = sites.tree.nearest(around.targets, count, threads)[0][:, 1:]
-            around = Neighbourhoods.of(
-                sites, around.targets, others.copy(), around.values, around.variances
-            )
-        errors, deviations = self._predict(around, True)
-        root = replace(self._root, spread=sample.scale * np.std(sample.means / sample.scale))
+            sites = residuals.hierarchy.sites
+            count = min(trials.around.members.shape[1] + 1, sites.size)
+            others = sites.tree.nearest(trials.around.targets, count, self._threads)[0][:, 1:]
+            trials = Trials.given(self._column.at_all_sites(), trials.rows, others.copy())
+        errors, deviations = self._predict(trials, True)
+        root = replace(
+            self._root, spread=residuals.scale * np.std(residuals.means / residuals.scale)
+        )
         missed = self._values - root.mean(self._latent - errors, deviations)
         return np.asarray(missed / self._values.max()) ** 2
 
-    def _predict(self, around: Neighbourhoods, is_local: bool) -> tuple[np.ndarray, np.ndarray]:
+    def _predict(self, trials: Trials, is_local: bool) -> tuple[np.ndarray, np.ndarray]:
         """The latent errors and their deviations, (n, 1), which may follow the local roughness."""
-        residuals, scale = self._found.residuals, self._found.residuals.scale
-        variogram = self._found.fields[0].variogram
-        found = around.predict(variogram, residuals.threads)
-        errors = self._trials.values[:, None] - found.mean
-        variances = found.variance * (found.amplitude() if is_local else 1)
-        variances += self._trials.variances[:, None] + variogram.ridge + residuals.tol**2
-        return errors * scale, np.sqrt(variances * np.mean(errors**2 / variances + 1e-30)) * scale
+        residuals = self._found.residuals
+        misses = trials.misses(self._found.fields[0].variogram, self._threads)
+        errors, found = misses.errors[:, None], misses.predictions
+        variances = misses.variances[:, None] + residuals.tol**2
+        if is_local:
+            variances += found.variance * (found.amplitude() - 1)
+        deviations = np.sqrt(variances * np.mean(errors**2 / variances + 1e-30))
+        return errors * residuals.scale, deviations * residuals.scale

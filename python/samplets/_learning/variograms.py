@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from .._algebra.column import Column
-from .._algebra.neighbourhoods import Trials
-from .._algebra.pooling import MAX_NOISE_VARIANCE, KrigingData, pooled
+from .._algebra.pooling import MAX_NOISE_VARIANCE, pooled
+from .._algebra.trials import Trials
 from .._algebra.variogram import Scales, power_law
 from .._runtime.frozen import frozen
 from .likelihood import Estimate, Freedom, maximise
@@ -38,9 +38,8 @@ def sketch_variogram(column: Column, threads: int) -> Scales:
     """A rough variogram from a few small trials, at about a tenth of the usual cost."""
     hierarchy = column.hierarchy
     start, spread = scaled(power_law(hierarchy), column)
-    seen = KrigingData(hierarchy.sites, hierarchy.entry, column.values, column.variances)
-    trials = Trials.of(seen, hierarchy.last_net(start.resolution), threads, 64, 12)
-    if len(trials.values) == 0 or spread == 0:
+    trials = Trials.of(column.at_all_sites(), hierarchy.last_net(start.resolution), threads, 64, 12)
+    if len(trials) == 0 or spread == 0:
         return start
     return maximise(Estimate.of([start]), trials, Freedom(), threads).variogram()
 
@@ -65,18 +64,18 @@ def learn_variogram(
     hierarchy, values, variances = column.hierarchy, column.values, column.variances
     start, spread = scaled(shape or power_law(hierarchy), column)
     last_net = hierarchy.last_net(start.resolution)
-    seen = KrigingData(hierarchy.sites, hierarchy.entry, values, variances)
-    trials = Trials.of(seen, last_net, threads)
-    if len(trials.values) == 0 or spread == 0:
+    trials = Trials.of(column.at_all_sites(), last_net, threads)
+    if len(trials) == 0 or spread == 0:
         return Learnt(start)
     first = Estimate.of([start], [FIRST_NOISE * spread if scales_noise else 1.0])
     found = maximise(first, trials, Freedom(not shape, scales_noise), threads)
     variogram, factor, errors, excess = found.variogram(), found.noise_factor(), found.errors, 1.0
     if scales_noise:
         # The t likelihood hardly depends on the overall amplitude, so match the mean square error.
-        model = trials.around.predict(variogram, threads, noise_factor=factor).variance[:, 0]
-        noise = factor * trials.variances
-        total = model + noise + variogram.ridge
+        total, noise = (
+            trials.misses(variogram, threads, factor).variances,
+            factor * trials.variances,
+        )
         excess = float(np.average(errors**2 / total, weights=(noise / total) ** 2))
         variogram, factor = variogram.times(excess), excess * factor
     if scales_noise and factor < max(100 * variogram.ridge, tol**2):
@@ -87,7 +86,7 @@ def learn_variogram(
         seen = pooled(*noisy, variogram, threads, _POOLED_VARIANCE_RATIO)
         if seen.points.size < 0.7 * hierarchy.sites.size:
             trials = Trials.of(replace(seen, variances=seen.variances / excess), last_net, threads)
-            if len(trials.values):
+            if len(trials):
                 first = Estimate.of([variogram.times(1 / excess)])
                 found = maximise(first, trials, Freedom(not shape), threads)
                 variogram = found.variogram().times(excess)

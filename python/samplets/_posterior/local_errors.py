@@ -7,8 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._algebra.neighbourhoods import PRIOR_DEGREES_OF_FREEDOM, Predictions, Trials, ranking
+from .._algebra.neighbourhoods import PRIOR_DEGREES_OF_FREEDOM, Predictions, ranking
 from .._algebra.pooling import KrigingData
+from .._algebra.trials import Trials
 from .._algebra.variogram import Scales
 from .._data.places import nets_as_coarse_as
 from .._data.point_set import PointSet
@@ -142,11 +143,11 @@ def _calibration(
     over the expected squared error of the trials near each. The t likelihood discounts rare large
     errors, so the variogram alone underestimates the mean square."""
     trials = Trials.of(seen, int(seen.entry.max()), threads)
-    if len(trials.values) == 0:
+    if len(trials) == 0:
         return _TRIED_DEGREES_OF_FREEDOM[-1], np.zeros(1), np.ones(1)
-    found = trials.around.predict(variogram, threads)
-    model = found.variance[:, 0] + trials.variances + variogram.ridge
-    squares, logs = (trials.values - found.mean[:, 0]) ** 2 / model, np.log(model)
+    misses = trials.misses(variogram, threads)
+    found, squares = misses.predictions, misses.errors**2 / misses.variances
+    logs = np.log(misses.variances)
     prior_freedom = max(
         _TRIED_DEGREES_OF_FREEDOM, key=lambda each: _log_likelihood(squares, found, each)
     )

@@ -7,8 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._algebra.column import Column
-from .._algebra.neighbourhoods import Trials
-from .._algebra.pooling import KrigingData
+from .._algebra.trials import Trials
 from .._algebra.variogram import Scales
 from .._runtime.frozen import frozen
 from .conflicts import Conflicts
@@ -46,11 +45,8 @@ class Problem:
 
     def _difficulty(self, threads: int) -> float:
         """The mean size of the trials' errors, each over its deviation."""
-        column, hierarchy = self.averaged, self.averaged.hierarchy
-        seen = KrigingData(hierarchy.sites, hierarchy.entry, column.values, column.variances)
-        trials = Trials.of(seen, hierarchy.last_net(self.variogram.resolution), threads, 100)
-        if len(trials.values) == 0:
+        last_net = self.averaged.hierarchy.last_net(self.variogram.resolution)
+        if len(trials := Trials.of(self.averaged.at_all_sites(), last_net, threads, 100)) == 0:
             return 1.0
-        found = trials.around.predict(self.variogram, threads)
-        deviations = np.sqrt(found.variance[:, 0] + trials.variances + self.variogram.ridge)
-        return float(np.mean(np.abs(trials.values - found.mean[:, 0]) / deviations)) + 1e-15
+        misses = trials.misses(self.variogram, threads)
+        return float(np.mean(np.abs(misses.errors) / np.sqrt(misses.variances))) + 1e-15

@@ -11,8 +11,8 @@ from functools import cached_property
 
 import numpy as np
 
+from ..._algebra.trials import Trials
 from ..._algebra.variogram import Scales
-from ..._algebra.whitening import Whitening
 from ..._data.coordinates import bounding_box
 from ..._data.lines import Lines, is_ring
 from ..._data.observations import Observations
@@ -24,7 +24,6 @@ from ..._runtime.columns import value_scale
 from ..._runtime.frozen import frozen
 from ..._runtime.native import core
 from ..fields import FieldLearner
-from ..regression import trials_of
 from .throw import Posterior, Throw
 from .traces import Trace, Traces
 
@@ -193,8 +192,8 @@ class _Equations:
         self, residuals: Residuals, variogram: Scales, c: int, x: np.ndarray, unit: float, turn: int
     ) -> None:
         is_first = turn == 0
-        trials = trials_of(residuals, c)
-        whitening = Whitening.of(trials, variogram, residuals.tol, residuals.threads, not is_first)
+        trials = Trials.at_all_sites(residuals.column(c), residuals.threads)
+        whitening = trials.whitening(variogram, residuals.tol, residuals.threads, not is_first)
         if is_first and len(precisions := whitening.weights[:, 0]):
             # The closest pairs must not outweigh the errors across a usual gap, which a map has.
             whitening = whitening.times(1 / np.hypot(1, precisions / np.quantile(precisions, 0.25)))

@@ -11,7 +11,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._algebra.neighbourhoods import Neighbourhoods, ranking
+from ..._algebra.neighbourhoods import ranking
+from ..._algebra.trials import Trials
 from ..._data.coordinates import times_matrix
 from ..._data.places import nets_as_coarse_as
 from ..likelihood import Estimate
@@ -75,12 +76,11 @@ class Entrant:
     def _errors(self, rows: np.ndarray, places: np.ndarray, other: Entrant) -> list[np.ndarray]:
         """For each column."""
         view, members, found = self.view, self._members(rows, places, other.view), []
+        sites = view.sites.spread(np.arange(view.sites.points.size))[rows]
         for c, column in enumerate(view.columns):
             variogram, factor = self._fitted.variogram(c), self._fitted.noise_factor(c)
-            data = view.sites.points.points, column.values, column.variances
-            around = Neighbourhoods(*data, view.mapped[rows], members)
-            predicted = around.predict(variogram, self._threads, noise_factor=factor).mean[:, 0]
-            found.append(predicted - view.sites.spread(column.values)[rows])
+            trials = Trials.given(column.at_all_sites(), sites, members)
+            found.append(trials.misses(variogram, self._threads, factor).errors)
         return found
 
     def _members(self, rows: np.ndarray, places: np.ndarray, other: View) -> np.ndarray:

@@ -6,8 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._algebra.neighbourhoods import Trials
-from ..._algebra.pooling import KrigingData
+from ..._algebra.trials import Trials
 from ..._algebra.variogram import power_law
 from ..likelihood import Estimate, Freedom, maximise
 from ..variograms import FIRST_NOISE, scaled
@@ -21,8 +20,8 @@ def estimate(view: View, changes: np.ndarray, threads: int) -> Estimate:
     hierarchy, (first, *others) = view.hierarchy, view.columns
     # What happens within far less than a gap does not decide the map.
     last_net = hierarchy.last_net(float(np.sqrt(np.mean(view.gaps**2))) / 2)
-    seen = KrigingData(hierarchy.sites, hierarchy.entry, first.values, first.variances)
-    trials = Trials.of(seen, last_net, threads, _TRIALS_PER_NET, NEIGHBOURS, ~view.is_held_out)
+    data, among = first.at_all_sites(), ~view.is_held_out
+    trials = Trials.of(data, last_net, threads, _TRIALS_PER_NET, NEIGHBOURS, among)
     shape = power_law(hierarchy)
     scales = 1 + shape.scale_of(hierarchy.radii[last_net] / 2)
     shape = replace(shape, variances=shape.variances[:scales])
