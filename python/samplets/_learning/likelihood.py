@@ -33,7 +33,6 @@ _STEEPEST = 5 * _LINEAR
 _LARGEST = math.log(4)
 # For a logarithm, and for a change of the metric: the longest step, and the damping of all steps.
 _LONGEST_STEPS, _DAMPINGS = (4.0, 0.5), (0.01, 1.0)
-_MOST_STEPS = 20
 # The trials' neighbours were chosen under the old metric. So the search stops once the change has
 # the first ratio of axes, and does not go on to all trials beyond the second.
 _MOST_RATIO, _FAR_RATIO = 8, 3
@@ -57,6 +56,16 @@ class Freedom:
         found = np.pad(np.kron(np.eye(columns), own), (0, count))
         found[len(found) - count :, found.shape[1] - count :] = np.eye(count)
         return found
+
+
+@frozen
+class Effort:
+    """When the search stops."""
+
+    few_trials: int = SITES_PER_NET  # with more, it starts on a quarter of them
+    most_steps: int = 20  # on that quarter, and then on all
+    # Whether it goes on while parameters still move that the trials hardly determine.
+    is_patient: bool = False
 
 
 @frozen
@@ -87,13 +96,16 @@ class Estimate:
         return float(np.linalg.cond(self.change)) if self.change.size else 1.0
 
 
+_USUAL_EFFORT = Effort()
+
+
 def maximise(
     start: Estimate,
     trials: Trials,
     freedom: Freedom,
     threads: int,
     other_columns: Sequence[np.ndarray] = (),
-    few: int = SITES_PER_NET,
+    effort: Effort = _USUAL_EFFORT,
 ) -> Estimate:
     """Maximises the likelihood times the variograms' prior, by Fisher scoring.
 
@@ -101,11 +113,10 @@ def maximise(
     result's `errors` are those of the first column's trials, one step before the end.
     """
     found = start
-    # Unless the trials are few, a quarter of them is enough to get close.
-    for some in (trials[::4], trials) if len(trials) > few else (trials,):
+    for some in (trials[::4], trials) if len(trials) > effort.few_trials else (trials,):
         columns = [some, *(some.with_values(each) for each in other_columns)]
-        for _ in range(_MOST_STEPS):
-            found, is_settled = _step(found, columns, freedom, threads)
+        for _ in range(effort.most_steps):
+            found, is_settled = _step(found, columns, freedom, effort.is_patient, threads)
             if is_settled or found.ratio > _MOST_RATIO:
                 break
         if found.ratio > _FAR_RATIO:
@@ -114,7 +125,7 @@ def maximise(
 
 
 def _step(
-    now: Estimate, columns: Sequence[Trials], freedom: Freedom, threads: int
+    now: Estimate, columns: Sequence[Trials], freedom: Freedom, is_patient: bool, threads: int
 ) -> tuple[Estimate, bool]:
     """Takes one step within the free directions:
 
@@ -147,6 +158,8 @@ def _step(
     if len(changes):
         turn = of_symmetric(np.exp, np.einsum("m,mij->ij", step[logs:], changes))
         change = turn @ change if change.size else turn
+    if is_patient:
+        curvature += np.diag(np.repeat(_DAMPINGS, [logs, len(changes)]))
     is_settled = bool(step @ curvature @ step < 0.5 * len(step))
     return Estimate(now.shape, new_logs, change, errors[0]), is_settled
 

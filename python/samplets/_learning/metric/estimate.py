@@ -8,11 +8,13 @@ import numpy as np
 
 from ..._algebra.trials import Trials
 from ..._algebra.variogram import power_law
-from ..likelihood import Estimate, Freedom, maximise
+from ..likelihood import Effort, Estimate, Freedom, maximise
 from ..variograms import FIRST_NOISE, scaled
 from .excerpt import View
 
 NEIGHBOURS, _TRIALS_PER_NET = 16, 200
+# The search is short, since it is repeated in rounds with new neighbours.
+_EFFORT = Effort(few_trials=_TRIALS_PER_NET, most_steps=8, is_patient=True)
 
 
 def estimate(view: View, changes: np.ndarray, threads: int) -> Estimate:
@@ -28,6 +30,4 @@ def estimate(view: View, changes: np.ndarray, threads: int) -> Estimate:
     starts, spreads = zip(*(scaled(shape, column) for column in view.columns), strict=True)
     start = Estimate.of(starts, [FIRST_NOISE * each + 1e-30 for each in spreads])
     freedom = Freedom(noise=True, changes=list(changes))
-    return maximise(
-        start, trials, freedom, threads, [each.values for each in others], _TRIALS_PER_NET
-    )
+    return maximise(start, trials, freedom, threads, [each.values for each in others], _EFFORT)
