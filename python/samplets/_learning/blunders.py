@@ -16,9 +16,10 @@ from .._algebra.neighbourhoods import Neighbourhoods
 from .._data.observations import Observations
 from .._data.point_set import PointSet
 from .._data.sites import Sites
+from .._prior.prior import Fields
 from .._prior.residuals import Residuals
 from .._runtime.progress import logger
-from .fields import FieldLearner, Fields
+from .fields import FieldLearner
 from .tracks import shifted_tracks
 
 FEWEST_SITES = 30
@@ -61,6 +62,15 @@ def without_blunders(rest: Observations, learner: FieldLearner) -> Observations:
 
 def _chunks(size: int) -> Iterator[slice]:
     return (slice(begin, begin + _CHUNK) for begin in range(0, size, _CHUNK))
+
+
+def are_suspect(observations: Observations, threads: int) -> np.ndarray:
+    """The `suspects` among the used rows. They are left out where the link and the metric are
+    learnt, since the blunders themselves are only known afterwards."""
+    sites, rows = observations.network.sites(threads), observations.used_values()
+    if sites.points.size < FEWEST_SITES:
+        return np.zeros(len(rows), bool)
+    return suspects(sites, sites.average(rows), rows, threads)
 
 
 def suspects(of_rows: Sites, values: np.ndarray, rows: np.ndarray, threads: int) -> np.ndarray:

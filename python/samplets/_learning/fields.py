@@ -12,14 +12,12 @@ from .._algebra.variogram import Scales, power_law
 from .._data.axes import Axes
 from .._data.observations import Observations
 from .._prior.link import Link
-from .._prior.prior import FieldPrior
+from .._prior.prior import FieldPrior, Fields
 from .._prior.residuals import Residuals
 from .._request import Request
 from .._runtime.frozen import frozen
 from . import contours
 from .variograms import learn_variogram
-
-Fields = tuple[FieldPrior, ...]
 
 
 @frozen
@@ -47,9 +45,12 @@ class FieldLearner:
     def learn(self, rest: Observations, shapes: Sequence[Scales] = ()) -> tuple[Residuals, Fields]:
         """The residuals, with their noise known, and the field of each column. A column of exact
         values keeps any variogram in `shapes`, but for a factor."""
-        residuals, columns = self.residuals(rest), range(rest.layout.width)
-        fields = tuple(self.column(residuals, c, shapes[c] if shapes else None) for c in columns)
+        fields = self.fields_of(residuals := self.residuals(rest), shapes)
         return residuals.with_noise(np.array([each.noise for each in fields])), fields
+
+    def fields_of(self, residuals: Residuals, shapes: Sequence[Scales] = ()) -> Fields:
+        columns = range(len(residuals.scale))
+        return tuple(self.column(residuals, c, shapes[c] if shapes else None) for c in columns)
 
     def column(self, residuals: Residuals, c: int, shape: Scales | None = None) -> FieldPrior:
         column, repeats = residuals.column(c), residuals.repeats

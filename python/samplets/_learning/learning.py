@@ -8,13 +8,13 @@ from dataclasses import replace
 import numpy as np
 
 from .._data.observations import Observations
-from .._prior.prior import FieldPrior, Prior
+from .._prior.prior import FieldPrior, Fields, Prior
 from .._prior.problems import Problem
 from .._prior.residuals import Residuals
 from .._request import Request
 from .blunders import without_blunders
 from .draft import Draft
-from .fields import FieldLearner, Fields
+from .fields import FieldLearner
 from .link_learning import learn_link, learn_link_and_metric, warn_of_unused_covariates, with_usage
 from .method import choose_method
 

@@ -10,23 +10,24 @@ from .._data.coordinates import Coordinates, bounding_box
 from .._data.covariates import Covariates
 from .._data.network import warn_of_uneven_axes
 from .._data.observations import Observations
-from .._prior.drift import NUMBER, CovariateColumns, Drift
+from .._prior.drift import NUMBER, Drift
 from .._prior.jumps import Jumps
 from .._prior.link import Link
 from .._prior.metric import Metric
+from .._prior.prior import Fields
+from .._prior.residuals import Residuals
+from .._prior.term import Term
 from .._prior.transforms import LOG, Circle, Identity, Root, Transform
-from .._prior.trend import Trend
 from .._request import Request
 from .._runtime.columns import Layout
 from .._runtime.frozen import frozen
+from .._terms.design import Design, Whole
+from .._terms.solving import left_by, solve_terms
 from ..exceptions import DataWarning, _warn
-from ..report import Coefficient
-from .faults.learning import learn_jumps
+from .blunders import are_suspect
 from .fields import FieldLearner
-from .link_excerpt import Whole, excerpt_of
 from .metric.choice import learn_anisotropy
 from .metric.source import Source
-from .regression import Regression, regress
 from .skew import chosen_order
 
 _NEGATIVE = 'some values are negative, so transform="auto" left them as they are'
@@ -95,53 +96,41 @@ def learn_link(
     it knows of the `whole`."""
     if not (observations.covariates or request.transform or request.period or request.faults):
         return Link(), ()
-    learner = _Learner(*excerpt_of(observations, request, whole), request)
-    transform = (
-        kept or _named_transform(learner.excerpt.values, request) or learner.likeliest_root()
-    )
-    is_refused = request.transform == "auto" and not kept and learner.whole.lowest.min() < 0
-    link = learner.link(transform).measured(learner.excerpt, request.threads)
-    return link, (_NEGATIVE,) * bool(is_refused)
+    design = Design.of(observations, request, whole)
+    values, lowest = design.excerpt.values, design.lowest
+    transform = kept or _named_transform(values, request) or _likeliest_root(design, request)
+    is_refused = request.transform == "auto" and not kept and lowest.min() < 0
+    link = Link(transform, _learn_terms(design, transform, request))
+    return link.measured(design.excerpt, request.threads), (_NEGATIVE,) * bool(is_refused)
 
 
-class _Learner:
-    def __init__(self, excerpt: Observations, whole: Whole, request: Request) -> None:
-        self.excerpt, self.request, self.whole = excerpt, request, whole
-        self._fields = FieldLearner(request.degree, request.tol, request.threads)
-        mapped, covariates = excerpt.network.coordinates(excerpt.points), excerpt.covariates
-        self._trend = Trend.fit(mapped, mapped[:, :1], max(request.degree, 0)).design(mapped)
-        self.columns = CovariateColumns.of(
-            covariates.columns if covariates else (), excerpt.covariate_table, self._trend
-        )
+def _learn_terms(design: Design, transform: Transform, request: Request) -> tuple[Term, ...]:
+    threads = request.threads
+    latent = Link(transform).rest(design.excerpt, threads)
+    if not (solvers := design.solvers(latent, threads)):
+        return ()
+    if request.robust:
+        is_kept = ~are_suspect(left_by(solvers, latent), threads)
+        solvers = design.solvers(latent := latent.take(np.flatnonzero(is_kept)), threads)
+    learner = FieldLearner(request.degree, request.tol, threads)
+    return solve_terms(latent, solvers, learner.fields_of, request)
 
-    def likeliest_root(self) -> Transform:
-        def regression(transform: Transform, values: np.ndarray) -> Regression:
-            latent = Link(transform).rest(replace(self.excerpt, values=values), 1)
-            return regress(latent, self._fields, False, self.columns, self._trend)
 
-        values = self.excerpt.values
-        columns = zip(values.reshape(len(values), -1).T, self.whole.lowest, strict=True)
-        orders = tuple(chosen_order(v.copy(), low, regression) for v, low in columns)
-        return Identity() if set(orders) == {1} else Root.of(orders)
+def _likeliest_root(design: Design, request: Request) -> Transform:
+    """Each column gets its own root. To save time, the candidates are compared without the faults,
+    and after one turn of the covariates' regression."""
+    unfaulted, threads = replace(design, traces=None), request.threads
+    learner, excerpt = FieldLearner(request.degree, request.tol, threads), design.excerpt
 
-    def link(self, transform: Transform) -> Link:
-        """The drift and the jumps are each learnt from what the other leaves."""
-        drift, traces = self._drift(transform, ()), self.whole.traces
-        if not (traces and traces.lines):
-            return Link(transform, drift)
-        for _ in range(1 + bool(drift)):
-            rest = Link(transform, drift).rest(self.excerpt, self.request.threads)
-            jumps = (learn_jumps(rest, self._fields, traces),)
-            drift = self._drift(transform, jumps)
-        return Link(transform, (*drift, *jumps))
+    def learnt(root: Root, values: np.ndarray) -> tuple[Residuals, Fields]:
+        latent = Link(root).rest(replace(excerpt, values=values), threads)
+        solvers = unfaulted.solvers(latent, threads)
+        solve_terms(latent, solvers, learner.fields_of, request, most_turns=1)
+        return learner.learn(left_by(solvers, latent))
 
-    def _drift(self, transform: Transform, others: tuple[Jumps, ...]) -> tuple[Drift, ...]:
-        if not (len(self.columns) and (covariates := self.excerpt.covariates)):
-            return ()
-        latent = Link(transform, others).rest(self.excerpt, self.request.threads)
-        found = regress(latent, self._fields, self.request.robust, self.columns, self._trend)
-        quoted = _coefficients(found, covariates, transform, self.excerpt.layout)
-        return (replace(found.drift, quoted=quoted),)
+    columns = zip(excerpt.used_values().T, design.lowest, strict=True)
+    orders = tuple(chosen_order(values.copy(), lowest, learnt) for values, lowest in columns)
+    return Identity() if set(orders) == {1} else Root.of(orders)
 
 
 def _named_transform(values: np.ndarray, request: Request) -> Transform | None:
@@ -177,23 +166,3 @@ def warn_of_unused_covariates(link: Link, covariates: Covariates | None) -> None
             "constant, or follows from the earlier ones and the trend.",
             DataWarning,
         )
-
-
-def _coefficients(
-    found: Regression, covariates: Covariates, transform: Transform, layout: Layout
-) -> tuple[Coefficient, ...]:
-    """Per unit of each covariate."""
-    terms, out = found.drift.columns, []
-    has_parts = layout.is_complex or isinstance(transform, Circle)
-    parts = [" (real part)", " (imaginary part)"] if has_parts else [""]
-    for c, estimate in enumerate(found.estimates):
-        column, part = divmod(c, len(parts))
-        factors = found.units[c] / terms.sizes
-        numbers = estimate.values * factors, estimate.standard_errors * factors, found.weights[:, c]
-        out += [
-            Coefficient(name + parts[part], float(value), float(error), float(weight), column)
-            for name, value, error, weight in zip(
-                terms.names(covariates.columns), *numbers, strict=True
-            )
-        ]
-    return tuple(out)

@@ -9,9 +9,10 @@ from dataclasses import replace
 import numpy as np
 
 from .._algebra.trials import Trials
-from .._prior.transforms import LOG, Root, Transform
+from .._prior.prior import Fields
+from .._prior.residuals import Residuals
+from .._prior.transforms import LOG, Root
 from .blunders import FEWEST_SITES
-from .regression import Regression
 
 _ORDERS = (2, 3, 4, LOG)
 # If fewer sites hold most of the squared errors, a gain on them is chance.
@@ -21,14 +22,15 @@ _DECIDING_SITES = 5
 def chosen_order(
     values: np.ndarray,
     lowest: float,
-    regression: Callable[[Transform, np.ndarray], Regression],
+    learnt: Callable[[Root, np.ndarray], tuple[Residuals, Fields]],
 ) -> int:
-    """Of one column; 1 for no transform."""
+    """The order of the root for one column, or 1 for none. `learnt` gives the residuals and the
+    field of the values under a root."""
     if lowest < 0 or np.count_nonzero(values) < FEWEST_SITES or values.min() == values.max():
         return 1
 
     def tried(order: int) -> _Candidate:
-        return _Candidate(values, order, regression(Root.of((order,)), values))
+        return _Candidate(values, order, *learnt(Root.of((order,)), values))
 
     plain = best = tried(1)
     if not plain.can_be_judged:
@@ -41,12 +43,15 @@ def chosen_order(
 
 
 class _Candidate:
-    def __init__(self, values: np.ndarray, order: int, found: Regression) -> None:
-        self.order, self._root, self._found = order, Root.of((order,)), found
-        self._column, self._threads = found.residuals.column(0), found.residuals.threads
+    def __init__(
+        self, values: np.ndarray, order: int, residuals: Residuals, fields: Fields
+    ) -> None:
+        self.order, self._root, self._residuals = order, Root.of((order,)), residuals
+        self._variogram = fields[0].variogram
+        self._column, self._threads = residuals.column(0), residuals.threads
         self._trials = trials = Trials.at_all_sites(self._column, self._threads)
         self._values, self._latent = (
-            found.residuals.sites.average(each[:, None])[trials.rows]
+            residuals.sites.average(each[:, None])[trials.rows]
             for each in (values, self._root.forward(values))
         )
         self.can_be_judged = len(trials) >= FEWEST_SITES and bool(trials.values.any())
@@ -70,7 +75,7 @@ class _Candidate:
 
     def _squared_errors(self, is_close: bool) -> np.ndarray:
         """Of the mean, over the largest value."""
-        trials, residuals = self._trials, self._found.residuals
+        trials, residuals = self._trials, self._residuals
         if is_close:
             sites = residuals.hierarchy.sites
             count = min(trials.around.members.shape[1] + 1, sites.size)
@@ -85,8 +90,8 @@ class _Candidate:
 
     def _predict(self, trials: Trials, is_local: bool) -> tuple[np.ndarray, np.ndarray]:
         """The latent errors and their deviations, (n, 1), which may follow the local roughness."""
-        residuals = self._found.residuals
-        misses = trials.misses(self._found.fields[0].variogram, self._threads)
+        residuals = self._residuals
+        misses = trials.misses(self._variogram, self._threads)
         errors, found = misses.errors[:, None], misses.predictions
         variances = misses.variances[:, None] + residuals.tol**2
         if is_local:

@@ -50,6 +50,9 @@ class FieldPrior:
         return cls(variogram, noise, levels, conflicts, excess)
 
 
+Fields = tuple[FieldPrior, ...]  # one for each column
+
+
 def read_contour_levels(archive: Archive, c: int) -> np.ndarray | None:
     if (name := f"contour_levels_{c}") not in archive:
         return None
@@ -83,7 +86,7 @@ class Prior:
     link: Link  # the transform and the terms
     degree: int  # of the trend
     scale: np.ndarray  # (k,): the range of each column of the rest
-    fields: tuple[FieldPrior, ...]  # one for each column; none for levels that the caller gave
+    fields: Fields  # none for levels that the caller gave
     method: Method
     notes: tuple[str, ...] = ()  # where learning could not go the usual way
 

@@ -10,10 +10,10 @@ import numpy as np
 
 from .._data.coordinates import Coordinates
 from .._data.covariates import Covariate, Covariates, classes_of, in_order, require_few_terms
-from .._learning.faults.traces import Traces
-from .._learning.link_excerpt import FAULT_PATCH_SIZE, SPREAD_SITES, Whole, extreme_rows
 from .._learning.link_learning import Linked, learn_link_and_metric, warn_of_unused_covariates
 from .._learning.metric.excerpt import PATCHES
+from .._terms.design import FAULT_PATCH_SIZE, SPREAD_SITES, Whole, extreme_rows
+from .._terms.faults.traces import Traces
 from ._metric import FEW_ROWS, AllRows, Patches, Search
 from ._summaries import Census, Columns
 

@@ -8,9 +8,14 @@ import numpy as np
 
 from .._data.covariates import Covariate
 from .._data.observations import Observations
+from .._prior.drift import CovariateColumns
+from .._prior.trend import Trend
 from .._request import Request
 from .._runtime.frozen import frozen
+from .drift import DriftSolver
+from .faults.solver import JumpSolver
 from .faults.traces import Traces
+from .solving import Solver, left_by
 
 # Beyond twice the first number of sites, an excerpt has that many that are spread over all, patches
 # at full density, smaller ones along any faults, and the rows at each end of every covariate.
@@ -23,6 +28,44 @@ class Whole:
 
     lowest: np.ndarray  # of each column of the values
     traces: Traces | None
+
+
+@frozen
+class Design:
+    """The rows that the terms are solved from, and what their columns are made of."""
+
+    excerpt: Observations
+    lowest: np.ndarray  # the least value of each column, over all rows
+    columns: CovariateColumns
+    traces: Traces | None
+    degree: int  # of the polynomial that is fitted beside the covariates
+
+    @classmethod
+    def of(cls, observations: Observations, request: Request, whole: Whole | None = None) -> Design:
+        excerpt, whole = excerpt_of(observations, request, whole)
+        known, degree = excerpt.covariates, max(request.degree, 0)
+        trend = _trend_columns(excerpt, degree)
+        columns = CovariateColumns.of(
+            known.columns if known else (), excerpt.covariate_table, trend
+        )
+        return cls(excerpt, whole.lowest, columns, whole.traces, degree)
+
+    def solvers(
+        self, latent: Observations, threads: int, blur: float | None = None
+    ) -> list[Solver]:
+        """One for each term. `latent` has the transformed values of some rows of the excerpt."""
+        found: list[Solver] = []
+        if len(self.columns):
+            trend = _trend_columns(latent, self.degree)
+            found.append(DriftSolver(latent, self.columns, trend, threads))
+        if self.traces and self.traces.lines:
+            found.append(JumpSolver(left_by(found, latent), self.traces, blur, threads))
+        return found
+
+
+def _trend_columns(observations: Observations, degree: int) -> np.ndarray:
+    mapped = observations.network.coordinates(observations.points)
+    return Trend.unfitted(mapped, degree).design(mapped)
 
 
 def excerpt_of(

@@ -1,12 +1,13 @@
-"""Generalised least squares of the drift, in turns with the variogram of what it leaves.
+"""Solves for the coefficients of the covariates.
 
-Each site is predicted from its neighbours among the earlier ones, as in `likelihood.py`. The
-errors, each over its deviation, are independent. So the same errors of the values are regressed on
-those of the terms, and a cluster counts for no more than it tells.
+Each site is predicted from its neighbours among the earlier sites. The errors, each over its
+deviation, are independent. So the errors of the values are regressed on those of the covariates,
+and a cluster of sites counts for no more than it tells.
 """
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -20,10 +21,9 @@ from .._prior.drift import CovariateColumns, Drift
 from .._prior.residuals import Residuals
 from .._runtime.columns import value_scale
 from .._runtime.frozen import frozen
-from .blunders import without_blunders
-from .fields import FieldLearner, Fields
+from ..report import Coefficient
 
-_MOST_ROUNDS, _SWEEPS = 8, 6
+_SWEEPS = 6  # over the covariates, to find their weights
 _COARSE_TRIALS, _MOST_DROPPED = 500, 9
 _EQUATIONS_PER_TERM, _DEVIATIONS = 10, 2.5
 # Of the prior of every coefficient, where terms and values have size 1. It only keeps the equations
@@ -63,66 +63,70 @@ class Estimate:
         return root @ (root.T @ moments), root, weights
 
 
-@frozen
-class Regression:
-    """The residuals and the fields are those of what the drift leaves."""
+class DriftSolver:
+    """A `Solver`. The `trend`'s columns are fitted beside the covariates, but are not kept."""
 
-    residuals: Residuals
-    fields: Fields
-    drift: Drift
-    estimates: list[Estimate]  # by column
-    weights: np.ndarray  # (p, k)
-    units: np.ndarray  # (k,), of the estimates
+    least_degree = -1
+
+    def __init__(
+        self, latent: Observations, columns: CovariateColumns, trend: np.ndarray, threads: int
+    ) -> None:
+        self._latent, self._columns = latent, columns
+        self._design = np.hstack([columns.design(latent.covariate_table), trend])
+        # Values are divided by their range, or their sums of squares could overflow.
+        self._units = value_scale(latent.used_values())
+        self._estimates = [
+            _least_squares(self._design, each, len(columns)) for each in self._scaled(latent)
+        ]
+        self._void = _void(latent.network.hierarchy(threads), threads)
+
+    @property
+    def values(self) -> np.ndarray:
+        coefficients = np.array([each.values for each in self._estimates])
+        design = self._design[:, : len(self._columns)]
+        return np.asarray(np.einsum("np,kp->nk", design, coefficients) * self._units)
+
+    def improve(self, residuals: Residuals, variograms: Sequence[Scales]) -> bool:
+        """It is done once a step is smaller than the coefficients' own uncertainty."""
+        count, needs_more = len(self._columns), False
+        for c, left in enumerate(self._scaled(residuals.rest)):
+            rows = np.column_stack([self._design, left])
+            step = _generalised(residuals, variograms[c], c, rows, count, self._void)
+            self._estimates[c] = replace(step, values=step.values + self._estimates[c].values)
+            needs_more |= bool(step.values @ step.information @ step.values >= count)
+        return needs_more
+
+    def term(self) -> Drift:
+        columns, units = self._columns, self._units
+        shrunk = (each.shrunk(columns.indices) for each in self._estimates)
+        coefficients, roots, weights = map(np.array, zip(*shrunk, strict=True))
+        quoted = quoted_coefficients(self._latent, columns, self._estimates, units, weights)
+        return Drift(columns, coefficients.T * units, roots * units[:, None, None], quoted)
+
+    def _scaled(self, observations: Observations) -> np.ndarray:
+        """(k, rows): the values over their range, measured from the first."""
+        values = observations.used_values()
+        return np.asarray((values - values[0]) / self._units).T
 
 
-def regress(
+def quoted_coefficients(
     latent: Observations,
-    learner: FieldLearner,
-    is_robust: bool,
-    terms: CovariateColumns,
-    trend: np.ndarray,
-) -> Regression:
-    """All rows are used. The `trend`'s terms are fitted beside the drift, but are not kept."""
-    columns, count, threads = latent.used_values(), len(terms), learner.threads
-    design = np.hstack([terms.design(latent.covariate_table), trend])
-    # The sizes of the values would overflow in sums of squares.
-    units = value_scale(columns)
-    scaled = ((columns - columns[0]) / units).T
-    estimates = [_least_squares(design, each, count) for each in scaled]
-    void = _void(latent.network.hierarchy(threads), threads) if count else 0.0
-    for _ in range(_MOST_ROUNDS):
-        drift = np.einsum("np,kp->nk", design[:, :count], _values(estimates))
-        left = replace(latent, values=latent.layout.restore(columns - drift * units))
-        residuals, fields = learner.learn(without_blunders(left, learner) if is_robust else left)
-        if count == 0:
-            break
-        kept = residuals.network.kept
-        steps = [
-            _generalised(
-                residuals,
-                fields[c].variogram,
-                c,
-                kept(np.column_stack([design, each])),
-                count,
-                void,
-            )
-            for c, each in enumerate(scaled - drift.T)
+    columns: CovariateColumns,
+    estimates: Sequence[Estimate],
+    units: np.ndarray,
+    weights: np.ndarray,
+) -> tuple[Coefficient, ...]:
+    """The estimates for the report, per unit of each covariate."""
+    names, found = columns.names(latent.covariates.columns if latent.covariates else ()), []
+    parts = [" (real part)", " (imaginary part)"] if latent.layout.is_complex else [""]
+    for c, estimate in enumerate(estimates):
+        (column, part), factors = divmod(c, len(parts)), units[c] / columns.sizes
+        numbers = estimate.values * factors, estimate.standard_errors * factors, weights[c]
+        found += [
+            Coefficient(name + parts[part], float(value), float(error), float(weight), column)
+            for name, value, error, weight in zip(names, *numbers, strict=True)
         ]
-        estimates = [
-            replace(step, values=step.values + each.values)
-            for step, each in zip(steps, estimates, strict=True)
-        ]
-        if all(step.values @ step.information @ step.values < count for step in steps):
-            break
-    coefficients, roots, weights = map(
-        np.array, zip(*(each.shrunk(terms.indices) for each in estimates), strict=True)
-    )
-    shrunk = Drift(terms, coefficients.T * units, roots * units[:, None, None])
-    return Regression(residuals, fields, shrunk, estimates, weights.T, units)
-
-
-def _values(estimates: list[Estimate]) -> np.ndarray:
-    return np.array([each.values for each in estimates])
+    return tuple(found)
 
 
 def _with_sill(
@@ -136,9 +140,9 @@ def _with_sill(
     def log_likelihood(variogram: Scales) -> float:
         whitening = coarse.whitening(variogram, tol, threads)
         equations = whitening(columns)
-        pivots = np.abs(np.diag(np.linalg.qr(_triangle(equations), "r"))).clip(1e-9)
-        freedom = len(equations) - count
-        return whitening.log_determinant - np.log(pivots[:-1]).sum() - freedom * np.log(pivots[-1])
+        gram = _with_least_prior(np.einsum("ni,nj->ij", equations, equations))
+        logs, freedom = np.log(np.diag(np.linalg.cholesky(gram))), len(equations) - count
+        return float(whitening.log_determinant - logs[:-1].sum() - freedom * logs[-1])
 
     if len(coarse) < _EQUATIONS_PER_TERM * count:
         return variogram
@@ -218,11 +222,15 @@ def _triangle(equations: np.ndarray) -> np.ndarray:
     return np.sqrt(variances.clip(0))[:, None] * axes.T
 
 
+def _with_least_prior(gram: np.ndarray) -> np.ndarray:
+    """The Gram matrix of some equations, made regular. A rare class may be absent from them."""
+    return gram + np.diag(_LEAST_PRECISION + 1e-14 * np.diag(gram))
+
+
 def _solved(equations: np.ndarray, count: int) -> Estimate:
     """For the first `count` unknowns, whatever the others are."""
     matrix, values = equations[:, :-1], equations[:, -1]
-    gram = matrix.T @ matrix
-    covariance = np.linalg.inv(gram + np.diag(_LEAST_PRECISION + 1e-14 * np.diag(gram)))
+    covariance = np.linalg.inv(_with_least_prior(matrix.T @ matrix))
     solution = covariance @ (matrix.T @ values)
     information = np.linalg.inv(covariance[:count, :count])
     return Estimate((information + information.T) / 2, solution[:count])

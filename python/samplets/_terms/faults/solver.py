@@ -1,12 +1,12 @@
-"""Learns the throws by generalised least squares, in turns with the variogram of what they leave.
+"""Solves for the throws of the faults.
 
-The equations are those of `regression.py`. A fault takes only the trials near it, and the faults
+The equations are whitened as in `drift.py`. A fault takes only the trials near it, and the faults
 are solved one after the other, so the cost grows with their length and not with its square.
 """
 
 from __future__ import annotations
 
-from dataclasses import replace
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -23,11 +23,10 @@ from ..._prior.trend import Trend
 from ..._runtime.columns import value_scale
 from ..._runtime.frozen import frozen
 from ..._runtime.native import core
-from ..fields import FieldLearner
-from .throw import Posterior, Throw
+from .throw import Throw, ThrowRegression
 from .traces import Trace, Traces
 
-_SWEEPS, _PROBES = 4, 24
+_LAST_TURN, _SWEEPS, _PROBES = 2, 4, 24
 # The widths of the ramp that are tried, in spacings of the sites.
 _BLURS = (0.0, 0.25, 0.5, 1.0, 2.0, 4.0)
 # In log likelihood. A sharp step is what was asked for, so a blur must be clearly likelier.
@@ -44,38 +43,66 @@ _DEGREE, _TRIALS_FOR_CURVATURE = 3, 60
 _MOST_DENSITIES = 10**6
 
 
-def learn_jumps(latent: Observations, learner: FieldLearner, traces: Traces) -> Jumps:
-    """All rows are used."""
-    network, threads, columns = latent.network, learner.threads, latent.used_values()
-    sites, units = network.sites(threads), value_scale(columns)
-    x = traces.plane(network.points)[sites.rows_of(np.arange(sites.points.size))]
-    flat = PointSet(x, threads)
-    values = sites.average(columns)[flat.order, 0]
-    faults = [_Fault(each.aside(flat, values, threads), x, threads) for each in traces.lines]
-    lines = tuple(each.trace.nodes for each in faults)
-    learner = replace(
-        learner, degree=max(learner.degree, _DEGREE * (len(x) > _TRIALS_FOR_CURVATURE))
-    )
+class JumpSolver:
+    """A `Solver`, which takes three turns.
 
-    def equations(left: np.ndarray, turn: int) -> list[_Equations]:
-        residuals, fields = learner.learn(replace(latent, values=left))
-        return [
-            _Equations(residuals, fields[c].variogram, c, x, unit, turn)
-            for c, unit in enumerate(units)
+    Turn 0 fits the throws' long waves, and finds the blur unless that is given. Turns 1 and 2 fit
+    all waves, and give less and less weight to large errors. With a blur, turn 1 is skipped.
+    """
+
+    def __init__(
+        self, latent: Observations, traces: Traces, blur: float | None, threads: int
+    ) -> None:
+        self._traces, self._blur, self._threads, self._turn = traces, blur, threads, 0
+        self._sites, columns = latent.network.sites(threads), latent.used_values()
+        self._x = traces.plane(latent.points)[
+            self._sites.rows_of(np.arange(self._sites.points.size))
         ]
+        self._units = value_scale(columns)
+        self._spreads = self._units * np.std(columns / self._units, axis=0)
+        flat = PointSet(self._x, threads)
+        values = self._sites.average(columns)[flat.order, 0]
+        self._faults = [
+            _Fault(each.aside(flat, values, threads), self._x, threads) for each in traces.lines
+        ]
+        self._lines = tuple(each.trace.nodes for each in self._faults)
+        self._fits: list[_Fit] = []
+        self.values = np.zeros(columns.shape)
+        self.least_degree = _DEGREE if len(self._x) > _TRIALS_FOR_CURVATURE else 0
 
-    systems = equations(latent.values, 0)
-    for fault in faults:
-        fault.choose_trials(systems)
-    blur, fits = _likeliest_blur(systems, faults, traces.spacing)
-    for turn in (1, 2) if blur == 0 else (2,):
-        jumps = sites.spread(potential(lines, _densities(fits, faults) * units, blur, x, threads))
-        systems = equations(latent.layout.restore(columns - jumps), turn)
-        fits = [each.solved(faults, blur, fit) for each, fit in zip(systems, fits, strict=True)]
-    errors = np.array([fit.errors(faults) * unit for fit, unit in zip(fits, units, strict=True)])
-    _add_unseen_levels(errors, lines, x, units * np.std(columns / units, axis=0), threads)
-    has_throw = np.any([[each.is_shown for each in fit.posteriors] for fit in fits], axis=0)
-    return Jumps(traces.plane, lines, _densities(fits, faults) * units, errors, blur, has_throw)
+    def improve(self, residuals: Residuals, variograms: Sequence[Scales]) -> bool:
+        if (turn := self._turn) > _LAST_TURN:
+            return False
+        faults, blur = self._faults, self._blur
+        systems = [
+            _Equations(residuals, variograms[c], c, self._x, unit, turn)
+            for c, unit in enumerate(self._units)
+        ]
+        if turn == 0:
+            for fault in faults:
+                fault.choose_trials(systems)
+            blurs = self._traces.spacing * np.array(_BLURS) if blur is None else [blur]
+            self._blur, self._fits = _likeliest_blur(systems, faults, blurs)
+        else:
+            pairs = zip(systems, self._fits, strict=True)
+            self._fits = [each.solved(faults, blur or 0.0, fit) for each, fit in pairs]
+        self._turn += 2 if turn == 0 and self._blur else 1
+        at_sites = potential(
+            self._lines, self._densities(), self._blur or 0.0, self._x, self._threads
+        )
+        self.values = self._sites.spread(at_sites)
+        return self._turn <= _LAST_TURN
+
+    def term(self) -> Jumps:
+        pairs = zip(self._fits, self._units, strict=True)
+        errors = np.array([fit.errors(self._faults) * unit for fit, unit in pairs])
+        _add_unseen_levels(errors, self._lines, self._x, self._spreads, self._threads)
+        has_throw = np.any([[each.is_shown for each in fit.throws] for fit in self._fits], axis=0)
+        plane, blur = self._traces.plane, self._blur or 0.0
+        return Jumps(plane, self._lines, self._densities(), errors, blur, has_throw)
+
+    def _densities(self) -> np.ndarray:
+        return np.stack([fit.densities(self._faults) for fit in self._fits], axis=-1) * self._units
 
 
 def _add_unseen_levels(
@@ -93,16 +120,12 @@ def _add_unseen_levels(
                 errors[:, end - len(line) : end, 0] += spreads[:, None, None] * signs
 
 
-def _densities(fits: list[_Fit], faults: list[_Fault]) -> np.ndarray:
-    return np.stack([fit.densities(faults) for fit in fits], axis=-1)
-
-
 def _likeliest_blur(
-    systems: list[_Equations], faults: list[_Fault], spacing: float
+    systems: list[_Equations], faults: list[_Fault], blurs: Iterable[float]
 ) -> tuple[float, list[_Fit]]:
-    """From the sharp step on, until a blur is clearly worse than the best."""
+    """Tries the blurs from the sharpest on, until one is clearly worse than the best."""
     best: tuple[float, float, list[_Fit]] = -np.inf, 0.0, []
-    for blur in spacing * np.array(_BLURS):
+    for blur in blurs:
         fits = [each.solved(faults, blur) for each in systems]
         score = sum(fit.log_likelihood for fit in fits)
         if score < best[0] - _CLEARLY:
@@ -166,12 +189,12 @@ class _Fault:
 class _Fit:
     """Of one column, over its range, with an entry for each fault."""
 
+    regressions: list[ThrowRegression]
     throws: list[Throw]
-    posteriors: list[Posterior]
     log_likelihood: float
 
     def densities(self, faults: list[_Fault]) -> np.ndarray:
-        pairs = zip(faults, self.posteriors, strict=True)
+        pairs = zip(faults, self.throws, strict=True)
         return np.vstack(
             [fault.trace.modes()[0] @ each.mean * each.is_shown for fault, each in pairs]
         )
@@ -179,7 +202,7 @@ class _Fit:
     def errors(self, faults: list[_Fault]) -> np.ndarray:
         rng, parts = (
             np.random.default_rng(0),
-            zip(faults, self.throws, self.posteriors, strict=True),
+            zip(faults, self.regressions, self.throws, strict=True),
         )
         return np.vstack([f.trace.modes()[0] @ t.errors(p, _PROBES, rng) for f, t, p in parts])
 
@@ -209,19 +232,19 @@ class _Equations:
     def solved(self, faults: list[_Fault], blur: float, before: _Fit | None = None) -> _Fit:
         """The errors are those that the fit `before` left."""
         errors, means = self._errors.copy(), [np.zeros(len(each.waves)) for each in faults]
-        means = [each.mean * each.is_shown for each in before.posteriors] if before else means
+        means = [each.mean * each.is_shown for each in before.throws] if before else means
         parts = [self._part(fault, blur) for fault in faults]
         for _ in range(_SWEEPS):
-            posteriors, penalty = [], 0.0
-            for i, (rows, design, throw) in enumerate(parts):
-                own = errors[rows] + np.einsum("ni,i->n", design, means[i][throw.used])
-                posteriors.append(found := throw.posterior(own))
+            throws, penalty = [], 0.0
+            for i, (rows, design, regression) in enumerate(parts):
+                own = errors[rows] + np.einsum("ni,i->n", design, means[i][regression.used])
+                throws.append(found := regression.solved(own))
                 means[i] = found.mean
-                errors[rows] = own - np.einsum("ni,i->n", design, means[i][throw.used])
+                errors[rows] = own - np.einsum("ni,i->n", design, means[i][regression.used])
                 penalty += np.sum(own**2 - errors[rows] ** 2) / 2 - found.gain
-        return _Fit([each[2] for each in parts], posteriors, -np.sum(errors**2) / 2 - penalty)
+        return _Fit([each[2] for each in parts], throws, -np.sum(errors**2) / 2 - penalty)
 
-    def _part(self, fault: _Fault, blur: float) -> tuple[np.ndarray, np.ndarray, Throw]:
+    def _part(self, fault: _Fault, blur: float) -> tuple[np.ndarray, np.ndarray, ThrowRegression]:
         """The trials near it, its modes' errors there, and their fit beside a free polynomial."""
         rows, whitening = self.whitening.among(fault.trials[self._column], fault.sites)
         # Beside lines that are off, short waves would only imitate the sites on the wrong side.
@@ -229,4 +252,4 @@ class _Equations:
         design = whitening(fault.modes(blur, used))
         is_curved = len(rows) >= _TRIALS_FOR_CURVATURE
         beside = core.outside_span(design, whitening(fault.polynomials)) if is_curved else design
-        return rows, design, Throw(beside, fault.waves, used, self._threads)
+        return rows, design, ThrowRegression(beside, fault.waves, used, self._threads)

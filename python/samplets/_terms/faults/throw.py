@@ -18,14 +18,16 @@ _LOG_PRIOR = np.log(np.where(_AMPLITUDES > 0, 0.5 / (len(_AMPLITUDES) - 1), 0.5)
 
 
 @frozen
-class Posterior:
+class Throw:
+    """What the data say of the coefficients of one fault's modes."""
+
     mean: np.ndarray
     gain: float  # the log likelihood over that of no throw
     is_shown: bool  # whether a throw is far likelier than none; else the map leaves it out
-    variances: np.ndarray  # (wiggles, modes), along the `axes` of `Throw`
+    variances: np.ndarray  # (wiggles, modes), along the `axes` of `ThrowRegression`
 
 
-class Throw:
+class ThrowRegression:
     def __init__(
         self, design: np.ndarray, waves: np.ndarray, used: np.ndarray, threads: int
     ) -> None:
@@ -41,7 +43,7 @@ class Throw:
         self._variances = _AMPLITUDES[:, None] ** 2 / (1 + signal)
         self._log_weights = _LOG_PRIOR - np.log1p(signal).sum(axis=2) / 2
 
-    def posterior(self, values: np.ndarray) -> Posterior:
+    def solved(self, values: np.ndarray) -> Throw:
         by_mode = np.zeros(len(self.used))
         by_mode[self.used] = np.einsum("n,ni->i", values, self._design)
         moments = np.einsum("i,wim->wm", by_mode, self._axes)
@@ -50,9 +52,9 @@ class Throw:
         gain, weights = logs.max() + np.log(weights.sum()), weights / weights.sum()
         variances = np.einsum("wa,wam->wm", weights, self._variances)
         mean = np.einsum("wim,wm->i", self._axes, variances * moments)
-        return Posterior(mean, float(gain), bool(weights[:, 1:].sum() > 0.99), variances)
+        return Throw(mean, float(gain), bool(weights[:, 1:].sum() > 0.99), variances)
 
-    def errors(self, posterior: Posterior, count: int, rng: np.random.Generator) -> np.ndarray:
+    def errors(self, throw: Throw, count: int, rng: np.random.Generator) -> np.ndarray:
         """(modes, count), whose product with its transpose is about the covariance."""
-        signs = rng.choice([-1.0, 1.0], (*posterior.variances.shape, count)) / np.sqrt(count)
-        return np.einsum("wim,wmc->ic", self._axes, np.sqrt(posterior.variances)[..., None] * signs)
+        signs = rng.choice([-1.0, 1.0], (*throw.variances.shape, count)) / np.sqrt(count)
+        return np.einsum("wim,wmc->ic", self._axes, np.sqrt(throw.variances)[..., None] * signs)

@@ -1,1 +1,0 @@
-"""The jumps across faults: their geometry, how they are learnt, and their values."""
