@@ -43,7 +43,7 @@ def test_tiles_share_the_drift_and_give_the_map_of_one_machine(rng, noise, tmp_p
 
 
 def test_a_large_frame_learns_from_an_excerpt_with_its_rare_classes(rng, monkeypatch):
-    monkeypatch.setattr("samplets.distributed._link.FEW_ROWS", 0)
+    monkeypatch.setattr("samplets.distributed._source.FEW_ROWS", 0)
     known = table(rng, 8000).assign(v=lambda frame: np.log(frame.v))
     known.loc[5, ["soil", "v"]] = "lost", np.nan
     with pytest.warns(samplets.DataWarning, match="Dropped 1 rows"):

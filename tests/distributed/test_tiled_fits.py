@@ -355,7 +355,7 @@ def test_a_url_is_refused_as_a_folder(small, tmp_path, monkeypatch):
 @pytest.mark.parametrize("few_rows", [0, 200_000])
 def test_all_tiles_share_a_learnt_metric(rng, monkeypatch, few_rows):
     """From the whole of a small frame, and from patches of a large one."""
-    monkeypatch.setattr("samplets.distributed._metric.FEW_ROWS", few_rows)
+    monkeypatch.setattr("samplets.distributed._source.FEW_ROWS", few_rows)
     points, true = rng.random((8000, 2)), grain(60, 10)
     values = ridged(points, true)
     found = fit(points, values, 4000).report.anisotropy

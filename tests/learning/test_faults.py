@@ -165,7 +165,7 @@ def test_with_covariates_a_transform_and_several_columns_it_is_saved_and_refitte
 @pytest.mark.parametrize("few_rows", [0, 10**6])
 def test_on_dask(rng, monkeypatch, few_rows):
     dd, pd = pytest.importorskip("dask.dataframe"), pytest.importorskip("pandas")
-    monkeypatch.setattr("samplets.distributed._link.FEW_ROWS", few_rows)
+    monkeypatch.setattr("samplets.distributed._source.FEW_ROWS", few_rows)
     points, x = rng.random((2, 4000, 2))
     frame = dd.from_pandas(pd.DataFrame(points, columns=[*"xy"]).assign(v=stepped(points)), 3)
     s = samplets.distributed.fit(frame, coords=[*"xy"], value="v", faults=[WALL], tile_points=2000)

@@ -70,9 +70,7 @@ class Observations:
         )
 
     def take(self, rows: np.ndarray) -> Observations:
-        """A table of these rows alone, which must be used rows in ascending order."""
-        if len(rows) == len(self.points):
-            return self
+        """A table of these rows alone, which must be used rows."""
         noise, covariates = self.noise, self.covariates
         return Observations(
             Network(self.points[rows], None, self.network.coordinates),

@@ -39,6 +39,14 @@ class Sites:
         rows[self._site_of_row] = np.arange(len(self._site_of_row))
         return rows.take(sites)
 
+    def all_rows_of(self, sites: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """All rows of these ascending sites, site by site; and where each site's rows begin."""
+        if self._site_of_row is None:
+            return self.rows_of(sites), np.arange(len(sites))
+        rows = np.flatnonzero(np.isin(self._site_of_row, sites))
+        rows = rows[np.argsort(self._site_of_row[rows], kind="stable")]
+        return rows, np.searchsorted(self._site_of_row[rows], sites)
+
     def spread(self, per_site: np.ndarray) -> np.ndarray:
         """For each row, the entry of its site."""
         if self._site_of_row is not None:
@@ -46,10 +54,6 @@ class Sites:
         out = np.empty_like(per_site)
         out[self.points.order] = per_site
         return out
-
-    def average_at(self, sites: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        """The same as `average` for a few sites, and cheap unless rows repeat."""
-        return self.average(columns)[sites] if self.repeats else columns[self.rows_of(sites)]
 
     def average(
         self, columns: np.ndarray, weights: np.ndarray | None = None, threads: int = 1

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._data.excerpts import Source
 from .._data.observations import Observations
 from .._prior.prior import FieldPrior, Fields, Prior
 from .._prior.problems import Problem
@@ -21,17 +22,20 @@ from .method import choose_method
 
 def learn(observations: Observations, request: Request) -> Draft:
     """Learns all that the request leaves open."""
-    linked = learn_link_and_metric(observations, request)
-    warn_of_unused_covariates(linked.link, observations.covariates)
-    learner = FieldLearner.under(linked.link, request, observations.axes)
-    rest = without_blunders(linked.rest, learner) if request.robust else linked.rest
-    residuals, fields = learner.learn(rest)
-    method, notes = choose_method(request, observations.axes, residuals.hierarchy, fields)
-    link = linked.link.with_noise(_learnt_noise(residuals, fields))
-    prior = Prior(
-        linked.metric, link, request.degree, residuals.scale, fields, method, linked.notes + notes
+    link, metric, notes = learn_link_and_metric(
+        source := Source(observations, request.threads), request
     )
-    return Draft(prior, linked.observations, residuals, request)
+    warn_of_unused_covariates(link, observations.covariates)
+    covariates = with_usage(observations.covariates, link)
+    observations = replace(source.under(metric.coordinates), covariates=covariates)
+    del source  # its trees take memory
+    learner = FieldLearner.under(link, request, observations.axes)
+    rest = link.rest(observations, request.threads)
+    residuals, fields = learner.learn(without_blunders(rest, learner) if request.robust else rest)
+    method, more = choose_method(request, observations.axes, residuals.hierarchy, fields)
+    link = link.with_noise(_learnt_noise(residuals, fields))
+    prior = Prior(metric, link, request.degree, residuals.scale, fields, method, notes + more)
+    return Draft(prior, observations, residuals, request)
 
 
 def relearn(
@@ -45,7 +49,7 @@ def relearn(
     """
     width = earlier.link.rest_width(observations.layout)
     transform = earlier.link.transform if width == len(earlier.scale) else None
-    link, link_notes = learn_link(observations, request, transform)
+    link, link_notes = learn_link(Source(observations, request.threads), request, transform)
     learner = FieldLearner.under(link, request, observations.axes)
     rest = link.rest(observations, request.threads)
     residuals = learner.residuals(without_blunders(rest, learner) if request.robust else rest)
@@ -69,7 +73,8 @@ def relearn(
         method=method,
         notes=earlier.notes + link_notes + notes,
     )
-    return Draft(prior, with_usage(observations, link), residuals, request, kept)
+    observations = replace(observations, covariates=with_usage(observations.covariates, link))
+    return Draft(prior, observations, residuals, request, kept)
 
 
 def _learnt_noise(residuals: Residuals, fields: Fields) -> np.ndarray:

@@ -20,11 +20,9 @@ from .._data.covariates import Covariates
 from .._data.globe import narrowest_longitudes
 from .._data.observations import check_noise
 from .._data.places import enclosed_places
-from .._learning.fields import FieldLearner
-from .._learning.metric.choice import learn_anisotropy
+from .._learning.link_learning import learn_link_and_metric, warn_of_unused_covariates, with_usage
 from .._posterior import storage
 from .._posterior.idle_options import warn_of_idle_options
-from .._prior.metric import Metric
 from .._products.grids import Extent, usual_step
 from .._request import Request
 from .._runtime import checks
@@ -36,11 +34,11 @@ from ..exceptions import ConvergenceWarning, DataWarning, _warn
 from ..interpolator import MultiscaleInterpolator
 from ..report import LevelReport, Report
 from . import _folder
-from ._choices import learn_prior, patch_layout
+from ._classes import covariates_of
 from ._interpolator import DistributedInterpolator, with_columns
-from ._link import Summarise, covariates_of, with_link
-from ._metric import FrameSource
 from ._parts import Shared, TileSummary, assign_tiles, fit_coarse, fit_tile
+from ._prior import learn_prior, patches_for_variogram
+from ._source import source_of
 from ._summaries import Census, Columns, Plan, Sketch
 from ._tiling import Tiling
 
@@ -122,15 +120,13 @@ def fit_frame(
         if check_extent:
             check_extent(extent)
         threads, tiles = thread_count(workers), math.ceil(census.count / tile_points)
-        request, linked = columns.request, None
-        if columns.covariates or request.transform or request.faults:
-            columns, linked = with_link(census, columns, extent.box, threads, summarise)
+        request = replace(columns.request, threads=threads)
+        source = source_of(census, columns, extent.box, summarise, threads)
+        link, metric, notes = learn_link_and_metric(source, request)
+        warn_of_unused_covariates(link, columns.covariates)
+        columns = replace(columns, covariates=with_usage(columns.covariates, link), link=link)
+        if not link.does_nothing:
             census = summarise(Census, columns)
-        metric, notes = (
-            (linked.metric, linked.notes)
-            if linked
-            else _learn_metric(summarise, census, columns, extent.box, threads)
-        )
         extent = replace(extent, anisotropy=metric.anisotropy)
         plan, scale = _plan(census, columns, metric.coordinates, extent.box, tiles)
         sketch = summarise(Sketch, plan)
@@ -249,18 +245,6 @@ def _checked_extent(census: Census, columns: Columns) -> Extent:
     )
 
 
-def _learn_metric(
-    summarise: Summarise, census: Census, columns: Columns, box: np.ndarray, threads: int
-) -> tuple[Metric, tuple[str, ...]]:
-    request, axes = replace(columns.request, threads=threads), columns.axes
-    anisotropy, notes = request.anisotropy, tuple[str, ...]()
-    if request.learns_metric:
-        learner = FieldLearner.under(columns.link, request, axes)
-        source = FrameSource(census, columns, box, learner, summarise)
-        anisotropy, notes = learn_anisotropy(source, request)
-    return Metric(axes, anisotropy, Coordinates.around(box, anisotropy, axes.geographic)), notes
-
-
 def _plan(
     census: Census, columns: Columns, coordinates: Coordinates, box: np.ndarray, tiles: int
 ) -> tuple[Plan, float]:
@@ -269,14 +253,12 @@ def _plan(
     scale = float(most - least or abs(most) or 1)
     corner, far = coordinates.bounds(box).T
     side = (far - corner).max() or 1.0
-    centres, patch_size = patch_layout(census, coordinates)
     plan = Plan(
         columns,
         coordinates,
         corner,
         float(side),
-        centres=centres,
-        patch_size=patch_size,
+        patches=patches_for_variogram(census, coordinates),
         sample_size=max(_LEAST_PER_TILE * tiles, min(_MOST_PER_TILE * tiles, _LARGEST_SAMPLE)),
         cell_count=min(_MOST_CELLS, max(64, census.count // 6)),
         scatter=0.01 * scale,

@@ -22,8 +22,8 @@ from .._prior.prior import Prior
 from .._prior.residuals import Residuals
 from .._request import Request
 from ..report import Report
-from ._choices import screened
 from ._folder import COARSE, load_part, tile_name
+from ._prior import screened
 from ._summaries import Columns, Plan, Sketch
 from ._tiling import Tiling
 

@@ -14,6 +14,7 @@ import numpy as np
 from .._data.axes import Axes
 from .._data.coordinates import Coordinates, bounding_box
 from .._data.covariates import Covariates
+from .._data.excerpts import Cut, extreme_rows
 from .._data.globe import check_geographic, longitude_ranges
 from .._data.network import Network
 from .._data.observations import Observations, check_noise, complete_rows
@@ -171,8 +172,7 @@ class Plan:
     coordinates: Coordinates
     corner: np.ndarray
     side: float
-    centres: np.ndarray
-    patch_size: int
+    patches: Cut
     sample_size: int
     cell_count: int
     scatter: float  # of the values within a cell, roughly
@@ -254,20 +254,31 @@ class Sketch:
         rows = rows[np.diff(cell[rows], prepend=-1) > 0]
         return Sketch(
             _drawn(self.sample, dim, plan.sample_size),
-            self._near_centres(plan),
+            cut_rows(self.patches, plan.columns, plan.coordinates, plan.patches),
             depth,
             self.chosen[rows],
             sums,
         )
 
-    def _near_centres(self, plan: Plan) -> np.ndarray:
-        if len(self.patches) <= plan.patch_size:
-            return self.patches
-        mapped = plan.coordinates(self.patches[:, : plan.columns.dim])
-        return self.patches[rows_near(mapped, plan.centres, plan.patch_size)]
+
+def cut_rows(table: np.ndarray, columns: Columns, coordinates: Coordinates, cut: Cut) -> np.ndarray:
+    """The rows of a table that the cut takes. Cutting the union of such tables again gives the same
+    as cutting all rows at once. A row's lot is its hash."""
+    points = table[:, : columns.dim]
+    is_thinned = 0 < cut.share < 1 or any(each.share < 1 for each in cut.patches)
+    lots = hashes_of(points) / 2.0**64 if is_thinned else np.zeros(len(table))
+    is_taken = lots < cut.share
+    for each in cut.patches:
+        if len(rows := np.flatnonzero(lots <= each.share)) > each.size:
+            rows = rows[_rows_near(coordinates(points[rows]), each.centres, each.size)]
+        is_taken[rows] = True
+    if cut.has_extremes and columns.covariates:
+        numbers = table[:, columns.width - len(columns.covariate_names) :]
+        is_taken[extreme_rows(columns.covariates.columns, numbers)] = True
+    return table[is_taken]
 
 
-def rows_near(mapped: np.ndarray, centres: np.ndarray, count: int) -> np.ndarray:
+def _rows_near(mapped: np.ndarray, centres: np.ndarray, count: int) -> np.ndarray:
     """Ties are all kept, so that the partitions do not matter; within reason."""
     near = _candidates(mapped, centres, count)
     points = PointSet(mapped.take(near, axis=0), 1)

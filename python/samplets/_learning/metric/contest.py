@@ -17,7 +17,7 @@ from ..._data.coordinates import times_matrix
 from ..._data.places import nets_as_coarse_as
 from ..likelihood import Estimate
 from .estimate import NEIGHBOURS, estimate
-from .excerpt import View
+from .view import View
 
 # The hole's radius, over the distance from the place to the nearest point.
 _HOLE = 2.0

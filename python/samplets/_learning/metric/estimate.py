@@ -10,7 +10,7 @@ from ..._algebra.trials import Trials
 from ..._algebra.variogram import power_law
 from ..likelihood import Effort, Estimate, Freedom, maximise
 from ..variograms import FIRST_NOISE, scaled
-from .excerpt import View
+from .view import View
 
 NEIGHBOURS, _TRIALS_PER_NET = 16, 200
 # The search is short, since it is repeated in rounds with new neighbours.

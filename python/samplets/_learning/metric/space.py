@@ -8,6 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..._data import globe
+from ..._data.axes import Axes
 from ..._data.coordinates import Coordinates
 from ..._data.point_set import PointSet
 from ..._runtime.frozen import frozen
@@ -38,21 +39,15 @@ def shrunk(metric: np.ndarray, toward: np.ndarray, least: float) -> np.ndarray:
 @frozen
 class Space:
     box: np.ndarray
-    geographic: bool
-    time_axis: int | None
+    axes: Axes
 
     @property
     def centre(self) -> globe.Centre | None:
-        return globe.centre_of(self.box) if self.geographic else None
+        return globe.centre_of(self.box) if self.axes.geographic else None
 
     @property
     def on_sphere(self) -> bool:
-        return self.geographic and self.centre is None
-
-    @property
-    def has_unlike_axes(self) -> bool:
-        """Whether it is known that no one unit serves them all."""
-        return self.time_axis is not None or (self.geographic and len(self.box) == 3)
+        return self.axes.geographic and self.centre is None
 
     def coordinates(self, metric: np.ndarray) -> Coordinates:
         if self.on_sphere:
@@ -83,26 +78,28 @@ class Space:
         """
         low, high = quantile(points, 0.1), quantile(points, 0.9)
         spreads = np.where(high > low, high - low, np.ptp(points, axis=0))
-        if self.geographic:
+        if self.axes.geographic:
             spreads[:2] = 2.5 * np.degrees(globe.unit_vectors(points).std(axis=0).max())
         is_wide = spreads > 1e-12 * np.abs(points).max(axis=0) + 1e-100
         factors = 1 / np.where(is_wide, spreads, spreads[is_wide].max(initial=1e-100))
-        axes = range(2 * self.geographic, len(factors))
+        axes = range(2 * self.axes.geographic, len(factors))
         stations, axis = min(
             ((_distinct(np.delete(points, axis, axis=1)), axis) for axis in axes),
             default=(len(points), 0),
         )
         if stations >= len(points) / 2 or not is_wide[axis]:
-            return np.diag(factors), self.time_axis
+            return np.diag(factors), self.axes.time_axis
         factors[axis] *= max(1, count / stations / stations ** (1 / (len(factors) - 1)))
         has_steps = _distinct(points[:, [axis]]) < len(points) / 2
-        return np.diag(factors), axis if has_steps and self.time_axis is None else self.time_axis
+        return np.diag(
+            factors
+        ), axis if has_steps and self.axes.time_axis is None else self.axes.time_axis
 
     def upright(self, metric: np.ndarray, series: int | None) -> np.ndarray | None:
         """With no grain but a factor on the odd axis, which is time, a series, or the third. None
         if there is no such axis."""
         dim = len(metric)
-        if self.time_axis is None and dim < 3:
+        if self.axes.time_axis is None and dim < 3:
             return None
         odd = dim - 1 if series is None else series
         level, own = _mean_stretch(np.delete(metric, odd, axis=1)), np.linalg.norm(metric[:, odd])
@@ -113,8 +110,7 @@ class Space:
         sizes = np.linalg.norm(metric, axis=0)
         upper = np.linalg.qr(metric / sizes, mode="r") * sizes
         upper *= np.sign(np.diag(upper))[:, None]
-        plane = [axis for axis in range(len(metric)) if axis != self.time_axis][:2]
-        return upper / _mean_stretch(upper[:, plane]) + 0.0
+        return upper / _mean_stretch(upper[:, self.axes.of_map]) + 0.0
 
 
 def _mean_stretch(columns: np.ndarray) -> float:

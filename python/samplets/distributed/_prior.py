@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._data.coordinates import Coordinates
+from .._data.excerpts import Cut, Patches
 from .._data.observations import Observations
 from .._learning.blunders import without_blunders
 from .._learning.fields import FieldLearner
@@ -20,10 +21,10 @@ from ._summaries import Census, Plan, Sketch
 _PATCHES, _PATCH_SIZE = 48, 500
 
 
-def patch_layout(census: Census, coordinates: Coordinates) -> tuple[np.ndarray, int]:
-    """The centres, and the rows around each. Drawn rows are too sparse for the fine scales."""
+def patches_for_variogram(census: Census, coordinates: Coordinates) -> Cut:
+    """The drawn rows are too sparse for the fine scales, so the sketch gathers these patches."""
     count = min(max(census.count // (3 * _PATCH_SIZE), 1), _PATCHES)
-    return coordinates(census.drawn[:count, : coordinates.dim]), _PATCH_SIZE
+    return Cut(patches=[Patches(coordinates(census.drawn[:count, : coordinates.dim]), _PATCH_SIZE)])
 
 
 def screened(rest: Observations, learner: FieldLearner, request: Request) -> Observations:

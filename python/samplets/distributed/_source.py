@@ -1,0 +1,110 @@
+"""Excerpts of a Dask DataFrame."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._data.coordinates import Coordinates
+from .._data.excerpts import Cut, Excerpt, Source
+from .._data.observations import Observations
+from ._summaries import Census, Columns, cut_rows
+
+# A frame of up to this many rows is read into memory, and is learnt from as on one machine.
+FEW_ROWS = 200_000
+
+# From a kind of summary and its context to that summary of all partitions.
+Summarise = Callable[[Any, Any], Any]
+
+
+def source_of(
+    census: Census, columns: Columns, box: np.ndarray, summarise: Summarise, threads: int
+) -> Source:
+    coordinates = Coordinates.around(box, columns.request.anisotropy, columns.axes.geographic)
+    if census.count > FEW_ROWS:
+        return _FrameSource(census, columns, box, coordinates, summarise, threads)
+    (table,) = summarise(_Gathered, _Search(columns, coordinates, [Cut(1.0)])).tables
+    return Source(_in_order(table, columns, coordinates), threads)
+
+
+def _in_order(table: np.ndarray, columns: Columns, coordinates: Coordinates) -> Observations:
+    """The rows by their values, since sums over repeated sites would show the partitions' order."""
+    order = np.argsort(table[:, columns.dim], kind="stable")
+    return columns.observations(table[order], coordinates)
+
+
+@dataclass(frozen=True)
+class _Search:
+    columns: Columns
+    coordinates: Coordinates
+    cuts: Sequence[Cut]
+
+
+@dataclass(frozen=True)
+class _Gathered:
+    """A summary with the rows of each cut."""
+
+    tables: list[np.ndarray]
+
+    @classmethod
+    def of(cls, frame: Any, partition: int, search: _Search) -> _Gathered:
+        return cls._cut([search.columns.table(frame, partition)[0]] * len(search.cuts), search)
+
+    @classmethod
+    def merged(cls, parts: list[_Gathered], search: _Search) -> _Gathered:
+        alike = zip(*(part.tables for part in parts), strict=True)
+        return cls._cut([np.concatenate(tables) for tables in alike], search)
+
+    @classmethod
+    def _cut(cls, tables: list[np.ndarray], search: _Search) -> _Gathered:
+        pairs = zip(tables, search.cuts, strict=True)
+        return cls(
+            [cut_rows(table, search.columns, search.coordinates, cut) for table, cut in pairs]
+        )
+
+
+class _FrameSource(Source):
+    """Has the census's draw in memory, and reads the frame again for any patches. Its `count` is
+    that of the rows."""
+
+    def __init__(
+        self,
+        census: Census,
+        columns: Columns,
+        box: np.ndarray,
+        coordinates: Coordinates,
+        summarise: Summarise,
+        threads: int,
+    ) -> None:
+        drawn = columns.observations(census.drawn, coordinates)
+        super().__init__(drawn, threads)
+        self._census, self._columns, self._summarise, self.box = census, columns, summarise, box
+        self._drawn = Source(drawn, threads)
+
+    @property
+    def in_memory(self) -> Source:
+        return self._drawn
+
+    @property
+    def count(self) -> int:
+        return self._census.count
+
+    @property
+    def lowest(self) -> np.ndarray:
+        return self._census.ranges[self._columns.dim, :1]
+
+    def excerpts(self, cuts: Sequence[Cut], coordinates: Coordinates) -> list[Excerpt]:
+        search, drawn = _Search(self._columns, coordinates, cuts), self._census.drawn
+        is_drawn = (
+            not (cut.patches or cut.has_extremes) and cut.share * self.count <= len(drawn)
+            for cut in cuts
+        )
+        if all(is_drawn):
+            tables = [cut_rows(drawn, self._columns, coordinates, cut) for cut in cuts]
+        else:
+            tables = self._summarise(_Gathered, search).tables
+        found = (_in_order(table, self._columns, coordinates) for table in tables)
+        return [Excerpt.of_all(each, self.threads) for each in found]
