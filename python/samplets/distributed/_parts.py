@@ -83,7 +83,7 @@ def fit_coarse(sketch: Sketch, plan: Plan, prior: Prior, threads: int) -> tuple[
         points = plan.coordinates.inverse(sketch.sums[:, 1:-3] / total[:, None])
         values = sketch.sums[:, -3] / total
         own = plan.scatter * np.sqrt(sketch.sums[:, -1])
-        shared = noise
+        shared = 0.0 if columns.has_noise else noise  # the rows' own noise has it already
         noise = np.hypot(own, shared * np.sqrt(sketch.sums[:, -2])) / total
         network = Network(points, None, plan.coordinates)
     else:
