@@ -7,7 +7,7 @@ from importlib import import_module
 
 MODULES = (
     "basis cholesky cli compression contour distributed exceptions interpolator io jumps kernels "
-    "mesh options plot reconstruction report sklearn validation"
+    "mesh options plot reconstruction report sklearn validation variogram"
 )
 DUNDERS = ("__call__", "__len__")
 

@@ -12,7 +12,17 @@ PROJECT = Path(__file__).parents[1]
 
 @pytest.mark.parametrize(
     "name",
-    ["basis", "cholesky", "compression", "interpolator", "jumps", "kernels", "options", "sklearn"],
+    [
+        "basis",
+        "cholesky",
+        "compression",
+        "interpolator",
+        "jumps",
+        "kernels",
+        "options",
+        "sklearn",
+        "variogram",
+    ],
 )
 def test_docstring_examples(name):
     if name == "sklearn":

@@ -21,6 +21,7 @@ from .options import SolverOptions
 from .reconstruction import reconstruct
 from .report import Coefficient, LevelReport, Report
 from .validation import CrossValidation
+from .variogram import Variogram
 
 if _TYPE_CHECKING:
     from .compression import CompressedMatrix
@@ -43,6 +44,7 @@ __all__ = [
     "Report",
     "SampletBasis",
     "SolverOptions",
+    "Variogram",
     "__version__",
     "compress",
     "factor",

@@ -1,0 +1,117 @@
+"""Approximates any variogram by Gaussians whose widths halve, which is what the solvers take."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .._data.hierarchy import Hierarchy
+from .._variogram_parts import Gaussians, Part
+from ..variogram import Variogram
+from .variogram import MOST_SCALES, Scales
+
+# The narrowest scale lies this many octaves below the least distance between the sites, and the
+# widest at most this many above their diameter.
+_OCTAVES_BELOW, _OCTAVES_ABOVE = 4, 6
+# Closer sites than this share of the diameter are left to the Matérn levels.
+_LEAST_DISTANCE = 2.0 ** (_OCTAVES_BELOW + _OCTAVES_ABOVE + 2 - MOST_SCALES)
+# So many phases are spread over an octave, and the best is then refined so many times.
+_PHASES, _REFINEMENTS, _LAGS_PER_OCTAVE = 6, 5, 6
+# The weights, beside that of a relative miss within the data's diameter: of a miss beyond it, and
+# of a scale's relative distance from the variogram's own spectrum.
+_FAR_WEIGHT, _SPECTRUM_WEIGHT = 0.02, 0.03
+_LEAST_SHARE = 1e-16  # of the sill, for a scale that the variogram does not have
+
+
+def scales_of(variogram: Variogram, hierarchy: Hierarchy, unit: float, scale: float) -> Scales:
+    """The variogram without its nugget, for the sites of these nets. Lengths are divided by
+    `unit`, and values by `scale`.
+
+    The widths may all be shifted by any part of an octave. Several such phases are tried, among
+    them those of any Gaussians in the variogram, which are then met exactly.
+    """
+    parts = [each for each in variogram._parts if each.sill > 0]
+    diameter = unit * (hierarchy.sites.tree.diameter or 1.0)
+    least = max(unit * hierarchy.radii[-1], _LEAST_DISTANCE * diameter)
+    reach = max((each.reach for each in parts), default=diameter)
+    top = math.floor(math.log2(np.clip(reach, 2 * least, diameter * 2**_OCTAVES_ABOVE)))
+    octaves = top - math.floor(math.log2(least)) + _OCTAVES_BELOW
+    lags = 2.0 ** (top + 2 - np.arange(octaves * _LAGS_PER_OCTAVE + 1) / _LAGS_PER_OCTAVE)
+    weights = np.where(lags <= diameter, 1, _FAR_WEIGHT)
+    known = [(each(lags), each.as_gaussians()) for each in parts]
+    wanted = sum(target for target, _ in known) + 1e-300
+
+    def fitted(phase: float) -> tuple[float, float, np.ndarray]:
+        """The size of the misses, the phase, and the variances."""
+        widths = 2.0 ** (top + phase - np.arange(octaves + 1))
+        rises = -np.expm1(-0.5 * (lags[:, None] / widths) ** 2)
+        variances = sum(
+            (_variances(target, spectrum, widths, rises, weights) for target, spectrum in known),
+            np.zeros(len(widths)),
+        )
+        misses = weights * (np.einsum("rl,l->r", rises, variances) / wanted - 1)
+        return float(np.linalg.norm(misses)), phase, variances
+
+    best = min(map(fitted, _phases(parts)), key=lambda each: each[0])
+    for step in 0.5 ** np.arange(1, _REFINEMENTS + 1) / _PHASES:
+        best = min(best, fitted(best[1] - step), fitted(best[1] + step), key=lambda each: each[0])
+    _, phase, variances = best
+    variances = np.maximum(variances, _LEAST_SHARE * (variances.sum() + variogram.nugget))
+    with np.errstate(over="ignore"):
+        variances = variances / scale / scale
+    if not 1e-150 < variances.sum() < 1e150:
+        raise ValueError(
+            f"The variogram's sill is {variogram.sill:g}, which is out of all proportion to values "
+            f"whose range is {scale:g}. Give it in the squared units of the values."
+        )
+    return Scales(2.0 ** (top + phase) / unit, variances, least / unit)
+
+
+def miss_of(
+    variogram: Variogram, scales: Scales, hierarchy: Hierarchy, unit: float, scale: float
+) -> float:
+    """The largest relative difference between the two, from half the sites' spacing to their
+    diameter."""
+    lags = np.geomspace(hierarchy.spacing / 2, hierarchy.sites.tree.diameter or 1.0, 200)
+    found = scales(lags) * scale * scale + variogram.nugget
+    return float(np.abs(found / (variogram(unit * lags) + 1e-300) - 1).max())
+
+
+def _phases(parts: list[Part]) -> list[float]:
+    own = [math.log2(each.widths[0]) % 1 for each in parts if isinstance(each, Gaussians)]
+    return own + [i / _PHASES for i in range(_PHASES)]
+
+
+def _variances(
+    target: np.ndarray,
+    spectrum: Gaussians | None,
+    widths: np.ndarray,
+    rises: np.ndarray,
+    weights: np.ndarray,
+) -> np.ndarray:
+    """Minimises the relative misses of the target, by non-negative least squares.
+
+    A smooth variogram's narrow scales hardly show in its values, yet they decide how close sites
+    are kriged. So where its spectrum is known, the variances also stay near that.
+    """
+    from scipy.optimize import nnls
+
+    # A function that is computed as 1 - correlation has no digits at the shortest lags.
+    floor = target.max() * (1e-100 if spectrum else 1e-9)
+    matrix, wanted = (
+        rises * (weights / (target + floor))[:, None],
+        weights * target / (target + floor),
+    )
+    if spectrum is None:
+        sizes = 1 / np.linalg.norm(matrix, axis=0)
+        matrix = matrix * sizes
+    else:
+        places = np.log2(widths[0] / np.array(spectrum.widths)).clip(0, len(widths) - 1)
+        shares = np.maximum(1 - np.abs(places[:, None] - np.arange(len(widths))), 0)
+        # What is wider than the widest scale acts as a parabola, of the same curvature there.
+        curvatures = np.minimum(widths[0] / np.array(spectrum.widths), 1) ** 2
+        sizes = (spectrum.variances * curvatures) @ np.where(shares > 1e-9, shares, 0)
+        matrix = np.vstack([matrix * sizes, _SPECTRUM_WEIGHT * np.eye(len(widths))])
+        wanted = np.r_[wanted, np.full(len(widths), _SPECTRUM_WEIGHT)]
+    return np.asarray(sizes * nnls(matrix, wanted, maxiter=100 * len(widths))[0])
