@@ -18,7 +18,7 @@ class Fading {
     require(targets.cols() == ranking.tree().dim(),
             "the targets must have the dimension of the points");
     require(first_radius > 0 && limits.size() > 0, "there must be a net");
-    require(per_search >= 1 && per_search <= 16, "a search takes 1 to 16 points");
+    require(per_search >= 1 && per_search <= 64, "a search takes 1 to 64 points");
     require_coordinates(targets);
     IndexMatrix members(targets.rows(), 4 * per_search);
     Matrix shares(targets.rows(), 4 * per_search);
