@@ -10,7 +10,7 @@ plugins:
             docstring_style: numpy
             docstring_options: { warnings: false }
             show_root_heading: true
-            inherited_members: [contours, isosurface]
+            inherited_members: [contours, isosurface, variogram]
             show_source: false
             heading_level: 3
 nav:

@@ -102,3 +102,26 @@ def stations(rng, count, days):
     places = np.tile(500 * rng.random((count, 2)), (days, 1))
     points, matrix = np.c_[places, np.arange(days).repeat(count)], np.diag([1, 1, 600]) / 3000
     return points, ridged(points, matrix) + rng.normal(0, 0.05, len(points)), matrix
+
+
+def dense_kriging(variogram, points, values, targets, noise=0.0, drifts=None):
+    """Universal kriging from its equations: the values, and their deviations without the noise.
+    `drifts` has the columns at the points and at the targets; by default a constant."""
+    own, wanted = drifts or (np.ones((len(points), 1)), np.ones((len(targets), 1)))
+
+    def rises(x, y):
+        return np.maximum(variogram(cdist(x, y)) - variogram.nugget, 0)
+
+    matrix = rises(points, points) - np.eye(len(points)) * (variogram.nugget + noise**2)
+    matrix = np.block([[matrix, own], [own.T, np.zeros((own.shape[1],) * 2)]])
+    sides = np.vstack([rises(points, targets), wanted.T])
+    weights = np.linalg.solve(matrix, sides)
+    return weights[: len(points)].T @ values, np.sqrt(np.sum(weights * sides, axis=0))
+
+
+def drawn_from(rng, variogram, points):
+    """A Gaussian field, with the nugget as its noise."""
+    covariance = variogram.sill + variogram.nugget - variogram(cdist(points, points))
+    return np.linalg.cholesky(covariance + 1e-11 * np.eye(len(points))) @ rng.normal(
+        size=len(points)
+    )

@@ -11,6 +11,7 @@ from ._data.axes import Axes
 from ._data.bounds import Bounds
 from ._data.coordinates import check_anisotropy
 from ._data.lines import Lines, as_one_array, check_faults, saved_lines
+from ._prior.drift import Drift
 from ._prior.prior import Prior
 from ._prior.transforms import check_transform, require_transformable
 from ._prior.trend import check_degree
@@ -19,6 +20,7 @@ from ._runtime.archive import Archive
 from ._runtime.frozen import frozen
 from .kernels import _check_nu
 from .options import SolverOptions
+from .variogram import Variogram
 
 METHODS = ("auto", "kriging", "multiscale")
 
@@ -45,8 +47,9 @@ class Request:
     transform: str | None = None
     period: float | None = None
     faults: Lines = ()
+    variograms: tuple[Variogram, ...] = ()  # one for all columns, or one for each
     drops_missing: bool = False
-    trusts_slopes: bool = False  # then gaps are not checked, and the map does not level off
+    trusts_slopes: bool = False  # as a scan's signed distances do
 
     @classmethod
     def checked(cls, axes: Axes, threads: int, **given: Any) -> Request:
@@ -55,7 +58,10 @@ class Request:
         nu = None if checks.is_auto(given["nu"], "nu") else _check_nu(given["nu"])
         eta = None if checks.is_auto(given["eta"], "eta") else check_eta(given["eta"])
         contours = _check_contours(given["contours"], axes.dim)
-        can_learn_metric = 2 <= axes.dim <= 4 and not (nu or eta or contours)
+        variograms, anisotropy = _check_variograms(given["variogram"]), given["anisotropy"]
+        can_learn_metric = 2 <= axes.dim <= 4 and not (nu or eta or contours or variograms)
+        if variograms and _is_auto_metric(anisotropy):
+            anisotropy = _anisotropy_of(variograms, axes)
         on_missing = checks.one_of(given["on_missing"], "on_missing", ("raise", "drop"))
         request = cls(
             solver=check_solver(given["solver"]),
@@ -65,14 +71,15 @@ class Request:
             nu=nu,
             eta=eta,
             degree=check_degree(given["degree"], axes.dim + axes.geographic),
-            anisotropy=check_anisotropy(given["anisotropy"], axes.dim),
-            learns_metric=_is_auto_metric(given["anisotropy"]) and can_learn_metric,
+            anisotropy=check_anisotropy(anisotropy, axes.dim),
+            learns_metric=_is_auto_metric(anisotropy) and can_learn_metric,
             contours=contours,
             robust=checks.flag(given["robust"], "robust"),
             bounds=Bounds.checked(given["bounds"]),
             transform=transform,
             period=period,
             faults=check_faults(given["faults"], axes.geographic),
+            variograms=variograms,
             drops_missing=on_missing == "drop",
             trusts_slopes=given.get("trusts_slopes", False),
         )
@@ -80,6 +87,8 @@ class Request:
         return request
 
     def _refuse_clashes(self, axes: Axes, has_covariates: bool) -> None:
+        if self.variograms:
+            self._refuse_beside_variogram(axes)
         if self.method == "kriging" and (self.nu or self.eta):
             name = "nu" if self.nu else "eta"
             raise ValueError(
@@ -100,6 +109,50 @@ class Request:
                 "contours=True keeps the map between the values' levels, so covariates, transform, "
                 "period and faults do not apply. Drop one or the other."
             )
+
+    def _refuse_beside_variogram(self, axes: Axes) -> None:
+        clashes = {
+            "nu": self.nu,
+            "eta": self.eta,
+            'method="multiscale"': self.method == "multiscale",
+            "contours=True": self.contours,
+        }
+        if name := next((name for name, is_given in clashes.items() if is_given), None):
+            raise ValueError(
+                f"With variogram, the fit is plain kriging with that kernel, so {name} does not "
+                "apply. Drop one of them. Variogram.matern takes a smoothness."
+            )
+        if self.transform == "auto":
+            raise ValueError(
+                'A variogram is in the units of the transformed values, so transform="auto" does '
+                'not apply. Name the transform that it was made for: "log", "sqrt" or None.'
+            )
+        if axes.dim > 3:
+            raise ValueError(
+                f"variogram is for kriging, which takes up to three coordinates, not {axes.dim}. "
+                "Drop it, or pass some columns as covariates."
+            )
+
+    def variograms_for(self, columns: int) -> tuple[Variogram, ...]:
+        """One for each real column; none if they are to be learnt."""
+        if len(self.variograms) not in (0, 1, columns):
+            raise ValueError(
+                f"variogram has {len(self.variograms)} entries, but there are {columns} real "
+                "columns of values; a complex value or a direction is two. Give one variogram for "
+                "all, or one for each."
+            )
+        return self.variograms * columns if len(self.variograms) == 1 else self.variograms
+
+    @property
+    def is_guarded(self) -> bool:
+        """Whether the gaps are checked for conflicts, and the map levels off beyond the data."""
+        return not (self.trusts_slopes or self.variograms)
+
+    @property
+    def trend_degree(self) -> int:
+        """The degree of the trend that is fitted to all sites by plain least squares. With a given
+        variogram there is none: the trend is then solved for with the covariates."""
+        return -1 if self.variograms else self.degree
 
     @property
     def asks_for_levels(self) -> bool:
@@ -144,7 +197,7 @@ class Request:
 
     @classmethod
     def read(cls, archive: Archive, prior: Prior, threads: int) -> Request:
-        header = archive.header
+        header, drift = archive.header, prior.link.term(Drift)
         transform, period = check_transform(
             {name: header.get(name) for name in ("transform", "period", "bounds")}
         )
@@ -153,7 +206,8 @@ class Request:
             threads=threads,
             tol=_check_tol(header["tol"]),
             method="auto" if prior.method.is_kriged else "multiscale",
-            degree=prior.degree,
+            degree=drift.polynomial.trend.degree if drift and drift.polynomial else prior.degree,
+            variograms=prior.given[:1] if len(set(prior.given)) == 1 else prior.given,
             anisotropy=prior.metric.anisotropy,
             contours=None if header["contours"] is None else archive.flag("contours"),
             robust=archive.flag("robust"),
@@ -195,3 +249,33 @@ def _is_auto_metric(anisotropy: Any) -> bool:
             f'anisotropy must be "auto", None, factors or a matrix, not {anisotropy!r}.'
         )
     return isinstance(anisotropy, str)
+
+
+def _check_variograms(given: Any) -> tuple[Variogram, ...]:
+    found = tuple(given) if isinstance(given, (list, tuple)) and given else (given,)
+    if given is None:
+        return ()
+    if not all(isinstance(each, Variogram) for each in found):
+        raise TypeError(
+            f"variogram must be a samplets.Variogram, or one for each column, not {given!r}. "
+            "See Variogram.matern and Variogram.from_function."
+        )
+    if not all(each.sill + each.nugget > 0 for each in found):
+        raise ValueError("variogram is zero at all distances. Give it a positive sill.")
+    return found
+
+
+def _anisotropy_of(variograms: tuple[Variogram, ...], axes: Axes) -> np.ndarray | None:
+    """No metric is learnt beside a given variogram. So "auto" takes the one that it came with."""
+    matrices = {each._anisotropy for each in variograms} - {()}
+    if len(matrices) > 1 or any(len(each) != axes.dim for each in matrices):
+        raise ValueError(
+            "variogram was learnt under an anisotropy that does not suit these points, or under "
+            "several. Pass anisotropy too: a matrix, or None."
+        )
+    if not matrices and axes.are_unlike and axes.dim > 1:
+        raise ValueError(
+            "With variogram no anisotropy is learnt, but these axes have unlike units. Pass "
+            "anisotropy with a factor for each, such as [1, 1, distance per day]."
+        )
+    return np.array(matrices.pop()) if matrices else None

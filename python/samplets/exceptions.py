@@ -18,7 +18,7 @@ class DataWarning(UserWarning):
 
 
 class OptionWarning(UserWarning):
-    """An option has no effect on the main part of this fit."""
+    """An option has no effect on the main part of this fit, or can only be approximated."""
 
 
 def _warn(message: str, category: type[Warning]) -> None:

@@ -24,7 +24,7 @@ from ._fit import fit, fit_levels, observe, refit
 from ._multiscale.levels import Observer
 from ._multiscale.refinement import SystemCache
 from ._posterior import storage
-from ._posterior.idle_options import warn_of_idle_options
+from ._posterior.idle_options import noise_beside_variogram, warn_of_idle_options
 from ._posterior.output import Output
 from ._posterior.posterior import Posterior
 from ._posterior.reporting import observed
@@ -47,6 +47,7 @@ from .exceptions import ConvergenceWarning, _warn
 from .kernels import _check_nu
 from .options import SolverOptions
 from .report import Report
+from .variogram import Variogram
 
 __all__ = ["MultiscaleInterpolator", "load"]
 
@@ -87,6 +88,11 @@ class MultiscaleInterpolator(Shapes):
     faults : list of arrays of shape (n, 2), or of shapely lines and polygons, optional
         The function may jump across them. The throw along each, and how far to trust their
         position, are learnt. They lie in the first two coordinates of space, as walls.
+    variogram : Variogram, or one for each column, optional
+        Then the fit is textbook kriging: no variogram, noise or anisotropy is learnt, no close
+        sites are averaged, and the map does not level off beyond the data. The trend and the
+        covariates are found by generalised least squares, and `std` is the kriging deviation. The
+        nugget adds to any `noise`.
     method : {"auto", "kriging", "multiscale"}
         Kriging with a learnt variogram gives the best map. "multiscale" is the paper's method of
         Matérn levels. "auto" kriges, unless `nu` or `eta` is given or there are over three
@@ -152,6 +158,7 @@ class MultiscaleInterpolator(Shapes):
         transform: Literal["log", "sqrt", "auto"] | None = None,
         period: float | None = None,
         faults: Any = None,
+        variogram: Variogram | Sequence[Variogram] | None = None,
         method: Literal["auto", "kriging", "multiscale"] = "auto",
         nu: float | Literal["auto"] = "auto",
         eta: float | Literal["auto"] = "auto",
@@ -179,6 +186,7 @@ class MultiscaleInterpolator(Shapes):
             transform=transform,
             period=period,
             faults=faults,
+            variogram=variogram,
             method=method,
             nu=nu,
             eta=eta,
@@ -192,7 +200,8 @@ class MultiscaleInterpolator(Shapes):
             solver=solver,
             trusts_slopes=self._trusts_slopes,
         )
-        measured = check_noise(noise, len(sites)), Covariates.checked(covariates, len(sites))
+        deviations = noise_beside_variogram(check_noise(noise, len(sites)), request)
+        measured = deviations, Covariates.checked(covariates, len(sites))
         if request.solver.operator == "samplet":
             self._cache.budget = available_memory() / 8
         with self._fitting(sites, columns, request.kriges(axes), request) as observer:

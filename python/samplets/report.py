@@ -122,6 +122,12 @@ class Report:
         What was fitted in place of the values, such as "log" or "sqrt"; empty for nothing.
     faults : str
         How many show a throw, and how far their position is trusted.
+    variograms : tuple of str
+        The nugget, and the semivariance at a few distances, for each of the first four real
+        columns. `MultiscaleInterpolator.variogram` has the whole function.
+    variogram_miss : float or None
+        With a given variogram: the largest relative difference between it and the sum of Gaussians
+        that the fit takes in its place, at the distances between the sites.
     """
 
     nu: float
@@ -145,6 +151,8 @@ class Report:
     coefficients: tuple[Coefficient, ...] = ()
     transform: str = ""
     faults: str = ""
+    variograms: tuple[str, ...] = ()
+    variogram_miss: float | None = None
 
     @property
     def anisotropy(self) -> np.ndarray | None:
@@ -190,6 +198,10 @@ class Report:
         yield f"noise {self.noise:.3g}; misfit {self.misfit:.2g} of the range"
         learnt = f"; the variogram rises like distance^{self.exponent:.1f} at the sites' spacing"
         yield f"method: {self._method()}{'' if math.isnan(self.exponent) else learnt}"
+        for column, line in enumerate(self.variograms):
+            yield f"variogram{f' of column {column}' * (len(self.variograms) > 1)}: {line}"
+        if self.variogram_miss is not None:
+            yield f"the variogram was given, and is followed to within {self.variogram_miss:.1%}"
         if self.grain:
             yield f"anisotropy: {self.grain}"
         if self.transform:

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._data.hierarchy import Hierarchy
 from .._runtime.frozen import frozen
-from .pooling import MAX_NOISE_VARIANCE, KrigingData, exact_below, pooled
+from .pooling import MAX_NOISE_VARIANCE, NEGLIGIBLE, KrigingData, exact_below, pooled
 from .variogram import Scales
 
 
@@ -46,9 +46,14 @@ class Column:
         return self._last.pop()[1]
 
     def among(
-        self, among: np.ndarray | bool, variogram: Scales, tol: float, threads: int
+        self,
+        among: np.ndarray | bool,
+        variogram: Scales,
+        tol: float,
+        threads: int,
+        negligible: float = NEGLIGIBLE,
     ) -> KrigingData:
-        """Those of the `kriging_data` that are among some sites."""
+        """Those of the `kriging_data` that are among some sites. `pooled` has `negligible`."""
         hierarchy, variances = self.hierarchy, self.variances
         kept = (hierarchy.entry <= hierarchy.last_net(variogram.resolution)) & among
         if variances.any():
@@ -57,7 +62,7 @@ class Column:
                 variances, is_usable = np.minimum(variances, MAX_NOISE_VARIANCE), kept
             kept = (kept | (variances > exact_below(tol))) & is_usable
             kept = kept if kept.any() else is_usable
-            return pooled(hierarchy, self.values, variances, kept, variogram, threads)
+            return pooled(hierarchy, self.values, variances, kept, variogram, threads, negligible)
         points, rows = hierarchy.sites.subset(np.flatnonzero(kept), threads)
         entry, values = hierarchy.entry.take(rows), self.values.take(rows)
         return KrigingData(points, entry, values, np.zeros(len(rows)))

@@ -10,7 +10,8 @@ from .._runtime.frozen import frozen
 from .variogram import Scales
 
 # A cell is pooled if the field varies within it by less than this share of its mean's noise.
-_NEGLIGIBLE = 0.02
+# The second share is for strict settings.
+NEGLIGIBLE, STRICTLY_NEGLIGIBLE = 0.02, 1e-6
 # Over the squared range. Noisier values are ignored: they would add only rounding error.
 MAX_NOISE_VARIANCE = 100.0
 
@@ -37,7 +38,7 @@ def pooled(
     kept: np.ndarray,
     variogram: Scales,
     threads: int,
-    negligible: float = _NEGLIGIBLE,
+    negligible: float = NEGLIGIBLE,
 ) -> KrigingData:
     """Of the `kept` sites. Each joins its cell of the coarsest net where that loses nothing."""
     sites, rows = hierarchy.sites, np.flatnonzero(kept)

@@ -24,6 +24,9 @@ class Settings:
     solver: SolverOptions
     threads: int = 1
     tol: float = 1e-6  # the largest misfit at an exact site, over the range of what is solved for
+    # Whether kriging spends more time to agree with dense algebra. That pays for a given variogram.
+    # A learnt one is itself less certain than the shortcuts.
+    is_strict: bool = False
 
     def compression(self, dim: int) -> Compression:
         """Parameters whose error is about a thousandth of the tolerance, since the weights of a

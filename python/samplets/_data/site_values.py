@@ -11,6 +11,9 @@ from .sites import Sites
 # Relative to the range. Its square stays finite, and so noisy a point is ignored anyway.
 _LARGEST_NOISE = 1e60
 
+# A range to take in place of that of the values: a number for each column, or None.
+Span = np.ndarray | float | None
+
 
 @frozen
 class Noise:
@@ -36,13 +39,13 @@ class Repeats:
 
 
 def site_values(
-    sites: Sites, columns: np.ndarray, noise: np.ndarray | None, span: float | None, threads: int
+    sites: Sites, columns: np.ndarray, noise: np.ndarray | None, span: Span, threads: int
 ) -> tuple[np.ndarray, np.ndarray, Noise | Repeats]:
     """The means, their range and their noise. `span` overrides the range."""
     if noise is not None and noise.ndim and noise.any():
         return _weighted(sites, columns, noise, span)
     values = sites.average(columns, threads=threads)
-    scale = np.array([span]) if span else value_scale(values)
+    scale = value_scale(values) if span is None else np.atleast_1d(span)
     if noise is not None and not noise.any():
         return values, scale, Noise.none(scale)
     counts = sites.reduce(np.add, np.ones(len(columns)), 0.0)
@@ -62,14 +65,14 @@ def _relative(deviation: np.ndarray, scale: np.ndarray) -> np.ndarray:
 
 
 def _weighted(
-    sites: Sites, columns: np.ndarray, noise: np.ndarray, span: float | None
+    sites: Sites, columns: np.ndarray, noise: np.ndarray, span: Span
 ) -> tuple[np.ndarray, np.ndarray, Noise]:
     """Rows of one site count by their precision, so an exact row overrules a noisy one."""
     best = sites.reduce(np.minimum, noise, np.inf)
     weights = np.divide(sites.spread(best), noise, out=np.ones(len(noise)), where=noise > 0) ** 2
     values = sites.average(columns, weights)
     deviation = best / np.sqrt(sites.reduce(np.add, weights, 0.0))
-    scale = np.array([span]) if span else _trusted_range(values, deviation)
+    scale = _trusted_range(values, deviation) if span is None else np.atleast_1d(span)
     typical = noise.max() * np.sqrt(np.mean((noise / noise.max()) ** 2))
     variances = _relative(deviation[:, None], scale) ** 2
     return values, scale, Noise(variances, np.full(len(scale), typical))

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from .._algebra.pooling import MAX_NOISE_VARIANCE, exact_below
+from .._algebra.pooling import MAX_NOISE_VARIANCE, STRICTLY_NEGLIGIBLE, exact_below
 from .._data.hierarchy import Hierarchy
 from .._data.point_set import PointSet
 from .._data.settings import Settings
@@ -128,7 +128,12 @@ def _krige_column(problem: Problem, settings: Settings, fallbacks: list[str]) ->
     # Matérn levels would not smooth the noisy sites that kriging leaves to them.
     is_noisy = problem.column.variances.max() > exact_below(settings.tol)
     while True:
-        seen = column.take_kriging_data(variogram, settings.tol, settings.threads)
+        if settings.is_strict:
+            seen = column.among(
+                True, variogram, settings.tol, settings.threads, STRICTLY_NEGLIGIBLE
+            )
+        else:
+            seen = column.take_kriging_data(variogram, settings.tol, settings.threads)
         last = min(int(seen.entry.max()), column.hierarchy.last_net(variogram.resolution))
         is_last_try = is_noisy or last < 2 or most < _STEPS_PER_TRY
         steps = most if is_last_try else _STEPS_PER_TRY

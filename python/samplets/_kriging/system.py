@@ -16,8 +16,9 @@ from .._runtime.native import core
 from .._runtime.resources import require_memory
 from .field import KrigedColumn
 
-# The fit is exact for the lattices' own kernel, so the coarsest will do.
-_LATTICE_TOLERANCE = 1e-2
+# The lattices' error in the kernel, over its sill. The fit is exact for their own kernel, so the
+# coarsest lattices will do, unless the settings are strict. In four dimensions there are no others.
+_LATTICE_TOLERANCE, _STRICT_TOLERANCE = 1e-2, 1e-4
 # A noisy value is met to this share of its noise.
 _NOISE_SHARE = 3e-3
 # Of the preconditioner: in the plane and in space, each for rough and for smooth fields.
@@ -47,14 +48,15 @@ class System:
             self._goal += _NOISE_SHARE * np.sqrt(seen.variances)[:, None]
         ridge = seen.variances + variogram.ridge
         self._factor = _preconditioner(seen, variogram, ridge, settings)
-        self._lattices = _LATTICE_TOLERANCE, _crowding(seen)
+        is_strict = settings.is_strict and seen.points.dim < 4
+        self._lattices = _STRICT_TOLERANCE if is_strict else _LATTICE_TOLERANCE, _crowding(seen)
         centres = seen.points.span(settings.threads)
         self._matrix = core.LatticeMatrix(
             variogram.native, centres, ridge, self._lattices, settings.threads
         )
 
     def solve(self, max_iterations: int) -> Solved:
-        """Only once."""
+        """Solves for the weights. It frees the matrix, so it can be called only once."""
         rhs, threads, matrix = self._rhs, self._threads, self._matrix
         solution = conjugate_gradient(
             lambda x: matrix.multiply(x[:, 0], threads)[:, None],

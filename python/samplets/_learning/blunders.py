@@ -129,7 +129,8 @@ def _improbable(
             # One crossing that disagrees inflates the amplitude, and would hide a spike nearby.
             model, spread = found.variance[:, 0], around.values[closest].var(axis=1) / 4
             variances[part, c] = np.minimum(model * found.amplitude()[:, 0], model + spread)
-    own = trusted.noise.deviation if noise is None else noise[:, None]
+    nuggets = np.array([each.noise for each in fields]) * trusted.scale
+    own = trusted.noise.deviation if noise is None else np.hypot(noise[:, None], nuggets)
     with np.errstate(over="ignore"):
         variances += np.minimum(own / trusted.scale, 1e60) ** 2 + trusted.tol**2
     deviations = np.sqrt(variances)

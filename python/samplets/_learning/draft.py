@@ -44,7 +44,7 @@ class Draft:
         self._prior, self._residuals, self._kept = prior, residuals, kept or {}
         self._unchecked: dict[int, Problem] = {}
         self._checks: dict[int, GapCheck] = {}
-        is_checked = observations.axes.dim <= 3 and not request.trusts_slopes
+        is_checked = observations.axes.dim <= 3 and request.is_guarded
         for c, field in enumerate(prior.fields):
             column = residuals.column(c, hierarchy)
             problem = Problem.plain(column, field.variogram)

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._algebra.approximation import scales_of
 from .._algebra.variogram import Scales, power_law
 from .._data.axes import Axes
 from .._data.observations import Observations
@@ -16,6 +17,7 @@ from .._prior.prior import FieldPrior, Fields
 from .._prior.residuals import Residuals
 from .._request import Request
 from .._runtime.frozen import frozen
+from ..variogram import Variogram
 from . import contours
 from .variograms import learn_variogram
 
@@ -29,15 +31,19 @@ class FieldLearner:
     threads: int
     contours: bool | None = False  # None to recognise them
     span: float | None = None
+    given: tuple[Variogram, ...] = ()  # one for each column; then there is nothing to learn
 
     @classmethod
-    def under(cls, link: Link, request: Request, axes: Axes) -> FieldLearner:
-        wanted = request.contours
-        if wanted is None and not request.kriges(axes):
+    def under(cls, link: Link, request: Request, axes: Axes, columns: int) -> FieldLearner:
+        """`columns` counts the real columns of what the link leaves."""
+        wanted, given = request.contours, request.variograms_for(columns)
+        if wanted is None and (given or not request.kriges(axes)):
             wanted = False
         if not link.does_nothing or axes.dim != 2 or axes.time_axis is not None:
             wanted = False
-        return cls(request.degree, link.tolerance(request.tol), request.threads, wanted)
+        return cls(
+            request.trend_degree, link.tolerance(request.tol), request.threads, wanted, None, given
+        )
 
     def residuals(self, rest: Observations) -> Residuals:
         return Residuals.of(rest, self.degree, self.tol, self.threads, self.span)
@@ -53,6 +59,10 @@ class FieldLearner:
         return tuple(self.column(residuals, c, shapes[c] if shapes else None) for c in columns)
 
     def column(self, residuals: Residuals, c: int, shape: Scales | None = None) -> FieldPrior:
+        if self.given:
+            unit, scale = residuals.network.coordinates.unit, float(residuals.scale[c])
+            variogram = scales_of(self.given[c], residuals.hierarchy, unit, scale)
+            return FieldPrior(variogram, math.sqrt(self.given[c].nugget) / scale)
         column, repeats = residuals.column(c), residuals.repeats
         levels = self.contour_levels(residuals, c)
         if repeats:

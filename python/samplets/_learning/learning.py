@@ -9,9 +9,8 @@ import numpy as np
 
 from .._data.excerpts import Source
 from .._data.observations import Observations
-from .._prior.prior import FieldPrior, Fields, Prior
+from .._prior.prior import FieldPrior, Prior
 from .._prior.problems import Problem
-from .._prior.residuals import Residuals
 from .._request import Request
 from .blunders import without_blunders
 from .draft import Draft
@@ -29,12 +28,14 @@ def learn(observations: Observations, request: Request) -> Draft:
     covariates = with_usage(observations.covariates, link)
     observations = replace(source.under(metric.coordinates), covariates=covariates)
     del source  # its trees take memory
-    learner = FieldLearner.under(link, request, observations.axes)
     rest = link.rest(observations, request.threads)
+    learner = FieldLearner.under(link, request, rest.axes, rest.layout.width)
     residuals, fields = learner.learn(without_blunders(rest, learner) if request.robust else rest)
     method, more = choose_method(request, observations.axes, residuals.hierarchy, fields)
-    link = link.with_noise(_learnt_noise(residuals, fields))
-    prior = Prior(metric, link, request.degree, residuals.scale, fields, method, notes + more)
+    scale, degree = residuals.scale, learner.degree
+    prior = Prior(
+        metric, link, degree, scale, fields, method, notes + more, learner.given
+    ).with_noisy_link()
     return Draft(prior, observations, residuals, request)
 
 
@@ -50,13 +51,13 @@ def relearn(
     width = earlier.link.rest_width(observations.layout)
     transform = earlier.link.transform if width == len(earlier.scale) else None
     link, link_notes = learn_link(Source(observations, request.threads), request, transform)
-    learner = FieldLearner.under(link, request, observations.axes)
     rest = link.rest(observations, request.threads)
+    learner = FieldLearner.under(link, request, rest.axes, rest.layout.width)
     residuals = learner.residuals(without_blunders(rest, learner) if request.robust else rest)
     kept, fields = {}, []
     for c in range(len(residuals.scale)):
         is_exact = not (residuals.repeats or residuals.column(c).variances.any())
-        if is_exact and problems and (problem := problems[c % len(problems)]):
+        if is_exact and problems and not learner.given and (problem := problems[c % len(problems)]):
             kept[c], levels = problem, learner.contour_levels(residuals, c)
             fields.append(FieldPrior(problem.variogram, contours=levels))
         else:
@@ -67,15 +68,12 @@ def relearn(
     )
     prior = replace(
         earlier,
-        link=link.with_noise(_learnt_noise(residuals, tuple(fields))),
+        link=link,
         scale=residuals.scale,
         fields=tuple(fields),
         method=method,
         notes=earlier.notes + link_notes + notes,
-    )
+        given=learner.given,
+    ).with_noisy_link()
     observations = replace(observations, covariates=with_usage(observations.covariates, link))
     return Draft(prior, observations, residuals, request, kept)
-
-
-def _learnt_noise(residuals: Residuals, fields: Fields) -> np.ndarray:
-    return np.array([each.noise for each in fields]) * residuals.scale

@@ -65,7 +65,8 @@ def learn_link(
 
 def _needs_link(source: Source, request: Request) -> bool:
     covariates = source.in_memory.under(source.coordinates).covariates
-    return bool(covariates or request.transform or request.period or request.faults)
+    has_trend = request.variograms and request.degree >= 0
+    return bool(covariates or has_trend or request.transform or request.period or request.faults)
 
 
 def _link(design: Design, transform: Transform, request: Request) -> Link:
@@ -81,7 +82,8 @@ def _learn_terms(design: Design, transform: Transform, request: Request) -> tupl
     if request.robust:
         latent = latent.take(np.flatnonzero(~are_suspect(left_by(solvers, latent), threads)))
         solvers = design.solvers(latent, threads)
-    learner = FieldLearner(request.degree, request.tol, threads)
+    given = request.variograms_for(latent.layout.width)
+    learner = FieldLearner(request.degree, request.tol, threads, given=given)
     return solve_terms(latent, solvers, learner.fields_of, request)
 
 

@@ -33,8 +33,11 @@ def choose_method(
     variograms = [each.variogram for each in fields]
     if is_kriged and min(v.widths[-1] for v in variograms) < _FINEST_SCALE * hierarchy.radii[0]:
         is_kriged, cause = False, "the sites extend over too many times their spacing for kriging"
-        if request.method == "kriging":
-            raise ValueError(f'{cause.capitalize()}. Drop the far sites, or pass method="auto".')
+        if request.method == "kriging" or request.variograms:
+            way_out = "drop variogram" if request.variograms else 'pass method="auto"'
+            raise ValueError(f"{cause.capitalize()}. Drop the far sites, or {way_out}.")
+    if nu is None and request.variograms:
+        nu = 0.5  # the levels only meet what rounding leaves, and this kernel overshoots least
     if nu is None:  # that of the roughest column, at the sites' spacing
         nu = min(_smoothness(v, max(hierarchy.spacing / 4, 2 * v.resolution)) for v in variograms)
     if eta is None:

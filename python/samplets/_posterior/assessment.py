@@ -50,10 +50,10 @@ def assess(
             resolution = max(learnt.resolution, problem.variogram.resolution)
             variograms[c] = replace(learnt, resolution=resolution)
             problem = replace(problem, variogram=variograms[c])
-        errors = LocalErrors(problem, local, is_kriged, settings)
+        errors = LocalErrors(problem, local, prior, settings)
         found = Disagreement.of(errors, None if smoothed is None else smoothed[:, c], threads)
         np.maximum(sizes, found.sizes, out=sizes)
-        of_tracks[c] = found.shared_variance(gaps, hierarchy.spacing)
+        of_tracks[c] = 0 if prior.given else found.shared_variance(gaps, hierarchy.spacing)
         in_gaps[:, c] = errors.of_map(places, fitted[:, c], of_tracks[c], threads).variance
     of_map = np.full(len(variograms), np.nan)
     if len(places) and not np.isnan(holdout).any():

@@ -80,7 +80,7 @@ def condition(
     variances = residuals.noise.variances
     solution = solve(hierarchy, remainder, variances, problems, settings, observer, cache)
     # A tile's scales die out by themselves, and contours have their bands.
-    if not (tile or request.trusts_slopes):
+    if request.is_guarded and not tile:
         columns = np.array([each.contours is None for each in prior.fields])
         solution = replace(
             solution, kriging=solution.kriging.levelled(hierarchy, columns, settings)

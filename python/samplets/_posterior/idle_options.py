@@ -1,6 +1,8 @@
-"""Warns of options that had no effect on the main part of a fit."""
+"""Warns of options that had no effect on the main part of a fit, or not their full one."""
 
 from __future__ import annotations
+
+import numpy as np
 
 from .._learning.blunders import FEWEST_SITES
 from .._request import Request
@@ -8,6 +10,7 @@ from ..exceptions import OptionWarning, _warn
 from ..options import SolverOptions
 from ..report import Report
 
+_NOTABLE_MISS = 0.01
 _OF_COMPRESSION = ("q", "rho", "threshold")
 _OF_LEVELS = ("operator", "transfer", "preconditioner", *_OF_COMPRESSION, "cg_tol")
 
@@ -31,8 +34,27 @@ def warn_of_idle_options(request: Request, report: Report, sites: int) -> None:
                 'directly. Pass operator="samplet" too, or start from SolverOptions.paper().',
                 OptionWarning,
             )
+    if (report.variogram_miss or 0) > _NOTABLE_MISS:
+        _warn(
+            f"The fit takes a sum of Gaussians in place of the variogram, and that misses it by up "
+            f"to {report.variogram_miss:.1%}. Matérn variograms, and a single Gaussian, are met "
+            "within 1%.",
+            OptionWarning,
+        )
     if request.robust and sites < FEWEST_SITES:
         _warn(
             f"robust=True had no effect: it needs {FEWEST_SITES} sites, and there are {sites}.",
             OptionWarning,
         )
+
+
+def noise_beside_variogram(noise: np.ndarray | None, request: Request) -> np.ndarray | None:
+    """The rows' own noise. With a given variogram, none is learnt."""
+    if noise is not None or not request.variograms:
+        return noise
+    _warn(
+        'noise="auto" had no effect: with variogram nothing is learnt, and the noise is its '
+        "nugget.",
+        OptionWarning,
+    )
+    return np.array(0.0)

@@ -15,6 +15,7 @@ from .._data.places import nets_as_coarse_as
 from .._data.point_set import PointSet
 from .._data.settings import Settings
 from .._kriging.field import KrigedColumn
+from .._prior.prior import Prior
 from .._prior.problems import Problem
 from .._runtime.frozen import frozen
 from .._runtime.native import core
@@ -28,6 +29,8 @@ _CHUNK = 2**15
 # so a new one needs a new format version.
 FADING_RULES = {1: (15, False), 2: (12, True)}
 NEWEST_RULE = max(FADING_RULES)
+# No calibration makes up for the far sites' share under a given variogram, so more are taken.
+_MORE_FOR_GIVEN = 3
 
 
 @frozen
@@ -45,7 +48,7 @@ class LocalErrors:
         self,
         problem: Problem,
         local: KrigedColumn | None,
-        is_kriged: bool,
+        prior: Prior,
         settings: Settings,
         terms: np.ndarray | None = None,
         rule: int = NEWEST_RULE,
@@ -54,10 +57,10 @@ class LocalErrors:
         `terms` at the sites."""
         self._local, self._rule = local, rule
         self.problem, self.variogram, threads = problem, problem.variogram, settings.threads
-        self._is_kriged = is_kriged
+        self._is_kriged, self._is_given = prior.method.is_kriged, bool(prior.given)
         self.seen = seen = problem.averaged.kriging_data(self.variogram, settings.tol, threads)
         self._order = ranking(seen.points, seen.entry, None, threads)
-        self._prior_freedom, self._knots, self._ratios = _calibration(seen, self.variogram, threads)
+        self._calibration = None if prior.given else _calibration(seen, self.variogram, threads)
         self._of_cells = ErrorsOfCells(problem, threads) if problem.conflicts else None
         self._terms = np.zeros((len(problem.column.values), 0)) if terms is None else terms
         self._seen_terms = np.empty((len(seen.values), self._terms.shape[1]))
@@ -74,6 +77,7 @@ class LocalErrors:
         radii = first / 2.0 ** np.arange(round(math.log2(first / last)) + 1)
         limits = nets_as_coarse_as(0.99 * radii, hierarchy).clip(self.seen.entry.min() + 1)
         count, is_eased = FADING_RULES[self._rule]
+        count *= _MORE_FOR_GIVEN if self._is_given else 1
         members, shares = core.faded_members(self._order, first, limits, count, places, threads)
         if is_eased:
             # The variance is linear in 1 - share, so its root would be steep near a share of 1.
@@ -99,15 +103,25 @@ class LocalErrors:
                 threads,
             )
         mean, model, energy, count = found.T[:4]
-        ratio = np.interp(np.log(np.maximum(model, 1e-300)), self._knots, self._ratios)
-        amplitude = (energy + self._prior_freedom) / (count + self._prior_freedom)
-        return Kriged(mean, model, model * ratio * np.minimum(amplitude, _ROUGHEST), found[:, 4:])
+        return Kriged(mean, model, self.calibrated(model, energy, count), found[:, 4:])
+
+    def calibrated(self, model: np.ndarray, energy: np.ndarray, count: np.ndarray) -> np.ndarray:
+        """The variance of an error, from kriging's own and from the `energy` of the `count`
+        neighbours' values. A given variogram is taken at its word."""
+        if self._calibration is None:
+            return model
+        prior_freedom, knots, ratios = self._calibration
+        ratio = np.interp(np.log(np.maximum(model, 1e-300)), knots, ratios)
+        amplitude = (energy + prior_freedom) / (count + prior_freedom)
+        return np.asarray(model * ratio * np.minimum(amplitude, _ROUGHEST))
 
     def of_map(
         self, places: np.ndarray, fitted: np.ndarray, of_tracks: float, threads: int
     ) -> Kriged:
         """With the variance of the error of the map that has the `fitted` values."""
         found, hierarchy = self.kriged(places, threads), self.problem.column.hierarchy
+        if self._is_given:
+            return found
         nearest, gaps = (each[:, 0] for each in hierarchy.sites.tree.nearest(places, 1, threads))
         if self._local:
             fitted = fitted - self._local(places, threads)

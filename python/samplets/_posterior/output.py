@@ -72,7 +72,7 @@ class Output:
     settings: Settings
     link: Link
     bounds: Bounds | None
-    given_noise: np.ndarray | None  # as in `Observations`
+    given_noise: np.ndarray | None  # as in `Observations`; None if the model has noise of its own
 
     def values(self, x: np.ndarray) -> np.ndarray:
         return self.in_chunks(x, (), lambda at: self._cut(self._values(at)))

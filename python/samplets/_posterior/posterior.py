@@ -24,8 +24,8 @@ from .uncertainty import Evidence, Uncertainty
 
 
 def settings_of(prior: Prior, request: Request, threads: int) -> Settings:
-    tol = prior.link.tolerance(request.tol)
-    return Settings(prior.method.nu, prior.method.eta, request.solver, threads, tol)
+    method, tol = prior.method, prior.link.tolerance(request.tol)
+    return Settings(method.nu, method.eta, request.solver, threads, tol, bool(prior.given))
 
 
 @frozen
@@ -103,7 +103,10 @@ class Posterior:
     def output(self, threads: int | None = None) -> Output:
         """The results in the values' units."""
         link, coordinates = self.prior.link, self.function.coordinates
-        bounds, noise = self.request.bounds, self.observations.noise
+        bounds, noise = (
+            self.request.bounds,
+            None if self.prior.noise.any() else self.observations.noise,
+        )
         return Output(self, coordinates, self.layout, self.settings(threads), link, bounds, noise)
 
     def output_of_rest(self, threads: int) -> Output:

@@ -13,6 +13,7 @@ from .._data.settings import Settings
 from .._learning.blunders import FEWEST_SITES
 from .._multiscale.levels import Observer
 from .._prior.prior import Prior
+from .._prior.quoting import with_variograms
 from .._prior.residuals import Residuals
 from .._runtime.columns import Layout
 from .._runtime.progress import logger, progress_bar
@@ -76,13 +77,13 @@ def report_of_solution(prior: Prior, solution: Solution) -> Report:
 
 def report_without_errors(solved: Solved, function: Function) -> Report:
     residuals, solution, units = solved.residuals, solved.solution, solved.units
-    outliers = residuals.network.outliers
+    report, outliers = report_of_solution(solved.prior, solution), residuals.network.outliers
     noise = units.noise(residuals.noise.deviation, solution.smoothed)
     return replace(
-        report_of_solution(solved.prior, solution),
+        with_variograms(report, solved.prior, residuals.hierarchy),
         noise=over_columns(noise, replace(residuals.rest.layout, is_complex=False)),
         misfit=units.misfit(solution.levels.misfit, solution.smoothed),
-        exponent=_exponent(solved.prior, residuals),
+        exponent=math.nan if solved.prior.given else _exponent(solved.prior, residuals),
         contour_interval=min((each.interval for each in function.bands.values()), default=None),
         outlier_count=0 if outliers is None else int(np.count_nonzero(outliers)),
     )

@@ -41,4 +41,6 @@ def read_report(fields: Mapping[str, Any]) -> Report:
         ),
         transform=str(fields.get("transform", "")),
         faults=str(fields.get("faults", "")),
+        variograms=tuple(map(str, fields.get("variograms", ()))),
+        variogram_miss=None if (miss := fields.get("variogram_miss")) is None else float(miss),
     )

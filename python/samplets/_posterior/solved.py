@@ -33,4 +33,4 @@ class Solved:
 
     @cached_property
     def units(self) -> Units:
-        return Units.of(self.prior.link, self.observations, self.residuals)
+        return Units.of(self.prior, self.observations, self.residuals)

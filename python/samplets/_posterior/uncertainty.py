@@ -138,7 +138,7 @@ class Uncertainty:
         self._variances = None if evidence.variances is None else sites.average(evidence.variances)
         problems = evidence.problems(prior, network, threads)
         self._link, points = prior.link, network.kept(network.points)
-        covariates, is_kriged = network.kept(observations.covariate_table), prior.method.is_kriged
+        covariates = network.kept(observations.covariate_table)
         self._columns = []
         for c, (problem, local) in enumerate(zip(problems, function.field.local, strict=True)):
             count = self._terms(c, points[:1], covariates[:1], threads).size
@@ -146,9 +146,7 @@ class Uncertainty:
             require_memory(24.0 * count * len(points), work, "Use fewer points or classes.")
             terms = sites.average(self._terms(c, points, covariates, threads))
             left = without_local_part(problem, local, threads)
-            self._columns.append(
-                LocalErrors(left, local, is_kriged, settings, terms, evidence.rule)
-            )
+            self._columns.append(LocalErrors(left, local, prior, settings, terms, evidence.rule))
         # Equal values along a contour look like a calm field, so scale the bars to `map_error`.
         self._contour_factors = dict.fromkeys(function.bands, 1.0)
         if function.bands and len(places := enclosed_places(hierarchy, threads)):

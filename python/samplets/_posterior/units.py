@@ -6,6 +6,7 @@ import numpy as np
 
 from .._data.observations import Observations
 from .._prior.link import Link
+from .._prior.prior import Prior
 from .._prior.residuals import Residuals
 from .._prior.transforms import Circle, Root
 from .._runtime.frozen import frozen
@@ -18,17 +19,17 @@ class Units:
     """Errors go in over the range of the rest, and come out in the values' units."""
 
     link: Link
-    given_noise: np.ndarray | None  # of the used rows, in the values' units
+    given_noise: np.ndarray | None  # of the used rows; None if the model has noise of its own
     residuals: Residuals
     terms: np.ndarray | None  # (sites, k), where the transform's slope depends on them
 
     @classmethod
-    def of(cls, link: Link, observations: Observations, residuals: Residuals) -> Units:
-        kept, terms = observations.network.kept, None
+    def of(cls, prior: Prior, observations: Observations, residuals: Residuals) -> Units:
+        link, kept, terms = prior.link, observations.network.kept, None
         if isinstance(link.transform, Root) and link.terms:
             at = kept(observations.points), kept(observations.covariate_table)
             terms = residuals.sites.average(link.sum(*at, residuals.threads))
-        return cls(link, observations.used_noise(), residuals, terms)
+        return cls(link, None if prior.noise.any() else observations.used_noise(), residuals, terms)
 
     def at_sites(self, c: int, sites: np.ndarray, errors: np.ndarray) -> np.ndarray:
         """Of predictions of one column. They stay over its range."""

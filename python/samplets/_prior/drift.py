@@ -7,11 +7,13 @@ from dataclasses import astuple, replace
 
 import numpy as np
 
+from .._data.coordinates import Coordinates
 from .._data.covariates import Covariate
 from .._data.observations import Observations
 from .._runtime.archive import Archive
 from .._runtime.frozen import frozen
 from ..report import Coefficient, Report
+from .trend import Trend, check_degree
 
 NUMBER = -1  # in place of a class
 # A column is left out if the earlier ones leave less than this share of its size.
@@ -84,28 +86,51 @@ def _independent(design: np.ndarray, trend: np.ndarray) -> list[int]:
 
 
 @frozen
+class Polynomial:
+    """A trend in the mapped coordinates, at the caller's points."""
+
+    coordinates: Coordinates
+    trend: Trend
+
+    def design(self, points: np.ndarray, threads: int) -> np.ndarray:
+        return self.trend.design(self.coordinates(points, threads))
+
+
+@frozen
 class Drift:
-    """The `Term` that is linear in the covariates: columns @ coefficients."""
+    """The `Term` that is linear in the covariates: columns @ coefficients. With a given variogram
+    it has the trend too, whose coefficients are solved for together with the covariates'."""
 
     columns: CovariateColumns
     coefficients: np.ndarray  # (p, k)
-    roots: np.ndarray  # (k, p, p): the covariance of a column's coefficients is root @ root.T
+    # (k, q, q): the covariance of one column's coefficients is root @ root.T. Those of any
+    # polynomial come after the covariates' p.
+    roots: np.ndarray
     quoted: tuple[Coefficient, ...] = ()  # per unit of each covariate, for the report
+    polynomial: Polynomial | None = None
 
     def __call__(self, points: np.ndarray, covariates: np.ndarray, threads: int) -> np.ndarray:
         out = np.zeros((len(covariates), self.coefficients.shape[1]))
         for column, row in zip(self.columns.each(covariates), self.coefficients, strict=True):
             out += column[:, None] * row
+        if polynomial := self.polynomial:
+            out += polynomial.trend(polynomial.coordinates(points, threads))
         return out
 
     def slopes(self, points: np.ndarray, threads: int) -> np.ndarray | float:
         """The covariates are held fixed."""
-        return 0.0
+        if (polynomial := self.polynomial) is None:
+            return 0.0
+        mapped = polynomial.coordinates(points, threads)
+        return polynomial.coordinates.pull_back(points, polynomial.trend.gradient(mapped))
 
     def error_terms(
         self, c: int, points: np.ndarray, covariates: np.ndarray, threads: int
     ) -> np.ndarray:
-        return np.einsum("mp,pq->mq", self.columns.design(covariates), self.roots[c])
+        design = self.columns.design(covariates)
+        if self.polynomial:
+            design = np.hstack([design, self.polynomial.design(points, threads)])
+        return np.einsum("mp,pq->mq", design, self.roots[c])
 
     def described(self, report: Report) -> Report:
         return replace(report, coefficients=self.quoted)
@@ -113,21 +138,33 @@ class Drift:
     def save(self, archive: Archive) -> None:
         archive.put(drift_terms=np.array(astuple(self.columns), float))
         archive.put(drift_coefficients=self.coefficients, drift_roots=self.roots)
+        if self.polynomial:
+            archive.header["drift_degree"] = self.polynomial.trend.degree
+            self.polynomial.trend.save(archive, "drift_trend")
 
     @classmethod
     def read(cls, archive: Archive, observations: Observations, width: int) -> Drift | None:
-        if not (observations.covariates and observations.covariates.needed):
+        known, coordinates = observations.covariates, observations.network.coordinates
+        polynomial, dim = None, len(coordinates.origin)
+        if "drift_degree" in archive.header:
+            degree = check_degree(archive.header["drift_degree"], dim)
+            polynomial = Polynomial(
+                coordinates, Trend.read(archive, degree, dim, width, "drift_trend")
+            )
+        elif not (known and known.needed):
             return None
         indices, codes, centres, sizes = archive.floats("drift_terms", 4, None)
         possible = {
             (j, code)
-            for j, each in enumerate(observations.covariates.columns)
+            for j, each in enumerate(known.columns if known else ())
             for code in range(len(each.classes)) or [NUMBER]
         }
         if not set(zip(indices, codes, strict=True)) <= possible or (sizes <= 0).any():
             raise ValueError("drift_terms does not match the covariates")
+        count = len(codes) + (len(polynomial.trend.coefficients) if polynomial else 0)
         return cls(
             CovariateColumns(indices.astype(np.int64), codes.astype(np.int64), centres, sizes),
             archive.floats("drift_coefficients", len(codes), width),
-            archive.floats("drift_roots", width, len(codes), len(codes)),
+            archive.floats("drift_roots", width, count, count),
+            polynomial=polynomial,
         )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from .._data.sites import Sites
 from .._runtime.archive import Archive
 from .._runtime.frozen import frozen
 from ..report import Report
+from ..variogram import Variogram
 from .conflicts import Conflicts
 from .link import Link
 from .metric import Metric
@@ -27,7 +29,7 @@ class FieldPrior:
     """The random field and the noise of one column, in units of that column's range."""
 
     variogram: Scales
-    noise: float = 0.0  # the standard deviation of one row, if it was learnt
+    noise: float = 0.0  # the nugget's square root: as learnt, or as given with a variogram
     contours: np.ndarray | None = None  # their levels, in the values' units
     conflicts: Conflicts = Conflicts.none(0)  # with a cell for each used row
     # The factor that was applied to the likeliest variogram and noise, so that they match the mean
@@ -89,6 +91,17 @@ class Prior:
     fields: Fields  # none for levels that the caller gave
     method: Method
     notes: tuple[str, ...] = ()  # where learning could not go the usual way
+    # One for each column, if the caller gave them. Then the fields stand in for them.
+    given: tuple[Variogram, ...] = ()
+
+    @property
+    def noise(self) -> np.ndarray:
+        """(k,): the standard deviation of the noise that the model adds to each row's own."""
+        return np.array([each.noise for each in self.fields]) * self.scale[: len(self.fields)]
+
+    def with_noisy_link(self) -> Prior:
+        """With that noise known to the transform, since it counts in the mean of a root."""
+        return replace(self, link=self.link.with_noise(self.noise))
 
     def problems(self, residuals: Residuals) -> list[Problem]:
         """What is to be kriged for each column of these residuals."""
@@ -111,6 +124,8 @@ class Prior:
         archive.header |= {"degree": self.degree, "is_kriged": self.method.is_kriged}
         archive.put(anisotropy=self.metric.anisotropy, scale=self.scale)
         self.link.save(archive)
+        if self.given:
+            archive.header["given_variograms"] = [each.__getstate__() for each in self.given]
         for c, field in enumerate(self.fields):
             field.save(archive, c)
 
@@ -129,4 +144,14 @@ class Prior:
             archive.floats("scale", width),
             tuple(FieldPrior.read(archive, c, network.used_count) for c in columns),
             Method(archive.flag("is_kriged"), report.nu, report.eta),
+            given=_read_variograms(archive.header.get("given_variograms", ()), width),
         )
+
+
+def _read_variograms(states: Sequence[dict[str, Any]], width: int) -> tuple[Variogram, ...]:
+    if len(states) not in (0, width):
+        raise ValueError("given_variograms does not match the values")
+    found = tuple(Variogram() for _ in states)
+    for variogram, state in zip(found, states, strict=True):
+        variogram.__setstate__(state)
+    return found

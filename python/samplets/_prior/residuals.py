@@ -10,7 +10,7 @@ from .._algebra.column import Column
 from .._data.hierarchy import Hierarchy
 from .._data.network import Network
 from .._data.observations import Observations
-from .._data.site_values import Noise, Repeats, site_values
+from .._data.site_values import Noise, Repeats, Span, site_values
 from .._data.sites import Sites
 from .._runtime.frozen import frozen
 from .trend import Trend
@@ -38,7 +38,7 @@ class Residuals:
 
     @classmethod
     def of(
-        cls, rest: Observations, degree: int, tol: float, threads: int, span: float | None = None
+        cls, rest: Observations, degree: int, tol: float, threads: int, span: Span = None
     ) -> Residuals:
         """A part of a larger fit gives the `span` of all values, to serve as the scale."""
         sites, weights = rest.network.sites(threads), None
@@ -72,8 +72,26 @@ class Residuals:
         return Column.of(hierarchy or self.hierarchy, self.values, self.noise.variances, c)
 
     def with_noise(self, deviations: np.ndarray) -> Residuals:
-        """Where the noise was unknown, each row now has these deviations, (k,), over the range."""
-        if self.repeats is None:
+        """Adds noise of these deviations, (k,) and over the range, to that of each row. If the
+        rows' noise was unknown, this is all of it."""
+        if self.repeats:
+            noise = Noise.uniform(deviations, deviations * self.scale, self.repeats.counts)
+            return replace(self, noise=noise, repeats=None)
+        if not deviations.any() or (own := self.rest.used_noise()) is None:
             return self
-        noise = Noise.uniform(deviations, deviations * self.scale, self.repeats.counts)
-        return replace(self, noise=noise, repeats=None)
+        # The rows of a site count by their precision, so the means change too.
+        means, variances, typical = (
+            self.means.copy(),
+            np.zeros(self.means.shape),
+            np.zeros(len(self.scale)),
+        )
+        for c, (values, scale) in enumerate(
+            zip(self.rest.used_values().T, self.scale, strict=True)
+        ):
+            total = np.asarray(np.hypot(own, deviations[c] * scale))
+            mean, _, known = site_values(self.sites, values[:, None], total, scale, self.threads)
+            assert isinstance(known, Noise)
+            means[:, c], typical[c] = mean[:, 0], known.deviation[0]
+            variances[:, c] = 0 if known.variances is None else known.variances[:, 0]
+        values = self.values + (means - self.means) / self.scale
+        return replace(self, means=means, values=values, noise=Noise(variances, typical))

@@ -120,8 +120,7 @@ class Root:
     def deviation_with_noise(
         self, latent: np.ndarray, error: np.ndarray, noise: np.ndarray
     ) -> np.ndarray:
-        """The root has its own copy of the noise, as it was when the mean was defined."""
-        return self._scatter(latent, np.hypot(self.counted(error), self.noise), 0 * self.noise)
+        return self._scatter(latent, np.hypot(self.counted(error), noise), 0 * self.noise)
 
     def save(self, archive: Archive) -> None:
         archive.header["orders"] = self.orders

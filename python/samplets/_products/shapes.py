@@ -1,4 +1,4 @@
-"""The shapes that every kind of interpolator gives."""
+"""What every kind of interpolator gives beside its values: shapes, and its variogram."""
 
 from __future__ import annotations
 
@@ -11,8 +11,10 @@ from numpy.typing import ArrayLike
 
 from .._posterior.posterior import Posterior
 from .._prior.jumps import Jumps
+from .._prior.quoting import public_variograms
 from ..contour import Contour
 from ..mesh import Mesh
+from ..variogram import Variogram
 from .contours import check_levels, contour_grid, contours
 from .grids import Extent, Grid, Marks, check_max_distance
 from .isosurfaces import isosurface, mesh_grid, require_plain_values
@@ -42,6 +44,17 @@ class Shapes(ABC):
         self, grid: Grid, sampling: Sampling, of_std: bool = False
     ) -> Callable[[Sequence[slice]], np.ndarray]:
         """A function that gives any window of the grid."""
+
+    @property
+    def variogram(self) -> Variogram | tuple[Variogram, ...] | None:
+        """The variogram as learnt or given; a tuple of them for several columns.
+
+        It is that of what the covariates and the faults leave of the transformed values. Its nugget
+        is the noise that was learnt, and has no `noise` that was given. Complex values and
+        directions count as two columns. It is None for `from_levels`, and for format version 1.
+        """
+        found = public_variograms(self._global_posterior().prior)
+        return found if len(found) > 1 else found[0] if found else None
 
     def _sampling(self, max_distance: float | None, covariates: Any, mask: Any) -> Sampling:
         observations = self._global_posterior().observations

@@ -14,6 +14,7 @@ from .drift import DriftSolver
 from .faults.solver import JumpSolver
 from .faults.traces import Traces
 from .solving import Solver, left_by
+from .textbook import TextbookSolver
 
 # Up to twice this many sites are taken whole. Of more, the excerpt has this many that are spread
 # over all, patches at full density, smaller ones along any faults, and the covariates' extremes.
@@ -27,7 +28,8 @@ class Design:
     excerpt: Observations
     columns: CovariateColumns
     traces: Traces | None
-    degree: int  # of the polynomial that is fitted beside the covariates
+    degree: int  # of the trend
+    is_textbook: bool  # whether the variogram is given
 
     @classmethod
     def of(cls, source: Source, request: Request) -> Design:
@@ -44,19 +46,21 @@ class Design:
                     Patches(coordinates(traces.patch_centres(threads)), _FAULT_PATCH_SIZE)
                 )
             found = source.excerpt(Cut(share, patches, has_extremes=True))
-        excerpt, degree = found.observations, max(request.degree, 0)
+        excerpt, degree = found.observations, request.degree
         known, trend = excerpt.covariates, _trend_columns(excerpt, degree)
         columns = CovariateColumns.of(
             known.columns if known else (), excerpt.covariate_table, trend
         )
-        return cls(excerpt, columns, traces, degree)
+        return cls(excerpt, columns, traces, degree, bool(request.variograms))
 
     def solvers(
         self, latent: Observations, threads: int, blur: float | None = None
     ) -> list[Solver]:
         """One for each term. `latent` has the transformed values of some rows of the excerpt."""
         found: list[Solver] = []
-        if len(self.columns):
+        if self.is_textbook and (len(self.columns) or self.degree >= 0):
+            found.append(TextbookSolver(latent, self.columns, self.degree))
+        elif len(self.columns):
             trend = _trend_columns(latent, self.degree)
             found.append(DriftSolver(latent, self.columns, trend, threads))
         if self.traces and self.traces.lines:
@@ -65,5 +69,6 @@ class Design:
 
 
 def _trend_columns(observations: Observations, degree: int) -> np.ndarray:
+    """They always have a constant, since the covariates are measured from their means."""
     mapped = observations.network.coordinates(observations.points)
-    return Trend.unfitted(mapped, degree).design(mapped)
+    return Trend.unfitted(mapped, max(degree, 0)).design(mapped)

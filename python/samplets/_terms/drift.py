@@ -7,7 +7,6 @@ and a cluster of sites counts for no more than it tells.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -18,6 +17,7 @@ from .._data.hierarchy import Hierarchy
 from .._data.observations import Observations
 from .._data.places import enclosed_places
 from .._prior.drift import CovariateColumns, Drift
+from .._prior.prior import Fields
 from .._prior.residuals import Residuals
 from .._runtime.columns import value_scale
 from .._runtime.frozen import frozen
@@ -86,12 +86,12 @@ class DriftSolver:
         design = self._design[:, : len(self._columns)]
         return np.asarray(np.einsum("np,kp->nk", design, coefficients) * self._units)
 
-    def improve(self, residuals: Residuals, variograms: Sequence[Scales]) -> bool:
+    def improve(self, residuals: Residuals, fields: Fields) -> bool:
         """It is done once a step is smaller than the coefficients' own uncertainty."""
         count, needs_more = len(self._columns), False
         for c, left in enumerate(self._scaled(residuals.rest)):
             rows = np.column_stack([self._design, left])
-            step = _generalised(residuals, variograms[c], c, rows, count, self._void)
+            step = _generalised(residuals, fields[c].variogram, c, rows, count, self._void)
             self._estimates[c] = replace(step, values=step.values + self._estimates[c].values)
             needs_more |= bool(step.values @ step.information @ step.values >= count)
         return needs_more
@@ -100,7 +100,9 @@ class DriftSolver:
         columns, units = self._columns, self._units
         shrunk = (each.shrunk(columns.indices) for each in self._estimates)
         coefficients, roots, weights = map(np.array, zip(*shrunk, strict=True))
-        quoted = quoted_coefficients(self._latent, columns, self._estimates, units, weights)
+        numbers = np.array([(each.values, each.standard_errors) for each in self._estimates])
+        values, errors = (numbers * units[:, None, None]).transpose(1, 0, 2)
+        quoted = quoted_coefficients(self._latent, columns, values, errors, weights)
         return Drift(columns, coefficients.T * units, roots * units[:, None, None], quoted)
 
     def _scaled(self, observations: Observations) -> np.ndarray:
@@ -112,21 +114,19 @@ class DriftSolver:
 def quoted_coefficients(
     latent: Observations,
     columns: CovariateColumns,
-    estimates: Sequence[Estimate],
-    units: np.ndarray,
+    values: np.ndarray,
+    standard_errors: np.ndarray,
     weights: np.ndarray,
 ) -> tuple[Coefficient, ...]:
-    """The estimates for the report, per unit of each covariate."""
-    names, found = columns.names(latent.covariates.columns if latent.covariates else ()), []
+    """The coefficients for the report, per unit of each covariate. The arrays are (k, p)."""
+    names = columns.names(latent.covariates.columns if latent.covariates else ())
     parts = [" (real part)", " (imaginary part)"] if latent.layout.is_complex else [""]
-    for c, estimate in enumerate(estimates):
-        (column, part), factors = divmod(c, len(parts)), units[c] / columns.sizes
-        numbers = estimate.values * factors, estimate.standard_errors * factors, weights[c]
-        found += [
-            Coefficient(name + parts[part], float(value), float(error), float(weight), column)
-            for name, value, error, weight in zip(names, *numbers, strict=True)
-        ]
-    return tuple(found)
+    numbers = np.stack([values / columns.sizes, standard_errors / columns.sizes, weights], axis=2)
+    return tuple(
+        Coefficient(name + parts[c % len(parts)], value, error, weight, c // len(parts))
+        for c, of_column in enumerate(numbers.tolist())
+        for name, (value, error, weight) in zip(names, of_column, strict=True)
+    )
 
 
 def _with_sill(

@@ -8,7 +8,6 @@ from typing import Protocol
 
 import numpy as np
 
-from .._algebra.variogram import Scales
 from .._data.observations import Observations
 from .._prior.prior import Fields
 from .._prior.residuals import Residuals
@@ -30,9 +29,9 @@ class Solver(Protocol):
     def values(self) -> np.ndarray:
         """(rows, k): the term at those rows, as far as it is solved."""
 
-    def improve(self, residuals: Residuals, variograms: Sequence[Scales]) -> bool:
+    def improve(self, residuals: Residuals, fields: Fields) -> bool:
         """Regresses what all terms leave on this term's columns, both whitened under the
-        variograms. Returns whether it needs another turn."""
+        fields' variograms. Returns whether it needs another turn."""
 
     def term(self) -> Term:
         """The term with its solved coefficients."""
@@ -59,9 +58,9 @@ def solve_terms(
 
     for _ in range(most_turns if solvers else 0):
         fields = fields_of(first := residuals_now())
-        noise, variograms = np.array([f.noise for f in fields]), [f.variogram for f in fields]
+        noise = np.array([each.noise for each in fields])
         needs_more = [
-            each.improve((residuals_now() if i else first).with_noise(noise), variograms)
+            each.improve((residuals_now() if i else first).with_noise(noise), fields)
             for i, each in enumerate(solvers)
         ]
         if not any(needs_more):

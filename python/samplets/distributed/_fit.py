@@ -22,7 +22,7 @@ from .._data.observations import check_noise
 from .._data.places import enclosed_places
 from .._learning.link_learning import learn_link_and_metric, warn_of_unused_covariates, with_usage
 from .._posterior import storage
-from .._posterior.idle_options import warn_of_idle_options
+from .._posterior.idle_options import noise_beside_variogram, warn_of_idle_options
 from .._products.grids import Extent, usual_step
 from .._request import Request
 from .._runtime import checks
@@ -199,7 +199,10 @@ def _checked_columns(data: Any, coords: list[str], value: str, given: dict[str, 
     origin = checks.point_array(np.zeros((1, len(coords))))
     axes = Axes.checked(origin, given["geographic"], time_axis)
     request, known = Request.checked(axes, 1, **given), Covariates.checked(covariates, 1)
-    return Columns(tuple(names), axes, request, check_noise(noise, 1), known)
+    request.variograms_for(1)
+    return Columns(
+        tuple(names), axes, request, noise_beside_variogram(check_noise(noise, 1), request), known
+    )
 
 
 def current_client() -> Any:

@@ -59,11 +59,9 @@ def _residuals(rest: Observations, prior: Prior, request: Request, degree: int) 
     return learner.residuals(screened(rest, learner, request))
 
 
-def _shared_noise(columns: Columns, prior: Prior) -> np.ndarray:
-    """The deviation that all rows have alike, as given or learnt."""
-    return (
-        np.array(prior.fields[0].noise * prior.scale[0]) if columns.noise is None else columns.noise
-    )
+def _with_nugget(own: np.ndarray | None, prior: Prior) -> np.ndarray:
+    """The whole noise of some rows: their own, if that is known, and the model's."""
+    return np.asarray(np.hypot(0.0 if own is None else own, prior.noise[0]))
 
 
 def _as_given(rest: Observations, columns: Columns) -> Observations:
@@ -75,7 +73,9 @@ def _as_given(rest: Observations, columns: Columns) -> Observations:
 def fit_coarse(sketch: Sketch, plan: Plan, prior: Prior, threads: int) -> tuple[Posterior, float]:
     """The levels down to the size of the cells; and the radius of the last of them."""
     columns, cell = plan.columns, plan.side / 2**sketch.depth
-    request, noise = replace(columns.request, threads=threads), _shared_noise(columns, prior)
+    request = replace(columns.request, threads=threads)
+    # Where the rows have a column of noise, the sketch has summed that.
+    noise = _with_nugget(None if columns.has_noise else columns.noise, prior)
     points, values = sketch.chosen[:, : columns.dim], sketch.chosen[:, columns.dim]
     if columns.has_noise or noise:
         # A cell's mean has less noise than one of its rows, and the same signal at this scale.
@@ -83,8 +83,7 @@ def fit_coarse(sketch: Sketch, plan: Plan, prior: Prior, threads: int) -> tuple[
         points = plan.coordinates.inverse(sketch.sums[:, 1:-3] / total[:, None])
         values = sketch.sums[:, -3] / total
         own = plan.scatter * np.sqrt(sketch.sums[:, -1])
-        shared = 0.0 if columns.has_noise else noise  # the rows' own noise has it already
-        noise = np.hypot(own, shared * np.sqrt(sketch.sums[:, -2])) / total
+        noise = np.hypot(own, noise * np.sqrt(sketch.sums[:, -2])) / total
         network = Network(points, None, plan.coordinates)
     else:
         cells = Network(points, None, plan.coordinates)
@@ -133,15 +132,14 @@ def fit_tile(frame: Any, tile: int, tiling: Tiling, shared: Shared) -> TileSumma
     # A shuffle delivers rows in any order, and sums over repeated sites would show it.
     table = table[np.argsort(table[:, columns.dim])]
     rest = columns.observations(table, coordinates, shared.radius / 2)
-    if rest.noise is None:
-        rest = replace(rest, noise=_shared_noise(columns, prior))
+    own, rest = rest, replace(rest, noise=_with_nugget(rest.noise, prior))
     residuals = _residuals(rest, prior, request, 0)
     places = shared.places[tiling.owns(tile, shared.places)]
     coarse = load_part(shared.parts / COARSE, threads)
     above = Tile.above(coarse, residuals, _TILE_SCALES * shared.radius, places)
     nets = _all_nets(residuals.hierarchy, threads)
     model = settle(
-        Draft(prior, _as_given(rest, columns), residuals, request, None, nets), request, above
+        Draft(prior, _as_given(own, columns), residuals, request, None, nets), request, above
     )
     network, points = residuals.network, rest.points
     storage.save(shared.parts / tile_name(tile), storage.to_arrays(model, {}))

@@ -13,8 +13,7 @@ from .._learning.blunders import without_blunders
 from .._learning.fields import FieldLearner
 from .._learning.method import choose_method
 from .._prior.metric import Metric
-from .._prior.prior import FieldPrior, Prior
-from .._prior.residuals import Residuals
+from .._prior.prior import Prior
 from .._request import Request
 from ._summaries import Census, Plan, Sketch
 
@@ -47,24 +46,21 @@ def learn_prior(
 ) -> Prior:
     """From an excerpt, in the way that one machine would."""
     columns, request = plan.columns, replace(plan.columns.request, threads=threads)
-    learner = replace(FieldLearner.under(columns.link, request, columns.axes), span=scale)
-
-    def learnt(table: np.ndarray, noise: float) -> tuple[Residuals, FieldPrior]:
-        rest = columns.observations(table, plan.coordinates)
-        rest = replace(rest, noise=np.array(noise)) if noise >= 0 else rest
-        residuals, (field,) = learner.learn(screened(rest, learner, request))
-        return residuals, field
-
-    # Noise and contours show only where the excerpt has all the rows.
-    noise, relative = -1.0, 0.0
-    if columns.noise is None or learner.contours is None:
-        residuals, close = learnt(sketch.patches, noise)
-        if columns.noise is None:
-            noise, relative = residuals.noise.deviation[0], close.noise
-        learner = replace(learner, contours=close.contours is not None)
+    learner = replace(FieldLearner.under(columns.link, request, columns.axes, 1), span=scale)
     table = np.unique(np.concatenate([sketch.patches, census.drawn]), axis=0)
-    residuals, field = learnt(table, noise)
-    fields = (replace(field, noise=relative),)
+    rest, learnt_noise = columns.observations(table, plan.coordinates), None
+    # Noise and contours show only where the excerpt has all the rows.
+    if columns.noise is None or learner.contours is None:
+        patches = columns.observations(sketch.patches, plan.coordinates)
+        _, (close,) = learner.learn(screened(patches, learner, request))
+        learner = replace(learner, contours=close.contours is not None)
+        if columns.noise is None:
+            rest, learnt_noise = replace(rest, noise=np.array(close.noise * scale)), close.noise
+    residuals, (field,) = learner.learn(screened(rest, learner, request))
+    fields = (field if learnt_noise is None else replace(field, noise=learnt_noise),)
     method, more = choose_method(request, columns.axes, residuals.hierarchy, fields)
-    link = columns.link.with_noise(np.array([relative * scale]))
-    return Prior(metric, link, request.degree, np.array([scale]), fields, method, notes + more)
+    scales, notes = np.array([scale]), notes + more
+    prior = Prior(
+        metric, columns.link, learner.degree, scales, fields, method, notes, learner.given
+    )
+    return prior.with_noisy_link()

@@ -34,7 +34,7 @@ def learn_metric(source: Source, link: Link, request: Request) -> tuple[Metric, 
     if request.learns_metric:
         sampler = Sampler(source, link)
         scaled = sampler.upright(sampler.start) if axes.are_unlike else None
-        if not _are_contours(source, FieldLearner.under(link, request, axes)):
+        if not _are_contours(source, FieldLearner.under(link, request, axes, 1)):
             matrix = _best(sampler, np.eye(axes.dim) if scaled is None else scaled, request)
         if matrix is None and scaled is not None:
             matrix, notes = scaled, (_UNTOLD,)

@@ -6,7 +6,7 @@ are solved one after the other, so the cost grows with their length and not with
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +18,7 @@ from ..._data.lines import Lines, is_ring
 from ..._data.observations import Observations
 from ..._data.point_set import PointSet
 from ..._prior.jumps import Jumps, potential
+from ..._prior.prior import Fields
 from ..._prior.residuals import Residuals
 from ..._prior.trend import Trend
 from ..._runtime.columns import value_scale
@@ -70,12 +71,12 @@ class JumpSolver:
         self.values = np.zeros(columns.shape)
         self.least_degree = _DEGREE if len(self._x) > _TRIALS_FOR_CURVATURE else 0
 
-    def improve(self, residuals: Residuals, variograms: Sequence[Scales]) -> bool:
+    def improve(self, residuals: Residuals, fields: Fields) -> bool:
         if (turn := self._turn) > _LAST_TURN:
             return False
         faults, blur = self._faults, self._blur
         systems = [
-            _Equations(residuals, variograms[c], c, self._x, unit, turn)
+            _Equations(residuals, fields[c].variogram, c, self._x, unit, turn)
             for c, unit in enumerate(self._units)
         ]
         if turn == 0:
