@@ -87,6 +87,7 @@ class MultiscaleRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
     _places: list[int] | None = None
     period: float | None = None
     faults: Any = None
+    variogram: Any = None
     method: str = "auto"
     contours: bool | str = "auto"
     robust: bool = False
@@ -99,6 +100,7 @@ class MultiscaleRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         transform: str | None = None,
         period: float | None = None,
         faults: Any = None,
+        variogram: Any = None,
         method: str = "auto",
         nu: float | str = "auto",
         eta: float | str = "auto",
@@ -118,6 +120,7 @@ class MultiscaleRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         self.transform = transform
         self.period = period
         self.faults = faults
+        self.variogram = variogram
         self.method = method
         self.nu = nu
         self.eta = eta

@@ -15,6 +15,7 @@ from .._runtime.dates import day_of, days_in
 from .._runtime.version import __version__
 from ..io._dates import ORDERS
 from ..io._numbers import BELOW_LIMIT, angle, is_number
+from ..variogram import Variogram
 
 _EXAMPLES = {
     "grid": """\
@@ -49,12 +50,14 @@ _SUMMARIES = {
 # Those that mean nothing once there is a function.
 FITTING_FLAGS = (
     "outliers method operator nu eta noise degree anisotropy contours robust bounds tol "
-    "transform period faults to_crs value scheduler"
+    "transform period faults variogram to_crs value scheduler"
 )
 READING_FLAGS = "nodata classes layer encoding delimiter decimal below_limit date_order"
 DASK_FLAGS = "scheduler tile_points store"
 
 
+# The models of --variogram, and how many numbers each takes before the nugget.
+_MODELS = {"matern": 3, "gaussian": 2, "spherical": 2}
 _ARC_ADVICE = (
     "d, m and s in --spacing are units of arc, and need --geographic; metres need no unit. "
     "With dates, end it in a duration such as 1d or 10min"
@@ -187,6 +190,26 @@ def _bounds(text: str) -> tuple[float | None, float | None]:
     return low, high
 
 
+def _variogram(text: str) -> Variogram:
+    total = Variogram()
+    for part in re.split(r"\s*\+\s*(?=[a-z]+:)", text.strip().lower()):
+        name, _, numbers = part.partition(":")
+        try:
+            values = [float(each) for each in numbers.split(",")]
+        except ValueError:
+            values = []
+        if name not in _MODELS or len(values) - _MODELS[name] not in (0, 1):
+            raise argparse.ArgumentTypeError(
+                "expected matern:NU,LENGTH,SILL[,NUGGET], gaussian:LENGTH,SILL[,NUGGET] or "
+                f"spherical:RANGE,SILL[,NUGGET], such as matern:0.5,400,0.7,0.03; not {part!r}"
+            )
+        try:
+            total += getattr(Variogram, name)(*values)
+        except ValueError as error:
+            raise argparse.ArgumentTypeError(str(error).rstrip(".")) from None
+    return total
+
+
 def _delimiter(text: str) -> str:
     return {"tab": "\t", "\\t": "\t", "space": " "}.get(text, text)
 
@@ -267,6 +290,13 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         help="lines or polygons that the map may jump across; may be repeated",
+    )
+    add(
+        "--variogram",
+        metavar="matern:NU,LENGTH,SILL,NUGGET",
+        type=_variogram,
+        help="plain kriging with it; nothing is learnt. Also gaussian:LENGTH,SILL,NUGGET and "
+        "spherical:RANGE,SILL,NUGGET, or a sum with +. The nugget may be left out",
     )
     add("--transform", choices=TRANSFORMS, help="for skewed values; the map keeps their units")
     add("--period", metavar="P", type=float, help="the values are directions; 360 for degrees")

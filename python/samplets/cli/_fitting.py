@@ -39,7 +39,8 @@ _LONG_WORK = 20_000  # points or nodes
 # Of a folder or pattern. As LAZ that is some millions of points; more go to Dask, in tiles.
 _BYTES_AT_ONCE = 20 * 10**6
 _FIT_OPTIONS = (
-    "method nu eta noise degree anisotropy geographic robust bounds transform period tol workers"
+    "method nu eta noise degree anisotropy geographic robust bounds transform period tol workers "
+    "variogram"
 )
 
 # Refuses work that is bound to fail, before the fit.
