@@ -34,7 +34,7 @@ from .exceptions import DataWarning, _warn
 
 def fit(observations: Observations, request: Request, **solving: Any) -> Posterior:
     """`solving` has the observer and the cache that `condition` takes."""
-    return settle(learn(observations, request), request, **solving)
+    return _with_own_values(settle(learn(observations, request), request, **solving))
 
 
 def refit(
@@ -42,7 +42,14 @@ def refit(
 ) -> Posterior:
     """Fits other values at the points of an earlier fit."""
     problems = earlier.kriged_problems(request.threads)
-    return settle(relearn(observations, request, earlier.prior, problems), request, **solving)
+    draft = relearn(observations, request, earlier.prior, problems)
+    return _with_own_values(settle(draft, request, **solving))
+
+
+def _with_own_values(posterior: Posterior) -> Posterior:
+    """The caller may change its array. The copy is made last, when the solve has freed memory."""
+    observations = posterior.observations
+    return replace(posterior, observations=replace(observations, values=observations.values.copy()))
 
 
 def settle(draft: Draft, request: Request, tile: Tile | None = None, **solving: Any) -> Posterior:

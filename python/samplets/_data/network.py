@@ -36,13 +36,23 @@ class Network:
     def used_count(self) -> int:
         return len(self.points) if self.used is None else int(np.count_nonzero(self.used))
 
+    @property
+    def is_used(self) -> np.ndarray:
+        """A flag for each row."""
+        return np.ones(len(self.points), bool) if self.used is None else self.used
+
+    @property
+    def is_blunder(self) -> np.ndarray:
+        """A flag for each row."""
+        return np.zeros(len(self.points), bool) if self.outliers is None else self.outliers
+
     def kept(self, per_row: np.ndarray) -> np.ndarray:
         """The entries of the used rows."""
         return per_row if self.used is None else per_row[self.used]
 
     def without(self, is_blunder: np.ndarray) -> Network:
         """The network without the blunders, which are flagged among the used rows."""
-        used = np.ones(len(self.points), bool) if self.used is None else self.used
+        used = self.is_used
         outliers = np.zeros_like(used)
         outliers[used] = is_blunder
         return Network(

@@ -43,6 +43,11 @@ class Observations:
         return Layout.of(self.values)
 
     @property
+    def has_values(self) -> bool:
+        """False for given levels, the parts of a tiled model, and files before version 5."""
+        return len(self.values) > 0
+
+    @property
     def has_noise_by_row(self) -> bool:
         return self.noise is not None and self.noise.ndim > 0
 
@@ -80,6 +85,13 @@ class Observations:
             covariates and replace(covariates, table=covariates.table[rows]),
         )
 
+    def without(self, is_left_out: np.ndarray, first_radius: float) -> Observations:
+        """The same table, in which the flagged rows are not used. Its nets have the radii that
+        `first_radius` gives."""
+        network = self.network
+        used = network.is_used & ~is_left_out
+        return replace(self, network=Network(self.points, used, network.coordinates, first_radius))
+
     def save(self, archive: Archive) -> None:
         network, axes = self.network, self.axes
         archive.header |= {
@@ -88,13 +100,14 @@ class Observations:
             "names": axes.names,
         }
         archive.put(points=self.points, used=network.used, outliers=network.outliers)
-        archive.put(noise=self.noise)
+        archive.put(noise=self.noise, values=real_columns(self.values) if self.has_values else None)
         network.coordinates.save(archive)
         if self.covariates:
             self.covariates.save(archive)
 
     @classmethod
     def read(cls, archive: Archive, layout: Layout) -> Observations:
+        """`layout` is that of the rest, which the function fits."""
         points = checks.point_array(archive.floats("points", None, None, finite=False))
         (rows, dim), header = points.shape, archive.header
         if (time_axis := header.get("time_axis")) is not None:
@@ -110,8 +123,14 @@ class Observations:
             shape = [rows] * min(archive.arrays["noise"].ndim, 1)
             if ((noise := archive.floats("noise", *shape, finite=False)) < 0).any():
                 raise ValueError("noise is negative")
-        values = layout.restore(np.zeros((0, layout.width)))
-        return cls(network, axes, values, noise, Covariates.read(archive, rows))
+        if header.get("period") is not None:
+            layout = replace(layout, is_complex=False)  # only the rest of directions is complex
+        values = np.zeros((0, layout.width))
+        if "values" in archive:
+            values = archive.floats("values", rows, layout.width, finite=False)
+            if not np.isfinite(network.kept(values)).all():
+                raise ValueError("values has NaN or infinity")
+        return cls(network, axes, layout.restore(values), noise, Covariates.read(archive, rows))
 
 
 def check_noise(noise: ArrayLike, rows: int) -> np.ndarray | None:
