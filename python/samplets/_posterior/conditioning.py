@@ -21,6 +21,7 @@ from .._prior.trend import Trend
 from .._request import Request
 from .._runtime.deferred import Deferred
 from .._runtime.frozen import frozen
+from .._terms.design import with_terms_of
 from ..report import Report
 from .assessment import assess
 from .function import Function
@@ -65,12 +66,21 @@ def condition(
     observations: Observations,
     request: Request,
     *,
-    posed: Posed,
+    posed: Posed | None = None,
     tile: Tile | None = None,
+    evidence: Evidence | None = None,
     observer: Observer | None = None,
     cache: SystemCache | None = None,
 ) -> Posterior:
-    """Solves for the weights of the field. The errors are worked out when they are first needed."""
+    """Solves for the coefficients of the terms, and for the weights of the field.
+
+    Learning has solved for the terms and `posed` the field's problems already, so a fit passes
+    those. The errors are assessed when they are first needed. A fold takes over the `evidence` of
+    the whole fit in their place.
+    """
+    if posed is None:
+        prior = with_terms_of(observations, prior, request)
+        posed = prior.posed(observations, request.tol, request.threads)
     residuals, settings = posed.residuals, settings_of(prior, request, request.threads)
     hierarchy, problems = residuals.hierarchy, posed.problems if prior.method.is_kriged else []
     remainder, trend = residuals.values, residuals.trend
@@ -93,6 +103,8 @@ def condition(
     mapping = residual_map(function, settings, tile)
 
     def assessment() -> tuple[Report, Evidence]:
+        if evidence:
+            return report, evidence.with_residuals(residuals)
         places = tile.places if tile else enclosed_places(hierarchy, settings.threads)
         offset = tile.offset if tile else np.zeros(len(prior.scale))
         return assess(solved, report, mapping, places, offset)

@@ -69,6 +69,11 @@ class Evidence:
             disagrees,
         )
 
+    def with_residuals(self, residuals: Residuals) -> Evidence:
+        """The same findings, for other rows under the same prior."""
+        found = self.variograms, self.gap_variances, self.offset, self.of_tracks
+        return Evidence.of(residuals, *found, np.zeros(residuals.network.used_count, bool))
+
     def problems(self, prior: Prior, network: Network, threads: int) -> list[Problem]:
         """The kriging problem of each column, with the variogram of its error bars."""
         sites, hierarchy = network.sites(threads), network.hierarchy(threads)

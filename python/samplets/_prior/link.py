@@ -87,6 +87,11 @@ class Link:
         """The tolerance for the rest at which the values are met to `tol`."""
         return max(tol / max(self.stretch, 1), min(tol, _LEAST_TOL))
 
+    @property
+    def blur(self) -> float | None:
+        """How far the steps of any faults spread. It is learnt, as the variogram is."""
+        return jumps.blur if (jumps := self.term(Jumps)) else None
+
     def with_noise(self, deviation: np.ndarray) -> Link:
         """With the noise of the latent values, which counts in the mean of a root."""
         if isinstance(self.transform, Root):

@@ -103,13 +103,32 @@ class Prior:
         """With that noise known to the transform, since it counts in the mean of a root."""
         return replace(self, link=self.link.with_noise(self.noise))
 
-    def problems(self, residuals: Residuals) -> list[Problem]:
-        """What is to be kriged for each column of these residuals."""
-        sites, threads = residuals.sites, residuals.threads
-        return [
+    def posed(self, observations: Observations, tol: float, threads: int) -> Posed:
+        """What is to be kriged for these observations. `tol` is that of the request."""
+        rest, tol = self.link.rest(observations, threads), self.link.tolerance(tol)
+        residuals = Residuals.of(rest, self.degree, tol, threads, self.scale)
+        residuals = residuals.with_noise(np.array([each.noise for each in self.fields]))
+        sites = residuals.sites
+        problems = [
             Problem.of(residuals.column(c), each.variogram, each.conflicts.by_site(sites), threads)
             for c, each in enumerate(self.fields)
         ]
+        return Posed(residuals, problems)
+
+    def fields_for(self, residuals: Residuals) -> Fields:
+        """The variograms and the noise, in units of the range of other residuals."""
+        return tuple(
+            FieldPrior(each.variogram.times(factor**2), each.noise * factor)
+            for each, factor in zip(self.fields, self.scale / residuals.scale, strict=True)
+        )
+
+    def among(self, is_kept: np.ndarray) -> Prior:
+        """The prior for those of its used rows that are flagged."""
+        fields = (
+            replace(each, conflicts=each.conflicts.with_cells(each.conflicts.cell[is_kept]))
+            for each in self.fields
+        )
+        return replace(self, fields=tuple(fields))
 
     def as_in(self, problems: Sequence[Problem], sites: Sites) -> Prior:
         """With the variograms and the cells in conflict of these problems."""

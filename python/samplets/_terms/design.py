@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._data.excerpts import PATCHES, Cut, Patches, Source
 from .._data.observations import Observations
 from .._prior.drift import CovariateColumns
+from .._prior.link import Link
+from .._prior.prior import Prior
 from .._prior.trend import Trend
 from .._request import Request
 from .._runtime.frozen import frozen
 from .drift import DriftSolver
 from .faults.solver import JumpSolver
 from .faults.traces import Traces
-from .solving import Solver, left_by
+from .solving import Solver, left_by, solve_terms
 from .textbook import TextbookSolver
 
 # Up to twice this many sites are taken whole. Of more, the excerpt has this many that are spread
@@ -72,3 +76,15 @@ def _trend_columns(observations: Observations, degree: int) -> np.ndarray:
     """They always have a constant, since the covariates are measured from their means."""
     mapped = observations.network.coordinates(observations.points)
     return Trend.unfitted(mapped, max(degree, 0)).design(mapped)
+
+
+def with_terms_of(observations: Observations, prior: Prior, request: Request) -> Prior:
+    """The prior, with its terms' coefficients solved anew for these observations. Nothing else is
+    learnt: the variogram, the noise and the faults' blur stay."""
+    if not (link := prior.link).terms:
+        return prior
+    design, threads = Design.of(Source(observations, request.threads), request), request.threads
+    latent = Link(link.transform).rest(design.excerpt, threads)
+    solvers = design.solvers(latent, threads, link.blur)
+    terms = solve_terms(latent, solvers, prior.fields_for, request)
+    return replace(prior, link=replace(link, terms=terms))
