@@ -1,8 +1,8 @@
-"""The error at unseen points that lie as the data do.
+"""Estimates the report's hold-out error: that at unseen points which lie as the data do.
 
-A few places hold most of it, and a small sample would miss them. So a cheap prediction from
-neighbours is tried widely, and the error is measured where that is large: by local kriging, or by
-a trial fit of Matérn levels.
+A few places hold most of the error, and a small sample would miss them. So many sites get a cheap
+prediction from their neighbours, and the real error is measured mostly where the cheap one is
+large. That is done by local kriging, or by a trial fit of Matérn levels.
 """
 
 from __future__ import annotations
@@ -14,7 +14,6 @@ from dataclasses import replace
 import numpy as np
 
 from .._algebra.column import Column
-from .._algebra.neighbourhoods import Neighbourhoods
 from .._data.hierarchy import Hierarchy
 from .._data.point_set import PointSet
 from .._data.settings import Settings
@@ -22,12 +21,13 @@ from .._multiscale.solve import solve_levels
 from .._prior.problems import Problem
 from .._runtime.native import core
 from ..options import SolverOptions
+from .left_out import LeftOut
 
 _FEWEST_SITES = 30
 _SURVEYED, _LEFT_OUT, _NEIGHBOURS = 40_000, 1000, 32
 _PATCHES, _PATCH_SIZE, _CONTEXT = 24, 500, 1500
 
-# From some sites, and the errors of their predictions, to those errors after the link.
+# Takes some sites and the errors of their predictions, and undoes the transform on those errors.
 InValueUnits = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
@@ -38,7 +38,7 @@ def holdout_error(
     settings: Settings,
     in_value_units: InValueUnits,
 ) -> float:
-    """Of what is solved for in one column, over its range; NaN for too few sites."""
+    """The root mean square error for one column, over its range; NaN for too few sites."""
     hierarchy, values, threads = column.hierarchy, column.values, settings.threads
     sites, variances = hierarchy.sites, column.variances if column.variances.any() else None
     if sites.size < _FEWEST_SITES:
@@ -59,27 +59,9 @@ def holdout_error(
     importance = cheap + cheap.mean()
     drawn = _draw(importance, _LEFT_OUT)
     rows = rows[drawn]
-    squares = in_value_units(rows, values[rows] - _left_out(column, problem, rows, threads)) ** 2
+    predicted = LeftOut(column, problem, threads).predicted(rows, _NEIGHBOURS)
+    squares = in_value_units(rows, values[rows] - predicted) ** 2
     return math.sqrt(np.mean(squares / importance[drawn]) * importance.mean())
-
-
-def _left_out(column: Column, problem: Problem, rows: np.ndarray, threads: int) -> np.ndarray:
-    """Local kriging of these sites from the others that the solve takes."""
-    hierarchy, variogram, conflicts = column.hierarchy, problem.variogram, problem.conflicts
-    sites, targets = hierarchy.sites, hierarchy.sites.rows(rows)
-    is_taken = (hierarchy.entry <= hierarchy.last_net(variogram.resolution)) | (conflicts.cell >= 0)
-    is_taken |= column.variances > 0
-    order = core.Ranking(sites.tree, (~is_taken).astype(np.int32), threads)
-    members = order.nearest(targets, np.ones(len(rows)), _NEIGHBOURS + 1, threads)
-    is_own = members[:, :1] == rows[:, None]
-    members = np.where(is_own, members[:, 1:], members[:, :-1])
-    around = Neighbourhoods.of(sites, targets, members, column.values, column.variances)
-    mean = around.predict(variogram, threads).mean[:, 0]
-    if conflicts:
-        rough = variogram + conflicts.variogram(hierarchy)
-        is_beside = (conflicts.cell.take(members) >= 0).any(axis=1)
-        mean = np.where(is_beside, around.predict(rough, threads).mean[:, 0], mean)
-    return mean
 
 
 def _cheap_errors(
@@ -91,6 +73,7 @@ def _cheap_errors(
 
 
 def _draw(importance: np.ndarray, count: int) -> np.ndarray:
+    """Draws places in the array, each with a chance in proportion to its importance."""
     total = np.cumsum(importance)
     return np.searchsorted(total, (np.arange(count) + 0.5) / count * total[-1])
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._algebra.neighbourhoods import PRIOR_DEGREES_OF_FREEDOM, Predictions, ranking
+from .._algebra.neighbourhoods import PRIOR_DEGREES_OF_FREEDOM, Neighbourhoods, Predictions, ranking
 from .._algebra.pooling import KrigingData
 from .._algebra.trials import Trials
 from .._algebra.variogram import Scales
@@ -137,6 +137,19 @@ class LocalErrors:
         floor, met = np.minimum(variance, noise), (1 - away) * (noise == 0)
         terms = found.terms + met[:, None] * (self._terms.take(nearest, axis=0) - found.terms)
         return replace(found, variance=floor + (variance - floor) * away, terms=terms)
+
+    def of_left_out(self, around: Neighbourhoods, of_tracks: float, threads: int) -> np.ndarray:
+        """The variance that `of_map` would give at sites, if only those `around` were known."""
+        if self._is_given:
+            return around.predict(self.variogram, threads).variance[:, 0]
+        # The local amplitude is that of about as many neighbours as a place of the map has.
+        nearest = around.members[:, : 2 * FADING_RULES[self._rule][0]]
+        found = replace(around, members=nearest).predict(self.variogram, threads)
+        variance = self.calibrated(found.variance[:, 0], found.energy[:, 0], found.counts)
+        if self._of_cells:
+            gaps = np.linalg.norm(around.points[nearest[:, 0]] - around.targets, axis=1)
+            variance += self._of_cells.variance(around.targets, gaps, threads)
+        return variance + of_tracks
 
 
 def without_local_part(problem: Problem, local: KrigedColumn | None, threads: int) -> Problem:

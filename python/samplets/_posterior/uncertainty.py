@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._algebra.column import Column
+from .._algebra.neighbourhoods import Neighbourhoods
 from .._algebra.pooling import MAX_NOISE_VARIANCE
 from .._algebra.variogram import Scales
 from .._data.network import Network
@@ -168,6 +169,14 @@ class Uncertainty:
             terms = self._terms(c, at.given, at.covariates, settings.threads) - found.terms
             out[:, c] = found.variance + np.einsum("mq,mq->m", terms, terms)
         return out
+
+    def of_left_out(self, c: int, around: Neighbourhoods, threads: int) -> np.ndarray:
+        """The variances of the errors of column c, at sites that are predicted from those
+        `around` them. The terms' errors are not among them."""
+        column, factor = self._columns[c], self._contour_factors.get(c)
+        if factor is not None:
+            return factor * around.predict(column.variogram, threads).variance[:, 0]
+        return column.of_left_out(around, self._evidence.of_tracks[c], threads)
 
     def noise(self, mapped: np.ndarray, settings: Settings) -> np.ndarray:
         """The variances of a new measurement, which is as good as those around it."""
