@@ -43,10 +43,12 @@ from ._runtime.resources import (
     require_memory,
     thread_count,
 )
+from ._validation.validating import cross_validate
 from .exceptions import ConvergenceWarning, _warn
 from .kernels import _check_nu
 from .options import SolverOptions
 from .report import Report
+from .validation import CrossValidation
 from .variogram import Variogram
 
 __all__ = ["MultiscaleInterpolator", "load"]
@@ -89,10 +91,10 @@ class MultiscaleInterpolator(Shapes):
         The function may jump across them. The throw along each, and how far to trust their
         position, are learnt. They lie in the first two coordinates of space, as walls.
     variogram : Variogram, or one for each column, optional
-        Then the fit is textbook kriging: no variogram, noise or anisotropy is learnt, no close
-        sites are averaged, and the map does not level off beyond the data. The trend and the
-        covariates are found by generalised least squares, and `std` is the kriging deviation. The
-        nugget adds to any `noise`.
+        Then the fit is textbook kriging: no variogram, noise or anisotropy is learnt, no cell is
+        averaged, and the map does not level off beyond the data. The trend and the covariates are
+        found by generalised least squares, and `std` is the kriging deviation. The nugget adds to
+        any `noise`.
     method : {"auto", "kriging", "multiscale"}
         Kriging with a learnt variogram gives the best map. "multiscale" is the paper's method of
         Matérn levels. "auto" kriges, unless `nu` or `eta` is given or there are over three
@@ -262,12 +264,7 @@ class MultiscaleInterpolator(Shapes):
     @property
     def outliers(self) -> np.ndarray:
         """For each row of the input, whether `robust=True` left it out as a blunder."""
-        network = self._posterior.observations.network
-        return (
-            np.zeros(len(network.points), bool)
-            if network.outliers is None
-            else network.outliers.copy()
-        )
+        return self._posterior.observations.network.is_blunder.copy()
 
     @property
     def conflicts(self) -> np.ndarray:
@@ -347,6 +344,35 @@ class MultiscaleInterpolator(Shapes):
             count,
             lambda at: uncertainty.draws(at, count, rng, output.settings) * scale,
         )
+
+    def cross_validate(self, groups: Any = None, folds: int = 10, seed: Any = 0) -> CrossValidation:
+        """Leaves out the rows of each fold in turn, and predicts them from the others.
+
+        Each fold keeps what the whole fit has learnt: the transform, the anisotropy, the variogram,
+        the noise and the blunders. The trend, the covariates and the faults are solved for anew.
+
+        Parameters
+        ----------
+        groups : array_like of shape (N,), optional
+            A label for each row of the input, such as its line, hole or station. The rows of a
+            group are left out together. Where sites lie on lines or in holes, only that shows the
+            error of the map.
+        folds : int
+            With as many as there are rows or groups, or more, each is left out alone. For rows of
+            a kriged fit that is quick.
+        seed : anything that `numpy.random.default_rng` takes
+            It decides which rows or groups share a fold.
+
+        Returns
+        -------
+        CrossValidation
+            It prints its error, bias and coverage, and has each row's prediction.
+        """
+        with (
+            progress_bar(self._progress, "Validating") as advance,
+            explained_memory_errors(SMALLER_FIT),
+        ):
+            return cross_validate(self._posterior, groups, folds, seed, advance)
 
     def corrections(self, x: ArrayLike, *, transfer: str | None = None) -> np.ndarray:
         """What each level adds at x: (M, levels) or (M, levels, k). The trend is left out, and

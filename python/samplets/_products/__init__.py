@@ -1,4 +1,4 @@
-"""Step 5: what is drawn from a model. Grids.
+"""Step 6: what is drawn from a model. Grids.
 
 It may import every step before it.
 """

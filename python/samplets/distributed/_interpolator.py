@@ -8,7 +8,7 @@ import shutil
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -152,6 +152,13 @@ class DistributedInterpolator(Shapes):
         kinds = (False, True) if checks.flag(std, "std") else (False,)
         return grid.labelled(
             *(self._lazy_values(grid, sampling, each) for each in kinds), marks=self._marks()
+        )
+
+    def cross_validate(self, groups: Any = None, folds: int = 10, seed: Any = 0) -> NoReturn:
+        """Refused: a tiled model does not keep its values."""
+        raise ValueError(
+            "cross_validate does not work on Dask. Validate a part of the survey that one machine "
+            "can fit, with MultiscaleInterpolator(points, values).cross_validate()."
         )
 
     def save(self, folder: str | os.PathLike[str]) -> None:

@@ -1,0 +1,91 @@
+"""Deals the rows, or their groups, into folds."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .._data.network import Network
+from .._data.places import enclosed_places
+from .._runtime import checks
+
+# The map's gaps are this many times as wide as those that leaving out rows opens, or more, where
+# sites lie on lines. For sites that are spread evenly or by chance the ratio is 1 or less.
+_FLATTERING_RATIO = 2.0
+_MEASURED_ROWS = 2000
+
+
+def dealt(is_counted: np.ndarray, groups: Any, folds: int, seed: Any) -> np.ndarray:
+    """The fold of each row, from 0; or -1 for a row that is not counted. With as many folds as
+    rows or groups, each is a fold of its own."""
+    folds, rng = checks.whole_number(folds, "folds", 2, 2**62), np.random.default_rng(seed)
+    if groups is None:
+        group = np.arange(np.count_nonzero(is_counted))
+    else:
+        group = _group_numbers(groups, is_counted)
+    fold, count = np.full(len(is_counted), -1), int(group.max()) + 1
+    fold[is_counted] = group if count <= folds else (rng.permutation(count) % folds)[group]
+    return fold
+
+
+def _group_numbers(groups: Any, is_counted: np.ndarray) -> np.ndarray:
+    """Numbers the groups of the counted rows, from 0 in the order of their labels."""
+    labels = np.asarray(groups)
+    if labels.shape != is_counted.shape:
+        raise ValueError(
+            f"groups must have one label for each of the {len(is_counted):,} rows of the input, "
+            f"not shape {labels.shape}."
+        )
+    is_missing = _are_missing(groups if np.ma.isMaskedArray(groups) else labels) & is_counted
+    if is_missing.any():
+        raise ValueError(
+            f"groups has no label in {checks.describe_rows(is_missing)}. Give each row a group."
+        )
+    labels = labels[is_counted]
+    try:
+        names, numbers = np.unique(labels, return_inverse=True)
+    except TypeError:  # numbers and text cannot be sorted together
+        names, numbers = np.unique(labels.astype(str), return_inverse=True)
+    if len(names) < 2:
+        raise ValueError(
+            "All rows are in one group, so none would be left to predict them from. Pass two or "
+            "more groups, or none."
+        )
+    return numbers
+
+
+def _are_missing(labels: np.ndarray) -> np.ndarray:
+    """Flags the labels that are masked, None, NaN, NaT or pandas' NA."""
+    data = np.ma.getdata(labels)
+    if data.dtype.kind == "O":
+        # NA == NA is NA, which has no truth value.
+        is_same = np.array([each is not None and str(each == each) == "True" for each in data])
+    else:
+        is_same = data == data
+    return np.asarray(~is_same | np.ma.getmaskarray(labels))
+
+
+def flattery(network: Network, threads: int) -> str | None:
+    """A note, if a row has another much closer than a place of the map has."""
+    hierarchy, sites = network.hierarchy(threads), network.sites(threads)
+    if not len(places := enclosed_places(hierarchy, threads)):
+        return None
+    tree, site = sites.points.tree, sites.spread(np.arange(sites.points.size))
+    some = np.random.default_rng(0).choice(site, _MEASURED_ROWS)
+    apart = tree.nearest(sites.points.rows(some), 2, threads)[1][:, 1]
+    of_rows = np.median(np.where(np.bincount(site)[some] > 1, 0, apart))
+    of_map = np.median(tree.nearest(places, 1, threads)[1])
+    if of_map < _FLATTERING_RATIO * of_rows:
+        return None
+    if of_rows == 0:
+        cause = "Most rows share their site with another row"
+    else:
+        cause = (
+            "The sites lie on lines, in holes or in clusters: a row has another "
+            f"{of_map / of_rows:,.0f} times as near as a place of the map has"
+        )
+    return (
+        f"{cause}. So this error flatters the map. Pass groups, such as the line, hole or station "
+        "of each row, to leave out each as a whole."
+    )

@@ -1,0 +1,75 @@
+"""What is expected of rows that were left out: first as latent values, and then in their units."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._data.settings import Settings
+from .._posterior.output import Deviations, Targets
+from .._posterior.posterior import Posterior
+from .._prior.link import Link
+from .._runtime.frozen import frozen
+
+
+@frozen
+class Forecast:
+    """The normal distribution of the latent field at some rows. Both arrays are (rows, k)."""
+
+    mean: np.ndarray
+    error: np.ndarray  # the standard deviation, without the rows' noise
+
+    @classmethod
+    def by(cls, posterior: Posterior, rows: np.ndarray) -> Forecast:
+        """At rows of the posterior's table that it has not used."""
+        found = posterior.deviations(_targets(posterior, rows), False, posterior.settings())
+        return cls(latent_mean(posterior, rows), found.error)
+
+    def in_value_units(self, whole: Posterior, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The predictions of those rows of the whole fit, and the standard deviations of the
+        measurements about them. They go through the transform and the bounds as a map does."""
+        observations, transform = whole.observations.take(rows), whole.prior.link.transform
+        own = np.array(0.0) if observations.noise is None else observations.noise
+        latent_noise = transform.forward_noise(observations.values, own).reshape(-1, 1)
+        surface = _Known(self, np.hypot(latent_noise, whole.prior.noise))
+        output, x = (
+            replace(whole.output(), surface=surface, link=Link(transform)),
+            observations.points,
+        )
+        if output.given_noise is None:
+            return output.values(x), output.std(x, include_noise=True)
+        return output.values(x), np.hypot(output.std(x).T, own).T
+
+
+def latent_mean(posterior: Posterior, rows: np.ndarray) -> np.ndarray:
+    """The mean alone of `Forecast.by`."""
+    at, settings = _targets(posterior, rows), posterior.settings()
+    rest = posterior.values(at.mapped, settings)
+    return posterior.prior.link.with_terms(rest, at.given, at.covariates, settings.threads)
+
+
+def _targets(posterior: Posterior, rows: np.ndarray) -> Targets:
+    points, covariates = posterior.observations.points, posterior.observations.covariate_table
+    mapped = posterior.function.coordinates(points[rows], posterior.request.threads)
+    return Targets(points[rows], mapped, covariates[rows])
+
+
+@frozen
+class _Known:
+    """A `Surface` that is known at some targets, and must be asked for exactly those."""
+
+    forecast: Forecast
+    noise: np.ndarray
+
+    def values(self, mapped: np.ndarray, settings: Settings) -> np.ndarray:
+        return self.forecast.mean.copy()
+
+    def slopes(self, mapped: np.ndarray, settings: Settings) -> np.ndarray:
+        raise TypeError("A cross-validation has no slopes.")
+
+    def deviations(self, at: Targets, with_noise: bool, settings: Settings) -> Deviations:
+        return Deviations(self.forecast.error, self.noise if with_noise else None)
+
+    def chunk_size(self, row_size: int, settings: Settings) -> int:
+        return len(self.forecast.mean)

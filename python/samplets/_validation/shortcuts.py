@@ -1,0 +1,60 @@
+"""The two cases in which local kriging stands in for the solves of a cross-validation."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._posterior.posterior import Posterior
+from .._runtime.columns import real_columns
+from .forecast import Forecast, latent_mean
+from .local_folds import LocalFolds
+
+_NEIGHBOURS, _FOR_STD_ALONE = 32, 16
+# To leave out one row, a site takes as many neighbours as keep sites * neighbours^3 to this, which
+# is about a second's work. So up to 470 sites are each kriged from all others.
+_WORK = 5e10
+# Local kriging is compared with a solve on a fold of this many rows or more. It counts as alike if
+# their errors differ by less than this share.
+FEWEST_COMPARED, _ALIKE = 2000, 0.01
+
+
+def one_out(whole: Posterior) -> Forecast:
+    """Predicts each used row from all the others."""
+    neighbours = max(round((_WORK / whole.site_count) ** (1 / 3)), _NEIGHBOURS)
+    return LocalFolds(whole).forecast(None, neighbours)
+
+
+class Shortcut:
+    """Serves the later folds of many rows that were dealt by chance, after one has been solved.
+
+    Local kriging gives their standard deviations, times the factor that matches the solved fold's.
+    It gives their means too, if its error on that fold is the solve's. On a rough field it is; on a
+    very smooth one, far sites count.
+    """
+
+    def __init__(self, whole: Posterior, is_left_out: np.ndarray, solved: Forecast) -> None:
+        self._network, self._local = whole.observations.network, LocalFolds(whole)
+        self._neighbours = _NEIGHBOURS
+        local = self._locally(is_left_out)
+        latent = whole.prior.link.transform.forward(whole.observations.values[is_left_out])
+        misses = (real_columns(latent) - each.mean for each in (local, solved))
+        ours, theirs = (np.hypot.reduce(each, axis=0) for each in misses)
+        self._is_alike = np.allclose(ours, theirs, rtol=_ALIKE, atol=0)
+        if not self._is_alike:
+            self._neighbours = _FOR_STD_ALONE
+            local = self._locally(is_left_out)
+        usual, wanted = (np.median(each.error, axis=0) for each in (local, solved))
+        self._factors = np.divide(wanted, usual, out=np.ones(len(usual)), where=usual * wanted > 0)
+
+    def forecast(
+        self, is_left_out: np.ndarray, solve: Callable[[np.ndarray], Posterior]
+    ) -> Forecast:
+        """For the flagged rows. `solve` gives the posterior without them, if that is needed."""
+        local, rows = self._locally(is_left_out), np.flatnonzero(is_left_out)
+        mean = local.mean if self._is_alike else latent_mean(solve(is_left_out), rows)
+        return Forecast(mean, local.error * self._factors)
+
+    def _locally(self, is_left_out: np.ndarray) -> Forecast:
+        return self._local.forecast(self._network.kept(is_left_out), self._neighbours)
