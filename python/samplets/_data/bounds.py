@@ -14,7 +14,8 @@ from .._runtime.frozen import frozen
 
 @frozen
 class Bounds:
-    """The function is cut off at them. The truth lies within, so that can only lower the error."""
+    """The limits at which the function is clipped. The truth lies within them, so clipping can only
+    lower the error."""
 
     low: float = -math.inf
     high: float = math.inf
@@ -50,13 +51,15 @@ class Bounds:
             )
 
     def cut(self, values: np.ndarray, slopes: np.ndarray | None = None) -> None:
-        """In place. The slopes have an axis of coordinates after the first."""
+        """Clips the values in place, and sets the slopes to zero where a value was clipped. The
+        slopes have an axis of coordinates after the first."""
         if slopes is not None:
             np.moveaxis(slopes, 1, -1)[(values < self.low) | (values > self.high)] = 0
         np.clip(values, self.low, self.high, out=values)
 
     def deviation(self, values: np.ndarray, deviation: np.ndarray) -> np.ndarray:
-        """The root mean square of a normal error about the values, once it is cut off."""
+        """Returns the root mean square of clip(values + error) - values, where the error is normal
+        with that standard `deviation`."""
         from scipy.special import ndtr
 
         share = np.zeros(values.shape)

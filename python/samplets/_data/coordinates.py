@@ -39,7 +39,8 @@ def bounding_box(points: np.ndarray, geographic: bool = False) -> np.ndarray:
 
 
 def check_anisotropy(anisotropy: ArrayLike | None, dim: int) -> np.ndarray | None:
-    """None also for "auto", which is yet to be learnt."""
+    """Returns the caller's `anisotropy` as a matrix. Returns None for None, and also for "auto",
+    which is yet to be learnt."""
     if anisotropy is None or isinstance(anisotropy, str):
         return None
     matrix = np.atleast_1d(checks.numeric_array(anisotropy, "anisotropy")).astype(np.float64)
@@ -59,7 +60,7 @@ def check_anisotropy(anisotropy: ArrayLike | None, dim: int) -> np.ndarray | Non
 
 
 def _is_level(anisotropy: np.ndarray) -> bool:
-    """Whether it treats all directions in the plane of the first two axes alike."""
+    """Whether the anisotropy treats all directions in the plane of the first two axes alike."""
     products = anisotropy.T @ anisotropy[:, :2]
     alike = products[0, 0] * np.eye(len(anisotropy), 2)
     sizes = np.linalg.norm(anisotropy, axis=0)
@@ -68,8 +69,8 @@ def _is_level(anisotropy: np.ndarray) -> bool:
 
 @frozen
 class Coordinates:
-    """x -> (x - origin) @ matrix. Longitude and latitude are first projected about the `centre`,
-    or else made a unit vector."""
+    """Maps the caller's point x to (x - origin) @ matrix. Longitude and latitude are first
+    projected about the `centre`; without a centre, they are made a unit vector."""
 
     origin: np.ndarray
     matrix: np.ndarray
@@ -81,7 +82,9 @@ class Coordinates:
     def around(
         cls, box: np.ndarray, anisotropy: np.ndarray | None = None, geographic: bool = False
     ) -> Coordinates:
-        """A region is projected, if that saves a dimension or gives directions a meaning."""
+        """Chooses the coordinates for points in this box. Geographic points go on the sphere,
+        unless they lie in one region and have a third coordinate or an anisotropy that favours a
+        direction. Then they are projected."""
         if not geographic:
             return cls.flat(box, anisotropy)
         metric, centre = (
@@ -101,6 +104,8 @@ class Coordinates:
     def flat(
         cls, box: np.ndarray, anisotropy: np.ndarray | None, centre: globe.Centre | None = None
     ) -> Coordinates:
+        """Makes Cartesian coordinates in which the box has a size of about 1. The unit is a power
+        of two, so dividing by it is exact."""
         origin, extent = _origin(box), box[:, 1] - box[:, 0]
         if centre:
             origin[:2], extent[:2] = 0, max(extent[1], min(extent[0], 2 * globe.WIDEST_REGION))
@@ -111,7 +116,8 @@ class Coordinates:
 
     @classmethod
     def spherical(cls, box: np.ndarray, anisotropy: np.ndarray) -> Coordinates:
-        """The sphere keeps a radius of 1."""
+        """Makes coordinates on the unit sphere. A third axis is scaled to match that radius of
+        1."""
         factors = np.linalg.norm(anisotropy, axis=0)
         unit = math.degrees(float(factors[0]))
         matrix = np.diag(np.r_[1, 1, 1, factors[2:] / unit])
@@ -137,7 +143,7 @@ class Coordinates:
 
     @property
     def dim(self) -> int:
-        """Of the caller's points."""
+        """The number of coordinates of the caller's points."""
         return len(self.origin) - self.on_sphere
 
     @property
@@ -162,7 +168,7 @@ class Coordinates:
         )
 
     def bounds(self, box: np.ndarray) -> np.ndarray:
-        """(D, 2): a box that holds the image of the caller's."""
+        """Returns a box, (D, 2), in mapped coordinates that holds the image of the caller's box."""
         if self.centre:
             sides = np.meshgrid(*(np.linspace(low, high, 33) for low, high in box[:2]))
             level = bounding_box(globe.projected(np.stack(sides, -1).reshape(-1, 2), self.centre))

@@ -26,7 +26,7 @@ class Covariate:
     is_used: bool = True
 
     def numbers(self, cells: Any) -> np.ndarray:
-        """With NaN for what is missing."""
+        """Converts a column's cells to numbers or class indices, with NaN for a missing cell."""
         if not self.classes:
             return checks.numeric_array(cells, f"The covariate {self.name!r}").astype(np.float64)
         labels, of_rows = labels_of(cells)
@@ -84,7 +84,7 @@ class Covariates:
         return [each.name for each in self.columns if each.is_used]
 
     def among(self, used: np.ndarray | None) -> Covariates:
-        """Without the classes that only dropped rows have."""
+        """Returns the covariates without the classes that only dropped rows have."""
         if used is None:
             return self
         columns, table = list(self.columns), self.table.copy()
@@ -113,7 +113,8 @@ class Covariates:
         return [j if each.is_used else None for j, each in enumerate(self.columns)]
 
     def at_targets(self, given: Any, rows: int, allows_missing: bool | np.ndarray) -> np.ndarray:
-        """(rows, k). `allows_missing` may be given for each row."""
+        """Checks the covariates that were `given` for the targets, and returns them as numbers,
+        (rows, k). `allows_missing` permits NaN, in all rows or row by row."""
         names, cells = _columns_of(given, rows)
         places = self.matched(names or [""] * max(len(cells), 1))
         table = _side_by_side(self.columns, [j if j is None else cells[j] for j in places], rows)
@@ -125,7 +126,8 @@ class Covariates:
 
 
 def require_given(covariates: Covariates | None, given: Any) -> None:
-    """That the targets have covariates if the model needs them, and only if it takes them."""
+    """Raises if the model needs covariates and none are `given`, or if some are given to a model
+    that was fitted without any."""
     if covariates is None and given is not None:
         raise ValueError("The fit had no covariates, so leave them out here, or fit with them.")
     if covariates and covariates.needed and given is None:
@@ -159,7 +161,8 @@ def require_few_terms(columns: Sequence[Covariate]) -> None:
 
 
 def classes_of(cells: Any, name: str) -> tuple[str, ...]:
-    """Of text, or of a categorical column; none of numbers."""
+    """Returns the sorted classes of a column of text or categories; none for a column of
+    numbers."""
     if str(getattr(cells, "dtype", "")) != "category":
         array = np.asarray(cells)
         kinds = array[:1000] if array.dtype.kind == "O" else ()
@@ -174,7 +177,7 @@ def classes_of(cells: Any, name: str) -> tuple[str, ...]:
 
 
 def in_order(labels: Sequence[str]) -> tuple[str, ...]:
-    """Each once, with 2 before 10."""
+    """Sorts the distinct labels, with "2" before "10"."""
     return tuple(sorted(set(labels), key=lambda text: (len(text) * text.isdecimal(), text)))
 
 
@@ -197,7 +200,8 @@ def labels_of(cells: Any) -> tuple[list[str], np.ndarray]:
 
 
 def _label(cell: Any) -> str:
-    """Empty if it is missing. 2, 2.0 and "2" are one class."""
+    """Returns a cell's class as text, which is empty for a missing cell. 2, 2.0 and "2" are one
+    class."""
     if not isinstance(cell, (str, bytes)) and str(cell) in ("None", "nan", "<NA>"):
         return ""
     text = cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)
@@ -209,7 +213,7 @@ def _by_position(count: int) -> list[str]:
 
 
 def _columns_of(given: Any, rows: int) -> tuple[list[str], list[Any]]:
-    """The names, if there are any, and the columns."""
+    """Splits any kind of table into its column names, if it has any, and its columns."""
     if isinstance(given, str):
         raise TypeError(f"covariates must be an array or a DataFrame, not the text {given!r}.")
     if hasattr(given, "columns") and hasattr(given, "items"):

@@ -1,6 +1,8 @@
-"""Bounded parts of the observations. Learning takes those, so its cost does not grow with the data.
+"""Excerpts: parts of the observations whose size is bounded. Learning works on excerpts, so its
+cost does not grow with the data.
 
-Each site has a fixed lot between 0 and 1. A share s of the sites means those whose lot is below s.
+Each site has a fixed pseudo-random number between 0 and 1, its lot. A share s of the sites means
+the sites whose lot is below s.
 """
 
 from __future__ import annotations
@@ -33,7 +35,7 @@ class Patches:
 
 @frozen
 class Cut:
-    """Says which rows an excerpt has: all that any of these three asks for."""
+    """Says which rows an excerpt has: the union of what the three attributes ask for."""
 
     share: float = 0.0  # of the sites, spread over them all
     patches: Sequence[Patches] = ()
@@ -54,7 +56,7 @@ class Excerpt:
 
     @property
     def points(self) -> np.ndarray:
-        """Those of the sites, as the caller gave them."""
+        """The point of each site, in the caller's coordinates."""
         return self.observations.points[self.site_rows]
 
 
@@ -88,7 +90,8 @@ class Source:
         return np.asarray(self._given.used_values().min(axis=0))
 
     def under(self, coordinates: Coordinates) -> Observations:
-        """The rows in memory. Their sites are kept for the given and the latest coordinates."""
+        """Returns the rows in memory, with distances measured in those coordinates. The sites are
+        cached for the source's own coordinates and for the latest other ones."""
         if coordinates is self.coordinates:
             return self._given
         if coordinates is not self._latest.network.coordinates:
@@ -99,7 +102,7 @@ class Source:
         return self.excerpts([cut], coordinates or self.coordinates)[0]
 
     def excerpts(self, cuts: Sequence[Cut], coordinates: Coordinates) -> list[Excerpt]:
-        """One for each cut, with distances measured in those coordinates."""
+        """Returns an excerpt for each cut, with distances measured in those coordinates."""
         return [self._cut(self.under(coordinates), each) for each in cuts]
 
     def _cut(self, observations: Observations, cut: Cut) -> Excerpt:
@@ -126,8 +129,8 @@ class Source:
 
 
 def extreme_rows(covariates: Sequence[Covariate], table: np.ndarray) -> np.ndarray:
-    """Some rows of each class, and those with the least and the largest of each number. A draw of
-    the rows may miss them."""
+    """Returns some rows of each class, and rows with very low and very high values of each numeric
+    covariate. An even sample of the rows may miss these."""
     found = [np.zeros(0, np.intp)]
     for each, column in zip(covariates, table.T, strict=True):
         if each.classes:

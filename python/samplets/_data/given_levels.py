@@ -33,7 +33,8 @@ class GivenLevels:
 
 
 def estimate_fill_distance(points: PointSet, threads: int) -> float:
-    """The widest gap between a point and its nearest neighbour, but for stray outliers."""
+    """Returns the largest distance from a point to its nearest neighbour. It is capped at three
+    times the 95% quantile, so that a stray point does not decide it."""
     gaps = points.tree.nearest(points.span(threads), 2, threads)[1][:, 1]
     return float(min(gaps.max(), 3 * np.quantile(gaps, 0.95)))
 
@@ -78,6 +79,8 @@ def prepare_levels(
     spacings: Iterable[float] | None,
     threads: int,
 ) -> GivenLevels:
+    """Checks the caller's levels, maps their points, and divides their values by the range. A level
+    without a given spacing gets its estimated fill distance."""
     points, values = _checked_arrays(points_per_level, values_per_level)
     given = spacings is not None and [
         checks.positive_number(spacing, f"spacings[{level}]")

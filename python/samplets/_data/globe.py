@@ -41,21 +41,24 @@ def longitudes_from(west: float, longitudes: np.ndarray) -> np.ndarray:
 
 
 def longitude_ranges(longitudes: np.ndarray) -> np.ndarray:
-    """(3, 2): the least and the greatest as given, from -180 to 180, and from 0 to 360."""
+    """Returns the least and the greatest longitude, (3, 2), in three conventions: as given, from
+    -180 to 180, and from 0 to 360."""
     east = longitudes % 360
     conventions = longitudes, np.where(east > 180, east - 360, east), east
     return np.array([(each.min(), each.max()) for each in conventions])
 
 
 def narrowest_longitudes(ranges: np.ndarray) -> np.ndarray:
-    """As given, unless the data straddle that convention's seam."""
+    """Picks one of the `longitude_ranges`: the range as given, unless the data straddle that
+    convention's seam. Then it picks the narrowest."""
     widths = ranges[:, 1] - ranges[:, 0]
     is_split = widths[0] > 360 or widths.min() < min(widths[0] - 30, 300)
     return ranges[np.argmin(widths) if is_split else 0]
 
 
 def _sines_and_cosines(points: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Both conventions of longitude give the same bits, and all longitudes meet at a pole."""
+    """Returns the sine and cosine of the longitudes, and then of the latitudes. Both conventions of
+    longitude give the same bits, and all longitudes meet exactly at a pole."""
     lon, lat = np.radians(points[:, 0] % 360), points[:, 1]
     return np.sin(lon), np.cos(lon), np.sin(np.radians(lat)), np.sin(np.radians(90 - np.abs(lat)))
 
@@ -80,7 +83,8 @@ def slopes_per_degree(points: np.ndarray, gradient: np.ndarray) -> np.ndarray:
 
 
 def centre_of(box: np.ndarray) -> Centre | None:
-    """The middle of the box, or else a pole; None if the box is too wide around both."""
+    """Chooses the centre of a projection: the middle of the box, or else a pole. Returns None if
+    the box reaches more than WIDEST_REGION from both."""
     (west, east), (south, north) = box[:2].tolist()
     middle = (west + east) / 2 % 360, (south + north) / 2
     corners = np.array([(west, south), (west, north)])
@@ -93,7 +97,7 @@ def centre_of(box: np.ndarray) -> Centre | None:
 
 
 def _frame(centre: Centre) -> np.ndarray:
-    """Its rows point east, north and up."""
+    """Returns the matrix whose rows point east, north and up at the centre."""
     sin_lon, cos_lon, sin_lat, cos_lat = (
         each[0] for each in _sines_and_cosines(np.array([centre]))
     )
@@ -116,7 +120,8 @@ def _magnification(up: np.ndarray) -> np.ndarray:
 
 
 def projected(points: np.ndarray, centre: Centre) -> np.ndarray:
-    """Stereographically: east and north of the centre, in what are degrees of arc there."""
+    """Projects longitudes and latitudes stereographically, to distances east and north of the
+    centre. At the centre, one unit is one degree of arc."""
     local = _east_north_up(points, centre)
     flat = local[:, :2] * _magnification(local[:, 2:])
     flat[local[:, 2] < 1e-12 - 1] = 1e9  # the antipode

@@ -1,4 +1,4 @@
-"""Levels from arbitrary points: nested nets whose radius halves."""
+"""The nets of any set of sites: nested subsets whose least distance, the radius, halves."""
 
 from __future__ import annotations
 
@@ -11,7 +11,8 @@ from .point_set import PointSet
 
 # Not a simple fraction, so that rounding never decides whether a lattice point is in a net.
 _FIRST_RADIUS = 0.4731
-# So many keep their cells in all nets. For more, memory counts for more than finding them again.
+# Up to this many sites, each site's cell in every net is stored. For more sites the cells are found
+# again when needed, which trades time for memory.
 _FEW_SITES = 100_000
 
 
@@ -55,16 +56,19 @@ class Hierarchy:
 
     @property
     def spacing(self) -> float:
-        """The usual one: the radius of the first net that has a quarter of the sites."""
+        """The typical distance between sites: the radius of the first net that has a quarter of
+        them."""
         return self.radii[int(np.searchsorted(self.sizes, self.sites.size / 4))]
 
     def radius(self, level: int) -> float:
-        """Beyond the last net, which has all sites, the radius goes on halving."""
+        """Returns the radius of net number `level`. Beyond the last net, which has all sites, the
+        radius goes on halving."""
         last = len(self.radii) - 1
         return self.radii[min(level, last)] / 2 ** max(level - last, 0)
 
     def cells(self, threads: int) -> Iterator[tuple[float, np.ndarray]]:
-        """Of each net: its radius, and every site's nearest site in it."""
+        """Yields each net's radius, and every site's nearest site in that net. The sites that share
+        a nearest one form a cell."""
         if self._nearest:
             return zip(self.radii, self._nearest, strict=True)
         nets = nested_nets(self.sites, self.radii[0], threads)
@@ -74,9 +78,10 @@ class Hierarchy:
         return self.sites.rows(np.flatnonzero(self.entry <= net))
 
     def net_of_at_most(self, size: int) -> int:
-        """The finest with no more sites, or else the first."""
+        """Returns the number of the finest net with at most `size` sites, or 0 if there is none."""
         return max(0, int(np.searchsorted(self.sizes, size, side="right")) - 1)
 
     def last_net(self, distance: float) -> int:
-        """The finest whose sites keep that distance, or else the first."""
+        """Returns the number of the finest net whose radius is at least `distance`, or 0 if there
+        is none."""
         return max(0, sum(radius > 0.99 * distance for radius in self.radii) - 1)

@@ -43,12 +43,12 @@ def check_faults(given: Any, geographic: bool) -> Lines:
 
 
 def in_degrees(given: Any) -> Any:
-    """GeoPandas knows its system."""
+    """Converts a GeoPandas object that has a coordinate system to longitude and latitude."""
     return given.to_crs(4326) if getattr(given, "crs", None) else given
 
 
 def lines_in(given: Any, name: str) -> Iterator[np.ndarray]:
-    """Without heights and repeated vertices."""
+    """Yields each line as a checked (n, 2) array, without heights and repeated vertices."""
     for number, cells in enumerate(_vertex_lists(given, name)):
         line = checks.numeric_array(cells, name).astype(np.float64)
         if line.size == 0:
@@ -95,7 +95,8 @@ def is_ring(line: np.ndarray) -> bool:
 
 
 def _joined(lines: list[np.ndarray]) -> Lines:
-    """Each once; and as one line where just two end at a vertex, since that is no tip."""
+    """Drops duplicate lines, and joins two lines wherever they alone end at a vertex. Such a vertex
+    is not the tip of a fault."""
     lines = list({min(x.tobytes(), x[::-1].tobytes()): x for x in lines}.values())
     ends: dict[tuple[float, ...], list[int]] = {}
     for i, line in enumerate(lines):
@@ -123,7 +124,7 @@ def _joined(lines: list[np.ndarray]) -> Lines:
 
 
 def as_one_array(lines: Lines) -> np.ndarray:
-    """With a row of NaN after each."""
+    """Stacks the lines, with a row of NaN after each."""
     return np.vstack([np.zeros((0, 2)), *(np.vstack([line, [np.nan] * 2]) for line in lines)])
 
 
@@ -133,7 +134,7 @@ def from_one_array(rows: np.ndarray) -> Lines:
 
 
 def subdivided(line: np.ndarray, parts: np.ndarray) -> np.ndarray:
-    """Each side in that many."""
+    """Splits side i of the line into `parts[i]` equal pieces."""
     side = np.repeat(np.arange(len(parts)), parts)
     share = (np.arange(len(side)) - np.repeat(np.cumsum(parts) - parts, parts)) / parts[side]
     return np.vstack([line[side] + share[:, None] * (line[side + 1] - line[side]), line[-1:]])

@@ -77,6 +77,7 @@ class Network:
 
 
 def warn_of_uneven_axes(points: np.ndarray) -> None:
+    """Warns if the points extend so much further along one axis that the units probably differ."""
     if len(points) < 20:
         return
     # Quantiles, so that one outlier does not look like a long axis.

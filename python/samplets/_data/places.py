@@ -16,12 +16,13 @@ _OUTLINE_SITES = 2000
 
 
 def nets_as_coarse_as(distances: np.ndarray, hierarchy: Hierarchy) -> np.ndarray:
-    """As limits on the ranks."""
+    """Counts, for each distance, the nets whose radius exceeds it; the count is at least 1. As a
+    limit in `Ranking.nearest`, the count restricts a search to the sites of those nets."""
     return np.searchsorted(-np.array(hierarchy.radii), -distances).clip(1).astype(float)
 
 
 def enclosed_places(hierarchy: Hierarchy, threads: int) -> np.ndarray:
-    """Evenly spread over where the sites lie on all sides, seen from as far as the gap is wide."""
+    """Returns up to _PLACES places, spread evenly over the region that the sites enclose."""
     rng = default_rng(0)
     outline = hierarchy.points(hierarchy.net_of_at_most(_OUTLINE_SITES))
     centre = outline.mean(axis=0)
@@ -47,6 +48,8 @@ def enclosed_places(hierarchy: Hierarchy, threads: int) -> np.ndarray:
 
 
 def is_enclosed(places: np.ndarray, hierarchy: Hierarchy, threads: int) -> np.ndarray:
+    """Whether each place has sites on all sides. The test takes the nearest sites of a net about as
+    coarse as the place's distance from the data, so the inside of a wide gap passes too."""
     sites = hierarchy.sites
     order = core.Ranking(sites.tree, hierarchy.entry, threads)
     gaps = sites.tree.nearest(places, 1, threads)[1][:, 0]
@@ -56,7 +59,8 @@ def is_enclosed(places: np.ndarray, hierarchy: Hierarchy, threads: int) -> np.nd
     if hierarchy.on_sphere:
         up = places[:, :3]
         offsets[:3] -= up.T[:, None] * np.einsum("ikn,ni->kn", offsets[:3], up)
-    # Gilbert's iteration seeks a direction in which all of them lie ahead.
+    # Gilbert's iteration seeks a direction in which all these sites lie ahead of the place. If it
+    # finds one, the place is not enclosed.
     offsets /= np.maximum(np.sqrt(np.einsum("ikn,ikn->kn", offsets, offsets)), 1e-300)
     enclosed, direction = np.ones(len(places), bool), offsets.mean(axis=1)
     for step in range(8):
@@ -69,7 +73,7 @@ def is_enclosed(places: np.ndarray, hierarchy: Hierarchy, threads: int) -> np.nd
 
 
 def _in_cap(outline: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Evenly over a cap of the unit sphere that holds the outline."""
+    """Draws places evenly over a cap of the unit sphere that holds the outline."""
     pole = outline.mean(axis=0)
     pole = pole / np.linalg.norm(pole) if pole.any() else outline[0]
     # The area of a cap goes with the square of its chord.
@@ -86,8 +90,8 @@ def around(
     on_sphere: bool,
     is_level: bool = False,
 ) -> np.ndarray:
-    """`count` places at that distance from each centre, in opposite pairs of random directions.
-    Level ones keep the last coordinate."""
+    """Returns `count` places at that distance from each centre, in opposite pairs of random
+    directions. With `is_level`, a place has the same last coordinate as its centre."""
     steps = default_rng(0).normal(size=(len(centres), count // 2, centres.shape[1]))
     steps[..., -1] *= not is_level
     if on_sphere:
@@ -101,7 +105,8 @@ def around(
 
 
 def thinned(places: np.ndarray, side: float) -> np.ndarray:
-    """The rows of the first place in each cube of a lattice, which moves with the places."""
+    """Returns the row of the first place in each cube of a lattice of that `side`. The lattice is
+    anchored at the first place, so a shift of all places changes nothing."""
     cubes = np.floor((places - places[:1]) / side + 0.4731).astype(np.int64)
     keys = np.einsum(
         "ni,i->n",
@@ -112,7 +117,8 @@ def thinned(places: np.ndarray, side: float) -> np.ndarray:
 
 
 def layer_step(sites: PointSet, on_sphere: bool) -> float:
-    """The least distance between the layers that a third coordinate forms, such as days."""
+    """Returns the least distance between the layers that a third coordinate forms, such as days; or
+    0 if the sites do not lie in layers."""
     heights = sites.points[:, -1]
     if sites.dim - on_sphere != 3 or not has_few_values(heights):
         return 0.0
@@ -127,9 +133,11 @@ def gap_middles(
     on_sphere: bool,
     threads: int,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Beside each centre, up to two places about a radius from all sites: one where the gap is not
-    much wider than that, and one where it is wider or open. And which places are of the second
-    kind."""
+    """Finds places that are about `radius` from the nearest site, and flags the open ones.
+
+    A place is open if the gap goes on well beyond it: the gap is much wider than the radius, or
+    lies outside the data. Each centre gives at most one open place and one other.
+    """
     tries = 4 * sites.dim - 2
     places = around(centres, 1.3 * radius, tries, on_sphere, is_level)
     nearest, gaps = (each[:, 0] for each in sites.tree.nearest(places, 1, threads))
@@ -144,7 +152,8 @@ def gap_middles(
 
 
 def bay_centres(hierarchy: Hierarchy, radius: float, threads: int) -> tuple[np.ndarray, np.ndarray]:
-    """Places about that far from the sites which these do not enclose, and how far each is."""
+    """Finds places a little over `radius` from the nearest site that the sites do not enclose.
+    Returns the places, and their distances to the nearest site."""
     sites = hierarchy.sites
     outline = hierarchy.points(hierarchy.last_net(radius / 2))
     places = around(outline, 1.2 * radius, 2 * max(4, 500 // len(outline)), hierarchy.on_sphere)

@@ -8,6 +8,9 @@ from .._runtime.native import core
 
 
 class PointSet:
+    """Points and their cluster tree. `points` is in tree order, and `order[i]` is the input row
+    that became point i."""
+
     def __init__(self, points: np.ndarray, threads: int) -> None:
         self.tree = core.ClusterTree(points, threads)
         self.points = self.tree.points
@@ -27,7 +30,8 @@ class PointSet:
         )
 
     def subset(self, indices: np.ndarray, threads: int) -> tuple[PointSet, np.ndarray]:
-        """The points at sorted, distinct indices; and the indices in the subset's tree order."""
+        """Returns the points at sorted, distinct indices as a set of their own; and the same
+        indices in that set's tree order."""
         if len(indices) == self.size:
             return self, indices
         subset = PointSet(core.take_rows(self.points, indices, threads), threads)

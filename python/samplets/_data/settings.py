@@ -24,13 +24,14 @@ class Settings:
     solver: SolverOptions
     threads: int = 1
     tol: float = 1e-6  # the largest misfit at an exact site, over the range of what is solved for
-    # Whether kriging spends more time to agree with dense algebra. That pays for a given variogram.
-    # A learnt one is itself less certain than the shortcuts.
+    # Whether kriging takes finer lattices and pools fewer noisy sites, to agree more closely with a
+    # dense solve. It is set for a given variogram. A learnt variogram is itself less certain than
+    # those shortcuts.
     is_strict: bool = False
 
     def compression(self, dim: int) -> Compression:
-        """Parameters whose error is about a thousandth of the tolerance, since the weights of a
-        level can be that much larger than its values."""
+        """Returns the parameters of compression, where the caller gave none, for an error of about
+        a thousandth of the tolerance. A level's weights can be that much larger than its values."""
         solver, error = self.solver, max(1e-3 * self.tol, 1e-14)
         q = solver.q if solver.q is not None else 4 if dim <= 3 else 2 if dim <= 5 else 1
         rho = solver.rho or max(1.0, error ** (-1 / (2 * q + 2)) / 4)

@@ -8,7 +8,8 @@ from .._runtime.columns import value_scale
 from .._runtime.frozen import frozen
 from .sites import Sites
 
-# Relative to the range. Its square stays finite, and so noisy a point is ignored anyway.
+# The cap on the noise, over the range. Its square stays finite, and so noisy a site is ignored
+# anyway.
 _LARGEST_NOISE = 1e60
 
 # A range to take in place of that of the values: a number for each column, or None.
@@ -17,6 +18,8 @@ Span = np.ndarray | float | None
 
 @frozen
 class Noise:
+    """The noise of the sites' mean values, where it is known."""
+
     variances: np.ndarray | None  # (sites, k), over the range squared; None if all are exact
     deviation: np.ndarray  # (k,), the root mean square over the rows
 
@@ -41,7 +44,8 @@ class Repeats:
 def site_values(
     sites: Sites, columns: np.ndarray, noise: np.ndarray | None, span: Span, threads: int
 ) -> tuple[np.ndarray, np.ndarray, Noise | Repeats]:
-    """The means, their range and their noise. `span` overrides the range."""
+    """Returns the mean value at each site, each column's range, and the noise of the means; or
+    `Repeats` in its place if the noise is unknown. `span` overrides the range."""
     if noise is not None and noise.ndim and noise.any():
         return _weighted(sites, columns, noise, span)
     values = sites.average(columns, threads=threads)
@@ -67,7 +71,8 @@ def _relative(deviation: np.ndarray, scale: np.ndarray) -> np.ndarray:
 def _weighted(
     sites: Sites, columns: np.ndarray, noise: np.ndarray, span: Span
 ) -> tuple[np.ndarray, np.ndarray, Noise]:
-    """Rows of one site count by their precision, so an exact row overrules a noisy one."""
+    """Does the work of `site_values` where the noise differs by row. The rows of a site are
+    weighted by 1 / noise^2, so an exact row overrules a noisy one."""
     best = sites.reduce(np.minimum, noise, np.inf)
     weights = np.divide(sites.spread(best), noise, out=np.ones(len(noise)), where=noise > 0) ** 2
     values = sites.average(columns, weights)
@@ -79,12 +84,14 @@ def _weighted(
 
 
 def _trusted_range(values: np.ndarray, deviation: np.ndarray) -> np.ndarray:
-    """Wild values whose noise marks them as such must not set the tolerance for the others."""
+    """Returns the range of the trusted values. A wild value with a large noise must not set the
+    tolerance for the other values."""
     trusted = is_trusted(values, deviation)
     return value_scale(values[trusted] if np.count_nonzero(trusted) > 1 else values)
 
 
 def is_trusted(values: np.ndarray, deviation: np.ndarray) -> np.ndarray:
-    """Whether the noise is within the range of the better half of the values."""
+    """Whether each noise `deviation` is at most the median one, or at most the range of the less
+    noisy half of the values."""
     middle = np.median(deviation)
     return deviation <= max(value_scale(values[deviation <= middle]).max(), middle)

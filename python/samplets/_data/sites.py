@@ -10,6 +10,8 @@ from .point_set import PointSet
 
 
 class Sites:
+    """Merges rows with equal points into sites, and converts arrays between rows and sites."""
+
     def __init__(self, points: np.ndarray, threads: int) -> None:
         rows = PointSet(points, threads)
         first = rows.tree.first_occurrences(threads)

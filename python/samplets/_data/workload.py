@@ -10,10 +10,12 @@ from .._runtime.resources import require_memory
 from .point_set import PointSet
 
 SMALLER_FIT = "Use fewer points or value columns, a larger machine, or samplets.distributed.fit."
-# Points that fill many dimensions all reach each other. This limits points^2 * coordinates then.
+# Where the points fill at least the first number of dimensions, every point is within the kernel's
+# reach of every other. The second number then limits points^2 * coordinates.
 _MANY_DIMENSIONS, _MOST_PAIR_WORK = 6, 2.5e11
 _BYTES_PER_KRIGED_COLUMN = 2.5e5
-# Rough times on one core: for each point of a column, for each column, and for a unit of that work.
+# Rough times on one core: for each point of a column, for each column, and for each unit of
+# points^2 * coordinates.
 _SECONDS_PER_POINT, _SECONDS_PER_COLUMN, _SECONDS_PER_PAIR = 1e-5, 0.04, 2e-8
 
 
@@ -40,7 +42,8 @@ def check_workload(
 
 
 def _filled_dimensions(points: np.ndarray) -> float:
-    """From how the distance grows between the 2nd and the 8th nearest of some points."""
+    """Estimates the intrinsic dimension of the points, from how the distance grows between the 2nd
+    and the 8th nearest neighbour in a sample."""
     some = points[:: len(points) // 1500]
     some = np.unique(some[np.isfinite(some).all(axis=1)], axis=0)
     if len(some) < 100:
@@ -50,7 +53,8 @@ def _filled_dimensions(points: np.ndarray) -> float:
 
 
 def require_fit_memory(points: np.ndarray, values: np.ndarray) -> None:
-    """A low estimate. Kriging asks again, once it knows how many sites it needs."""
+    """Raises if even a low estimate of the fit's memory is not available. Kriging checks again,
+    once it knows how many sites it needs."""
     (rows, dim), width = points.shape, Layout.of(values).width
     per_row = 60 + 40 * dim + 60 * width
     require_memory(float(rows) * per_row, f"A fit of {rows:,} points", SMALLER_FIT)
