@@ -14,22 +14,28 @@ from .variogram import MOST_SCALES, Scales
 # The narrowest scale lies this many octaves below the least distance between the sites, and the
 # widest at most this many above their diameter.
 _OCTAVES_BELOW, _OCTAVES_ABOVE = 4, 6
-# Closer sites than this share of the diameter are left to the Matérn levels.
+# Sites that are closer than this share of the diameter are left to the Matérn levels.
 _LEAST_DISTANCE = 2.0 ** (_OCTAVES_BELOW + _OCTAVES_ABOVE + 2 - MOST_SCALES)
-# So many phases are spread over an octave, and the best is then refined so many times.
+# A phase shifts all widths by a part of an octave. These are the number of phases that are tried,
+# the number of halving steps that refine the best one, and the number of distances (lags) in each
+# octave at which the variogram is compared.
 _PHASES, _REFINEMENTS, _LAGS_PER_OCTAVE = 6, 5, 6
-# The weights, beside that of a relative miss within the data's diameter: of a miss beyond it, and
-# of a scale's relative distance from the variogram's own spectrum.
+# Weights in the least-squares fit, where a relative miss at a lag within the data's diameter has
+# weight 1: that of a miss at a longer lag, and that of a scale's relative distance from the
+# variogram's own spectrum.
 _FAR_WEIGHT, _SPECTRUM_WEIGHT = 0.02, 0.03
 _LEAST_SHARE = 1e-16  # of the sill, for a scale that the variogram does not have
 
 
 def scales_of(variogram: Variogram, hierarchy: Hierarchy, unit: float, scale: float) -> Scales:
-    """The variogram without its nugget, for the sites of these nets. Lengths are divided by
-    `unit`, and values by `scale`.
+    """Approximates the variogram, without its nugget, at the distances between these sites:
+
+        variogram(r) - nugget = sum of variances[l] * (1 - exp(-r^2 / (2 * widths[l]^2)))
+
+    In the result, lengths are divided by `unit`, and values by `scale`.
 
     The widths may all be shifted by any part of an octave. Several such phases are tried, among
-    them those of any Gaussians in the variogram, which are then met exactly.
+    them those of any Gaussians in the variogram, so that one Gaussian is met exactly.
     """
     parts = [each for each in variogram._parts if each.sill > 0]
     diameter = unit * (hierarchy.sites.tree.diameter or 1.0)
@@ -71,8 +77,8 @@ def scales_of(variogram: Variogram, hierarchy: Hierarchy, unit: float, scale: fl
 def miss_of(
     variogram: Variogram, scales: Scales, hierarchy: Hierarchy, unit: float, scale: float
 ) -> float:
-    """The largest relative difference between the two, from half the sites' spacing to their
-    diameter."""
+    """Returns the largest relative difference between the variogram and the scales that stand in
+    for it, at distances from half the sites' spacing to their diameter."""
     lags = np.geomspace(hierarchy.spacing / 2, hierarchy.sites.tree.diameter or 1.0, 200)
     found = scales(lags) * scale * scale + variogram.nugget
     return float(np.abs(found / (variogram(unit * lags) + 1e-300) - 1).max())
@@ -90,10 +96,12 @@ def _variances(
     rises: np.ndarray,
     weights: np.ndarray,
 ) -> np.ndarray:
-    """Minimises the relative misses of the target, by non-negative least squares.
+    """Finds the scales' variances that minimise the relative misses of `rises @ variances` from the
+    `target`, by non-negative least squares.
 
     A smooth variogram's narrow scales hardly show in its values, yet they decide how close sites
-    are kriged. So where its spectrum is known, the variances also stay near that.
+    are kriged. So where the variogram's `spectrum`, its exact form as a sum of Gaussians, is known,
+    the variances are also kept near that.
     """
     from scipy.optimize import nnls
 

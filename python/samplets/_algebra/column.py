@@ -14,7 +14,8 @@ from .variogram import Scales
 
 @frozen
 class Column:
-    """Over the column's range, in the sites' tree order."""
+    """One column's value and noise at each site, in tree order and in units of the column's
+    range."""
 
     hierarchy: Hierarchy
     values: np.ndarray
@@ -35,13 +36,15 @@ class Column:
         return KrigingData(self.hierarchy.sites, self.hierarchy.entry, self.values, self.variances)
 
     def kriging_data(self, variogram: Scales, tol: float, threads: int) -> KrigingData:
-        """The exact sites down to the variogram's resolution, and all noisy ones."""
+        """Returns the data that are kriged: the exact sites of the nets down to the variogram's
+        resolution, and the noisy sites, pooled. The result for the latest variogram is cached."""
         if not self._last or self._last[0][0] is not variogram:
             self._last[:] = [(variogram, self.among(True, variogram, tol, threads))]
         return self._last[0][1]
 
     def take_kriging_data(self, variogram: Scales, tol: float, threads: int) -> KrigingData:
-        """The same, but they are not kept, so their memory goes when the caller lets go."""
+        """Returns the `kriging_data` without caching them, so their memory is freed when the caller
+        drops them."""
         self.kriging_data(variogram, tol, threads)
         return self._last.pop()[1]
 
@@ -53,7 +56,8 @@ class Column:
         threads: int,
         negligible: float = NEGLIGIBLE,
     ) -> KrigingData:
-        """Those of the `kriging_data` that are among some sites. `pooled` has `negligible`."""
+        """Returns the `kriging_data` of only the sites that `among` flags. `negligible` is passed
+        to `pooled`."""
         hierarchy, variances = self.hierarchy, self.variances
         kept = (hierarchy.entry <= hierarchy.last_net(variogram.resolution)) & among
         if variances.any():

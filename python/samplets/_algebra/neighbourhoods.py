@@ -19,27 +19,34 @@ PRIOR_DEGREES_OF_FREEDOM = 8.0
 
 
 class Derivatives(IntEnum):
+    """Which derivatives a prediction comes with. See `Predictions`."""
+
     NONE, BY_VARIANCES, BY_METRIC_TOO = range(3)
 
 
 @frozen
 class Predictions:
-    """Column 0 is the quantity. Any others are derivatives by the logarithm of each scale's
-    variance, then by that of the noise's, and then by the entries (i, j <= i) of the metric."""
+    """The results of local kriging, with a row for each target.
+
+    In `mean`, `variance` and `energy`, column 0 is the quantity itself. Any other columns are its
+    derivatives: by the logarithm of each scale's variance, then by the logarithm of the noise's
+    variance, and then by the entries (i, j <= i) of the metric.
+    """
 
     mean: np.ndarray
     variance: np.ndarray  # without the target's own noise
-    energy: np.ndarray  # of the neighbours' values, which the variogram expects to be their count
-    counts: np.ndarray  # (M,)
+    energy: np.ndarray  # y' K^-1 y of the neighbours' values y; its expected value is `counts`
+    counts: np.ndarray  # (M,): the number of neighbours
     weights: np.ndarray  # of the members in the mean, if asked for
 
     @property
     def freedom(self) -> np.ndarray:
-        """(M,), of the t distribution."""
+        """The degrees of freedom, (M,), of each error's t distribution."""
         return PRIOR_DEGREES_OF_FREEDOM + self.counts
 
     def amplitude(self, prior_freedom: float = PRIOR_DEGREES_OF_FREEDOM) -> np.ndarray:
-        """The factor on the variance which the neighbours' roughness calls for."""
+        """Returns the local amplitude, (prior_freedom + energy) / (prior_freedom + counts). It is
+        the factor on the kriging variance that the neighbours' roughness calls for."""
         out = self.energy.copy()
         out[:, 0] += prior_freedom
         return out / (prior_freedom + self.counts)[:, None]
@@ -47,6 +54,8 @@ class Predictions:
 
 @frozen
 class Neighbourhoods:
+    """Some targets, each with the `members` of the points that it is kriged from."""
+
     points: np.ndarray
     values: np.ndarray  # of the points, as are the variances of their noise
     variances: np.ndarray
@@ -80,7 +89,7 @@ class Neighbourhoods:
         derivatives: Derivatives = Derivatives.NONE,
         weights: bool = False,
     ) -> Predictions:
-        """`noise_factor` multiplies the variances of the noise."""
+        """Kriges each target from its members. `noise_factor` multiplies the noise's variances."""
         data = self.points, self.values, self.variances, noise_factor, variogram.ridge
         return Predictions(
             *core.local_kriging(
@@ -92,7 +101,8 @@ class Neighbourhoods:
 def ranking(
     sites: PointSet, entry: np.ndarray, variances: np.ndarray | None, threads: int
 ) -> core.Ranking:
-    """From coarse to fine. Sites with more than MAX_NOISE_VARIANCE come last."""
+    """Orders the sites from coarse nets to fine ones, for searches among the earlier sites. Sites
+    with more than MAX_NOISE_VARIANCE come last."""
     if variances is not None:
         entry = np.where(variances < MAX_NOISE_VARIANCE, entry, 2**20).astype(np.int32)
     return core.Ranking(sites.tree, entry, threads)

@@ -18,7 +18,8 @@ MAX_NOISE_VARIANCE = 100.0
 
 @frozen
 class KrigingData:
-    """One column at some points, in their tree order."""
+    """One column's data as a kriging system takes them: at sites, or at the centroids of pooled
+    sites, in tree order."""
 
     points: PointSet
     entry: np.ndarray  # the net that each belongs to
@@ -27,7 +28,7 @@ class KrigingData:
 
 
 def exact_below(tol: float) -> float:
-    """A site whose noise has less variance is met to the tolerance."""
+    """Returns the noise variance below which a site counts as exact, and is met to `tol`."""
     return (tol / 4) ** 2
 
 
@@ -40,7 +41,12 @@ def pooled(
     threads: int,
     negligible: float = NEGLIGIBLE,
 ) -> KrigingData:
-    """Of the `kept` sites. Each joins its cell of the coarsest net where that loses nothing."""
+    """Returns the `kept` sites, with close noisy ones replaced by their precision-weighted mean.
+
+    The nets are tried from coarse to fine. The noisy sites of a cell are pooled as soon as
+
+        variogram.unresolved(radius) * (sum of their 1 / variances) < negligible
+    """
     sites, rows = hierarchy.sites, np.flatnonzero(kept)
     precision = 1 / np.maximum(variances.take(rows), 1e-100)
     cell, waiting = np.full(len(rows), -1), np.flatnonzero(precision < 1e100)

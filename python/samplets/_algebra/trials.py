@@ -105,7 +105,8 @@ class Trials:
     def whitening(
         self, variogram: Scales, tol: float, threads: int, is_local: bool = True
     ) -> Whitening:
-        """With `is_local`, the errors' deviations follow the roughness of their neighbours."""
+        """Returns the `Whitening` of these trials under the variogram. With `is_local`, each
+        error's variance is multiplied by the local amplitude of its neighbours."""
         if len(self) == 0:
             return Whitening(np.zeros((0, 1), np.intp), np.zeros((0, 1)))
         misses, own = self.misses(variogram, threads, weights=True), self.rows[:, None]
@@ -117,8 +118,8 @@ class Trials:
 
 @frozen
 class Whitening:
-    """The linear map from any values at the sites to the trials' errors, each over its deviation.
-    Under the model those are independent, and have variance 1.
+    """The linear map from any values at the sites to the trials' errors, each over its standard
+    deviation. Under the model these scaled errors are independent, and have variance 1.
 
     An error is the weighted sum of the values at some sites, of which the first is the trial.
     """

@@ -12,20 +12,23 @@ from .._runtime.archive import Archive
 from .._runtime.frozen import frozen
 from .._runtime.native import core
 
-# Of the sill. Differences below this are lost to rounding, and are treated as noise.
+# This share of the sill is added to the diagonal of every kriging matrix. Smaller differences are
+# lost to rounding, and are treated as noise.
 _ROUNDING = 1e-14
-# The nets that hold the last of the sites have close pairs, which are often conflicts.
+# By default, kriging stops at the first net that has this share of the sites. The finer nets add
+# only very close pairs, which are often in conflict.
 _REGULAR_SHARE = 0.99
 MOST_SCALES = 40
 
 
 @frozen
 class Scales:
-    """The covariance is the sum of `variances[l] * exp(-r^2 / (2 * widths[l]^2))`."""
+    """A variogram as a sum of Gaussians, called scales, whose widths halve. The covariance is the
+    sum of `variances[l] * exp(-r^2 / (2 * widths[l]^2))`."""
 
     widest: float
     variances: np.ndarray
-    resolution: float  # sites that keep this distance are kriged; the others are left to refinement
+    resolution: float  # the radius of the finest net that is kriged; Matérn levels meet the rest
 
     @property
     def widths(self) -> np.ndarray:
@@ -50,12 +53,12 @@ class Scales:
         return cls(numbers[0], numbers[2:], numbers[1])
 
     def __call__(self, distances: np.ndarray) -> np.ndarray:
-        """Half the mean square difference of the field across each."""
+        """Returns the semivariance at each distance: half the field's mean square difference."""
         rises = -np.expm1(-0.5 * (distances[:, None] / self.widths) ** 2)
         return (rises * self.variances).sum(axis=1)
 
     def __add__(self, other: Scales) -> Scales:
-        """The widths of both must be powers of two apart."""
+        """Adds two variograms, whose widths must differ by powers of two."""
         wider, narrower = sorted((self, other), key=lambda each: -each.widest)
         first = round(np.log2(wider.widest / narrower.widest))
         variances = np.zeros(max(len(wider.variances), first + len(narrower.variances)))
@@ -67,15 +70,17 @@ class Scales:
         return replace(self, variances=factor * self.variances)
 
     def exponent(self, distance: float) -> float:
-        """Of the power law that it follows there: 1 is linear, and 2 is smooth."""
+        """Returns the slope of log semivariance against log distance, at that distance. It is 1 for
+        a linear variogram, and 2 for a smooth one."""
         near, far = self(distance * np.array([0.5**0.5, 2**0.5]))
         return float(np.log2(far / near))
 
     def scale_of(self, width: float) -> int:
+        """Returns the index of the scale whose width is nearest to `width`."""
         return int(np.clip(round(np.log2(self.widest / width)), 0, len(self.variances) - 1))
 
     def below(self, width: float) -> Scales:
-        """Without the wider scales."""
+        """Returns the variogram without the scales that are wider than about `width`."""
         first = self.scale_of(width)
         return replace(self, widest=self.widths[first], variances=self.variances[first:])
 
@@ -85,7 +90,8 @@ class Scales:
 
 
 def power_law(hierarchy: Hierarchy, exponent: float = 1.0) -> Scales:
-    """Its scales reach from twice the sites' diameter to a quarter of their least spacing."""
+    """Returns a variogram that grows like distance^exponent, with an arbitrary amplitude. Its
+    scales reach from about twice the sites' diameter to a quarter of its `resolution`."""
     radii, size = hierarchy.radii, hierarchy.sites.size
     usual, last = np.searchsorted(hierarchy.sizes, [size / 4, _REGULAR_SHARE * size])
     resolution = radii[min(last, hierarchy.last_net(radii[usual] / 2**24))]
@@ -95,6 +101,7 @@ def power_law(hierarchy: Hierarchy, exponent: float = 1.0) -> Scales:
 
 
 def linear_like(variogram: Scales, hierarchy: Hierarchy, lag: float | None = None) -> Scales:
-    """A linear one that is as large at the lag, or else at the sites' spacing."""
+    """Returns a linear variogram that equals this one at the `lag`, which by default is the sites'
+    spacing."""
     linear, lags = power_law(hierarchy), np.array([lag or hierarchy.spacing])
     return replace(linear, variances=linear.variances * variogram(lags) / linear(lags))
