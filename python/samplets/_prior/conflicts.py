@@ -1,7 +1,8 @@
-"""Cells whose sites disagree.
+"""Cells in conflict: the cells of a net whose sites disagree, as at a wall or an offset.
 
-They enter the kriging by their means alone. What is then left at their sites is met by a second,
-rough variogram that is no wider than the cells. It carries values into a gap, but no slopes.
+Such a cell enters the kriging by its mean alone. What is then left at its sites is met by the local
+part, which has a second, rough variogram that is no wider than the cells. The local part carries
+values into a gap, but no slopes.
 """
 
 from __future__ import annotations
@@ -22,14 +23,14 @@ from .._runtime.frozen import frozen
 
 # The sites of a cell share their errors, so its mean is no better than that of this many.
 INDEPENDENT_SITES = 8
-# In a cell's radii. A site with no other within this distance stands apart.
+# In a cell's radii. A site with no other site within this distance is called lone.
 LONE = 1 / 8
-_SMOOTH = 5  # an exponent: that of nu = 5/2
+_SMOOTH = 5  # the exponent of the variances below a sheet's `smooth_below`: that of nu = 5/2
 
 
 @frozen
 class Means:
-    """Of each cell."""
+    """The weighted mean of the sites in each cell, and the centroid at which it stands."""
 
     centroids: np.ndarray
     values: np.ndarray
@@ -38,7 +39,8 @@ class Means:
 
     @classmethod
     def of(cls, column: Column, rows: np.ndarray, cell: np.ndarray) -> Means:
-        """`cell` numbers the cells of these rows, and leaves out no number."""
+        """Averages the sites of these `rows` by cell. `cell` numbers their cells from 0, and leaves
+        out no number."""
         noise = column.variances.take(rows)
         # An exact site must not stand for a whole cell of noisy ones.
         precision = 1 / (noise + max(np.median(noise), 1e-4)) if noise.any() else np.ones(len(rows))
@@ -54,20 +56,23 @@ class Means:
 
 @frozen
 class Sheet:
-    """The shape of the rough variogram."""
+    """The shape of the local part's variogram, which is a power law."""
 
-    stiffness: float  # its exponent, beyond that of a membrane
-    smooth_below: float  # a length
+    stiffness: float  # the exponent, less a membrane's exponent of 2 - dim
+    smooth_below: float  # the length below which the variogram is smooth instead
     coherence: float  # the share of the scatter that carries on into the gaps, as a wall's does
 
 
 @frozen
 class Conflicts:
+    """The cells in conflict of one column. It is false if there are none."""
+
     cell: np.ndarray  # (sites,): the number of each site's cell, or -1 if it is in none
     radii: np.ndarray  # (cells,)
     scatter: np.ndarray  # (cells,): the mean square of the sites about the map of the cell means
     sheet: Sheet | None = None  # until a solve has found it
-    # Whether the cells were averaged for their edges alone. Then the gaps have their scatter too.
+    # Whether cells were averaged because the data's edges differ from their insides. Then the field
+    # in the gaps is taken to scatter as the cells' sites do.
     is_typical: bool = False
 
     @classmethod
@@ -75,13 +80,14 @@ class Conflicts:
         return cls(np.broadcast_to(np.int32(-1), sites), np.zeros(0), np.zeros(0))
 
     def with_cells(self, cell: np.ndarray) -> Conflicts:
-        """For other sites. The cells that have none of them are dropped."""
+        """Returns a copy with `cell` as the cell of each site. Cells that are left without a site
+        are dropped, and the remaining cells are renumbered."""
         cell, is_in = cell.astype(np.int32), cell >= 0
         used, cell[is_in] = np.unique(cell[is_in], return_inverse=True)
         return replace(self, cell=cell, radii=self.radii[used], scatter=self.scatter[used])
 
     def by_row(self, sites: Sites) -> Conflicts:
-        """With a cell for each row of these sites, in place of one for each site."""
+        """Returns a copy whose `cell` has an entry for each row, in place of one for each site."""
         if not self:
             return Conflicts.none(sites.points.size + sites.repeats)
         return replace(self, cell=sites.spread(self.cell))
@@ -126,7 +132,8 @@ class Conflicts:
     def widened(
         self, rows: np.ndarray, cell: np.ndarray, radius: float, scatter: np.ndarray
     ) -> Conflicts:
-        """With these sites in those cells of a net, unless they are in one as wide already."""
+        """Adds cells of one net, of that `radius` and `scatter`. Site `rows[i]` joins `cell[i]`,
+        unless it is already in a cell that is as wide. Returns `self` if no site joins."""
         is_new = np.append(self.radii, 0).take(self.cell.take(rows)) < 0.99 * radius
         if not is_new.any():
             return self
@@ -141,7 +148,8 @@ class Conflicts:
         return Means.of(column, rows, self.cell.take(rows))
 
     def averaged(self, column: Column, threads: int) -> Column:
-        """With each cell's mean at its centroid, in place of its sites."""
+        """Returns the column with each cell's sites replaced by their mean, at their centroid. The
+        mean's noise variance grows by scatter / min(count, INDEPENDENT_SITES)."""
         if not self:
             return column
         means, others = self.means(column), np.flatnonzero(self.cell < 0)
@@ -155,7 +163,8 @@ class Conflicts:
         )
 
     def variogram(self, hierarchy: Hierarchy) -> Scales:
-        """Of what the means leave: a power law up to the widest cell's radius."""
+        """Returns the local part's variogram: a power law up to the widest cell's radius, whose
+        sill is the cells' mean scatter."""
         widest, resolution = float(self.radii.max()), power_law(hierarchy).resolution
         resolution = min(resolution, float(self.radii.min()) / 2)
         steps = np.arange(min(round(math.log2(widest / resolution)) + 3, MOST_SCALES))

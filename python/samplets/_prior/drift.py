@@ -60,7 +60,7 @@ class CovariateColumns:
             yield term
 
     def design(self, table: np.ndarray) -> np.ndarray:
-        """(M, p)"""
+        """Returns the columns, (M, p), for a table of covariates."""
         out = np.empty((len(table), len(self)))
         for i, term in enumerate(self.each(table)):
             out[:, i] = term
@@ -118,7 +118,8 @@ class Drift:
         return out
 
     def slopes(self, points: np.ndarray, threads: int) -> np.ndarray | float:
-        """The covariates are held fixed."""
+        """Returns the derivatives by the coordinates, with the covariates held fixed. So only a
+        polynomial has any."""
         if (polynomial := self.polynomial) is None:
             return 0.0
         mapped = polynomial.coordinates(points, threads)

@@ -27,7 +27,13 @@ def potential(
     threads: int,
     slopes: bool = False,
 ) -> np.ndarray:
-    """The core's `LayerPotential`, (M, k) or (M, 2 k), of densities (nodes, 2, k)."""
+    """Evaluates at x the layer potential of the `densities`, (nodes, 2, k), along the lines:
+
+        Re 1 / (2 pi i) * integral of density(s) / (s - x) ds
+
+    Points and densities are taken as complex numbers. Returns the values, (M, k); or with `slopes`
+    the derivatives, (M, 2 k).
+    """
     ends = np.cumsum([len(line) for line in lines])
     starts = np.delete(np.arange(ends[-1], dtype=np.int32), ends - 1)
     segments, flat = np.column_stack([starts, starts + 1]), densities.reshape(len(densities), -1)
@@ -56,7 +62,8 @@ class Jumps:
     def error_terms(
         self, c: int, points: np.ndarray, covariates: np.ndarray, threads: int
     ) -> np.ndarray:
-        """With a blur, the last column stands for not knowing on which side a point lies."""
+        """See `Term.error_terms`. With a blur, one more column has the sharp step less the blurred
+        one, since it is not known on which side of the true step a point lies."""
         x = self.plane(points)
         terms = potential(self.lines, self.errors[c], self.blur, x, threads)
         if self.blur == 0:

@@ -27,8 +27,11 @@ _Kind = TypeVar("_Kind")
 
 @frozen
 class Link:
-    """The transformed values are called latent. What the terms leave of them is called the rest,
-    and is fitted by the trend and the field."""
+    """The transform and the terms, which lead from the values to what the field is fitted to.
+
+    The transformed values are called latent. What the terms leave of them is called the rest, and
+    is fitted by the trend and the field.
+    """
 
     transform: Transform = Identity()  # noqa: RUF009
     terms: tuple[Term, ...] = ()
@@ -46,7 +49,7 @@ class Link:
     def with_terms(
         self, rest: np.ndarray, points: np.ndarray, covariates: np.ndarray, threads: int
     ) -> np.ndarray:
-        """The latent values, (M, k), where the rest is known."""
+        """Returns the latent values, (M, k): the `rest` plus the terms."""
         return rest + self.sum(points, covariates, threads) if self.terms else rest
 
     def sum(self, points: np.ndarray, covariates: np.ndarray, threads: int) -> np.ndarray:
@@ -77,7 +80,7 @@ class Link:
         covariates: np.ndarray,
         threads: int,
     ) -> tuple[np.ndarray, np.ndarray | None]:
-        """The same for bare arrays: the rest, and its noise."""
+        """Does the work of `rest` on bare arrays, and returns the rest and its noise."""
         rest = self.transform.forward(values)
         if self.terms:
             rest = rest - Layout.of(rest).restore(self.sum(points, covariates, threads))
@@ -93,7 +96,8 @@ class Link:
         return jumps.blur if (jumps := self.term(Jumps)) else None
 
     def with_noise(self, deviation: np.ndarray) -> Link:
-        """With the noise of the latent values, which counts in the mean of a root."""
+        """Returns a copy whose transform knows the noise of the latent values. Only a `Root` needs
+        it, for its mean."""
         if isinstance(self.transform, Root):
             return replace(self, transform=replace(self.transform, noise=deviation))
         return self
@@ -107,7 +111,8 @@ class Link:
         return of_values.width * (2 if isinstance(self.transform, Circle) else 1)
 
     def measured(self, excerpt: Observations, threads: int) -> Link:
-        """With its stretch, and any root's spread, measured on rows that are all used."""
+        """Returns a copy with `stretch`, and any root's `spread`, measured on an excerpt whose rows
+        are all used."""
         if self.does_nothing:
             return self
         transform, values = self.transform, excerpt.values

@@ -1,4 +1,7 @@
-"""How distances are measured, and that in the words of people who read maps."""
+"""The metric, which says how distances are measured; and its description in the report.
+
+The grain is the direction in which the field varies most slowly: the long axis of the anisotropy.
+"""
 
 from __future__ import annotations
 
@@ -52,7 +55,8 @@ class Metric:
         return found
 
     def _in_words(self) -> str:
-        """Empty if the metric is the same in all directions."""
+        """Describes the anisotropy for the report. The text is empty if there is none to speak
+        of."""
         matrix, axes = self.anisotropy, self.axes
         if matrix is None or len(matrix) == 1:
             return ""
@@ -87,6 +91,7 @@ def _principal_axes(metric: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _is_upright(metric: np.ndarray) -> bool:
+    """Whether one principal axis of the metric lies along the third coordinate."""
     return bool(np.abs(_principal_axes(metric)[1][:, 2]).max() > _UPRIGHT)
 
 

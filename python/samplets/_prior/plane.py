@@ -16,6 +16,8 @@ _LONGEST_SIDE = 0.25
 
 @frozen
 class Plane:
+    """Maps the caller's points, and the faults' lines, to the plane of the map."""
+
     axes: list[int]  # of the caller's points; along any others a fault is a wall
     coordinates: Coordinates  # on the sphere, stereographic
 
@@ -33,6 +35,7 @@ class Plane:
         return self.coordinates(points[:, self.axes])
 
     def lines(self, given: Lines) -> list[np.ndarray]:
+        """Maps the lines to the plane. Geographic sides are subdivided first, since they bend."""
         if not self.coordinates.geographic:
             return [self.coordinates(line) for line in given]
         lines = [np.column_stack([np.unwrap(x[:, 0], period=360), x[:, 1]]) for x in given]
@@ -46,7 +49,8 @@ class Plane:
         return out
 
     def slopes(self, points: np.ndarray, in_plane: np.ndarray) -> np.ndarray:
-        """From (M, 2, k) to those by the caller's coordinates, (M, d, k)."""
+        """Converts derivatives in the plane, (M, 2, k), to derivatives by the caller's coordinates,
+        (M, d, k)."""
         out = np.zeros((*points.shape, in_plane.shape[2]))
         out[:, self.axes] = self.coordinates.pull_back(points[:, self.axes], in_plane)
         return out

@@ -37,7 +37,8 @@ class FieldPrior:
     excess: float = 1.0
 
     def save(self, archive: Archive, c: int) -> None:
-        """Any contour levels are saved with the function's bands."""
+        """Adds the field of column c to a saved model. Any contour levels are saved with the
+        function's bands instead."""
         self.variogram.save(archive, f"prior_variogram_{c}")
         archive.put(**{f"prior_noise_{c}": [self.noise, self.excess]})
         self.conflicts.save(archive, c)
@@ -91,7 +92,7 @@ class Prior:
     fields: Fields  # none for levels that the caller gave
     method: Method
     notes: tuple[str, ...] = ()  # where learning could not go the usual way
-    # One for each column, if the caller gave them. Then the fields stand in for them.
+    # The caller's variograms, if any: one for each column. The `fields` then approximate them.
     given: tuple[Variogram, ...] = ()
 
     @property
@@ -100,7 +101,8 @@ class Prior:
         return np.array([each.noise for each in self.fields]) * self.scale[: len(self.fields)]
 
     def with_noisy_link(self) -> Prior:
-        """With that noise known to the transform, since it counts in the mean of a root."""
+        """Returns a copy whose transform knows the model's `noise`, which counts in a root's
+        mean."""
         return replace(self, link=self.link.with_noise(self.noise))
 
     def posed(self, observations: Observations, tol: float, threads: int) -> Posed:
@@ -131,7 +133,7 @@ class Prior:
         return replace(self, fields=tuple(fields))
 
     def as_in(self, problems: Sequence[Problem], sites: Sites) -> Prior:
-        """With the variograms and the cells in conflict of these problems."""
+        """Returns a copy with the variograms and the cells in conflict of these problems."""
         fields = (
             replace(field, variogram=problem.variogram, conflicts=problem.conflicts.by_row(sites))
             for field, problem in zip(self.fields, problems, strict=True)
@@ -139,7 +141,8 @@ class Prior:
         return replace(self, fields=tuple(fields))
 
     def save(self, archive: Archive) -> None:
-        """The coordinates are saved with the observations, and nu and eta with the report."""
+        """Adds the prior to a saved model. The coordinates are saved with the observations instead,
+        and nu and eta with the report."""
         archive.header |= {"degree": self.degree, "is_kriged": self.method.is_kriged}
         archive.put(anisotropy=self.metric.anisotropy, scale=self.scale)
         self.link.save(archive)

@@ -15,6 +15,8 @@ from .conflicts import Conflicts
 
 @frozen
 class Problem:
+    """One column's data, with the variogram and the cells in conflict that it is kriged under."""
+
     column: Column
     variogram: Scales
     conflicts: Conflicts
@@ -29,8 +31,12 @@ class Problem:
         return cls(column, variogram, Conflicts.none(len(column.values)), column)
 
     def for_values(self, column: Column, threads: int) -> Problem:
-        """The same kernel and cells, so the map is linear in the values. All variances are scaled
-        by how much harder these values are to predict."""
+        """Returns the problem of another column of values, with the same cells and the same shape
+        of variogram, so that the map is linear in the values.
+
+        The variogram and the cells' scatter are multiplied by the squared ratio of the two columns'
+        `_difficulty`.
+        """
         conflicts, own, sites = self.conflicts, self.column.hierarchy.sites, column.hierarchy.sites
         if not conflicts:
             conflicts = Conflicts.none(sites.size)

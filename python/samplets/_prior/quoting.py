@@ -19,7 +19,8 @@ _QUOTED_COLUMNS, _QUOTED_DISTANCES = 4, 4
 
 
 def public_variograms(prior: Prior) -> tuple[Variogram, ...]:
-    """One for each real column, as given or learnt. The nugget is the noise that was learnt."""
+    """Returns a `Variogram` for each real column, as given or learnt. The nugget of a learnt one is
+    the variance of the learnt noise."""
     return prior.given or tuple(_learnt(prior, c) for c in range(len(prior.fields)))
 
 

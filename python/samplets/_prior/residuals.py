@@ -15,7 +15,8 @@ from .._data.sites import Sites
 from .._runtime.frozen import frozen
 from .trend import Trend
 
-# About the trend, even an exact value scatters by a good part of the range. This is that variance.
+# Even an exact value scatters about the trend. This variance, over the squared range, is added to
+# each site's noise to give its weight in the fit of the trend.
 _SCATTER_ABOUT_TREND = 0.05
 
 
@@ -40,7 +41,8 @@ class Residuals:
     def of(
         cls, rest: Observations, degree: int, tol: float, threads: int, span: Span = None
     ) -> Residuals:
-        """A part of a larger fit gives the `span` of all values, to serve as the scale."""
+        """Averages the rows of each site, and takes away a least-squares trend of that `degree`. A
+        part of a larger fit gives the `span` of all values, to serve as the scale."""
         sites, weights = rest.network.sites(threads), None
         means, scale, known = site_values(
             sites, rest.used_values(), rest.used_noise(), span, threads

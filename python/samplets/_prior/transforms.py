@@ -64,16 +64,16 @@ class Identity:
 
 @frozen
 class Root:
-    """latent = value^(1 / order) in each column, or the logarithm.
+    """The transform latent = value^(1 / order) in each column, or the logarithm.
 
-    Noise is taken to average to zero in the values' units. So the field is the mean over the
-    `noise` of the latent values, and the map is the mean over their error as well.
+    Noise is taken to average to zero in the values' units. So the map is the mean of the
+    back-transform of a normal variable, whose variance is min(error, spread)^2 + noise^2.
     """
 
     orders: tuple[int, ...]
     noise: np.ndarray  # (k,): a standard deviation, where it is learnt
-    # (k,): that of the latent values about their drift. An error counts as no more than this, or
-    # the mean would grow without limit away from the data.
+    # (k,): the standard deviation of the latent values about the terms. An error counts as no more
+    # than this, or the mean would grow without limit away from the data.
     spread: np.ndarray
     needs_error = True
 
@@ -93,11 +93,13 @@ class Root:
         return np.column_stack(found).reshape(values.shape)
 
     def forward_noise(self, values: np.ndarray, noise: np.ndarray) -> np.ndarray:
-        """For one column. It takes a secant, since the slope is infinite at zero."""
+        """Returns forward(values + noise) - forward(values), for one column. A derivative would not
+        do, since it is infinite at zero."""
         values = values.ravel()
         return self.forward(values + noise) - self.forward(values) if noise.any() else noise
 
     def back(self, latent: np.ndarray) -> np.ndarray:
+        """Undoes `forward`. Under a root, a negative latent value gives zero."""
         return self._moments(latent, np.zeros(len(self.orders)))
 
     def errors(self, latent: np.ndarray, errors: np.ndarray) -> np.ndarray:
@@ -131,7 +133,8 @@ class Root:
         return np.minimum(error, self.spread)
 
     def _scatter(self, latent: np.ndarray, error: np.ndarray, inner: np.ndarray) -> np.ndarray:
-        """The standard deviation over the `error` of the mean over `inner`, by Gauss's rule."""
+        """Returns the standard deviation of _moments(latent + error * z, inner) for a standard
+        normal z, by Gauss-Hermite quadrature."""
         mean, total = self._moments(latent, np.hypot(error, inner)), np.zeros(latent.shape)
         nodes, weights = np.polynomial.hermite_e.hermegauss(_NODES)
         for node, weight in zip(nodes, np.sqrt(weights / weights.sum()), strict=True):
@@ -141,6 +144,8 @@ class Root:
     def _moments(
         self, latent: np.ndarray, deviation: np.ndarray, derivative: bool = False
     ) -> np.ndarray:
+        """Returns the mean of the back-transform of a normal variable, which has the mean `latent`
+        and that `deviation`; or the `derivative` of the result by `latent`."""
         out, deviation = np.empty(latent.shape), np.broadcast_to(deviation, latent.shape)
         for c, order in enumerate(self.orders):
             mean, sd = latent[..., c], deviation[..., c]
@@ -218,7 +223,8 @@ class Circle:
         return np.full(latent.shape[1], self.radian)
 
     def deviation(self, latent: np.ndarray, error: np.ndarray) -> np.ndarray:
-        """The error over the size, until all directions are alike: then it is pi / sqrt(3)."""
+        """Returns the standard deviation of the direction. In radians it is the latent error over
+        the latent size, and it tends to pi / sqrt(3), where all directions are equally likely."""
         error = np.broadcast_to(error, latent.shape)
         size, chord = (np.hypot(each[:, ::2], each[:, 1::2]) for each in (latent, error))
         limit = np.hypot(np.minimum(size, 1), chord * math.sqrt(3) / np.pi)

@@ -33,7 +33,8 @@ def check_degree(degree: int, dim: int) -> int:
 
 
 def monomials(variables: int, degree: int) -> list[tuple[int, ...]]:
-    """Each as the variables that it multiplies, by ascending degree."""
+    """Lists the monomials by ascending degree, each as the tuple of the variables that it
+    multiplies."""
     return [
         term
         for order in range(degree + 1)
@@ -56,7 +57,8 @@ class Trend:
 
     @classmethod
     def unfitted(cls, points: np.ndarray, degree: int, columns: int = 1) -> Trend:
-        """With the axes that suit these points, and coefficients of zero."""
+        """Returns a zero trend whose axes are the points' principal axes, scaled by their
+        spread."""
         centre = points.mean(axis=0)
         centred = points - centre
         variances, directions = np.linalg.eigh(
@@ -95,7 +97,7 @@ class Trend:
         return out
 
     def gradient(self, points: np.ndarray) -> np.ndarray:
-        """(M, d, k)"""
+        """Returns the derivatives at the points, (M, d, k)."""
         local = times_matrix(points - self.centre, self.axes)
         out = np.zeros((len(points), self.axes.shape[1], self.coefficients.shape[1]))
         for term, row in zip(
@@ -121,7 +123,7 @@ class Trend:
         return cls(degree, archive.floats(f"{name}_centre", dim), axes, coefficients)
 
     def design(self, points: np.ndarray) -> np.ndarray:
-        """(M, terms)"""
+        """Returns the monomials at the points, (M, terms)."""
         return np.column_stack(list(self._terms(points)))
 
     def _terms(self, points: np.ndarray) -> Iterator[np.ndarray]:
