@@ -20,8 +20,9 @@ from .faults.traces import Traces
 from .solving import Solver, left_by, solve_terms
 from .textbook import TextbookSolver
 
-# Up to twice this many sites are taken whole. Of more, the excerpt has this many that are spread
-# over all, patches at full density, smaller ones along any faults, and the covariates' extremes.
+# Up to twice _SPREAD_SITES sites, the excerpt has them all. Beyond that, it has _SPREAD_SITES sites
+# spread over the data, patches at full density, patches of _FAULT_PATCH_SIZE sites along any
+# faults, and the rows with the covariates' extremes.
 _SPREAD_SITES, _FAULT_PATCH_SIZE = 6000, 16
 
 
@@ -60,7 +61,8 @@ class Design:
     def solvers(
         self, latent: Observations, threads: int, blur: float | None = None
     ) -> list[Solver]:
-        """One for each term. `latent` has the transformed values of some rows of the excerpt."""
+        """Returns a solver for each term. `latent` has the transformed values of some rows of the
+        excerpt."""
         found: list[Solver] = []
         if self.is_textbook and (len(self.columns) or self.degree >= 0):
             found.append(TextbookSolver(latent, self.columns, self.degree))
@@ -73,7 +75,8 @@ class Design:
 
 
 def _trend_columns(observations: Observations, degree: int) -> np.ndarray:
-    """They always have a constant, since the covariates are measured from their means."""
+    """Returns the trend's monomials at the rows. They always include a constant, since the
+    covariates are measured from their means."""
     mapped = observations.network.coordinates(observations.points)
     return Trend.unfitted(mapped, max(degree, 0)).design(mapped)
 

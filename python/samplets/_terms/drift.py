@@ -24,16 +24,19 @@ from .._runtime.frozen import frozen
 from ..report import Coefficient
 
 _SWEEPS = 6  # over the covariates, to find their weights
+# `_with_sill` compares at most the second number of variograms, on the first number of trials.
 _COARSE_TRIALS, _MOST_DROPPED = 500, 9
+# A subset of the trials is used only if it has the first number of equations for each unknown. Two
+# estimates clearly differ if they are the second number of deviations further apart than expected.
 _EQUATIONS_PER_TERM, _DEVIATIONS = 10, 2.5
-# Of the prior of every coefficient, where terms and values have size 1. It only keeps the equations
-# solvable.
+# The prior precision of every coefficient, where columns and values have size 1. It only keeps the
+# equations solvable.
 _LEAST_PRECISION = 1e-6
 
 
 @frozen
 class Estimate:
-    """Of one column's coefficients."""
+    """The least-squares estimate of the covariates' coefficients, for one column of values."""
 
     information: np.ndarray  # the inverse of their covariance
     values: np.ndarray
@@ -64,7 +67,8 @@ class Estimate:
 
 
 class DriftSolver:
-    """A `Solver`. The `trend`'s columns are fitted beside the covariates, but are not kept."""
+    """The `Solver` of the covariates' coefficients under a learnt variogram. The `trend`'s columns
+    are fitted beside the covariates, but their coefficients are not kept."""
 
     least_degree = -1
 
@@ -87,7 +91,8 @@ class DriftSolver:
         return np.asarray(np.einsum("np,kp->nk", design, coefficients) * self._units)
 
     def improve(self, residuals: Residuals, fields: Fields) -> bool:
-        """It is done once a step is smaller than the coefficients' own uncertainty."""
+        """Corrects the coefficients by one generalised least-squares fit of the residuals. It asks
+        for another turn until the correction is smaller than the coefficients' own uncertainty."""
         count, needs_more = len(self._columns), False
         for c, left in enumerate(self._scaled(residuals.rest)):
             rows = np.column_stack([self._design, left])
@@ -132,9 +137,12 @@ def quoted_coefficients(
 def _with_sill(
     trials: Trials, variogram: Scales, columns: np.ndarray, tol: float, threads: int
 ) -> Scales:
-    """A learnt variogram goes on rising where few pairs of sites tell, which is safe for a map but
-    inflates the errors of smooth covariates. So its widest scales are dropped while that raises the
-    restricted likelihood of the coarsest trials."""
+    """Returns the variogram without as many of its widest scales as maximises the restricted
+    likelihood of the coarsest trials.
+
+    A learnt variogram goes on rising at long distances, where few pairs of sites constrain it. That
+    is safe for a map, but inflates the standard errors of smooth covariates.
+    """
     coarse, count = trials[:_COARSE_TRIALS], columns.shape[1] - 1
 
     def log_likelihood(variogram: Scales) -> float:
@@ -156,7 +164,8 @@ def _with_sill(
 def _generalised(
     residuals: Residuals, variogram: Scales, c: int, rows: np.ndarray, count: int, void: float
 ) -> Estimate:
-    """The `rows` have the terms, and last the values."""
+    """Estimates the first `count` coefficients by generalised least squares. The last column of
+    `rows` has the values, and the other columns are the regressors."""
     sites, noise, precision = residuals.sites, residuals.rest.used_noise(), None
     tol, threads = residuals.tol, residuals.threads
     if noise is not None and noise.ndim and noise.any():
@@ -175,7 +184,8 @@ def _generalised(
         equations = np.vstack([equations, _of_size_one(within, sites.repeats)])
     of_all = _solved(equations, count)
     # A covariate with errors of its own explains less among close sites than across a void, where
-    # it is needed. So if the sites that far apart clearly disagree with all, they decide.
+    # it is needed. So if the trials that span a void give a clearly different estimate, it is
+    # taken.
     is_apart = trials.nets <= residuals.hierarchy.last_net(void / 4)
     if not _EQUATIONS_PER_TERM * rows.shape[1] < np.count_nonzero(is_apart) < len(is_apart) / 2:
         return of_all
@@ -186,8 +196,12 @@ def _generalised(
 
 
 def _void(hierarchy: Hierarchy, threads: int) -> float:
-    """The part of the usual distance to the nearest site that denser sites would not close. In a
-    plane, a quarter of the sites doubles the other part."""
+    """Returns the size of the voids: the part of the root mean square distance to the nearest site
+    that denser sampling would not remove.
+
+    In a plane, keeping a quarter of the sites doubles the remaining part. So near = void + d and
+    far = void + 2 d, which gives void = 2 near - far.
+    """
     sites = hierarchy.sites
     if sites.size < 100 or not len(places := enclosed_places(hierarchy, threads)):
         return 0.0
@@ -203,8 +217,11 @@ def _least_squares(design: np.ndarray, values: np.ndarray, count: int) -> Estima
 
 
 def _of_size_one(equations: np.ndarray, freedom: int | None = None) -> np.ndarray:
-    """Scaled so that their own fit leaves errors of variance 1. The last column has the values.
-    With no freedom left, nothing is known of those errors, and the equations are dropped."""
+    """Returns equivalent equations, scaled so that the residuals of their least-squares fit have
+    variance 1. The last column has the values.
+
+    With no degrees of freedom left, that variance is unknown, and no equations are returned.
+    """
     if len(equations) == 0:
         return equations
     triangle = _triangle(equations)
@@ -217,18 +234,20 @@ def _of_size_one(equations: np.ndarray, freedom: int | None = None) -> np.ndarra
 
 
 def _triangle(equations: np.ndarray) -> np.ndarray:
-    """As few equations as columns, with the same sums of squares."""
+    """Compresses the equations to a square matrix with the same Gram matrix."""
     variances, axes = np.linalg.eigh(np.einsum("ni,nj->ij", equations, equations))
     return np.sqrt(variances.clip(0))[:, None] * axes.T
 
 
 def _with_least_prior(gram: np.ndarray) -> np.ndarray:
-    """The Gram matrix of some equations, made regular. A rare class may be absent from them."""
+    """Adds a tiny prior to the diagonal of a Gram matrix. The matrix could else be singular, since
+    a rare class may be absent from the equations."""
     return gram + np.diag(_LEAST_PRECISION + 1e-14 * np.diag(gram))
 
 
 def _solved(equations: np.ndarray, count: int) -> Estimate:
-    """For the first `count` unknowns, whatever the others are."""
+    """Solves the equations by least squares, and returns the estimate of the first `count` unknowns
+    with the other unknowns marginalised out."""
     matrix, values = equations[:, :-1], equations[:, -1]
     covariance = np.linalg.inv(_with_least_prior(matrix.T @ matrix))
     solution = covariance @ (matrix.T @ values)

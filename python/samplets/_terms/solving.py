@@ -50,7 +50,12 @@ def solve_terms(
     request: Request,
     most_turns: int = _MOST_TURNS,
 ) -> tuple[Term, ...]:
-    """`latent` has the transformed values at the solvers' rows, all of which are used."""
+    """Lets the solvers improve their terms in turns until none asks for more, and returns the
+    terms.
+
+    Each turn starts by taking `fields_of` the current residuals. `latent` has the transformed
+    values at the solvers' rows, all of which are used.
+    """
     degree = max([request.degree, *(each.least_degree for each in solvers)])
 
     def residuals_now() -> Residuals:

@@ -14,7 +14,8 @@ from .._prior.residuals import Residuals
 from .._prior.trend import Trend
 from .drift import quoted_coefficients
 
-# More than learning takes, since the result is to agree with dense algebra.
+# The neighbours of each trial. Learning takes fewer, but this result is to agree with a dense
+# solve.
 _NEIGHBOURS = 48
 # The prior of each coefficient has this many times the deviation of the values. So it is flat,
 # but the equations stay solvable where the sites do not determine a coefficient.
@@ -71,7 +72,8 @@ class TextbookSolver:
 
 
 def _whitened(residuals: Residuals, c: int, field: FieldPrior, rows: np.ndarray) -> np.ndarray:
-    """Equations that have the same columns as the `rows`, and independent errors of variance 1."""
+    """Whitens the `rows`: returns equations with the same columns, whose errors are independent and
+    have variance 1."""
     sites, column, threads = residuals.sites, residuals.column(c), residuals.threads
     own = residuals.rest.used_noise()
     noise = np.hypot(

@@ -27,6 +27,8 @@ from ..._runtime.native import core
 from .throw import Throw, ThrowRegression
 from .traces import Trace, Traces
 
+# The number of the last turn; the sweeps over all faults in one solve; and the random vectors that
+# stand for the covariance of the throws.
 _LAST_TURN, _SWEEPS, _PROBES = 2, 4, 24
 # The widths of the ramp that are tried, in spacings of the sites.
 _BLURS = (0.0, 0.25, 0.5, 1.0, 2.0, 4.0)
@@ -35,11 +37,11 @@ _CLEARLY = 3.0
 # A trial is near a fault within this many times the distance of its furthest neighbour.
 _NEAR = 1.2
 _TRIALS_PER_MODE = 12  # at most, the nearest
-# In deviations. Larger errors count for less in each turn, so that a site on the wrong side of a
-# line does not decide its throw.
+# In standard deviations. Larger errors count for less in each turn, so that a site on the wrong
+# side of a line does not decide its throw.
 _LARGEST_ERROR = 3.0
-# The jumps have no curvature of their own. Unless the field is free to have some, they would give
-# up fitting the values beside the fault to imitate it.
+# A polynomial of this degree is fitted beside each fault that has this many trials. Without it, the
+# jumps would imitate the field's curvature, and fit the values beside the fault less well.
 _DEGREE, _TRIALS_FOR_CURVATURE = 3, 60
 _MOST_DENSITIES = 10**6
 
@@ -109,8 +111,8 @@ class JumpSolver:
 def _add_unseen_levels(
     errors: np.ndarray, lines: Lines, x: np.ndarray, spreads: np.ndarray, threads: int
 ) -> None:
-    """The level within a ring does not show outside it. So without a site there, it is known no
-    better than that of any value."""
+    """Adds, in place, an error of the values' whole spread to the throw of each ring that has no
+    site inside. A constant throw around a ring changes nothing outside, so no site measures it."""
     rng, ends = np.random.default_rng(0), np.cumsum([len(line) for line in lines])
     for line, end in zip(lines, ends, strict=True):
         if is_ring(line):
@@ -137,13 +139,15 @@ def _likeliest_blur(
 
 
 class _Fault:
-    """With the trials near it, and its modes at the sites that those need."""
+    """One fault, with the trials near it, and the values of its modes at those trials' sites."""
 
     def __init__(self, trace: Trace, x: np.ndarray, threads: int) -> None:
         self.trace, self._x, self._threads = trace, x, threads
         self.waves, self._nodes = trace.modes()[1], PointSet(trace.nodes, threads)
 
     def choose_trials(self, systems: list[_Equations]) -> None:
+        """Picks the trials near the fault for each column, and evaluates the modes at their
+        sites."""
         self.trials, box = [], bounding_box(self.trace.nodes)
         needed = np.zeros(len(self._x), bool)
         for each in systems:
@@ -160,11 +164,11 @@ class _Fault:
 
     @cached_property
     def polynomials(self) -> np.ndarray:
-        """(sites, terms)"""
+        """The monomials up to _DEGREE at the fault's sites, (sites, terms)."""
         return Trend.unfitted(self.places, _DEGREE).design(self.places)
 
     def modes(self, blur: float, used: np.ndarray) -> np.ndarray:
-        """(sites, modes)"""
+        """Returns the jump that each `used` mode makes at the fault's sites, (sites, modes)."""
         if blur == 0:
             return self._sharp if used.all() else self._sharp[:, used]
         longest = np.hypot(*np.diff(self.trace.nodes, axis=0).T).max()
@@ -188,7 +192,7 @@ class _Fault:
 
 @frozen
 class _Fit:
-    """Of one column, over its range, with an entry for each fault."""
+    """The fitted throws of one column, in units of its range, with an entry for each fault."""
 
     regressions: list[ThrowRegression]
     throws: list[Throw]
@@ -209,8 +213,11 @@ class _Fit:
 
 
 class _Equations:
-    """Of one column. In the first, all errors across one distance count alike, and the throws have
-    only their long waves. So the few sites on the wrong side of a line tell how far to trust it."""
+    """The whitened equations of one column, for one turn.
+
+    The first turn ignores the local amplitude, and gives the throws only their long waves. So the
+    few sites on the wrong side of a line keep their large errors, which determine the blur.
+    """
 
     def __init__(
         self, residuals: Residuals, variogram: Scales, c: int, x: np.ndarray, unit: float, turn: int
@@ -231,7 +238,8 @@ class _Equations:
         self.reach = _NEAR * np.abs(around - around[:, :1]).max(axis=1)
 
     def solved(self, faults: list[_Fault], blur: float, before: _Fit | None = None) -> _Fit:
-        """The errors are those that the fit `before` left."""
+        """Fits the throws one fault after the other, in _SWEEPS sweeps. `before` is an earlier fit,
+        whose throws were already subtracted from the residuals."""
         errors, means = self._errors.copy(), [np.zeros(len(each.waves)) for each in faults]
         means = [each.mean * each.is_shown for each in before.throws] if before else means
         parts = [self._part(fault, blur) for fault in faults]
@@ -246,9 +254,10 @@ class _Equations:
         return _Fit([each[2] for each in parts], throws, -np.sum(errors**2) / 2 - penalty)
 
     def _part(self, fault: _Fault, blur: float) -> tuple[np.ndarray, np.ndarray, ThrowRegression]:
-        """The trials near it, its modes' errors there, and their fit beside a free polynomial."""
+        """Returns the rows of the trials near a fault, its whitened modes there, and the regression
+        on those modes. With enough trials, the regression has a free polynomial too."""
         rows, whitening = self.whitening.among(fault.trials[self._column], fault.sites)
-        # Beside lines that are off, short waves would only imitate the sites on the wrong side.
+        # Where a line is misplaced, short waves would only imitate the sites on its wrong side.
         used = fault.waves <= (fault.trace.long_waves if self._is_first or blur else np.inf)
         design = whitening(fault.modes(blur, used))
         is_curved = len(rows) >= _TRIALS_FOR_CURVATURE

@@ -28,6 +28,8 @@ class Throw:
 
 
 class ThrowRegression:
+    """The Bayesian regression on one fault's modes, factorised once for any values."""
+
     def __init__(
         self, design: np.ndarray, waves: np.ndarray, used: np.ndarray, threads: int
     ) -> None:
@@ -55,6 +57,7 @@ class ThrowRegression:
         return Throw(mean, float(gain), bool(weights[:, 1:].sum() > 0.99), variances)
 
     def errors(self, throw: Throw, count: int, rng: np.random.Generator) -> np.ndarray:
-        """(modes, count), whose product with its transpose is about the covariance."""
+        """Returns a random matrix E, (modes, count), such that E @ E.T is about the covariance of
+        the modes' coefficients."""
         signs = rng.choice([-1.0, 1.0], (*throw.variances.shape, count)) / np.sqrt(count)
         return np.einsum("wim,wmc->ic", self._axes, np.sqrt(throw.variances)[..., None] * signs)

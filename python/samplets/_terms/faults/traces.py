@@ -18,17 +18,21 @@ _FEWEST_MODES, _MOST_MODES, _ALL_MODES = 5, 200, 1000
 _NEIGHBOURS, _AHEAD = 8, 24
 # Each line is moved aside by this much, so that the points on it are on one side.
 _NUDGE = 1e-8
+# A line with more vertices than the first number loses those that move it by less than the second,
+# in spacings of the sites.
 _MANY_VERTICES, _NEGLIGIBLE = 2000, 3e-3  # the second in spacings
 
 
 @frozen
 class Trace:
+    """One fault's line in the plane, and the number and kind of its modes."""
+
     nodes: np.ndarray  # (n, 2)
     along: np.ndarray  # (n,): from 0 to 1, evenly in spacings of the sites
     count: int  # of its waves
     long_waves: int  # the most half waves that are each a few spacings long
-    # For its start and its end: whether the throw may stay there, as it does against another fault
-    # and beyond the data. Else it dies out.
+    # For its start and its end: whether the throw may be nonzero there, as it may against another
+    # fault and beyond the data. At any other end the throw falls to zero.
     is_open: tuple[bool, bool] = (False, False)
 
     def modes(self) -> tuple[np.ndarray, np.ndarray]:
@@ -50,7 +54,7 @@ class Trace:
         return np.column_stack([np.interp(along, self.along, axis) for axis in self.nodes.T])
 
     def normals(self) -> np.ndarray:
-        """To the left, at each node."""
+        """Returns the unit normal that points to the left, at each node."""
         sides = np.diff(self.nodes, axis=0) @ [1, 1j]
         sides /= np.abs(sides)
         ends = sides[[-1, 0] if is_ring(self.nodes) else [0, -1]]
@@ -59,7 +63,8 @@ class Trace:
         return np.column_stack([left.real, left.imag])
 
     def aside(self, sites: PointSet, values: np.ndarray, threads: int) -> Trace:
-        """Any sites on it go to the side whose values are more like theirs."""
+        """Moves the line sideways by _NUDGE, so that any sites exactly on it fall on the side whose
+        values are more like theirs."""
         normals, side = self.normals(), 1.0
         on_line, across = _sites_on(self.nodes, sites, threads)
         if len(on_line):
@@ -76,7 +81,7 @@ class Trace:
 
 
 def _sites_on(nodes: np.ndarray, sites: PointSet, threads: int) -> tuple[np.ndarray, np.ndarray]:
-    """Some of them, and the normal to the left at each."""
+    """Finds some of the sites that lie on the line, and the line's left normal at each."""
     starts, sides = nodes[:-1], np.diff(nodes, axis=0)
     near = sites.tree.nearest(starts + sides / 2, min(_NEIGHBOURS, sites.size), threads)[0]
     lengths = np.hypot(*sides.T)
@@ -87,14 +92,17 @@ def _sites_on(nodes: np.ndarray, sites: PointSet, threads: int) -> tuple[np.ndar
 
 @frozen
 class Traces:
+    """The traces of all faults, and the plane that they lie in."""
+
     plane: Plane
     lines: list[Trace]
-    spacing: float  # the usual one of the sites along them
+    spacing: float  # the typical spacing of the sites along the lines
     sample: np.ndarray  # the points that these were made for
 
     @classmethod
     def of(cls, points: np.ndarray, count: int, axes: Axes, faults: Lines, threads: int) -> Traces:
-        """The points are all of `count` sites, or an even draw of them."""
+        """Makes the traces, with nodes and modes to suit the spacing of the sites. The `points` are
+        all `count` sites, or an even sample of them."""
         plane = Plane.of(points, axes, faults)
         sites = PointSet(np.unique(plane(points), axis=0), threads)
         # Stations that were read many times are all in the draw.
@@ -117,7 +125,8 @@ class Traces:
         return cls(plane, _with_open_ends(traces, sites, threads), np.exp(usual) / density, points)
 
     def patch_centres(self, threads: int) -> np.ndarray:
-        """In the caller's coordinates: one for each wave. Any third coordinate is a site's."""
+        """Returns a point on the lines for each wave, in the caller's coordinates. Any third
+        coordinate is that of the nearest site."""
         centres = [each.at(np.linspace(0, 1, each.count)) for each in self.lines]
         flat, sites = (
             np.vstack([np.zeros((0, 2)), *centres]),
@@ -129,13 +138,14 @@ class Traces:
 
 
 def _spacings(x: np.ndarray, sites: PointSet, threads: int) -> np.ndarray:
+    """Estimates the spacing of the sites around each x, from the disc that holds its neighbours."""
     count = min(_NEIGHBOURS, sites.size)
     return (sites.tree.nearest(x, count, threads)[1][:, -1] * np.sqrt(np.pi / count)).clip(1e-6)
 
 
 def _refined(line: np.ndarray, sites: PointSet, threads: int) -> np.ndarray:
-    """Its sides are halved until they are as short as the spacing there, within reason. Of very
-    many vertices, those go that hardly move it."""
+    """Halves the line's sides until they are as short as the sites' spacing, or are too many. A
+    line with very many vertices first loses those that hardly move it."""
     line = line[np.r_[True, np.hypot(*np.diff(line, axis=0).T) > 1e-13]]
     while len(line) > _MANY_VERTICES:
         before, middle, after = (line[i : len(line) - 2 + i : 2] @ [1, 1j] for i in range(3))
@@ -155,6 +165,8 @@ def _refined(line: np.ndarray, sites: PointSet, threads: int) -> np.ndarray:
 
 
 def _with_open_ends(traces: list[Trace], sites: PointSet, threads: int) -> list[Trace]:
+    """Marks as open the ends that meet another fault or lie beyond the data, and extends the latter
+    by two spacings."""
     nodes = PointSet(np.vstack([each.nodes for each in traces]), threads)
     owners = np.repeat(range(len(traces)), [len(each.nodes) for each in traces])[nodes.order]
     out = []
