@@ -20,14 +20,18 @@ _SITES_PER_CELL = 32
 
 
 class CellMap:
-    """The cells are those of Voronoi, and are numbered in the tree order of their centroids."""
+    """Kriges the means of one net's cells locally, with a variogram that is learnt from them.
+
+    The cells are the net's Voronoi cells, and are numbered in the tree order of their centroids.
+    """
 
     def __init__(self, column: Column, net: int, threads: int) -> None:
         hierarchy = column.hierarchy
         self.radius, self.threads, self.column = hierarchy.radii[net], threads, column
         self._net = PointSet(hierarchy.points(net), threads)
         self._numbers = np.arange(self._net.size)
-        # Sparse cells keep their sites through the finer net, however dense the others are.
+        # The means take a random share of the sites. They also take all sites of the net that is
+        # two steps finer, so that a sparse cell keeps its sites however dense the other cells are.
         is_taken = hierarchy.entry <= net + 2
         share = _SITES_PER_CELL * self._net.size / hierarchy.sites.size
         is_taken |= default_rng(0).random(len(is_taken), np.float32) < share
@@ -49,8 +53,9 @@ class CellMap:
         return self._numbers.take(self._net.tree.nearest(x, 1, self.threads)[0][:, 0])
 
     def members(self, is_asked: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The rows of the sites in those cells, and the cell of each. A site that stands apart
-        from the others of its cell is left out: it has no part in their conflict."""
+        """Returns the rows of the sites in the flagged cells, and the cell of each. A site that
+        stands apart from the other sites of its cell is left out: it has no part in their
+        conflict."""
         sites = self.column.hierarchy.sites
         centres = self._net.rows(np.flatnonzero(is_asked.take(self._numbers)))
         vicinity = core.Vicinity(centres, self.radius)
@@ -63,6 +68,7 @@ class CellMap:
         return rows[is_close], cell[is_close]
 
     def around(self, x: np.ndarray) -> Neighbourhoods:
+        """Returns the neighbourhoods of the places x among the cell means."""
         count = min(_NEIGHBOURS, self.centroids.size)
         members = self.centroids.tree.nearest(x, count, self.threads)[0]
         return Neighbourhoods.of(
@@ -70,9 +76,12 @@ class CellMap:
         )
 
     def predict(self, around: Neighbourhoods) -> tuple[np.ndarray, np.ndarray]:
-        """The map, and the variance of its error. Few cells leave the variogram uncertain, so the
-        map of a linear one is made too. The square of their distance is added, and the error is
-        taken as no less than half of that map's."""
+        """Returns the map at the targets, and the variance of its error.
+
+        Few cells leave the variogram uncertain, so the map is also made with a linear variogram.
+        The squared difference of the two maps is added to the variance, and the result is at least
+        a quarter of the linear map's variance.
+        """
         learnt, linear = (
             around.predict(each, self.threads) for each in (self.variogram, self._linear)
         )
@@ -81,8 +90,8 @@ class CellMap:
         return learnt.mean[:, 0], np.maximum(variance, least)[:, 0]
 
     def scatter(self, cells: np.ndarray) -> np.ndarray:
-        """The mean square of each cell's sites about the map, beyond their noise. It is worked out
-        for these cells, and else may be NaN."""
+        """Returns, for every cell, the mean square of its sites about the map, beyond their noise.
+        Only the entries of `cells` are sure to be worked out; any other entry may be NaN."""
         is_asked = np.isnan(self._scatter) & (np.bincount(cells, minlength=len(self.counts)) > 0)
         if not is_asked.any():
             return self._scatter

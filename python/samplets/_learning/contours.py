@@ -17,8 +17,8 @@ _EXAMINED = 1000
 def contour_levels(
     sites: PointSet, values: np.ndarray, is_given: bool, threads: int
 ) -> np.ndarray | None:
-    """The ascending levels of one column, or None if it is not of contours. With `is_given` the
-    caller has said that it is."""
+    """Returns the ascending contour levels of one column, or None if its values do not come from
+    contours. With `is_given` the caller has said that they do."""
     if not is_given and not has_few_values(values):
         return None
     steps = np.round((values - values.min()) / (np.ptp(values) or 1) * 1e7)
@@ -34,7 +34,11 @@ def contour_levels(
 
 
 def _is_on_lines(sites: PointSet, level: np.ndarray, threads: int) -> bool:
-    """Rounded values of a raster fill areas, and those of a track change along its line."""
+    """Whether sites of equal value lie on lines, and the value changes across those lines.
+
+    That tells contours from other data with few values: the rounded values of a raster fill areas,
+    and those of a track change along its line.
+    """
     if sites.size < 50:
         return False
     rows = np.linspace(0, sites.size - 1, min(sites.size, _EXAMINED), dtype=int)

@@ -13,11 +13,14 @@ _MEDIAN_SQUARE = 0.4549  # of a standard normal
 def empirical_variogram(
     points: np.ndarray, values: np.ndarray, threads: int, within: np.ndarray | None = None
 ) -> np.ndarray:
-    """For each half octave, in three rows: the distance, half the mean square difference, and the
-    same from the median, as for Gaussian values.
+    """Returns the empirical variogram, with a column for each half octave of distance.
 
-    Random pairs are nearly all far apart, so these are neighbours in ever smaller samples. With
-    `within`, only pairs within 25° of the span of those orthonormal rows count."""
+    The three rows are the mean distance, half the mean square difference, and a robust estimate of
+    the latter from the median, which is right for Gaussian values.
+
+    Random pairs would nearly all be far apart, so the pairs are nearest neighbours in ever smaller
+    samples. With `within`, only pairs within 25° of the span of those orthonormal rows count.
+    """
     rows, gaps, halves = np.random.default_rng(0).permutation(len(points)), [], []
     while len(rows) > 1:
         some, centres = PointSet(points[rows], threads), rows[:_CENTRES]

@@ -31,21 +31,25 @@ _FEWEST_CELLS = 5
 # sqrt(n). One gap needs z = 22, and a hundred need 1.4. For normal z the mean is -0.1, and the
 # spread 0.45; real fields have much heavier tails, and a false alarm costs accuracy.
 _MEAN, _SPREAD, _MOST_GAPS = 0.1, 3.0, 256
+# The floor of the removed share in z, which keeps z finite where close sites remove no variance.
 _LEAST_REMOVED_SHARE = 0.03
-# Of the values' range. Extrapolation is too uncertain to judge, until it leaves the range by this
-# much. And a difference as large as this is not left to chance: it fails from twice _MODEST.
+# A share of the values' range, with two uses. A place in an open gap is judged only if the map
+# there leaves the range by this much. And if the two predictions differ by this much, a single gap
+# fails once both z and the difference over the sites' scatter exceed twice _MODEST.
 _BEYOND_RANGE = 0.1
 # Beside a gap that fails, a cell is averaged if it has this share of the largest scatter there.
 _BLAMED_SHARE = 0.05
-# A slope that the sites really have moves a prediction by about as much as they scatter about the
-# map of the means. Unless it moves by this many times that, z counts as no more than this; and as
-# little as 1, if it moves by a quarter of that or less.
+# A true slope moves a prediction by about the sites' root mean square scatter about the map of the
+# means. Unless the difference exceeds _MODEST times that scatter, z is capped at _MODEST. The cap
+# falls to 1 where the difference is a quarter of the scatter or less.
 _MODEST = 2.5
 # Under the model, z has either sign. If the mean of z / _GROSS, cut off at 1, over a net's gaps is
 # beyond this, the edges of the data differ from their insides, as those of a swath often do.
 _ONE_SIDED, _FEWEST_GAPS = 0.8, 20
+# The most rounds of averaging in one check by local kriging.
 _ROUNDS = 5
-# Another solve is worth its time only if the map that was made fails by this factor.
+# Another solve is worth its time only if the solved map fails with z divided by _GROSS. After
+# _SOLVES solves, no more cells are averaged.
 _GROSS, _SOLVES = 3.0, 4
 
 Map = Callable[[np.ndarray], np.ndarray]
@@ -62,15 +66,20 @@ class GapCheck:
         self._judged: Problem | None = None
 
     def settle(self) -> None:
-        """By local kriging, which is far cheaper than the solve."""
+        """Averages cells until the gaps pass, for at most _ROUNDS rounds. It predicts by local
+        kriging, which is far cheaper than the global solve."""
         for _ in range(_ROUNDS if self._nets else 0):
             self._judge()
             if not self._average([net.local_failures() for net in self._nets]):
                 return
 
     def revises(self, made: Map) -> bool:
-        """Whether the map that was solved for fails, so that the problem has changed. The solve
-        can carry a slope from further away than local kriging looks."""
+        """Checks the solved map, and returns whether that has changed the problem.
+
+        The solve can carry a slope from further away than local kriging looks. Where the map fails,
+        more cells are averaged. If that is not possible and the map is wild, the variogram is
+        replaced by a linear one.
+        """
         if self.is_roughened:
             return False
         self._solves += 1
@@ -85,10 +94,11 @@ class GapCheck:
         return is_wild
 
     def is_wild(self, made: Map) -> bool:
+        """Whether the solved map leaves the values' range at a place where it fails the check."""
         return self._gross_failures(made)[1]
 
     def _gross_failures(self, made: Map) -> tuple[list[np.ndarray], bool]:
-        """Also whether the map leaves the values' range at one of those places."""
+        """Returns each net's places at which the solved map fails, and whether the map is wild."""
         self._judge()
         if not self._nets:
             return [], False
@@ -103,6 +113,8 @@ class GapCheck:
         )
 
     def _judge(self) -> None:
+        """Compares each net's cell map with local kriging of the problem, unless that is up to
+        date."""
         if self._nets and self._judged is not self.problem:
             full = _FullMap(self.problem.averaged, self.problem.variogram, self._tol, self._threads)
             for net in self._nets:
@@ -110,7 +122,8 @@ class GapCheck:
             self._judged = self.problem
 
     def _average(self, failures: list[np.ndarray]) -> bool:
-        """Whether there were any more cells to average beside these places."""
+        """Puts the cells that are to blame for each net's `failures` in conflict, and learns the
+        variogram again. Returns whether any cell was added."""
         column, conflicts = self.problem.column, self.problem.conflicts
         for net, rows in zip(self._nets, failures, strict=True):
             if len(rows) and (scatter := net.blamed_scatter(rows)).any():
@@ -137,10 +150,10 @@ class _FullMap:
         self._last_net = int(seen.entry.max())
 
     def predict(self, x: np.ndarray, radius: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The map, the variogram's error variance, and the local amplitude on that.
+        """Returns the map at x, its kriging variance, and the local amplitude.
 
-        The slope at the gap's edge shows only among close sites, and at any spacing. So every
-        second net adds its sites around the nearest one.
+        The slope at a gap's edge shows only among close sites, and at any spacing. So every second
+        finer net adds its sites around the site that is nearest to x.
         """
         seen, threads = self._seen, self._threads
         first = nets_as_coarse_as(np.array([radius]), self._hierarchy)[0] + 1
@@ -159,7 +172,7 @@ class _FullMap:
 
 
 class _Net:
-    """The gaps as wide as one net's cells."""
+    """The check of one net: places in the gaps as wide as its cells, and the cell map there."""
 
     def __init__(self, cells: CellMap, places: np.ndarray, is_open: np.ndarray, tol: float) -> None:
         self.cells, self.places, self._is_open, self._tol = cells, places, is_open, tol
@@ -172,9 +185,11 @@ class _Net:
         self._range = values.min(initial=0) - _BEYOND_RANGE, values.max(initial=0) + _BEYOND_RANGE
 
     def compare(self, full: _FullMap) -> None:
-        """Finds how far the two maps may differ."""
+        """Predicts the places from all sites, and finds the denominator of z at each."""
         self._local_map, model, amplitude = full.predict(self.places, self.cells.radius)
-        # The share that is left: by the variogram alone, or by the errors that the two maps claim.
+        # `left` is the share of the variance that remains with all sites. It is the smaller of two
+        # ratios: that under the full map's variogram, and that of the errors that the two maps
+        # claim.
         alike = self._around.predict(full.variogram, self.cells.threads)
         self._alike, of_means = alike.mean[:, 0], alike.variance[:, 0]
         left = model / np.maximum(np.maximum(of_means, self._variance / amplitude), 1e-300)
@@ -186,23 +201,27 @@ class _Net:
         return values != values.clip(*self._range)
 
     def local_failures(self) -> np.ndarray:
-        """Local kriging does not level off beyond the data, so it is not judged there."""
+        """Returns the rows of the places at which local kriging fails. Open gaps are skipped, since
+        local kriging does not level off beyond the data as the solved map does."""
         return self._failures(self._local_map, np.flatnonzero(~self._is_open), 1.0)
 
     def gross_failures(self, made: np.ndarray) -> np.ndarray:
+        """Returns the rows of the places at which the solved map, with the values `made`, fails."""
         return self._failures(made, np.flatnonzero(~self._is_open | self.is_beyond(made)), _GROSS)
 
     def _failures(self, full_map: np.ndarray, rows: np.ndarray, leeway: float) -> np.ndarray:
-        """Those of these rows of the places."""
-        # What the full map's variogram makes of the means too is not the doing of close sites.
+        """Returns those `rows` of the places at which `full_map` fails. The test of significance
+        divides z by `leeway`."""
+        # Ignore differences that only the two variograms cause.
         apart = np.minimum(np.abs(full_map - self._mean), np.abs(full_map - self._alike))[rows]
         z = apart / self._deviations[rows]
         places, threads = self.places[rows], self.cells.threads
-        # A smooth field may really rise from all edges, as it does from a survey of the valleys.
+        # Only a rough field fails for being one-sided. A smooth field may really rise from all
+        # edges of the data, as it does from a survey of the valleys.
         if not self._has_slopes and _is_one_sided(np.copysign(z, (full_map - self._mean)[rows])):
             self.was_one_sided = True
             return rows
-        # What follows only lowers z, and is dear.
+        # The scatter is costly to find and can only lower z, so stop here if all gaps pass anyway.
         if (
             not (apart > _BEYOND_RANGE).any()
             and not _is_significant(places, z / leeway, threads).any()
@@ -217,7 +236,8 @@ class _Net:
         return rows[is_plain | _is_significant(places, z / leeway, threads)]
 
     def blamed_scatter(self, rows: np.ndarray) -> np.ndarray:
-        """For each cell; zero unless it is to be averaged for the failures at these places."""
+        """Returns the scatter of each cell that is to be averaged for the failures at these rows of
+        the places, and zero for every other cell."""
         near, scatter = self._scatter_beside(rows)
         is_blamed = scatter > _BLAMED_SHARE * scatter.max(axis=1, keepdims=True)
         out = np.zeros(self.cells.centroids.size)
@@ -234,6 +254,8 @@ class _Net:
 
 
 def _nets_with_gaps(column: Column, tol: float, threads: int) -> list[_Net]:
+    """Sets up the check of each net that has a suitable number of cells, and gaps as wide as
+    they."""
     hierarchy, found = column.hierarchy, []
     sites = hierarchy.sites
     # Sites in a layer have no slope across it, so only the gaps within it are at risk.
@@ -247,7 +269,8 @@ def _nets_with_gaps(column: Column, tol: float, threads: int) -> list[_Net]:
         places, is_open = gap_middles(
             sites, centres, radius, radius < step, hierarchy.on_sphere, threads
         )
-        # A wide gap has its own net. Beyond the data, two nets span the map's levelling off.
+        # A gap that is open for this net is checked by a coarser one. Places beyond the data are
+        # checked by only the two nets whose radii span the distance over which the map levels off.
         kept = ~is_open | (4 < hierarchy.radii[0] / radius < 17)
         if kept.any():
             cells = CellMap(column, net, threads)
@@ -256,6 +279,7 @@ def _nets_with_gaps(column: Column, tol: float, threads: int) -> list[_Net]:
 
 
 def _is_one_sided(z: np.ndarray) -> bool:
+    """Whether the signed z are large, and of one sign, at nearly all gaps."""
     return len(z) >= _FEWEST_GAPS and abs((z / _GROSS).clip(-1, 1).mean()) > _ONE_SIDED
 
 

@@ -33,8 +33,9 @@ _STEEPEST = 5 * _LINEAR
 _LARGEST = math.log(4)
 # For a logarithm, and for a change of the metric: the longest step, and the damping of all steps.
 _LONGEST_STEPS, _DAMPINGS = (4.0, 0.5), (0.01, 1.0)
-# The trials' neighbours were chosen under the old metric. So the search stops once the change has
-# the first ratio of axes, and does not go on to all trials beyond the second.
+# The trials' neighbours were chosen under the old metric. So the search stops once the change's
+# ratio of axes exceeds _MOST_RATIO. If the ratio exceeds _FAR_RATIO after the search on a quarter
+# of the trials, the search on all trials is skipped.
 _MOST_RATIO, _FAR_RATIO = 8, 3
 
 
@@ -62,7 +63,7 @@ class Freedom:
 class Effort:
     """When the search stops."""
 
-    few_trials: int = SITES_PER_NET  # with more, it starts on a quarter of them
+    few_trials: int = SITES_PER_NET  # with more trials, the search starts on a quarter of them
     most_steps: int = 20  # on that quarter, and then on all
     # Whether it goes on while parameters still move that the trials hardly determine.
     is_patient: bool = False
@@ -70,7 +71,7 @@ class Effort:
 
 @frozen
 class Estimate:
-    """A value of the parameters."""
+    """One value of the parameters: each column's variogram and noise, and the metric's change."""
 
     shape: Scales  # for its widths
     logs: np.ndarray  # (k, scales + 1): of the variances and, last, of the factor on the noise
@@ -79,7 +80,8 @@ class Estimate:
 
     @classmethod
     def of(cls, variograms: Sequence[Scales], noise_factors: Sequence[float] = (1.0,)) -> Estimate:
-        """The variograms must have the same widths."""
+        """Starts from a variogram and a noise factor for each column, and no change of the metric.
+        The variograms must have the same widths."""
         pairs = zip(variograms, noise_factors, strict=True)
         logs = np.log([[*each.variances, factor] for each, factor in pairs])
         return cls(variograms[0], logs, np.eye(0), np.zeros(0))
@@ -229,7 +231,8 @@ def _variogram_prior(scales: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _admissible(logs: np.ndarray) -> np.ndarray:
-    """Moves the logs until none is above _LARGEST or falls more steeply than _STEEPEST."""
+    """Clips the logs at _LARGEST, and then raises any scale's log variance that falls from the
+    wider scale's more steeply than _STEEPEST."""
     logs = logs.clip(-200, _LARGEST)
     steepest = _STEEPEST * np.arange(len(logs) - 1)
     logs[:-1] = np.maximum.accumulate(logs[:-1] - steepest) + steepest

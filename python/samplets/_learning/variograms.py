@@ -21,6 +21,8 @@ FIRST_NOISE = 1e-3
 
 @frozen
 class Learnt:
+    """The result of `learn_variogram`."""
+
     variogram: Scales
     noise_factor: float = 0.0  # on the variances of the column's noise
     excess: float = 1.0  # as in `FieldPrior`
@@ -45,8 +47,11 @@ def sketch_variogram(column: Column, threads: int) -> Scales:
 
 
 def relearn_variogram(column: Column, excess: float, tol: float, threads: int) -> Scales:
-    """Learns the variogram beside a noise that was multiplied by `excess`. The variogram gets the
-    same factor, or else the map would be too smooth."""
+    """Learns the variogram of a column whose noise variances were multiplied by `excess`.
+
+    It learns under the noise without that factor, and then multiplies the variogram by it. With the
+    factor on the noise alone, the map would be too smooth.
+    """
     likeliest = Column(column.hierarchy, column.values, column.variances / excess)
     return learn_variogram(likeliest, tol, threads).variogram.times(excess)
 
