@@ -1,4 +1,4 @@
-"""Step 3a: kriging with the learnt variogram. All scales are solved together, on lattices.
+"""Step 4a: kriging with the prior's variogram. All scales are solved together, on lattices.
 
-It hands on `Kriging`.
+`krige` in `solve.py` makes a `Kriging`.
 """

@@ -1,4 +1,4 @@
-"""What the kriged levels add to the function."""
+"""The kriged field: the part of the function that kriging has solved for."""
 
 from __future__ import annotations
 
@@ -13,8 +13,8 @@ from .outskirts import Outskirts
 
 @frozen
 class KrigedColumn:
-    """The sum of `weights[j] * covariance(x - sources[j])`, on the `lattices` of a tolerance and
-    a crowding."""
+    """One column's kriged function: the sum of `weights[j] * covariance(x - sources[j])`.
+    `lattices` has the tolerance and the crowding of the `core.LatticeSum` that evaluates it."""
 
     variogram: Scales
     lattices: tuple[float, float]
@@ -53,6 +53,12 @@ class KrigedColumn:
 
 @frozen
 class Field:
+    """The kriged field of all columns.
+
+    It is solved as a whole. For the report and for partial sums, its scales are grouped into
+    levels, one for each net that was kriged.
+    """
+
     columns: tuple[KrigedColumn | None, ...]  # None where the trend leaves nothing
     widths: tuple[float, ...]  # of each level's narrowest scale; the last also has all below it
     local: tuple[KrigedColumn | None, ...]  # meets the sites of the cells in conflict
@@ -63,7 +69,7 @@ class Field:
         return tuple(each.variogram if each else None for each in self.columns)
 
     def __call__(self, x: np.ndarray, levels: int, threads: int) -> np.ndarray:
-        """The sum of the coarsest `levels`."""
+        """Returns the sum of the coarsest `levels` at x, (M, k), levelled off beyond the data."""
         out = self._sum(x, levels, threads)
         if self.outskirts and levels:
             self.outskirts.apply(x, out, None, threads)
@@ -81,7 +87,7 @@ class Field:
         return out
 
     def gradient(self, x: np.ndarray, threads: int) -> np.ndarray:
-        """(M, d, k)"""
+        """Returns the gradient of the whole field, (M, d, k)."""
         out = np.zeros((*x.shape, len(self.columns)))
         for c, column in self._terms():
             out[..., c] += column.sum.gradient(x, threads)

@@ -19,10 +19,14 @@ from .system import Solved, System
 # In widths. Beyond this a Gaussian is below 1e-7.
 _REACH = 5.7
 _NEIGHBOURS, _TRIED_SITES = 16, 4000
+# The share of the sites' residual that the local part should keep half a cell's radius into a gap.
 _CARRIED = 0.7
 
 
 class LocalPart:
+    """Solves for the local part of one column. If the conflicts have no `Sheet` yet, it finds
+    one."""
+
     def __init__(self, problem: Problem, settings: Settings) -> None:
         self._problem, self._settings, threads = problem, settings, settings.threads
         self.conflicts, sites = problem.conflicts, problem.column.hierarchy.sites
@@ -39,12 +43,17 @@ class LocalPart:
             self.conflicts = replace(self.conflicts, sheet=self._learn_sheet())
 
     def meeting(self, residual: np.ndarray) -> Solved:
-        """The other sites within reach take part, so that they stay met."""
+        """Solves for the local part that meets the `residual` of the main field. Sites within reach
+        that are not in conflict take part too, so that the map still meets them."""
         return self._solve(residual, self._in_reach, self.conflicts, self._settings)
 
     def what_it_leaves(self) -> Problem:
-        """For the whole field. Beside a wall, this part carries the step to the lone sites there.
-        If the whole field met them too, the map would have the step twice between them."""
+        """Returns the problem for the main field, with the local part subtracted at the lone sites.
+
+        A lone site is near cells in conflict, but has no close neighbour. Beside a wall, the local
+        part carries the step to such sites. If the main field fitted that step too, the map would
+        have it twice.
+        """
         column, threads = self._problem.column, self._settings.threads
         if len(self._lone) == 0:
             return self._problem
@@ -57,16 +66,23 @@ class LocalPart:
         return replace(self._problem, averaged=averaged)
 
     def _learn_sheet(self) -> Sheet:
-        """A stiff sheet overshoots beside a tight wall, and a slack one sags beside a row of
-        pairs. So take the one that carries _CARRIED of the sites' residual half a radius far, times
-        the coherence, which is the square of their correlation."""
+        """Chooses the shape of the local part's variogram.
+
+        Too stiff a sheet overshoots beside a steep wall, and too slack a one sags beside a row of
+        close pairs. So the stiffness is that at which, half a radius into the gaps,
+
+            |local part| = _CARRIED * coherence * |residual at the nearest sites|
+
+        The coherence is the squared correlation of those two, under the slackest sheet.
+        """
         conflicts, threads, is_tried = self.conflicts, self._settings.threads, self._tried_sites()
         sheet = Sheet(0.0, self._smooth_length(is_tried), 0.0)
         places, given = self._beside(is_tried)
         if not given.any():
             return sheet
         tried = (-0.5, 0.3 * places.shape[1])
-        if conflicts.is_typical:  # the edges are what must not be carried
+        # The data's edges are off, so the slackest sheet is taken, which carries them least far.
+        if conflicts.is_typical:
             return replace(sheet, stiffness=tried[0])
         sheets = (replace(conflicts, sheet=replace(sheet, stiffness=each)) for each in tried)
         carried = np.array([self._sketch(is_tried, each)(places, threads) for each in sheets])
@@ -88,8 +104,9 @@ class LocalPart:
         return np.bincount(rows, minlength=sites.size) > 0
 
     def _smooth_length(self, is_tried: np.ndarray) -> float:
-        """Over it, the steepest pairs of sites would rise by the size of the residual. In space
-        a slope dies out sooner, so the sheet may be smoother."""
+        """Returns the length below which the sheet is smooth: the distance over which the steepest
+        pairs of sites would rise by the size of the residual. In three dimensions a slope dies out
+        sooner, so the length is tripled."""
         hierarchy, threads = self._problem.column.hierarchy, self._settings.threads
         points, rows = hierarchy.sites.subset(np.flatnonzero(is_tried), threads)
         order, x = (
@@ -116,11 +133,13 @@ class LocalPart:
         return places[is_in_gap], self._residual[nearest[is_in_gap]]
 
     def _sketch(self, is_taken: np.ndarray, conflicts: Conflicts) -> KrigedColumn:
+        """Solves for the local part at the flagged sites, to only 1% of the largest residual."""
         roughly = replace(self._settings, tol=1e-2 * float(np.abs(self._residual).max()))
         return self._solve(self._residual, is_taken, conflicts, roughly).column
 
     def _map_of_means(self) -> np.ndarray:
-        """At the sites in conflict, by local kriging."""
+        """Predicts the main field at the sites in conflict, by local kriging of the averaged
+        data."""
         problem, threads = self._problem, self._settings.threads
         seen = problem.averaged.kriging_data(problem.variogram, self._settings.tol, threads)
         x = problem.column.hierarchy.sites.rows(self._rows)

@@ -16,17 +16,20 @@ from .._runtime.frozen import frozen
 from .._runtime.native import core
 from .._runtime.ordered import distinct
 
-# In diameters of the data. The outskirts begin about the first away from the sites, and the field's
-# share falls to 1 / e over about the second. A bay counts if a ball of the third radius fits in.
+# In diameters of the data. The outskirts begin about _MARGIN away from the sites, and the field's
+# share falls to 1 / e over about _REACH. A bay is outskirts too if a ball of radius _BAY fits in.
 _MARGIN, _REACH, _BAY = 0.008, 0.1, 0.2
-# They begin up to this much further out, as far as a plane follows the field to this share of its
-# range. So a very smooth field keeps its shape in the corners of a map.
+# The outskirts begin up to _MOST_TRUSTED diameters further out: as far as a plane follows the field
+# to _PLANE_ERROR of its range. So a very smooth field keeps its shape in the corners of a map.
 _MOST_TRUSTED, _PLANE_ERROR = 0.06, 0.002
 _MEAN_SITES, _MOST_OUTLINE_SITES = 150, 3000
 
 
 @frozen
 class Outskirts:
+    """The region beyond the data, and the field's values at a coarse net, whose weighted mean
+    replaces the field there. The formula is in `kriging/outskirts.hpp`."""
+
     borders: np.ndarray  # rows (n, a, b); the outskirts are where any n . x > a + b |x|^2
     points: np.ndarray
     values: np.ndarray  # of the field at the points, (n, k)
@@ -88,7 +91,7 @@ class Outskirts:
     def apply(
         self, x: np.ndarray, field: np.ndarray, slopes: np.ndarray | None, threads: int
     ) -> None:
-        """In place, to the field, (M, k), and to any slopes, (M, d, k)."""
+        """Levels off the field's values at x, (M, k), and any slopes, (M, d, k), in place."""
         arrays = [field] if slopes is None else [field, slopes]
         flat = np.empty((0, 1)) if slopes is None else slopes.reshape(len(x), -1)
         for trusted in distinct(self.trusted[self.levelled > 0]):
@@ -101,6 +104,8 @@ class Outskirts:
 
 
 def _trusted_distance(variogram: Scales | None, most: float) -> float:
+    """Returns the longest distance, up to `most`, over which a plane follows the field to
+    _PLANE_ERROR."""
     if variogram is None:
         return 0.0
     distances = most * np.linspace(0, 1, 13)[1:]

@@ -1,4 +1,4 @@
-"""Kriges each column: the whole field, and then what it leaves in the cells in conflict."""
+"""Kriges each column: first the main field, and then the local part in the cells in conflict."""
 
 from __future__ import annotations
 
@@ -23,7 +23,8 @@ from .local import LocalPart
 from .outskirts import Outskirts
 from .system import Solved, System
 
-# After this many steps, Matérn levels are the cheaper way to meet a residual below this share.
+# CG gets this many steps for exact sites. If the residual is then below this share of the values,
+# Matérn levels are the cheaper way to meet it. Otherwise CG tries again on a coarser net.
 _STEPS_PER_TRY, _SMALL_RESIDUAL = 60, 1e-2
 _REPORTED_SITES, _CHUNK = 200, 2**19
 _RETREAT = "CG could not solve for the closest sites, so Matérn levels meet those"
@@ -32,14 +33,16 @@ _HANDOVER = "CG left up to 1% of the values, which Matérn levels meet"
 
 @frozen
 class Kriging:
+    """The kriged field, and how its solves went."""
+
     field: Field
     reports: tuple[LevelReport, ...] = ()
     converged: bool = True
     fallbacks: tuple[str, ...] = ()
-    conflicts: Sequence[tuple[int, Conflicts]] = ()  # of those columns, with their sheets
+    conflicts: Sequence[tuple[int, Conflicts]] = ()  # by column number, with their sheets
 
     def levelled(self, hierarchy: Hierarchy, columns: np.ndarray, settings: Settings) -> Kriging:
-        """With a field that levels off beyond the sites, in the flagged columns."""
+        """Returns a copy whose field levels off beyond the sites, in the flagged columns."""
         field = self.field
         if not field.widths or not columns.any():
             return self
@@ -51,7 +54,8 @@ class Kriging:
         return replace(self, field=replace(field, outskirts=outskirts))
 
     def as_solved(self, problems: Sequence[Problem]) -> list[Problem]:
-        """With the resolution that the solve reached, and the sheets that it found."""
+        """Returns the problems with the resolution that the solve reached, and with the sheets that
+        it found."""
         out = list(problems)
         for c, solved in enumerate(self.field.variograms):
             if solved and solved.resolution != (given := out[c].variogram).resolution:
@@ -64,7 +68,7 @@ class Kriging:
 def krige(
     problems: Sequence[Problem], values: np.ndarray, settings: Settings
 ) -> tuple[Kriging, np.ndarray]:
-    """Also what the field leaves of the values."""
+    """Kriges the problem of each column. Also returns the residual at the sites, values - field."""
     start, threads = time.perf_counter(), settings.threads
     hierarchy = problems[0].column.hierarchy
     fallbacks: list[str] = []
@@ -114,6 +118,7 @@ def krige(
 
 
 def _less(values: np.ndarray, column: KrigedColumn, sites: PointSet, threads: int) -> np.ndarray:
+    """Returns values - column(sites), evaluated in chunks to save memory."""
     out = values.copy()
     for start in range(0, sites.size, _CHUNK):
         rows = slice(start, start + _CHUNK)
@@ -122,8 +127,11 @@ def _less(values: np.ndarray, column: KrigedColumn, sites: PointSet, threads: in
 
 
 def _krige_column(problem: Problem, settings: Settings, fallbacks: list[str]) -> Solved:
-    """On the finest net that CG can solve. If that is not the first one tried, the returned
-    column's variogram has a coarser `resolution`. Adds to the `fallbacks`."""
+    """Kriges one column, on the finest net that CG can solve.
+
+    If that is not the first net tried, the returned column's variogram has a coarser `resolution`.
+    Each departure from the usual way adds a note to `fallbacks`.
+    """
     variogram, column, most = problem.variogram, problem.averaged, settings.solver.max_iterations
     # Matérn levels would not smooth the noisy sites that kriging leaves to them.
     is_noisy = problem.column.variances.max() > exact_below(settings.tol)

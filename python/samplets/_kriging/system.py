@@ -21,12 +21,14 @@ from .field import KrigedColumn
 _LATTICE_TOLERANCE, _STRICT_TOLERANCE = 1e-2, 1e-4
 # A noisy value is met to this share of its noise.
 _NOISE_SHARE = 3e-3
-# Of the preconditioner: in the plane and in space, each for rough and for smooth fields.
+# The preconditioner's neighbours: in the plane and in space, each for rough and for smooth fields.
 _NEIGHBOURS = ((16, 20), (22, 32))
 
 
 @frozen
 class Solved:
+    """The result of one kriging system, and the counts that the report shows."""
+
     column: KrigedColumn
     entering: np.ndarray  # the number of centres by net
     iterations: int
@@ -36,8 +38,11 @@ class Solved:
 
 
 class System:
-    """(K + diag(noise + ridge)) weights = values, where K_ij = covariance(x_i - x_j). It does not
-    keep the observations' tree, so a caller that lets go of them has more room for the solve."""
+    """The equations (K + diag(noise + ridge)) weights = values, with K_ij = covariance(x_i - x_j).
+
+    The system does not keep the data's tree, so a caller that drops the data has more memory for
+    the solve.
+    """
 
     def __init__(self, seen: KrigingData, variogram: Scales, settings: Settings) -> None:
         self._variogram, self._threads = variogram, settings.threads
@@ -82,14 +87,17 @@ class System:
         )
 
     def _norm(self, r: np.ndarray, threads: int) -> np.ndarray:
+        """Returns the largest ratio of a residual to its goal. CG is done when that is 1 or
+        less."""
         if np.ndim(self._goal):
             return core.column_maxima(r / self._goal, threads)
         return core.column_maxima(r, threads) / self._goal
 
 
 def _crowding(seen: KrigingData) -> float:
-    """More direct pairs save cubes where the sites lie on lines in space. They take
-    memory, which only a small fit can spare."""
+    """Returns the lattices' crowding. Above 1, more pairs are summed directly and fewer cubes are
+    needed, which pays where the sites lie on lines in space. The pairs take memory, which only a
+    small fit can spare."""
     return min(max(200_000 / seen.points.size, 1.0), 4.0) if seen.points.dim == 3 else 1.0
 
 
@@ -101,7 +109,7 @@ def _preconditioner(
 ) -> core.InverseCholesky:
     is_smooth = settings.nu > 2 or variogram.exponent(4 * variogram.resolution) > 1.99
     neighbours = _NEIGHBOURS[seen.points.dim >= 3][is_smooth]
-    # Noise screens the far ones.
+    # With much noise, the preconditioner takes fewer neighbours.
     noise = np.median(seen.variances) if seen.variances.any() else 0.0
     if noise > 0.1 * variogram(np.array([variogram.resolution]))[0]:
         neighbours = neighbours * 5 // 8
