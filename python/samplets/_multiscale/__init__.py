@@ -1,4 +1,5 @@
-"""Step 3b: the paper's method. Matérn levels, one by one, in samplet coordinates or direct.
+"""Step 4b: the paper's method. Matérn levels, one by one, in samplet coordinates or direct.
 
-It hands on `Levels`. After kriging, it meets what that has left at exact sites.
+`solve_levels` in `solve.py` makes `Levels`. After kriging, the levels fit only the residual that
+kriging has left at exact sites.
 """

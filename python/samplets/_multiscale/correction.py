@@ -42,13 +42,14 @@ class Correction:
         )
 
     def gradient(self, targets: PointSet, threads: int) -> np.ndarray:
-        """(M, d * k), axis by axis."""
+        """Returns the derivatives at the targets, (M, d * k), axis by axis."""
         return core.kernel_sum_gradient(
             self.kernel._native, targets.tree, self.centres.tree, self.weights, self.cutoff, threads
         )
 
 
 def kernel_cutoff(weights: np.ndarray, error: float, threads: int) -> float:
-    """Where the kernel may end, for the sum to change by about `error`."""
+    """Returns the kernel value below which the kernel may be cut off, so that the sum with these
+    weights changes by about `error`."""
     largest = float(core.column_maxima(weights, threads).max())
     return min(max(error / largest, 1e-17), 1e-5) if largest > 0 else 1e-5

@@ -17,7 +17,7 @@ _FEW_POINTS = 300
 # A far-field sum costs about half as much as this many direct pairs a point, for any nu, in one,
 # two and three dimensions. Direct sums are exact, so they are kept until then.
 _TRANSFER_PAIRS = {1: 300, 2: 6000, 3: 50_000}
-# Per point.
+# The nanoseconds per point, by dimension, to assemble a compressed matrix and to multiply by it.
 _ASSEMBLY = {1: 4000.0, 2: 70_000.0, 3: 1_500_000.0}
 _PRODUCT = {1: 150.0, 2: 1200.0, 3: 10_000.0}
 
@@ -29,11 +29,14 @@ def _pair_cost(nu: float, columns: int, single_precision: bool) -> float:
 
 
 def _kernel_share(nu: float) -> float:
-    """Compression also evaluates the kernel, which is a quarter of its work in closed form."""
+    """Returns the factor on the cost of assembly. Kernel values are a quarter of that work for a
+    closed form, and cost far more for any other nu."""
     return 1.0 if nu in _CLOSED_FORMS else 8.0
 
 
 def choose_transfer(settings: Settings, targets: PointSet, sources: PointSet, reach: float) -> str:
+    """Chooses how a level is evaluated at other points: "direct", or "samplet" for a far-field
+    sum."""
     if settings.solver.transfer != "auto":
         return settings.solver.transfer
     least = _TRANSFER_PAIRS.get(sources.dim, math.inf)
@@ -52,6 +55,7 @@ def choose_operator(
     columns: int,
     single_precision: bool,
 ) -> str:
+    """Returns the operator, "direct" or "samplet", that is cheaper for that many `products`."""
     if points.size < _FEW_POINTS or points.dim not in _ASSEMBLY:
         return "direct"
     neighbours = core.estimate_pairs(points.tree, points.tree, reach) / points.size

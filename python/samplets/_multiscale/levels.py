@@ -17,6 +17,8 @@ Observer = Callable[[LevelReport, float], None]
 
 @frozen
 class Levels:
+    """The solved Matérn levels, their reports, and the largest misfit that they leave."""
+
     corrections: tuple[Correction, ...]
     reports: tuple[LevelReport, ...]
     stalled: tuple[int, ...]  # levels, from 1, where CG gave up

@@ -15,7 +15,8 @@ from ..compression import _native_matrix
 
 
 class Operator(Protocol):
-    """Acts in coordinates of its own, which `enter` and `leave` map orthogonally."""
+    """A level's kernel matrix, in coordinates of its own. `enter` maps values at the points to
+    those coordinates orthogonally, and `leave` maps them back."""
 
     name: str
     stored_entries: int
@@ -28,6 +29,8 @@ class Operator(Protocol):
 
 @dataclass
 class DirectOperator:
+    """Stores nothing, and sums the kernel anew in each product."""
+
     kernel: core.Matern
     points: PointSet
     cutoff: float
@@ -53,6 +56,8 @@ class DirectOperator:
 
 
 class SampletOperator:
+    """Stores the kernel matrix, compressed in samplet coordinates."""
+
     name = "samplet"
 
     def __init__(

@@ -34,13 +34,15 @@ class SystemCache:
         self._kept: dict[int, _Kept] = {}
 
     def find(self, sites: PointSet, level: int, wanted: np.ndarray, count: int) -> _Kept | None:
-        """A system that has all wanted points, and not many more."""
+        """Returns the level's cached system if it has all `count` wanted points, and not many
+        more."""
         kept = self._kept.get(level)
         if kept is None or kept.sites is not sites or len(kept.members) > 1.5 * count:
             return None
         return kept if np.count_nonzero(wanted[kept.members]) == count else None
 
     def offer(self, level: int, kept: _Kept) -> None:
+        """Caches the level's system if it fits in the budget of bytes."""
         others = sum(each.system.nbytes for key, each in list(self._kept.items()) if key != level)
         if others + kept.system.nbytes <= self.budget:
             self._kept[level] = kept
@@ -93,7 +95,8 @@ def _needing_correction(
     kernel: Matern,
     threads: int,
 ) -> np.ndarray:
-    """The seeds, whose misfit is `excess` tolerances, and the net points that they disturb."""
+    """Flags the points of the net that a level is solved on: the `seeds`, whose misfit is `excess`
+    times the tolerance, and the points that a correction at the seeds would disturb."""
     sites = hierarchy.sites
     in_net = hierarchy.entry <= level
     size = hierarchy.sizes[min(level, len(hierarchy.sizes) - 1)]

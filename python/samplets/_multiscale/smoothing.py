@@ -22,7 +22,8 @@ _SIGNIFICANCE = 2.0
 _MAX_NOISE_OVER_SIGNAL = 1e4
 # Centroids can lie closer than net points do, and a cell's mean is not its centroid's value.
 _CELL_RIDGE = 1e-4
-# A level sees the residual's finest waves, to which its kernel gives little of its variance.
+# A level's prior variance, over the variance of the signal in its cell means. It exceeds 1 because
+# the level sees the residual's finest waves, to which its kernel gives little of its variance.
 _PRIOR_OVER_RESIDUAL = 3.0
 # Up to this many cells, a signal below this many times their noise is sought by likelihood.
 _FEW_CELLS, _FAINT = 2500, 10
@@ -31,11 +32,13 @@ _EXTRA_LEVELS = 12
 
 @frozen
 class _Cells:
+    """The weighted means of the residual over the Voronoi cells of one net."""
+
     net: np.ndarray
     centroids: np.ndarray
     means: np.ndarray
     variances: np.ndarray  # of the noise in the means
-    is_shared: np.ndarray
+    is_shared: np.ndarray  # whether the cell has more than one site
 
 
 def smooth(
@@ -45,7 +48,8 @@ def smooth(
     settings: Settings,
     ledger: Ledger,
 ) -> None:
-    """Sites without noise are met to the tolerance. `values` becomes the residual."""
+    """Adds a level for each net whose cell means show a signal beyond their noise. Sites without
+    noise are met to the tolerance. `values` becomes the residual."""
     sites, threads, residual = hierarchy.sites, settings.threads, values
     ledger.misfit = float(np.abs(residual).max())
     least = exact_below(settings.tol)
@@ -79,7 +83,8 @@ def smooth(
 def _solve_cells(
     hierarchy: Hierarchy, level: int, cells: _Cells, signal: np.ndarray, settings: Settings
 ) -> SolvedLevel:
-    """The columns share their centres, but each has the ridge of its own signal."""
+    """Fits one level to the cell means. The columns share the centres, but each has its own ridge:
+    the noise's variance / (_PRIOR_OVER_RESIDUAL * signal)."""
     useful = np.flatnonzero((cells.variances < _MAX_NOISE_OVER_SIGNAL * signal).any(axis=1))
     centres = PointSet(cells.centroids[useful], settings.threads)
     useful = useful[centres.order]
@@ -103,8 +108,11 @@ def _solve_cells(
 def _cell_weights(
     sites: PointSet, nearest: np.ndarray, radius: float, relative_noise: np.ndarray
 ) -> np.ndarray:
-    """Averaging blurs the signal. So precise sites count only near the net point, and noisy ones
-    all alike."""
+    """Returns each site's weight in the mean of its cell, 1 / (blur + relative_noise).
+
+    Averaging blurs the signal, and `blur` grows with the distance from the net's point. So precise
+    sites count only near that point, while noisy ones all count alike.
+    """
     offsets = sum(((x - x.take(nearest)) / radius) ** 2 for x in sites.points.T)
     blur = 1e-4 + 1e-2 * np.reshape(offsets, (-1, 1))
     return (1 / (blur + relative_noise)).mean(axis=1)
@@ -152,7 +160,8 @@ def _signal_variance(cells: _Cells, column: int, guess: float) -> float:
 def _likeliest_signal(
     hierarchy: Hierarchy, level: int, cells: _Cells, by_moments: np.ndarray, settings: Settings
 ) -> np.ndarray:
-    """Moments cannot tell a faint, smooth signal in a few cells from noise; the likelihood can."""
+    """Returns the signal's variance in each column: by maximum likelihood where it is faint, and
+    otherwise `by_moments`. Moments cannot tell a faint, smooth signal in a few cells from noise."""
     threads, found = settings.threads, by_moments.copy()
     centres = PointSet(cells.centroids, threads)
     kernel = Matern(settings.nu, settings.eta * hierarchy.radius(level))._native

@@ -19,7 +19,8 @@ def solve_levels(
     observer: Observer | None = None,
     cache: SystemCache | None = None,
 ) -> Levels:
-    """Takes the levels from `residual`, in place."""
+    """Fits Matérn levels to the `residual`, and subtracts them from it in place. The levels
+    interpolate if `variances` is None, and smooth otherwise."""
     ledger = Ledger(observer)
     if variances is None:
         interpolate(hierarchy, residual, settings, ledger, cache)

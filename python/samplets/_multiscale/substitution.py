@@ -13,13 +13,15 @@ from .._data.settings import Settings
 from .levels import Ledger, Levels, Observer
 from .system import LevelSystem
 
-# Of the range of the values. The paper's finest errors are near 1e-8.
+# The error that cutting off the kernel may cause, over the range of the values. The paper's finest
+# errors are near 1e-8.
 _KERNEL_TAIL = 1e-10
 
 
 def forward_substitution(
     given: Sequence[GivenLevel], settings: Settings, observer: Observer | None
 ) -> Levels:
+    """Solves each level for its values less the coarser levels at its points."""
     solver, threads = settings.solver, settings.threads
     settings = replace(settings, solver=replace(solver, cg_tol=solver.cg_tol or settings.tol))
     ledger, done = Ledger(observer), 0

@@ -154,7 +154,8 @@ class LevelSystem:
         return True, needed ** (1 / passes)
 
     def _compresses(self, reach: float, needed: float, columns: int, is_single: bool) -> bool:
-        """As the caller asked, or else by the cost model. A matrix that exists is used again."""
+        """Whether to use the samplet operator: as the caller asked, or else by the cost model. A
+        compressed matrix that exists is always used again."""
         settings, asked = self.settings, self.settings.solver.operator
         if self.compressed or asked != "auto":
             return bool(self.compressed) or asked == "samplet"
@@ -172,6 +173,7 @@ class LevelSystem:
         return cheapest == "samplet"
 
     def _expected_products(self, needed: float) -> float:
+        """Estimates the number of CG steps that reduce the residual by the factor `needed`."""
         digits = -math.log10(needed)
         if self.factor:
             return 1 + digits * (1 - 0.3 * math.log10(self.least_variance))
@@ -199,7 +201,8 @@ class LevelSystem:
 
 
 def neighbour_count(settings: Settings, dim: int) -> int:
-    """For the inverse Cholesky factor. More neighbours pay where a product costs more."""
+    """Returns the number of neighbours in a row of the inverse Cholesky factor. More neighbours
+    save CG steps, which pays where a product costs more."""
     width = settings.eta * (1 if settings.nu < 2 else 1.5)
     if dim == 1:
         return 6
@@ -211,5 +214,6 @@ def neighbour_count(settings: Settings, dim: int) -> int:
 
 
 def _guess_least_variance(settings: Settings) -> float:
-    """On a net, the variance of a point given its neighbours falls like eta^(-2 nu)."""
+    """Guesses the least variance of a point given its neighbours, where no factor measures it. On a
+    net, that variance falls like eta^(-2 nu)."""
     return max(0.3 * max(settings.eta, 1) ** (-2 * min(settings.nu, 10)), 1e-12)
