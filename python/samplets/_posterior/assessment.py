@@ -26,8 +26,10 @@ from .uncertainty import Evidence
 def assess(
     solved: Solved, report: Report, mapping: ResidualMap, places: np.ndarray, offset: np.ndarray
 ) -> tuple[Report, Evidence]:
-    """The report with its errors, and what the error bars need. The map's error is a mean over the
-    `places`. `offset` is a tile's mean, and is otherwise zero."""
+    """Returns the report with its errors filled in, and the evidence that the error bars need.
+
+    The map's error is a mean over the `places`. `offset` is a tile's mean, and is otherwise zero.
+    """
     prior, residuals, settings = solved.prior, solved.residuals, solved.settings
     hierarchy, threads, units = residuals.hierarchy, settings.threads, solved.units
     is_kriged, smoothed = prior.method.is_kriged, solved.solution.smoothed

@@ -1,8 +1,9 @@
 """Keeps a map of contour data from inventing contours.
 
-To pass a level, the field would have to cross a contour of it. So where the nearest site is on one
-level, the map stays within half an interval of that. Each further level widens this by up to its
-interval, as its sites come as near. That is continuous, and leaves the map alone between contours.
+Here a level is the height of a contour. To pass a level, the field would have to cross a contour of
+it. So where the nearest site is on one level, the map stays within a band of half an interval about
+that level. Each further level widens the band by up to its interval, as that level's sites come as
+near as the nearest site. The band is continuous, and leaves the map alone between contours.
 """
 
 from __future__ import annotations
@@ -19,7 +20,8 @@ _LEAST_DISTANCE_RATIO = 0.25
 
 
 class Bands:
-    """Of one column. `values` are those of the sites, in their tree order."""
+    """Limits one column's map to its bands. `values` are those of the sites, in their tree
+    order."""
 
     def __init__(
         self, sites: PointSet, values: np.ndarray, levels: np.ndarray, threads: int
@@ -65,8 +67,8 @@ class Bands:
         order: core.Ranking,
         threads: int,
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Where the map starts to level off, and its gradient. It is summed only until it passes
-        the map's own height in `steps`."""
+        """Returns the height at which the map starts to level off, and that height's gradient.
+        Further levels are added only until the height passes the map's own, which is `steps`."""
         reached = heights[nearest].astype(float)
         knee, slope = reached + _BEYOND - _SOFT, np.zeros(x.shape)
         to_nearest = x - self.sites.rows(nearest)
@@ -87,7 +89,8 @@ class Bands:
         return knee, slope
 
     def _to_steps(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Heights in which the levels are whole numbers; and the interval at each."""
+        """Converts values to heights in which the levels are whole numbers. Also returns the
+        contour interval at each value."""
         below = (np.searchsorted(self.levels, values) - 1).clip(0, len(self.levels) - 2)
         intervals = np.diff(self.levels)[below]
         return below + (values - self.levels[below]) / intervals, intervals

@@ -11,22 +11,24 @@ from .._runtime.frozen import frozen
 from .._runtime.ordered import quantile
 from .local_errors import LocalErrors
 
-# Of a site that was too close to another to be kriged: its miss over `std`, and over the range.
+# A site disagrees if its miss exceeds both the first number of standard deviations and the second
+# share of the range.
 _SURPRISING, _NOTABLE = 10.0, 1e-3
 _PLACES = 3
 
 
 @frozen
 class Disagreement:
-    """Of one column, over its range."""
+    """How far the close sites of one column disagree, in units of the column's range."""
 
-    sizes: np.ndarray  # (sites,): how far each differs from those near it; mostly zero
-    of_closest: float  # the usual square of the closest sites' misses, beyond their noise
+    sizes: np.ndarray  # (sites,): how far each site differs from the sites near it; mostly zero
+    of_closest: float  # the median square of the closest sites' misses, beyond their noise
     unmet: float  # the mean square of what the map leaves at the sites, beyond twice their noise
 
     @classmethod
     def of(cls, errors: LocalErrors, left: np.ndarray | None, threads: int) -> Disagreement:
-        """`left` is what the map leaves at the noisy sites."""
+        """Measures the disagreement in three places: in the cells in conflict, at the sites too
+        close to be kriged, and at the noisy sites, where the map leaves the residual `left`."""
         column, conflicts = errors.problem.column, errors.problem.conflicts
         hierarchy, noise, unmet = column.hierarchy, column.variances, 0.0
         sizes = np.sqrt(np.append(conflicts.scatter, 0)).astype(np.float32).take(conflicts.cell)
@@ -47,8 +49,11 @@ class Disagreement:
         return cls(sizes, of_closest, unmet)
 
     def shared_variance(self, gaps: np.ndarray, spacing: float) -> float:
-        """Of errors that whole tracks may have. Only sites in dense runs share their errors, so it
-        counts by the share of the map's `gaps` that are wider than the sites' spacing."""
+        """Estimates the variance of the errors that whole tracks may share.
+
+        It is 2 * of_closest + unmet, times the share of the `gaps` that exceed twice the sites'
+        spacing, since only sites in dense runs share their errors.
+        """
         return (
             (2 * self.of_closest + self.unmet) * float(np.mean(gaps > 2 * spacing))
             if len(gaps)
@@ -57,7 +62,8 @@ class Disagreement:
 
 
 def worst_places(residuals: Residuals, sizes: np.ndarray) -> tuple[tuple[float, ...], ...]:
-    """A few of the caller's points, a tenth of the diameter or more apart."""
+    """Returns the few points whose disagreement is largest, in the caller's coordinates. They are a
+    tenth of the diameter or more apart."""
     if not sizes.any():
         return ()
     network, sizes = residuals.network, residuals.sites.spread(sizes)

@@ -28,7 +28,8 @@ from .solution import Solution
 
 @frozen
 class Function:
-    """trend + scale * (the field + the corrections) at the mapped coordinates, within any bands."""
+    """The solved function, trend + scale * (field + corrections), kept within any contour bands. It
+    takes mapped coordinates, and does not include the link."""
 
     coordinates: Coordinates
     trend: Trend
@@ -104,7 +105,8 @@ class Function:
     def values(
         self, mapped: np.ndarray, settings: Settings, beneath: np.ndarray | None = None
     ) -> np.ndarray:
-        """(M, k). A tile's bands hold for its sum with the values `beneath` it."""
+        """Returns the function at the mapped points, (M, k). For a tile, the bands limit the sum of
+        the function and the values `beneath` it."""
         own = self.partial_sum(mapped, self.levels, settings)
         if not self.bands:
             return own
@@ -119,7 +121,8 @@ class Function:
         settings: Settings,
         beneath: tuple[np.ndarray, np.ndarray] | None = None,
     ) -> np.ndarray:
-        """(M, D, k). `beneath` are the values and the slopes under a tile."""
+        """Returns the derivatives by the mapped coordinates, (M, D, k). For a tile, `beneath` has
+        the values and the slopes of the global levels."""
         slopes = self.field.gradient(mapped, settings.threads)
         if self.corrections and (found := self._in_reach(mapped, settings.threads)):
             targets, rows = found
@@ -149,13 +152,13 @@ class Function:
     def residuals(
         self, mapped: np.ndarray, settings: Settings, beneath: np.ndarray | float
     ) -> np.ndarray:
-        """The function without its trend and over the range, with what other models add `beneath`
-        it."""
+        """Returns (function - trend + beneath) / scale, without the bands. `beneath` is what other
+        models add to this one."""
         own = self.partial_sum(mapped, self.levels, settings) - self.trend(mapped)
         return (own + beneath) / self.scale
 
     def by_level(self, mapped: np.ndarray, settings: Settings) -> np.ndarray:
-        """(M, levels, k)"""
+        """Returns what each level adds to the function, (M, levels, k)."""
         out, below = np.empty((len(mapped), self.levels, self.layout.width)), np.zeros(1)
         for level in range(len(self.field.widths)):
             total = self.field(mapped, level + 1, settings.threads)
@@ -167,8 +170,8 @@ class Function:
         return out
 
     def _in_reach(self, mapped: np.ndarray, threads: int) -> tuple[PointSet, np.ndarray] | None:
-        """The points that a correction may reach, and their rows. After kriging they are few, and
-        sorting all would take longer than the sums."""
+        """Returns the points that a correction may reach, and their rows; None if there are none.
+        After kriging few points are in reach, and a tree of all would take longer than the sums."""
         rows = np.arange(len(mapped))
         if self.field.widths and len(mapped) > sum(each.centres.size for each in self.corrections):
             rows = np.flatnonzero(self._vicinity.contains(mapped, threads))
@@ -185,7 +188,8 @@ class Function:
         return core.Vicinity(centres, min(max(reach, 1e-150), 1e150))
 
     def chunk_size(self, row_size: int, settings: Settings) -> int:
-        """Targets much sparser than the centres share few of them, which wastes vector lanes."""
+        """Returns the number of targets to evaluate at once. It grows with the number of centres,
+        since targets that are much sparser share few centres, which wastes vector lanes."""
         finest = max(
             [each.centres.size for each in self.corrections]
             + [len(each.sum.weights) for each in self.field.columns if each],

@@ -21,8 +21,11 @@ def between_contours(
     variogram: Scales,
     threads: int,
 ) -> np.ndarray:
-    """The variances of a map from contours, where kriging's own are far too small. The contours
-    beside a place are predicted from the other levels: the same task at twice the interval."""
+    """Estimates the variance of a contour map's error at the places.
+
+    Kriging's own variance is far too small there. So the contour beside each place is predicted
+    from the contours of other heights, which is the map's task at twice the interval.
+    """
     orders = {sign: core.Ranking(sites.tree, sign * level, threads) for sign in (1, -1)}
 
     def other_levels(x: np.ndarray, rows: np.ndarray, count: int) -> np.ndarray:

@@ -49,7 +49,8 @@ def warn_of_idle_options(request: Request, report: Report, sites: int) -> None:
 
 
 def noise_beside_variogram(noise: np.ndarray | None, request: Request) -> np.ndarray | None:
-    """The rows' own noise. With a given variogram, none is learnt."""
+    """Returns the rows' own noise. A given variogram leaves no noise to learn, so then "auto",
+    which is None here, becomes zero with a warning."""
     if noise is not None or not request.variograms:
         return noise
     _warn(

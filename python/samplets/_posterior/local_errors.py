@@ -25,24 +25,27 @@ _TRIED_DEGREES_OF_FREEDOM = PRIOR_DEGREES_OF_FREEDOM * 2.0 ** np.arange(7)
 # The largest local amplitude. A spike among the neighbours says little of the gap beside it.
 _ROUGHEST = 30.0
 _CHUNK = 2**15
-# The sites of each search, and whether their shares are eased. A saved model keeps its rule,
-# so a new one needs a new format version.
+# By the rule's number: how many sites each search for neighbours takes, and whether their shares
+# are eased. A saved model keeps its rule, so a new rule needs a new format version.
 FADING_RULES = {1: (15, False), 2: (12, True)}
 NEWEST_RULE = max(FADING_RULES)
-# No calibration makes up for the far sites' share under a given variogram, so more are taken.
+# With a given variogram each search takes this many times the sites, since no calibration then
+# makes up for the far sites that are left out.
 _MORE_FOR_GIVEN = 3
 
 
 @frozen
 class Kriged:
+    """The results of local kriging at some places."""
+
     mean: np.ndarray
-    model: np.ndarray  # the variance of the error, if the field were everywhere as the variogram
-    variance: np.ndarray  # and for the field as it is there
-    terms: np.ndarray  # (M, p): the map that the link's error terms would give, as values
+    model: np.ndarray  # the kriging variance, by the variogram alone
+    variance: np.ndarray  # the error's variance, with the local amplitude and the calibration
+    terms: np.ndarray  # (M, p): the link's error terms, each kriged from the sites
 
 
 class LocalErrors:
-    """Of one column, over its range."""
+    """Estimates the error of one column's map at any place, in units of the column's range."""
 
     def __init__(
         self,
@@ -53,8 +56,8 @@ class LocalErrors:
         terms: np.ndarray | None = None,
         rule: int = NEWEST_RULE,
     ) -> None:
-        """The problem is what the `local` part of the field leaves. The link has these error
-        `terms` at the sites."""
+        """The problem is what the `local` part of the field leaves. `terms` has the link's error
+        terms at the sites."""
         self._local, self._rule = local, rule
         self.problem, self.variogram, threads = problem, problem.variogram, settings.threads
         self._is_kriged, self._is_given = prior.method.is_kriged, bool(prior.given)
@@ -71,7 +74,8 @@ class LocalErrors:
             ).values
 
     def members(self, places: np.ndarray, threads: int) -> tuple[np.ndarray, np.ndarray]:
-        """Of `seen`, with shares that change continuously with the place."""
+        """Returns each place's neighbours among the points of `seen`, and their shares. A share
+        fades between 0 and 1 as the place moves, which keeps the error continuous."""
         hierarchy = self.problem.averaged.hierarchy
         first, last = hierarchy.radii[0], hierarchy.radii[-1]
         radii = first / 2.0 ** np.arange(round(math.log2(first / last)) + 1)
@@ -85,7 +89,7 @@ class LocalErrors:
         return members, shares
 
     def kriged(self, places: np.ndarray, threads: int) -> Kriged:
-        """Local kriging of what the solve takes, and its error."""
+        """Kriges the places from their neighbours among the data that the global solve takes."""
         seen, variogram = self.seen, self.variogram
         data = seen.points.points, seen.values, seen.variances, variogram.ridge
         found = np.empty((len(places), 4 + self._terms.shape[1]))
@@ -106,8 +110,11 @@ class LocalErrors:
         return Kriged(mean, model, self.calibrated(model, energy, count), found[:, 4:])
 
     def calibrated(self, model: np.ndarray, energy: np.ndarray, count: np.ndarray) -> np.ndarray:
-        """The variance of an error, from kriging's own and from the `energy` of the `count`
-        neighbours' values. A given variogram is taken at its word."""
+        """Returns the variance of the error: model * ratio * min(amplitude, _ROUGHEST).
+
+        The amplitude comes from the `energy` of the `count` neighbours' values, and the ratio from
+        `_calibration`. With a given variogram, the result is the kriging variance `model` itself.
+        """
         if self._calibration is None:
             return model
         prior_freedom, knots, ratios = self._calibration
@@ -118,7 +125,8 @@ class LocalErrors:
     def of_map(
         self, places: np.ndarray, fitted: np.ndarray, of_tracks: float, threads: int
     ) -> Kriged:
-        """With the variance of the error of the map that has the `fitted` values."""
+        """Returns `kriged`, but with the variance of the solved map's error. `fitted` has that map
+        at the places, and `of_tracks` is the variance of the errors that tracks share."""
         found, hierarchy = self.kriged(places, threads), self.problem.column.hierarchy
         if self._is_given:
             return found
@@ -131,7 +139,8 @@ class LocalErrors:
         variance = found.variance + np.maximum((fitted - found.mean) ** 2 - expected, 0) + of_tracks
         if self._of_cells:
             variance += self._of_cells.variance(places, gaps, threads)
-        # The sites that were not kriged are met all the same.
+        # The map also meets the sites that were not kriged, so near any site the variance falls to
+        # that site's noise.
         reach = min(self.variogram.resolution, hierarchy.spacing) / 16
         noise, away = self.problem.column.variances.take(nearest), np.tanh(gaps / reach) ** 2
         floor, met = np.minimum(variance, noise), (1 - away) * (noise == 0)
@@ -153,7 +162,8 @@ class LocalErrors:
 
 
 def without_local_part(problem: Problem, local: KrigedColumn | None, threads: int) -> Problem:
-    """That part carries a wall's step to the sites beside it, so the rest is smoother."""
+    """Subtracts the local part at the sites that are not in conflict. That part carries a wall's
+    step to the sites beside the wall, so what it leaves is smoother."""
     if local is None:
         return problem
     column, rows = problem.column, np.flatnonzero(problem.conflicts.cell < 0)
@@ -166,9 +176,12 @@ def without_local_part(problem: Problem, local: KrigedColumn | None, threads: in
 def _calibration(
     seen: KrigingData, variogram: Scales, threads: int
 ) -> tuple[float, np.ndarray, np.ndarray]:
-    """The likeliest prior degrees of freedom; and knots in log(kriging variance), with the actual
-    over the expected squared error of the trials near each. The t likelihood discounts rare large
-    errors, so the variogram alone underestimates the mean square."""
+    """Calibrates the error bars on trials. The t likelihood discounts rare large errors, so the
+    variogram alone underestimates the mean square error.
+
+    Returns the likeliest prior degrees of freedom, knots in log(kriging variance), and for each
+    knot the actual over the expected squared error of the trials near it.
+    """
     trials = Trials.of(seen, int(seen.entry.max()), threads)
     if len(trials) == 0:
         return _TRIED_DEGREES_OF_FREEDOM[-1], np.zeros(1), np.ones(1)
@@ -190,6 +203,7 @@ def _calibration(
 
 
 def _log_likelihood(squares: np.ndarray, found: Predictions, prior_freedom: float) -> float:
-    """Of Gaussian errors, at the best common factor on their variances."""
+    """Scores `prior_freedom` by the likelihood of the trials' errors, taken as Gaussian, at the
+    best common factor on their variances."""
     amplitude = found.amplitude(prior_freedom)[:, 0]
     return -math.log(np.mean(squares / amplitude) + 1e-300) - float(np.mean(np.log(amplitude)))

@@ -22,13 +22,13 @@ from .._runtime.frozen import frozen
 from .._runtime.resources import explained_memory_errors, require_memory
 
 _WAY_OUT = "Evaluate fewer points at a time."
-# Of the differences that give the slope of the error, in mapped coordinates.
+# The step, in mapped coordinates, of the central differences that give the error's slope.
 _STEP = 1e-7
 
 
 @frozen
 class Targets:
-    """Without NaN."""
+    """Targets without NaN: their points as given and as mapped, and their covariates."""
 
     given: np.ndarray
     mapped: np.ndarray
@@ -47,16 +47,17 @@ class Deviations:
 
 
 class Surface(Protocol):
-    """One model, or a blend of tiles. It is what the link leaves, and knows nothing of bounds."""
+    """What `Output` evaluates: one model, or a blend of tiles. Its values are those of the rest, so
+    they lack the link and the bounds."""
 
     def values(self, mapped: np.ndarray, settings: Settings) -> np.ndarray:
-        """(M, k)"""
+        """Returns the rest at the mapped points, (M, k)."""
 
     def slopes(self, mapped: np.ndarray, settings: Settings) -> np.ndarray:
-        """(M, D, k)"""
+        """Returns the rest's derivatives by the mapped coordinates, (M, D, k)."""
 
     def deviations(self, at: Targets, with_noise: bool, settings: Settings) -> Deviations:
-        """In the latent units, with the errors of the drift and the jumps."""
+        """Returns the deviations of the latent values, which include the errors of the terms."""
 
     def chunk_size(self, row_size: int, settings: Settings) -> int:
         """The most points to pass at once, for results of `row_size` numbers each."""
@@ -78,7 +79,8 @@ class Output:
         return self.in_chunks(x, (), lambda at: self._cut(self._values(at)))
 
     def partial_values(self, x: np.ndarray, rest: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-        """With that in place of the surface, as if it had no error, and without the bounds."""
+        """Returns the values with the function `rest` in place of the surface. The surface's error
+        and the bounds are ignored."""
         mean = self.link.transform.mean
         return self.in_chunks(x, (), lambda at: mean(self._latent(at, rest(at.mapped)), 0.0))
 
@@ -106,7 +108,8 @@ class Output:
     def simulate(
         self, x: np.ndarray, count: int, draw_errors: Callable[[Targets], np.ndarray]
     ) -> np.ndarray:
-        """`draw_errors` gives latent ones, (M, count, k), at all targets at once."""
+        """Returns `count` draws of the function at x. `draw_errors` gives draws of the latent
+        values' error, (M, count, k), at all targets at once."""
         work, way_out = f"{count:,} draws at {len(x):,} points", "Ask for fewer of either."
         require_memory(len(x) * (32.0 * count * self.layout.width + 600), work, way_out)
         out, transform = np.full((len(x), count, self.layout.width), np.nan), self.link.transform
@@ -148,7 +151,7 @@ class Output:
         return transform.mean(self._latent(at), 0.0 if error is None else error)
 
     def _slopes(self, at: Targets) -> np.ndarray:
-        """By the caller's coordinates."""
+        """Returns the map's derivatives by the caller's coordinates, before the bounds."""
         slopes, transform = self.surface.slopes(at.mapped, self.settings), self.link.transform
         slopes = self.coordinates.pull_back(at.given, slopes)
         for term in self.link.terms:
@@ -170,6 +173,7 @@ class Output:
         return slopes
 
     def _in_value_units(self, at: Targets, found: Deviations) -> Deviations:
+        """Converts the deviations of the latent values to deviations of the values."""
         if not self._is_transformed:
             return found
         transform, given, noise = self.link.transform, self.given_noise, found.noise

@@ -30,6 +30,7 @@ UNSUITED_REFIT = (
 
 @contextmanager
 def observed(progress: bool) -> Iterator[Observer]:
+    """Yields an observer that logs each solved level, and advances any progress bar."""
     with progress_bar(progress, "Fitting") as advance:
 
         def observe(level: LevelReport, share: float) -> None:
@@ -90,7 +91,8 @@ def report_without_errors(solved: Solved, function: Function) -> Report:
 
 
 def _exponent(prior: Prior, residuals: Residuals) -> float:
-    """The variogram of contours is not learnt, and a few values or a constant teach nothing."""
+    """Returns the least exponent of the columns' variograms at the sites' spacing, or NaN.
+    Contours, constants and very few values do not count, since no variogram is learnt from them."""
     return min(
         (
             field.variogram.exponent(residuals.hierarchy.spacing)

@@ -9,12 +9,15 @@ from .._prior.conflicts import INDEPENDENT_SITES
 from .._prior.problems import Problem
 
 _NEAREST_CELLS = 6
-# Scatter up to the first share of the range is taken as offsets, which hide a common one of this
-# many times its square. From the second on it is relief, and mostly its incoherent part is error.
+# A cell's error variance is a factor times its scatter. Where the root of the scatter is below the
+# first share of the range, it is put down to offsets, which hide a common one: the factor is
+# _OF_OFFSETS. Above the second share it is relief, and the factor falls with the coherence.
 _SCATTERS, _OF_OFFSETS = (0.01, 0.045), 5.0
 
 
 class ErrorsOfCells:
+    """Gives the variance that the cells in conflict add to the map's error near them."""
+
     def __init__(self, problem: Problem, threads: int) -> None:
         conflicts = problem.conflicts
         self._centroids = PointSet(conflicts.means(problem.column).centroids, threads)
@@ -29,8 +32,8 @@ class ErrorsOfCells:
         self._variances, self._radii = variances.take(order), conflicts.radii.take(order)
 
     def variance(self, places: np.ndarray, gaps: np.ndarray, threads: int) -> np.ndarray:
-        """A cell's error reaches as far as the cell is among the nearest data. `gaps` are the
-        distances to the nearest sites."""
+        """Returns the added variance at the places, whose distances to the nearest site are `gaps`.
+        A cell's error reaches as far as the cell is among the nearest data."""
         count = min(_NEAREST_CELLS + 1, self._centroids.size)
         cells, distances = self._centroids.tree.nearest(places, count, threads)
         squares, radii = distances**2 + 1e-300, self._radii.take(cells)
@@ -39,6 +42,7 @@ class ErrorsOfCells:
             weights *= 1 + 1e-9 - squares / squares[:, -1:]
         reach = np.minimum((gaps[:, None] ** 2 + radii**2 / 2) / squares, 1) ** 2
         variance = np.average(reach * self._variances.take(cells), 1, weights)
-        # That is 1 - correlation with the nearest site, which alone would leave 1 - correlation^2.
+        # The share is 1 - the correlation with the nearest site. Kriging from that site alone would
+        # leave 1 - correlation^2 of the variance, which is share * (2 - share).
         share = self._rough(gaps) / self._rough.variances.sum()
         return np.maximum(variance * share, self._least * share * (2 - share))

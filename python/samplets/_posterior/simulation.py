@@ -29,7 +29,8 @@ class Sequence:
     def draw(
         self, errors: LocalErrors, count: int, rng: np.random.Generator, threads: int
     ) -> np.ndarray:
-        """(places, count), in the places' tree order, for the variogram as it is."""
+        """Returns draws of the error, (places, count), in the places' tree order. They follow the
+        variogram alone, without the local amplitude or the calibration."""
         seen, size = errors.seen, len(self._points)
         both = np.concatenate([seen.points.points, self._points])
         noise = np.concatenate([seen.variances, np.zeros(size)])

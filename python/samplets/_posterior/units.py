@@ -16,7 +16,7 @@ _SITES_FOR_NOISE = 5000
 
 @frozen
 class Units:
-    """Errors go in over the range of the rest, and come out in the values' units."""
+    """Converts errors, noise and misfits of the rest to those of the values."""
 
     link: Link
     given_noise: np.ndarray | None  # of the used rows; None if the model has noise of its own
@@ -32,7 +32,8 @@ class Units:
         return cls(link, None if prior.noise.any() else observations.used_noise(), residuals, terms)
 
     def at_sites(self, c: int, sites: np.ndarray, errors: np.ndarray) -> np.ndarray:
-        """Of predictions of one column. They stay over its range."""
+        """Converts the errors of predictions of column c at these sites. Both the errors and the
+        result are divided by the column's scale."""
         if self.link.does_nothing:
             return errors
         every, scale = np.zeros((len(sites), len(self.residuals.scale))), self.residuals.scale
@@ -41,14 +42,16 @@ class Units:
         return self.link.transform.errors(latent, every)[:, c] / scale[c]
 
     def at_places(self, rest: np.ndarray, nearest: np.ndarray, variances: np.ndarray) -> np.ndarray:
-        """(k,): the root mean square. A place takes its nearest site's drift and jumps."""
+        """Returns the root mean square error over some places, (k,), from the `rest` and its
+        error's `variances` there. A place takes the terms of its `nearest` site."""
         transform, scale = self.link.transform, self.residuals.scale
         if not isinstance(transform, Root):
             return transform.errors(rest, np.sqrt(variances.mean(axis=0)) * scale)
         return _rms(transform.deviation(self._latent(rest, nearest), np.sqrt(variances) * scale))
 
     def noise(self, deviation: np.ndarray, smoothed: np.ndarray | None) -> np.ndarray:
-        """(k,), from that of the rest. `smoothed` is what the fit leaves at the sites."""
+        """Returns the noise of the values, (k,), from the rest's noise `deviation`. `smoothed` is
+        what the fit leaves at the sites."""
         transform, given, residuals = self.link.transform, self.given_noise, self.residuals
         if not self.link.does_nothing and given is not None and given.ndim == 0:
             return np.full(len(deviation), given)
@@ -65,7 +68,8 @@ class Units:
         return _rms(Root.of(transform.orders).deviation(self._latent(rest, sites), deviation))
 
     def misfit(self, largest: float, smoothed: np.ndarray | None) -> float:
-        """Over the range of the values. Without `smoothed`, a bound."""
+        """Converts the rest's `largest` misfit to one over the range of the values. The result is
+        an upper bound, unless a root's `smoothed` residuals allow it to be worked out."""
         transform, residuals = self.link.transform, self.residuals
         if smoothed is None or not isinstance(transform, Root):
             return largest * self.link.stretch
