@@ -2,7 +2,7 @@ import sys
 
 import numpy as np
 import pytest
-from oracles import run_python, wave
+from oracles import drawn_from, run_python, wave
 
 import samplets
 
@@ -36,6 +36,18 @@ def test_plots_of_the_error_and_of_the_variogram(rng):
     image = samplets.plot.error_map(s.grid(0.1, region=(0, 1, 0, 1), std=True)).images[0]
     assert image.get_array()[2, 7] == pytest.approx(s.std([0.7, 0.2])[0], rel=1e-4)
     pyplot.close("all")
+
+
+def test_a_given_variogram_is_drawn_on_linear_axes(rng):
+    figure = pytest.importorskip("matplotlib.figure").Figure()
+    given, points = samplets.Variogram.matern(0.5, 30, 2, 1), 1000 * rng.random((1000, 2))
+    s = samplets.MultiscaleInterpolator(points, drawn_from(rng, given, points), variogram=given)
+    ax = samplets.plot.variogram(s, linear=True, ax=figure.subplots())
+    means, _, curve = (line.get_data() for line in ax.lines)
+    np.testing.assert_allclose(means[1], given(means[0]), rtol=0.15)
+    np.testing.assert_allclose(curve[1], given(curve[0]))
+    assert ax.get_xscale() == "linear" and ax.get_xlim()[0] == ax.get_ylim()[0] == 0
+    assert ax.lines[2].get_label() == "given, with the noise"
 
 
 def test_regressor_gives_errors_within_bounds_and_without_blunders(rng):

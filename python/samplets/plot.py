@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ._data.globe import longitudes_from
 from ._data.lines import Lines
-from ._learning.empirical import empirical_variogram
+from ._learning.empirical import by_equal_steps, by_octaves
 from ._products.contours import check_levels, traced
 from ._products.faulted_cells import beside
 from ._products.grid_planning import make_grid
@@ -149,7 +150,7 @@ def map(
         _draw_faults(ax, marks.faults, edges[:2] if is_sphere else None)
     if sites is not False and sites is not None:
         points = checks.target_array(source._sites()[:, :2] if sites is True else sites, 2)
-        east = edges[0] + (points[:, 0] - edges[0]) % 360 if is_sphere else points[:, 0]
+        east = longitudes_from(edges[0], points[:, 0]) if is_sphere else points[:, 0]
         size = float(np.clip(200 / math.sqrt(len(points) + 1), 0.5, 4))
         dots = {"markersize": size, "markeredgewidth": 0, "rasterized": True}
         ax.plot(east, points[:, 1], "k.", scalex=False, scaley=False, **dots)
@@ -261,56 +262,57 @@ def mesh(surface: Mesh, *, ax: Any = None, azimuth: float = -60, elevation: floa
     return ax
 
 
-def variogram(interpolator: MultiscaleInterpolator, *, column: int = 0, ax: Any = None) -> Any:
-    """The learnt variogram beside the empirical one, on logarithmic axes, after the trend.
+def variogram(
+    interpolator: MultiscaleInterpolator, *, column: int = 0, linear: bool = False, ax: Any = None
+) -> Any:
+    """The fit's variogram beside the empirical one, after the trend and the covariates.
 
-    It follows the usual roughness: if a few places are far rougher, the mean lies above it.
-    With anisotropy there is a curve for each principal direction.
+    A learnt one follows the usual roughness: if a few places are far rougher, the mean lies above
+    it. With anisotropy there is a curve for each principal direction. The axes are logarithmic,
+    which shows all scales. With `linear` they are not, and reach half across the data.
     """
-    model = interpolator._posterior
-    evidence, network, function = (
-        model.required_evidence(),
-        model.observations.network,
-        model.function,
-    )
-    c = checks.whole_number(column, "column", 0, function.layout.width - 1)
-    mapped = network.coordinates(network.kept(network.points))
-    if not np.ptp(mapped, axis=0).any() or not evidence.residuals[:, c].any():
+    model, linear = interpolator._posterior, checks.flag(linear, "linear")
+    evidence, network = model.required_evidence(), model.observations.network
+    c = checks.whole_number(column, "column", 0, model.function.layout.width - 1)
+    mapped, values = network.coordinates(network.kept(network.points)), evidence.residuals[:, c]
+    if not np.ptp(mapped, axis=0).any() or not values.any():
         raise ValueError("A variogram needs two or more sites whose values differ.")
     metric, coordinates, ax = model.prior.metric, network.coordinates, _axes(ax)
     noise = 0 if evidence.variances is None else np.median(evidence.variances[:, c])
-    square, learnt = function.scale[c] ** 2, "learnt, with the noise" if noise else "learnt"
+    square, draw = model.function.scale[c] ** 2, ax.plot if linear else ax.loglog
+    curve = ("given" if model.prior.given else "learnt") + ", with the noise" * bool(noise)
     directions = metric.principal_directions()
     for name, vectors in directions.items() or [("", None)]:
         within, unit = None, coordinates.unit
         if vectors is not None and metric.anisotropy is not None:
             within = coordinates.spanned_by(vectors)
             unit /= float(np.linalg.norm(metric.anisotropy @ vectors[0]))
-        distances, means, medians = empirical_variogram(
-            mapped, evidence.residuals[:, c], interpolator._threads(), within
-        )
+        if linear:
+            distances, means, medians = by_equal_steps(mapped, values, within)
+        else:
+            distances, means, medians = by_octaves(mapped, values, interpolator._threads(), within)
         if len(distances) == 0:
             continue
         label = name or "pairs of data, by their mean"
-        style = {
-            "color": ax.loglog(distances * unit, means * square, "o", label=label)[0].get_color()
-        }
+        style = {"color": draw(distances * unit, means * square, "o", label=label)[0].get_color()}
         if not name:
             medians, style = np.where(medians > 0, medians * square, np.nan), {}
-            ax.loglog(distances * unit, medians, "+", label="by their median")
-        lags = np.geomspace(distances[0], distances[-1], 200)
-        ax.loglog(
-            lags * unit,
-            (evidence.variograms[c](lags) + noise) * square,
-            label=None if name else learnt,
-            **style,
-        )
+            draw(distances * unit, medians, "+", label="by their median")
+        lags = np.geomspace(distances[0] / (100 if linear else 1), distances[-1], 200)
+        if model.prior.given:
+            given = model.prior.given[c]
+            rises = given(lags * coordinates.unit) - given.nugget
+        else:
+            rises = evidence.variograms[c](lags) * square
+        draw(lags * unit, rises + noise * square, label=None if name else curve, **style)
     across = "distance in degrees" if metric.axes.geographic else "distance"
     if metric.axes.time_axis is not None:
         across = "days" if interpolator.dim == 1 else f"{across}, or days"
+    if linear:
+        ax.set(xlim=(0, None), ylim=(0, None))
     ax.set_xlabel(across)
-    ax.set_ylabel("half the mean square difference")
-    ax.legend(title=f"dots: pairs of data; lines: {learnt}" if directions else None)
+    ax.set_ylabel("semivariance (half the mean square difference)")
+    ax.legend(title=f"dots: pairs of data; lines: {curve}" if directions else None)
     return ax
 
 
