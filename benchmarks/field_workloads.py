@@ -42,7 +42,7 @@ def _path(name: str) -> Path:
     return Path(os.environ["SAMPLETS_DATA"], "fields", name)
 
 
-def _table(name: str) -> Any:
+def read_table(name: str) -> Any:
     import pandas
 
     return pandas.read_csv(_path(name))
@@ -67,7 +67,7 @@ def _with_covariates(table: Any, value: str, covariates: str) -> Field:
 
 
 def _at_stations(name: str, value: str) -> Field:
-    table = _table(name)
+    table = read_table(name)
     table[["x", "y"]] = in_km(table[["lon", "lat"]].to_numpy())
     return _field(table, f"x y day {value}", _dealt(table.station, 10, 3))
 
@@ -133,7 +133,7 @@ def reek() -> Field:
     """1,500 picks on a modelled horizon. No point lies within a fault's polygon."""
     from matplotlib.path import Path as Outline
 
-    table, polygons = _table("reek.csv.xz"), _table("reek-faults.csv").groupby("polygon")
+    table, polygons = read_table("reek.csv.xz"), read_table("reek-faults.csv").groupby("polygon")
     rings = [each[["x", "y"]].to_numpy() for _, each in polygons]
     is_within = sum(Outline(ring).contains_points(table[["x", "y"]]) for ring in rings) > 0
     table = table[~is_within].sample(21_500, random_state=1)
@@ -154,27 +154,29 @@ def make(name: str) -> Field:
             raster = np.load(_path("rasters.npz"))["helens"].astype(float)
             return Field.of(along_tracks(raster, 50, seed=2))
         case "canal-sections":
-            table = _table("canal.csv")
+            table = read_table("canal.csv")
             place = table.groupby("section").x.transform("mean").rank(method="dense")
             is_inner = (place > 1) & (place < place.max())
             return _field(table, "x y z", [is_inner & (place % 4 == k) for k in range(4)], 0.0)
         case "swiss-rain":
-            return _field(table := _table("swiss-rain.csv"), "x y rainfall", [table.test == 1])
+            return _field(table := read_table("swiss-rain.csv"), "x y rainfall", [table.test == 1])
         case "ocean-casts":
-            table = _table("ocean-section.csv")
+            table = read_table("ocean-section.csv")
             return _field(table, "km pressure temperature", _dealt(table.station, 5, 5))
         case "babbitt-holes":
-            return _field(table := _table("babbitt.csv.xz"), "x y z Cu", _dealt(table.hole, 10, 3))
+            return _field(
+                table := read_table("babbitt.csv.xz"), "x y z Cu", _dealt(table.hole, 10, 3)
+            )
         case "radiation-release":
-            return _field(table := _table("radiation.csv"), "x y joker", [table.test == 1])
+            return _field(table := read_table("radiation.csv"), "x y joker", [table.test == 1])
         case "scotland-temperature":
-            return _with_covariates(_table("scotland.csv"), "temp", "elev")
+            return _with_covariates(read_table("scotland.csv"), "temp", "elev")
         case "meuse-zinc":
             return _with_covariates(
-                _table("meuse.csv").astype({"ffreq": str}), "zinc", "dist ffreq"
+                read_table("meuse.csv").astype({"ffreq": str}), "zinc", "dist ffreq"
             )
         case "jura-cadmium":
-            return _with_covariates(_table("jura.csv"), "Cd", "Ni Zn")
+            return _with_covariates(read_table("jura.csv"), "Cd", "Ni Zn")
         case "forest-height":
-            return _with_covariates(_table("forest.csv.xz"), "FCH", "PTC")
+            return _with_covariates(read_table("forest.csv.xz"), "FCH", "PTC")
     raise KeyError(name)

@@ -227,6 +227,7 @@ def main() -> int:
     from speed import builds, file_to_file, speed
     from toolbox import toolbox
     from trust import trust
+    from validation import validation
 
     usual = [
         gaps,
@@ -234,6 +235,7 @@ def main() -> int:
         fields,
         covariates,
         faults,
+        validation,
         beside_release,
         speed,
         file_to_file,
