@@ -104,7 +104,7 @@ class MaternPart:
 
 
 @dataclass(frozen=True)
-class Table:
+class Tabulated:
     """A function's semivariances at `_distances`, joined by straight lines. It is constant beyond
     the longest."""
 
@@ -119,7 +119,7 @@ class Table:
         object.__setattr__(self, "semivariances", tuple(numbers.tolist()))
 
     @classmethod
-    def of(cls, gamma: Callable[[np.ndarray], Any], longest: float) -> Table:
+    def of(cls, gamma: Callable[[np.ndarray], Any], longest: float) -> Tabulated:
         if not callable(gamma):
             raise TypeError(f"gamma must be a function of an array of distances, not {gamma!r}.")
         distances = _distances(longest := check_length(longest, "longest"))
@@ -145,8 +145,8 @@ class Table:
         return f"function(longest={self.longest:g}, sill={self.sill:g})"
 
 
-Part = Gaussians | MaternPart | Table
-KINDS: dict[str, type[Part]] = {"gaussians": Gaussians, "matern": MaternPart, "table": Table}
+Part = Gaussians | MaternPart | Tabulated
+KINDS: dict[str, type[Part]] = {"gaussians": Gaussians, "matern": MaternPart, "table": Tabulated}
 
 
 def _distances(longest: float) -> np.ndarray:

@@ -15,7 +15,7 @@ from ._variogram_parts import (
     Gaussians,
     MaternPart,
     Part,
-    Table,
+    Tabulated,
     check_length,
     check_variance,
 )
@@ -82,7 +82,7 @@ class Variogram:
         `gamma` takes an array of distances, and must rise from 0. For a model without a sill, let
         `longest` exceed the diameter of the data. The function is tabulated here, and is not kept.
         """
-        return cls._of([Table.of(gamma, longest)], nugget)
+        return cls._of([Tabulated.of(gamma, longest)], nugget)
 
     @property
     def nugget(self) -> float:

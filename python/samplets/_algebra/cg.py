@@ -13,7 +13,7 @@ Product = Callable[[np.ndarray], np.ndarray]
 
 
 @frozen
-class Solution:
+class Iterate:
     x: np.ndarray
     residual: np.ndarray
     iterations: int
@@ -33,7 +33,7 @@ def conjugate_gradient(
     reduction: float | np.ndarray,
     max_iterations: int,
     threads: int,
-) -> Solution:
+) -> Iterate:
     """Iterate each column until its residual's norm has fallen by `reduction`."""
     x, residual, direction = np.zeros(rhs.shape), rhs.copy(), np.zeros(rhs.shape)
     ones = np.ones(rhs.shape[1])
@@ -61,7 +61,7 @@ def conjugate_gradient(
     # A column that has diverged is left to the finer levels.
     if (lost := ~(size <= 10 * initial)).any():
         x[:, lost], residual[:, lost] = 0, rhs[:, lost]
-    return Solution(x, residual, iterations, bool(np.all(size <= goal)))
+    return Iterate(x, residual, iterations, bool(np.all(size <= goal)))
 
 
 def _ratio(numerator: np.ndarray, denominator: np.ndarray, where: np.ndarray) -> np.ndarray:

@@ -14,7 +14,7 @@ from .._prior.conflicts import LONE, Conflicts, Sheet
 from .._prior.problems import Problem
 from .._runtime.native import core
 from .field import KrigedColumn
-from .system import Solved, System
+from .system import SolvedColumn, System
 
 # In widths. Beyond this a Gaussian is below 1e-7.
 _REACH = 5.7
@@ -42,7 +42,7 @@ class LocalPart:
         if self.conflicts.sheet is None:
             self.conflicts = replace(self.conflicts, sheet=self._learn_sheet())
 
-    def meeting(self, residual: np.ndarray) -> Solved:
+    def meeting(self, residual: np.ndarray) -> SolvedColumn:
         """Solves for the local part that meets the `residual` of the main field. Sites within reach
         that are not in conflict take part too, so that the map still meets them."""
         return self._solve(residual, self._in_reach, self.conflicts, self._settings)
@@ -149,7 +149,7 @@ class LocalPart:
 
     def _solve(
         self, values: np.ndarray, is_taken: np.ndarray, conflicts: Conflicts, settings: Settings
-    ) -> Solved:
+    ) -> SolvedColumn:
         column = self._problem.column
         variogram = conflicts.variogram(column.hierarchy)
         left = Column(column.hierarchy, np.ascontiguousarray(values), column.variances)

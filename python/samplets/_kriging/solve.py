@@ -21,7 +21,7 @@ from ..report import LevelReport
 from .field import Field, KrigedColumn
 from .local import LocalPart
 from .outskirts import Outskirts
-from .system import Solved, System
+from .system import SolvedColumn, System
 
 # CG gets this many steps for exact sites. If the residual is then below this share of the values,
 # Matérn levels are the cheaper way to meet it. Otherwise CG tries again on a coarser net.
@@ -75,7 +75,7 @@ def krige(
     sites = hierarchy.sites
     some = slice(None, None, 1 + sites.size // _REPORTED_SITES)
     residuals = list(values.T)  # not copied yet, since the solves need the room
-    whole: list[Solved | None] = [None] * len(problems)
+    whole: list[SolvedColumn | None] = [None] * len(problems)
     local, conflicts = whole.copy(), []
     for c, problem in enumerate(problems):
         column = problem.column
@@ -126,7 +126,7 @@ def _less(values: np.ndarray, column: KrigedColumn, sites: PointSet, threads: in
     return out
 
 
-def _krige_column(problem: Problem, settings: Settings, fallbacks: list[str]) -> Solved:
+def _krige_column(problem: Problem, settings: Settings, fallbacks: list[str]) -> SolvedColumn:
     """Kriges one column, on the finest net that CG can solve.
 
     If that is not the first net tried, the returned column's variogram has a coarser `resolution`.

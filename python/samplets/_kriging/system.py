@@ -26,7 +26,7 @@ _NEIGHBOURS = ((16, 20), (22, 32))
 
 
 @frozen
-class Solved:
+class SolvedColumn:
     """The result of one kriging system, and the counts that the report shows."""
 
     column: KrigedColumn
@@ -60,7 +60,7 @@ class System:
             variogram.native, centres, ridge, self._lattices, settings.threads
         )
 
-    def solve(self, max_iterations: int) -> Solved:
+    def solve(self, max_iterations: int) -> SolvedColumn:
         """Solves for the weights. It frees the matrix, so it can be called only once."""
         rhs, threads, matrix = self._rhs, self._threads, self._matrix
         solution = conjugate_gradient(
@@ -75,7 +75,7 @@ class System:
         entries = matrix.nnz
         del self._matrix, self._factor
         left, given = (core.column_maxima(each, threads)[0] for each in (solution.residual, rhs))
-        return Solved(
+        return SolvedColumn(
             KrigedColumn(
                 self._variogram, self._lattices, matrix.into_sum(solution.x[:, 0], threads)
             ),

@@ -14,7 +14,7 @@ from .local_errors import LocalErrors
 _EARLIER, _CHUNK = 20, 2**16
 
 
-class Sequence:
+class DrawingOrder:
     """Distinct places in the order of their drawing."""
 
     def __init__(self, places: PointSet, threads: int) -> None:

@@ -24,7 +24,7 @@ from .._runtime.resources import require_memory
 from .function import Function
 from .local_errors import FADING_RULES, NEWEST_RULE, Kriged, LocalErrors, without_local_part
 from .output import Targets
-from .simulation import Sequence
+from .simulation import DrawingOrder
 
 _NOISE_NEIGHBOURS = 8
 
@@ -192,7 +192,7 @@ class Uncertainty:
     ) -> np.ndarray:
         """(M, count, k) of the error."""
         places, threads = Sites(at.mapped, settings.threads), settings.threads
-        sequence, out = Sequence(places.points, threads), []
+        sequence, out = DrawingOrder(places.points, threads), []
         found = self._kriged(places.points.span(threads), settings, 0.0)
         for c, (column, kriged) in enumerate(zip(self._columns, found, strict=True)):
             draws = sequence.draw(column, count, rng, threads)

@@ -35,7 +35,7 @@ _LEAST_PRECISION = 1e-6
 
 
 @frozen
-class Estimate:
+class Regression:
     """The least-squares estimate of the covariates' coefficients, for one column of values."""
 
     information: np.ndarray  # the inverse of their covariance
@@ -163,7 +163,7 @@ def _with_sill(
 
 def _generalised(
     residuals: Residuals, variogram: Scales, c: int, rows: np.ndarray, count: int, void: float
-) -> Estimate:
+) -> Regression:
     """Estimates the first `count` coefficients by generalised least squares. The last column of
     `rows` has the values, and the other columns are the regressors."""
     sites, noise, precision = residuals.sites, residuals.rest.used_noise(), None
@@ -212,7 +212,7 @@ def _void(hierarchy: Hierarchy, threads: int) -> float:
     return float(2 * near - far)
 
 
-def _least_squares(design: np.ndarray, values: np.ndarray, count: int) -> Estimate:
+def _least_squares(design: np.ndarray, values: np.ndarray, count: int) -> Regression:
     return _solved(_of_size_one(np.column_stack([design, values])), count)
 
 
@@ -245,11 +245,11 @@ def _with_least_prior(gram: np.ndarray) -> np.ndarray:
     return gram + np.diag(_LEAST_PRECISION + 1e-14 * np.diag(gram))
 
 
-def _solved(equations: np.ndarray, count: int) -> Estimate:
+def _solved(equations: np.ndarray, count: int) -> Regression:
     """Solves the equations by least squares, and returns the estimate of the first `count` unknowns
     with the other unknowns marginalised out."""
     matrix, values = equations[:, :-1], equations[:, -1]
     covariance = np.linalg.inv(_with_least_prior(matrix.T @ matrix))
     solution = covariance @ (matrix.T @ values)
     information = np.linalg.inv(covariance[:count, :count])
-    return Estimate((information + information.T) / 2, solution[:count])
+    return Regression((information + information.T) / 2, solution[:count])
