@@ -7,7 +7,7 @@ import os
 import shutil
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NoReturn
 
 import numpy as np
@@ -172,6 +172,9 @@ class DistributedInterpolator(Shapes):
                 shutil.copyfile(manifest.parts / name, parts / name)
             _folder.commit(replace(manifest, parts=parts), self.metadata)
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: each for name, each in vars(self).items() if name != "_global_levels"}
+
     def __repr__(self) -> str:
         count = self._extent().count
         size = f"{count:,} points in {self.tile_count:,} tiles"
@@ -240,6 +243,10 @@ class DistributedInterpolator(Shapes):
         return np.vstack(found)
 
     def _global_posterior(self) -> Posterior:
+        return self._global_levels
+
+    @cached_property
+    def _global_levels(self) -> Posterior:
         return _folder.load_part(self._manifest.parts / _folder.COARSE, 1)
 
     def _lazy_values(self, grid: Grid, sampling: Sampling, of_std: bool) -> Any:
