@@ -32,6 +32,12 @@ def exact_below(tol: float) -> float:
     return (tol / 4) ** 2
 
 
+def weights_of_squares(variances: np.ndarray) -> np.ndarray:
+    """Weights for a mean of squared misfits at sites with these variances of noise. A square varies
+    by its variance squared, and a misfit without noise is taken to be a tenth of the range."""
+    return 1 / (1 + variances / 1e-2) ** 2
+
+
 def pooled(
     hierarchy: Hierarchy,
     values: np.ndarray,

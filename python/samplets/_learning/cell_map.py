@@ -7,6 +7,7 @@ from numpy.random import default_rng
 
 from .._algebra.column import Column
 from .._algebra.neighbourhoods import Neighbourhoods
+from .._algebra.pooling import weights_of_squares
 from .._algebra.variogram import linear_like
 from .._data.hierarchy import Hierarchy
 from .._data.point_set import PointSet
@@ -101,7 +102,7 @@ class CellMap:
         around = self.around(self.column.hierarchy.sites.rows(rows))
         errors = self.column.values[rows] - around.predict(self.variogram, self.threads).mean[:, 0]
         noise = self.column.variances[rows]
-        weights = 1 / (1 + noise / 1e-2) ** 2
+        weights = weights_of_squares(noise)
         squares = np.bincount(cell, weights * np.maximum(errors**2 - noise, 0), len(is_asked))
         totals = np.maximum(np.bincount(cell, weights, len(is_asked)), 1e-300)
         self._scatter[is_asked] = (squares / totals)[is_asked]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._algebra.pooling import MAX_NOISE_VARIANCE
+from .._algebra.pooling import MAX_NOISE_VARIANCE, weights_of_squares
 from .._algebra.variogram import power_law
 from .._prior.residuals import Residuals
 from .._runtime.frozen import frozen
@@ -43,7 +43,7 @@ class Disagreement:
         if left is not None:
             is_off = np.abs(left) > np.maximum(_SURPRISING * np.sqrt(noise), _NOTABLE)
             sizes[is_off] = np.abs(left[is_off])
-            weights = 1 / (1 + noise / 1e-2) ** 2
+            weights = weights_of_squares(noise)
             unmet = max(float(np.average(left**2 - 2 * noise, weights=weights + 1e-300)), 0)
         of_closest = max(float(quantile(misses**2 - noise[rows], 0.5)), 0) if len(rows) else 0.0
         return cls(sizes, of_closest, unmet)
