@@ -19,6 +19,7 @@ MODELS = [
     "model_v3.npz",
     "model_v4.npz",
     "model_v4_linked.npz",
+    "model_v5.npz",
 ]
 POINTS = np.random.default_rng(0).random((400, 2))
 
@@ -178,6 +179,15 @@ def test_a_saved_model_with_covariates_a_transform_and_a_fault_gives_what_it_gav
     np.testing.assert_allclose(s.metadata["values"], np.exp([2, 4]), rtol=0.1)
 
 
+def test_version_5_keeps_a_given_variogram_and_the_values():
+    s = samplets.load(RELEASED.with_name("model_v5.npz"))
+    x, covariates = targets_of("model_v5.npz", s)
+    np.testing.assert_allclose(s(x, covariates=covariates), s.metadata["expected"], rtol=1e-6)
+    np.testing.assert_allclose(s.std(x, covariates=covariates), s.metadata["std"], rtol=1e-4)
+    assert s.variogram == samplets.Variogram.matern(1.5, 0.5, 0.4, 0.01)
+    assert s.cross_validate().error == pytest.approx(s.metadata["error"], rel=0.01)
+
+
 def test_an_older_model_keeps_its_error_bars_when_it_is_saved_again(tmp_path):
     s, x = samplets.load(RELEASED.with_name("model_v2.npz")), POINTS[:20] + 0.01
     s.save(tmp_path / "again.npz")
@@ -190,8 +200,8 @@ def test_an_older_model_keeps_its_error_bars_when_it_is_saved_again(tmp_path):
         samplets.load(tmp_path / "wrong.npz")
 
 
-@pytest.mark.parametrize("name", ["tiled_v3", "tiled_v4"])
-def test_tiles_of_versions_3_and_4_give_what_they_gave(name):
+@pytest.mark.parametrize("name", ["tiled_v3", "tiled_v4", "tiled_v5"])
+def test_tiles_from_version_3_on_give_what_they_gave(name):
     """Those of version 4 have a covariate, the logarithm, one noise for all rows, and a fault."""
     s = samplets.distributed.load(RELEASED.with_name(name))
     x, covariates = targets_of(name, s)
@@ -209,7 +219,7 @@ def targets_of(name, s):
     return s.metadata["probes"], s.metadata.get("covariates")
 
 
-@pytest.mark.parametrize("name", [*MODELS, "tiled_v1", "tiled_v2", "tiled_v3", "tiled_v4"])
+@pytest.mark.parametrize("name", [*MODELS, *(f"tiled_v{n}" for n in range(1, 6))])
 def test_released_models_print_and_stay_the_same_when_saved_again(tmp_path, name):
     load = samplets.load if name in MODELS else samplets.distributed.load
     s = load(RELEASED.with_name(name))
