@@ -18,6 +18,7 @@ nav:
   - The method: method.md
   - Choosing options: options.md
   - How far to trust a map: trust.md
+  - Validating a map: validation.md
   - Contours, solids and scans: shapes.md
   - The samplet toolbox: toolbox.md
   - The command line: command-line.md
