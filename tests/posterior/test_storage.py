@@ -246,6 +246,8 @@ def test_released_models_can_be_refitted_and_the_refit_saved(tmp_path, name):
     if name == "model_v2_contours.npz":  # Contours need one value on each of their rings.
         values = 2 + np.hypot(*points.T).round(2)
     x, covariates = points, targets_of(name, s)[1]
+    if name == "model_v5.npz":
+        covariates = {"z": np.zeros(len(points))}
     if name == "model_v4.npz":
         x = [(*row[:2], np.datetime64(round(86400 * row[2]), "s")) for row in points]
     refitted = s.refit(values)
