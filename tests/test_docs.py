@@ -31,7 +31,9 @@ def test_docstring_examples(name):
     assert result.attempted and not result.failed
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/index.md", "docs/trust.md", "docs/validation.md", "docs/shapes.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/index.md", "docs/trust.md", "docs/validation.md", "docs/shapes.md"]
+)
 def test_python_blocks_of_a_page(page, tmp_path, monkeypatch):
     for extra in ("xarray", "pyogrio", "skimage"):
         pytest.importorskip(extra)

@@ -53,14 +53,14 @@ def test_leaving_one_out_of_meuse_agrees_with_dense_algebra(data_folder):
 @pytest.mark.parametrize("folds", [4, EACH])
 @pytest.mark.parametrize("has_repeats", [False, True])
 def test_folds_agree_with_dense_universal_kriging(rng, folds, has_repeats):
-    points, heights, noise = rng.random((60, 2)), rng.normal(size=60), rng.uniform(0, 0.5, 60)
+    points, heights, noise = rng.random((110, 2)), rng.normal(size=110), rng.uniform(0, 0.5, 110)
     if has_repeats:
-        points[40:] = np.tile(points[:10], (2, 1))
+        points[90:] = np.tile(points[:10], (2, 1))
     values = drawn_from(rng, VARIOGRAM, points) + heights + 4 * points[:, 0]
     s = MultiscaleInterpolator(
         points, values, variogram=VARIOGRAM, degree=1, noise=noise, covariates={"h": heights}
     )
-    cv, drift = s.cross_validate(np.arange(60), folds), np.c_[np.ones(60), points, heights]
+    cv, drift = s.cross_validate(np.arange(110), folds), np.c_[np.ones(110), points, heights]
     assert_agrees(cv, densely(cv.fold, VARIOGRAM, points, values, noise, drift))
 
 
@@ -104,7 +104,7 @@ def test_the_shortcut_for_many_rows_gives_what_solves_give(rng, field):
     ],
 )
 def test_options_give_the_error_of_real_fits(rng, folds, change, options):
-    points = rng.random((60 if folds == EACH else 400, 2))
+    points = rng.random((101 if folds == EACH else 400, 2))
     values = change(ridged(points))
     options |= {"anisotropy": None}
     cv = MultiscaleInterpolator(points, values, **options).cross_validate(folds=folds)
@@ -120,7 +120,16 @@ def test_a_fold_does_not_see_its_own_values_through_the_terms(rng):
     points, groups = rng.random((200, 2)), np.arange(200) % 4
     classes = {"soil": np.where(groups == 3, "peat", "sand")}
     s = MultiscaleInterpolator(points, wave(points) + 5 * (groups == 3), covariates=classes)
-    np.testing.assert_allclose(s.cross_validate(groups).residuals, 5 * (groups == 3), atol=0.1)
+    with pytest.warns(DataWarning, match="All rows of the class 'soil=peat' lie in one fold"):
+        cv = s.cross_validate(groups)
+    np.testing.assert_allclose(cv.residuals, 5 * (groups == 3), atol=0.1)
+
+
+def test_one_of_a_few_rows_is_left_out_of_the_trend_too(rng):
+    points = rng.random((25, 2))
+    s = MultiscaleInterpolator(points, values := ridged(points), degree=3)
+    real = by_real_fits(np.arange(25), points, values, degree=3)
+    assert s.cross_validate(folds=25).error == pytest.approx(rms(real - values), rel=0.1)
 
 
 def test_missing_rows_and_blunders_keep_their_places(rng):

@@ -349,7 +349,8 @@ class MultiscaleInterpolator(Shapes):
         """Leaves out the rows of each fold in turn, and predicts them from the others.
 
         Each fold keeps what the whole fit has learnt: the transform, the anisotropy, the variogram,
-        the noise and the blunders. The trend, the covariates and the faults are solved for anew.
+        the noise and the blunders. The field and the coefficients are solved for anew; for many
+        rows, local kriging stands in for that.
 
         Parameters
         ----------

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._data.network import Network
+from .._data.observations import Observations
 from .._data.places import enclosed_places
 from .._runtime import checks
 
@@ -66,8 +67,9 @@ def _are_missing(labels: np.ndarray) -> np.ndarray:
     return np.asarray(~is_same | np.ma.getmaskarray(labels))
 
 
-def flattery(network: Network, threads: int) -> str | None:
-    """A note, if a row has another much closer than a place of the map has."""
+def clustering_note(network: Network, threads: int) -> str | None:
+    """A note, if a row's nearest neighbour is much closer than the nearest site is to a typical
+    point of the map."""
     hierarchy, sites = network.hierarchy(threads), network.sites(threads)
     if not len(places := enclosed_places(hierarchy, threads)):
         return None
@@ -82,10 +84,27 @@ def flattery(network: Network, threads: int) -> str | None:
         cause = "Most rows share their site with another row"
     else:
         cause = (
-            "The sites lie on lines, in holes or in clusters: a row has another "
-            f"{of_map / of_rows:,.0f} times as near as a place of the map has"
+            "The sites lie on lines, in holes or in clusters: a typical point of the map is "
+            f"{of_map / of_rows:,.0f} times as far from the data as a row is from its neighbour"
         )
     return (
         f"{cause}. So this error flatters the map. Pass groups, such as the line, hole or station "
         "of each row, to leave out each as a whole."
+    )
+
+
+def lone_class_note(observations: Observations, fold: np.ndarray) -> str | None:
+    """A note, if one fold has all rows of some class of a covariate."""
+    covariates, kept, names = observations.covariates, observations.network.kept, []
+    for j, each in enumerate(covariates.columns if covariates else ()):
+        if each.classes and each.is_used:
+            pairs = np.unique(np.c_[kept(observations.covariate_table[:, j]), kept(fold)], axis=0)
+            is_lone = np.bincount(pairs[:, 0].astype(int)) == 1
+            names += [f"{each.name}={each.classes[code]}" for code in np.flatnonzero(is_lone)]
+    if not names:
+        return None
+    return (
+        f"All rows of the class {names[0]!r} lie in one fold"
+        f"{f', as do those of {len(names) - 1} more' * (len(names) > 1)}. Without that fold the "
+        "class's effect is unknown, so their prediction and std do not hold. Merge rare classes."
     )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
@@ -12,9 +13,10 @@ from .._posterior.conditioning import condition
 from .._posterior.posterior import Posterior
 from .._request import Request
 from .._runtime.columns import real_columns, value_scale
+from .._runtime.progress import announce
 from ..exceptions import ConvergenceWarning, DataWarning, _warn
 from ..validation import CrossValidation
-from .folds import dealt, flattery
+from .folds import clustering_note, dealt, lone_class_note
 from .forecast import Forecast
 from .shortcuts import FEWEST_COMPARED, Shortcut, one_out
 
@@ -22,6 +24,9 @@ from .shortcuts import FEWEST_COMPARED, Shortcut, one_out
 _MISFIT_SHARE = 0.1
 # The multiscale method has no shortcut for leaving out one row: each takes a fit.
 _MOST_FITS = 1000
+# Up to this many rows are each left out of a real solve. That is quick, and among few sites each has
+# a large say in the trend and in the map's edge.
+_FEW_FOLDS = 100
 
 
 def cross_validate(
@@ -38,8 +43,8 @@ def cross_validate(
     for rows, forecast in _forecasts(whole, fold, groups is not None):
         predicted[rows], std[rows] = forecast.in_value_units(whole, rows)
         advance((done := done + len(rows)) / len(fold))
-    note = flattery(network, threads) if groups is None else None
-    if note:
+    notes = [clustering_note(network, threads)] if groups is None else []
+    for note in (found := [each for each in (*notes, lone_class_note(observations, fold)) if each]):
         _warn(note, DataWarning)
     return CrossValidation(
         observations.points.copy(),
@@ -48,7 +53,7 @@ def cross_validate(
         std,
         fold,
         network.is_blunder.copy(),
-        (note,) if note else (),
+        tuple(found),
         whole.request.period,
         whole.axes.time_axis,
         whole.axes.geographic,
@@ -64,7 +69,7 @@ def _forecasts(
     # No fold has the blunders, and neither has the whole fit.
     if len(blunders := np.flatnonzero(network.is_blunder)):
         yield blunders, Forecast.by(whole, blunders)
-    if is_one_each and is_kriged:
+    if is_one_each and is_kriged and count > _FEW_FOLDS:
         yield np.flatnonzero(network.is_used), one_out(whole)
         return
     if is_one_each and count > _MOST_FITS:
@@ -84,7 +89,12 @@ def _forecasts(
         if shortcut:
             yield rows, shortcut.forecast(is_left_out, solved)
             continue
-        yield rows, (first := Forecast.by(solved(is_left_out), rows))
+        start, first = time.perf_counter(), Forecast.by(solved(is_left_out), rows)
+        if each == 1:  # the first fold also pays for the whole fit's error bars
+            announce(
+                f"A cross-validation of {count:,} folds", count * (time.perf_counter() - start)
+            )
+        yield rows, first
         if is_kriged and not has_groups and len(rows) >= FEWEST_COMPARED:
             shortcut = Shortcut(whole, is_left_out, first)
     if troubles:
