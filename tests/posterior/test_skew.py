@@ -126,3 +126,9 @@ def test_few_or_constant_values(rng, values, transform):
 def test_bad_input_is_named(values, options, words):
     with pytest.raises(ValueError, match=words):
         MultiscaleInterpolator([0, 1, 2], values, **options)
+
+
+def test_a_refit_does_not_repeat_the_notes_of_earlier_fits(rng):
+    points, values = rng.random((50, 2)), rng.normal(size=(50, 3))
+    s = MultiscaleInterpolator(points, values, transform="auto").refit(values[:, :2])
+    assert len(s.refit(values[:, 0]).report.fallbacks) == 1

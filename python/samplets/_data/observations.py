@@ -107,7 +107,7 @@ class Observations:
 
     @classmethod
     def read(cls, archive: Archive, layout: Layout) -> Observations:
-        """`layout` is that of the rest, which the function fits."""
+        """Undoes `save`. `layout` is that of the rest, which the function fits."""
         points = checks.point_array(archive.floats("points", None, None, finite=False))
         (rows, dim), header = points.shape, archive.header
         if (time_axis := header.get("time_axis")) is not None:
@@ -121,8 +121,9 @@ class Observations:
         noise = None
         if "noise" in archive:
             shape = [rows] * min(archive.arrays["noise"].ndim, 1)
-            if ((noise := archive.floats("noise", *shape, finite=False)) < 0).any():
-                raise ValueError("noise is negative")
+            noise = archive.floats("noise", *shape, finite=False)
+            if not ((network.kept(noise) if shape else noise) >= 0).all():
+                raise ValueError("noise is negative or NaN")
         if header.get("period") is not None:
             layout = replace(layout, is_complex=False)  # only the rest of directions is complex
         values = np.zeros((0, layout.width))

@@ -16,7 +16,7 @@ from .._prior.residuals import Residuals
 from .._request import Request
 from .gap_check import GapCheck
 
-_ROUGHENED = "the learnt variogram gave a wild map, so a linear one was used"
+ROUGHENED = "the learnt variogram gave a wild map, so a linear one was used"
 
 # A solved map: from mapped places, (M, D), to the residuals that it predicts there, (M, k).
 ResidualMap = Callable[[np.ndarray], np.ndarray]
@@ -62,7 +62,7 @@ class Draft:
     def prior(self) -> Prior:
         prior = self._prior.as_in(self.posed.problems, self._residuals.sites)
         is_roughened = any(check.is_roughened for check in self._checks.values())
-        return replace(prior, notes=prior.notes + (_ROUGHENED,) * is_roughened)
+        return replace(prior, notes=prior.notes + (ROUGHENED,) * is_roughened)
 
     @property
     def posed(self) -> Posed:

@@ -13,7 +13,7 @@ from .._prior.prior import FieldPrior, Prior
 from .._prior.problems import Problem
 from .._request import Request
 from .blunders import without_blunders
-from .draft import Draft
+from .draft import ROUGHENED, Draft
 from .fields import FieldLearner
 from .link_learning import learn_link, learn_link_and_metric, warn_of_unused_covariates, with_usage
 from .method import choose_method
@@ -66,13 +66,14 @@ def relearn(
     method, notes = choose_method(
         request, observations.axes, residuals.hierarchy, fields, earlier.method
     )
+    inherited = tuple(each for each in earlier.notes if kept or each != ROUGHENED)
     prior = replace(
         earlier,
         link=link,
         scale=residuals.scale,
         fields=tuple(fields),
         method=method,
-        notes=earlier.notes + link_notes + notes,
+        notes=tuple(dict.fromkeys(inherited + link_notes + notes)),
         given=learner.given,
     ).with_noisy_link()
     observations = replace(observations, covariates=with_usage(observations.covariates, link))

@@ -47,7 +47,7 @@ class FieldPrior:
     def read(cls, archive: Archive, c: int, rows: int) -> FieldPrior:
         noise, excess = archive.floats(f"prior_noise_{c}", 2).tolist()
         if noise < 0 or excess <= 0:
-            raise ValueError(f"prior_noise_{c} is negative")
+            raise ValueError(f"prior_noise_{c} is out of range")
         variogram = Scales.read(archive, f"prior_variogram_{c}")
         levels, conflicts = read_contour_levels(archive, c), Conflicts.read(archive, c, rows)
         return cls(variogram, noise, levels, conflicts, excess)
