@@ -132,6 +132,9 @@ def cases() -> Iterator[tuple[str, Case]]:
         "dates": replace(solid, points=dated).using(noise="auto"),
         "columns": replace(plain, values=pairs),
         "complex": replace(plain, values=pairs @ [1, 1j]),
+        "given variogram": _with_covariates(noisy).using(
+            variogram=samplets.Variogram.matern(1.5, 0.3, 0.3, 0.0025), degree=1
+        ),
         "multiscale": plain.using(method="multiscale"),
         "the paper": plain.using(nu=1.5, eta=2, solver=samplets.SolverOptions.paper()),
         "noisy multiscale": noisy.using(method="multiscale", noise="auto"),
@@ -202,7 +205,9 @@ def _results(case: Case) -> dict[str, np.ndarray]:
         "report": np.array([*figures, report.outlier_count, report.conflict_count]),
         "unpickled std": pickle.loads(pickle.dumps(s)).std(x, True, **z),
     }
-    return found if case.tile_points else found | {"draws": s.simulate(x, 2, 0, **z)}
+    if not case.tile_points:
+        found |= {"draws": s.simulate(x, 2, 0, **z), "folds": s.cross_validate(folds=2).z}
+    return found
 
 
 def record(path: str) -> None:

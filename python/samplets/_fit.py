@@ -33,7 +33,7 @@ from .exceptions import DataWarning, _warn
 
 
 def fit(observations: Observations, request: Request, **solving: Any) -> Posterior:
-    """`solving` has the observer and the cache that `condition` takes."""
+    """Learns a prior and conditions it. `solving` has any observer and cache for `condition`."""
     return _with_own_values(settle(learn(observations, request), request, **solving))
 
 

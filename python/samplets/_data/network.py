@@ -50,7 +50,7 @@ class Network:
         """The entries of the used rows."""
         return per_row if self.used is None else per_row[self.used]
 
-    def without(self, is_blunder: np.ndarray) -> Network:
+    def without_blunders(self, is_blunder: np.ndarray) -> Network:
         """The network without the blunders, which are flagged among the used rows."""
         used = self.is_used
         outliers = np.zeros_like(used)

@@ -85,7 +85,7 @@ class Observations:
             covariates and replace(covariates, table=covariates.table[rows]),
         )
 
-    def without(self, is_left_out: np.ndarray, first_radius: float) -> Observations:
+    def leaving_out(self, is_left_out: np.ndarray, first_radius: float) -> Observations:
         """The same table, in which the flagged rows are not used. Its nets have the radii that
         `first_radius` gives."""
         network = self.network

@@ -40,7 +40,7 @@ def without_blunders(rest: Observations, learner: FieldLearner) -> Observations:
     noise = rest.used_noise() if rest.has_noise_by_row else None
 
     def without(is_out: np.ndarray) -> Observations:
-        return replace(rest, network=network.without(is_out)) if is_out.any() else rest
+        return replace(rest, network=network.without_blunders(is_out)) if is_out.any() else rest
 
     is_out = suspects(sites, means, rows, threads)
     trusted = without(is_out)

@@ -1,4 +1,4 @@
-"""A prior whose gap check is still open."""
+"""A prior that may still be revised, if its map swings between the sites."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ class Draft:
     """The result of learning: a `prior`, and the `observations` without their blunders.
 
     The cells in conflict are first found by local kriging. The global solve can carry a slope from
-    further away than that looks, so the solved map is checked too, and may revise the prior.
+    beyond local kriging's neighbours, so the solved map is checked too, and may revise the prior.
     """
 
     def __init__(
@@ -54,13 +54,13 @@ class Draft:
             if field.contours is None and is_checked and column.values.any():
                 self._checks[c] = GapCheck(problem, field.excess, residuals.tol, residuals.threads)
                 if c not in self._kept:
-                    self._checks[c].settle()
+                    self._checks[c].check_locally()
             else:
                 self._unchecked[c] = problem
 
     @property
     def prior(self) -> Prior:
-        prior = self._prior.as_in(self.posed.problems, self._residuals.sites)
+        prior = self._prior.with_problems(self.posed.problems, self._residuals.sites)
         is_roughened = any(check.is_roughened for check in self._checks.values())
         return replace(prior, notes=prior.notes + (ROUGHENED,) * is_roughened)
 
@@ -71,7 +71,7 @@ class Draft:
         return Posed(self._residuals, [found[c] for c in sorted(found)])
 
     def revises(self, solved: ResidualMap) -> bool:
-        """Checks the solved map, and returns whether the prior has changed since it failed."""
+        """Checks the solved map. If that fails the check, revises the prior and returns True."""
         if not self._prior.method.is_kriged:
             return False
         free = [c for c in self._checks if c not in self._kept]

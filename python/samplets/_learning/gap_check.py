@@ -65,7 +65,7 @@ class GapCheck:
         self._nets = _nets_with_gaps(problem.column, tol, threads)
         self._judged: Problem | None = None
 
-    def settle(self) -> None:
+    def check_locally(self) -> None:
         """Averages cells until the gaps pass, for at most _ROUNDS rounds. It predicts by local
         kriging, which is far cheaper than the global solve."""
         for _ in range(_ROUNDS if self._nets else 0):
@@ -85,7 +85,7 @@ class GapCheck:
         self._solves += 1
         failures, is_wild = self._gross_failures(made)
         if self._solves < _SOLVES and self._average(failures):
-            self.settle()
+            self.check_locally()
             return True
         if is_wild:
             problem, self.is_roughened = self.problem, True

@@ -35,7 +35,7 @@ def learn(observations: Observations, request: Request) -> Draft:
     scale, degree = residuals.scale, learner.degree
     prior = Prior(
         metric, link, degree, scale, fields, method, notes + more, learner.given
-    ).with_noisy_link()
+    ).with_noise_in_transform()
     return Draft(prior, observations, residuals, request)
 
 
@@ -75,6 +75,6 @@ def relearn(
         method=method,
         notes=tuple(dict.fromkeys(inherited + link_notes + notes)),
         given=learner.given,
-    ).with_noisy_link()
+    ).with_noise_in_transform()
     observations = replace(observations, covariates=with_usage(observations.covariates, link))
     return Draft(prior, observations, residuals, request, kept)

@@ -27,14 +27,18 @@ from .metric.choice import learn_metric
 from .skew import chosen_order
 
 _NEGATIVE = 'some values are negative, so transform="auto" left them as they are'
-# Faults are not fitted again under an anisotropy of less than this ratio.
-_MILD_GRAIN = 10
+# Faults are slow to fit. So where there are any, the terms are not solved for again under an
+# anisotropy of less than this ratio.
+_MILD_ANISOTROPY = 10
 
 
 def learn_link_and_metric(source: Source, request: Request) -> tuple[Link, Metric, tuple[str, ...]]:
-    """Also returns any notes. Each of the two needs the other, so the terms are solved again if
-    the metric changes the distances. With transform="auto", the metric is learnt on the
-    untransformed values."""
+    """Learns the link and the metric, and returns them with any notes for the report.
+
+    The metric is that of what the terms leave, and the terms are whitened under the metric. So the
+    terms are solved for again if the metric changes the distances. With transform="auto", the
+    metric is learnt on the untransformed values.
+    """
     if not _needs_link(source, request):
         return Link(), *learn_metric(source, Link(), request)
     design = Design.of(source, request)
@@ -42,7 +46,7 @@ def learn_link_and_metric(source: Source, request: Request) -> tuple[Link, Metri
     metric, notes = learn_metric(source, link, request)
     is_stale = metric.coordinates is not source.coordinates
     if link.term(Jumps) is not None and metric.anisotropy is not None and is_stale:
-        is_stale = bool(np.linalg.cond(metric.anisotropy) >= _MILD_GRAIN)
+        is_stale = bool(np.linalg.cond(metric.anisotropy) >= _MILD_ANISOTROPY)
     design = replace(design, excerpt=design.excerpt.under(metric.coordinates))
     transform = link.transform
     if request.transform == "auto":

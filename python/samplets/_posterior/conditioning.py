@@ -1,4 +1,4 @@
-"""From a prior and observations to a posterior. Nothing is learnt here."""
+"""From a prior and observations to a posterior. Nothing of the prior is learnt here."""
 
 from __future__ import annotations
 
@@ -75,8 +75,8 @@ def condition(
     """Solves for the coefficients of the terms, and for the weights of the field.
 
     Learning has solved for the terms and `posed` the field's problems already, so a fit passes
-    those. The errors are assessed when they are first needed. A fold takes over the `evidence` of
-    the whole fit in their place.
+    those. The errors are assessed when they are first needed. A fold skips that assessment, and
+    reuses the whole fit's `evidence`.
     """
     if posed is None:
         prior = with_terms_of(observations, prior, request)
@@ -96,7 +96,7 @@ def condition(
             solution, kriging=solution.kriging.levelled(hierarchy, columns, settings)
         )
     problems = solution.kriging.as_solved(posed.problems)
-    prior = replace(prior.as_in(problems, residuals.sites), degree=trend.degree)
+    prior = replace(prior.with_problems(problems, residuals.sites), degree=trend.degree)
     function = Function.of(prior, residuals, trend, solution)
     solved = Solved(prior, observations, residuals, problems, solution, remainder, trend, settings)
     report = report_without_errors(solved, function)

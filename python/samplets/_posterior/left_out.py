@@ -27,8 +27,10 @@ class LeftOut:
         self._order = core.Ranking(hierarchy.sites.tree, ranks.astype(np.int32), threads)
 
     def around(self, rows: np.ndarray, count: int) -> Neighbourhoods:
-        """For each of these sites, the nearest other site and the `count` nearest that the solve
-        takes. Of a close pair the solve takes one, and the other would stand in for it."""
+        """The neighbours of each of these sites: the `count` nearest that the solve uses.
+
+        The solve uses only one site of a close pair. Without that site it would use the other, so
+        the nearest site is always included."""
         column, targets = self._column, self._column.hierarchy.sites.rows(rows)
 
         def others(last_rank: int, count: int) -> np.ndarray:

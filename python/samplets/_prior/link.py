@@ -139,7 +139,7 @@ class Link:
 
     @classmethod
     def read(cls, archive: Archive, observations: Observations, width: int) -> Link:
-        """`width` is the number of real columns of the rest."""
+        """Undoes `save`. `width` is the number of real columns of the rest."""
         terms = (kind.read(archive, observations, width) for kind in _KINDS_OF_TERM)
         return cls(
             read_transform(archive, width),

@@ -100,7 +100,7 @@ class Prior:
         """(k,): the standard deviation of the noise that the model adds to each row's own."""
         return np.array([each.noise for each in self.fields]) * self.scale[: len(self.fields)]
 
-    def with_noisy_link(self) -> Prior:
+    def with_noise_in_transform(self) -> Prior:
         """Returns a copy whose transform knows the model's `noise`, which counts in a root's
         mean."""
         return replace(self, link=self.link.with_noise(self.noise))
@@ -124,7 +124,7 @@ class Prior:
             for each, factor in zip(self.fields, self.scale / residuals.scale, strict=True)
         )
 
-    def among(self, is_kept: np.ndarray) -> Prior:
+    def for_rows(self, is_kept: np.ndarray) -> Prior:
         """The prior for those of its used rows that are flagged."""
         fields = (
             replace(each, conflicts=each.conflicts.with_cells(each.conflicts.cell[is_kept]))
@@ -132,7 +132,7 @@ class Prior:
         )
         return replace(self, fields=tuple(fields))
 
-    def as_in(self, problems: Sequence[Problem], sites: Sites) -> Prior:
+    def with_problems(self, problems: Sequence[Problem], sites: Sites) -> Prior:
         """Returns a copy with the variograms and the cells in conflict of these problems."""
         fields = (
             replace(field, variogram=problem.variogram, conflicts=problem.conflicts.by_row(sites))
@@ -155,7 +155,7 @@ class Prior:
     def read(
         cls, archive: Archive, observations: Observations, width: int, report: Report
     ) -> Prior:
-        """`width` is the number of real columns of the rest."""
+        """Undoes `save`. `width` is the number of real columns of the rest."""
         axes, network = observations.axes, observations.network
         anisotropy = check_anisotropy(archive.arrays.get("anisotropy"), axes.dim)
         columns = range(width if "prior_noise_0" in archive else 0)

@@ -34,7 +34,7 @@ class Design:
     columns: CovariateColumns
     traces: Traces | None
     degree: int  # of the trend
-    is_textbook: bool  # whether the variogram is given
+    has_given_variogram: bool  # whether the variogram is given
 
     @classmethod
     def of(cls, source: Source, request: Request) -> Design:
@@ -64,7 +64,7 @@ class Design:
         """Returns a solver for each term. `latent` has the transformed values of some rows of the
         excerpt."""
         found: list[Solver] = []
-        if self.is_textbook and (len(self.columns) or self.degree >= 0):
+        if self.has_given_variogram and (len(self.columns) or self.degree >= 0):
             found.append(TextbookSolver(latent, self.columns, self.degree))
         elif len(self.columns):
             trend = _trend_columns(latent, self.degree)

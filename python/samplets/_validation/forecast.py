@@ -18,7 +18,7 @@ class Forecast:
     """The normal distribution of the latent field at some rows. Both arrays are (rows, k)."""
 
     mean: np.ndarray
-    error: np.ndarray  # the standard deviation, without the rows' noise
+    std: np.ndarray  # without the rows' noise
 
     @classmethod
     def by(cls, posterior: Posterior, rows: np.ndarray) -> Forecast:
@@ -69,7 +69,7 @@ class _Known:
         raise TypeError("A cross-validation has no slopes.")
 
     def deviations(self, at: Targets, with_noise: bool, settings: Settings) -> Deviations:
-        return Deviations(self.forecast.error, self.noise if with_noise else None)
+        return Deviations(self.forecast.std, self.noise if with_noise else None)
 
     def chunk_size(self, row_size: int, settings: Settings) -> int:
         return len(self.forecast.mean)

@@ -11,7 +11,7 @@ from .._runtime.columns import real_columns
 from .forecast import Forecast, latent_mean
 from .local_folds import LocalFolds
 
-_NEIGHBOURS, _FOR_STD_ALONE = 32, 16
+_NEIGHBOURS, _NEIGHBOURS_FOR_STD = 32, 16
 # To leave out one row, a site takes as many neighbours as keep sites * neighbours^3 to this, which
 # is about a second's work. So up to 470 sites are each kriged from all others.
 _WORK = 5e10
@@ -30,8 +30,8 @@ class Shortcut:
     """Serves the later folds of many rows that were dealt by chance, after one has been solved.
 
     Local kriging gives their standard deviations, times the factor that matches the solved fold's.
-    It gives their means too, if its error on that fold is the solve's. On a rough field it is; on a
-    very smooth one, far sites count.
+    It gives their means too, if its root mean square error on the solved fold is within `_ALIKE` of
+    the solve's. That holds for rough fields. On a very smooth field, far sites count too.
     """
 
     def __init__(self, whole: Posterior, is_left_out: np.ndarray, solved: Forecast) -> None:
@@ -43,9 +43,9 @@ class Shortcut:
         ours, theirs = (np.hypot.reduce(each, axis=0) for each in misses)
         self._is_alike = np.allclose(ours, theirs, rtol=_ALIKE, atol=0)
         if not self._is_alike:
-            self._neighbours = _FOR_STD_ALONE
+            self._neighbours = _NEIGHBOURS_FOR_STD
             local = self._locally(is_left_out)
-        usual, wanted = (np.median(each.error, axis=0) for each in (local, solved))
+        usual, wanted = (np.median(each.std, axis=0) for each in (local, solved))
         self._factors = np.divide(wanted, usual, out=np.ones(len(usual)), where=usual * wanted > 0)
 
     def forecast(
@@ -54,7 +54,7 @@ class Shortcut:
         """For the flagged rows. `solve` gives the posterior without them, if that is needed."""
         local, rows = self._locally(is_left_out), np.flatnonzero(is_left_out)
         mean = local.mean if self._is_alike else latent_mean(solve(is_left_out), rows)
-        return Forecast(mean, local.error * self._factors)
+        return Forecast(mean, local.std * self._factors)
 
     def _locally(self, is_left_out: np.ndarray) -> Forecast:
         return self._local.forecast(self._network.kept(is_left_out), self._neighbours)

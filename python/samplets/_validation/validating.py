@@ -105,10 +105,10 @@ def without(whole: Posterior, is_left_out: np.ndarray, request: Request) -> Post
     """The prior of the whole fit, conditioned on the rows that are not flagged."""
     network = whole.observations.network
     # On nets of the same radii, the variogram's resolution picks the same sites.
-    observations = whole.observations.without(
+    observations = whole.observations.leaving_out(
         is_left_out, network.hierarchy(request.threads).radii[0]
     )
-    prior = whole.prior.among(network.kept(~is_left_out))
+    prior = whole.prior.for_rows(network.kept(~is_left_out))
     return condition(prior, observations, request, evidence=whole.required_evidence())
 
 

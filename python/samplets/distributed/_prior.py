@@ -63,4 +63,4 @@ def learn_prior(
     prior = Prior(
         metric, columns.link, learner.degree, scales, fields, method, notes, learner.given
     )
-    return prior.with_noisy_link()
+    return prior.with_noise_in_transform()
