@@ -186,3 +186,10 @@ def test_folds_and_seeds_are_whole_numbers(capsys, flag):
     with pytest.raises(SystemExit):
         run(f"in.csv {flag}")
     assert "expected a whole number" in capsys.readouterr().err
+
+
+def test_lines_of_one_x_can_be_the_groups(sites, calls):
+    lines = sites.assign(x=sites.Crew / 10, y=sites.b)[["x", "y", "a", "v"]]
+    lines.to_csv("in.csv", index=False)
+    run(f"in.csv --value v --by x {FIT}")
+    np.testing.assert_allclose(calls[0][1].points, lines[["x", "y"]])

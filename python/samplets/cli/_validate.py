@@ -112,7 +112,7 @@ def _cross_validated(flags: Namespace, s: Any, groups: np.ndarray | None) -> Cro
         if not any(text.rstrip(".").casefold() in note.casefold() for note in cv.notes):
             say(f"warning: {text}")
         elif each.category is DataWarning and groups is None and "groups" in text:
-            say("note: to leave out whole groups, give the points and --by COLUMN")
+            say("note: in the shell, groups come from a file of points, with --by COLUMN")
     made = int(cv.fold.max()) + 1
     if flags.folds != "all" and made < folds and (given := changed_flags(flags, "folds seed")):
         kind = "rows" if groups is None else "groups"

@@ -76,6 +76,10 @@ def _all_named(table: Table, names: Sequence[str], among: Sequence[int]) -> list
     return found if names and len(found) == len(names) else None
 
 
+def names_a_coordinate(table: Table, column: int) -> bool:
+    return any(column in _named(table, name) for names in _USUAL_COORDINATES for name in names)
+
+
 def choose_columns(
     table: Table,
     coords: Sequence[Column] | None,

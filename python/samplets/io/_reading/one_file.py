@@ -16,7 +16,7 @@ from .._numbers import without_nodata
 from .._source import Source
 from .._survey import Survey
 from .._table import ReadOptions, Table
-from .columns import Column, choose_columns, find_column, find_noise, is_degrees
+from .columns import Column, choose_columns, find_column, find_noise, is_degrees, names_a_coordinate
 from .covariates import CovariateSource
 from .noise import checked_noise, doubts_of_units
 from .opening import open_table
@@ -92,14 +92,15 @@ def read_survey(
     """Reads the survey of a file, and with `traces_rows` the rows that it came from.
 
     Of the `covariates` it has those that are columns. They and the noise keep their gaps.
-    The column of the `group` is not read, but no guess takes it.
+    The column of the `group` is not read. No guess takes it, unless it is named as a coordinate.
     """
     has_third_axis = options.takes_time or len(coords or ()) > 2
     source, options = Source(path), replace(options, value=value, has_third_axis=has_third_axis)
     table = open_table(source, options)
     taken = [each.name if each.is_raster else each.place for each in covariates]
     spread = [] if noise is None else [find_noise(table, noise)]
-    reserved = spread if group is None else [*spread, find_column(table, group)]
+    labels = [] if group is None else [find_column(table, group)]
+    reserved = [*spread, *(i for i in labels if not names_a_coordinate(table, i))]
     chosen = choose_columns(table, coords, value, options, taken, reserved)
     own = [each for each in covariates if not each.is_raster]
     if any(find_column(table, each.place) == chosen[-1] for each in own):
