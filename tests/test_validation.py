@@ -194,3 +194,17 @@ def test_models_that_cannot_be_validated_name_the_way_out(rng):
     pytest.importorskip("dask")
     with pytest.raises(ValueError, match="does not work on Dask"):
         samplets.distributed.load(Path(__file__).parent / "data/tiled_v4").cross_validate()
+
+
+def test_a_row_that_decides_a_coefficient_alone_is_really_left_out(rng):
+    points, heights = rng.random((150, 2)), np.r_[500, rng.normal(size=149)]
+    values = wave(points) + np.r_[10, heights[1:]] + rng.normal(0, 0.05, 150)
+    s = MultiscaleInterpolator(points, values, covariates={"h": heights}, noise=0.05)
+    assert s.cross_validate(folds=150).predicted[0] == pytest.approx(500, rel=0.05)
+
+
+def test_rows_that_occur_twice_have_finite_scores(rng):
+    points = np.tile(rng.random((100, 2)), (2, 1))
+    with pytest.warns(DataWarning):
+        cv = MultiscaleInterpolator(points, ridged(points)).cross_validate()
+    assert np.isfinite(cv.z).all() and cv.coverage > 0.95 and "share their site" in cv.notes[0]

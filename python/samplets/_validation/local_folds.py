@@ -20,9 +20,9 @@ from .._runtime.columns import real_columns
 from .forecast import Forecast
 
 _CHUNK = 2**20  # neighbours at a time
-# h is 1 for a row that alone decides a coefficient, and its estimate may pass that. This limit came
-# nearest to real fits without each row, on surveys with faults.
-_LARGEST_LEVERAGE = 0.75
+# h is 1 for a row that alone decides a coefficient, and the formula then fails. Up to this h it
+# followed real fits without each row, on surveys with faults.
+LARGEST_LEVERAGE = 0.75
 # Over the squared range. It stands in for the noise of an exact row, where rows are weighted.
 _LEAST_NOISE = 1e-14
 
@@ -37,13 +37,16 @@ class LocalFolds:
         latent = prior.link.transform.forward(observations.network.kept(observations.values))
         self._latent, self._scale = real_columns(np.ascontiguousarray(latent)), prior.scale
 
-    def forecast(self, is_left_out: np.ndarray | None, neighbours: int) -> Forecast:
+    def forecast(
+        self, is_left_out: np.ndarray | None, neighbours: int
+    ) -> tuple[Forecast, np.ndarray]:
         """Predicts the flagged ones among the used rows, each from so many sites. With None, each
-        row is left out alone."""
+        row is left out alone. Also returns each row's largest h."""
         found = [each(is_left_out, neighbours) for each in self._columns]
-        errors, variances = np.transpose(found, (1, 2, 0))
+        errors, variances, leverages = np.transpose(found, (1, 2, 0))
         latent = self._latent if is_left_out is None else self._latent[is_left_out]
-        return Forecast(latent - errors * self._scale, np.sqrt(variances) * self._scale)
+        forecast = Forecast(latent - errors * self._scale, np.sqrt(variances) * self._scale)
+        return forecast, leverages.max(axis=1)
 
 
 class _Column:
@@ -67,8 +70,8 @@ class _Column:
 
     def __call__(
         self, is_left_out: np.ndarray | None, neighbours: int
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Each row's value less its prediction, and the variance of the prediction's own error."""
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each row's value less its prediction, the variance of the prediction's own error, and h."""
         rows = np.arange(len(self._site)) if is_left_out is None else np.flatnonzero(is_left_out)
         is_hidden: np.ndarray | bool = False
         if is_left_out is not None:
@@ -83,8 +86,8 @@ class _Column:
             predicted += variance[:, None] * (sums - precision[:, None] * predicted)
         left, total = self._table[rows] - predicted, variance + self._noise[rows]
         leverage = np.einsum("mq,mq->m", left[:, 1:], left[:, 1:]) / total
-        leverage = np.minimum(leverage, _LARGEST_LEVERAGE)
-        return left[:, 0] / (1 - leverage), variance + total * leverage / (1 - leverage)
+        h = np.minimum(leverage, LARGEST_LEVERAGE)
+        return left[:, 0] / (1 - h), variance + total * h / (1 - h), leverage
 
     def _from_other_sites(
         self, sites: np.ndarray, is_hidden: np.ndarray | bool, neighbours: int

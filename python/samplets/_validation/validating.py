@@ -12,7 +12,7 @@ import numpy as np
 from .._posterior.conditioning import condition
 from .._posterior.posterior import Posterior
 from .._request import Request
-from .._runtime.columns import real_columns, value_scale
+from .._runtime.columns import value_scale
 from .._runtime.progress import announce
 from ..exceptions import ConvergenceWarning, DataWarning, _warn
 from ..validation import CrossValidation
@@ -24,9 +24,10 @@ from .shortcuts import FEWEST_COMPARED, Shortcut, one_out
 _MISFIT_SHARE = 0.1
 # The multiscale method has no shortcut for leaving out one row: each takes a fit.
 _MOST_FITS = 1000
-# Up to this many rows are each left out of a real solve. That is quick, and among few sites each has
-# a large say in the trend and in the map's edge.
+# Up to this many rows are each left out of a real solve. That is quick, and among few sites each
+# has a large say in the trend and in the map's edge.
 _FEW_FOLDS = 100
+_TROUBLED = "In a fold of the cross-validation:"
 
 
 def cross_validate(
@@ -39,13 +40,17 @@ def cross_validate(
     fold = dealt(network.is_used | network.is_blunder, groups, folds, seed)
     _require_sites(whole, fold)
     predicted, std = np.full_like(values, np.nan), np.full(values.shape, np.nan)
-    done = np.count_nonzero(fold < 0)
-    for rows, forecast in _forecasts(whole, fold, groups is not None):
+    found = None if groups is not None else clustering_note(network, threads)
+    notes = [each for each in (found, lone_class_note(observations, fold)) if each]
+    done, spans = np.count_nonzero(fold < 0), value_scale(observations.used_values())
+    request = _less_strict(whole, spans)
+    for rows, forecast in _forecasts(whole, request, fold, groups is not None, notes):
         predicted[rows], std[rows] = forecast.in_value_units(whole, rows)
         advance((done := done + len(rows)) / len(fold))
-    notes = [clustering_note(network, threads)] if groups is None else []
-    for note in (found := [each for each in (*notes, lone_class_note(observations, fold)) if each]):
-        _warn(note, DataWarning)
+    # An exact row at the site of another is predicted without error, but for the tolerance.
+    std = np.where(std == 0, np.abs(observations.layout.restore(request.tol * spans)), std)
+    for note in notes:
+        _warn(note, ConvergenceWarning if note.startswith(_TROUBLED) else DataWarning)
     return CrossValidation(
         observations.points.copy(),
         values.copy(),
@@ -53,7 +58,7 @@ def cross_validate(
         std,
         fold,
         network.is_blunder.copy(),
-        tuple(found),
+        tuple(notes),
         whole.request.period,
         whole.axes.time_axis,
         whole.axes.geographic,
@@ -61,44 +66,49 @@ def cross_validate(
 
 
 def _forecasts(
-    whole: Posterior, fold: np.ndarray, has_groups: bool
+    whole: Posterior, request: Request, fold: np.ndarray, has_groups: bool, notes: list[str]
 ) -> Iterator[tuple[np.ndarray, Forecast]]:
-    """Yields some rows at a time, with what the rows of the other folds say of them."""
+    """Yields some rows at a time, with what the rows of the other folds say of them. Adds to the
+    `notes` where a prediction falls short."""
     network, count = whole.observations.network, int(fold.max()) + 1
     is_kriged, is_one_each = whole.prior.method.is_kriged, count == np.count_nonzero(fold >= 0)
+
+    def solve(is_left_out: np.ndarray) -> Posterior:
+        found = without(whole, is_left_out, request)
+        if found.troubles and not any(each.startswith(_TROUBLED) for each in notes):
+            notes.append(f"{_TROUBLED} {found.troubles[0]}")
+        return found
+
     # No fold has the blunders, and neither has the whole fit.
     if len(blunders := np.flatnonzero(network.is_blunder)):
         yield blunders, Forecast.by(whole, blunders)
     if is_one_each and is_kriged and count > _FEW_FOLDS:
-        yield np.flatnonzero(network.is_used), one_out(whole)
+        forecast, unsolved = one_out(whole, solve)
+        if unsolved:
+            notes.append(
+                f"{unsolved:,} rows nearly decide a coefficient or a fault's throw alone, so their "
+                "errors are too small. Use ten folds for those."
+            )
+        yield np.flatnonzero(network.is_used), forecast
         return
     if is_one_each and count > _MOST_FITS:
         raise ValueError(
             f"With the multiscale method, leaving out each of {count:,} rows takes as many fits. "
             "Ask for fewer folds, such as 10."
         )
-    request, troubles, shortcut = _less_strict(whole), list[str](), None
-
-    def solved(is_left_out: np.ndarray) -> Posterior:
-        troubles.extend((found := without(whole, is_left_out, request)).troubles)
-        return found
-
+    shortcut = None
     for each in range(count):
         if not len(rows := np.flatnonzero(is_left_out := (fold == each) & network.is_used)):
             continue
         if shortcut:
-            yield rows, shortcut.forecast(is_left_out, solved)
+            yield rows, shortcut.forecast(is_left_out, solve)
             continue
-        start, first = time.perf_counter(), Forecast.by(solved(is_left_out), rows)
-        if each == 1:  # the first fold also pays for the whole fit's error bars
-            announce(
-                f"A cross-validation of {count:,} folds", count * (time.perf_counter() - start)
-            )
-        yield rows, first
+        start, solved = time.perf_counter(), Forecast.by(solve(is_left_out), rows)
+        if each == 0:
+            announce(f"Solving {count:,} folds", count * (time.perf_counter() - start))
         if is_kriged and not has_groups and len(rows) >= FEWEST_COMPARED:
-            shortcut = Shortcut(whole, is_left_out, first)
-    if troubles:
-        _warn(f"In a fold of the cross-validation: {troubles[0]}", ConvergenceWarning)
+            shortcut = Shortcut(whole, is_left_out, solved)
+        yield rows, solved
 
 
 def without(whole: Posterior, is_left_out: np.ndarray, request: Request) -> Posterior:
@@ -112,14 +122,12 @@ def without(whole: Posterior, is_left_out: np.ndarray, request: Request) -> Post
     return condition(prior, observations, request, evidence=whole.required_evidence())
 
 
-def _less_strict(whole: Posterior) -> Request:
-    """The request, with the tolerance that a fold needs."""
-    request, observations = whole.request, whole.observations
-    span = value_scale(real_columns(observations.network.kept(observations.values)))
-    if len(span) > 1:  # the hold-out error is mostly that of the column with the largest range
-        return request
-    wanted = _MISFIT_SHARE * min(whole.report.holdout_error / span[0], 0.01)
-    return replace(request, tol=wanted) if wanted > request.tol else request
+def _less_strict(whole: Posterior, spans: np.ndarray) -> Request:
+    """The request, with the tolerance that a fold needs. `spans` are the ranges of the columns."""
+    wanted = _MISFIT_SHARE * min(whole.report.holdout_error / spans[0], 0.01)
+    # Of several columns, the hold-out error is mostly that of the one with the largest range.
+    is_looser = len(spans) == 1 and wanted > whole.request.tol
+    return replace(whole.request, tol=wanted) if is_looser else whole.request
 
 
 def _require_values(whole: Posterior) -> None:
