@@ -173,7 +173,9 @@ def test_a_saved_model_gives_the_same_whatever_became_of_the_array(rng, tmp_path
         ({"groups": [np.nan, *range(19)]}, "no label in 1 row"),
         ({"groups": [None, *"ab" * 9, 1]}, "no label in 1 row"),
         ({"groups": [0] + [1] * 19}, "fewer than two sites"),
-        ({"folds": 1}, "folds must lie between 2"),
+        ({"groups": [np.nan, *"ab" * 9, "c"]}, "no label in 1 row"),
+        ({"seed": -1}, "seed must be"),
+        ({"folds": 1}, "folds must be 2 or more"),
         ({"folds": 2.5}, "folds must be an integer"),
     ],
 )

@@ -116,11 +116,14 @@ class Request:
             "eta": self.eta,
             'method="multiscale"': self.method == "multiscale",
             "contours=True": self.contours,
+            "period": self.period,
         }
         if name := next((name for name, is_given in clashes.items() if is_given), None):
             raise ValueError(
                 f"With variogram, the fit is plain kriging with that kernel, so {name} does not "
-                "apply. Drop one of them. Variogram.matern takes a smoothness."
+                "apply. Drop one of them."
+                + " Variogram.matern takes a smoothness."
+                * (name == "nu")
             )
         if self.transform == "auto":
             raise ValueError(
@@ -138,7 +141,7 @@ class Request:
         if len(self.variograms) not in (0, 1, columns):
             raise ValueError(
                 f"variogram has {len(self.variograms)} entries, but there are {columns} real "
-                "columns of values; a complex value or a direction is two. Give one variogram for "
+                "columns of values; a complex value is two. Give one variogram for "
                 "all, or one for each."
             )
         return self.variograms * columns if len(self.variograms) == 1 else self.variograms

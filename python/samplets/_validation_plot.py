@@ -64,8 +64,11 @@ def one_column(cv: CrossValidation, column: int) -> CrossValidation:
         each.reshape(len(each), -1)[:, index] for each in (cv.values, cv.predicted, cv.std)
     )
     if layout.is_complex:
+        # std is that of the modulus. Each part gets the share that it has of the residuals.
+        sizes = np.abs(values - predicted)
         values, predicted = ((each.real, each.imag)[part] for each in (values, predicted))
-        std = std.real / math.sqrt(2)  # each part has half of the modulus's variance
+        own, both = (np.hypot.reduce(np.nan_to_num(x)) for x in (values - predicted, sizes))
+        std = std.real * (abs(own) / both if own else 1)
     fold = np.where(np.isfinite(values) & np.isfinite(predicted), cv.fold, -1)
     if not ((fold >= 0) & ~cv.outliers).any():
         raise ValueError("No row has both a value and a prediction, so there is nothing to draw.")

@@ -271,6 +271,11 @@ def variogram(
     it. With anisotropy there is a curve for each principal direction. The axes are logarithmic,
     which shows all scales. With `linear` they are not, and reach half across the data.
     """
+    if not isinstance(interpolator, MultiscaleInterpolator):
+        raise TypeError(
+            "plot.variogram needs a MultiscaleInterpolator, which has all its values. Of a tiled "
+            "model, plot s.variogram(distances) yourself."
+        )
     model, linear = interpolator._posterior, checks.flag(linear, "linear")
     evidence, network = model.required_evidence(), model.observations.network
     c = checks.whole_number(column, "column", 0, model.function.layout.width - 1)
@@ -312,7 +317,8 @@ def variogram(
         ax.set(xlim=(0, None), ylim=(0, None))
     ax.set_xlabel(across)
     ax.set_ylabel("semivariance (half the mean square difference)")
-    ax.legend(title=f"dots: pairs of data; lines: {curve}" if directions else None)
+    if ax.lines:
+        ax.legend(title=f"dots: pairs of data; lines: {curve}" if directions else None)
     return ax
 
 

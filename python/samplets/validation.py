@@ -73,7 +73,7 @@ class CrossValidation:
     @property
     def bias(self) -> float | complex:
         """The mean of the predicted less the measured values: positive if the map is too high."""
-        return -self._counted(self.residuals).mean().item()
+        return 0.0 - self._counted(self.residuals).mean().item()
 
     @property
     def coverage(self) -> float:

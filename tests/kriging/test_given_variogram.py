@@ -154,6 +154,18 @@ def test_a_warning_says_how_far_the_scales_miss(survey):
         MultiscaleInterpolator(*survey[:2], variogram=Variogram.spherical(0.4))
 
 
+def test_a_variogram_in_the_wrong_units_gets_a_warning(survey):
+    with pytest.warns(samplets.DataWarning, match="squared units of the values"):
+        MultiscaleInterpolator(survey[0], 100 * survey[1], variogram=EXPONENTIAL)
+
+
+def test_the_variogram_of_an_exact_plane_keeps_the_plane(survey):
+    points, _, x = survey
+    s = MultiscaleInterpolator(points, points @ [1, 2], degree=1)
+    again = MultiscaleInterpolator(points, points @ [1, 2], degree=1, variogram=s.variogram)
+    np.testing.assert_allclose(again(x), x @ [1, 2], atol=1e-6)
+
+
 def test_no_noise_is_learnt(survey):
     with pytest.warns(OptionWarning, match='noise="auto" had no effect'):
         s = MultiscaleInterpolator(*survey[:2], variogram=EXPONENTIAL, noise="auto")
@@ -167,6 +179,7 @@ def test_no_noise_is_learnt(survey):
         ({"eta": 2}, "so eta does not apply"),
         ({"method": "multiscale"}, 'so method="multiscale" does not apply'),
         ({"contours": True}, "so contours=True does not apply"),
+        ({"period": 360}, "so period does not apply"),
         ({"transform": "auto"}, "Name the transform"),
         ({"variogram": [EXPONENTIAL] * 2}, "variogram has 2 entries"),
         ({"variogram": Variogram()}, "zero at all distances"),

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._algebra.approximation import scales_of
+from .._algebra.trials import Trials
 from .._algebra.variogram import Scales, power_law
 from .._data.axes import Axes
 from .._data.observations import Observations
@@ -17,9 +18,12 @@ from .._prior.prior import FieldPrior, Fields
 from .._prior.residuals import Residuals
 from .._request import Request
 from .._runtime.frozen import frozen
+from ..exceptions import DataWarning, _warn
 from ..variogram import Variogram
 from . import contours
 from .variograms import learn_variogram
+
+_FAR_TOO_SMALL = 30
 
 
 @frozen
@@ -91,3 +95,22 @@ class FieldLearner:
                 "default."
             )
         return levels
+
+
+def warn_of_too_small_variograms(residuals: Residuals, fields: Fields) -> None:
+    """A given variogram whose errors are far too small is mostly in the wrong units."""
+    for c, field in enumerate(fields):
+        column, variogram = residuals.column(c), field.variogram
+        last_net = column.hierarchy.last_net(variogram.resolution)
+        if len(trials := Trials.of(column.at_all_sites(), last_net, residuals.threads, 40)) < 10:
+            continue
+        misses = trials.misses(variogram, residuals.threads)
+        ratio = np.median(np.abs(misses.errors) / np.sqrt(misses.variances + residuals.tol**2))
+        if ratio > _FAR_TOO_SMALL:
+            _warn(
+                f"Sites miss their neighbours' prediction by about {ratio:.2g} times what the "
+                "variogram expects, so the error bars are far too narrow. Give it in the squared "
+                "units of the values, after any transform, and with a nugget for any noise.",
+                DataWarning,
+            )
+            return

@@ -14,7 +14,7 @@ from .._prior.problems import Problem
 from .._request import Request
 from .blunders import without_blunders
 from .draft import ROUGHENED, Draft
-from .fields import FieldLearner
+from .fields import FieldLearner, warn_of_too_small_variograms
 from .link_learning import learn_link, learn_link_and_metric, warn_of_unused_covariates, with_usage
 from .method import choose_method
 
@@ -31,6 +31,8 @@ def learn(observations: Observations, request: Request) -> Draft:
     rest = link.rest(observations, request.threads)
     learner = FieldLearner.under(link, request, rest.axes, rest.layout.width)
     residuals, fields = learner.learn(without_blunders(rest, learner) if request.robust else rest)
+    if learner.given:
+        warn_of_too_small_variograms(residuals, fields)
     method, more = choose_method(request, observations.axes, residuals.hierarchy, fields)
     scale, degree = residuals.scale, learner.degree
     prior = Prior(

@@ -85,7 +85,7 @@ def _whitened(residuals: Residuals, c: int, field: FieldPrior, rows: np.ndarray)
     equations = [trials.whitening(field.variogram, residuals.tol, threads, is_local=False)(means)]
     # The first site has no earlier one to be predicted from, and neither has one that is ignored.
     others = np.delete(np.arange(count), trials.rows)
-    variances = field.variogram.variances.sum() + column.variances[others]
+    variances = field.variogram.variances.sum() + column.variances[others] + residuals.tol**2
     equations.append(means[others] / np.sqrt(variances)[:, None])
     if sites.repeats:  # the rows of one site differ by their covariates and their noise alone
         equations.append((rows - sites.spread(means))[noise > 0] / noise[noise > 0, None])

@@ -20,7 +20,12 @@ _MEASURED_ROWS = 2000
 def dealt(is_counted: np.ndarray, groups: Any, folds: int, seed: Any) -> np.ndarray:
     """The fold of each row, from 0; or -1 for a row that is not counted. With as many folds as
     rows or groups, each is a fold of its own."""
-    folds, rng = checks.whole_number(folds, "folds", 2, 2**62), np.random.default_rng(seed)
+    if (folds := checks.whole_number(folds, "folds", -(2**62), 2**62)) < 2:
+        raise ValueError(f"folds must be 2 or more, not {folds}.")
+    try:
+        rng = np.random.default_rng(seed)
+    except (ValueError, TypeError) as error:
+        raise type(error)(f"seed must be a whole number from 0 up, not {seed!r}.") from None
     if groups is None:
         group = np.arange(np.count_nonzero(is_counted))
     else:
@@ -32,7 +37,7 @@ def dealt(is_counted: np.ndarray, groups: Any, folds: int, seed: Any) -> np.ndar
 
 def _group_numbers(groups: Any, is_counted: np.ndarray) -> np.ndarray:
     """Numbers the groups of the counted rows, from 0 in the order of their labels."""
-    labels = np.asarray(groups)
+    labels = np.asarray(groups, object if isinstance(groups, (list, tuple)) else None)
     if labels.shape != is_counted.shape:
         raise ValueError(
             f"groups must have one label for each of the {len(is_counted):,} rows of the input, "

@@ -71,7 +71,7 @@ class _Column:
     def __call__(
         self, is_left_out: np.ndarray | None, neighbours: int
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Each row's value less its prediction, the variance of the prediction's own error, and h."""
+        """Each row's value less its prediction, the variance of the prediction's error, and h."""
         rows = np.arange(len(self._site)) if is_left_out is None else np.flatnonzero(is_left_out)
         is_hidden: np.ndarray | bool = False
         if is_left_out is not None:
