@@ -34,8 +34,8 @@ _MEAN, _SPREAD, _MOST_GAPS = 0.1, 3.0, 256
 # The floor of the removed share in z, which keeps z finite where close sites remove no variance.
 _LEAST_REMOVED_SHARE = 0.03
 # A share of the values' range, with two uses. A place in an open gap is judged only if the map
-# there leaves the range by this much. And if the two predictions differ by this much, a single gap
-# fails once both z and the difference over the sites' scatter exceed twice _MODEST.
+# there leaves the range by _GROSS times this. And if the two predictions differ by this much, a
+# single gap fails once both z and the difference over the sites' scatter exceed twice _MODEST.
 _BEYOND_RANGE = 0.1
 # Beside a gap that fails, a cell is averaged if it has this share of the largest scatter there.
 _BLAMED_SHARE = 0.05
@@ -182,7 +182,7 @@ class _Net:
         self._has_slopes, self.was_one_sided = True, False
         self._deviations = np.sqrt(self._variance + tol**2)
         values = cells.column.values[cells.column.variances < MAX_NOISE_VARIANCE]
-        self._range = values.min(initial=0) - _BEYOND_RANGE, values.max(initial=0) + _BEYOND_RANGE
+        self._range = values.min(initial=0), values.max(initial=0)
 
     def compare(self, full: _FullMap) -> None:
         """Predicts the places from all sites, and finds the denominator of z at each."""
@@ -197,8 +197,8 @@ class _Net:
         self._deviations = np.sqrt(variance + self._tol**2)
         self._has_slopes = full.variogram.exponent(self.cells.radius) >= 1
 
-    def is_beyond(self, values: np.ndarray) -> np.ndarray:
-        return values != values.clip(*self._range)
+    def is_beyond(self, values: np.ndarray, leeway: float = 1.0) -> np.ndarray:
+        return np.asarray(np.abs(values - values.clip(*self._range)) > leeway * _BEYOND_RANGE)
 
     def local_failures(self) -> np.ndarray:
         """Returns the rows of the places at which local kriging fails. Open gaps are skipped, since
@@ -207,7 +207,9 @@ class _Net:
 
     def gross_failures(self, made: np.ndarray) -> np.ndarray:
         """Returns the rows of the places at which the solved map, with the values `made`, fails."""
-        return self._failures(made, np.flatnonzero(~self._is_open | self.is_beyond(made)), _GROSS)
+        return self._failures(
+            made, np.flatnonzero(~self._is_open | self.is_beyond(made, _GROSS)), _GROSS
+        )
 
     def _failures(self, full_map: np.ndarray, rows: np.ndarray, leeway: float) -> np.ndarray:
         """Returns those `rows` of the places at which `full_map` fails. The test of significance
