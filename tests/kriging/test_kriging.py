@@ -104,3 +104,14 @@ def test_a_very_smooth_field_keeps_its_shape_in_the_corners(rng):
     points = points[points.sum(axis=1) < 1.87]
     s = MultiscaleInterpolator(points, points.sum(axis=1) + np.sin(2 * points[:, 0]) / 4)
     assert s([1, 1]) == pytest.approx(2 + np.sin(2) / 4, abs=0.005)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_map_between_clusters_does_not_depend_on_the_axes(seed):
+    rng, turn = np.random.default_rng(seed), np.array([[0.8, 0.6], [-0.6, 0.8]])
+    points = rng.random((5, 2)).repeat(40, axis=0) + rng.normal(0, 0.02, (200, 2))
+    x, values = rng.dirichlet([0.3] * 5, 500) @ points[::40], wave(points)
+    s, turned = (
+        MultiscaleInterpolator(points @ m, values, anisotropy=None) for m in (np.eye(2), turn)
+    )
+    assert rms(turned(x @ turn) - s(x)) < 0.01 * np.ptp(values)

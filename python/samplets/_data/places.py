@@ -149,16 +149,3 @@ def gap_middles(
     is_open = further > 2 * gaps[rows]
     widest = np.unique(rows // tries * 2 + is_open, return_index=True)[1]
     return places[widest], is_open[widest]
-
-
-def bay_centres(hierarchy: Hierarchy, radius: float, threads: int) -> tuple[np.ndarray, np.ndarray]:
-    """Finds places a little over `radius` from the nearest site that the sites do not enclose.
-    Returns the places, and their distances to the nearest site."""
-    sites = hierarchy.sites
-    outline = hierarchy.points(hierarchy.last_net(radius / 2))
-    places = around(outline, 1.2 * radius, 2 * max(4, 500 // len(outline)), hierarchy.on_sphere)
-    gaps = sites.tree.nearest(places, 1, threads)[1][:, 0]
-    rows = np.flatnonzero(gaps > radius)
-    if len(rows := rows[thinned(places[rows], radius / 3)]):
-        rows = rows[~is_enclosed(places[rows], hierarchy, threads)]
-    return places[rows], gaps[rows]

@@ -8,7 +8,6 @@ import numpy as np
 
 from .._algebra.variogram import Scales
 from .._data.hierarchy import Hierarchy
-from .._data.places import bay_centres
 from .._data.settings import Settings
 from .._runtime import checks
 from .._runtime.archive import Archive
@@ -16,9 +15,9 @@ from .._runtime.frozen import frozen
 from .._runtime.native import core
 from .._runtime.ordered import distinct
 
-# In diameters of the data. The outskirts begin about _MARGIN away from the sites, and the field's
-# share falls to 1 / e over about _REACH. A bay is outskirts too if a ball of radius _BAY fits in.
-_MARGIN, _REACH, _BAY = 0.008, 0.1, 0.2
+# In diameters of the data. The outskirts begin _MARGIN away from the outermost sites, and the
+# field's share falls to 1 / e over about _REACH.
+_MARGIN, _REACH = 0.01, 0.11
 # The outskirts begin up to _MOST_TRUSTED diameters further out: as far as a plane follows the field
 # to _PLANE_ERROR of its range. So a very smooth field keeps its shape in the corners of a map.
 _MOST_TRUSTED, _PLANE_ERROR = 0.06, 0.002
@@ -46,24 +45,23 @@ class Outskirts:
         levelled: np.ndarray,
         settings: Settings,
     ) -> Outskirts:
-        sites, first = hierarchy.sites, hierarchy.radii[0]
-        diameter = sites.tree.diameter or first
-        # Every site lies within the margin of this net.
-        margin = first / 2 ** max(round(np.log2(first / (_MARGIN * diameter))), 0)
-        while hierarchy.sizes[hierarchy.last_net(margin)] > _MOST_OUTLINE_SITES and margin < first:
-            margin *= 2
-        outline = hierarchy.points(hierarchy.last_net(margin))
-        normals = _directions(sites.dim)
-        offsets = np.einsum("ni,ki->nk", outline, normals).max(axis=0) + margin
-        centres, gaps = bay_centres(hierarchy, _BAY * diameter, settings.threads)
-        # The hull covers a ball that only touches it.
-        is_bay = (np.einsum("ni,ki->nk", centres, normals) - offsets).max(
-            axis=1
-        ) + 2 * margin < gaps
-        centres, radii = centres[is_bay], gaps[is_bay, None] - margin
+        """The outskirts lie beyond the planes of the sites' hull, and within a ring of balls. Each
+        ball has its centre a diameter from the middle of the sites, and reaches up to the nearest
+        one. So the balls enter a wide bay a little way, and move little when the sites do."""
+        sites, directions = hierarchy.sites, _directions(hierarchy.sites.dim)
+        outline = hierarchy.points(net := hierarchy.net_of_at_most(_MOST_OUTLINE_SITES))
+        heights = np.einsum("ni,ki->nk", outline, directions)
+        highest, lowest = heights.max(axis=0), heights.min(axis=0)
+        diameter = float(np.max(highest - lowest)) or hierarchy.radii[0]
+        # Every site lies within its net's radius of the outline.
+        margin = max(_MARGIN * diameter, hierarchy.radii[net] * (len(outline) < sites.size))
+        middle = np.linalg.lstsq(directions, (highest + lowest) / 2, rcond=None)[0]
+        centres = middle + diameter * directions
+        radii = sites.tree.nearest(centres, 1, settings.threads)[1] - margin
         squares = np.sum(centres**2, axis=1, keepdims=True)
         balls = np.hstack([2 * centres, squares - radii**2, np.ones_like(radii)]) / (2 * radii)
-        borders = np.vstack([np.column_stack([normals, offsets, np.zeros(len(offsets))]), balls])
+        planes = np.column_stack([directions, highest + margin, np.zeros(len(directions))])
+        borders = np.vstack([planes, balls])
         trusted = np.array([_trusted_distance(v, _MOST_TRUSTED * diameter) for v in variograms])
         points = hierarchy.points(hierarchy.net_of_at_most(_MEAN_SITES))
         return cls(
