@@ -109,8 +109,8 @@ class MultiscaleInterpolator(Shapes):
         Of the polynomial trend, which is removed first; -1 for none.
     anisotropy : "auto", None, or array_like of shape (d,) or (d, d)
         Distances are measured between ``anisotropy * x``, or ``anisotropy @ x``. None is the same
-        in all directions. "auto" learns a matrix, and uses it if it predicts held-out points
-        better. It learns nothing for contours, with `nu` or `eta`, or above four coordinates.
+        in all directions. "auto" learns a matrix, and takes as much of it as the evidence
+        supports. It learns nothing for contours, with `nu` or `eta`, or above four coordinates.
     geographic : bool
         The points are (longitude, latitude) in degrees, and may have time or depth as a third
         coordinate. `anisotropy` acts on degrees of arc to the east and north, and on that.

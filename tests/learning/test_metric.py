@@ -132,3 +132,12 @@ def test_pure_noise_in_unlike_units_stays_as_given_and_warns(rng):
 def test_a_word_that_is_not_known_is_refused():
     with pytest.raises(ValueError, match='"auto", None, factors or a matrix'):
         MultiscaleInterpolator(POINTS, POINTS[:, 0], anisotropy="learn")
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_mild_grain_on_few_sites_is_always_taken(seed):
+    rng = np.random.default_rng(seed)
+    matrix, points = grain(rng.uniform(0, 180), 4), rng.random((500, 2))
+    values = ridged(points, matrix)
+    learnt, true = (MultiscaleInterpolator(points, values, anisotropy=m) for m in ("auto", matrix))
+    assert error(learnt, TARGETS, matrix) < 1.15 * error(true, TARGETS, matrix)

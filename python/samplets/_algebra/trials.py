@@ -47,14 +47,13 @@ class Trials:
         threads: int,
         per_net: int = SITES_PER_NET,
         neighbours: int = _NEIGHBOURS,
-        among: np.ndarray | bool = True,
     ) -> Trials:
         """Takes up to `per_net` sites of each net down to the last. Each is predicted from its
         nearest neighbours among the earlier sites, so across a gap of its own net's size. Under
         the model, the errors are then independent."""
         order = ranking(data.points, data.entry, data.variances, threads)
         is_usable = (data.variances < MAX_NOISE_VARIANCE) & (order.ranks > order.ranks.min())
-        net = np.where(is_usable & among, data.entry, -1).astype(np.int16)
+        net = np.where(is_usable, data.entry, -1).astype(np.int16)
         nets = [np.flatnonzero(net == each) for each in range(last_net + 1)]
         rows = np.concatenate(
             [

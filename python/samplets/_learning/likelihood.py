@@ -37,6 +37,7 @@ _LONGEST_STEPS, _DAMPINGS = (4.0, 0.5), (0.01, 1.0)
 # ratio of axes exceeds _MOST_RATIO. If the ratio exceeds _FAR_RATIO after the search on a quarter
 # of the trials, the search on all trials is skipped.
 _MOST_RATIO, _FAR_RATIO = 8, 3
+BLOCKS = 32  # the parts of a survey whose evidence is taken as independent
 
 
 @frozen
@@ -166,13 +167,57 @@ def _step(
     return Estimate(now.shape, new_logs, change, errors[0]), is_settled
 
 
+def covariance_of_changes(
+    found: Estimate, columns: Sequence[Trials], changes: np.ndarray, threads: int
+) -> np.ndarray:
+    """The covariance of the likeliest amounts of the `changes`, whatever the variograms are.
+
+    It is the inverse of the information H, plus a jackknife over blocks of neighbouring trials:
+
+        H^-1 + sum d d^T,    d = (H - H_block)^-1 gradient_block
+
+    So a grain that turns from place to place, or that one feature causes, counts as less certain.
+    """
+    size, jacobians, residuals = found.logs.shape[1], [], []
+    for c, trials in enumerate(columns):
+        moved = trials.moved(found.change) if found.change.size else trials
+        by = Derivatives.BY_METRIC_TOO
+        scores = _scores(moved, found.variogram(c), found.noise_factor(c), by, threads)
+        chain = _chain_rule(size, changes)
+        curvature = chain.T @ scores.information @ chain
+        own = curvature[:size, :size] + _variogram_prior(size - 1)[0] + _DAMPINGS[0] * np.eye(size)
+        # Each change, less what the variogram and the noise can imitate of it.
+        free = chain[:, size:] - chain[:, :size] @ np.linalg.solve(own, curvature[:size, size:])
+        jacobians.append(np.einsum("ni,im->nm", scores.jacobian, free))
+        residuals.append(scores.residuals)
+    jacobian, count = np.vstack(jacobians), len(changes)
+    # The sites are in tree order, so a run of them lies together.
+    block = np.tile(columns[0].rows * BLOCKS // len(columns[0].around.points), 2 * len(columns))
+    gradients, parts = np.zeros((BLOCKS, count)), np.zeros((BLOCKS, count, count))
+    np.add.at(gradients, block, jacobian * np.concatenate(residuals)[:, None])
+    np.add.at(parts, block, jacobian[:, :, None] * jacobian[:, None])
+    information = parts.sum(axis=0) + _DAMPINGS[0] * np.eye(count)
+    gradients -= gradients.mean(axis=0)
+    moves = np.linalg.solve(information - parts, gradients[:, :, None])[:, :, 0]
+    return np.asarray(np.linalg.inv(information) + moves.T @ moves)
+
+
 @frozen
 class _Scores:
     """The derivatives of the log likelihood, by the parameters of `Predictions`."""
 
-    gradient: np.ndarray
-    information: np.ndarray  # Fisher's
+    jacobian: np.ndarray  # two rows for each trial: all those of the means, then of the variances
+    residuals: np.ndarray  # one for each of those rows
     errors: np.ndarray  # of the trials' predictions
+
+    @property
+    def gradient(self) -> np.ndarray:
+        return np.asarray(np.einsum("n,ni->i", self.residuals, self.jacobian))
+
+    @property
+    def information(self) -> np.ndarray:
+        """Fisher's."""
+        return np.asarray(np.einsum("ni,nj->ij", self.jacobian, self.jacobian))
 
 
 def _scores(
@@ -202,11 +247,7 @@ def _scores(
     root_weights = np.tile(np.sqrt(_trial_weights(amplitude[:, 0], trials.nets)), 2)
     jacobian = root_weights[:, None] * np.concatenate([of_mean, of_log_variance * math.sqrt(0.5)])
     residuals = root_weights * np.concatenate([psi, (psi * z - 1) * math.sqrt(0.5)])
-    return _Scores(
-        np.einsum("n,ni->i", residuals, jacobian),
-        np.einsum("ni,nj->ij", jacobian, jacobian),
-        errors,
-    )
+    return _Scores(jacobian, residuals, errors)
 
 
 def _trial_weights(amplitude: np.ndarray, nets: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Starts from a metric without units, improves it in rounds, and puts it to the test."""
+"""Starts from a metric without units, improves it in rounds, and shrinks it by its evidence."""
 
 from __future__ import annotations
 
@@ -13,17 +13,18 @@ from ..._request import Request
 from ..._runtime.ordered import has_few_values
 from ..._runtime.progress import logger
 from ..contours import contour_levels
+from ..evidence import CHANCE, DOUBT, supported_share
 from ..fields import FieldLearner
-from .contest import Entrant, follows_lines
+from ..likelihood import covariance_of_changes
+from .contest import credit
 from .estimate import estimate
 from .samples import Sample, Sampler
-from .space import of_symmetric, ratio, shrunk
+from .space import between, of_symmetric, ratio
 from .view import View
 
-_FEWEST_SITES, _ROUNDS = 40, 6
-# Two metrics within the first ratio give about the same map. Within the second, none is tested.
-_ALIKE, _MILD = 1.5, 2.0
-# Beyond this ratio the axes are taken to differ in their units.
+_FEWEST_SITES, _ROUNDS, _REPEATS = 40, 6, 3
+_ALIKE = 1.5  # two metrics within this ratio give about the same map
+# If the axes' spreads differ by more, their units may differ too.
 _LIKE_UNITS = 30
 _UNTOLD = "the data did not tell how the axes compare, so each was scaled by its spread"
 
@@ -35,7 +36,7 @@ def learn_metric(source: Source, link: Link, request: Request) -> tuple[Metric, 
         sampler = Sampler(source, link)
         scaled = sampler.upright(sampler.start) if axes.are_unlike else None
         if not _are_contours(source, FieldLearner.under(link, request, axes, 1)):
-            matrix = _best(sampler, np.eye(axes.dim) if scaled is None else scaled, request)
+            matrix = _supported(sampler, np.eye(axes.dim) if scaled is None else scaled, request)
         if matrix is None and scaled is not None:
             matrix, notes = scaled, (_UNTOLD,)
     if matrix is not None:
@@ -63,49 +64,91 @@ def _are_contours(source: Source, learner: FieldLearner) -> bool:
     return any(contour_levels(sites.points, each, False, threads) is not None for each in columns)
 
 
-def _best(sampler: Sampler, start: np.ndarray, request: Request) -> np.ndarray | None:
-    """The likeliest metric's upright part, and then all of it, challenge the best so far. None if
-    the data tell nothing that is better than the start."""
+def _supported(sampler: Sampler, plain: np.ndarray, request: Request) -> np.ndarray | None:
+    """The likeliest metric, shrunk toward the plain one by its evidence. The factors on the axes
+    are judged first, and then the rest. None if nothing is left of it."""
     space = sampler.space
     if sampler.count < _FEWEST_SITES or not len(space.changes()):
         return None
-    if (found := _likeliest(sampler, request)) is None:
+    has_units = space.axes.are_unlike or ratio(sampler.start, plain) > _LIKE_UNITS
+    if (found := _likeliest(sampler, plain, request)) is None:
         return None
-    (likeliest, sample), best, holder = found, start, None
-    for candidate in sampler.upright(likeliest), likeliest:
-        if candidate is None or ratio(candidate, best) < _MILD:
+    (likeliest, covariance), best = found, plain
+    if (factors := sampler.upright(likeliest)) is None and has_units:
+        factors = np.diag(np.linalg.norm(likeliest, axis=0))
+    for candidate, is_unit in (factors, has_units), (likeliest, False):
+        if candidate is None:
             continue
-        metric = shrunk(candidate, best, _ALIKE)
-        holder = holder or Entrant(_view(sampler, sample, best, request), request.threads)
-        challenger = Entrant(_view(sampler, sample, metric, request), request.threads)
-        has_one_unit = ratio(metric, best) < _LIKE_UNITS and not space.axes.are_unlike
-        if not (has_one_unit and follows_lines(challenger.view, holder.view)) and challenger.beats(
-            holder
-        ):
-            best, holder = metric, challenger
-    is_confirmed = space.axes.are_unlike and ratio(likeliest, start) < _MILD
-    return best if best is not start or is_confirmed else None
+        amounts = space.amounts(likeliest, best) - space.amounts(likeliest, candidate)
+        evidence = float(amounts @ np.linalg.solve(covariance, amounts))
+        if not is_unit and (share := supported_share(evidence)):
+            evidence *= _credit(sampler, between(best, candidate, (1 + share) / 2), best, request)
+        if share := supported_share(evidence, CHANCE if is_unit else DOUBT):
+            best = between(best, candidate, share)
+    is_confirmed = space.axes.are_unlike and ratio(likeliest, plain) < _ALIKE**2
+    return best if best is not plain or is_confirmed else None
 
 
-def _likeliest(sampler: Sampler, request: Request) -> tuple[np.ndarray, Sample] | None:
-    """Each round chooses the neighbours anew. None if there is nothing to learn from."""
-    space, metric, changes = sampler.space, sampler.start, sampler.space.changes()
-    last, turns = np.zeros(changes.shape[1:]), 0
+def _credit(sampler: Sampler, new: np.ndarray, old: np.ndarray, request: Request) -> float:
+    """The mean `credit` of the new metric, over two kinds of nets."""
+    if (sample := _sample(sampler, new, request)) is None:
+        return 0.0
+    found = []
+    for phase in 0.0, 0.5:
+        views = (
+            View(sample, sampler.space.coordinates(each), request.degree, request.threads, phase)
+            for each in (new, old)
+        )
+        found.append(credit(next(views), next(views), request.threads))
+    return sum(found) / 2
+
+
+def _likeliest(
+    sampler: Sampler, plain: np.ndarray, request: Request
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """The likeliest metric, and the covariance of the amounts of its changes. Each round chooses
+    the neighbours anew. None if there is nothing to learn from."""
+    space, metric = sampler.space, sampler.start
+    last, turns = np.zeros(space.changes().shape[1:]), 0
     for _ in range(_ROUNDS):
-        sample = sampler.sample(metric)
-        if not (sample.places.size and sample.values.size and len(sample.points) > 20):
+        if (found := _step(sampler, metric, request)) is None:
             return None
-        if request.robust:
-            sample = sample.without_suspects(space.coordinates(metric), request.threads)
-        change = estimate(_view(sampler, sample, metric, request), changes, request.threads).change
-        step = of_symmetric(np.log, change.T @ change) / 2
+        step, covariance = found
         # Kesten's rule: steps that turn back are mostly noise, so later ones count for less.
         last, turns = step, turns + int(np.sum(step * last) < 0)
         metric, before = space.changed(metric, of_symmetric(np.exp, step / (1 + turns))), metric
         if ratio(metric, before) < _ALIKE or turns == 2:
             break
-    return metric, sample
+    amounts = space.amounts(metric, plain)
+    if not 0.5 < amounts @ np.linalg.solve(covariance, amounts) / DOUBT < 15:
+        return metric, covariance
+    # Both depend on which sites the nets happen to have. Where that may matter, take their means.
+    again = [
+        _step(sampler, metric, request, (i + 0.5) / _REPEATS) or found for i in range(_REPEATS)
+    ]
+    step, covariance = (np.mean(each, axis=0) for each in zip(*again, strict=True))
+    return space.changed(metric, of_symmetric(np.exp, step)), covariance
 
 
-def _view(sampler: Sampler, sample: Sample, metric: np.ndarray, request: Request) -> View:
-    return View(sample, sampler.space.coordinates(metric), request.degree, request.threads)
+def _step(
+    sampler: Sampler, metric: np.ndarray, request: Request, phase: float = 0.0
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """The logarithm of the likeliest change of a metric, and the covariance of its amounts."""
+    if (sample := _sample(sampler, metric, request)) is None:
+        return None
+    space, threads = sampler.space, request.threads
+    view = View(sample, space.coordinates(metric), request.degree, threads, phase)
+    found, trials = estimate(view, space.changes(), threads)
+    columns = [trials.with_values(each.values) for each in view.columns]
+    covariance = covariance_of_changes(found, columns, space.changes(), threads)
+    return of_symmetric(np.log, found.change.T @ found.change) / 2, covariance
+
+
+def _sample(sampler: Sampler, metric: np.ndarray, request: Request) -> Sample | None:
+    """None if it has nothing to learn from."""
+    sample = sampler.sample(metric)
+    if not (sample.places.size and sample.values.size and len(sample.points) > 20):
+        return None
+    if request.robust:
+        return sample.without_suspects(sampler.space.coordinates(metric), request.threads)
+    return sample

@@ -27,13 +27,19 @@ def ratio(metric: np.ndarray, other: np.ndarray) -> float:
     return float(axes[0] / max(axes[-1], 1e-300 * axes[0]))
 
 
-def shrunk(metric: np.ndarray, toward: np.ndarray, least: float) -> np.ndarray:
-    """With log(ratio) = x made x - log(least)^2 / x. So a mild grain loses much, and a strong one
-    hardly anything. Real grains turn from place to place, and then too much costs more than too
-    little."""
-    axes, lengths, _ = np.linalg.svd(metric @ np.linalg.inv(toward))
-    share = (np.log(least) / np.log(ratio(metric, toward))) ** 2
-    return (axes * np.maximum(lengths / lengths[0], 1e-16) ** -share) @ axes.T @ metric
+def _stretches(metric: np.ndarray, other: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The principal axes of the map from the `other` metric's points to this one's; and the
+    logarithms of its stretches along those, less their mean."""
+    sizes = np.linalg.norm(other, axis=0)
+    axes, lengths, _ = np.linalg.svd(metric / sizes @ np.linalg.inv(other / sizes))
+    logs = np.log(np.maximum(lengths / lengths[0], 1e-16))
+    return axes, logs - logs.mean()
+
+
+def between(plain: np.ndarray, metric: np.ndarray, share: float) -> np.ndarray:
+    """The metric that has this share of the logarithms of the stretches from the plain one."""
+    axes, logs = _stretches(metric, plain)
+    return np.asarray((axes * np.exp((share - 1) * logs)) @ axes.T @ metric)
 
 
 @frozen
@@ -67,6 +73,14 @@ class Space:
 
     def changed(self, metric: np.ndarray, change: np.ndarray) -> np.ndarray:
         return (change[1:, 1:] if self.on_sphere else change) @ metric
+
+    def amounts(self, metric: np.ndarray, other: np.ndarray) -> np.ndarray:
+        """How much of each of the `changes` leads from the other metric to this one."""
+        axes, logs = _stretches(metric, other)
+        change, changes = (axes * logs) @ axes.T, self.changes()
+        if self.on_sphere:
+            return np.array([change[2, 2] - change[0, 0]])
+        return np.linalg.lstsq(changes.reshape(len(changes), -1).T, change.ravel(), rcond=None)[0]
 
     def start(self, points: np.ndarray, count: int) -> tuple[np.ndarray, int | None]:
         """A metric for some of the `count` sites, which does not depend on the axes' units, since

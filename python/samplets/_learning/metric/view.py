@@ -6,23 +6,29 @@ import numpy as np
 
 from ..._algebra.column import Column
 from ..._data.coordinates import Coordinates
-from ..._data.hierarchy import Hierarchy
+from ..._data.hierarchy import Hierarchy, first_radius
 from ..._data.sites import Sites
 from ..._prior.trend import Trend
 from .samples import Sample
 
 
 class View:
-    """Has the sample's nets, its residuals, and the gaps at its places. Every second point is held
-    out from learning."""
+    """Has the sample's nets, its residuals, and the gaps at its places."""
 
-    def __init__(self, sample: Sample, coordinates: Coordinates, degree: int, threads: int) -> None:
+    def __init__(
+        self,
+        sample: Sample,
+        coordinates: Coordinates,
+        degree: int,
+        threads: int,
+        phase: float = 0.0,
+    ) -> None:
+        """A `phase` between 0 and 1 shrinks all radii by that part of an octave, for other nets."""
         self.coordinates, self.mapped = coordinates, coordinates(sample.points)
         self.sites = Sites(self.mapped, threads)
         points = self.sites.points
-        self.hierarchy = Hierarchy(points, threads)
+        self.hierarchy = Hierarchy(points, threads, first_radius(points) / 2**phase)
         self.rows = self.sites.rows_of(np.arange(points.size))  # of the sample
-        self.is_held_out = self.rows % 2 == 1
         values = sample.values[self.rows]
         values /= np.abs(values).max(axis=0).clip(1e-300)
         values -= Trend.fit(points.points, values, max(degree, 0))(points.points)
