@@ -55,3 +55,12 @@ def test_targets_with_unlike_numbers_of_members_keep_their_rows(rng):
     pairs = zip(counts, targets, strict=True)
     expected = [kriging(points[:count], values[:count], x[None]) for count, x in pairs]
     np.testing.assert_allclose(found[:, :2], expected, rtol=1e-5, atol=1e-6)
+
+
+def test_a_noisy_first_neighbour_does_not_drown_the_exact_ones(rng):
+    """Its noise is 1e20 times what the field varies by among them."""
+    points, values = 1e-3 * rng.random((17, 3)), np.r_[0.2, np.zeros(16)]
+    variogram, noise = core.Variogram(1.0, 1e-9 * 32.0 ** -np.arange(14)), np.r_[0.03, np.zeros(16)]
+    members = np.tile(np.arange(17, dtype=np.int32), (20, 1))
+    data, x = (points, values, noise, 1.0, 1e-23), 1e-3 * rng.random((20, 3))
+    assert abs(core.local_kriging(variogram, *data, x, members, 0, False, 1)[0]).max() < 1e-6

@@ -124,11 +124,14 @@ class LocalKriging {
     double* y = work_.reserve(3 * (most + 1) * 8);
     std::fill_n(y, (most + 1) * 8, 0.0);
     for (int lane = 0; lane < lanes_; ++lane) {
+      double ridge = data.ridge;
       for (int slot = 0; slot < counts[rows_[lane]]; ++slot) {
         const int i = members(rows_[lane], places_[lane][slot]);
         const double noise = data.variances.size() > 0 ? data.nugget * data.variances[i] : 0;
         systems_.set(slot, lane, data.points.data() + i * data.points.rowStride(),
-                     data.points.colStride(), noise + data.ridge);
+                     data.points.colStride(), noise + ridge);
+        // The others are taken as differences from the first, whose noise then rounds them all.
+        if (slot == 0) ridge += 1e-13 * noise;
         y[slot * 8 + lane] = data.values[i];
       }
       systems_.set(most, lane, targets.row(rows_[lane]).data(), 1, 0);
