@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from oracles import rms
+from oracles import ridged, rms
 
 import samplets
 from samplets import MultiscaleInterpolator
@@ -29,7 +29,9 @@ def test_gradient_std_and_saved_models_agree_with_the_bounds(tmp_path, rng):
     slopes = np.transpose([(s(x + h) - s(x - h)) / 2e-7 for h in 1e-7 * np.eye(2)])
     assert np.quantile(abs(s.gradient(x) - slopes), 0.99) < 1e-4
     scatter = np.sqrt(np.mean((s.simulate(x, 2000, seed=0) - s(x)[:, None]) ** 2, axis=1))
-    assert rms(np.log(scatter / s.std(x))) < 0.1
+    # Close to the bound, draws whose mean is the map cannot scatter that far.
+    has_room = s(x) > s.std(x)
+    assert rms(np.log(scatter / s.std(x))[has_room]) < 0.1 and scatter.min() > 0
 
 
 @pytest.mark.parametrize(
@@ -45,3 +47,11 @@ def test_gradient_std_and_saved_models_agree_with_the_bounds(tmp_path, rng):
 def test_wrong_bounds_or_data_beyond_them_are_refused(bounds, error, message):
     with pytest.raises(error, match=message):
         MultiscaleInterpolator([0, 1, 2, 3], [0, -3, 1, 5], bounds=bounds)
+
+
+@pytest.mark.parametrize("bounds", [(0, None), (0, 2), (None, 0.5)])
+def test_the_mean_of_the_draws_is_the_map(rng, bounds):
+    points, x = rng.random((2, 100, 2))
+    s = MultiscaleInterpolator(points, ridged(points).clip(*bounds), bounds=bounds)
+    shifts = s.simulate(x, 4000, 0).mean(axis=1) - s(x)
+    assert abs(shifts).max() < 0.12 * s.std(x).max() and abs(shifts.mean()) < 0.03 * rms(s.std(x))

@@ -77,3 +77,11 @@ def test_contours_and_plots_do_not_bunch_where_the_values_wrap(rng):
     pyplot.close("all")
     with pytest.raises(ValueError, match="period"):
         MultiscaleInterpolator(rng.random((50, 3)), rng.random(50), period=1).isosurface(0.5)
+
+
+@pytest.mark.parametrize("size", [10, 60])
+def test_draws_scatter_about_the_map_by_std(rng, size):
+    points, x = rng.random((2, 200, 2))
+    s = MultiscaleInterpolator(points, size * ridged(points) / 4 % 360, period=360)
+    offsets = (s.simulate(x, 500, 0) - s(x)[:, None] + 180) % 360 - 180
+    assert rms(offsets / s.std(x)[:, None]) == pytest.approx(1, abs=0.08)

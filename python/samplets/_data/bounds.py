@@ -11,6 +11,8 @@ import numpy as np
 from .._runtime import checks
 from .._runtime.frozen import frozen
 
+_LEAST_ROOM = 0.03  # in standard deviations
+
 
 @frozen
 class Bounds:
@@ -57,6 +59,22 @@ class Bounds:
             np.moveaxis(slopes, 1, -1)[(values < self.low) | (values > self.high)] = 0
         np.clip(values, self.low, self.high, out=values)
 
+    def centres(self, values: np.ndarray, deviation: np.ndarray) -> np.ndarray:
+        """The means of normal distributions that, once clipped, have the map's `values` as their
+        means. A draw about the value itself would be pushed away from a near bound."""
+        # A value at a bound would leave the draws no room, so it counts as slightly within.
+        least = np.minimum(_LEAST_ROOM * deviation, (self.high - self.low) / 2)
+        wanted, step = values.clip(self.low + least, self.high - least), 2 * deviation
+        found, deviation = wanted.copy(), np.maximum(deviation, 1e-300)
+        for _ in range(12):  # bisection
+            lift = _mean_beyond(found - self.low, deviation) - _mean_beyond(
+                self.high - found, deviation
+            )
+            step = step / 2
+            found += np.where(found + lift > wanted, -step, step)
+        is_near = np.minimum(values - self.low, self.high - values) < 4 * deviation
+        return np.where(is_near, found, values)
+
     def deviation(self, values: np.ndarray, deviation: np.ndarray) -> np.ndarray:
         """Returns the root mean square of clip(values + error) - values, where the error is normal
         with that standard `deviation`."""
@@ -68,3 +86,12 @@ class Bounds:
                 z = np.minimum(room / np.maximum(deviation, 1e-300), 10)
             share += 0.5 - z * np.exp(-z * z / 2) / math.sqrt(2 * math.pi) + (z * z - 1) * ndtr(-z)
         return deviation * np.sqrt(np.maximum(share, 0))
+
+
+def _mean_beyond(room: np.ndarray, deviation: np.ndarray) -> np.ndarray:
+    """E max(error - room, 0), where the error is normal with that standard deviation."""
+    from scipy.special import ndtr
+
+    with np.errstate(over="ignore"):
+        z = np.clip(room / deviation, -1e3, 10)
+    return np.asarray(deviation * (np.exp(-z * z / 2) / math.sqrt(2 * math.pi) - z * ndtr(-z)))

@@ -119,9 +119,14 @@ class Output:
         if len(known := np.flatnonzero(~np.isnan(x).any(axis=1))):
             at = self._targets(x[known].astype(np.float64))
             errors = draw_errors(at)
+            if isinstance(transform, Circle):
+                out[known] = transform.draws(means[known], self._error(at), errors)
+                return self.layout.restore(out)
             if isinstance(transform, Root):
                 error = self._error(at)
                 errors *= (transform.counted(error) / error.clip(1e-300))[:, None]
+            elif self.bounds:
+                means[known] = self.bounds.centres(means[known], self._error(at))
             out[known] = transform.mean(means[known, None] + errors, 0.0)
         return self.layout.restore(self._cut(out))
 

@@ -210,6 +210,21 @@ class Circle:
         angles = angles * self.radian % self.period
         return np.where(angles == self.period, 0, angles)  # of a tiny negative angle
 
+    def draws(self, latent: np.ndarray, error: np.ndarray, errors: np.ndarray) -> np.ndarray:
+        """Directions, (M, count, k / 2), from draws of the parts' `errors`, (M, count, k).
+
+        A true direction lies on the circle, so nearly all its error runs along that. The draws take
+        the errors' component along the circle, and scale it to the `deviation`.
+        """
+        angles = np.arctan2(latent[:, 1::2], latent[:, ::2])
+        sin, cos = np.sin(angles), np.cos(angles)
+        along = cos[:, None] * errors[..., 1::2] - sin[:, None] * errors[..., ::2]
+        usual = np.hypot(cos * error[:, 1::2], sin * error[:, ::2]).clip(1e-300)
+        turned = (
+            angles[:, None] + along * (self.deviation(latent, error) / self.radian / usual)[:, None]
+        )
+        return self.mean(np.exp(1j * turned).view(np.float64), 0.0)
+
     def slopes(self, latent: np.ndarray, slopes: np.ndarray) -> np.ndarray:
         x, y = latent[:, None, ::2], latent[:, None, 1::2]
         turning = x * slopes[..., 1::2] - y * slopes[..., ::2]
