@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from oracles import gaussian_field, ridged, rms, wave
 
+import samplets
 from samplets import MultiscaleInterpolator
 
 
@@ -84,14 +85,12 @@ def test_auto_transforms_each_column_only_where_that_gains():
 
 
 @pytest.mark.parametrize("transform", ["sqrt", "auto"])
-def test_zeros_are_met_and_a_root_is_never_negative(rng, transform):
-    points, x = rng.random((2, 1500, 2))
-    field = ridged(points)
-    values = np.maximum(field - np.quantile(field, 0.2), 0) ** 3
+def test_zeros_are_met_and_a_root_is_never_negative(transform):
+    points, values, x, truth = lognormal(3, 1500)
+    values, truth = (np.maximum(each - np.quantile(values, 0.02), 0) for each in (values, truth))
     s = MultiscaleInterpolator(points, values, transform=transform)
     np.testing.assert_allclose(s(points), values, atol=1e-6 * values.max())
-    assert s(x).min() >= 0 or not s.report.transform
-    truth = np.maximum(ridged(x) - np.quantile(field, 0.2), 0) ** 3
+    assert s.report.transform and s(x).min() >= 0
     assert rms(s(x) - truth) < 1.03 * rms(MultiscaleInterpolator(points, values)(x) - truth)
 
 
@@ -132,3 +131,22 @@ def test_a_refit_does_not_repeat_the_notes_of_earlier_fits(rng):
     points, values = rng.random((50, 2)), rng.normal(size=(50, 3))
     s = MultiscaleInterpolator(points, values, transform="auto").refit(values[:, :2])
     assert len(s.refit(values[:, 0]).report.fallbacks) == 1
+
+
+@pytest.mark.parametrize("floor", [1e-3, 1e-9])
+def test_a_logarithm_with_a_floor_is_given_up(rng, floor):
+    points, x = rng.random((2, 150, 2))
+    rain, truth = (np.maximum(ridged(each), 0) ** 2 for each in (points, x))
+    with pytest.warns(samplets.DataWarning, match="tiny values stand for zeros"):
+        s = MultiscaleInterpolator(points, rain + floor, transform="log")
+    assert rms(s(x) - truth) < 1.2 * rms(MultiscaleInterpolator(points, rain)(x) - truth)
+    assert s.report.transform != "log" and "logarithm" in s.report.fallbacks[0]
+
+
+@pytest.mark.parametrize("least", [0.01, 0, None])
+def test_a_refit_chooses_its_own_transform(least):
+    points, values, x, _ = lognormal(3, 1500)
+    s = MultiscaleInterpolator(points, values, transform="auto")
+    refitted = s.refit(other := np.clip(values - np.median(values), least, np.inf))
+    assert s.report.transform in ("log", "power 1/4") and refitted.report.transform != "log"
+    assert refitted(x).max() < 2 * other.max()

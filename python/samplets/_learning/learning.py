@@ -15,7 +15,13 @@ from .._request import Request
 from .blunders import without_blunders
 from .draft import ROUGHENED, Draft
 from .fields import FieldLearner, warn_of_too_small_variograms
-from .link_learning import learn_link, learn_link_and_metric, warn_of_unused_covariates, with_usage
+from .link_learning import (
+    NOTES_OF_TRANSFORMS,
+    learn_link,
+    learn_link_and_metric,
+    warn_of_unused_covariates,
+    with_usage,
+)
 from .method import choose_method
 
 
@@ -46,13 +52,14 @@ def relearn(
 ) -> Draft:
     """Learns less, for other values at the points of an `earlier` prior.
 
-    The metric, the transform and the method stay. A column of exact values also keeps the kernel
+    The metric and the method stay. A column of exact values, if its transform is the same, keeps
+    the kernel
     and the cells of its earlier problem, so its map is linear in the values. With noise a map is
     not linear anyway, so the variogram is learnt anew.
     """
-    width = earlier.link.rest_width(observations.layout)
-    transform = earlier.link.transform if width == len(earlier.scale) else None
-    link, link_notes = learn_link(Source(observations, request.threads), request, transform)
+    link, link_notes = learn_link(Source(observations, request.threads), request)
+    if link.transform.name != earlier.link.transform.name:
+        problems = []
     rest = link.rest(observations, request.threads)
     learner = FieldLearner.under(link, request, rest.axes, rest.layout.width)
     residuals = learner.residuals(without_blunders(rest, learner) if request.robust else rest)
@@ -68,14 +75,15 @@ def relearn(
     method, notes = choose_method(
         request, observations.axes, residuals.hierarchy, fields, earlier.method
     )
-    inherited = tuple(each for each in earlier.notes if kept or each != ROUGHENED)
+    outdated = (*NOTES_OF_TRANSFORMS, *[ROUGHENED] * (not kept))
+    inherited = tuple(each for each in earlier.notes if each not in outdated)
     prior = replace(
         earlier,
         link=link,
         scale=residuals.scale,
         fields=tuple(fields),
         method=method,
-        notes=tuple(dict.fromkeys(inherited + link_notes + notes)),
+        notes=inherited + link_notes + notes,
         given=learner.given,
     ).with_noise_in_transform()
     observations = replace(observations, covariates=with_usage(observations.covariates, link))

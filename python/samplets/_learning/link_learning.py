@@ -17,16 +17,19 @@ from .._prior.residuals import Residuals
 from .._prior.term import Term
 from .._prior.transforms import LOG, Circle, Identity, Root, Transform
 from .._request import Request
-from .._runtime.columns import Layout
 from .._terms.design import Design
 from .._terms.solving import left_by, solve_terms
 from ..exceptions import DataWarning, _warn
 from .blunders import are_suspect
 from .fields import FieldLearner
 from .metric.choice import learn_metric
-from .skew import chosen_order
+from .skew import LearntUnder, chosen_order, order_for_log
 
 _NEGATIVE = 'some values are negative, so transform="auto" left them as they are'
+_UNSUITED_LOG = (
+    "the logarithm predicts far worse than no transform, so a milder one, or none, was used"
+)
+NOTES_OF_TRANSFORMS = _NEGATIVE, _UNSUITED_LOG
 # Faults are slow to fit. So where there are any, the terms are not solved for again under an
 # anisotropy of less than this ratio.
 _MILD_ANISOTROPY = 10
@@ -42,29 +45,30 @@ def learn_link_and_metric(source: Source, request: Request) -> tuple[Link, Metri
     if not _needs_link(source, request):
         return Link(), *learn_metric(source, Link(), request)
     design = Design.of(source, request)
-    link = _link(design, _named_transform(design, request), request)
-    metric, notes = learn_metric(source, link, request)
+    transform, notes = _named_transform(design, request)
+    link = _link(design, transform, request)
+    metric, more = learn_metric(source, link, request)
+    notes += more
     is_stale = metric.coordinates is not source.coordinates
     if link.term(Jumps) is not None and metric.anisotropy is not None and is_stale:
         is_stale = bool(np.linalg.cond(metric.anisotropy) >= _MILD_ANISOTROPY)
     design = replace(design, excerpt=design.excerpt.under(metric.coordinates))
-    transform = link.transform
     if request.transform == "auto":
         transform, more = _likeliest_root(design, source.lowest, request)
         is_stale, notes = is_stale or isinstance(transform, Root), notes + more
     return _link(design, transform, request) if is_stale else link, metric, notes
 
 
-def learn_link(
-    source: Source, request: Request, kept: Transform | None
-) -> tuple[Link, tuple[str, ...]]:
-    """The link under a metric that is settled, and any notes. The transform may be `kept`."""
+def learn_link(source: Source, request: Request) -> tuple[Link, tuple[str, ...]]:
+    """The link under a metric that is settled, and any notes."""
     if not _needs_link(source, request):
         return Link(), ()
-    design, notes = Design.of(source, request), tuple[str, ...]()
-    if kept is None and request.transform == "auto":
-        kept, notes = _likeliest_root(design, source.lowest, request)
-    return _link(design, kept or _named_transform(design, request), request), notes
+    design = Design.of(source, request)
+    if request.transform == "auto":
+        transform, notes = _likeliest_root(design, source.lowest, request)
+    else:
+        transform, notes = _named_transform(design, request)
+    return _link(design, transform, request), notes
 
 
 def _needs_link(source: Source, request: Request) -> bool:
@@ -91,34 +95,52 @@ def _learn_terms(design: Design, transform: Transform, request: Request) -> tupl
     return solve_terms(latent, solvers, learner.fields_of, request)
 
 
-def _likeliest_root(
-    design: Design, lowest: np.ndarray, request: Request
-) -> tuple[Transform, tuple[str, ...]]:
-    """Each column gets its own root. To save time, the candidates are compared without the faults,
-    and after one turn of the covariates' regression."""
+def _under_roots(design: Design, request: Request) -> LearntUnder:
+    """Learns one column under any root. To save time, that is without the faults, and after one
+    turn of the covariates' regression."""
     unfaulted, threads = replace(design, traces=None), request.threads
-    learner, excerpt = FieldLearner(request.degree, request.tol, threads), design.excerpt
+    learner = FieldLearner(request.degree, request.tol, threads)
 
     def learnt(root: Root, values: np.ndarray) -> tuple[Residuals, Fields]:
-        latent = Link(root).rest(replace(excerpt, values=values), threads)
+        latent = Link(root).rest(replace(design.excerpt, values=values), threads)
         solvers = unfaulted.solvers(latent, threads)
         solve_terms(latent, solvers, learner.fields_of, request, most_turns=1)
         return learner.learn(left_by(solvers, latent))
 
-    columns = zip(excerpt.used_values().T, lowest, strict=True)
+    return learnt
+
+
+def _likeliest_root(
+    design: Design, lowest: np.ndarray, request: Request
+) -> tuple[Transform, tuple[str, ...]]:
+    """The transform for "auto", and any notes. Each column gets its own root."""
+    learnt = _under_roots(design, request)
+    columns = zip(design.excerpt.used_values().T, lowest, strict=True)
     orders = tuple(chosen_order(values.copy(), least, learnt) for values, least in columns)
-    transform = Identity() if set(orders) == {1} else Root.of(orders)
-    return transform, (_NEGATIVE,) * bool(lowest.min() < 0)
+    return _of_orders(orders), (_NEGATIVE,) * bool(lowest.min() < 0)
 
 
-def _named_transform(design: Design, request: Request) -> Transform:
-    """The transform that the caller named; no transform for "auto"."""
-    values = design.excerpt.values
+def _named_transform(design: Design, request: Request) -> tuple[Transform, tuple[str, ...]]:
+    """The transform that the caller named, and any notes; no transform for "auto"."""
+    excerpt, width = design.excerpt, design.excerpt.layout.width
     if request.period:
-        return Circle.about(values, request.period)
-    if request.transform in ("log", "sqrt"):
-        return Root.of((LOG if request.transform == "log" else 2,) * Layout.of(values).width)
-    return Identity()
+        return Circle.about(excerpt.values, request.period), ()
+    if request.transform == "log" and not request.variograms:
+        learnt = _under_roots(design, request)
+        orders = tuple(order_for_log(each.copy(), learnt) for each in excerpt.used_values().T)
+        if set(orders) != {LOG}:
+            _warn(
+                f"{_UNSUITED_LOG.capitalize()}. That happens where tiny values stand for zeros. "
+                'Give those as 0, and pass transform="sqrt" or "auto".',
+                DataWarning,
+            )
+            return _of_orders(orders), (_UNSUITED_LOG,)
+    order = {"log": LOG, "sqrt": 2}.get(request.transform or "", 1)
+    return _of_orders((order,) * width), ()
+
+
+def _of_orders(orders: tuple[int, ...]) -> Transform:
+    return Identity() if set(orders) == {1} else Root.of(orders)
 
 
 def with_usage(covariates: Covariates | None, link: Link) -> Covariates | None:

@@ -17,15 +17,20 @@ from .blunders import FEWEST_SITES
 _ORDERS = (2, 3, 4, LOG)
 # If fewer sites hold most of the squared errors, a gain on them is chance.
 _DECIDING_SITES = 5
+# A logarithm that was asked for is given up if its error is this many times that of no transform.
+# It is not tried where the logarithms scatter by less than the second number.
+_FAR_WORSE, _HARMLESS_SPREAD = 1.5, 1.0
+
+# Gives the residuals and the field of one column's values under a root.
+LearntUnder = Callable[[Root, np.ndarray], tuple[Residuals, Fields]]
 
 
 def chosen_order(
     values: np.ndarray,
     lowest: float,
-    learnt: Callable[[Root, np.ndarray], tuple[Residuals, Fields]],
+    learnt: LearntUnder,
 ) -> int:
-    """The order of the root for one column, or 1 for none. `learnt` gives the residuals and the
-    field of the values under a root."""
+    """The order of the root for one column, or 1 for none."""
     if lowest < 0 or np.count_nonzero(values) < FEWEST_SITES or values.min() == values.max():
         return 1
 
@@ -40,6 +45,25 @@ def chosen_order(
             break
         best = found
     return best.order if best is not plain and best.beats(plain) else 1
+
+
+def order_for_log(values: np.ndarray, learnt: LearntUnder) -> int:
+    """LOG, unless the logarithm predicts far worse than no transform. Then the square root or none,
+    whichever predicts better.
+
+    That happens where values near zero stand for "nothing". Their logarithms are far below the
+    others, and the mean of so wide a lognormal error is huge.
+    """
+    logs = np.log(values)
+    if logs.std() < _HARMLESS_SPREAD:
+        return LOG
+    errors = {}
+    for order in LOG, 1, 2:
+        found = _Candidate(values, order, *learnt(Root.of((order,)), values))
+        errors[order] = found.squared_errors(is_close=False).sum()
+        if order == 1 and errors[LOG] <= _FAR_WORSE**2 * errors[1]:
+            return LOG
+    return 2 if errors[2] < errors[1] else 1
 
 
 class _Candidate:
@@ -60,7 +84,7 @@ class _Candidate:
     def beats(self, other: _Candidate) -> bool:
         """Both across gaps of all sizes, and from the nearest sites."""
         for is_close in False, True:
-            own, theirs = self._squared_errors(is_close), other._squared_errors(is_close)
+            own, theirs = self.squared_errors(is_close), other.squared_errors(is_close)
             if own.sum() >= theirs.sum() or theirs.sum() ** 2 < _DECIDING_SITES * np.sum(theirs**2):
                 return False
         return True
@@ -73,7 +97,7 @@ class _Candidate:
         log_slopes = (power - 1) * np.log(self._values[is_positive]) + math.log(power or 1)
         return float(np.sum(log_slopes - np.log(deviations) - (errors / deviations) ** 2 / 2))
 
-    def _squared_errors(self, is_close: bool) -> np.ndarray:
+    def squared_errors(self, is_close: bool) -> np.ndarray:
         """Of the mean, over the largest value."""
         trials, residuals = self._trials, self._residuals
         if is_close:
