@@ -6,7 +6,7 @@ from pathlib import Path
 import gap_workloads
 import numpy as np
 import pytest
-from oracles import on_lines, rms, wave
+from oracles import on_lines, ridged, rms, wave
 from workloads import gaussian_field_with_hole, rough
 
 import samplets
@@ -122,3 +122,14 @@ def test_draws_honour_the_data_and_the_seed(field):
     np.testing.assert_array_equal(draws[300], draws[600])
     np.testing.assert_array_equal(draws, s.simulate(x, 20, seed=3))
     assert (draws[300:600] != s.simulate(x, 20, seed=4)[300:600]).all()
+
+
+@pytest.mark.parametrize("degree", [1, 2])
+def test_the_bars_hold_the_error_of_the_trend_far_from_the_data(degree):
+    shares, turns = [], np.exp(1j * np.arange(40))
+    far = 0.5 + 2 * np.c_[turns.real, turns.imag]
+    for seed in range(12):
+        points = np.random.default_rng(seed).random((200, 2))
+        s = MultiscaleInterpolator(points, ridged(points, seed=seed), degree=degree)
+        shares.append(np.mean(abs(s(far) - ridged(far, seed=seed)) < 1.96 * s.std(far)))
+    assert np.mean(shares) > 0.85

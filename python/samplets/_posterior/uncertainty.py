@@ -18,6 +18,7 @@ from .._data.sites import Sites
 from .._prior.prior import Prior
 from .._prior.problems import Problem
 from .._prior.residuals import Residuals
+from .._prior.trend import Trend
 from .._runtime.archive import Archive
 from .._runtime.frozen import frozen
 from .._runtime.resources import require_memory
@@ -27,6 +28,7 @@ from .output import Targets
 from .simulation import DrawingOrder
 
 _NOISE_NEIGHBOURS = 8
+_TREND_SITES = 400  # from which the error of the trend is worked out
 
 
 @frozen
@@ -145,12 +147,17 @@ class Uncertainty:
         problems = evidence.problems(prior, network, threads)
         self._link, points = prior.link, network.kept(network.points)
         covariates = network.kept(observations.covariate_table)
+        self._trend_roots = [
+            _trend_root(function.trend, each) for each in problems if function.trend.degree > 0
+        ]
         self._columns = []
         for c, (problem, local) in enumerate(zip(problems, function.field.local, strict=True)):
-            count = self._terms(c, points[:1], covariates[:1], threads).size
-            work = f"The errors of covariates and faults at {len(points):,} points"
-            require_memory(24.0 * count * len(points), work, "Use fewer points or classes.")
-            terms = sites.average(self._terms(c, points, covariates, threads))
+            count = self.error_terms(c, points[:1], covariates[:1], threads).size
+            work = f"The errors of the trend, covariates and faults at {len(points):,} points"
+            require_memory(
+                24.0 * count * len(points), work, "Use fewer points or classes, or a lower degree."
+            )
+            terms = sites.average(self.error_terms(c, points, covariates, threads))
             left = without_local_part(problem, local, threads)
             self._columns.append(LocalErrors(left, local, prior, settings, terms, evidence.rule))
         # Equal values along a contour look like a calm field, so scale the bars to `map_error`.
@@ -166,7 +173,7 @@ class Uncertainty:
         """Of the error. `beneath` is what other models add to this one's function."""
         out = np.empty((len(at.mapped), len(self._columns)))
         for c, found in enumerate(self._kriged(at.mapped, settings, beneath)):
-            terms = self._terms(c, at.given, at.covariates, settings.threads) - found.terms
+            terms = self.error_terms(c, at.given, at.covariates, settings.threads) - found.terms
             out[:, c] = found.variance + np.einsum("mq,mq->m", terms, terms)
         return out
 
@@ -198,17 +205,25 @@ class Uncertainty:
             draws = sequence.draw(column, count, rng, threads)
             draws *= np.sqrt(kriged.variance / kriged.model)[:, None]
             out.append(places.spread(draws))
-            terms = self._terms(c, at.given, at.covariates, threads) - places.spread(kriged.terms)
+            terms = self.error_terms(c, at.given, at.covariates, threads) - places.spread(
+                kriged.terms
+            )
             if terms.size:
                 normal = rng.standard_normal((terms.shape[1], count))
                 out[-1] += np.einsum("mq,qn->mn", terms, normal)
         return np.stack(out, axis=-1)
 
-    def _terms(
+    def error_terms(
         self, c: int, points: np.ndarray, covariates: np.ndarray, threads: int
     ) -> np.ndarray:
-        """The link's error terms. The field makes up for as much of each as can be kriged."""
-        return self._link.error_terms(c, points, covariates, threads) / self._function.scale[c]
+        """The error terms of the link, and of any trend beyond a constant, over the range. The
+        field makes up for as much of each as can be kriged."""
+        function = self._function
+        terms = self._link.error_terms(c, points, covariates, threads) / function.scale[c]
+        if not self._trend_roots:
+            return terms
+        design = function.trend.design(function.coordinates(points, threads))
+        return np.hstack([terms, np.einsum("mp,pq->mq", design, self._trend_roots[c])])
 
     def _kriged(
         self, mapped: np.ndarray, settings: Settings, beneath: np.ndarray | float
@@ -225,3 +240,21 @@ class Uncertainty:
                 of_tracks = self._evidence.of_tracks[c]
                 out.append(column.of_map(mapped, fitted[:, c], of_tracks, settings.threads))
         return out
+
+
+def _trend_root(trend: Trend, problem: Problem) -> np.ndarray:
+    """`Trend.error_root` for one column. A drawn site stands for many, whose noise averages out."""
+    column = problem.column
+    rows = np.flatnonzero(column.variances < MAX_NOISE_VARIANCE)
+    some = rows[:: 1 + len(rows) // _TREND_SITES]
+    noise = column.variances[some] * len(some) / max(len(rows), 1)
+    # The trend has taken the widest scales out of the residuals. So here their variances go on
+    # growing as those of the narrower scales do, by 2 to 4 times for each.
+    variogram, sites = problem.variogram, column.hierarchy.sites
+    variances = variogram.variances.copy()
+    last = variogram.scale_of(sites.tree.diameter / (4 * trend.degree + 4) or 1.0)
+    growth = np.clip(variances[last] / variances[min(last + 1, len(variances) - 1)], 2, 4)
+    variances[:last] = np.maximum(
+        variances[:last], variances[last] * growth ** np.arange(last, 0, -1)
+    )
+    return trend.error_root(sites.rows(some), replace(variogram, variances=variances), noise)

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._algebra.variogram import Scales
 from .._data.coordinates import times_matrix
 from .._runtime import checks
 from .._runtime.archive import Archive
@@ -95,6 +96,25 @@ class Trend:
         for term, row in zip(self._terms(points), self.coefficients, strict=True):
             out += term[:, None] * row
         return out
+
+    def error_root(self, sites: np.ndarray, variogram: Scales, noise: np.ndarray) -> np.ndarray:
+        """A matrix R such that the least-squares coefficients have the covariance R R^T:
+
+            R R^T = W (K + noise) W^T,    W = (X^T X)^-1 X^T
+
+        X is the design at some evenly drawn `sites`, K the field's covariance there, and `noise`
+        the variance that each has.
+        """
+        design = self.design(sites)
+        inverse = np.linalg.pinv(np.einsum("ni,nj->ij", design, design), 1e-12, hermitian=True)
+        weights = np.einsum("ij,nj->in", inverse, design)
+        distances = np.linalg.norm(sites[:, None] - sites, axis=2)
+        covariance = variogram.variances.sum() - variogram(distances.ravel()).reshape(
+            distances.shape
+        )
+        product = np.einsum("in,nm->im", weights, covariance + np.diag(noise))
+        variances, axes = np.linalg.eigh(np.einsum("im,jm->ij", product, weights))
+        return np.asarray(axes * np.sqrt(variances.clip(0)))
 
     def gradient(self, points: np.ndarray) -> np.ndarray:
         """Returns the derivatives at the points, (M, d, k)."""

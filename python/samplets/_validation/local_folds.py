@@ -60,7 +60,7 @@ class _Column:
         scale, kept, given = prior.scale[c], observations.network.kept, residuals.rest.used_noise()
         within = (residuals.rest.used_values()[:, c] - residuals.means[self._site, c]) / scale
         at = kept(observations.points), kept(observations.covariate_table)
-        terms = prior.link.error_terms(c, *at, residuals.threads) / scale
+        terms = whole.uncertainty.error_terms(c, *at, residuals.threads)
         # For each row: its residual, and then the terms' error columns.
         self._table = np.column_stack([residuals.values[self._site, c] + within, terms])
         with np.errstate(over="ignore"):
