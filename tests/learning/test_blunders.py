@@ -70,3 +70,25 @@ def test_marks_belong_to_the_rows_as_given_and_are_saved(rng, tmp_path):
 def test_nothing_is_marked_unless_asked(rng):
     points = rng.random((300, 2))
     assert not MultiscaleInterpolator(points, spiked(franke(points), rng)[0]).outliers.any()
+
+
+def test_a_narrow_hill_is_no_blunder(rng):
+    points = np.argwhere(np.ones((30, 30))) + rng.normal(0, 0.2, (900, 2))
+    values = 0.05 * rough(points / 30) + 5 * np.exp(-np.sum((points - 15.2) ** 2, axis=1) / 2)
+    values[100] += 3
+    outliers = MultiscaleInterpolator(points, values, robust=True).outliers
+    assert np.flatnonzero(outliers).tolist() == [100]
+
+
+def test_showers_on_dry_ground_are_no_blunders(rng):
+    points = rng.random((200, 2))
+    field = rough(3 * points)
+    rain = np.maximum(field - np.quantile(field, 0.75), 0) ** 2
+    assert rain[MultiscaleInterpolator(points, rain, robust=True).outliers].sum() < 0.1 * rain.sum()
+
+
+def test_a_few_spikes_on_flat_ground_are_blunders(rng):
+    points, values = rng.random((500, 2)), 4.0 * (np.arange(500) < 5)
+    np.testing.assert_array_equal(
+        MultiscaleInterpolator(points, values, robust=True).outliers, values > 0
+    )

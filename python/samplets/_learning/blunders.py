@@ -13,6 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._algebra.neighbourhoods import Neighbourhoods
+from .._algebra.variogram import power_law
 from .._data.observations import Observations
 from .._data.point_set import PointSet
 from .._data.sites import Sites
@@ -24,9 +25,11 @@ from .tracks import shifted_tracks
 
 FEWEST_SITES = 30
 _PRIOR = 0.005  # that a row is a blunder
+_MOST_BLUNDERS = 0.05  # a larger share of the rows that differ from a constant is signal
 _NEIGHBOURS, _CLOSEST, _CHUNK = 16, 6, 2**16
 # Each round starts from the rows that the last one trusted.
 _ROUNDS = 4
+_UNEXPLAINED = 0.4  # the share of its error that a row may keep, and count as borne out
 
 
 def without_blunders(rest: Observations, learner: FieldLearner) -> Observations:
@@ -35,7 +38,8 @@ def without_blunders(rest: Observations, learner: FieldLearner) -> Observations:
     sites = network.sites(threads)
     if sites.points.size < FEWEST_SITES:
         return rest
-    rows, means = rest.used_values(), learner.residuals(rest).means
+    whole = learner.residuals(rest)
+    rows, means = rest.used_values(), whole.means
     mapped = network.coordinates(network.kept(network.points))
     noise = rest.used_noise() if rest.has_noise_by_row else None
 
@@ -52,7 +56,9 @@ def without_blunders(rest: Observations, learner: FieldLearner) -> Observations:
     for turn in range(_ROUNDS):
         if turn:
             residuals, fields = learner.learn(trusted, [each.variogram for each in fields])
-        found = is_on_bad_track | _improbable(mapped, rows, noise, residuals, fields)
+        is_improbable, errors = _improbable(mapped, rows, noise, residuals, fields)
+        is_improbable[is_improbable] = ~_are_supported(whole, is_improbable, errors)
+        found = is_on_bad_track | is_improbable
         if np.array_equal(found, is_out) or found.mean() > 0.5:
             break
         trusted = without(is_out := found)
@@ -84,9 +90,18 @@ def suspects(of_rows: Sites, values: np.ndarray, rows: np.ndarray, threads: int)
     steps = np.abs(np.diff(medians, axis=0))
     usual = np.sort(steps, axis=0)[len(steps) * 3 // 4]
     distances = np.abs(rows - of_rows.spread(medians))
-    scatter = np.sort(distances, axis=0)[len(rows) * 3 // 4]
+    scatter = np.array([_usual_distance(each) for each in distances.T])
     is_far = (distances > np.maximum(2 * usual, 4 * scatter)).any(axis=1)
     return is_far if is_far.mean() < 0.5 else np.zeros(len(rows), bool)
+
+
+def _usual_distance(distances: np.ndarray) -> float:
+    """The upper quartile of the rows' distances from the medians around them. Where many values
+    are equal, as on dry ground, those say nothing of how the others vary, and are left out."""
+    varying = distances[distances > 0]
+    if len(varying) > _MOST_BLUNDERS * len(distances) > len(varying) - len(distances) / 2:
+        distances = varying
+    return float(np.sort(distances)[len(distances) * 3 // 4])
 
 
 def _on_bad_tracks(
@@ -110,12 +125,13 @@ def _improbable(
     noise: np.ndarray | None,
     trusted: Residuals,
     fields: Fields,
-) -> np.ndarray:
-    """Flags for the rows that differ too much from their prediction by the trusted sites."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """Flags for the rows that differ too much from their prediction by the trusted sites; and the
+    differences of all rows, in the values' units."""
     sites, threads = trusted.sites.points, trusted.threads
     errors = (rows - trusted.trend(mapped)) / trusted.scale
     columns = [trusted.column(c) for c in range(len(fields))]
-    variances = np.empty(rows.shape)
+    variances, rises = np.empty((2, *rows.shape))
     for part in _chunks(len(rows)):
         near, gaps = sites.tree.nearest(mapped[part], min(_NEIGHBOURS + 1, sites.size), threads)
         members = np.where(gaps > 0, near, -1)
@@ -129,12 +145,35 @@ def _improbable(
             # One crossing that disagrees inflates the amplitude, and would hide a spike nearby.
             model, spread = found.variance[:, 0], around.values[closest].var(axis=1) / 4
             variances[part, c] = np.minimum(model * found.amplitude()[:, 0], model + spread)
+            rises[part, c] = found.mean[:, 0] - np.median(around.values[near], axis=1)
     nuggets = np.array([each.noise for each in fields]) * trusted.scale
     own = trusted.noise.deviation if noise is None else np.hypot(noise[:, None], nuggets)
     with np.errstate(over="ignore"):
         variances += np.minimum(own / trusted.scale, 1e60) ** 2 + trusted.tol**2
     deviations = np.sqrt(variances)
-    return np.any([_is_blunder(*each) for each in zip(errors.T, deviations.T, strict=True)], axis=0)
+    flags = np.array([_is_blunder(*each) for each in zip(errors.T, deviations.T, strict=True)])
+    # Toward the top of a narrow hill, the neighbours rise by more than the top exceeds them.
+    flags &= (np.sign(errors) * rises < np.abs(errors)).T
+    return np.any(flags, axis=0), errors * trusted.scale
+
+
+def _are_supported(whole: Residuals, is_improbable: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    """For each improbable row, whether the other improbable sites around it bear it out.
+
+    The errors of those sites are kriged to the row, with zeros at the other sites. On a real hill
+    or bank that explains most of the row's own error. Beside a spike it explains none.
+    """
+    sites, threads = whole.sites, whole.threads
+    own, errors = errors[is_improbable], np.where(is_improbable[:, None], errors, 0)
+    site = sites.spread(np.arange(sites.points.size))[is_improbable]
+    x, at_sites, left = sites.points.rows(site), sites.average(errors), own.copy()
+    members = np.ascontiguousarray(sites.points.tree.nearest(x, _NEIGHBOURS + 1, threads)[0][:, 1:])
+    rough = power_law(whole.hierarchy)  # a smoother variogram would swing beside a spike
+    for c, values in enumerate(at_sites.T):
+        around = Neighbourhoods.of(sites.points, x, members, np.ascontiguousarray(values), None)
+        left[:, c] -= around.predict(rough, threads).mean[:, 0]
+    after, before = (np.abs(each / whole.scale).max(axis=1, initial=0) for each in (left, own))
+    return np.asarray(after < _UNEXPLAINED * before)
 
 
 def _is_blunder(errors: np.ndarray, deviations: np.ndarray) -> np.ndarray:
@@ -146,6 +185,6 @@ def _is_blunder(errors: np.ndarray, deviations: np.ndarray) -> np.ndarray:
         return top - fall - np.log(width * math.sqrt(math.pi * freedom) * _PRIOR / 2)
 
     some = slice(None, None, 1 + len(errors) // 5000)
-    tails = [(freedom, 2 ** (k / 2)) for freedom in (3, 4, 6, 12) for k in range(-2, 3)]
+    tails = [(freedom, 2 ** (k / 2)) for freedom in (1, 2, 3, 4, 6, 12) for k in range(-2, 3)]
     tail = max(tails, key=lambda each: float(np.logaddexp(log_odds(each, some), 0).sum()))
     return (log_odds(tail, slice(None)) < 0) & (np.abs(errors) > 3 * deviations)
