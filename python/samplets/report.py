@@ -153,6 +153,8 @@ class Report:
     faults: str = ""
     variograms: tuple[str, ...] = ()
     variogram_miss: float | None = None
+    _noise_is_learnt: bool = False
+    _is_robust: bool = False
 
     @property
     def anisotropy(self) -> np.ndarray | None:
@@ -221,9 +223,15 @@ class Report:
             places = (", ".join(map(self._coordinate, enumerate(p))) for p in self.conflict_places)
             yield (
                 f"close sites disagree at {self.conflict_count:,} rows, most near "
-                f"({'), ('.join(places)}); if these are errors, pass noise or robust"
+                f"({'), ('.join(places)}){self._advice_on_conflicts()}"
             )
         yield from (f"fallback: {each}" for each in self.fallbacks)
+
+    def _advice_on_conflicts(self) -> str:
+        options = ["noise"] * (not self.noise and not self._noise_is_learnt) + ["robust"] * (
+            not self._is_robust
+        )
+        return f"; if these are errors, pass {' or '.join(options)}" * bool(options)
 
     def _coordinate(self, numbered: tuple[int, float]) -> str:
         axis, x = numbered

@@ -171,3 +171,12 @@ def test_the_low_edges_of_swaths_do_not_lower_the_gaps(rng):
     saved = pickle.loads(pickle.dumps(s))
     assert np.array_equal(saved.std(x), s.std(x))
     assert np.mean(abs(s(x) - truth) < 1.96 * s.std(x)) > 0.9
+
+
+def test_the_report_advises_only_options_that_were_not_passed(rng):
+    line = np.c_[np.full(100, 0.5), np.linspace(0, 1, 100)]
+    points = np.r_[rng.random((60, 2)), line - [2e-3, 0], line + [2e-3, 0]]
+    values = points[:, 1] + (points[:, 0] > 0.5)
+    assert "pass noise or robust" in str(MultiscaleInterpolator(points, values).report)
+    report = str(MultiscaleInterpolator(points, values, noise=1e-4, robust=True).report)
+    assert "close sites disagree" in report and "pass" not in report

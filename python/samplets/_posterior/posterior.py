@@ -65,7 +65,9 @@ class Posterior:
 
     @property
     def report(self) -> Report:
-        return self.assessment()[0] if self.assessment else self.summary
+        found = self.assessment()[0] if self.assessment else self.summary
+        is_learnt = self.observations.noise is None
+        return replace(found, _noise_is_learnt=is_learnt, _is_robust=self.request.robust)
 
     @property
     def evidence(self) -> Evidence | None:

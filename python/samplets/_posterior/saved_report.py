@@ -43,4 +43,6 @@ def read_report(fields: Mapping[str, Any]) -> Report:
         faults=str(fields.get("faults", "")),
         variograms=tuple(map(str, fields.get("variograms", ()))),
         variogram_miss=None if (miss := fields.get("variogram_miss")) is None else float(miss),
+        _noise_is_learnt=bool(fields.get("_noise_is_learnt")),
+        _is_robust=bool(fields.get("_is_robust")),
     )
