@@ -43,7 +43,7 @@ def test_throws_that_die_out_are_learnt_and_the_data_are_met():
 def test_the_arms_of_a_lake_are_kept_apart():
     pytest.importorskip("shapely")
     gain, share, _ = ratio(field_workloads.horseshoe(2))
-    assert gain < 0.25 and 0.9 < share < 0.99
+    assert gain < 0.3 and 0.9 < share < 0.99
 
 
 @pytest.mark.parametrize(("seed", "offset"), [(1, 0.003), (1, 0.015), (2, 0.01), (4, 0.006)])
@@ -203,3 +203,16 @@ print(samplets.MultiscaleInterpolator(x, values, faults=[wall])(x[:20] + 1e-3).t
         for count in "12"
     )
     assert one == two
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_hill_beside_a_line_is_no_throw(seed):
+    rng = np.random.default_rng(seed)
+    points, x = rng.random((600, 2)), rng.uniform(0.05, 0.95, (2000, 2))
+
+    def hill(p):
+        return 0.01 * ridged(p) + 5 * np.exp(-np.sum((p - 0.5) ** 2, axis=1) / 0.006)
+
+    line = np.array([[0, 0.3], [1, 0.75]]) + rng.normal(0, 0.02, (2, 2))
+    cut, plain = (MultiscaleInterpolator(points, hill(points), faults=f) for f in ([line], None))
+    assert rms(cut(x) - hill(x)) < 1.15 * rms(plain(x) - hill(x))

@@ -7,6 +7,7 @@ are solved one after the other, so the cost grows with their length and not with
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -34,6 +35,8 @@ _LAST_TURN, _SWEEPS, _PROBES = 2, 4, 24
 _BLURS = (0.0, 0.25, 0.5, 1.0, 2.0, 4.0)
 # In log likelihood. A sharp step is what was asked for, so a blur must be clearly likelier.
 _CLEARLY = 3.0
+# The widest ramp keeps 50 to 85% of a true step's gain in likelihood, and all of a hill's.
+_AS_MUCH = 0.95
 # A trial is near a fault within this many times the distance of its furthest neighbour.
 _NEAR = 1.2
 _TRIALS_PER_MODE = 12  # at most, the nearest
@@ -90,6 +93,8 @@ class JumpSolver:
             pairs = zip(systems, self._fits, strict=True)
             self._fits = [each.solved(faults, blur or 0.0, fit) for each, fit in pairs]
         self._turn += 2 if turn == 0 and self._blur else 1
+        if turn == 0 and _is_smooth(systems, faults, self._fits, _BLURS[-1] * self._traces.spacing):
+            self._fits, self._turn = [each.without_throws() for each in self._fits], _LAST_TURN + 1
         at_sites = potential(
             self._lines, self._densities(), self._blur or 0.0, self._x, self._threads
         )
@@ -136,6 +141,18 @@ def _likeliest_blur(
         if score > best[0] + _CLEARLY * (best[1] == 0):
             best = score, float(blur), fits
     return best[1:]
+
+
+def _is_smooth(
+    systems: list[_Equations], faults: list[_Fault], fits: list[_Fit], widest: float
+) -> bool:
+    """Whether the throws that show only imitate something smooth, such as a hill beside a line.
+    Then the widest ramp gains about as much likelihood as they do."""
+    if not any(each.is_shown for fit in fits for each in fit.throws):
+        return False
+    ramps = [each.solved(faults, widest) for each in systems]
+    own, of_ramps = (sum(t.gain for fit in each for t in fit.throws) for each in (fits, ramps))
+    return of_ramps > _AS_MUCH * own
 
 
 class _Fault:
@@ -197,6 +214,9 @@ class _Fit:
     regressions: list[ThrowRegression]
     throws: list[Throw]
     log_likelihood: float
+
+    def without_throws(self) -> _Fit:
+        return replace(self, throws=[replace(each, is_shown=False) for each in self.throws])
 
     def densities(self, faults: list[_Fault]) -> np.ndarray:
         pairs = zip(faults, self.throws, strict=True)
