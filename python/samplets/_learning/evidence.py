@@ -5,8 +5,8 @@ from __future__ import annotations
 # The chi-square up to which an estimate is left out. Chance alone gives about 1 for each parameter,
 # so the first is enough where the plain model is itself arbitrary. The second is for leaving a
 # plain model that most surveys suit. Real fields are neither Gaussian nor stationary, and those of
-# the benchmark show a chi-square of up to about 20 for a grain that does not help their maps.
-CHANCE, DOUBT = 2.0, 20.0
+# the benchmark show a chi-square of up to about 25 for a grain that does not help their maps.
+CHANCE, DOUBT = 2.0, 26.0
 
 
 def supported_share(chi_square: float, doubt: float = DOUBT) -> float:

@@ -76,14 +76,15 @@ def _supported(sampler: Sampler, plain: np.ndarray, request: Request) -> np.ndar
     (likeliest, covariance), best = found, plain
     if (factors := sampler.upright(likeliest)) is None and has_units:
         factors = np.diag(np.linalg.norm(likeliest, axis=0))
-    for candidate, is_unit in (factors, has_units), (likeliest, False):
+    # Layers are common, so a factor on the third axis meets half the doubt.
+    for candidate, doubt in (factors, CHANCE if has_units else DOUBT / 2), (likeliest, DOUBT):
         if candidate is None:
             continue
         amounts = space.amounts(likeliest, best) - space.amounts(likeliest, candidate)
         evidence = float(amounts @ np.linalg.solve(covariance, amounts))
-        if not is_unit and (share := supported_share(evidence)):
+        if doubt > CHANCE and (share := supported_share(evidence, doubt)):
             evidence *= _credit(sampler, between(best, candidate, (1 + share) / 2), best, request)
-        if share := supported_share(evidence, CHANCE if is_unit else DOUBT):
+        if share := supported_share(evidence, doubt):
             best = between(best, candidate, share)
     is_confirmed = space.axes.are_unlike and ratio(likeliest, plain) < _ALIKE**2
     return best if best is not plain or is_confirmed else None
@@ -120,7 +121,7 @@ def _likeliest(
         if ratio(metric, before) < _ALIKE or turns == 2:
             break
     amounts = space.amounts(metric, plain)
-    if not 0.5 < amounts @ np.linalg.solve(covariance, amounts) / DOUBT < 15:
+    if not 0.4 < amounts @ np.linalg.solve(covariance, amounts) / DOUBT < 12:
         return metric, covariance
     # Both depend on which sites the nets happen to have. Where that may matter, take their means.
     again = [

@@ -18,7 +18,7 @@ from .estimate import NEIGHBOURS, estimate
 from .view import View
 
 _HOLE = 2.0  # the hole's radius, over the distance from the place to the nearest site
-_FULL_GAIN = 0.2  # the fall of the error from which a metric's evidence counts in full
+_FULL_GAIN = 0.17  # the fall of the error from which a metric's evidence counts in full
 
 
 def credit(new: View, old: View, threads: int) -> float:
