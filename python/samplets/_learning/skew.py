@@ -48,8 +48,8 @@ def chosen_order(
 
 
 def order_for_log(values: np.ndarray, learnt: LearntUnder) -> int:
-    """LOG, unless the logarithm predicts far worse than no transform. Then the square root or none,
-    whichever predicts better.
+    """LOG, unless the logarithm predicts far worse than no transform, both from near and from far.
+    Then the square root or none, whichever predicts better.
 
     That happens where values near zero stand for "nothing". Their logarithms are far below the
     others, and the mean of so wide a lognormal error is huge.
@@ -60,10 +60,10 @@ def order_for_log(values: np.ndarray, learnt: LearntUnder) -> int:
     errors = {}
     for order in LOG, 1, 2:
         found = _Candidate(values, order, *learnt(Root.of((order,)), values))
-        errors[order] = found.squared_errors(is_close=False).sum()
-        if order == 1 and errors[LOG] <= _FAR_WORSE**2 * errors[1]:
+        errors[order] = np.array([found.squared_errors(each).sum() for each in (False, True)])
+        if order == 1 and (errors[LOG] <= _FAR_WORSE**2 * errors[1]).any():
             return LOG
-    return 2 if errors[2] < errors[1] else 1
+    return 2 if errors[2].sum() < errors[1].sum() else 1
 
 
 class _Candidate:
