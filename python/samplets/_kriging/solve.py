@@ -113,6 +113,11 @@ def krige(
     entries, seconds = sum(each.stored_entries for each in found), time.perf_counter() - start
     reports[-1] = replace(reports[-1], stored_entries=entries, seconds=seconds)
     converged = all(each.converged for each in found)
+    # Rounding can end CG early. What that leaves of exact values is met by the Matérn levels.
+    is_exact = not any(each.column.variances.any() for each in problems)
+    if not converged and is_exact and iterations < settings.solver.max_iterations:
+        converged = all(each.converged or each.left < _SMALL_RESIDUAL for each in found)
+        fallbacks += [_HANDOVER] * converged
     taken = tuple(dict.fromkeys(fallbacks))
     return Kriging(field, tuple(reports), converged, taken, conflicts), residual
 
