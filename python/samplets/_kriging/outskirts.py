@@ -62,7 +62,8 @@ class Outskirts:
         balls = np.hstack([2 * centres, squares - radii**2, np.ones_like(radii)]) / (2 * radii)
         planes = np.column_stack([directions, highest + margin, np.zeros(len(directions))])
         borders = np.vstack([planes, balls])
-        trusted = np.array([_trusted_distance(v, _MOST_TRUSTED * diameter) for v in variograms])
+        most = _MOST_TRUSTED * (sites.tree.diameter or diameter)  # the corners are those of the box
+        trusted = np.array([_trusted_distance(v, most) for v in variograms])
         points = hierarchy.points(hierarchy.net_of_at_most(_MEAN_SITES))
         return cls(
             borders, points, field(points), _REACH * diameter, levelled.astype(float), trusted
