@@ -225,6 +225,7 @@ def main() -> int:
     from roofline import roofline
     from shapes import shapes
     from speed import builds, file_to_file, speed
+    from sweep import sweep
     from toolbox import toolbox
     from trust import trust
     from validation import validation
@@ -232,6 +233,7 @@ def main() -> int:
     usual = [
         gaps,
         conflicts,
+        sweep,
         fields,
         covariates,
         faults,

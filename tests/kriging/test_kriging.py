@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import sweep
 from oracles import gaussian_field, gaussian_sum, irregular, matern, on_lines, rms, wave
 from workloads import franke, rough
 
@@ -115,3 +116,8 @@ def test_the_map_between_clusters_does_not_depend_on_the_axes(seed):
         MultiscaleInterpolator(points @ m, values, anisotropy=None) for m in (np.eye(2), turn)
     )
     assert rms(turned(x @ turn) - s(x)) < 0.01 * np.ptp(values)
+
+
+def test_few_small_surveys_move_when_their_axes_are_turned():
+    moves, errors = sweep.figures(range(30))
+    assert np.mean(moves > 0.3) < 0.1 and np.median(moves) < 0.06 and np.median(errors) < 0.9
