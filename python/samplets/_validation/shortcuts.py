@@ -47,23 +47,22 @@ class Shortcut:
 
     def __init__(self, whole: Posterior, is_left_out: np.ndarray, solved: Forecast) -> None:
         self._network, self._local = whole.observations.network, LocalFolds(whole)
-        self._neighbours = _NEIGHBOURS
-        local = self._locally(is_left_out)
+        local = self._locally(is_left_out, has_mean=True)
         latent = whole.prior.link.transform.forward(whole.observations.values[is_left_out])
         misses = (real_columns(latent) - each.mean for each in (local, solved))
         ours, theirs = (np.hypot.reduce(each, axis=0) for each in misses)
         self._is_alike = np.allclose(ours, theirs, rtol=_ALIKE, atol=0)
         if not self._is_alike:
-            self._neighbours = _NEIGHBOURS_FOR_STD
-            local = self._locally(is_left_out)
+            local = self._locally(is_left_out, has_mean=False)
         usual, wanted = (np.median(each.std, axis=0) for each in (local, solved))
         self._factors = np.divide(wanted, usual, out=np.ones(len(usual)), where=usual * wanted > 0)
 
     def forecast(self, is_left_out: np.ndarray, solve: Solve) -> Forecast:
         """Predicts the flagged rows."""
-        local, rows = self._locally(is_left_out), np.flatnonzero(is_left_out)
+        local, rows = self._locally(is_left_out, self._is_alike), np.flatnonzero(is_left_out)
         mean = local.mean if self._is_alike else latent_mean(solve(is_left_out), rows)
         return Forecast(mean, local.std * self._factors)
 
-    def _locally(self, is_left_out: np.ndarray) -> Forecast:
-        return self._local.forecast(self._network.kept(is_left_out), self._neighbours)[0]
+    def _locally(self, is_left_out: np.ndarray, has_mean: bool) -> Forecast:
+        neighbours = _NEIGHBOURS if has_mean else _NEIGHBOURS_FOR_STD
+        return self._local.forecast(self._network.kept(is_left_out), neighbours)[0]
