@@ -122,7 +122,7 @@ class Source:
             taken.append(near[near >= 0])
         if cut.has_extremes and (covariates := observations.covariates):
             extremes = extreme_rows(covariates.columns, network.kept(covariates.table))
-            taken.append(sites.spread(np.arange(sites.points.size))[extremes])
+            taken.append(sites.site_of_rows()[extremes])
         rows, site_rows = sites.all_rows_of(distinct(np.concatenate(taken)))
         rows = rows if network.used is None else np.flatnonzero(network.used)[rows]
         return Excerpt(observations.take(rows), site_rows)

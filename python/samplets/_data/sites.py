@@ -49,6 +49,10 @@ class Sites:
         rows = rows[np.argsort(self._site_of_row[rows], kind="stable")]
         return rows, np.searchsorted(self._site_of_row[rows], sites)
 
+    def site_of_rows(self) -> np.ndarray:
+        """For each row, the number of its site."""
+        return self.spread(np.arange(self.points.size))
+
     def spread(self, per_site: np.ndarray) -> np.ndarray:
         """For each row, the entry of its site."""
         if self._site_of_row is not None:

@@ -17,7 +17,7 @@ from .._algebra.variogram import power_law
 from .._data.observations import Observations
 from .._data.point_set import PointSet
 from .._data.sites import Sites
-from .._prior.prior import Fields
+from .._prior.prior import Fields, noise_of
 from .._prior.residuals import Residuals
 from .._runtime.progress import logger
 from .fields import FieldLearner
@@ -99,7 +99,8 @@ def _usual_distance(distances: np.ndarray) -> float:
     """The upper quartile of the rows' distances from the medians around them. Where many values
     are equal, as on dry ground, those say nothing of how the others vary, and are left out."""
     varying = distances[distances > 0]
-    if len(varying) > _MOST_BLUNDERS * len(distances) > len(varying) - len(distances) / 2:
+    least = _MOST_BLUNDERS * len(distances)
+    if len(varying) > least and len(varying) - len(distances) / 2 < least:
         distances = varying
     return float(np.sort(distances)[len(distances) * 3 // 4])
 
@@ -146,7 +147,7 @@ def _improbable(
             model, spread = found.variance[:, 0], around.values[closest].var(axis=1) / 4
             variances[part, c] = np.minimum(model * found.amplitude()[:, 0], model + spread)
             rises[part, c] = found.mean[:, 0] - np.median(around.values[near], axis=1)
-    nuggets = np.array([each.noise for each in fields]) * trusted.scale
+    nuggets = noise_of(fields) * trusted.scale
     own = trusted.noise.deviation if noise is None else np.hypot(noise[:, None], nuggets)
     with np.errstate(over="ignore"):
         variances += np.minimum(own / trusted.scale, 1e60) ** 2 + trusted.tol**2
@@ -165,7 +166,7 @@ def _are_supported(whole: Residuals, is_improbable: np.ndarray, errors: np.ndarr
     """
     sites, threads = whole.sites, whole.threads
     own, errors = errors[is_improbable], np.where(is_improbable[:, None], errors, 0)
-    site = sites.spread(np.arange(sites.points.size))[is_improbable]
+    site = sites.site_of_rows()[is_improbable]
     x, at_sites, left = sites.points.rows(site), sites.average(errors), own.copy()
     members = np.ascontiguousarray(sites.points.tree.nearest(x, _NEIGHBOURS + 1, threads)[0][:, 1:])
     rough = power_law(whole.hierarchy)  # a smoother variogram would swing beside a spike

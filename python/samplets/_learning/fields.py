@@ -14,7 +14,7 @@ from .._algebra.variogram import Scales, power_law
 from .._data.axes import Axes
 from .._data.observations import Observations
 from .._prior.link import Link
-from .._prior.prior import FieldPrior, Fields
+from .._prior.prior import FieldPrior, Fields, noise_of
 from .._prior.residuals import Residuals
 from .._request import Request
 from .._runtime.frozen import frozen
@@ -56,7 +56,7 @@ class FieldLearner:
         """The residuals, with their noise known, and the field of each column. A column of exact
         values keeps any variogram in `shapes`, but for a factor."""
         fields = self.fields_of(residuals := self.residuals(rest), shapes)
-        return residuals.with_noise(np.array([each.noise for each in fields])), fields
+        return residuals.with_noise(noise_of(fields)), fields
 
     def fields_of(self, residuals: Residuals, shapes: Sequence[Scales] = ()) -> Fields:
         columns = range(len(residuals.scale))

@@ -5,11 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from .._data.excerpts import Source
 from .._data.observations import Observations
-from .._prior.prior import FieldPrior, Prior
+from .._prior.prior import FieldPrior, Prior, noise_of
 from .._prior.problems import Problem
 from .._request import Request
 from .blunders import without_blunders
@@ -53,9 +51,8 @@ def relearn(
     """Learns less, for other values at the points of an `earlier` prior.
 
     The metric and the method stay. A column of exact values, if its transform is the same, keeps
-    the kernel
-    and the cells of its earlier problem, so its map is linear in the values. With noise a map is
-    not linear anyway, so the variogram is learnt anew.
+    the kernel and the cells of its earlier problem, so its map is linear in the values. With noise
+    a map is not linear anyway, so the variogram is learnt anew.
     """
     link, link_notes = learn_link(Source(observations, request.threads), request)
     if link.transform.name != earlier.link.transform.name:
@@ -71,7 +68,7 @@ def relearn(
             fields.append(FieldPrior(problem.variogram, contours=levels))
         else:
             fields.append(learner.column(residuals, c))
-    residuals = residuals.with_noise(np.array([each.noise for each in fields]))
+    residuals = residuals.with_noise(noise_of(fields))
     method, notes = choose_method(
         request, observations.axes, residuals.hierarchy, fields, earlier.method
     )

@@ -56,6 +56,11 @@ class FieldPrior:
 Fields = tuple[FieldPrior, ...]  # one for each column
 
 
+def noise_of(fields: Sequence[FieldPrior]) -> np.ndarray:
+    """(k,): the standard deviation of each column's noise, over its range."""
+    return np.array([each.noise for each in fields])
+
+
 def read_contour_levels(archive: Archive, c: int) -> np.ndarray | None:
     if (name := f"contour_levels_{c}") not in archive:
         return None
@@ -98,7 +103,7 @@ class Prior:
     @property
     def noise(self) -> np.ndarray:
         """(k,): the standard deviation of the noise that the model adds to each row's own."""
-        return np.array([each.noise for each in self.fields]) * self.scale[: len(self.fields)]
+        return noise_of(self.fields) * self.scale[: len(self.fields)]
 
     def with_noise_in_transform(self) -> Prior:
         """Returns a copy whose transform knows the model's `noise`, which counts in a root's
@@ -109,7 +114,7 @@ class Prior:
         """What is to be kriged for these observations. `tol` is that of the request."""
         rest, tol = self.link.rest(observations, threads), self.link.tolerance(tol)
         residuals = Residuals.of(rest, self.degree, tol, threads, self.scale)
-        residuals = residuals.with_noise(np.array([each.noise for each in self.fields]))
+        residuals = residuals.with_noise(noise_of(self.fields))
         sites = residuals.sites
         problems = [
             Problem.of(residuals.column(c), each.variogram, each.conflicts.by_site(sites), threads)

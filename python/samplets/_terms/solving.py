@@ -9,7 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from .._data.observations import Observations
-from .._prior.prior import Fields
+from .._prior.prior import Fields, noise_of
 from .._prior.residuals import Residuals
 from .._prior.term import Term
 from .._request import Request
@@ -63,7 +63,7 @@ def solve_terms(
 
     for _ in range(most_turns if solvers else 0):
         fields = fields_of(first := residuals_now())
-        noise = np.array([each.noise for each in fields])
+        noise = noise_of(fields)
         needs_more = [
             each.improve((residuals_now() if i else first).with_noise(noise), fields)
             for i, each in enumerate(solvers)

@@ -78,7 +78,7 @@ def clustering_note(network: Network, threads: int) -> str | None:
     hierarchy, sites = network.hierarchy(threads), network.sites(threads)
     if not len(places := enclosed_places(hierarchy, threads)):
         return None
-    tree, site = sites.points.tree, sites.spread(np.arange(sites.points.size))
+    tree, site = sites.points.tree, sites.site_of_rows()
     some = np.random.default_rng(0).choice(site, _MEASURED_ROWS)
     apart = tree.nearest(sites.points.rows(some), 2, threads)[1][:, 1]
     of_rows = np.median(np.where(np.bincount(site)[some] > 1, 0, apart))

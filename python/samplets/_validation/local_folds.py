@@ -56,7 +56,7 @@ class _Column:
         prior, observations, residuals = whole.prior, whole.observations, posed.residuals
         self._uncertainty, self._problem, self._c = whole.uncertainty, posed.problems[c], c
         self._sites = sites = residuals.sites
-        self._threads, self._site = residuals.threads, sites.spread(np.arange(sites.points.size))
+        self._threads, self._site = residuals.threads, sites.site_of_rows()
         scale, kept, given = prior.scale[c], observations.network.kept, residuals.rest.used_noise()
         within = (residuals.rest.used_values()[:, c] - residuals.means[self._site, c]) / scale
         at = kept(observations.points), kept(observations.covariate_table)

@@ -70,7 +70,7 @@ def _errors(
     is_out = np.linalg.norm(offsets, axis=2) <= _HOLE * other.gaps[places, None]
     first = np.argsort(is_out, axis=1, kind="stable")[:, :NEIGHBOURS]
     members = np.take_along_axis(np.where(is_out, -1, near), first, axis=1)
-    sites = view.sites.spread(np.arange(view.sites.points.size))[rows]
+    sites = view.sites.site_of_rows()[rows]
     fitted = estimate(view, np.zeros((0, dim, dim)), threads)[0]
     return [
         Trials.given(column.at_all_sites(), sites, members)
