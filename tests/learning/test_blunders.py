@@ -42,6 +42,35 @@ def test_whole_tracks_that_miss_their_crossings_are_marked(rng):
     assert error(s, rough) < 1.1 * error(without, rough)
 
 
+def wandering(rng, count):
+    """Tracks that turn and jitter, each with a spacing of its own; and the track of each point."""
+    paths = []
+    for step in 0.005 * 3 ** rng.uniform(-1, 1, count):
+        size = int(1.2 / step)
+        bearings = rng.uniform(0, 7) + np.cumsum(rng.normal(0, 0.03, size))
+        path = np.cumsum(step * rng.uniform(0.6, 1.4, size) * np.exp(1j * bearings))
+        path = (path - path[size // 2])[:, None].view(float) + rng.uniform(0.3, 0.7, 2)
+        paths.append(rng.normal(path, 0.15 * step)[(abs(path - 0.5) < 0.5).all(axis=1)])
+    return np.vstack(paths), np.repeat(range(count), list(map(len, paths)))
+
+
+@pytest.mark.filterwarnings("ignore::samplets.DataWarning")
+@pytest.mark.parametrize("seed", range(3))
+def test_a_bad_track_is_marked_though_it_wanders_and_its_rows_are_repeated(seed):
+    points, track = wandering(np.random.default_rng(seed), 15)
+    rows = np.r_[np.arange(len(track)), np.flatnonzero(track == 0)]
+    values, is_bad = rough(points[rows]), track[rows] == 0
+    s = MultiscaleInterpolator(points[rows], values - is_bad * np.ptp(values) / 2, robust=True)
+    assert s.outliers[is_bad].mean() > 0.9 and s.outliers[~is_bad].mean() < 0.02
+
+
+def test_tracks_that_climb_a_cliff_are_no_blunders(rng):
+    points = wandering(rng, 25)[0]
+    is_high = np.hypot(*(points - 0.5).T) < 0.15
+    s = MultiscaleInterpolator(points, rough(points) + 5 * is_high, robust=True, noise="auto")
+    assert s.outliers[is_high].mean() < 0.05 and s.outliers.mean() < 0.02
+
+
 @pytest.mark.filterwarnings("ignore::samplets.OptionWarning")
 @given(st.integers(0, 1000), st.integers(1, 3), st.sampled_from([5, 40, 600]))
 def test_clean_data_are_left_alone(seed, dim, size):

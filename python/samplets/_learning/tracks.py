@@ -1,5 +1,9 @@
-"""Finds whole tracks that are wrong. Their sites agree with each other, so only the crossings with
-other tracks show it. The tracks are traced from the points alone, in any order."""
+"""Finds whole tracks that are wrong. Their sites agree, so no single one stands out.
+
+Near sites whose values agree are linked into pieces. Good tracks join into one piece where they
+cross. A bad track stays a piece of its own, although it passes through the others. The two sides of
+a real cliff are two pieces as well, but neither passes through the other.
+"""
 
 from __future__ import annotations
 
@@ -9,160 +13,153 @@ import numpy as np
 
 from .._algebra.variogram import Scales
 from .._data.point_set import PointSet
+from .._runtime.frozen import frozen
 from .._runtime.graphs import components
 
-_NEIGHBOURS, _FAR_NEIGHBOURS, _CHUNK = 12, 96, 2**13
-# The squared sine of an angle within which two directions are taken for the same: 13 degrees.
-_STRAIGHT = 0.05
-# In standard deviations: two sites agree below the first, and a track is wrong beyond the second.
-_AGREEING, _WRONG = 3.0, 4.0
+_NEIGHBOURS, _CHUNK = 12, 2**14
+# In usual steps along a track: the limits below which two sites are linked. Under a low limit a
+# rough track falls apart, and under a high one a small error goes unseen, so each is tried.
+_AGREEING = (3.0, 6.0, 12.0, 24.0)
+# A site lies on a line if that explains this share of the spread of its neighbours. A survey has
+# tracks, and a piece is one, if the second share of the sites do.
+_STRAIGHT, _ON_LINES = 0.9, 0.2
 
 # The values of the sites, the variances of their noise, and their variogram.
 Column = tuple[np.ndarray, np.ndarray | None, Scales]
 
 
+@frozen
+class _Near:
+    """The nearest neighbours of some sites."""
+
+    rows: np.ndarray  # (n, _NEIGHBOURS)
+    spacing: np.ndarray  # (n,): the distance to the second nearest
+    is_on_line: np.ndarray  # (n,)
+
+    @classmethod
+    def of(cls, sites: PointSet, some: np.ndarray, threads: int) -> _Near:
+        parts = []
+        for rows in np.array_split(some, 1 + len(some) // _CHUNK):
+            near, gaps = sites.tree.nearest(sites.rows(rows), _NEIGHBOURS + 1, threads)
+            offsets = sites.points[near] - sites.points[near].mean(axis=1, keepdims=True)
+            spreads = np.linalg.eigvalsh(np.einsum("nki,nkj->nij", offsets, offsets))
+            parts.append((near[:, 1:], gaps[:, 2], spreads[:, -1] > _STRAIGHT * spreads.sum(1)))
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+
 def shifted_tracks(sites: PointSet, columns: Sequence[Column], threads: int) -> np.ndarray:
     """For each site, whether its track misses most of those that it crosses."""
-    out = np.zeros(sites.size, bool)
-    if sites.dim not in (2, 3) or sites.size <= 2 * _FAR_NEIGHBOURS:
+    out, rows = np.zeros(sites.size, bool), np.arange(sites.size)
+    if sites.dim not in (2, 3) or sites.size <= _NEIGHBOURS**2:
         return out
-    some = np.arange(0, sites.size, 1 + sites.size // 2000)
-    if np.mean(_lines(sites, some, threads)[2].mean(axis=1) > 0.5) < 0.2:
+    if _Near.of(sites, rows[:: 1 + sites.size // 2000], threads).is_on_line.mean() < _ON_LINES:
         return out
-    rows = np.arange(sites.size)
-    parts = [_lines(sites, rows[i : i + _CHUNK], threads) for i in range(0, sites.size, _CHUNK)]
-    near, gaps, is_along, is_ahead, directions = map(np.concatenate, zip(*parts, strict=True))
-    is_parallel = _cosines(directions, directions[near]) ** 2 > 1 - 2 * _STRAIGHT
+    near = _Near.of(sites, rows, threads)
     for column in columns:
-        steps = _steps(rows, near, gaps, *column)
-        usual = _usual_steps(steps, near, is_along)
-        steps /= usual[:, None]
-        is_link = is_along & is_parallel & (abs(steps) < _AGREEING)
-        links = np.array([_first(rows, near, is_link & side) for side in (is_ahead, ~is_ahead)])
-        links = _mutual(links)
-        _bridge(links, sites, directions, usual, column, threads)
-        track = components(np.tile(rows, 2), _mutual(links), sites.size)
-        out |= _wrong(track, near, ~is_parallel, steps)[track]
+        values, usual = column[0], _usual_steps(near, *column)
+        for limit in _AGREEING:
+            piece = _pieces(sites, near, values, limit * usual, threads)
+            own, other, misses = _crossings(sites.points, near, piece, values)
+            misses /= np.maximum(usual[own], usual[other])
+            is_track = np.bincount(piece, near.is_on_line) > _ON_LINES * np.bincount(piece)
+            out |= (is_track & _are_wrong(piece, own, other, misses, 1.5 * limit))[piece]
     return out
 
 
-def _around(sites: PointSet, rows: np.ndarray, count: int, threads: int) -> tuple[np.ndarray, ...]:
-    """The neighbours, their distances, and the unit vectors to them."""
-    x = sites.rows(rows)
-    near, gaps = (each[:, 1:] for each in sites.tree.nearest(x, count + 1, threads))
-    offsets = sites.rows(near.ravel()).reshape(*near.shape, -1) - x[:, None]
-    return near, gaps, (offsets / gaps[..., None]).astype(np.float32)
-
-
-def _cosines(own: np.ndarray, others: np.ndarray) -> np.ndarray:
-    return np.einsum("ni,nki->nk", own, others)
-
-
-def _lines(sites: PointSet, rows: np.ndarray, threads: int) -> tuple[np.ndarray, ...]:
-    """The line through each site that meets most of its neighbours: its own track, even at a
-    crossing. Returns the neighbours, their distances, whether each is on the line, whether it is
-    ahead; and the line's direction."""
-    near, gaps, units = _around(sites, rows, _NEIGHBOURS, threads)
-    cosines = units @ units.transpose(0, 2, 1)
-    votes = np.maximum(cosines**2 - (1 - _STRAIGHT), 0).sum(axis=2)
-    along = cosines[np.arange(len(rows)), votes.argmax(axis=1)]
-    is_along = along**2 > 1 - _STRAIGHT
-    direction = np.einsum("nk,nki->ni", is_along * along * gaps / gaps[:, -1:], units)
-    direction /= np.linalg.norm(direction, axis=1)[:, None]
-    # Positions scatter about the line, which bends the way to the nearest neighbours most.
-    along, slack = _cosines(direction, units), np.maximum(gaps[:, 3:4] / gaps, 1) ** 2
-    return near, gaps, is_along | (along**2 > 1 - _STRAIGHT * slack), along > 0, direction
-
-
-def _steps(
-    rows: np.ndarray,
-    near: np.ndarray,
-    gaps: np.ndarray,
-    values: np.ndarray,
-    noise: np.ndarray | None,
-    variogram: Scales,
+def _usual_steps(
+    near: _Near, values: np.ndarray, noise: np.ndarray | None, variogram: Scales
 ) -> np.ndarray:
-    """From sites to their neighbours, over the variogram's step of that length."""
-    lengths = np.geomspace(gaps.min(), gaps.max(), 200)
-    halves = np.interp(gaps.clip(gaps[:, 1:2]), lengths, variogram(lengths))
-    variances = 2 * (halves + variogram.ridge)
-    if noise is not None:
-        variances += noise[near] + noise[rows, None]
-    return (values[rows, None] - values[near]) / np.sqrt(variances)
+    """The usual size of the step from each site to the next on its track: that of the variogram,
+    times the roughness of the sites around."""
+    lengths = np.geomspace(near.spacing.min(), near.spacing.max(), 200)
+    halves = np.interp(near.spacing, lengths, variogram(lengths)) + variogram.ridge
+    model = 2 * (halves if noise is None else halves + noise)
+    # The nearest sites may lie on another track, so the least of three steps counts, twice over.
+    ratios = np.min(4 * (values[near.rows[:, :3]] - values[:, None]) ** 2, axis=1) / model
+    roughness = np.sort(ratios[near.rows], axis=1)[:, _NEIGHBOURS // 2]
+    return np.sqrt(model * (roughness + np.median(ratios) + 1e-6))
 
 
-def _usual_steps(steps: np.ndarray, near: np.ndarray, is_along: np.ndarray) -> np.ndarray:
-    """Along the tracks around each site."""
-    own = np.sort(np.where(is_along, steps**2, np.inf), axis=1)
-    own = own[np.arange(len(own)), (is_along.sum(axis=1) - 1) // 2]
-    return np.sqrt(np.sort(own[near], axis=1)[:, _NEIGHBOURS // 2] + np.median(own) + 1e-6)
+def _pieces(
+    sites: PointSet, near: _Near, values: np.ndarray, allowed: np.ndarray, threads: int
+) -> np.ndarray:
+    """The piece of each site. Near sites are linked if both have `allowed` their difference."""
+
+    def links(a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        is_link = np.abs(values[a] - values[b]) < np.minimum(allowed[a], allowed[b])
+        return np.broadcast_to(a, b.shape)[is_link], b[is_link]
+
+    piece = components(*links(np.arange(sites.size)[:, None], near.rows), sites.size)
+    # A dense track hides the neighbours of a sparse one. So the other pieces look past the largest.
+    rest = np.flatnonzero(piece != np.bincount(piece).argmax())
+    if len(rest) <= _NEIGHBOURS:
+        return piece
+    others, rest = sites.subset(rest, threads)
+    found, gaps = others.tree.nearest(others.span(threads), _NEIGHBOURS + 1, threads)
+    is_near = gaps < _NEIGHBOURS * gaps[:, 2:3]
+    a, b = links(rest[np.nonzero(is_near)[0]], rest[found[is_near]])
+    return components(piece[a], piece[b], piece.max() + 1)[piece]
 
 
-def _first(rows: np.ndarray, near: np.ndarray, is_wanted: np.ndarray) -> np.ndarray:
-    """The nearest neighbour that is wanted, or else the site itself."""
-    return np.where(
-        is_wanted.any(axis=1), near[np.arange(len(rows)), is_wanted.argmax(axis=1)], rows
+def _crossings(
+    x: np.ndarray, near: _Near, piece: np.ndarray, values: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Finds where a piece passes through another. Returns a site of each of the two, and the
+    difference of their values at the crossing. Every crossing is listed both ways round."""
+    is_long = (np.bincount(piece) > _NEIGHBOURS)[piece]
+    is_foreign = (piece[near.rows] != piece[:, None]) & is_long[near.rows] & is_long[:, None]
+    a = np.flatnonzero(is_foreign.any(axis=1))
+    partner = np.arange(len(x))
+    partner[a] = near.rows[a, is_foreign[a].argmax(axis=1)]
+    # At a crossing, two sites are each other's nearest in another piece.
+    a = a[partner[partner[a]] == a]
+    b = partner[a]
+    (a0, a1), (b0, b1) = (_chords(x, near, piece, each) for each in (a, b))
+    # The chords come closest at a0 + s u and b0 + t v.
+    u, v, w = x[a1] - x[a0], x[b1] - x[b0], x[b0] - x[a0]
+    uu, vv, uv, uw, vw = (
+        np.einsum("ni,ni->n", *pair) for pair in ((u, u), (v, v), (u, v), (u, w), (v, w))
     )
+    determinant = np.maximum(uu * vv - uv**2, 1e-3 * uu * vv) + 1e-300
+    s, t = (vv * uw - uv * vw) / determinant, (uv * uw - uu * vw) / determinant
+    apart = np.sum((s[:, None] * u - t[:, None] * v - w) ** 2, axis=1)
+    is_met = (np.abs(s - 0.5) < 0.5) & (np.abs(t - 0.5) < 0.5) & (16 * apart < np.minimum(uu, vv))
+    along_a, along_b = (1 - s) * values[a0] + s * values[a1], (1 - t) * values[b0] + t * values[b1]
+    misses = np.minimum(np.abs(along_a - along_b), np.abs(values[a] - values[b]))
+    return a[is_met], b[is_met], misses[is_met]
 
 
-def _mutual(links: np.ndarray) -> np.ndarray:
-    """A track has no branches: a link holds if one or two more lead back."""
-    rows, onward = np.arange(links.shape[1]), links[:, links]
-    is_returned = (onward == rows).any(axis=0) | (links[:, onward] == rows).any(axis=(0, 1))
-    return np.where(is_returned, links, rows)
+def _chords(
+    x: np.ndarray, near: _Near, piece: np.ndarray, rows: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The ends of a short chord of the track through each site: the site's nearest neighbour in its
+    own piece, and the nearest on the opposite side. Where there is none, the site is the end."""
+    others, each = near.rows[rows], np.arange(len(rows))
+
+    def nearest(is_wanted: np.ndarray) -> np.ndarray:
+        return np.where(is_wanted.any(axis=1), others[each, is_wanted.argmax(axis=1)], rows)
+
+    is_own = piece[others] == piece[rows, None]
+    first = nearest(is_own)
+    along = np.einsum("nki,ni->nk", x[others] - x[rows, None], x[first] - x[rows])
+    return first, nearest(is_own & (along < 0))
 
 
-def _bridge(
-    links: np.ndarray,
-    sites: PointSet,
-    directions: np.ndarray,
-    usual: np.ndarray,
-    column: Column,
-    threads: int,
-) -> None:
-    """Where many tracks meet, the trace of one is lost. A loose end looks ahead for another."""
-    is_linked = links != np.arange(sites.size)
-    is_end = is_linked[0] != is_linked[1]
-    for side, sign in enumerate((1, -1)):
-        ends = np.flatnonzero(is_end & ~is_linked[side])
-        for rows in (ends[i : i + _CHUNK] for i in range(0, len(ends), _CHUNK)):
-            near, gaps, units = _around(sites, rows, _FAR_NEIGHBOURS, threads)
-            is_next = (
-                is_end[near]
-                & (sign * _cosines(directions[rows], units) > 1 - _STRAIGHT / 10)
-                & (abs(_cosines(directions[rows], directions[near])) > 1 - _STRAIGHT / 5)
-                & (abs(_steps(rows, near, gaps, *column)) < _AGREEING / 2 * usual[rows, None])
-            )
-            links[side, rows] = _first(rows, near, is_next)
-
-
-def _wrong(
-    track: np.ndarray, near: np.ndarray, is_across: np.ndarray, steps: np.ndarray
+def _are_wrong(
+    piece: np.ndarray, own: np.ndarray, other: np.ndarray, misses: np.ndarray, limit: float
 ) -> np.ndarray:
-    """For each track, whether it is."""
-    is_long, rows = np.bincount(track) > _NEIGHBOURS, np.arange(len(near))
-    is_met = is_across & is_long[track][:, None] & is_long[track[near]]
-    partner = _first(rows, near, is_met)
-    # At a crossing, two sites are each other's nearest on another track.
-    rows = np.flatnonzero((partner[partner] == rows) & (partner != rows))
-    is_wrong = np.zeros(len(is_long), bool)
-    if len(rows) == 0:
-        return is_wrong
-    own, other = track[rows], track[partner[rows]]
-    misses = np.abs(steps[rows, is_met[rows].argmax(axis=1)])
-    # Tracks that are all poorly levelled are no blunders.
-    limit = _WRONG * max(float(np.median(misses)), 1.5)
-    # A good track may cross mostly bad ones. It is cleared by the others, if there are any.
+    """For each piece, whether its median miss at the crossings exceeds the `limit`, and is far
+    beyond that of the other pieces. Tracks that are all poorly levelled are no blunders."""
+    sizes, own, other = np.bincount(piece), piece[own], piece[other]
+    # A piece that is clearly smaller cannot speak against a larger one.
+    is_heard, is_wrong = 1.5 * sizes[other] > sizes[own], np.zeros(len(sizes), bool)
+    # A good track may cross mostly bad ones. The second turn clears it.
     for _ in range(2):
-        witness = ~is_wrong[other]
-        tracks, counts, medians = _lower_medians(own[witness], misses[witness])
-        is_wrong[:] = False
-        is_wrong[tracks] = (counts > 1) & (medians > limit)
+        heard, medians = is_heard & ~is_wrong[other], np.zeros(len(sizes))
+        order = np.lexsort((misses[heard], own[heard]))
+        found, first, counts = np.unique(own[heard][order], return_index=True, return_counts=True)
+        medians[found] = misses[heard][order][first + (counts - 1) // 2]
+        is_crossed = np.bincount(own, minlength=len(sizes)) > 0
+        typical = np.median(medians[piece[is_crossed[piece]]]) if len(own) else 0.0
+        is_wrong = medians > max(limit, 4 * typical)
     return is_wrong
-
-
-def _lower_medians(groups: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, ...]:
-    """The distinct groups, their sizes and their medians."""
-    order = np.lexsort((values, groups))
-    found, first, counts = np.unique(groups[order], return_index=True, return_counts=True)
-    return found, counts, values[order[first + (counts - 1) // 2]]
