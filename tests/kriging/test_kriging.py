@@ -34,9 +34,8 @@ def test_error_is_near_that_of_kriging_with_the_true_kernel(rng, nu, noise):
     assert error < 1.07 * best and 1 / 1.5 < s.report.map_error / error < 1.5
 
 
-@pytest.mark.parametrize("dim", [2, 3])
-def test_a_fault_in_a_smooth_field_raises_no_hills_between_the_lines(rng, dim):
-    points, targets = on_lines(rng, 12, 1000, dim), rng.uniform(0.2, 0.8, (2000, dim))
+def test_a_fault_in_a_smooth_field_raises_no_hills_between_holes(rng):
+    points, targets = on_lines(rng, 12, 1000, 3), rng.uniform(0.2, 0.8, (2000, 3))
     s = MultiscaleInterpolator(points, wave(points) + (points[:, 0] > 0.5))
     assert abs(s(targets) - wave(targets) - 0.5).max() < 1.5
 
@@ -69,6 +68,27 @@ def test_the_preconditioner_keeps_the_cg_steps_few(rng, layout, field, most):
     points = on_lines(rng, 30, 300) if layout == "lines" else rng.random(shape)
     report = MultiscaleInterpolator(points, field(points)).report
     assert 0 < report.levels[0].iterations <= most and not report.fallbacks
+
+
+def test_a_small_throw_in_a_smooth_field_raises_no_hills_between_the_lines(rng):
+    points, targets = on_lines(rng, 30, 300), rng.uniform(0.2, 0.8, (2000, 2))
+    throws = 0.01 * (abs(np.arange(9000) - 199.5) < 50)
+    s = MultiscaleInterpolator(points, wave(points) + throws)
+    assert abs(s(targets) - wave(targets)).max() < 0.03
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_flat_road_does_not_bulge_between_the_dense_edges_of_its_bank(seed):
+    def ground(x):
+        return np.sin(x[:, 0] / 45) / 2 + np.interp(abs(x[:, 1] - 50), [5, 11], [3.5, 0])
+
+    rng, along = np.random.default_rng(seed), np.arange(0, 200, 0.5)
+    spots = rng.normal(10.0 * np.argwhere(np.ones((21, 11))), 1)
+    edges = [np.c_[along, 0 * along + y] for y in (39, 45, 55, 61)]
+    points = np.vstack([spots[abs(spots[:, 1] - 50) > 13], *edges])
+    s = MultiscaleInterpolator(points, ground(points), anisotropy=None)
+    road = rng.uniform([10, 45], [190, 55], (500, 2))
+    assert abs(s(road) - ground(road)).max() < 0.4
 
 
 def test_a_blunder_in_a_smooth_field_stays_local(rng):

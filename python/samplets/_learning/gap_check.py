@@ -24,6 +24,7 @@ from .._data.places import gap_middles, layer_step, nets_as_coarse_as
 from .._data.point_set import PointSet
 from .._prior.problems import Problem
 from .cell_map import CellMap
+from .roughness import across_rows, with_glitches
 from .variograms import relearn_variogram
 
 _FEWEST_CELLS = 5
@@ -61,17 +62,24 @@ class GapCheck:
     def __init__(self, problem: Problem, excess: float, tol: float, threads: int) -> None:
         self.problem, self._excess, self._solves = problem, excess, 0
         self._tol, self._threads = tol, threads
-        self.is_roughened = False
+        self.is_roughened = self._is_final = False
         self._nets = _nets_with_gaps(problem.column, tol, threads)
         self._judged: Problem | None = None
 
     def check_locally(self) -> None:
         """Averages cells until the gaps pass, for at most _ROUNDS rounds. It predicts by local
-        kriging, which is far cheaper than the global solve."""
-        for _ in range(_ROUNDS if self._nets else 0):
+        kriging, which is far cheaper than the global solve. Then it corrects the roughness."""
+        if not self._nets:
+            return
+        for _ in range(_ROUNDS):
             self._judge()
             if not self._average([net.local_failures() for net in self._nets]):
-                return
+                break
+        if rougher := with_glitches(self.problem, self._tol, self._threads):
+            self.problem = replace(self.problem, variogram=rougher)
+        if rougher := across_rows(self.problem, self._tol, self._threads):
+            # Measured values have spoken, and they outweigh the map of the cell means.
+            self.problem, self._is_final = replace(self.problem, variogram=rougher), True
 
     def revises(self, made: Map) -> bool:
         """Checks the solved map, and returns whether that has changed the problem.
@@ -80,7 +88,7 @@ class GapCheck:
         more cells are averaged. If that is not possible and the map is wild, the variogram is
         replaced by a linear one.
         """
-        if self.is_roughened:
+        if self.is_roughened or self._is_final:
             return False
         self._solves += 1
         failures, is_wild = self._gross_failures(made)

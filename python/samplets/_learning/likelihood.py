@@ -28,7 +28,7 @@ _BEND_WEIGHT, _SLOPE_WEIGHT = 4.0, 0.3
 # The step in log variance from one scale to the next, for a linear variogram.
 _LINEAR = -math.log(2)
 # That step for a Matérn kernel of nu = 5/2. Smoother kernels swing in gaps, and cannot be solved.
-_STEEPEST = 5 * _LINEAR
+STEEPEST = 5 * _LINEAR
 # The largest log variance: no scale needs more than twice the range of the values.
 _LARGEST = math.log(4)
 # For a logarithm, and for a change of the metric: the longest step, and the damping of all steps.
@@ -156,7 +156,8 @@ def _step(
     damping = np.diag(np.repeat(_DAMPINGS, [free.shape[1] - len(changes), len(changes)]))
     step = free @ np.linalg.solve(free.T @ curvature @ free + damping, free.T @ ascent)
     step /= max(1, *np.abs(step) / np.repeat(_LONGEST_STEPS, [logs, len(changes)]))
-    new_logs = np.array([_admissible(each) for each in now.logs + step[:logs].reshape(-1, size)])
+    new_logs = (now.logs + step[:logs].reshape(-1, size)).clip(-200, _LARGEST)
+    new_logs[:, :-1] = [admissible(each[:-1]) for each in new_logs]
     step[:logs], change = (new_logs - now.logs).ravel(), now.change
     if len(changes):
         turn = of_symmetric(np.exp, np.einsum("m,mij->ij", step[logs:], changes))
@@ -271,13 +272,11 @@ def _variogram_prior(scales: int) -> tuple[np.ndarray, np.ndarray]:
     return precision, _SLOPE_WEIGHT * _LINEAR * slopes.sum(axis=0)
 
 
-def _admissible(logs: np.ndarray) -> np.ndarray:
-    """Clips the logs at _LARGEST, and then raises any scale's log variance that falls from the
-    wider scale's more steeply than _STEEPEST."""
-    logs = logs.clip(-200, _LARGEST)
-    steepest = _STEEPEST * np.arange(len(logs) - 1)
-    logs[:-1] = np.maximum.accumulate(logs[:-1] - steepest) + steepest
-    return logs
+def admissible(logs: np.ndarray) -> np.ndarray:
+    """Raises any scale's log variance that falls from the wider scale's more steeply than
+    STEEPEST."""
+    steepest = STEEPEST * np.arange(len(logs))
+    return np.maximum.accumulate(logs - steepest) + steepest
 
 
 def _chain_rule(size: int, changes: np.ndarray) -> np.ndarray:
