@@ -54,7 +54,7 @@ def relearn(
     the kernel and the cells of its earlier problem, so its map is linear in the values. With noise
     a map is not linear anyway, so the variogram is learnt anew.
     """
-    link, link_notes = learn_link(Source(observations, request.threads), request)
+    link, link_notes = learn_link(Source(observations, request.threads), earlier.metric, request)
     if link.transform.name != earlier.link.transform.name:
         problems = []
     rest = link.rest(observations, request.threads)

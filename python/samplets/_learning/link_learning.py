@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._data.coordinates import Coordinates
 from .._data.covariates import Covariates
 from .._data.excerpts import Source
 from .._prior.drift import NUMBER, Drift
-from .._prior.jumps import Jumps
 from .._prior.link import Link
 from .._prior.metric import Metric
 from .._prior.prior import Fields
@@ -30,8 +30,8 @@ _UNSUITED_LOG = (
     "the logarithm predicts far worse than no transform, so a milder one, or none, was used"
 )
 NOTES_OF_TRANSFORMS = _NEGATIVE, _UNSUITED_LOG
-# Faults are slow to fit. So where there are any, the terms are not solved for again under an
-# anisotropy of less than this ratio.
+# Below this anisotropy, faults are solved for in the plain metric. That saves a second solve, and
+# their throws came out no worse.
 _MILD_ANISOTROPY = 10
 
 
@@ -49,9 +49,7 @@ def learn_link_and_metric(source: Source, request: Request) -> tuple[Link, Metri
     link = _link(design, transform, request)
     metric, more = learn_metric(source, link, request)
     notes += more
-    is_stale = metric.coordinates is not source.coordinates
-    if link.term(Jumps) is not None and metric.anisotropy is not None and is_stale:
-        is_stale = bool(np.linalg.cond(metric.anisotropy) >= _MILD_ANISOTROPY)
+    is_stale = metric.coordinates is not source.coordinates and not _is_mild(metric, request)
     design = replace(design, excerpt=design.excerpt.under(metric.coordinates))
     if request.transform == "auto":
         transform, more = _likeliest_root(design, source.lowest, request)
@@ -59,8 +57,8 @@ def learn_link_and_metric(source: Source, request: Request) -> tuple[Link, Metri
     return _link(design, transform, request) if is_stale else link, metric, notes
 
 
-def learn_link(source: Source, request: Request) -> tuple[Link, tuple[str, ...]]:
-    """The link under a metric that is settled, and any notes."""
+def learn_link(source: Source, metric: Metric, request: Request) -> tuple[Link, tuple[str, ...]]:
+    """The link as `learn_link_and_metric` would learn it beside this metric, and any notes."""
     if not _needs_link(source, request):
         return Link(), ()
     design = Design.of(source, request)
@@ -68,7 +66,19 @@ def learn_link(source: Source, request: Request) -> tuple[Link, tuple[str, ...]]
         transform, notes = _likeliest_root(design, source.lowest, request)
     else:
         transform, notes = _named_transform(design, request)
+    if _is_mild(metric, request) and not (
+        request.transform == "auto" and isinstance(transform, Root)
+    ):
+        plain = Coordinates.around(source.box, None, source.axes.geographic)
+        design = Design.of(Source(source.under(plain), request.threads), request)
     return _link(design, transform, request), notes
+
+
+def _is_mild(metric: Metric, request: Request) -> bool:
+    """Whether there are faults, and a learnt metric that they may ignore."""
+    if not (request.faults and request.learns_metric) or metric.anisotropy is None:
+        return False
+    return bool(np.linalg.cond(metric.anisotropy) < _MILD_ANISOTROPY)
 
 
 def _needs_link(source: Source, request: Request) -> bool:
