@@ -11,6 +11,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from oracles import ridged, rms, wave
+from workloads import rough
 
 import samplets
 from samplets import MultiscaleInterpolator
@@ -216,3 +217,17 @@ def test_a_hill_beside_a_line_is_no_throw(seed):
     line = np.array([[0, 0.3], [1, 0.75]]) + rng.normal(0, 0.02, (2, 2))
     cut, plain = (MultiscaleInterpolator(points, hill(points), faults=f) for f in ([line], None))
     assert rms(cut(x) - hill(x)) < 1.15 * rms(plain(x) - hill(x))
+
+
+def test_a_refit_of_the_same_values_keeps_the_map_under_a_mild_grain(rng):
+    points, x = rng.random((2, 800, 2))
+    values = rough(points * [1, 0.2]) + 0.5 * (points[:, 0] > 0.5)
+    s = MultiscaleInterpolator(points, values, faults=[[[0.5, -1], [0.5, 2]]])
+    assert 1.5 < np.linalg.cond(s.report.anisotropy) < 10
+    assert rms(s.refit(values)(x) - s(x)) < 0.01 * rms(s.std(x))
+
+
+def test_a_tangled_fault_is_warned_of(rng):
+    points = rng.random((300, 2))
+    with pytest.warns(samplets.DataWarning, match="vertices are in order"):
+        MultiscaleInterpolator(points, wave(points), faults=[rng.random((600, 2))])

@@ -11,6 +11,7 @@ from ..._data.lines import Lines, is_ring, subdivided
 from ..._data.point_set import PointSet
 from ..._prior.plane import Plane
 from ..._runtime.frozen import frozen
+from ...exceptions import DataWarning, _warn
 
 # A line has a mode for each spacing of the sites along it, within these limits; and all lines
 # together have about the third number at most.
@@ -111,7 +112,16 @@ class Traces:
         lines = [line for line in lines if len(line) > 1]
         spacings = [_spacings((line[1:] + line[:-1]) / 2, sites, threads) for line in lines]
         steps = [np.hypot(*np.diff(x, axis=0).T) / h for x, h in zip(lines, spacings, strict=True)]
-        wanted = np.minimum([density * each.sum() + _FEWEST_MODES for each in steps], _MOST_MODES)
+        lengths = density * np.array([each.sum() for each in steps])  # in spacings
+        # A tangled line cuts the map into more pieces than the sites can tell apart.
+        wanted = np.minimum(lengths + _FEWEST_MODES, count**2 / (4 * lengths)).clip(0, _MOST_MODES)
+        if lengths.max(initial=0) > max(count, _MOST_MODES):
+            _warn(
+                f"A fault is {lengths.max():,.0f} spacings of the sites long, and there are only "
+                f"{count:,} sites to tell its throw. Check that its vertices are in order, and "
+                "that separate lines were not joined.",
+                DataWarning,
+            )
         counts = np.maximum(wanted * min(1, _ALL_MODES / max(wanted.sum(), 1)), _FEWEST_MODES)
         traces = []
         for line, each, modes in zip(lines, steps, counts, strict=True):
