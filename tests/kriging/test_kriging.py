@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 import sweep
+from hypothesis import given
+from hypothesis import strategies as st
 from oracles import gaussian_field, gaussian_sum, irregular, matern, on_lines, rms, wave
 from workloads import franke, rough
 
@@ -89,6 +91,15 @@ def test_a_flat_road_does_not_bulge_between_the_dense_edges_of_its_bank(seed):
     s = MultiscaleInterpolator(points, ground(points), anisotropy=None)
     road = rng.uniform([10, 45], [190, 55], (500, 2))
     assert abs(s(road) - ground(road)).max() < 0.4
+
+
+@given(st.integers(0, 1000), st.integers(1, 3), st.sampled_from([0.0, "auto"]))
+def test_twenty_sites_on_a_plane_give_that_plane_within_their_hull(seed, dim, noise):
+    rng = np.random.default_rng(seed)
+    points, slope = rng.random((20, dim)), rng.normal(size=dim)
+    targets = rng.dirichlet([0.1] * 20, 500) @ points
+    found = MultiscaleInterpolator(points, points @ slope, noise=noise)(targets)
+    assert abs(found - targets @ slope).max() < 0.02 * np.ptp(points @ slope)
 
 
 def test_a_blunder_in_a_smooth_field_stays_local(rng):

@@ -21,6 +21,7 @@ _MARGIN, _REACH = 0.01, 0.11
 # The outskirts begin up to _MOST_TRUSTED diameters further out: as far as a plane follows the field
 # to _PLANE_ERROR of its range. So a very smooth field keeps its shape in the corners of a map.
 _MOST_TRUSTED, _PLANE_ERROR = 0.06, 0.002
+_DEEPEST_BAY = 0.25
 _MEAN_SITES, _MOST_OUTLINE_SITES = 150, 3000
 
 
@@ -57,13 +58,15 @@ class Outskirts:
         margin = max(_MARGIN * diameter, hierarchy.radii[net] * (len(outline) < sites.size))
         middle = np.linalg.lstsq(directions, (highest + lowest) / 2, rcond=None)[0]
         centres = middle + diameter * directions
-        radii = sites.tree.nearest(centres, 1, settings.threads)[1] - margin
+        most = _MOST_TRUSTED * (sites.tree.diameter or diameter)  # the corners are those of the box
+        trusted = np.array([_trusted_distance(v, most) for v in variograms])
+        # A bay has data on both sides, so a plane is trusted further into it.
+        further = min(_trusted_distance(v, _DEEPEST_BAY * diameter) for v in variograms) - most
+        radii = sites.tree.nearest(centres, 1, settings.threads)[1] - margin - max(further, 0)
         squares = np.sum(centres**2, axis=1, keepdims=True)
         balls = np.hstack([2 * centres, squares - radii**2, np.ones_like(radii)]) / (2 * radii)
         planes = np.column_stack([directions, highest + margin, np.zeros(len(directions))])
         borders = np.vstack([planes, balls])
-        most = _MOST_TRUSTED * (sites.tree.diameter or diameter)  # the corners are those of the box
-        trusted = np.array([_trusted_distance(v, most) for v in variograms])
         points = hierarchy.points(hierarchy.net_of_at_most(_MEAN_SITES))
         return cls(
             borders, points, field(points), _REACH * diameter, levelled.astype(float), trusted

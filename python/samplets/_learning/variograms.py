@@ -10,13 +10,17 @@ from .._algebra.column import Column
 from .._algebra.pooling import MAX_NOISE_VARIANCE, pooled
 from .._algebra.trials import Trials
 from .._algebra.variogram import Scales, power_law
+from .._prior.trend import Trend
 from .._runtime.frozen import frozen
-from .likelihood import Estimate, Freedom, maximise
+from .evidence import supported_share
+from .likelihood import STEEPEST, Estimate, Freedom, maximise
 
 # For learning, a cell is pooled while the variance within it is below this times its mean's noise.
 _POOLED_VARIANCE_RATIO = 2.0
 # The noise starts from this share of the values' mean square.
 FIRST_NOISE = 1e-3
+# The usual scales follow a plane to about 3% of its spread, so it matters only where less is left.
+_DOUBT_OF_PLANE, _WIDER_SCALES, _PLANE_SITES = 1000.0, 2, 500
 
 
 @frozen
@@ -65,7 +69,45 @@ def learn_variogram(
     shape: Scales | None = None,
 ) -> Learnt:
     """Finds the likeliest variogram, or the likeliest multiple of a given `shape`. With
-    `scales_noise`, it also finds a factor on the variances of the column's noise."""
+    `scales_noise`, it also finds a factor on the variances of the column's noise.
+
+    Values that lie very nearly on a plane need scales far wider than the data, which few trials
+    cannot find. So the plane's supported share is taken off first, and its variogram is added.
+    """
+    if shape or (tilt := _supported_tilt(column)) is None:
+        return _likeliest(column, tol, threads, scales_noise, shape)
+    plane = np.einsum("ni,i->n", column.hierarchy.sites.points, tilt)
+    flat = replace(column, values=column.values - (plane - plane.mean()))
+    found = _likeliest(flat, tol, threads, scales_noise, None)
+    # A scale of width w and variance v has slopes with the mean square v / w^2.
+    own = found.variogram
+    widest, steps = 2.0**_WIDER_SCALES * own.widest, np.arange(len(own.variances) + _WIDER_SCALES)
+    variances = np.sum(tilt**2) * widest**2 * np.exp(STEEPEST * steps)
+    whole = own + Scales(widest, variances, power_law(column.hierarchy).resolution)
+    trials = Trials.of(column.at_all_sites(), column.hierarchy.last_net(whole.resolution), threads)
+    if len(trials) and not (column.variances.any() and found.noise_factor):
+        errors = trials.misses(whole, threads, 0.0).errors
+        whole = _down_to_needed_net(whole, column, trials, errors, tol)
+    return replace(found, variogram=whole)
+
+
+def _supported_tilt(column: Column) -> np.ndarray | None:
+    """The supported share of the gradient of the values' plane, or None. The evidence is the
+    variance of the plane over the variance that it leaves."""
+    rows = np.arange(0, len(column.values), 1 + len(column.values) // _PLANE_SITES)
+    rows = rows[column.variances[rows] < MAX_NOISE_VARIANCE]
+    points, values = column.hierarchy.sites.rows(rows), column.values[rows, None]
+    if len(rows) < 2 * points.shape[1] + 2:
+        return None
+    plane = Trend.fit(points, values, 1)
+    evidence = np.var(plane(points)) / (np.var(values - plane(points)) + 1e-30)
+    share = supported_share(float(evidence), _DOUBT_OF_PLANE)
+    return share * plane.gradient(points[:1])[0, :, 0] if share else None
+
+
+def _likeliest(
+    column: Column, tol: float, threads: int, scales_noise: bool, shape: Scales | None
+) -> Learnt:
     hierarchy, values, variances = column.hierarchy, column.values, column.variances
     start, spread = scaled(shape or power_law(hierarchy), column)
     last_net = hierarchy.last_net(start.resolution)
@@ -96,8 +138,14 @@ def learn_variogram(
                 found = maximise(first, trials, Freedom(not shape), threads)
                 variogram = found.variogram().times(excess)
     elif not shape:
-        # Where a net already predicts the next ones to the tolerance, kriging can stop at it.
-        misses = np.bincount(trials.nets, np.abs(errors) > tol / 2)
-        needed = np.flatnonzero(misses > 0.01 * np.bincount(trials.nets)).max(initial=0)
-        variogram = replace(variogram, resolution=hierarchy.radii[needed])
+        variogram = _down_to_needed_net(variogram, column, trials, errors, tol)
     return Learnt(variogram, factor, excess)
+
+
+def _down_to_needed_net(
+    variogram: Scales, column: Column, trials: Trials, errors: np.ndarray, tol: float
+) -> Scales:
+    """Where a net already predicts the next ones to the tolerance, kriging can stop at it."""
+    misses = np.bincount(trials.nets, np.abs(errors) > tol / 2)
+    needed = np.flatnonzero(misses > 0.01 * np.bincount(trials.nets)).max(initial=0)
+    return replace(variogram, resolution=column.hierarchy.radii[needed])
