@@ -22,8 +22,8 @@ void samplets::bindings::bind_kriging(py::module_& module) {
   module.def(
       "faded_members",
       [](const detail::Ranking& ranking, double first_radius, Vector limits, int per_search,
-         MatrixView targets, int workers) {
-        return detail::Fading::run(ranking, first_radius, limits, per_search, targets,
+         double fringe, MatrixView targets, int workers) {
+        return detail::Fading::run(ranking, first_radius, limits, per_search, fringe, targets,
                                    interruptible(workers));
       },
       Released());
@@ -31,9 +31,9 @@ void samplets::bindings::bind_kriging(py::module_& module) {
       "faded_kriging",
       [](const Variogram& variogram, py::EigenDRef<const Eigen::MatrixXd> points, Vector values,
          Vector variances, double ridge, MatrixView targets, Eigen::Ref<const IndexMatrix> members,
-         MatrixView shares, MatrixView others, int workers) {
+         MatrixView shares, MatrixView energy_shares, MatrixView others, int workers) {
         return detail::LocalKriging::run_faded(variogram, {points, values, variances, 1, ridge},
-                                               targets, members, shares, others,
+                                               targets, members, shares, energy_shares, others,
                                                interruptible(workers));
       },
       Released());

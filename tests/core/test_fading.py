@@ -21,7 +21,7 @@ def test_shares_mix_the_results_of_the_first_members(rng):
     shares, members = np.array([[1, 1, 1, 0.7, 0.7, 0.2]]), np.arange(6, dtype=np.int32)[None]
     data = points, values, np.zeros(0), 0.0
     variogram, others = core.Variogram(1.0, VARIANCES), rng.normal(size=(6, 2))
-    found = core.faded_kriging(variogram, *data, target, members, shares, others, 1)[0]
+    found = core.faded_kriging(variogram, *data, target, members, shares, shares, others, 1)[0]
     parts = [kriging(points[:count], values[:count], target) for count in (3, 5, 6)]
     np.testing.assert_allclose(found[:2], np.dot([0.3, 0.5, 0.2], parts), rtol=1e-6)
     assert found[3] == shares.sum()
@@ -35,7 +35,7 @@ def test_members_are_distinct_and_their_shares_fall_from_the_nearest(seed, size,
     tree, targets = core.ClusterTree(rng.random((size, 2)), 1), rng.random((9, 2))
     ranking = core.Ranking(tree, rng.integers(0, 3, size, np.int32), 1)
     members, shares = core.faded_members(
-        ranking, 0.5, np.array([1.0, 2, 3]), per_search, targets, 1
+        ranking, 0.5, np.array([1.0, 2, 3]), per_search, 0.35, targets, 1
     )
     assert ((members >= 0) == (shares > 0)).all()
     assert (np.diff(shares) <= 0).all()
@@ -51,7 +51,8 @@ def test_targets_with_unlike_numbers_of_members_keep_their_rows(rng):
     counts = rng.integers(1, 10, len(targets))
     members = np.where(np.arange(9) < counts[:, None], np.arange(9, dtype=np.int32), -1)
     data = core.Variogram(1.0, VARIANCES), points, values, np.zeros(0), 0.0
-    found = core.faded_kriging(*data, targets, members, 1.0 * (members >= 0), np.zeros((9, 0)), 2)
+    shares = 1.0 * (members >= 0)
+    found = core.faded_kriging(*data, targets, members, shares, shares, np.zeros((9, 0)), 2)
     pairs = zip(counts, targets, strict=True)
     expected = [kriging(points[:count], values[:count], x[None]) for count, x in pairs]
     np.testing.assert_allclose(found[:, :2], expected, rtol=1e-5, atol=1e-6)

@@ -52,3 +52,13 @@ def test_errors_that_are_asked_for_late_are_those_of_the_fit(rng):
     expected = early.report.map_error, early.report.holdout_error
     points[:], values[:], noise[:] = 0, 0, 0
     assert (late.report.map_error, late.report.holdout_error) == expected
+
+
+def test_the_error_between_drill_holes_does_not_jump_where_the_nearest_hole_changes(rng):
+    collars = 0.2 * np.argwhere(np.ones((6, 6))) + rng.normal(0, 0.02, (36, 2))
+    points = np.c_[collars.repeat(150, axis=0), np.tile(np.linspace(0, 1, 150), 36)]
+    grades = np.exp(rng.normal(size=len(points)) + rng.normal(0, 0.5, 36).repeat(150))
+    section = np.insert(np.argwhere(np.ones((100, 100))) / 100, 1, 0.5, axis=1)
+    s = MultiscaleInterpolator(points, grades, anisotropy=None)
+    logs = np.log(s.std(section)).reshape(100, 100)
+    assert abs(np.diff(logs, axis=0)).max() < np.log(1.35)

@@ -25,9 +25,22 @@ _TRIED_DEGREES_OF_FREEDOM = PRIOR_DEGREES_OF_FREEDOM * 2.0 ** np.arange(7)
 # The largest local amplitude. A spike among the neighbours says little of the gap beside it.
 _ROUGHEST = 30.0
 _CHUNK = 2**15
-# By the rule's number: how many sites each search for neighbours takes, and whether their shares
-# are eased. A saved model keeps its rule, so a new rule needs a new format version.
-FADING_RULES = {1: (15, False), 2: (12, True)}
+# The outer part of a search, in which a site's share in the kriging fades. If its share in the
+# amplitude fades over the whole search, the second factor keeps the sum of those shares.
+_FRINGE, _GRADUAL_WEIGHT = 0.35, 1.6
+
+
+@frozen
+class Rule:
+    """How the errors are worked out. A saved model keeps its rule, so a new rule needs a new format
+    version."""
+
+    per_search: int  # how many sites each search for neighbours takes
+    is_eased: bool  # whether a share t counts as t (2 - t)
+    is_gradual: bool  # whether the amplitude, and the errors of cells, fade over a whole gap
+
+
+FADING_RULES = {1: Rule(15, False, False), 2: Rule(12, True, False), 3: Rule(12, True, True)}
 NEWEST_RULE = max(FADING_RULES)
 # With a given variogram each search takes this many times the sites, since no calibration then
 # makes up for the far sites that are left out.
@@ -58,13 +71,16 @@ class LocalErrors:
     ) -> None:
         """The problem is what the `local` part of the field leaves. `terms` has the link's error
         terms at the sites."""
-        self._local, self._rule = local, rule
+        self._local, self._rule = local, FADING_RULES[rule]
         self.problem, self.variogram, threads = problem, problem.variogram, settings.threads
         self._is_kriged, self._is_given = prior.method.is_kriged, bool(prior.given)
         self.seen = seen = problem.averaged.kriging_data(self.variogram, settings.tol, threads)
         self._order = ranking(seen.points, seen.entry, None, threads)
         self._calibration = None if prior.given else _calibration(seen, self.variogram, threads)
-        self._of_cells = ErrorsOfCells(problem, threads) if problem.conflicts else None
+        self._is_gradual = self._rule.is_gradual and not prior.given
+        self._of_cells = (
+            ErrorsOfCells(problem, self._is_gradual, threads) if problem.conflicts else None
+        )
         self._terms = np.zeros((len(problem.column.values), 0)) if terms is None else terms
         self._seen_terms = np.empty((len(seen.values), self._terms.shape[1]))
         for i, term in enumerate(self._terms.T):
@@ -73,20 +89,26 @@ class LocalErrors:
                 self.variogram, settings.tol, threads
             ).values
 
-    def members(self, places: np.ndarray, threads: int) -> tuple[np.ndarray, np.ndarray]:
-        """Returns each place's neighbours among the points of `seen`, and their shares. A share
-        fades between 0 and 1 as the place moves, which keeps the error continuous."""
+    def members(
+        self, places: np.ndarray, threads: int
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Returns each place's neighbours among the points of `seen`, their shares in the kriging,
+        and their shares in the amplitude. A share fades as the place moves, which keeps the error
+        continuous."""
         hierarchy = self.problem.averaged.hierarchy
         first, last = hierarchy.radii[0], hierarchy.radii[-1]
         radii = first / 2.0 ** np.arange(round(math.log2(first / last)) + 1)
         limits = nets_as_coarse_as(0.99 * radii, hierarchy).clip(self.seen.entry.min() + 1)
-        count, is_eased = FADING_RULES[self._rule]
-        count *= _MORE_FOR_GIVEN if self._is_given else 1
-        members, shares = core.faded_members(self._order, first, limits, count, places, threads)
-        if is_eased:
+        count = self._rule.per_search * (_MORE_FOR_GIVEN if self._is_given else 1)
+        fringe = 1.0 if self._is_gradual else _FRINGE
+        members, own = core.faded_members(
+            self._order, first, limits, count, fringe, places, threads
+        )
+        shares = np.minimum(own / _FRINGE, 1) if self._is_gradual else own
+        if self._rule.is_eased:
             # The variance is linear in 1 - share, so its root would be steep near a share of 1.
             shares *= 2 - shares
-        return members, shares
+        return members, shares, _GRADUAL_WEIGHT * own if self._is_gradual else shares
 
     def kriged(self, places: np.ndarray, threads: int) -> Kriged:
         """Kriges the places from their neighbours among the data that the global solve takes."""
@@ -152,7 +174,7 @@ class LocalErrors:
         if self._is_given:
             return around.predict(self.variogram, threads).variance[:, 0]
         # The local amplitude is that of about as many neighbours as a place of the map has.
-        nearest = around.members[:, : 2 * FADING_RULES[self._rule][0]]
+        nearest = around.members[:, : 2 * self._rule.per_search]
         found = replace(around, members=nearest).predict(self.variogram, threads)
         variance = self.calibrated(found.variance[:, 0], found.energy[:, 0], found.counts)
         if self._of_cells:

@@ -10,20 +10,22 @@ namespace samplets::detail {
 class Fading {
  public:
   /// The members, padded with -1, and their shares, which fall from 1 along each row. The net of
-  /// radius `first_radius / 2^l` has the points whose rank is below limits[l].
+  /// radius `first_radius / 2^l` has the points whose rank is below limits[l]. The `fringe` is the
+  /// outer part of a search, from 0 to 1, in which its points fade.
   static std::pair<IndexMatrix, Matrix> run(const Ranking& ranking, double first_radius,
                                             const Eigen::Ref<const Eigen::VectorXd>& limits,
-                                            int per_search, const MatrixView& targets,
-                                            const Execution& execution) {
+                                            int per_search, double fringe,
+                                            const MatrixView& targets, const Execution& execution) {
     require(targets.cols() == ranking.tree().dim(),
             "the targets must have the dimension of the points");
     require(first_radius > 0 && limits.size() > 0, "there must be a net");
     require(per_search >= 1 && per_search <= 64, "a search takes 1 to 64 points");
+    require(fringe > 0 && fringe <= 1, "the fringe must lie above 0, and up to 1");
     require_coordinates(targets);
     IndexMatrix members(targets.rows(), 4 * per_search);
     Matrix shares(targets.rows(), 4 * per_search);
     parallel_ranges(targets.rows(), 64, execution, [&](Index begin, Index end) {
-      Fading self(per_search);
+      Fading self(per_search, fringe);
       for (Index i = begin; i < end; ++i) {
         self.collect(ranking, first_radius, limits, targets.row(i).data());
         self.write(members.row(i).data(), shares.row(i).data());
@@ -38,10 +40,7 @@ class Fading {
     double share;
   };
 
-  /// The outer part of a search, in which its points fade.
-  static constexpr double kFringe = 0.35;
-
-  explicit Fading(int per_search) : per_search_(per_search) {}
+  Fading(int per_search, double fringe) : per_search_(per_search), fringe_(fringe) {}
 
   void collect(const Ranking& ranking, double first_radius,
                const Eigen::Ref<const Eigen::VectorXd>& limits, const double* x) {
@@ -49,7 +48,7 @@ class Fading {
     search(ranking, x, INFINITY);
     const double gap = distance(0), width = std::max(distance(search_.count() - 1), 1e-300);
     // Seen from far away, the nearest points are as one, and change too fast to be of use.
-    add(std::min((width / std::max(gap, 1e-300) - 1) / 0.15, 1.0));
+    add(std::min((width / std::max(gap, 1e-300) - 1) / (0.15 * std::pow(fringe_ / 0.35, 2)), 1.0));
     const double level = std::clamp(std::log2(first_radius / width), -1e3, 1e3);
     const double whole = std::floor(level), fraction = level - whole;
     for (int step = 0; step < 3; ++step) {
@@ -67,7 +66,7 @@ class Fading {
     if (search_.count() == 0) return;
     const bool is_all = search_.count() <= per_search_;
     const double last = distance(search_.count() - 1);
-    const double fringe = kFringe * std::max(last - distance(0), 1e-300);
+    const double fringe = fringe_ * std::max(last - distance(0), 1e-300);
     for (int j = 0; j < std::min(search_.count(), per_search_); ++j) {
       const double share =
           j == 0 || is_all ? weight : weight * std::min((last - distance(j)) / fringe, 1.0);
@@ -93,6 +92,7 @@ class Fading {
   double distance(int j) const { return std::sqrt(search_.squared(j)); }
 
   int per_search_;
+  double fringe_;
   NearestSearch search_;
   std::vector<Member> found_;
 };

@@ -59,15 +59,17 @@ class LocalKriging {
   /// Columns: mean, variance, energy and count. Member j counts by shares(i, j), which fall from 1
   /// along a row: the results are the mixture of those from the row's first members. So they are
   /// continuous in the target, if the shares are, and a member joins or leaves at share 0.
+  /// The energy and the count take `energy_shares`, which must fall in the same order.
   /// Further columns have the means of the `others`, which are more values at the same points.
   static Matrix run_faded(const Variogram& variogram, const KrigingData& data,
                           const MatrixView& targets, const Eigen::Ref<const IndexMatrix>& members,
-                          const MatrixView& shares, const MatrixView& others,
-                          const Execution& execution) {
+                          const MatrixView& shares, const MatrixView& energy_shares,
+                          const MatrixView& others, const Execution& execution) {
     check(data, targets, members);
     require_rows(others.rows(), data.points.rows(), "others");
-    require(shares.rows() == members.rows() && shares.cols() == members.cols(),
-            "there must be one share for each member");
+    for (const MatrixView* each : {&shares, &energy_shares})
+      require(each->rows() == members.rows() && each->cols() == members.cols(),
+              "there must be one share for each member");
     const Index count = targets.rows();
     Matrix out(count, 4 + others.cols());
     Eigen::VectorXi counts(count);
@@ -83,7 +85,7 @@ class LocalKriging {
         for (int lane = 0; lane < self.lanes_; ++lane)
           self.rows_[lane] = by_size[first + lane].second;
         self.fill(data, targets, members, counts);
-        self.predict_faded(variogram, shares, out);
+        self.predict_faded(variogram, shares, energy_shares, out);
         for (Index c = 0; c < others.cols(); ++c)
           self.predict_other(members, shares, others, c, out);
       }
@@ -165,7 +167,8 @@ class LocalKriging {
 
   /// With the innovations z: mean = y_0 + sum share * gain * z, and the variance gets back
   /// (1 - share) * gain^2 from each member.
-  void predict_faded(const Variogram& variogram, const MatrixView& shares, Matrix& out) {
+  void predict_faded(const Variogram& variogram, const MatrixView& shares,
+                     const MatrixView& energy_shares, Matrix& out) {
     double *z = work_.data(), first[8], precision[8], gain[8];
     get(z, 0).store(first);
     systems_.factor(variogram);
@@ -182,8 +185,9 @@ class LocalKriging {
         double* to = out.row(rows_[lane]).data();
         to[0] += share * gain[lane] * innovation;
         to[1] += (1 - share) * gain[lane] * gain[lane];
-        to[2] += share * innovation * innovation;
-        to[3] += share;
+        const double weight = energy_shares(rows_[lane], places_[lane][slot]);
+        to[2] += weight * innovation * innovation;
+        to[3] += weight;
       }
     }
   }
