@@ -32,10 +32,10 @@ class Field:
         return None if self.covariates is None else self.covariates[rows]
 
     @classmethod
-    def of(cls, work: Workload) -> Field:
+    def of(cls, work: Workload, noise: Any = 0.0) -> Field:
         points = np.vstack([work.points, work.targets])
         is_target = np.arange(len(points)) >= len(work.points)
-        return cls(points, np.append(work.values, work.truth), [is_target], 0.0)
+        return cls(points, np.append(work.values, work.truth), [is_target], noise)
 
 
 def _path(name: str) -> Path:
@@ -48,31 +48,31 @@ def read_table(name: str) -> Any:
     return pandas.read_csv(_path(name))
 
 
-def _dealt(groups: Any, count: int, used: int) -> list[np.ndarray]:
+def dealt(groups: Any, count: int, used: int) -> list[np.ndarray]:
     """Whole groups go into `count` folds, of which the first are used."""
     numbers, names = groups.factorize()
     fold = (np.random.default_rng(1).permutation(len(names)) % count)[numbers]
     return [fold == each for each in range(used)]
 
 
-def _field(table: Any, columns: str, folds: list[Any], noise: Any = "auto") -> Field:
+def of_table(table: Any, columns: str, folds: list[Any], noise: Any = "auto") -> Field:
     numbers = table[columns.split()].to_numpy(float)
     return Field(numbers[:, :-1], numbers[:, -1], list(map(np.asarray, folds)), noise)
 
 
 def _with_covariates(table: Any, value: str, covariates: str) -> Field:
     """Its own test rows, or else ten folds."""
-    folds = [table.test == 1] if "test" in table else _dealt(table.index, 10, 10)
-    return replace(_field(table, f"x y {value}", folds), covariates=table[covariates.split()])
+    folds = [table.test == 1] if "test" in table else dealt(table.index, 10, 10)
+    return replace(of_table(table, f"x y {value}", folds), covariates=table[covariates.split()])
 
 
 def _at_stations(name: str, value: str) -> Field:
     table = read_table(name)
     table[["x", "y"]] = in_km(table[["lon", "lat"]].to_numpy())
-    return _field(table, f"x y day {value}", _dealt(table.station, 10, 3))
+    return of_table(table, f"x y day {value}", dealt(table.station, 10, 3))
 
 
-def _along_lines(raster: np.ndarray, spacing: int) -> Workload:
+def along_lines(raster: np.ndarray, spacing: int) -> Workload:
     """With a tie line for every eight."""
     is_seen = np.zeros(raster.shape, bool)
     is_seen[:, 3::spacing] = is_seen[3 :: 8 * spacing] = True
@@ -137,7 +137,7 @@ def reek() -> Field:
     rings = [each[["x", "y"]].to_numpy() for _, each in polygons]
     is_within = sum(Outline(ring).contains_points(table[["x", "y"]]) for ring in rings) > 0
     table = table[~is_within].sample(21_500, random_state=1)
-    return replace(_field(table, "x y depth", [np.arange(21_500) >= 1500], 0.0), faults=rings)
+    return replace(of_table(table, "x y depth", [np.arange(21_500) >= 1500], 0.0), faults=rings)
 
 
 def make(name: str) -> Field:
@@ -148,7 +148,7 @@ def make(name: str) -> Field:
             return _at_stations("croatia-rain.csv.xz", "rain")
         case "sandwaves-lines":
             return Field.of(
-                _along_lines(np.load(_path("rasters.npz"))["sandwaves"].astype(float), 30)
+                along_lines(np.load(_path("rasters.npz"))["sandwaves"].astype(float), 30)
             )
         case "helens-tracks":
             raster = np.load(_path("rasters.npz"))["helens"].astype(float)
@@ -157,18 +157,20 @@ def make(name: str) -> Field:
             table = read_table("canal.csv")
             place = table.groupby("section").x.transform("mean").rank(method="dense")
             is_inner = (place > 1) & (place < place.max())
-            return _field(table, "x y z", [is_inner & (place % 4 == k) for k in range(4)], 0.0)
+            return of_table(table, "x y z", [is_inner & (place % 4 == k) for k in range(4)], 0.0)
         case "swiss-rain":
-            return _field(table := read_table("swiss-rain.csv"), "x y rainfall", [table.test == 1])
+            return of_table(
+                table := read_table("swiss-rain.csv"), "x y rainfall", [table.test == 1]
+            )
         case "ocean-casts":
             table = read_table("ocean-section.csv")
-            return _field(table, "km pressure temperature", _dealt(table.station, 5, 5))
+            return of_table(table, "km pressure temperature", dealt(table.station, 5, 5))
         case "babbitt-holes":
-            return _field(
-                table := read_table("babbitt.csv.xz"), "x y z Cu", _dealt(table.hole, 10, 3)
+            return of_table(
+                table := read_table("babbitt.csv.xz"), "x y z Cu", dealt(table.hole, 10, 3)
             )
         case "radiation-release":
-            return _field(table := read_table("radiation.csv"), "x y joker", [table.test == 1])
+            return of_table(table := read_table("radiation.csv"), "x y joker", [table.test == 1])
         case "scotland-temperature":
             return _with_covariates(read_table("scotland.csv"), "temp", "elev")
         case "meuse-zinc":

@@ -3,9 +3,11 @@
 import numpy as np
 import pytest
 import sweep
+from field_jobs import ours, scored
 from hypothesis import given
 from hypothesis import strategies as st
 from oracles import gaussian_field, gaussian_sum, irregular, matern, on_lines, rms, wave
+from survey_workloads import earthworks
 from workloads import franke, rough
 
 from samplets import ConvergenceWarning, MultiscaleInterpolator, SolverOptions
@@ -91,6 +93,11 @@ def test_a_flat_road_does_not_bulge_between_the_dense_edges_of_its_bank(seed):
     s = MultiscaleInterpolator(points, ground(points), anisotropy=None)
     road = rng.uniform([10, 45], [190, 55], (500, 2))
     assert abs(s(road) - ground(road)).max() < 0.4
+
+
+@pytest.mark.parametrize("seed", [2, 7])
+def test_the_edges_of_a_straight_road_are_not_taken_for_a_grain(seed):
+    assert scored(earthworks(seed), ours())["error"] < 0.07
 
 
 @given(st.integers(0, 1000), st.integers(1, 3), st.sampled_from([0.0, "auto"]))

@@ -35,18 +35,20 @@ def credit(new: View, old: View, threads: int) -> float:
     blocks = np.array_split(errors, min(BLOCKS, len(rows)), axis=1)
     after, before = np.transpose([block.sum(axis=1) for block in blocks])
     gain = np.mean(2 * (before - after) / (before + after).clip(1e-300))
-    return float(
-        np.clip(gain / _FULL_GAIN, 0, 1) ** 2 * np.clip(3 - 2 * _across_gaps(new, old), 0, 1)
-    )
+    # Lines may be only a part of the survey, and yet have most of its error.
+    stretches = _across_gaps(new, old)
+    stretch = max(stretches.mean(), np.average(stretches[places], weights=errors[1] + 1e-300))
+    return float(np.clip(gain / _FULL_GAIN, 0, 1) ** 2 * np.clip(3 - 2 * stretch, 0, 1))
 
 
-def _across_gaps(new: View, old: View) -> float:
-    """The squared stretch of the ways from the places to their nearest sites, over that of all
-    directions. In the plane it is 1 for scattered sites, and 2 for a strong grain along lines."""
+def _across_gaps(new: View, old: View) -> np.ndarray:
+    """The squared stretch of the way from each place to its nearest site, over that of all
+    directions. In the plane its mean is 1 for scattered sites, and 2 for a strong grain along
+    lines."""
     ways = old.mapped[old.nearest] - old.places
     ways /= np.linalg.norm(ways, axis=1, keepdims=True).clip(1e-300)
     stretch = np.linalg.solve(old.coordinates.matrix, new.coordinates.matrix)
-    return float(np.mean(times_matrix(ways, stretch) ** 2) / np.mean(stretch**2))
+    return np.asarray(np.mean(times_matrix(ways, stretch) ** 2, axis=1) / np.mean(stretch**2))
 
 
 def _tests(view: View, threads: int) -> tuple[np.ndarray, np.ndarray]:
