@@ -143,6 +143,13 @@ def test_a_logarithm_with_a_floor_is_given_up(rng, floor):
     assert s.report.transform != "log" and "logarithm" in s.report.fallbacks[0]
 
 
+def test_a_floor_is_seen_even_where_the_logarithm_happens_to_predict_well(rng):
+    points = rng.random((400, 2))
+    rain = np.where(points[:, 0] > 0.8, rng.uniform(0.5, 1, 400), 0) + 0.001
+    with pytest.warns(samplets.DataWarning, match="tiny values stand for zeros"):
+        MultiscaleInterpolator(points, rain, transform="log", noise="auto")
+
+
 @pytest.mark.parametrize("least", [0.01, 0, None])
 def test_a_refit_chooses_its_own_transform(least):
     points, values, x, _ = lognormal(3, 1500)

@@ -26,9 +26,7 @@ from .metric.choice import learn_metric
 from .skew import LearntUnder, chosen_order, order_for_log
 
 _NEGATIVE = 'some values are negative, so transform="auto" left them as they are'
-_UNSUITED_LOG = (
-    "the logarithm predicts far worse than no transform, so a milder one, or none, was used"
-)
+_UNSUITED_LOG = "the logarithm does not suit the values, so a milder transform, or none, was used"
 NOTES_OF_TRANSFORMS = _NEGATIVE, _UNSUITED_LOG
 # Below this anisotropy, faults are solved for in the plain metric. That saves a second solve, and
 # their throws came out no worse.

@@ -48,20 +48,24 @@ def chosen_order(
 
 
 def order_for_log(values: np.ndarray, learnt: LearntUnder) -> int:
-    """LOG, unless the logarithm predicts far worse than no transform, both from near and from far.
-    Then the square root or none, whichever predicts better.
+    """LOG, unless values near zero stand for "nothing". Then the square root or no transform,
+    whichever predicts better.
 
-    That happens where values near zero stand for "nothing". Their logarithms are far below the
-    others, and the mean of so wide a lognormal error is huge.
+    The logarithms of such values are far below the others, and the mean of so wide a lognormal
+    error is huge. They show as a floor, or by a logarithm that predicts far worse than no
+    transform, both from near and from far.
     """
     logs = np.log(values)
     if logs.std() < _HARMLESS_SPREAD:
         return LOG
+    # A floor is a least value so common, and so far below the next, that it alone does harm.
+    is_least = logs == logs.min()
+    has_floor = np.mean(is_least) * (logs[~is_least].min() - logs.min()) ** 2 > _HARMLESS_SPREAD**2
     errors = {}
     for order in LOG, 1, 2:
         found = _Candidate(values, order, *learnt(Root.of((order,)), values))
         errors[order] = np.array([found.squared_errors(each).sum() for each in (False, True)])
-        if order == 1 and (errors[LOG] <= _FAR_WORSE**2 * errors[1]).any():
+        if order == 1 and not has_floor and (errors[LOG] <= _FAR_WORSE**2 * errors[1]).any():
             return LOG
     return 2 if errors[2].sum() < errors[1].sum() else 1
 
