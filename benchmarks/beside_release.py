@@ -13,6 +13,7 @@ import conflict_workloads
 import field_workloads as fields
 import gap_workloads
 import installs
+import survey_workloads
 from field_jobs import ours, scored
 from field_workloads import Field
 from harness import HAS_DATA, Bench
@@ -33,6 +34,8 @@ def _cases(is_quick: bool) -> Iterator[tuple[str, list[Field], dict[str, Any]]]:
     for name in (*fields.WITH_COVARIATES, *fields.IN_TIME, *fields.IN_SPACE) * HAS_DATA:
         yield name, [survey := fields.make(name)], {}
         yield f"{name}, transformed", [survey], {"transform": "auto"}
+    for name in survey_workloads.REAL * HAS_DATA:
+        yield name, [survey_workloads.make(name)], {}
     yield "oblique grain", [fields.oblique(seed)[0] for seed in seeds], {}
     faulted = [fields.dying_faults(seed) for seed in seeds]
     yield "dying faults", faulted, {}

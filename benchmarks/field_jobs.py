@@ -97,9 +97,10 @@ def scored(field: Field, method: Method) -> dict[str, float]:
         errors.append(found - field.values[is_target])
         deviations.append(deviation())
     error, deviation = np.concatenate(errors), np.concatenate(deviations)
+    met = 1e-6 * np.ptp(field.values)  # a target at an exact site has no bar, and is met to `tol`
     return {
         "error": float(np.sqrt(np.mean(error**2))),
-        "coverage": float(np.mean(np.abs(error) < 1.96 * deviation)),
+        "coverage": float(np.mean(np.abs(error) < 1.96 * deviation + met)),
         "seconds": seconds,
     }
 

@@ -225,6 +225,7 @@ def main() -> int:
     from roofline import roofline
     from shapes import shapes
     from speed import builds, file_to_file, speed
+    from survey_maps import survey_maps
     from sweep import sweep
     from toolbox import toolbox
     from trust import trust
@@ -234,6 +235,7 @@ def main() -> int:
         gaps,
         conflicts,
         sweep,
+        survey_maps,
         fields,
         covariates,
         faults,

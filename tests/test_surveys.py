@@ -4,6 +4,8 @@ import gap_workloads
 import numpy as np
 import peer_errors
 import pytest
+import survey_maps
+import survey_workloads
 from oracles import rms
 from scipy.interpolate import RBFInterpolator
 from workloads import held_out, survey
@@ -72,3 +74,20 @@ def test_fields_with_unlike_axes_rival_gpboost(data_folder, name, most):
     pytest.importorskip("pandas")
     found = field_jobs.scored(field_workloads.make(name), field_jobs.ours())
     assert found["error"] < most and 0.88 < found["coverage"] < 0.98
+
+
+@pytest.mark.parametrize(
+    "name, best", [("walker-lake", 145.5), ("kola-nickel", 0.3236), ("ridges-scatter", 20.74)]
+)
+def test_other_trades_rival_the_best_peer(data_folder, name, best):
+    """`best` is GPBoost's error, or for the ridges that of ferreus-rbf's thin plate spline."""
+    pytest.importorskip("pandas")
+    found = field_jobs.scored(survey_workloads.make(name), field_jobs.ours())
+    assert found["error"] < 1.03 * best and 0.88 < found["coverage"] < 0.98
+
+
+@pytest.mark.filterwarnings("ignore::samplets.DataWarning")
+def test_options_do_no_harm_on_days_with_dry_stations(data_folder):
+    pytest.importorskip("pandas")
+    days = list(survey_maps.rainy_days())[12:16]
+    assert max(map(survey_maps.harm_of_logarithm, days)) < 1.2
