@@ -10,6 +10,9 @@ from scipy.interpolate import LinearNDInterpolator
 import samplets
 
 _TARGETS = 4000
+# The limits of `map_error` over the true error. Spikes widen the bars beside them, as the manual
+# says, so a case with spikes has the second.
+_WIDEST, _WITH_SPIKES = (3, 4), {"spikes-in-lines"}
 
 
 def _figures(name: str, seed: int) -> tuple[float, float, float, float]:
@@ -40,13 +43,11 @@ def conflicts(bench: Bench) -> None:
     for name in list(conflict_workloads.KINDS)[: bench.size(99, 2)]:
         found = np.array([_figures(name, seed) for seed in range(bench.size(6, 1))])
         error, estimate = np.exp(np.log(found[:, :2]).mean(axis=0))
-        # A spike widens the error bars beside it by too much, as the manual says.
-        widest = np.inf if name == "spikes-in-lines" else 3
         bench.row(
             [
                 name,
                 bench.check(f"{name} error", error, most=2),
-                bench.check(f"{name} map_error", estimate, least=0.333, most=widest),
+                bench.check(f"{name} map_error", estimate, least=0.333, most=_WIDEST[name in _WITH_SPIKES]),
                 bench.check(f"{name} share", found[:, 2].mean(), least=0.8),
                 bench.check(f"{name} range", found[:, 3].max(), most=0.15),
             ]

@@ -49,10 +49,12 @@ def _beside_peers(bench: Bench) -> None:
 
 def _transforms(bench: Bench) -> None:
     bench.table('transform="auto"', "case", "error", "over that without")
+    gains = []
     for name in (*WITH_COVARIATES, *IN_TIME, *IN_SPACE)[: bench.size(99, 2)]:
         found, plain = (
             bench.measure("field_jobs.field", name=name, transform=each)["error"]
             for each in ("auto", None)
         )
-        error = bench.check(name, found, most=190) if name == "meuse-zinc" else f"{found:.4g}"
-        bench.row([name, error, bench.check(f"{name} transformed", found / plain, most=1.03)])
+        gains.append(found / plain)
+        bench.row([name, f"{found:.4g}", bench.check(f"{name} transformed", gains[-1], most=1.03)])
+    bench.say(f"\nThe best of those: {bench.check('best transformed', min(gains), most=0.96)}")

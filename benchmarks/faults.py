@@ -29,8 +29,8 @@ def faults(bench: Bench) -> None:
             a["error"] / scored(b, ours())["error"] for a, b in zip(found, fields, strict=True)
         ]
         share = statistics.mean(each["coverage"] for each in found)
-        is_held = name in ("dying faults", "a horseshoe lake")
-        shown = bench.check(f"{name} share", share, least=0.88, most=0.99) if is_held else share
+        # Where the faults are wrong or absent, the bars keep the doubt of their throws.
+        shown = bench.check(f"{name} share", share, least=0.88, most=0.99 if most < 1 else 0.995)
         bench.row([name, bench.check(name, statistics.geometric_mean(ratios), most=most), shown])
     size = bench.size(300_000, 10_000)
     runs = [
