@@ -48,7 +48,7 @@ class ErrorsOfCells:
             # The gap has creases between the holes of a survey, so it is blended with the median.
             blended = (gaps[:, None] ** 2 + 3 * self._typical_gap**2) / 4
             nearness = (blended + radii**2 / 2) / squares
-            reach = np.minimum(4 * nearness / (1 + 3 * nearness), 1) ** 3
+            reach = np.minimum(4 * nearness / (1 + 3 * nearness), 1) ** 4
         else:
             reach = np.minimum((gaps[:, None] ** 2 + radii**2 / 2) / squares, 1) ** 2
         variance = np.average(reach * self._variances.take(cells), 1, weights)
