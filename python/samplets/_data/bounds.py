@@ -10,6 +10,7 @@ import numpy as np
 
 from .._runtime import checks
 from .._runtime.frozen import frozen
+from .._runtime.normal import partial_moment
 
 _LEAST_ROOM = 0.03  # in standard deviations
 
@@ -67,9 +68,10 @@ class Bounds:
         wanted, step = values.clip(self.low + least, self.high - least), 2 * deviation
         found, deviation = wanted.copy(), np.maximum(deviation, 1e-300)
         for _ in range(12):  # bisection
-            lift = _mean_beyond(found - self.low, deviation) - _mean_beyond(
-                self.high - found, deviation
-            )
+            lift = np.zeros(found.shape)
+            for sign, bound in (1, self.low), (-1, self.high):
+                if math.isfinite(bound):
+                    lift += sign * partial_moment(1, sign * (bound - found), deviation)
             step = step / 2
             found += np.where(found + lift > wanted, -step, step)
         is_near = np.minimum(values - self.low, self.high - values) < 4 * deviation
@@ -86,12 +88,3 @@ class Bounds:
                 z = np.minimum(room / np.maximum(deviation, 1e-300), 10)
             share += 0.5 - z * np.exp(-z * z / 2) / math.sqrt(2 * math.pi) + (z * z - 1) * ndtr(-z)
         return deviation * np.sqrt(np.maximum(share, 0))
-
-
-def _mean_beyond(room: np.ndarray, deviation: np.ndarray) -> np.ndarray:
-    """E max(error - room, 0), where the error is normal with that standard deviation."""
-    from scipy.special import ndtr
-
-    with np.errstate(over="ignore"):
-        z = np.clip(room / deviation, -1e3, 10)
-    return np.asarray(deviation * (np.exp(-z * z / 2) / math.sqrt(2 * math.pi) - z * ndtr(-z)))

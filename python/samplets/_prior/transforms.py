@@ -14,6 +14,7 @@ import numpy as np
 from .._runtime import checks
 from .._runtime.archive import Archive
 from .._runtime.frozen import frozen
+from .._runtime.normal import partial_moment
 
 TRANSFORMS = ("log", "sqrt", "auto")
 LOG = 0  # as an order of `Root`
@@ -154,23 +155,8 @@ class Root:
             elif order == 1:
                 out[..., c] = 1 if derivative else mean
             else:
-                out[..., c] = order**derivative * _partial_moment(order - derivative, mean, sd)
+                out[..., c] = order**derivative * partial_moment(order - derivative, mean, sd)
         return out
-
-
-def _partial_moment(order: int, mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
-    """M_n = E max(t, 0)^n of a normal t, from M_n = mean M_(n-1) + (n - 1) sd^2 M_(n-2)."""
-    if not sd.any():
-        return np.maximum(mean, 0) ** order
-    from scipy.special import ndtr
-
-    with np.errstate(over="ignore"):
-        z = np.clip(mean / np.maximum(sd, 1e-300), -40, 40)
-    lower = ndtr(z)
-    moment = mean * lower + sd * np.exp(-z * z / 2) / math.sqrt(2 * math.pi)
-    for n in range(2, order + 1):
-        lower, moment = moment, mean * moment + (n - 1) * sd**2 * lower
-    return np.maximum(moment, 0)
 
 
 @frozen
