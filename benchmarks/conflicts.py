@@ -47,7 +47,9 @@ def conflicts(bench: Bench) -> None:
             [
                 name,
                 bench.check(f"{name} error", error, most=2),
-                bench.check(f"{name} map_error", estimate, least=0.333, most=_WIDEST[name in _WITH_SPIKES]),
+                bench.check(
+                    f"{name} map_error", estimate, least=0.333, most=_WIDEST[name in _WITH_SPIKES]
+                ),
                 bench.check(f"{name} share", found[:, 2].mean(), least=0.8),
                 bench.check(f"{name} range", found[:, 3].max(), most=0.15),
             ]

@@ -7,13 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._algebra.evidence import CHANCE, supported_share
 from .._algebra.neighbourhoods import Neighbourhoods, ranking
 from .._algebra.pooling import KrigingData
 from .._algebra.trials import Trials
 from .._algebra.variogram import Scales
 from .._data.places import nets_as_coarse_as
 from .._prior.problems import Problem
-from .evidence import CHANCE, supported_share
 from .likelihood import admissible
 
 _LONE = 3.0  # a lone site is this many of the usual spacings from any other

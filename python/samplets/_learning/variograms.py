@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from .._algebra.column import Column
+from .._algebra.evidence import supported_share
 from .._algebra.pooling import MAX_NOISE_VARIANCE, pooled
 from .._algebra.trials import Trials
 from .._algebra.variogram import Scales, power_law
 from .._prior.trend import Trend
 from .._runtime.frozen import frozen
-from .evidence import supported_share
 from .likelihood import STEEPEST, Estimate, Freedom, maximise
 
 # For learning, a cell is pooled while the variance within it is below this times its mean's noise.

@@ -11,6 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._algebra.evidence import CHANCE, supported_share
 from .._algebra.trials import Trials
 from .._algebra.variogram import Scales
 from .._data.hierarchy import Hierarchy
@@ -48,8 +49,8 @@ class Regression:
     def shrunk(self, groups: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The coefficients to predict with, a root of their covariance, and each one's weight.
 
-        A covariate of n terms counts by its Akaike weight, 1 / (1 + exp(n - chi^2 / 2)), where
-        chi^2 is what it explains beside the others. So one that explains nothing does little harm.
+        A covariate of n terms counts by its supported share, 1 - 2 n / chi^2, where chi^2 is what
+        it explains beside the others. So one that explains nothing does little harm.
         The weight acts as a prior, which lets the others take over what it shared with them.
         """
         prior, weights = np.zeros(self.information.shape), np.ones(len(groups))
@@ -60,8 +61,8 @@ class Regression:
             prior[block] = 0
             covariance = np.linalg.inv(self.information + prior)
             effect, precision = covariance[own] @ moments, np.linalg.inv(covariance[block])
-            odds_against = np.exp(min(len(own) - effect @ precision @ effect / 2, 20))
-            prior[block], weights[own] = odds_against * precision, 1 / (1 + odds_against)
+            share = supported_share(effect @ precision @ effect, CHANCE * len(own))
+            prior[block], weights[own] = (1 / max(share, 1e-9) - 1) * precision, share
         root = np.linalg.inv(np.linalg.cholesky(self.information + prior)).T
         return root @ (root.T @ moments), root, weights
 

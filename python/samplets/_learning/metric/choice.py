@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..._algebra.evidence import CHANCE, DOUBT, supported_share
 from ..._data.coordinates import Coordinates
 from ..._data.excerpts import PATCHES, Cut, Patches, Source
 from ..._data.network import warn_of_uneven_axes
@@ -13,7 +14,6 @@ from ..._request import Request
 from ..._runtime.ordered import has_few_values
 from ..._runtime.progress import logger
 from ..contours import contour_levels
-from ..evidence import CHANCE, DOUBT, supported_share
 from ..fields import FieldLearner
 from ..likelihood import covariance_of_changes
 from .contest import credit

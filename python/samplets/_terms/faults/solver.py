@@ -105,7 +105,7 @@ class JumpSolver:
         pairs = zip(self._fits, self._units, strict=True)
         errors = np.array([fit.errors(self._faults) * unit for fit, unit in pairs])
         _add_unseen_levels(errors, self._lines, self._x, self._spreads, self._threads)
-        has_throw = np.any([[each.is_shown for each in fit.throws] for fit in self._fits], axis=0)
+        has_throw = np.any([[each.share for each in fit.throws] for fit in self._fits], axis=0)
         plane, blur = self._traces.plane, self._blur or 0.0
         return Jumps(plane, self._lines, self._densities(), errors, blur, has_throw)
 
@@ -148,7 +148,7 @@ def _is_smooth(
 ) -> bool:
     """Whether the throws that show only imitate something smooth, such as a hill beside a line.
     Then the widest ramp gains about as much likelihood as they do."""
-    if not any(each.is_shown for fit in fits for each in fit.throws):
+    if not any(each.share for fit in fits for each in fit.throws):
         return False
     ramps = [each.solved(faults, widest) for each in systems]
     own, of_ramps = (sum(t.gain for fit in each for t in fit.throws) for each in (fits, ramps))
@@ -216,13 +216,11 @@ class _Fit:
     log_likelihood: float
 
     def without_throws(self) -> _Fit:
-        return replace(self, throws=[replace(each, is_shown=False) for each in self.throws])
+        return replace(self, throws=[replace(each, share=0.0) for each in self.throws])
 
     def densities(self, faults: list[_Fault]) -> np.ndarray:
         pairs = zip(faults, self.throws, strict=True)
-        return np.vstack(
-            [fault.trace.modes()[0] @ each.mean * each.is_shown for fault, each in pairs]
-        )
+        return np.vstack([fault.trace.modes()[0] @ each.mean * each.share for fault, each in pairs])
 
     def errors(self, faults: list[_Fault]) -> np.ndarray:
         rng, parts = (
@@ -261,7 +259,7 @@ class _Equations:
         """Fits the throws one fault after the other, in _SWEEPS sweeps. `before` is an earlier fit,
         whose throws were already subtracted from the residuals."""
         errors, means = self._errors.copy(), [np.zeros(len(each.waves)) for each in faults]
-        means = [each.mean * each.is_shown for each in before.throws] if before else means
+        means = [each.mean * each.share for each in before.throws] if before else means
         parts = [self._part(fault, blur) for fault in faults]
         for _ in range(_SWEEPS):
             throws, penalty = [], 0.0

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..._algebra.evidence import DOUBT, supported_share
 from ..._runtime.frozen import frozen
 from ..._runtime.native import core
 
@@ -23,7 +24,7 @@ class Throw:
 
     mean: np.ndarray
     gain: float  # the log likelihood over that of no throw
-    is_shown: bool  # whether a throw is far likelier than none; else the map leaves it out
+    share: float  # of the mean, which the map takes
     variances: np.ndarray  # (wiggles, modes), along the `axes` of `ThrowRegression`
 
 
@@ -54,7 +55,7 @@ class ThrowRegression:
         gain, weights = logs.max() + np.log(weights.sum()), weights / weights.sum()
         variances = np.einsum("wa,wam->wm", weights, self._variances)
         mean = np.einsum("wim,wm->i", self._axes, variances * moments)
-        return Throw(mean, float(gain), bool(weights[:, 1:].sum() > 0.99), variances)
+        return Throw(mean, float(gain), supported_share(2 * float(gain), DOUBT / 4), variances)
 
     def errors(self, throw: Throw, count: int, rng: np.random.Generator) -> np.ndarray:
         """Returns a random matrix E, (modes, count), such that E @ E.T is about the covariance of
