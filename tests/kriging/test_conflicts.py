@@ -180,3 +180,14 @@ def test_the_report_advises_only_options_that_were_not_passed(rng):
     assert "pass noise or robust" in str(MultiscaleInterpolator(points, values).report)
     report = str(MultiscaleInterpolator(points, values, noise=1e-4, robust=True).report)
     assert "close sites disagree" in report and "pass" not in report
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_wall_with_a_given_noise_leaves_the_map_within_its_range(seed):
+    rng, along = np.random.default_rng(seed), np.linspace(0, 100, 200)
+    foot = np.c_[along, 50 + 8 * np.sin(along / 20)]
+    points = np.vstack([foot, np.add(foot, [0, 0.2]), 100 * rng.random((150, 2))])
+    is_high = points[:, 1] > 50.1 + 8 * np.sin(points[:, 0] / 20)
+    values = 3 * is_high + 0.3 * np.sin(points / 30).sum(axis=1) + rng.normal(0, 0.02, 550)
+    found = MultiscaleInterpolator(points, values, noise=0.02)(100 * rng.random((3000, 2)))
+    assert values.min() - 1.5 < found.min() and found.max() < values.max() + 1.5

@@ -100,8 +100,10 @@ def power_law(hierarchy: Hierarchy, exponent: float = 1.0) -> Scales:
     return Scales(resolution * 2.0 ** (scales - 3), variances, resolution)
 
 
-def linear_like(variogram: Scales, hierarchy: Hierarchy, lag: float | None = None) -> Scales:
-    """Returns a linear variogram that equals this one at the `lag`, which by default is the sites'
-    spacing."""
-    linear, lags = power_law(hierarchy), np.array([lag or hierarchy.spacing])
-    return replace(linear, variances=linear.variances * variogram(lags) / linear(lags))
+def power_like(
+    variogram: Scales, hierarchy: Hierarchy, lag: float | None = None, exponent: float = 1.0
+) -> Scales:
+    """Returns a power law, by default the linear one, that equals this variogram at the `lag`. That
+    is by default the sites' spacing."""
+    shape, lags = power_law(hierarchy, exponent), np.array([lag or hierarchy.spacing])
+    return replace(shape, variances=shape.variances * variogram(lags) / shape(lags))

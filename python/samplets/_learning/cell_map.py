@@ -8,7 +8,7 @@ from numpy.random import default_rng
 from .._algebra.column import Column
 from .._algebra.neighbourhoods import Neighbourhoods
 from .._algebra.pooling import weights_of_squares
-from .._algebra.variogram import linear_like
+from .._algebra.variogram import power_like
 from .._data.hierarchy import Hierarchy
 from .._data.point_set import PointSet
 from .._prior.conflicts import LONE, Means
@@ -48,7 +48,7 @@ class CellMap:
         )
         self._scatter = np.full(len(order), np.nan)
         self.variogram = sketch_variogram(self._means, threads)
-        self._linear = linear_like(self.variogram, self._means.hierarchy, self.radius)
+        self._linear = power_like(self.variogram, self._means.hierarchy, self.radius)
 
     def cells_of(self, x: np.ndarray) -> np.ndarray:
         return self._numbers.take(self._net.tree.nearest(x, 1, self.threads)[0][:, 0])

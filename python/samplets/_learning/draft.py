@@ -16,7 +16,7 @@ from .._prior.residuals import Residuals
 from .._request import Request
 from .gap_check import GapCheck
 
-ROUGHENED = "the learnt variogram gave a wild map, so a linear one was used"
+ROUGHENED = "the learnt variogram gave a wild map, so a linear or rougher one was used"
 
 # A solved map: from mapped places, (M, D), to the residuals that it predicts there, (M, k).
 ResidualMap = Callable[[np.ndarray], np.ndarray]

@@ -19,7 +19,7 @@ import numpy as np
 from .._algebra.column import Column
 from .._algebra.neighbourhoods import Neighbourhoods, ranking
 from .._algebra.pooling import MAX_NOISE_VARIANCE
-from .._algebra.variogram import Scales, linear_like
+from .._algebra.variogram import Scales, power_like
 from .._data.places import gap_middles, layer_step, nets_as_coarse_as
 from .._data.point_set import PointSet
 from .._prior.problems import Problem
@@ -52,6 +52,9 @@ _ROUNDS = 5
 # Another solve is worth its time only if the solved map fails with z divided by _GROSS. After
 # _SOLVES solves, no more cells are averaged.
 _GROSS, _SOLVES = 3.0, 4
+# Of the power laws that replace the variogram of a wild map, in turn. Under the first, a surveyed
+# wall still carries some of its slope into the gaps; under the second it does not.
+_LAST_EXPONENTS = (1.0, 0.25)
 
 Map = Callable[[np.ndarray], np.ndarray]
 
@@ -86,19 +89,20 @@ class GapCheck:
 
         The solve can carry a slope from further away than local kriging looks. Where the map fails,
         more cells are averaged. If that is not possible and the map is wild, the variogram is
-        replaced by a linear one.
+        replaced by a linear one, and then by a rougher one.
         """
-        if self.is_roughened or self._is_final:
+        if self._is_final:
             return False
         self._solves += 1
         failures, is_wild = self._gross_failures(made)
-        if self._solves < _SOLVES and self._average(failures):
+        if self._solves < _SOLVES and not self.is_roughened and self._average(failures):
             self.check_locally()
             return True
         if is_wild:
-            problem, self.is_roughened = self.problem, True
-            linear = linear_like(problem.variogram, problem.averaged.hierarchy)
-            self.problem = replace(problem, variogram=linear)
+            problem, exponent = self.problem, _LAST_EXPONENTS[self.is_roughened]
+            self._is_final, self.is_roughened = self.is_roughened, True
+            rough = power_like(problem.variogram, problem.averaged.hierarchy, exponent=exponent)
+            self.problem = replace(problem, variogram=rough)
         return is_wild
 
     def is_wild(self, made: Map) -> bool:

@@ -72,7 +72,10 @@ def relearn(
     method, notes = choose_method(
         request, observations.axes, residuals.hierarchy, fields, earlier.method
     )
-    outdated = (*NOTES_OF_TRANSFORMS, *[ROUGHENED] * (not kept))
+    outdated = (
+        *NOTES_OF_TRANSFORMS,
+        *[ROUGHENED, ROUGHENED.replace(" or rougher", "")] * (not kept),
+    )
     inherited = tuple(each for each in earlier.notes if each not in outdated)
     prior = replace(
         earlier,
