@@ -157,3 +157,18 @@ def test_a_refit_chooses_its_own_transform(least):
     refitted = s.refit(other := np.clip(values - np.median(values), least, np.inf))
     assert s.report.transform in ("log", "power 1/4") and refitted.report.transform != "log"
     assert refitted(x).max() < 2 * other.max()
+
+
+def test_the_tails_of_a_plume_do_not_lift_its_map(rng):
+    points = rng.random((400, 2))
+    points = points[np.hypot(*(points - 0.5).T) < 0.5]
+    values = 100 * np.exp(-np.sum((points - 0.5) ** 2, axis=1) / 0.005)
+    assert (
+        MultiscaleInterpolator(points, values, transform="log")(rng.random((2000, 2))).max() < 150
+    )
+
+
+def test_a_logarithm_at_one_site_is_kept(rng):
+    with pytest.warns(samplets.DataWarning, match="repeat the site"):
+        s = MultiscaleInterpolator(np.zeros((35, 2)), 10 ** rng.uniform(-8, 8, 35), transform="log")
+    assert s.report.transform == "log"

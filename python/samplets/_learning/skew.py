@@ -64,6 +64,8 @@ def order_for_log(values: np.ndarray, learnt: LearntUnder) -> int:
     errors = {}
     for order in LOG, 1, 2:
         found = _Candidate(values, order, *learnt(Root.of((order,)), values))
+        if found.is_untried:
+            return LOG
         errors[order] = np.array([found.squared_errors(each).sum() for each in (False, True)])
         if order == 1 and not has_floor and (errors[LOG] <= _FAR_WORSE**2 * errors[1]).any():
             return LOG
@@ -82,6 +84,7 @@ class _Candidate:
             residuals.sites.average(each[:, None])[trials.rows]
             for each in (values, self._root.forward(values))
         )
+        self.is_untried = len(trials) == 0
         self.can_be_judged = len(trials) >= FEWEST_SITES and bool(trials.values.any())
         self.log_likelihood = self._log_likelihood() if self.can_be_judged else -math.inf
 

@@ -16,11 +16,14 @@ from ..report import Report
 from .drift import Drift
 from .jumps import Jumps
 from .term import Term
-from .transforms import Circle, Identity, Root, Transform, read_transform
+from .transforms import LOG, Circle, Identity, Root, Transform, read_transform
 
 _KINDS_OF_TERM = Drift, Jumps
 # Rounding would keep a fit from a tighter tolerance.
 _LEAST_TOL = 1e-9
+# The most that the error of a logarithm counts as. It lifts the mean 23 times over the median. The
+# tails of a plume scatter far more, and would lift it beyond any measured value.
+_WIDEST_LOG = 2.5
 
 _Kind = TypeVar("_Kind")
 
@@ -122,6 +125,7 @@ class Link:
         reach = np.ptp(rest, axis=0) * transform.steepest(real_columns(transform.forward(values)))
         if isinstance(transform, Root):
             spread = np.where(np.equal(transform.orders, 1), np.inf, rest.std(axis=0))
+            spread = np.where(np.equal(transform.orders, LOG), spread.clip(0, _WIDEST_LOG), spread)
             transform = replace(transform, spread=spread)
         stretch = np.divide(reach, spans, out=np.ones(len(spans)), where=spans > 0).max()
         return replace(self, transform=transform, stretch=float(stretch))
