@@ -24,7 +24,7 @@ from .._data.places import gap_middles, layer_step, nets_as_coarse_as
 from .._data.point_set import PointSet
 from .._prior.problems import Problem
 from .cell_map import CellMap
-from .roughness import across_rows, with_glitches
+from .roughness import across_lines, with_glitches
 from .variograms import relearn_variogram
 
 _FEWEST_CELLS = 5
@@ -80,7 +80,7 @@ class GapCheck:
                 break
         if rougher := with_glitches(self.problem, self._tol, self._threads):
             self.problem = replace(self.problem, variogram=rougher)
-        if rougher := across_rows(self.problem, self._tol, self._threads):
+        if rougher := across_lines(self.problem, self._tol, self._threads):
             # Measured values have spoken, and they outweigh the map of the cell means.
             self.problem, self._is_final = replace(self.problem, variogram=rougher), True
 

@@ -18,8 +18,9 @@ from .likelihood import admissible
 
 _LONE = 3.0  # a lone site is this many of the usual spacings from any other
 _FEWEST, _MOST = 8, 3000  # lone sites
-# A net's trials may exceed their variance by the first factor. A scale gains at most the second, in
-# squared ranges: larger glitches are left to the gap check, and real fields are rougher anyway.
+# A glitch is a tiny step in a very smooth field. It shows where a net's trials exceed their
+# variance by the factor _HEAVY_TAILS. A scale gains at most the variance _MOST_ADDED, in squared
+# ranges: larger glitches are left to the gap check, and real fields are rougher anyway.
 _HEAVY_TAILS, _MOST_ADDED = 300.0, 1e-7
 
 
@@ -32,7 +33,7 @@ def with_glitches(problem: Problem, tol: float, threads: int) -> Scales | None:
     """
     variogram, hierarchy = problem.variogram, problem.averaged.hierarchy
     radii = np.array(hierarchy.radii[: hierarchy.last_net(variogram.resolution) + 1])
-    if variogram.unresolved(radii[-1]) > _MOST_ADDED:
+    if variogram.unresolved(hierarchy.spacing) > _MOST_ADDED:
         return None
     seen = problem.averaged.kriging_data(variogram, tol, threads)
     if not len(trials := Trials.of(seen, len(radii) - 1, threads)):
@@ -48,16 +49,16 @@ def with_glitches(problem: Problem, tol: float, threads: int) -> Scales | None:
     return replace(variogram, variances=np.exp(admissible(np.log(variances))))
 
 
-def across_rows(problem: Problem, tol: float, threads: int) -> Scales | None:
+def across_lines(problem: Problem, tol: float, threads: int) -> Scales | None:
     """The variogram, moved toward a rough one by the share that the lone sites support. None if
     that share is zero.
 
-    Sites in a row say nothing of the roughness across the row. The edges of a bank are smooth along
-    their length, so a variogram that is learnt there carries the slope between two edges far into
-    the ground beside them. The lone sites on that ground show it.
+    Sites on a line say nothing of the roughness across the line. The edges of a bank are smooth
+    along their length, so a variogram that is learnt there carries the slope between two edges far
+    into the ground beside them. The lone sites on that ground show it.
 
     In the rough variogram, no scale narrower than twice the lone sites' gaps has less variance than
-    the scale of that width. Like a membrane, it carries values into a gap but no slopes.
+    the scale of that width. So it carries values into a gap but no slopes.
     """
     variogram, hierarchy = problem.variogram, problem.averaged.hierarchy
     seen = problem.averaged.kriging_data(variogram, tol, threads)
