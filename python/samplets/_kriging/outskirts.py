@@ -21,7 +21,7 @@ _MARGIN, _REACH = 0.01, 0.11
 # The outskirts begin up to _MOST_TRUSTED diameters further out: as far as a plane follows the field
 # to _PLANE_ERROR of its range. So a very smooth field keeps its shape in the corners of a map.
 _MOST_TRUSTED, _PLANE_ERROR = 0.06, 0.002
-_DEEPEST_BAY = 0.25
+_DEEPEST_BAY = 0.25  # the same limit within an indentation of the survey
 _MEAN_SITES, _MOST_OUTLINE_SITES = 150, 3000
 
 
@@ -46,9 +46,10 @@ class Outskirts:
         levelled: np.ndarray,
         settings: Settings,
     ) -> Outskirts:
-        """The outskirts lie beyond the planes of the sites' hull, and within a ring of balls. Each
-        ball has its centre a diameter from the middle of the sites, and reaches up to the nearest
-        one. So the balls enter a wide bay a little way, and move little when the sites do."""
+        """The outskirts lie beyond any plane of the sites' hull, or within any of a ring of balls.
+        Each ball has its centre a diameter from the middle of the sites, and reaches up to the
+        nearest one. So the balls enter a wide bay a little way, and move little when the sites
+        do."""
         sites, directions = hierarchy.sites, _directions(hierarchy.sites.dim)
         outline = hierarchy.points(net := hierarchy.net_of_at_most(_MOST_OUTLINE_SITES))
         heights = np.einsum("ni,ki->nk", outline, directions)
@@ -62,6 +63,7 @@ class Outskirts:
         trusted = np.array([_trusted_distance(v, most) for v in variograms])
         # A bay has data on both sides, so a plane is trusted further into it.
         further = min(_trusted_distance(v, _DEEPEST_BAY * diameter) for v in variograms) - most
+        further *= sites.dim > 1  # a line has no bays
         radii = sites.tree.nearest(centres, 1, settings.threads)[1] - margin - max(further, 0)
         squares = np.sum(centres**2, axis=1, keepdims=True)
         balls = np.hstack([2 * centres, squares - radii**2, np.ones_like(radii)]) / (2 * radii)
