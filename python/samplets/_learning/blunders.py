@@ -25,7 +25,9 @@ from .tracks import shifted_tracks
 
 FEWEST_SITES = 30
 _PRIOR = 0.005  # that a row is a blunder
-_MOST_BLUNDERS = 0.05  # a larger share of the rows that differ from a constant is signal
+_MOST_BLUNDERS = (
+    0.05  # if more rows than this stand out of an otherwise flat field, they are signal
+)
 _NEIGHBOURS, _CLOSEST, _CHUNK = 16, 6, 2**16
 # Each round starts from the rows that the last one trusted.
 _ROUNDS = 4
@@ -108,7 +110,8 @@ def _usual_distance(distances: np.ndarray) -> float:
 def _on_bad_tracks(
     sites: PointSet, means: np.ndarray, trusted: Residuals, fields: Fields
 ) -> np.ndarray:
-    """Flags for all sites, the suspects among them, since at a crossing those are the evidence."""
+    """Whether each site is on a bad track. The suspect sites are included, since they show the
+    mismatch at a crossing."""
     values, threads = (means - trusted.trend(sites.points)) / trusted.scale, trusted.threads
     if (noise := trusted.noise.variances) is not None:
         noise = noise[trusted.sites.points.tree.nearest(sites.span(threads), 1, threads)[0][:, 0]]

@@ -73,6 +73,8 @@ def order_for_log(values: np.ndarray, learnt: LearntUnder) -> int:
 
 
 class _Candidate:
+    """One column under the root value^(1 / order), or the logarithm, and how well that predicts."""
+
     def __init__(
         self, values: np.ndarray, order: int, residuals: Residuals, fields: Fields
     ) -> None:
@@ -89,7 +91,8 @@ class _Candidate:
         self.log_likelihood = self._log_likelihood() if self.can_be_judged else -math.inf
 
     def beats(self, other: _Candidate) -> bool:
-        """Both across gaps of all sizes, and from the nearest sites."""
+        """Whether this predicts better than the other: both across gaps, and from the nearest
+        sites."""
         for is_close in False, True:
             own, theirs = self.squared_errors(is_close), other.squared_errors(is_close)
             if own.sum() >= theirs.sum() or theirs.sum() ** 2 < _DECIDING_SITES * np.sum(theirs**2):
@@ -97,15 +100,15 @@ class _Candidate:
         return True
 
     def _log_likelihood(self) -> float:
-        """Of the values as given, by Box and Cox. Zeros would have an infinite density, so they
-        serve as neighbours only."""
+        """The log likelihood of the values as given, by Box and Cox. Zeros would have an infinite
+        density, so they serve as neighbours only."""
         is_positive, power = self._values > 0, 0 if self.order == LOG else 1 / self.order
         errors, deviations = (each[is_positive] for each in self._predict(self._trials, False))
         log_slopes = (power - 1) * np.log(self._values[is_positive]) + math.log(power or 1)
         return float(np.sum(log_slopes - np.log(deviations) - (errors / deviations) ** 2 / 2))
 
     def squared_errors(self, is_close: bool) -> np.ndarray:
-        """Of the mean, over the largest value."""
+        """Each trial's squared error after the back-transform, over the largest value squared."""
         trials, residuals = self._trials, self._residuals
         if is_close:
             sites = residuals.hierarchy.sites

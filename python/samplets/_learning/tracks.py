@@ -74,7 +74,7 @@ def _usual_steps(
     lengths = np.geomspace(near.spacing.min(), near.spacing.max(), 200)
     halves = np.interp(near.spacing, lengths, variogram(lengths)) + variogram.ridge
     model = 2 * (halves if noise is None else halves + noise)
-    # The nearest sites may lie on another track, so the least of three steps counts, twice over.
+    # The nearest sites may lie on another track, so take twice the smallest difference to three.
     ratios = np.min(4 * (values[near.rows[:, :3]] - values[:, None]) ** 2, axis=1) / model
     roughness = np.sort(ratios[near.rows], axis=1)[:, _NEIGHBOURS // 2]
     return np.sqrt(model * (roughness + np.median(ratios) + 1e-6))
@@ -83,14 +83,15 @@ def _usual_steps(
 def _pieces(
     sites: PointSet, near: _Near, values: np.ndarray, allowed: np.ndarray, threads: int
 ) -> np.ndarray:
-    """The piece of each site. Near sites are linked if both have `allowed` their difference."""
+    """The piece of each site. Near sites are linked if their difference is within what
+    is `allowed` for both."""
 
     def links(a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         is_link = np.abs(values[a] - values[b]) < np.minimum(allowed[a], allowed[b])
         return np.broadcast_to(a, b.shape)[is_link], b[is_link]
 
     piece = components(*links(np.arange(sites.size)[:, None], near.rows), sites.size)
-    # A dense track hides the neighbours of a sparse one. So the other pieces look past the largest.
+    # A dense track hides the neighbours of a sparse one. So search again without the largest piece.
     rest = np.flatnonzero(piece != np.bincount(piece).argmax())
     if len(rest) <= _NEIGHBOURS:
         return piece
@@ -153,7 +154,8 @@ def _are_wrong(
     sizes, own, other = np.bincount(piece), piece[own], piece[other]
     # A piece that is clearly smaller cannot speak against a larger one.
     is_heard, is_wrong = 1.5 * sizes[other] > sizes[own], np.zeros(len(sizes), bool)
-    # A good track may cross mostly bad ones. The second turn clears it.
+    # A good track may cross mostly bad ones. So the second pass ignores those that the first
+    # flagged.
     for _ in range(2):
         heard, medians = is_heard & ~is_wrong[other], np.zeros(len(sizes))
         order = np.lexsort((misses[heard], own[heard]))

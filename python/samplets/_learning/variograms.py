@@ -19,7 +19,8 @@ from .likelihood import STEEPEST, Estimate, Freedom, maximise
 _POOLED_VARIANCE_RATIO = 2.0
 # The noise starts from this share of the values' mean square.
 FIRST_NOISE = 1e-3
-# The usual scales follow a plane to about 3% of its spread, so it matters only where less is left.
+# The usual scales follow a plane to about 3% of its standard deviation. So a plane matters only if
+# it leaves less than that: its variance must be 1,000 times that of the rest.
 _DOUBT_OF_PLANE, _WIDER_SCALES, _PLANE_SITES = 1000.0, 2, 500
 
 

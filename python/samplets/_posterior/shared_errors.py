@@ -10,9 +10,9 @@ from .._prior.conflicts import INDEPENDENT_SITES
 from .._prior.problems import Problem
 
 _NEAREST_CELLS = 6
-# A cell's error variance is a factor times its scatter. Where the root of the scatter is below the
-# first share of the range, it is put down to offsets, which hide a common one: the factor is
-# _OF_OFFSETS. Above the second share it is relief, and the factor falls with the coherence.
+# A cell adds a factor times its mean square scatter to the variance. If the root of that scatter is
+# below _SCATTERS[0] of the range, we assume offsets between survey lines, and the factor is
+# _OF_OFFSETS. Above _SCATTERS[1] we assume real relief, and the factor is 1.5 - 1.25 * coherence.
 _SCATTERS, _OF_OFFSETS = (0.01, 0.045), 5.0
 
 
@@ -20,6 +20,7 @@ class ErrorsOfCells:
     """Gives the variance that the cells in conflict add to the map's error near them."""
 
     def __init__(self, problem: Problem, is_gradual: bool, threads: int) -> None:
+        """`is_gradual` is that of the `Rule` which the model was saved with."""
         conflicts, self._is_gradual = problem.conflicts, is_gradual
         self._centroids = PointSet(conflicts.means(problem.column).centroids, threads)
         self._rough = conflicts.variogram(problem.column.hierarchy)

@@ -30,7 +30,8 @@ _UNTOLD = "the data did not tell how the axes compare, so each was scaled by its
 
 
 def learn_metric(source: Source, link: Link, request: Request) -> tuple[Metric, tuple[str, ...]]:
-    """The metric of what the link leaves, as given or learnt; and a note if it is only a guess."""
+    """Returns the metric, as given or learnt, for the transformed values less the terms; and a note
+    if it is only a guess."""
     axes, matrix, notes = source.axes, None, tuple[str, ...]()
     if request.learns_metric:
         sampler = Sampler(source, link)
@@ -66,23 +67,28 @@ def _are_contours(source: Source, learner: FieldLearner) -> bool:
 
 def _supported(sampler: Sampler, plain: np.ndarray, request: Request) -> np.ndarray | None:
     """The likeliest metric, shrunk toward the plain one by its evidence. The factors on the axes
-    are judged first, and then the rest. None if nothing is left of it."""
+    are judged first, and then the rest. None if the plain metric stays."""
     space = sampler.space
     if sampler.count < _FEWEST_SITES or not len(space.changes()):
         return None
-    has_units = space.axes.are_unlike or ratio(sampler.start, plain) > _LIKE_UNITS
+    units_may_differ = space.axes.are_unlike or ratio(sampler.start, plain) > _LIKE_UNITS
     if (found := _likeliest(sampler, plain, request)) is None:
         return None
     (likeliest, covariance), best = found, plain
-    if (factors := sampler.upright(likeliest)) is None and has_units:
+    if (factors := sampler.upright(likeliest)) is None and units_may_differ:
         factors = np.diag(np.linalg.norm(likeliest, axis=0))
     # Layers are common, so a factor on the third axis meets half the doubt.
-    for candidate, doubt in (factors, CHANCE if has_units else DOUBT / 2), (likeliest, DOUBT):
+    for candidate, doubt in (
+        (factors, CHANCE if units_may_differ else DOUBT / 2),
+        (likeliest, DOUBT),
+    ):
         if candidate is None:
             continue
         amounts = space.amounts(likeliest, best) - space.amounts(likeliest, candidate)
         evidence = float(amounts @ np.linalg.solve(covariance, amounts))
-        if doubt > CHANCE and (share := supported_share(evidence, doubt)):
+        needs_contest = doubt > CHANCE
+        if needs_contest and (share := supported_share(evidence, doubt)):
+            # The contest tries a metric halfway between the candidate and its supported share.
             evidence *= _credit(sampler, between(best, candidate, (1 + share) / 2), best, request)
         if share := supported_share(evidence, doubt):
             best = between(best, candidate, share)

@@ -1,8 +1,8 @@
 """Two metrics predict sites across gaps like the map's own.
 
 A site's own neighbours, along its track or in its station's series, would make that too easy. So it
-loses all sites within a hole, which is as wide as the gap at a place of the map nearby. Each metric
-has its own idea of that hole, and both must do without the sites in either.
+loses all sites within twice the gap at a target of the map nearby. A site is lost if it is that
+near under either metric.
 """
 
 from __future__ import annotations
@@ -24,9 +24,10 @@ _FULL_GAIN = 0.17  # the fall of the error from which a metric's evidence counts
 def credit(new: View, old: View, threads: int) -> float:
     """The share, from 0 to 1, of the evidence for a new metric that counts.
 
-    It grows with the fall of the absolute error across gaps, in the mean over blocks of the survey.
-    A grain along the lines of a survey gets none, since errors that each line has of its own look
-    just like it.
+    It is clip(gain / _FULL_GAIN, 0, 1)^2 * clip(3 - 2 * stretch, 0, 1). The gain is the relative
+    fall of the absolute error, in the mean over blocks of the survey. For the stretch see
+    `_across_gaps`. A grain along the lines of a survey gets none, since errors that each line has
+    of its own look just like it.
     """
     rows, places = _tests(new, threads)
     errors = np.abs([_errors(*pair, rows, places, threads) for pair in ((new, old), (old, new))])
