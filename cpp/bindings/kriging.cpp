@@ -38,6 +38,17 @@ void samplets::bindings::bind_kriging(py::module_& module) {
       },
       Released());
   module.def(
+      "block_kriging",
+      [](const Variogram& variogram, py::EigenDRef<const Eigen::MatrixXd> points, Vector values,
+         Vector variances, double ridge, Vector damping, Vector node_weights, MatrixView nodes,
+         Eigen::Ref<const IndexMatrix> members, int workers) {
+        return detail::LocalKriging::run_blocks(variogram, {points, values, variances, 1, ridge},
+                                                {variogram, damping, node_weights}, nodes, members,
+                                                interruptible(workers));
+      },
+      Released());
+  module.def("propagate_back", &detail::propagate_back, Released());
+  module.def(
       "level_off",
       [](MatrixView borders, MatrixView points, MatrixView values, double reach, MatrixView targets,
          Eigen::Ref<Matrix> map, Eigen::Ref<Matrix> slopes, int workers) {

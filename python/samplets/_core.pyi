@@ -229,6 +229,20 @@ def level_off(
     threads: int,
     /,
 ) -> None: ...
+def block_kriging(
+    variogram: Variogram,
+    points: ndarray,
+    values: ndarray,
+    variances: ndarray,
+    ridge: float,
+    damping: ndarray,
+    node_weights: ndarray,
+    nodes: ndarray,
+    members: ndarray,
+    threads: int,
+    /,
+) -> tuple[ndarray, ndarray]: ...
+def propagate_back(earlier: ndarray, weights: ndarray, factors: ndarray, /) -> None: ...
 def propagate(earlier: ndarray, weights: ndarray, draws: ndarray, threads: int, /) -> None: ...
 
 class LatticeSum:

@@ -4,7 +4,7 @@
 #include <numeric>
 
 #include "samplets/geometry/neighbours.hpp"
-#include "samplets/kriging/neighbourhoods.hpp"
+#include "samplets/kriging/block_nodes.hpp"
 
 namespace samplets::detail {
 
@@ -48,9 +48,7 @@ class LocalKriging {
       std::iota(self.rows_, self.rows_ + 8, task * 8);
       self.fill(data, targets, members, out.counts);
       self.predict(variogram, out);
-      for (int lane = 0; weights && lane < self.lanes_; ++lane)
-        for (int slot = 0; slot < out.counts[self.rows_[lane]]; ++slot)
-          out.weights(self.rows_[lane], self.places_[lane][slot]) = -self.a()[slot * 8 + lane];
+      if (weights) self.write_weights(out.weights);
       if (derivatives != Derivatives::kNone) self.differentiate(variogram, by_metric, out);
     });
     return out;
@@ -91,6 +89,42 @@ class LocalKriging {
       }
     });
     return out;
+  }
+
+  /// Block kriging: the variance of the error of each block's mean, and its members' weights.
+  /// `nodes` has those of one block after the other.
+  ///
+  /// The mean, plus independent noise of the block's dispersion, has the variance of a point. So
+  /// it is kriged as a point would be, and the dispersion is then taken off again.
+  static std::pair<Eigen::VectorXd, Matrix> run_blocks(const Variogram& variogram,
+                                                       const KrigingData& data,
+                                                       const BlockRule& rule,
+                                                       const MatrixView& nodes,
+                                                       const Eigen::Ref<const IndexMatrix>& members,
+                                                       const Execution& execution) {
+    const Index count = members.rows(), each = rule.weights.size();
+    require_rows(nodes.rows(), count * each, "nodes");
+    const auto unused_targets = nodes.topRows(count);
+    check(data, unused_targets, members);
+    Eigen::VectorXd variances(count);
+    Eigen::VectorXi counts(count);
+    Matrix weights = Matrix::Zero(count, members.cols());
+    parallel_for_with<LocalKriging>(ceil_div(count, 8), execution, [&](Index task, auto& self) {
+      self.lanes_ = int(std::min<Index>(8, count - task * 8));
+      std::iota(self.rows_, self.rows_ + 8, task * 8);
+      self.fill(data, unused_targets, members, counts);
+      self.block_.load(nodes, each, task * 8, self.lanes_);
+      double* of_block = self.pair_work_.reserve(self.systems_.slots() * 8);
+      for (int slot = 0; slot + 1 < self.systems_.slots(); ++slot)
+        self.block_.semivariance(rule, self.systems_, slot).store(of_block + slot * 8);
+      self.systems_.factor(variogram, of_block);
+      const Octet deviation = self.find_weights();
+      double found[8];
+      max(deviation * deviation - self.block_.dispersion(rule), Octet(0.0)).store(found);
+      std::copy_n(found, self.lanes_, variances.data() + task * 8);
+      self.write_weights(weights);
+    });
+    return {std::move(variances), std::move(weights)};
   }
 
  private:
@@ -151,16 +185,26 @@ class LocalKriging {
     }
   }
 
+  /// Fills a() from the factored systems, and returns the standard deviation of the error.
+  Octet find_weights() {
+    systems_.error_weights(a());
+    const Octet deviation = Octet(1.0) / systems_.precision();
+    for (int i = 0; i < systems_.slots(); ++i) (get(a(), i) * deviation).store(a() + i * 8);
+    return deviation;
+  }
+
+  void write_weights(Matrix& weights) {
+    for (int lane = 0; lane < lanes_; ++lane)
+      for (int slot = 0; slot < int(places_[lane].size()); ++slot)
+        weights(rows_[lane], places_[lane][slot]) = -a()[slot * 8 + lane];
+  }
+
   void predict(const Variogram& variogram, Predictions& out) {
     const double* y = work_.data();
     systems_.factor(variogram);
-    systems_.error_weights(a());
-    const Octet deviation = Octet(1.0) / systems_.precision();
+    const Octet deviation = find_weights();
     Octet mean(0.0);
-    for (int i = 0; i < systems_.slots(); ++i) {
-      (get(a(), i) * deviation).store(a() + i * 8);
-      mean = mul_sub(get(a(), i), get(y, i), mean);
-    }
+    for (int i = 0; i < systems_.slots(); ++i) mean = mul_sub(get(a(), i), get(y, i), mean);
     std::copy_n(y, systems_.slots() * 8, b());
     write(out, 0, mean, deviation * deviation, systems_.solve(b()));
   }
@@ -286,6 +330,7 @@ class LocalKriging {
   }
 
   Neighbourhoods systems_;
+  BlockNodes block_;
   Buffer<double> work_, pair_work_;
   std::vector<int> places_[8];  // in each lane's row of members
   Index rows_[8];               // of each lane's target

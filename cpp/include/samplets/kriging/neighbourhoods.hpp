@@ -33,7 +33,8 @@ class Neighbourhoods {
   Index pairs() const { return Index(slots_) * (slots_ - 1) / 2; }
   Octet present(int slot) const { return field(slot, 0); }
   Octet noise(int slot) const { return field(slot, 1); }
-  Octet gap(int i, int j, int axis) const { return field(i, axis + 2) - field(j, axis + 2); }
+  Octet coordinate(int slot, int axis) const { return field(slot, axis + 2); }
+  Octet gap(int i, int j, int axis) const { return coordinate(i, axis) - coordinate(j, axis); }
 
   /// For i = 1, 2, .. and j < i. Pairs with an empty slot have distance zero.
   void squared_distances(double* to) const {
@@ -58,10 +59,12 @@ class Neighbourhoods {
   ///   L(i, j) = (C(i, j) - sum_k L(i, k) L(j, k)) / L(j, j),  for k < j < i
   ///
   /// row(i) holds g(i, j) until L(i, j) replaces it. An empty slot gets a row of the identity.
-  void factor(const Variogram& variogram) {
+  /// If the target is no point, `of_target` has its g to each of the other slots.
+  void factor(const Variogram& variogram, const double* of_target = nullptr) {
     count_flops(8 * pairs() * (3 * dim_ + 8 + 2 * slots_ / 3));
     squared_distances(lower_.data());
     variogram.semivariances(lower_.data(), pairs() * 8);
+    if (of_target) std::copy_n(of_target, (slots_ - 1) * 8, row(slots_ - 1));
     Octet(variogram.sill()).store(to_first());
     for (int i = 1; i < slots_; ++i) (get(row(i), 0) + noise(0)).store(to_first() + i * 8);
     for (int j = 0; j < slots_; ++j) {

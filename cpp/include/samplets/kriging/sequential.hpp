@@ -25,4 +25,18 @@ inline void propagate(const Eigen::Ref<const IndexMatrix>& earlier, const Matrix
   });
 }
 
+/// The transpose of `propagate`. It replaces the factors of a sum over the points by the factors of
+/// the points' new draws in that sum.
+inline void propagate_back(const Eigen::Ref<const IndexMatrix>& earlier, const MatrixView& weights,
+                           Eigen::Ref<Eigen::VectorXd> factors) {
+  require_rows(earlier.rows(), factors.size(), "earlier");
+  require(weights.rows() == earlier.rows() && weights.cols() == earlier.cols(),
+          "weights must have the shape of earlier");
+  for (Index i = factors.size() - 1; i >= 0; --i)
+    for (Index j = 0; j < earlier.cols(); ++j) {
+      require(earlier(i, j) < i, "a row names a later one");
+      if (earlier(i, j) >= 0) factors[earlier(i, j)] += weights(i, j) * factors[i];
+    }
+}
+
 }  // namespace samplets::detail
