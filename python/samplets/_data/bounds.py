@@ -10,9 +10,6 @@ import numpy as np
 
 from .._runtime import checks
 from .._runtime.frozen import frozen
-from .._runtime.normal import partial_moment
-
-_LEAST_ROOM = 0.03  # in standard deviations
 
 
 @frozen
@@ -60,26 +57,13 @@ class Bounds:
             np.moveaxis(slopes, 1, -1)[(values < self.low) | (values > self.high)] = 0
         np.clip(values, self.low, self.high, out=values)
 
-    def centres(self, values: np.ndarray, deviation: np.ndarray) -> np.ndarray:
-        """The means of normal distributions that, once clipped, have the map's `values` as their
-        means. A draw about the value itself would be pushed away from a near bound."""
-        # A value at a bound would leave the draws no room, so it counts as slightly within.
-        least = np.minimum(_LEAST_ROOM * deviation, (self.high - self.low) / 2)
-        wanted, step = values.clip(self.low + least, self.high - least), 2 * deviation
-        found, deviation = wanted.copy(), np.maximum(deviation, 1e-300)
-        for _ in range(12):  # bisection
-            lift = np.zeros(found.shape)
-            for sign, bound in (1, self.low), (-1, self.high):
-                if math.isfinite(bound):
-                    lift += sign * partial_moment(1, sign * (bound - found), deviation)
-            step = step / 2
-            found += np.where(found + lift > wanted, -step, step)
-        is_near = np.minimum(values - self.low, self.high - values) < 4 * deviation
-        return np.where(is_near, found, values)
-
     def deviation(self, values: np.ndarray, deviation: np.ndarray) -> np.ndarray:
         """Returns the root mean square of clip(values + error) - values, where the error is normal
-        with that standard `deviation`."""
+        with that standard `deviation`.
+
+        A bound that is z deviations away adds 1/2 - z phi(z) + (z^2 - 1) Phi(-z) to its square,
+        over that of the deviation.
+        """
         from scipy.special import ndtr
 
         share = np.zeros(values.shape)

@@ -20,6 +20,8 @@ from .._runtime import checks
 from .._runtime.columns import Layout
 from .._runtime.frozen import frozen
 from .._runtime.resources import explained_memory_errors, require_memory
+from .law import Law
+from .levels import LawQuestions
 
 _WAY_OUT = "Evaluate fewer points at a time."
 # The step, in mapped coordinates, of the central differences that give the error's slope.
@@ -76,13 +78,17 @@ class Output:
     given_noise: np.ndarray | None  # as in `Observations`; None if the model has noise of its own
 
     def values(self, x: np.ndarray) -> np.ndarray:
-        return self.in_chunks(x, (), lambda at: self._cut(self._values(at)))
+        return self.in_chunks(x, (), self.mean)
+
+    def mean(self, at: Targets) -> np.ndarray:
+        """The map, as real columns."""
+        return self._cut(self._values(at))
 
     def partial_values(self, x: np.ndarray, rest: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         """Returns the values with the function `rest` in place of the surface. The surface's error
         and the bounds are ignored."""
         mean = self.link.transform.mean
-        return self.in_chunks(x, (), lambda at: mean(self._latent(at, rest(at.mapped)), 0.0))
+        return self.in_chunks(x, (), lambda at: mean(self.latent(at, rest(at.mapped)), 0.0))
 
     def gradient(self, x: np.ndarray) -> np.ndarray:
         def evaluate(at: Targets) -> np.ndarray:
@@ -114,21 +120,53 @@ class Output:
         require_memory(len(x) * (32.0 * count * self.layout.width + 600), work, way_out)
         out, transform = np.full((len(x), count, self.layout.width), np.nan), self.link.transform
         # Going through the chunks also checks the targets.
-        evaluate = self._latent if self._is_transformed else lambda at: self._cut(self._values(at))
-        means = self._real_in_chunks(x, (self.link.rest_width(self.layout),), evaluate)
+        latent = self._real_in_chunks(x, (self.link.rest_width(self.layout),), self.latent)
         if len(known := np.flatnonzero(~np.isnan(x).any(axis=1))):
-            at = self._targets(x[known].astype(np.float64))
+            at, latent = self.targets(x[known].astype(np.float64)), latent[known]
             errors = draw_errors(at)
             if isinstance(transform, Circle):
-                out[known] = transform.draws(means[known], self._error(at), errors)
-                return self.layout.restore(out)
-            if isinstance(transform, Root):
-                error = self._error(at)
-                errors *= (transform.counted(error) / error.clip(1e-300))[:, None]
-            elif self.bounds:
-                means[known] = self.bounds.centres(means[known], self._error(at))
-            out[known] = transform.mean(means[known, None] + errors, 0.0)
-        return self.layout.restore(self._cut(out))
+                out[known] = transform.draws(latent, self.error(at), errors)
+            elif self.is_linear:
+                out[known] = latent[:, None] + errors
+            else:
+                law = self.law(latent, self.error(at))
+                scores = errors.swapaxes(0, 1) / law.error.clip(1e-300)
+                out[known] = law.values(scores).swapaxes(0, 1)
+        return self.layout.restore(out)
+
+    def from_law(self, x: np.ndarray, questions: LawQuestions) -> np.ndarray:
+        """Returns the answers at x, (M[, questions][, k])."""
+        self.require_order(questions.name)
+
+        def evaluate(at: Targets) -> np.ndarray:
+            found = self.surface.deviations(at, questions.include_noise, self.settings)
+            law = self.law(self.latent(at), found.error)
+            law = law if found.noise is None else law.with_noise(found.noise)
+            return np.stack([ask(law) for ask in questions.each], axis=1)
+
+        answers = self.in_chunks(x, (len(questions.each),), evaluate)
+        return answers[:, 0] if questions.is_single else answers
+
+    def law(self, latent: np.ndarray, error: np.ndarray) -> Law:
+        assert not isinstance(self.link.transform, Circle)  # `require_order` refuses directions
+        return Law(latent, error, self.link.transform, self.bounds)
+
+    def require_order(self, name: str, takes_complex: bool = False) -> None:
+        """Refuses values that cannot be summed, or compared with a level."""
+        if isinstance(self.link.transform, Circle):
+            raise ValueError(
+                f"{name} does not apply with period, since directions have no sum and no order. "
+                "Fit their sine and cosine as two columns."
+            )
+        if self.layout.is_complex and not takes_complex:
+            raise ValueError(
+                f"{name} needs real values. Fit the real and imaginary parts as columns."
+            )
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether the values are the latent values."""
+        return not (self._is_transformed or self.bounds)
 
     def in_chunks(
         self, x: np.ndarray, inner: tuple[int, ...], evaluate: Callable[[Targets], np.ndarray]
@@ -139,11 +177,13 @@ class Output:
     def _is_transformed(self) -> bool:
         return not isinstance(self.link.transform, Identity)
 
-    def _latent(self, at: Targets, rest: np.ndarray | None = None) -> np.ndarray:
+    def latent(self, at: Targets, rest: np.ndarray | None = None) -> np.ndarray:
+        """The transformed values: the terms, plus the surface or the given `rest`."""
         rest = self.surface.values(at.mapped, self.settings) if rest is None else rest
         return self.link.with_terms(rest, at.given, at.covariates, self.settings.threads)
 
-    def _error(self, at: Targets) -> np.ndarray:
+    def error(self, at: Targets) -> np.ndarray:
+        """The standard deviation of the latent values."""
         if isinstance(root := self.link.transform, Root) and not root.spread.any():
             return np.zeros((len(at.mapped), len(root.orders)))  # a single site has no estimate
         return self.surface.deviations(at, False, self.settings).error
@@ -152,8 +192,8 @@ class Output:
         """The map, before the bounds. A caller that has the latent `error` saves its cost."""
         transform = self.link.transform
         if error is None and transform.needs_error:
-            error = self._error(at)
-        return transform.mean(self._latent(at), 0.0 if error is None else error)
+            error = self.error(at)
+        return transform.mean(self.latent(at), 0.0 if error is None else error)
 
     def _slopes(self, at: Targets) -> np.ndarray:
         """Returns the map's derivatives by the caller's coordinates, before the bounds."""
@@ -162,16 +202,16 @@ class Output:
         for term in self.link.terms:
             slopes += term.slopes(at.given, self.settings.threads)
         if isinstance(transform, Circle):
-            return transform.slopes(self._latent(at), slopes)
+            return transform.slopes(self.latent(at), slopes)
         if isinstance(transform, Root):
-            latent = self._latent(at)
-            slopes *= transform.slope(latent, self._error(at))[:, None]
+            latent = self.latent(at)
+            slopes *= transform.slope(latent, self.error(at))[:, None]
             # The mean also rises with the error, whose slope has no formula.
             steps = _STEP / self.coordinates.stretches
             x = np.hstack([at.given, at.covariates])
             for axis, step in enumerate(np.eye(len(steps), x.shape[1])):
                 ahead, behind = (
-                    transform.mean(latent, self._error(self._targets(x + each * steps[axis])))
+                    transform.mean(latent, self.error(self.targets(x + each * steps[axis])))
                     for each in (step, -step)
                 )
                 slopes[:, axis] += (ahead - behind) / (2 * steps[axis])
@@ -182,7 +222,7 @@ class Output:
         if not self._is_transformed:
             return found
         transform, given, noise = self.link.transform, self.given_noise, found.noise
-        latent = self._latent(at)
+        latent = self.latent(at)
         error = transform.deviation(latent, found.error)
         if noise is None:
             return Deviations(error, None)
@@ -198,7 +238,7 @@ class Output:
             bounds.cut(values)
         return values
 
-    def _targets(self, x: np.ndarray) -> Targets:
+    def targets(self, x: np.ndarray) -> Targets:
         given = x[:, : self.coordinates.dim]
         return Targets(
             given, self.coordinates(given, self.settings.threads), x[:, self.coordinates.dim :]
@@ -226,5 +266,5 @@ class Output:
                     out[rows] = np.nan
                     chunk, rows = chunk[known], begin + np.flatnonzero(known)
                 if len(chunk):
-                    out[rows] = evaluate(self._targets(chunk))
+                    out[rows] = evaluate(self.targets(chunk))
         return out

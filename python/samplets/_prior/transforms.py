@@ -20,6 +20,7 @@ TRANSFORMS = ("log", "sqrt", "auto")
 LOG = 0  # as an order of `Root`
 _NAMES = {LOG: "log", 1: "none", 2: "sqrt"}
 _NODES = 24
+_NEVER = -1e15  # a latent value far below any other, whose powers still do not overflow
 
 
 @frozen
@@ -40,6 +41,10 @@ class Identity:
     def mean(self, latent: np.ndarray, error: np.ndarray | float) -> np.ndarray:
         """The map, in the values' units."""
         return latent
+
+    def latent_for(self, mean: np.ndarray, error: np.ndarray | float) -> np.ndarray:
+        """Undoes `mean`. Directions have no such method."""
+        return mean
 
     def deviation(self, latent: np.ndarray, error: np.ndarray) -> np.ndarray:
         """The standard deviation of the map's error, in the values' units."""
@@ -113,6 +118,19 @@ class Root:
     def mean(self, latent: np.ndarray, error: np.ndarray | float) -> np.ndarray:
         return self._moments(latent, np.hypot(self.counted(error), self.noise))
 
+    def latent_for(self, mean: np.ndarray, error: np.ndarray | float) -> np.ndarray:
+        """It is _NEVER for a mean that is too low to be reached."""
+        deviations = np.broadcast_to(np.hypot(self.counted(error), self.noise), mean.shape)
+        out = mean.copy()
+        for c, order in enumerate(self.orders):
+            wanted, sd = mean[:, c].clip(1e-300), deviations[:, c]
+            if order == LOG:
+                out[:, c] = np.where(mean[:, c] <= 0, _NEVER, np.log(wanted) - sd**2 / 2)
+            elif order > 1:
+                is_never = (mean[:, c] < 0) | ((mean[:, c] == 0) & (sd > 0))
+                out[:, c] = np.where(is_never, _NEVER, _centre_of_moment(order, wanted, sd))
+        return out
+
     def slope(self, latent: np.ndarray, error: np.ndarray) -> np.ndarray:
         """The derivative of the mean by the latent value."""
         return self._moments(latent, np.hypot(self.counted(error), self.noise), derivative=True)
@@ -157,6 +175,20 @@ class Root:
             else:
                 out[..., c] = order**derivative * partial_moment(order - derivative, mean, sd)
         return out
+
+
+def _centre_of_moment(order: int, moment: np.ndarray, sd: np.ndarray) -> np.ndarray:
+    """Undoes `partial_moment`, by Newton's method on its root. That is convex, so the steps come
+    down from the start without overshooting."""
+    found = root = moment ** (1 / order)
+    for _ in range(30):
+        now = partial_moment(order, found, sd).clip(1e-300)
+        slope = partial_moment(order - 1, found, sd) * now ** (1 / order - 1)
+        step = np.clip((now ** (1 / order) - root) / slope.clip(1e-300), 0, 3 * sd)
+        found = found - step
+        if not (step > 1e-6 * sd).any():
+            break
+    return np.asarray(found)
 
 
 @frozen
