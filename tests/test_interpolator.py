@@ -5,7 +5,13 @@ from hypothesis import strategies as st
 from oracles import irregular, rms, wave
 from workloads import franke, rough
 
-from samplets import ConvergenceWarning, DataWarning, MultiscaleInterpolator, SolverOptions
+from samplets import (
+    ConvergenceWarning,
+    DataWarning,
+    MultiscaleInterpolator,
+    OptionWarning,
+    SolverOptions,
+)
 
 FIXED = {"nu": 1.5, "eta": 2}
 seeds = st.integers(0, 1000)
@@ -250,3 +256,8 @@ def test_refit_follows_other_missing_rows():
         s = MultiscaleInterpolator(points, np.r_[np.nan, values[1:]], on_missing="drop")
         s = s.refit(np.r_[values[:-1], np.nan])
     np.testing.assert_allclose(s(points[:-1]), values[:-1], atol=1e-5)
+
+
+def test_a_trend_with_more_terms_than_sites_is_warned_of(rng):
+    with pytest.warns(OptionWarning, match="6 terms, and there are only 4 sites"):
+        MultiscaleInterpolator(rng.random((4, 2)), np.arange(4.0), degree=2).std([[0, 0]])

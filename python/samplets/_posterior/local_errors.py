@@ -82,10 +82,10 @@ class LocalErrors:
             ErrorsOfCells(problem, self._is_gradual, threads) if problem.conflicts else None
         )
         self._terms = np.zeros((len(problem.column.values), 0)) if terms is None else terms
-        self._seen_terms = np.empty((len(seen.values), self._terms.shape[1]))
+        self.seen_terms = np.empty((len(seen.values), self._terms.shape[1]))
         for i, term in enumerate(self._terms.T):
             column = problem.conflicts.averaged(replace(problem.column, values=term), threads)
-            self._seen_terms[:, i] = column.kriging_data(
+            self.seen_terms[:, i] = column.kriging_data(
                 self.variogram, settings.tol, threads
             ).values
 
@@ -125,7 +125,7 @@ class LocalErrors:
                 *data,
                 some,
                 *self.members(some, threads),
-                self._seen_terms,
+                self.seen_terms,
                 threads,
             )
         mean, model, energy, count = found.T[:4]

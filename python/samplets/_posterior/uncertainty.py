@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -22,10 +23,11 @@ from .._prior.trend import Trend
 from .._runtime.archive import Archive
 from .._runtime.frozen import frozen
 from .._runtime.resources import require_memory
+from ..exceptions import OptionWarning, _warn
 from .function import Function
 from .local_errors import FADING_RULES, NEWEST_RULE, Kriged, LocalErrors, without_local_part
 from .output import Targets
-from .simulation import DrawingOrder
+from .simulation import DrawingOrder, JointErrors
 
 _NOISE_NEIGHBOURS = 8
 _TREND_SITES = 400  # from which the error of the trend is worked out
@@ -142,6 +144,13 @@ class Uncertainty:
         sites, hierarchy = network.sites(threads), network.hierarchy(threads)
         if hierarchy.sites.size < 2:
             raise ValueError("One site says nothing of the error elsewhere. Fit more points.")
+        if (trend := function.trend).degree > 1 and len(trend.coefficients) >= hierarchy.sites.size:
+            _warn(
+                f"degree={trend.degree} has {len(trend.coefficients)} terms, and there are only "
+                f"{hierarchy.sites.size} sites. So the trend meets them all, and std does not show "
+                "its error. Choose a lower degree.",
+                OptionWarning,
+            )
         self._evidence, self._function, self._sites = evidence, function, hierarchy.sites
         self._variances = None if evidence.variances is None else sites.average(evidence.variances)
         problems = evidence.problems(prior, network, threads)
@@ -150,7 +159,7 @@ class Uncertainty:
         self._trend_roots = [
             _trend_root(function.trend, each) for each in problems if function.trend.degree > 0
         ]
-        self._columns = []
+        self.columns = []
         for c, (problem, local) in enumerate(zip(problems, function.field.local, strict=True)):
             count = self.error_terms(c, points[:1], covariates[:1], threads).size
             work = f"The errors of the trend, covariates and faults at {len(points):,} points"
@@ -159,20 +168,20 @@ class Uncertainty:
             )
             terms = sites.average(self.error_terms(c, points, covariates, threads))
             left = without_local_part(problem, local, threads)
-            self._columns.append(LocalErrors(left, local, prior, settings, terms, evidence.rule))
+            self.columns.append(LocalErrors(left, local, prior, settings, terms, evidence.rule))
         # Equal values along a contour look like a calm field, so scale the bars to `map_error`.
         self._contour_factors = dict.fromkeys(function.bands, 1.0)
         if function.bands and len(places := enclosed_places(hierarchy, threads)):
             for c in function.bands:
-                model = self._columns[c].kriged(places, threads).model.mean()
+                model = self.columns[c].kriged(places, threads).model.mean()
                 self._contour_factors[c] = evidence.gap_variances[c] / model or 1.0
 
     def variances(
         self, at: Targets, settings: Settings, beneath: np.ndarray | float = 0.0
     ) -> np.ndarray:
         """Of the error. `beneath` is what other models add to this one's function."""
-        out = np.empty((len(at.mapped), len(self._columns)))
-        for c, found in enumerate(self._kriged(at.mapped, settings, beneath)):
+        out = np.empty((len(at.mapped), len(self.columns)))
+        for c, found in enumerate(self.kriged(at.mapped, settings, beneath)):
             terms = self.error_terms(c, at.given, at.covariates, settings.threads) - found.terms
             out[:, c] = found.variance + np.einsum("mq,mq->m", terms, terms)
         return out
@@ -180,7 +189,7 @@ class Uncertainty:
     def of_left_out(self, c: int, around: Neighbourhoods, threads: int) -> np.ndarray:
         """The variances of the errors of column c, at sites that are predicted from those
         `around` them. The terms' errors are not among them."""
-        column, factor = self._columns[c], self._contour_factors.get(c)
+        column, factor = self.columns[c], self._contour_factors.get(c)
         if factor is not None:
             return factor * around.predict(column.variogram, threads).variance[:, 0]
         return column.of_left_out(around, self._evidence.of_tracks[c], threads)
@@ -194,24 +203,28 @@ class Uncertainty:
         useful = np.maximum(np.count_nonzero(near < MAX_NOISE_VARIANCE, axis=1), 1)
         return np.where(near < MAX_NOISE_VARIANCE, near, 0).sum(axis=1) / useful
 
+    def joint(self, at: Targets, settings: Settings) -> Iterator[JointErrors]:
+        """Yields how the errors of each column vary together."""
+        places, threads = Sites(at.mapped, settings.threads), settings.threads
+        order, place = DrawingOrder(places.points, threads), places.site_of_rows()
+        found = self.kriged(places.points.span(threads), settings)
+        for c, (column, kriged) in enumerate(zip(self.columns, found, strict=True)):
+            terms = self.error_terms(c, at.given, at.covariates, threads) - kriged.terms[place]
+            yield JointErrors(
+                order.earlier,
+                *order.steps(column, threads),
+                order.turn[place],
+                np.sqrt(kriged.variance / kriged.model)[place],
+                terms,
+                kriged.variance[place] + np.einsum("mq,mq->m", terms, terms),
+            )
+
     def draws(
         self, at: Targets, count: int, rng: np.random.Generator, settings: Settings
     ) -> np.ndarray:
         """(M, count, k) of the error."""
-        places, threads = Sites(at.mapped, settings.threads), settings.threads
-        sequence, out = DrawingOrder(places.points, threads), []
-        found = self._kriged(places.points.span(threads), settings, 0.0)
-        for c, (column, kriged) in enumerate(zip(self._columns, found, strict=True)):
-            draws = sequence.draw(column, count, rng, threads)
-            draws *= np.sqrt(kriged.variance / kriged.model)[:, None]
-            out.append(places.spread(draws))
-            terms = self.error_terms(c, at.given, at.covariates, threads) - places.spread(
-                kriged.terms
-            )
-            if terms.size:
-                normal = rng.standard_normal((terms.shape[1], count))
-                out[-1] += np.einsum("mq,qn->mn", terms, normal)
-        return np.stack(out, axis=-1)
+        columns = self.joint(at, settings)
+        return np.stack([each.draws(count, rng, settings.threads) for each in columns], axis=-1)
 
     def error_terms(
         self, c: int, points: np.ndarray, covariates: np.ndarray, threads: int
@@ -225,14 +238,15 @@ class Uncertainty:
         design = function.trend.design(function.coordinates(points, threads))
         return np.hstack([terms, np.einsum("mp,pq->mq", design, self._trend_roots[c])])
 
-    def _kriged(
-        self, mapped: np.ndarray, settings: Settings, beneath: np.ndarray | float
+    def kriged(
+        self, mapped: np.ndarray, settings: Settings, beneath: np.ndarray | float = 0.0
     ) -> list[Kriged]:
+        """Local kriging of each column, with the variance of the map's error but for the terms."""
         fitted, out = (
             self._function.residuals(mapped, settings, beneath) - self._evidence.offset,
             [],
         )
-        for c, column in enumerate(self._columns):
+        for c, column in enumerate(self.columns):
             if c in self._contour_factors:
                 found = column.kriged(mapped, settings.threads)
                 out.append(replace(found, variance=found.model * self._contour_factors[c]))
