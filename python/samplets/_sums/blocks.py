@@ -1,0 +1,155 @@
+"""The mean of the map over boxes, and its error by block kriging."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+
+from .._posterior.block_errors import LikeBlocks, block_errors
+from .._posterior.law import Law
+from .._posterior.output import Targets
+from .._runtime.frozen import frozen
+from .cells import Cells, Rule, gauss, in_runs, like_rows, product
+from .model import Model
+from .pieces import WIDEST, cut_up, in_gaps
+
+_BOXES_AT_ONCE, _NODES_AT_ONCE = 2**16, 2**19
+# Up to this many nodes along each side, the neighbours of a block's centre surround the block.
+_SMALL = 3
+# Nodes are added until their own error in the terms' mean is below this share of the field's
+# variation over one gap.
+_TERMS_TOLERANCE = 0.02
+
+
+@frozen
+class BlockMeans:
+    """Arrays have a row for each box. A box without any covariates has NaN."""
+
+    mean: np.ndarray
+    error: np.ndarray  # of the latent values' mean; zero unless asked for
+    covered: np.ndarray  # the share of the box that has covariates
+
+    def law(self, model: Model) -> Law:
+        """A block's mean has a law of the same kind as a point's value, but a narrower one."""
+        of_points = model.output.law(self.mean, self.error)
+        return Law.with_mean(self.mean, self.error, of_points.transform, of_points.bounds)
+
+
+def block_means(model: Model, boxes: Cells, with_errors: bool) -> BlockMeans:
+    mean, error = np.zeros((2, len(boxes), len(model.scale)))
+    covered = np.zeros(len(boxes))
+    for begin in range(0, len(boxes), _BOXES_AT_ONCE):
+        rows = slice(begin, begin + _BOXES_AT_ONCE)
+        mean[rows], error[rows], covered[rows] = _of_some(model, boxes[rows], with_errors)
+    return BlockMeans(mean, error, covered)
+
+
+def _of_some(model: Model, boxes: Cells, with_errors: bool) -> tuple[np.ndarray, ...]:
+    """A box's sums are those of its pieces. The field's errors are independent between pieces, and
+    those of the terms add up."""
+    pieces = cut_up(boxes, partial(in_gaps, model))
+    shares = pieces.cells.sizes(model.is_geographic)
+    shares /= np.bincount(pieces.owner, shares)[pieces.owner]
+    counts = _enough_for_terms(model, pieces.cells, _node_counts(pieces.widths))
+    lengths = model.lengths(pieces.cells)
+    totals, variances = np.zeros((2, len(boxes), len(model.scale)))
+    covered, terms = np.zeros(len(boxes)), dict[int, np.ndarray]()
+    # Blocks share a call of the core if their lengths agree to a fifth.
+    for like in like_rows(np.hstack([counts, np.round(4 * np.log2(lengths + 1e-300))])):
+        rules = [gauss(each) for each in counts[like[0]]]
+        nodes, weights = product(rules)
+        for rows in in_runs(like, len(weights), _NODES_AT_ONCE):
+            cells, owner = pieces.cells[rows], pieces.owner[rows]
+            at, is_known = model.targets(cells.at(nodes))
+            known = _true_weights(model, at, weights) * is_known.reshape(len(rows), -1)
+            known *= shares[rows, None]
+            values = model.output.mean(at).reshape(*known.shape, -1)
+            np.add.at(totals, owner, np.einsum("mq,mqk->mk", known, values))
+            np.add.at(covered, owner, share := known.sum(axis=1))
+            if not with_errors:
+                continue
+            blocks = _like_blocks(model, cells, at, rules, pieces.widths[rows])
+            found = block_errors(model.posterior.uncertainty, blocks, model.output.settings)
+            for c, (of_field, of_terms) in enumerate(found):
+                np.add.at(variances[:, c], owner, share**2 * of_field)
+                terms.setdefault(c, np.zeros((len(boxes), of_terms.shape[1])))
+                np.add.at(terms[c], owner, share[:, None] * of_terms)
+    for c, each in terms.items():
+        variances[:, c] += np.sum(each**2, axis=1)
+    parts = np.where(covered > 0, covered, np.nan)[:, None]
+    return totals / parts, np.sqrt(variances) * model.scale / parts, covered
+
+
+def _node_counts(widths: np.ndarray) -> np.ndarray:
+    """A node for each gap along a side, and one more. Beyond three, the count is even."""
+    counts = np.ceil(widths).astype(int) + 1
+    return np.where(counts > _SMALL, counts + counts % 2, counts)
+
+
+def _true_weights(model: Model, at: Targets, weights: np.ndarray) -> np.ndarray:
+    """The nodes' weights in each block, (M, Q). On the sphere, they fall toward the poles."""
+    if not model.is_geographic:
+        return weights[None]
+    found = weights * np.cos(np.radians(at.given[:, 1])).reshape(-1, len(weights))
+    return np.asarray(found / found.sum(axis=1, keepdims=True))
+
+
+def _like_blocks(
+    model: Model, cells: Cells, at: Targets, rules: list[Rule], widths: np.ndarray
+) -> LikeBlocks:
+    """A small block is probed at one place: that of 2^d which is furthest from a site. A larger one
+    is probed at all of them, and takes the sites of a lattice that reaches beyond its sides."""
+    count, dim = cells.lows.shape
+    probes = model.mapped(cells.at(product([gauss(2)] * dim)[0])).reshape(count, 2**dim, -1)
+    gaps = np.ceil(widths.max(axis=0)).astype(int)
+    if gaps.max() <= _SMALL:
+        probes = probes[np.arange(count), model.gaps(cells, 2).argmax(axis=1), None]
+        around = probes[:, :0]
+    else:
+        steps = [(np.arange(n + 2) - 0.5) / max(n, 1) for n in gaps]
+        lattice = product([(each, each) for each in steps])[0]
+        around = model.mapped(cells.at(lattice)).reshape(count, len(lattice), -1)
+    lengths = model.lengths(cells).mean(axis=0)
+    sides = [(*rule, float(length)) for rule, length in zip(rules, lengths, strict=True)]
+    return LikeBlocks(at, product(rules)[1], sides, probes, around)
+
+
+def _enough_for_terms(model: Model, cells: Cells, counts: np.ndarray) -> np.ndarray:
+    """Doubles the nodes of a cell while a fault or a rough covariate in it is not resolved.
+
+    The test compares Gauss's rule with Simpson's, which has nodes at the edges and so sees any
+    step.
+    """
+    link, threads = model.output.link, model.output.settings.threads
+    if not link.terms:
+        return counts
+
+    def mean_of_terms(some: Cells, rule: Rule) -> np.ndarray:
+        at, is_known = model.targets(some.at(rule[0]))
+        found = np.where(is_known[:, None], link.sum(at.given, at.covariates, threads), np.nan)
+        return np.einsum("mqk,q->mk", found.reshape(len(some), len(rule[1]), -1), rule[1])
+
+    gaps = model.gaps(cells, 2).mean(axis=1)
+    variation = [each.variogram(gaps) for each in model.posterior.uncertainty.columns]
+    tolerance = _TERMS_TOLERANCE * np.sqrt(variation).T * model.scale
+    most = 4 * WIDEST[counts.shape[1]] // counts.shape[1]
+    counts, doubtful = counts.copy(), np.flatnonzero(2 * counts.max(axis=1) <= most)
+    while len(doubtful):
+        fails = np.zeros(len(cells), bool)
+        for like in like_rows(counts[doubtful]):
+            per_axis = counts[doubtful[like[0]]]
+            rules = [product([rule(n) for n in per_axis]) for rule in (gauss, _simpson)]
+            for rows in in_runs(doubtful[like], len(rules[1][1]), _NODES_AT_ONCE):
+                first, second = (mean_of_terms(cells[rows], each) for each in rules)
+                fails[rows] = ~(np.abs(first - second) <= tolerance[rows]).all(axis=1)
+        counts[fails] *= np.where(counts[fails] > 1, 2, 1)
+        doubtful = np.flatnonzero(fails & (2 * counts.max(axis=1) <= most) & (counts > 1).any(1))
+    return counts
+
+
+def _simpson(parts: int) -> Rule:
+    """The outer nodes lie just inside, or they would take the class of the next cell of a
+    raster."""
+    weights = np.r_[1, np.tile([4, 2], parts)[:-1], 1]
+    return np.linspace(1e-4, 1 - 1e-4, 2 * parts + 1), weights / weights.sum()

@@ -1,0 +1,63 @@
+"""A posterior, as the sums ask it: at places in the caller's coordinates."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._posterior.output import Output, Targets
+from .._posterior.posterior import Posterior
+from .._products.layers import Layers
+from .._runtime.frozen import frozen
+from .cells import Cells, gauss, product
+
+# Tells which places count: those within `max_distance`, and below any ground.
+Keeps = Callable[[np.ndarray], np.ndarray]
+
+
+@frozen
+class Model:
+    posterior: Posterior
+    output: Output
+    layers: Layers
+
+    @property
+    def is_geographic(self) -> bool:
+        return self.posterior.axes.geographic
+
+    @property
+    def scale(self) -> np.ndarray:
+        """The range of each column of latent values, which is the unit of their errors."""
+        return self.posterior.function.scale
+
+    def mapped(self, places: np.ndarray) -> np.ndarray:
+        return self.output.coordinates(places, self.output.settings.threads)
+
+    def targets(self, places: np.ndarray) -> tuple[Targets, np.ndarray]:
+        """The targets, and whether each has its covariates. One that lacks them gets those of
+        another, so that it can be evaluated with the rest; its results are not to be used."""
+        x = self.layers.appended(places)
+        is_known = np.ones(len(x), bool)
+        if self.layers.columns and not (is_known := ~np.isnan(x).any(axis=1)).all():
+            dim, first = places.shape[1], self.posterior.observations.covariate_table[:1]
+            earlier = np.maximum.accumulate(np.where(is_known, np.arange(len(x)), -1))
+            earlier[earlier < 0] = np.argmax(is_known)
+            x[:, dim:] = x[earlier, dim:] if is_known.any() else np.nan_to_num(first)
+        return self.output.targets(x), is_known
+
+    def gaps(self, cells: Cells, per_axis: int) -> np.ndarray:
+        """The mapped distances to the nearest site, from a Gauss rule's nodes in each cell: (n, Q).
+        Of several columns, that with the most sites counts."""
+        nodes = product([gauss(per_axis)] * cells.lows.shape[1])[0]
+        columns, threads = self.posterior.uncertainty.columns, self.output.settings.threads
+        sites = max((each.seen.points for each in columns), key=lambda each: each.size)
+        found = sites.tree.nearest(self.mapped(cells.at(nodes)), 1, threads)[1]
+        return found.reshape(len(cells), len(nodes))
+
+    def lengths(self, cells: Cells) -> np.ndarray:
+        """The mapped length of each side, (n, d)."""
+        found = cells.sides * self.output.coordinates.stretches
+        if self.is_geographic:
+            found[:, 0] *= np.cos(np.radians(np.clip(0, cells.lows[:, 1], cells.highs[:, 1])))
+        return np.asarray(found)
