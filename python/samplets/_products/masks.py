@@ -50,8 +50,17 @@ class Mask:
             found |= shapely.intersects_xy(self.area, turned, y) if (turned != x).any() else False
         return np.asarray(found)
 
+    def beyond(self, points: np.ndarray) -> np.ndarray:
+        """The distance from the outline, which is negative inside."""
+        shapely = require("shapely", "io")
+        places, column = np.unique(
+            points[:, self.axes[0]] + 1j * points[:, self.axes[1]], return_inverse=True
+        )
+        distances = shapely.distance(self.area.boundary, shapely.points(places.real, places.imag))
+        return np.where(self(points), -1, 1) * distances[column]
 
-def area_of(given: Any) -> Any:
+
+def area_of(given: Any, name: str = "mask") -> Any:
     """The union of polygons, which are mended if need be. Of plain rings, one within another is a
     hole."""
     shapely = require("shapely", "io")
@@ -62,13 +71,15 @@ def area_of(given: Any) -> Any:
     parts = shapely.get_parts(shapely.get_parts(list(given))) if is_shapes else []
     polygons = [each for each in parts if each.geom_type == "Polygon" and not each.is_empty]
     outlines = [each for each in parts if each.geom_type != "Polygon"] if is_shapes else given
-    areas = [_enclosed(list(lines_in(each, "mask"))) for each in polygons]
-    rings = list(lines_in(outlines, "mask"))
+    areas = [_enclosed(list(lines_in(each, name))) for each in polygons]
+    rings = list(lines_in(outlines, name))
     if is_shapes and not all(map(is_ring, rings)):
-        raise ValueError("mask has lines that do not close. Give polygons.")
+        raise ValueError(f"{name} has lines that do not close. Give polygons.")
     area = shapely.union_all([*areas, _enclosed(rings)])
     if area.area == 0:
-        raise ValueError(f"mask encloses no area. It must be {_POLYGONS}.")
+        raise ValueError(
+            f"{name} encloses no area. Give polygons, or outlines of three or more points."
+        )
     return area
 
 
