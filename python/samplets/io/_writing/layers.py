@@ -1,0 +1,111 @@
+"""Writes a layer of shapes for a GIS."""
+
+from __future__ import annotations
+
+import os
+import sqlite3
+from collections.abc import Mapping, Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..._runtime.atomic import CutOffError, check_writable, is_stream, replacing
+from ..._runtime.extras import require
+from .._crs import horizontal, parse_crs
+from .._parts import sidecars_of
+from .._source import Source
+
+DRIVERS = {".gpkg": "GPKG", ".geojson": "GeoJSON", ".json": "GeoJSON", ".shp": "ESRI Shapefile"}
+
+
+def layer_driver(path: str | os.PathLike[str], crs: Any = None) -> str:
+    """Also checks all that can be checked before there are shapes."""
+    driver = DRIVERS.get(Path(path).suffix.lower() or ".json" * is_stream(path))
+    if driver is None:
+        raise ValueError(
+            f"The format of {path} is not known. End the name in {', '.join(DRIVERS)}."
+        )
+    if driver == "GeoJSON" and crs and horizontal(crs).to_epsg() is None:
+        raise ValueError(f"GeoJSON cannot hold {crs.name}, which has no EPSG code. Write a .gpkg.")
+    check_writable(path)
+    for package in ("pyogrio", "shapely"):
+        require(package, "io")
+    return driver
+
+
+def write_layer(
+    path: str | os.PathLike[str],
+    name: str,
+    kind: str,
+    geometry: Sequence[Any],
+    fields: Mapping[str, np.ndarray],
+    crs: Any,
+) -> None:
+    """Writes shapely shapes of one `kind`, atomically. In a GeoPackage that exists, the layer of
+    that `name` is replaced, and the others stay."""
+    crs, given = parse_crs(crs), Path(path)
+    driver = layer_driver(path, crs)
+    pyogrio = require("pyogrio", "io")
+    if crs and driver == "GeoJSON":
+        crs = parse_crs(horizontal(crs).to_epsg())
+    shapes = np.array([each.wkb for each in geometry], object)
+    layer = name if driver != "ESRI Shapefile" else None
+    with replacing(path, sidecars_of(path)) as temporary:
+        others = _copy_layers(given, temporary) - {layer} if driver == "GPKG" else set()
+        try:
+            pyogrio.raw.write(
+                temporary,
+                shapes,
+                list(fields.values()),
+                list(fields),
+                layer=layer,
+                driver=driver,
+                geometry_type=kind,
+                crs=crs and crs.to_wkt(),
+                # Later versions add nothing for these shapes, and older programs warn of them.
+                dataset_options={"VERSION": "1.2"} if driver == "GPKG" else None,
+            )
+            about, _, found, _ = pyogrio.raw.read(temporary, layer=layer)
+            # A GeoPackage's index is written last, and left out silently if that fails.
+            if (
+                driver == "GPKG"
+                and not pyogrio.read_info(temporary, layer=layer)["capabilities"][
+                    "fast_spatial_filter"
+                ]
+            ):
+                raise CutOffError("GDAL could not index it")
+        except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
+            raise CutOffError("GDAL could not complete it") from error
+        shapely = require("shapely", "io")
+        sizes = [
+            shapely.get_num_coordinates(x).tolist() for x in (shapely.from_wkb(found), geometry)
+        ]
+        if sizes[0] != sizes[1] or (crs and not about["crs"]):
+            raise CutOffError("it does not read back as it was written")
+        if others and not others <= _tables(temporary):
+            raise CutOffError("GDAL did not keep its other layers")
+
+
+def _copy_layers(old: Path, copy: Path) -> set[str | None]:
+    """Their names. SQLite's own copy has what another program has left in the journal."""
+    if is_stream(old) or not old.is_file() or Source(old).head(15) != b"SQLite format 3":
+        return set()
+    try:
+        with (
+            closing(sqlite3.connect(f"{old.resolve().as_uri()}?mode=ro", uri=True)) as source,
+            closing(sqlite3.connect(copy)) as target,
+        ):
+            source.backup(target)
+            target.execute("PRAGMA journal_mode = DELETE")
+        return _tables(copy)
+    except sqlite3.Error as error:
+        raise OSError(
+            f"The other layers of {old} could not be kept ({error}). Choose another name."
+        ) from error
+
+
+def _tables(path: Path) -> set[str | None]:
+    with closing(sqlite3.connect(path)) as package:
+        return {name.lower() for (name,) in package.execute("SELECT table_name FROM gpkg_contents")}
