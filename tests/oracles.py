@@ -119,6 +119,30 @@ def dense_kriging(variogram, points, values, targets, noise=0.0, drifts=None):
     return weights[: len(points)].T @ values, np.sqrt(np.sum(weights * sides, axis=0))
 
 
+def midpoints(box, count):
+    """Of count^d equal cells of a box, (d, 2)."""
+    axes = [low + (high - low) * (np.arange(count) + 0.5) / count for low, high in box]
+    return np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, len(box))
+
+
+def dense_block_kriging(variogram, points, values, nodes):
+    """Ordinary kriging of the mean over equally weighted nodes: the value and its deviation."""
+    lags = np.r_[
+        0, np.geomspace(1e-5, 1, 5000) * cdist(points[:1], np.vstack([points, nodes])).max() * 2
+    ]
+    table = np.maximum(variogram(lags) - variogram.nugget, 0)
+
+    def rises(x, y):
+        return np.interp(cdist(x, y), lags, table)
+
+    matrix = np.pad(
+        rises(points, points) - variogram.nugget * np.eye(len(points)), (0, 1), constant_values=1
+    )
+    matrix[-1, -1], side = 0, np.r_[rises(points, nodes).mean(axis=1), 1]
+    weights = np.linalg.solve(matrix, side)
+    return weights[:-1] @ values, np.sqrt(weights @ side - rises(nodes, nodes).mean())
+
+
 def drawn_from(rng, variogram, points):
     """A Gaussian field, with the nugget as its noise."""
     covariance = variogram.sill + variogram.nugget - variogram(cdist(points, points))

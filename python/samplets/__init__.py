@@ -12,6 +12,7 @@ from .basis import SampletBasis
 from .cholesky import Factor, factor
 from .compression import compress
 from .contour import Contour
+from .estimate import Estimate
 from .exceptions import ConvergenceWarning, DataWarning, OptionWarning
 from .interpolator import MultiscaleInterpolator, load
 from .jumps import find_jumps
@@ -33,6 +34,7 @@ __all__ = [
     "ConvergenceWarning",
     "CrossValidation",
     "DataWarning",
+    "Estimate",
     "Factor",
     "Gaussian",
     "LevelReport",

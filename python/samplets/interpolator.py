@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
 from functools import partial
 from typing import Any, Literal
@@ -25,13 +25,14 @@ from ._multiscale.levels import Observer
 from ._multiscale.refinement import SystemCache
 from ._posterior import storage
 from ._posterior.idle_options import noise_beside_variogram, warn_of_idle_options
+from ._posterior.levels import LawQuestions
 from ._posterior.output import Output
 from ._posterior.posterior import Posterior
 from ._posterior.reporting import observed
-from ._products.grids import Extent, Footprint, Grid
+from ._products.grids import Extent, Footprint, Grid, Windows
 from ._products.layers import map_grid
+from ._products.quantity import MAP, Quantity
 from ._products.sampling import Sampling
-from ._products.shapes import Shapes
 from ._request import Request, check_eta, check_solver
 from ._runtime import checks
 from ._runtime.extras import require
@@ -43,6 +44,8 @@ from ._runtime.resources import (
     require_memory,
     thread_count,
 )
+from ._sums.block_grids import block_layers
+from ._sums.methods import Sums
 from ._validation.validating import cross_validate
 from .exceptions import ConvergenceWarning, _warn
 from .kernels import _check_nu
@@ -67,7 +70,7 @@ def _warn_of_troubles(posterior: Posterior, is_first: bool) -> None:
         _warn(trouble, ConvergenceWarning)
 
 
-class MultiscaleInterpolator(Shapes):
+class MultiscaleInterpolator(Sums):
     """A smooth function through, or near, scattered measurements.
 
     Parameters
@@ -333,17 +336,34 @@ class MultiscaleInterpolator(Shapes):
         field in one call. `seed` is anything that `numpy.random.default_rng` takes; with the same
         points and n, one seed gives one result.
         """
-        count, rng = checks.whole_number(n, "n", 1, 10**9), np.random.default_rng(seed)
-        output, uncertainty, scale = (
-            self._output(),
-            self._posterior.uncertainty,
-            self._posterior.function.scale,
+        return self._draws(
+            self._targets(x, covariates), checks.whole_number(n, "n", 1, 10**9), seed
         )
-        return output.simulate(
-            self._targets(x, covariates),
-            count,
-            lambda at: uncertainty.draws(at, count, rng, output.settings) * scale,
-        )
+
+    def probability(
+        self,
+        x: ArrayLike,
+        above: ArrayLike | None = None,
+        below: ArrayLike | None = None,
+        *,
+        include_noise: bool = False,
+        covariates: Any = None,
+    ) -> np.ndarray:
+        """The chance that the field at x is above a level, or below it: (M,), or (M, levels) for a
+        list of levels. Any columns come last.
+
+        It follows a transform and bounds. `include_noise` gives the chance for a new measurement.
+        """
+        questions = LawQuestions.probability(above, below, include_noise)
+        return self._answers(self._targets(x, covariates), questions)
+
+    def quantile(
+        self, x: ArrayLike, q: ArrayLike, *, include_noise: bool = False, covariates: Any = None
+    ) -> np.ndarray:
+        """The value that the field at x stays below with the chance q. It is shaped like
+        `probability`. With a transform the range is skewed, and it never leaves the bounds."""
+        questions = LawQuestions.quantile(q, include_noise)
+        return self._answers(self._targets(x, covariates), questions)
 
     def cross_validate(self, groups: Any = None, folds: int = 10, seed: Any = 0) -> CrossValidation:
         """Leaves out the rows of each fold in turn, and predicts them from the others.
@@ -370,7 +390,7 @@ class MultiscaleInterpolator(Shapes):
             It prints its error, bias and coverage, and has each row's prediction.
         """
         with (
-            progress_bar(self._progress, "Validating") as advance,
+            self._progress_bar("Validating") as advance,
             explained_memory_errors(SMALLER_FIT),
         ):
             return cross_validate(self._posterior, groups, folds, seed, advance)
@@ -401,6 +421,11 @@ class MultiscaleInterpolator(Shapes):
         registration: Literal["node", "pixel"] = "node",
         covariates: Any = None,
         mask: Any = None,
+        block: bool = False,
+        probability_above: float | None = None,
+        quantile: float | None = None,
+        simulate: int | None = None,
+        seed: Any = None,
     ) -> Any:
         """The values on a regular grid.
 
@@ -429,6 +454,12 @@ class MultiscaleInterpolator(Shapes):
         mask : shapely polygons, arrays of shape (n, 2), or "hull"
             Nodes outside are NaN, and are not evaluated. Of plain outlines, one within another is
             a hole. "hull" is the convex hull of the data.
+        block : bool
+            Each node stands for the mean over its cell. So do `std`, a probability and a quantile.
+        probability_above, quantile : float
+            In place of the map, that of `probability` or of `quantile`.
+        simulate, seed : int
+            In place of the map, this many draws, along a first dimension called draw.
 
         Returns
         -------
@@ -437,24 +468,24 @@ class MultiscaleInterpolator(Shapes):
             dates is called time.
         """
         require("xarray", "io")
+        quantity = Quantity.checked(std, block, probability_above, quantile, simulate, seed)
         sampling = self._sampling(max_distance, covariates, mask)
         asked = spacing, shape, region
         grid = map_grid(self._extent(), sampling.layers, *asked, registration=registration)
         sampling.require_a_node(grid)
-        layout, kinds = self._posterior.layout, range(1 + checks.flag(std, "std"))
+        layout, names = self._posterior.layout, quantity.names
         work = f"A grid of {' x '.join(f'{n:,}' for n in grid.counts)} nodes"
         way_out = "Use a larger spacing, or samplets.io.write_grid."
-        require_memory(8.0 * len(kinds) * layout.width * math.prod(grid.counts), work, way_out)
-        layers = [layout.restore(np.empty((*grid.shape, layout.width)))]
-        layers += [np.empty(layers[0].shape) for _ in kinds[1:]]
-        blocks = [self._blocks(grid, sampling, of_std=bool(kind)) for kind in kinds]
-        windows = list(grid.strips())
-        with progress_bar(self._progress, "Gridding") as advance:
+        require_memory(8.0 * len(names) * layout.width * math.prod(grid.counts), work, way_out)
+        kinds = [float if name == "std" or not layout.is_complex else complex for name in names]
+        layers = [np.empty(grid.shape + layout.shape, kind) for kind in kinds]
+        windows, of_window = list(grid.strips()), self._windows(grid, sampling, quantity)
+        with self._progress_bar("Gridding") as advance:
             for done, window in enumerate(windows, 1):
-                for layer, block in zip(layers, blocks, strict=True):
-                    layer[window] = block(window)
+                for layer, part in zip(layers, of_window(window), strict=True):
+                    layer[window] = part
                 advance(done / len(windows))
-        return grid.labelled(*layers, marks=self._marks())
+        return quantity.labelled(grid, layers, self._marks())
 
     def refit(self, values: ArrayLike) -> MultiscaleInterpolator:
         """A new interpolator for other values at the same points, with the same kernel.
@@ -550,14 +581,50 @@ class MultiscaleInterpolator(Shapes):
     def _global_posterior(self) -> Posterior:
         return self._posterior
 
-    def _blocks(
-        self, grid: Grid, sampling: Sampling, of_std: bool = False
-    ) -> Callable[[Sequence[slice]], np.ndarray]:
-        evaluate, distance = self._std if of_std else self._values, sampling.max_distance
-        near = None
-        if distance is not None:
-            near = Footprint(self._sites(), distance, self._posterior.axes, self._threads())
-        return partial(grid.sample, lambda nodes: evaluate(sampling.targets(nodes, near)))
+    def _answers(self, x: np.ndarray, questions: LawQuestions) -> np.ndarray:
+        return self._output().from_law(x, questions)
+
+    def _draws(self, x: np.ndarray, count: int, seed: Any) -> np.ndarray:
+        output, rng = self._output(), np.random.default_rng(seed)
+        uncertainty, scale = self._posterior.uncertainty, self._posterior.function.scale
+        return output.simulate(
+            x, count, lambda at: uncertainty.draws(at, count, rng, output.settings) * scale
+        )
+
+    def _footprint(self, distance: float) -> Footprint:
+        return Footprint(self._sites(), distance, self._posterior.axes, self._threads())
+
+    def _windows(self, grid: Grid, sampling: Sampling, quantity: Quantity = MAP) -> Windows:
+        distance, output = sampling.max_distance, self._output()
+        near = None if distance is None else self._footprint(distance)
+        if quantity.needs_errors:
+            self._posterior.required_evidence()
+        if quantity.question:
+            output.require_order(quantity.question.name)
+        if quantity.is_block:
+            model = self._model("block", sampling.layers, takes_complex=True)
+            return partial(
+                grid.sample, partial(block_layers, model, grid, sampling, near, quantity)
+            )
+        if quantity.draws:  # one field needs all its nodes at once
+            work, way_out = f"Draws at {math.prod(grid.counts):,} nodes", "Use a larger spacing."
+            require_memory(100.0 * math.prod(grid.counts), work, way_out)
+            nodes = grid.nodes([slice(None)] * len(grid.counts)).reshape(-1, len(grid.counts))
+            draws = self._draws(sampling.targets(nodes, near), quantity.draws, quantity.seed)
+            fields = [each.reshape(grid.shape + each.shape[1:]) for each in draws.swapaxes(0, 1)]
+            return lambda window: [each[tuple(window)] for each in fields]
+
+        def layers(nodes: np.ndarray) -> list[np.ndarray]:
+            x = sampling.targets(nodes, near)
+            return [quantity.at_points(output, x, layer) for layer in range(len(quantity.names))]
+
+        return partial(grid.sample, layers)
+
+    def _summed_output(self, name: str) -> Output:
+        return self._output()
+
+    def _progress_bar(self, label: str) -> AbstractContextManager[Callable[[float], None]]:
+        return progress_bar(self._progress, label)
 
     def _output(self) -> Output:
         return self._posterior.output(self._threads())

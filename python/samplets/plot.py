@@ -337,7 +337,8 @@ def corrections(interpolator: MultiscaleInterpolator, *, levels: int | None = No
         )
     count = min(count, 12) if levels is None else checks.whole_number(levels, "levels", 1, count)
     grid = make_grid(interpolator._extent(), None, (300, 300), None)
-    parts = grid.sample(interpolator.corrections, (slice(None), slice(None))).reshape(300, 300, -1)
+    parts = interpolator.corrections(grid.nodes([slice(None)] * 2).reshape(-1, 2))
+    parts = parts.reshape(300, 300, -1)
     columns, rows = min(count, 4), -(-count // 4)
     figure = require("matplotlib.pyplot", "plot").figure(
         figsize=(3.4 * columns, 2.8 * rows), layout="compressed"

@@ -75,3 +75,25 @@ def test_what_dask_cannot_do_is_refused_by_name(rng):
         samplets.distributed.fit(frame, **NAMES | {"covariates": np.zeros((100, 1))})
     with pytest.raises(ValueError, match=r"In partition \d: .* positive"):
         samplets.distributed.fit(frame.assign(v=0.0), **NAMES, transform="log")
+
+
+def test_tiles_give_probabilities_and_refuse_sums_by_name(rng):
+    from scipy.stats import norm
+
+    known, x = table(rng, 1500), rng.random((50, 2))
+    s = samplets.distributed.fit(
+        dd.from_pandas(known, 2), coords=["x", "y"], value="v", tile_points=800, noise="auto"
+    )
+    np.testing.assert_allclose(s.probability(x, above=3), norm.sf(3, s(x), s.std(x)), atol=1e-9)
+    np.testing.assert_allclose(s.quantile(x, 0.9), norm.ppf(0.9, s(x), s.std(x)))
+    pytest.importorskip("xarray")
+    np.testing.assert_allclose(s.grid(0.25, quantile=0.5), s.grid(0.25))
+    for name, ask in {
+        "average": s.average,
+        "total": s.total,
+        "area": s.area,
+        "block": lambda: s.grid(block=True),
+        "simulate": lambda: s.grid(simulate=2),
+    }.items():
+        with pytest.raises(ValueError, match=f"{name} does not work on Dask"):
+            ask()

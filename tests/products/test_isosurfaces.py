@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.spatial import KDTree
 
 import samplets
+from samplets import DataWarning, MultiscaleInterpolator
 from samplets._products.grids import Grid
 from samplets._products.isosurfaces import isosurface
 
@@ -109,3 +111,34 @@ def test_it_needs_one_column_in_three_dimensions(rng):
         samplets.MultiscaleInterpolator(rng.random((9, 2)), rng.random(9)).isosurface(0.5)
     with pytest.raises(ValueError, match="one column"):
         samplets.MultiscaleInterpolator(rng.random((9, 3)), rng.random((9, 2))).isosurface(0.5)
+
+
+@pytest.mark.parametrize("closed", [True, False])
+def test_a_solid_stops_at_its_limits(rng, closed):
+    xarray, shapely = pytest.importorskip("xarray"), pytest.importorskip("shapely")
+    points = rng.uniform(-1, 1, (1500, 3))
+    s, axis = MultiscaleInterpolator(points, np.linalg.norm(points, axis=1)), np.linspace(-2, 2, 9)
+    slope = xarray.DataArray(np.tile(axis / 3, (9, 1)), {"y": axis, "x": axis})
+    for limits, parts in (
+        ({"ground": slope}, 2),
+        ({"ground": slope, "mask": shapely.box(-2, 0, 2, 2)}, 4),
+    ):
+        found = s.isosurface(0.7, 0.04, closed=closed, **limits)
+        assert (found.vertices[:, 2] < found.vertices[:, 0] / 3 + 0.005).all()
+        assert found.is_closed == closed
+        if closed:
+            assert found.volume == pytest.approx(4 / 3 * np.pi * 0.7**3 / parts, rel=0.03)
+        else:
+            assert found.area == pytest.approx(4 * np.pi * 0.7**2 / parts, rel=0.15)
+    with pytest.raises(ValueError, match="within max_distance, the mask and the ground"):
+        s.isosurface(0.7, 0.1, closed=closed, ground=slope - 5)
+
+
+def test_a_solid_far_from_the_holes_is_warned_of_and_can_be_kept_near(rng):
+    holes = np.c_[rng.random((12, 2)).repeat(20, axis=0), np.tile(np.linspace(0, 1, 20), 12)]
+    s = MultiscaleInterpolator(holes, holes[:, 2])
+    shape = {"spacing": 0.08, "region": [-2, 3, -2, 3, 0, 1], "closed": True}
+    with pytest.warns(DataWarning, match="pass max_distance"):
+        s.isosurface(0.4, **shape)
+    near = s.isosurface(0.4, **shape, max_distance=0.3)
+    assert near.is_closed and KDTree(holes).query(near.vertices)[0].max() < 0.305

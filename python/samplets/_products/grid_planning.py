@@ -72,15 +72,15 @@ def _region(region: ArrayLike | None, extent: Extent) -> np.ndarray:
     return np.insert(space, axis, days or np.nan, axis=0)
 
 
-def _spacing(spacing: ArrayLike | None, extent: Extent) -> np.ndarray:
+def _spacing(spacing: ArrayLike | None, extent: Extent, name: str = "spacing") -> np.ndarray:
     """(d,), with NaN where it is left to the data."""
     dim, axis = len(extent.box), extent.time_axis
     if spacing is None:
         return np.full(dim, np.nan)
-    steps, days = _space_and_time(spacing, "spacing", extent, dates.days_in)
+    steps, days = _space_and_time(spacing, name, extent, dates.days_in)
     if axis is None:
         if len(steps) not in (1, dim) or (steps <= 0).any():
-            raise ValueError(f"spacing must be one positive number or {dim}, not {steps.tolist()}.")
+            raise ValueError(f"{name} must be one positive number or {dim}, not {steps.tolist()}.")
         return np.resize(steps, dim)
     if (
         len(steps) not in (0, min(1, dim - 1), dim - 1)
@@ -88,10 +88,17 @@ def _spacing(spacing: ArrayLike | None, extent: Extent) -> np.ndarray:
         or min([1, *steps, *days]) <= 0
     ):
         raise ValueError(
-            f"spacing must be positive: one number or {dim - 1} for space, and a duration such as "
+            f"{name} must be positive: one number or {dim - 1} for space, and a duration such as "
             "1d or 6h for time. Either part may be left out."
         )
     return np.insert(np.resize(steps if len(steps) else np.nan, dim - 1), axis, days or np.nan)
+
+
+def checked_steps(block: ArrayLike, extent: Extent) -> np.ndarray:
+    """The sides of a block, (d,). They are given like a spacing, but none may be left out."""
+    if np.isnan(steps := _spacing(block, extent, "block")).any():
+        raise ValueError("block needs both a size in space and a duration, such as (100, '1d').")
+    return steps
 
 
 def _checked_region(bounds: np.ndarray, dim: int, geographic: bool) -> np.ndarray:

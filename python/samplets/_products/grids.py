@@ -21,6 +21,8 @@ _STRIP_NODES = 2**20
 
 # Maps points to values, with NaN where the grid is to be blank.
 Sampler = Callable[[np.ndarray], np.ndarray]
+# Gives each layer of a grid within a window of its array.
+Windows = Callable[[Sequence[slice]], list[np.ndarray]]
 
 
 @frozen
@@ -130,10 +132,13 @@ class Grid:
         parts = [axis[part] for axis, part in zip(self.axes[::-1], window, strict=True)]
         return np.stack(np.meshgrid(*parts, indexing="ij", copy=False)[::-1], axis=-1)
 
-    def sample(self, sampler: Sampler, window: Sequence[slice]) -> np.ndarray:
+    def sample(
+        self, layers: Callable[[np.ndarray], list[np.ndarray]], window: Sequence[slice]
+    ) -> list[np.ndarray]:
+        """Evaluates some `layers` at the nodes of a window, and gives them its shape."""
         nodes = self.nodes(window)
-        values = sampler(nodes.reshape(-1, len(self.counts)))
-        return values.reshape(nodes.shape[:-1] + values.shape[1:])
+        found = layers(nodes.reshape(-1, len(self.counts)))
+        return [each.reshape(nodes.shape[:-1] + each.shape[1:]) for each in found]
 
     def strips(self, nodes: int = _STRIP_NODES) -> Iterator[tuple[slice, ...]]:
         """Windows of whole rows, in the order of the array."""
@@ -197,7 +202,11 @@ class Footprint:
         return points if axis is None or points.shape[1] == 1 else np.delete(points, axis, axis=1)
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
-        return self._tree.nearest(self._place(points), 1, self._threads)[1][:, 0] <= self._distance
+        return self.beyond(points) <= 0
+
+    def beyond(self, points: np.ndarray) -> np.ndarray:
+        """By how much each point is too far from the data."""
+        return self._tree.nearest(self._place(points), 1, self._threads)[1][:, 0] - self._distance
 
 
 def check_max_distance(distance: float | None) -> float | None:

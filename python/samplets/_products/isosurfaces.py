@@ -8,17 +8,22 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._data.places import enclosed_places
+from .._posterior.posterior import Posterior
 from .._runtime import checks
+from ..exceptions import DataWarning, _warn
 from ..mesh import Mesh
 from .cell_table import cell_table
 from .grid_planning import make_grid, require_no_dates
-from .grids import Extent, Grid, Sampler
+from .grids import Extent, Footprint, Grid, Sampler
 from .level_set import LevelSet, distinct
+from .limits import Limits
 
 _MOST_NODES = 10**18
 # As shares of an edge. Vertices keep the first from its ends, so that no two coincide.
 _CLEARANCE, _PRECISION = 1e-3, 1e-2
 _STEPS = 6
+_SAMPLED = 2000  # of the sites or the vertices
 
 
 def mesh_grid(extent: Extent, spacing: ArrayLike | None, region: ArrayLike | None) -> Grid:
@@ -41,12 +46,24 @@ def require_plain_values(covariates: object, period: float | None) -> None:
 
 
 def isosurface(
-    function: Sampler, sites: np.ndarray, grid: Grid, level: float, closed: bool, above: bool
+    function: Sampler,
+    sites: np.ndarray,
+    grid: Grid,
+    level: float,
+    closed: bool,
+    above: bool,
+    limits: Limits | None = None,
 ) -> Mesh:
     level = checks.real_number(level, "level", -math.inf, math.inf)
     closed, sign = checks.flag(closed, "closed"), -1 if checks.flag(above, "above") else 1
     cell_table()  # a missing extra is named before the work
-    inside = LevelSet(lambda x: sign * (function(x) - level), grid)
+
+    def outside(x: np.ndarray) -> np.ndarray:
+        return sign * (function(x) - level)
+
+    if limits:
+        return _within_limits(outside, sites, grid, closed, limits)
+    inside = LevelSet(outside, grid)
     seeds = inside.seeds(sites, closed)
     if not inside.span[0] < 0 <= inside.span[1]:
         low, high = sorted(level + sign * each for each in inside.span)
@@ -55,6 +72,47 @@ def isosurface(
             f"{low:.4g} to {high:.4g}. Choose a level between those, or a finer spacing."
         )
     return triangulated(inside, seeds, closed)
+
+
+def _within_limits(
+    outside: Sampler, sites: np.ndarray, grid: Grid, closed: bool, limits: Limits
+) -> Mesh:
+    """The solid is where both `outside` and the distance beyond the limits are negative. Its faces
+    on the limits are its caps, which an open surface lacks."""
+    # The distance gets about the function's slope, so that vertices near a cap's rim are found
+    # fast.
+    some = sites[:: 1 + len(sites) // _SAMPLED]
+    slope = float(np.abs(outside(some + grid.spacings) - outside(some)).mean()) or 1.0
+    slope /= float(np.linalg.norm(grid.spacings))
+    inside = LevelSet(lambda x: np.maximum(outside(x), slope * limits.beyond(x)), grid)
+    if len(seeds := inside.seeds(sites, closed)):
+        solid = triangulated(inside, seeds, closed)
+        if closed:
+            return solid
+        is_cap = slope * limits.beyond(solid.vertices) > outside(solid.vertices)
+        kept, faces = np.unique(solid.faces[~is_cap[solid.faces].any(axis=1)], return_inverse=True)
+        if len(kept):
+            return Mesh(solid.vertices[kept], faces.reshape(-1, 3))
+    raise ValueError(
+        "The function does not cross the level within max_distance, the mask and the ground. Check "
+        "those, or choose another level or a finer spacing."
+    )
+
+
+def warn_if_far(surface: Mesh, posterior: Posterior, footprint: Footprint) -> None:
+    """Warns if most of a surface is further from the sites than twice their typical gap. The
+    `footprint` has the distance 0."""
+    network, threads = posterior.observations.network, posterior.request.threads
+    if not len(places := enclosed_places(network.hierarchy(threads), threads)):
+        return
+    far = 2 * np.median(footprint.beyond(posterior.function.coordinates.inverse(places)))
+    vertices = surface.vertices[:: 1 + len(surface.vertices) // _SAMPLED]
+    if (share := np.mean(footprint.beyond(vertices) > far)) > 0.5:
+        _warn(
+            f"{share:.0%} of the surface lies over {far:.3g} from any point, which is twice the "
+            "typical gap. There it is a guess. To keep it near the data, pass max_distance.",
+            DataWarning,
+        )
 
 
 def triangulated(inside: LevelSet, seeds: np.ndarray, closed: bool, steps: int = _STEPS) -> Mesh:

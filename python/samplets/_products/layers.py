@@ -81,13 +81,13 @@ class ArrayLayer:
     is_geographic: bool
 
     @classmethod
-    def of(cls, array: Any, extent: Extent) -> ArrayLayer:
+    def of(cls, array: Any, extent: Extent, role: str = "The covariate") -> ArrayLayer:
         names = axis_names(len(extent.box), extent.geographic, extent.time_axis)
         array = array.squeeze([dim for dim in array.dims if array.sizes[dim] == 1])
         axes = [_axis_of(str(dim).casefold(), names) for dim in array.dims]
         if -1 in axes or len(set(axes)) < len(axes) or not set(array.dims) <= set(array.coords):
             raise ValueError(
-                f"The covariate {array.name!r} has the dimensions {array.dims}. They must be among "
+                f"{role} {array.name!r} has the dimensions {array.dims}. They must be among "
                 f"{names}, and have coordinates. See xarray's rename and assign_coords."
             )
         array = array.sortby(list(array.dims)) if array.dims else array

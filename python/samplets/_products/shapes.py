@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,14 +15,18 @@ from ..contour import Contour
 from ..mesh import Mesh
 from ..variogram import Variogram
 from .contours import check_levels, contour_grid, contours
-from .grids import Extent, Grid, Marks, check_max_distance
-from .isosurfaces import isosurface, mesh_grid, require_plain_values
+from .grids import Extent, Footprint, Grid, Marks, Windows, check_max_distance
+from .isosurfaces import isosurface, mesh_grid, require_plain_values, warn_if_far
 from .layers import layers_of
+from .limits import Ground, Limits
 from .masks import Mask, on_hull
+from .quantity import MAP, Quantity
 from .sampling import Sampling
 
 
 class Shapes(ABC):
+    _has_all_sites = True
+
     @abstractmethod
     def _values(self, x: np.ndarray) -> np.ndarray:
         """With days for any dates, and then any covariates."""
@@ -40,10 +43,11 @@ class Shapes(ABC):
         """All of them, or an even sample."""
 
     @abstractmethod
-    def _blocks(
-        self, grid: Grid, sampling: Sampling, of_std: bool = False
-    ) -> Callable[[Sequence[slice]], np.ndarray]:
-        """A function that gives any window of the grid."""
+    def _windows(self, grid: Grid, sampling: Sampling, quantity: Quantity = MAP) -> Windows:
+        """A function that gives the layers in any window of the grid."""
+
+    @abstractmethod
+    def _footprint(self, distance: float) -> Footprint: ...
 
     @property
     def variogram(self) -> Variogram | tuple[Variogram, ...] | None:
@@ -58,10 +62,21 @@ class Shapes(ABC):
 
     def _sampling(self, max_distance: float | None, covariates: Any, mask: Any) -> Sampling:
         observations = self._global_posterior().observations
-        if mask is not None:
-            mask = Mask.of(mask, observations.axes.of_map, self._extent(), self._outer_sites)
+        mask = None if mask is None else self._mask(mask)
         layers = layers_of(covariates, observations.covariates, self._extent)
         return Sampling(check_max_distance(max_distance), layers, mask)
+
+    def _mask(self, given: Any) -> Mask:
+        axes = self._global_posterior().axes
+        return Mask.of(given, axes.of_map, self._extent(), self._outer_sites)
+
+    def _limits(self, max_distance: float | None, mask: Any, ground: Any) -> Limits:
+        distance, axes = check_max_distance(max_distance), self._global_posterior().axes
+        return Limits(
+            None if distance is None else self._footprint(distance),
+            None if mask is None else self._mask(mask),
+            None if ground is None else Ground(ground, axes, self._extent()),
+        )
 
     def _outer_sites(self) -> np.ndarray:
         """The corners of their hull, in the plane of the map."""
@@ -101,7 +116,8 @@ class Shapes(ABC):
         self._require_one_column("Contours need")
         sampling = self._sampling(max_distance, covariates, mask)
         sampling.require_a_node(grid)
-        return contours(self._blocks(grid, sampling), grid, wanted, self._marks())
+        windows = self._windows(grid, sampling)
+        return contours(lambda window: windows(window)[0], grid, wanted, self._marks())
 
     def isosurface(
         self,
@@ -111,6 +127,9 @@ class Shapes(ABC):
         region: ArrayLike | None = None,
         closed: bool = False,
         above: bool = False,
+        max_distance: float | None = None,
+        mask: Any = None,
+        ground: Any = None,
     ) -> Mesh:
         """The surface where a function in 3D takes a level. Its cost grows with its area.
 
@@ -123,17 +142,26 @@ class Shapes(ABC):
         region : (west, east, south, north, bottom, top)
             By default the box of the data, widened to multiples of the spacing.
         closed : bool
-            Cap the solid at the sides of the region, so that it has a volume.
+            Cap the solid at the sides of the region, and at the next three limits, so that it has a
+            volume.
         above : bool
             Inside is where the function is above the level, as for a grade.
+        max_distance : float
+            Cut off what is further from all data.
+        mask : as for `grid`
+            Cut off what lies outside it on the map.
+        ground : xarray.DataArray, or a function of x and y
+            Cut off what lies above it.
         """
         grid = mesh_grid(self._extent(), spacing, region)
         self._require_one_column("An isosurface needs")
         posterior = self._global_posterior()
         require_plain_values(posterior.observations.covariates, posterior.request.period)
-        return isosurface(
-            lambda x: self._values(x).ravel(), self._sites(), grid, level, closed, above
-        )
+        shape = level, closed, above, self._limits(max_distance, mask, ground)
+        surface = isosurface(lambda x: self._values(x).ravel(), self._sites(), grid, *shape)
+        if max_distance is None and self._has_all_sites:
+            warn_if_far(surface, posterior, self._footprint(0.0))
+        return surface
 
     def _require_one_column(self, cause: str) -> None:
         if self._global_posterior().layout.width != 1:

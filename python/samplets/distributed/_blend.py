@@ -14,9 +14,11 @@ import numpy as np
 from .._data.axes import Axes
 from .._data.coordinates import Coordinates
 from .._data.settings import Settings
+from .._posterior.levels import LawQuestions
 from .._posterior.output import Deviations, Output, Targets
 from .._posterior.posterior import Posterior
 from .._products.grids import Footprint, Grid
+from .._products.quantity import Quantity
 from .._products.sampling import Sampling
 from ._folder import COARSE, Scratch, load_part, tile_name
 from ._tiling import Tiling
@@ -42,19 +44,27 @@ class Blend:
     def std(self, x: np.ndarray, include_noise: bool = False) -> np.ndarray:
         return self._output().std(x, include_noise)
 
+    def from_law(self, x: np.ndarray, questions: LawQuestions) -> np.ndarray:
+        return self._output().from_law(x, questions)
+
     def _output(self) -> Output:
         coarse = self._load(COARSE)
         surface = _Tiles(coarse, self.tiling, lambda tile: self._load(tile_name(tile)))
         return replace(coarse.output(), surface=surface)
 
-    def block(
-        self, grid: Grid, window: Sequence[slice], sampling: Sampling, of_std: bool
+    def window(
+        self,
+        grid: Grid,
+        window: Sequence[slice],
+        sampling: Sampling,
+        quantity: Quantity,
+        layer: int,
     ) -> np.ndarray:
         nodes = grid.nodes(window)
         distance = sampling.max_distance
         is_near = None if distance is None else partial(self._is_near, distance=distance)
         x = sampling.targets(nodes.reshape(-1, nodes.shape[-1]), is_near)
-        return (self.std if of_std else self.values)(x).reshape(nodes.shape[:-1])
+        return quantity.at_points(self._output(), x, layer).reshape(nodes.shape[:-1])
 
     def _is_near(self, x: np.ndarray, distance: float) -> np.ndarray:
         coarse = self._load(COARSE)

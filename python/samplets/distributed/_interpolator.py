@@ -6,6 +6,7 @@ import math
 import os
 import shutil
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, NoReturn
@@ -14,15 +15,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._data.covariates import Covariates, require_given, with_covariates
+from .._posterior.levels import LawQuestions
 from .._posterior.posterior import Posterior
-from .._products.grids import Extent, Grid
+from .._products.grids import Extent, Grid, Windows
 from .._products.layers import map_grid
 from .._products.masks import on_hull
+from .._products.quantity import MAP, Quantity
 from .._products.sampling import Sampling
-from .._products.shapes import Shapes
 from .._runtime import checks
 from .._runtime.extras import require
+from .._runtime.progress import progress_bar
 from .._runtime.resources import check_workers, thread_count
+from .._sums.methods import Sums
 from ..report import Report
 from . import _folder
 from ._blend import Blend
@@ -65,6 +69,13 @@ class _Evaluation:
         return pandas.Series(found, frame.index, name=name)
 
 
+def refuse_on_dask(name: str) -> NoReturn:
+    raise ValueError(
+        f"{name} does not work on Dask, since it needs the sites of several tiles at once. Fit the "
+        "part of the survey that you need on one machine."
+    )
+
+
 def _are_aligned(x: Any, covariates: Any) -> bool:
     if hasattr(x, "map_partitions"):
         return hasattr(covariates, "map_partitions") and covariates.npartitions == x.npartitions
@@ -72,14 +83,18 @@ def _are_aligned(x: Any, covariates: Any) -> bool:
 
 
 def _on_window(
-    blend: Blend, grid: Grid, sampling: Sampling, of_std: bool, block_info: Any = None
+    blend: Blend,
+    grid: Grid,
+    sampling: Sampling,
+    quantity: Quantity,
+    layer: int,
+    block_info: Any = None,
 ) -> np.ndarray:
-    return blend.block(
-        grid, [slice(*ends) for ends in block_info[None]["array-location"]], sampling, of_std
-    )
+    window = [slice(*ends) for ends in block_info[None]["array-location"]]
+    return blend.window(grid, window, sampling, quantity, layer)
 
 
-class DistributedInterpolator(Shapes):
+class DistributedInterpolator(Sums):
     """A function whose tiles are files in a folder, made by `fit` or `load`.
 
     Attributes
@@ -87,6 +102,8 @@ class DistributedInterpolator(Shapes):
     metadata : dict
         Saved with the model. `fit` puts the names of the columns there.
     """
+
+    _has_all_sites = False
 
     def __init__(
         self,
@@ -131,6 +148,24 @@ class DistributedInterpolator(Shapes):
         include_noise = checks.flag(include_noise, "include_noise")
         return self._evaluate(x, covariates, partial(Blend.std, include_noise=include_noise), "std")
 
+    def probability(
+        self,
+        x: Any,
+        above: float | None = None,
+        below: float | None = None,
+        *,
+        include_noise: bool = False,
+        covariates: Any = None,
+    ) -> Any:
+        """As on one machine, but for one level. Lazy for a Dask collection."""
+        return self._from_law(x, covariates, LawQuestions.probability(above, below, include_noise))
+
+    def quantile(
+        self, x: Any, q: float, *, include_noise: bool = False, covariates: Any = None
+    ) -> Any:
+        """As on one machine, but for one q. Lazy for a Dask collection."""
+        return self._from_law(x, covariates, LawQuestions.quantile(q, include_noise))
+
     def grid(
         self,
         spacing: ArrayLike | None = None,
@@ -142,17 +177,20 @@ class DistributedInterpolator(Shapes):
         registration: str = "node",
         covariates: Any = None,
         mask: Any = None,
+        block: bool = False,
+        probability_above: float | None = None,
+        quantile: float | None = None,
+        simulate: int | None = None,
+        seed: Any = None,
     ) -> Any:
-        """As `MultiscaleInterpolator.grid`, but lazy."""
+        """As `MultiscaleInterpolator.grid`, but lazy, and without `block` and `simulate`."""
+        quantity = Quantity.checked(std, block, probability_above, quantile, simulate, seed)
         sampling = self._sampling(max_distance, covariates, mask)
         grid = map_grid(
             self._extent(), sampling.layers, spacing, shape, region, _MAX_NODES, registration
         )
         sampling.require_a_node(grid)
-        kinds = (False, True) if checks.flag(std, "std") else (False,)
-        return grid.labelled(
-            *(self._lazy_values(grid, sampling, each) for each in kinds), marks=self._marks()
-        )
+        return quantity.labelled(grid, self._lazy_layers(grid, sampling, quantity), self._marks())
 
     def cross_validate(self, groups: Any = None, folds: int = 10, seed: Any = 0) -> NoReturn:
         """Refused: a tiled model does not keep its values."""
@@ -221,6 +259,24 @@ class DistributedInterpolator(Shapes):
         shape = {"chunks": x.chunks} if is_gradient else {"drop_axis": 1}
         return x.map_blocks(evaluation, *more, meta=empty, **shape)
 
+    def _from_law(self, x: Any, covariates: Any, questions: LawQuestions) -> Any:
+        if not questions.is_single:
+            raise ValueError(f"On Dask, {questions.name} takes one number. Call it for each.")
+        method = partial(Blend.from_law, questions=questions)
+        return self._evaluate(x, covariates, method, questions.name)
+
+    def _answers(self, x: np.ndarray, questions: LawQuestions) -> np.ndarray:
+        return self._blend(in_tasks=False).from_law(x, questions)
+
+    def _summed_output(self, name: str) -> NoReturn:
+        refuse_on_dask(name)
+
+    def _footprint(self, distance: float) -> NoReturn:
+        refuse_on_dask("max_distance for a solid")
+
+    def _progress_bar(self, label: str) -> AbstractContextManager[Callable[[float], None]]:
+        return progress_bar(False, label)
+
     def _values(self, x: np.ndarray) -> np.ndarray:
         return self._blend(in_tasks=False).values(x)
 
@@ -249,34 +305,38 @@ class DistributedInterpolator(Shapes):
     def _global_levels(self) -> Posterior:
         return _folder.load_part(self._manifest.parts / _folder.COARSE, 1)
 
-    def _lazy_values(self, grid: Grid, sampling: Sampling, of_std: bool) -> Any:
+    def _lazy_layers(self, grid: Grid, sampling: Sampling, quantity: Quantity) -> list[Any]:
         """A chunk spans a few tiles, so that few chunks have to load the same one."""
+        if quantity.is_block or quantity.draws:
+            refuse_on_dask("block" if quantity.is_block else "simulate")
         array = require("dask.array", "dask")
         nodes = min(max(4 * math.prod(grid.counts) // self.tile_count, 2**16), _CHUNK_NODES)
         side = round(nodes ** (1 / max(1, sum(count > 1 for count in grid.counts))))
         # A sliver at the edge would load its tiles for very few nodes.
         sides = [math.ceil(count / max(1, int(count / side + 0.75))) for count in grid.shape]
-        task = partial(_on_window, self._blend(in_tasks=True), grid, sampling, of_std)
+        task = partial(_on_window, self._blend(in_tasks=True), grid, sampling, quantity)
         chunks = array.core.normalize_chunks(tuple(sides), grid.shape)
-        return array.map_blocks(task, chunks=chunks, meta=np.zeros((0,) * len(grid.shape)))
+        return [
+            array.map_blocks(partial(task, layer), chunks=chunks, meta=np.zeros((0,) * len(sides)))
+            for layer in range(len(quantity.names))
+        ]
 
-    def _blocks(
-        self, grid: Grid, sampling: Sampling, of_std: bool = False
-    ) -> Callable[[Sequence[slice]], np.ndarray]:
+    def _windows(self, grid: Grid, sampling: Sampling, quantity: Quantity = MAP) -> Windows:
         """For writers on the client, which ask for strips. One row of chunks is kept."""
-        values = self._lazy_values(grid, sampling, of_std)
-        held: dict[tuple[int, int], np.ndarray] = {}
+        layers = self._lazy_layers(grid, sampling, quantity)
+        held: dict[tuple[int, int], list[np.ndarray]] = {}
 
-        def block(window: Sequence[slice]) -> np.ndarray:
-            step, rows = values.chunksize[0], window[0]
+        def of_window(window: Sequence[slice]) -> list[np.ndarray]:
+            step, rows = layers[0].chunksize[0], window[0]
             start, stop = next(iter(held), (0, 0))
             if not start <= rows.start < rows.stop <= stop:
                 start, stop = rows.start // step * step, -(-rows.stop // step) * step
                 held.clear()
-                held[start, stop] = values[start:stop].compute()
-            return held[start, stop][(slice(rows.start - start, rows.stop - start), *window[1:])]
+                held[start, stop] = [each[start:stop].compute() for each in layers]
+            within = slice(rows.start - start, rows.stop - start), *window[1:]
+            return [each[within] for each in held[start, stop]]
 
-        return block
+        return of_window
 
 
 def load(folder: str | os.PathLike[str], *, workers: int | None = None) -> DistributedInterpolator:

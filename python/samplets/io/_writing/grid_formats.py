@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from ..._products.grids import Grid, Marks
+from ..._products.quantity import MAP, Quantity
 from ..._runtime.atomic import CutOffError
 from ..._runtime.dates import dates_of, texts_of
 from ..._runtime.extras import require
@@ -36,7 +37,7 @@ class Labels:
     crs: Any  # a pyproj.CRS, or None
     # Only blanks compress well. Other values shrink by a fifth, in more time than they take to sum.
     has_blanks: bool = False
-    has_std: bool = False
+    quantity: Quantity = MAP
     units: str = ""
     marks: Marks = field(default_factory=Marks)
     transform: Any = None  # of a GeoTIFF whose grid is in pixels
@@ -44,7 +45,11 @@ class Labels:
 
     @property
     def layers(self) -> list[str]:
-        return [self.value, f"{self.value}_std"][: 1 + self.has_std]
+        return self.quantity.labels(self.value)
+
+    @property
+    def layer_units(self) -> str:
+        return "" if self.quantity.is_probability else self.units
 
 
 @contextmanager
@@ -64,6 +69,8 @@ def write_netcdf(path: Path, grid: Grid, strips: Strips, labels: Labels) -> None
             layers = _add_layers(file, grid, labels)
         ranges = np.full((len(layers), 2), np.nan)
         for window, blocks in strips:
+            if labels.quantity.draws:  # they are one variable
+                window, blocks = (slice(None), *window), [np.array(blocks)]
             for layer, block, ends in zip(layers, blocks, ranges, strict=True):
                 with _netcdf_calls():
                     layer[window] = block
@@ -80,7 +87,7 @@ def write_netcdf(path: Path, grid: Grid, strips: Strips, labels: Labels) -> None
 def _add_layers(file: Any, grid: Grid, labels: Labels) -> list[Any]:
     """The empty variables of the map and of any error, with their axes and their CRS."""
     name = re.sub(r"[^A-Za-z0-9_]+", "_", labels.value).strip("_")[:200] or "value"
-    if not name[0].isalpha() or name in (*grid.names, "crs"):
+    if not name[0].isalpha() or name in (*grid.names, "crs", "draw"):
         name = f"value_{name}" if name != "z" else "value"
     file.set_fill_off()
     file.setncatts({"Conventions": "CF-1.8", "source": f"samplets {__version__}"})
@@ -88,19 +95,28 @@ def _add_layers(file: Any, grid: Grid, labels: Labels) -> list[Any]:
         file.node_offset = np.int32(1)  # for GMT
     _add_axes(file, grid, labels)
     strip = [part.stop - part.start for part in next(grid.strips())]
-    layers = []
-    for key, label in zip((name, f"{name}_std"), labels.layers, strict=False):
+    layers, quantity, dimensions = [], labels.quantity, grid.names[::-1]
+    keys = [name if each == "value" else f"{name}_{each}" for each in quantity.names]
+    named = list(zip(keys, labels.layers, strict=True))
+    if quantity.draws:
+        file.createDimension("draw", quantity.draws)
+        file.createVariable("draw", "i4", ("draw",))[:] = np.arange(1, quantity.draws + 1)
+        file["draw"].standard_name = "realization"
+        named, dimensions, strip = [(name, labels.value)], ("draw", *dimensions), [1, *strip]
+    for key, label in named:
         layer = file.createVariable(
             key,
             "f8",
-            grid.names[::-1],
+            dimensions,
             fill_value=np.nan,
             zlib=labels.has_blanks,
             complevel=1,
             chunksizes=strip if labels.has_blanks else None,
         )
         layer.setncatts({"long_name": label} | ({"grid_mapping": "crs"} if labels.crs else {}))
-        layer.setncatts({"units": labels.units.encode()} if labels.units else {})
+        layer.setncatts({"units": labels.layer_units.encode()} if labels.layer_units else {})
+        if quantity.is_block:
+            layer.cell_methods = " ".join(f"{axis}:" for axis in grid.names) + " mean"
         layers.append(layer)
     if labels.crs:
         file.createVariable("crs", "i4").setncatts(_grid_mapping(labels.crs))
@@ -184,8 +200,8 @@ def _write_bands(
         **({"compress": "deflate", "predictor": 3, "zlevel": 1} if labels.has_blanks else {}),
     ) as file:
         file.descriptions = labels.layers
-        if labels.units:
-            file.units = [labels.units] * len(labels.layers)
+        if labels.layer_units:
+            file.units = [labels.layer_units] * len(labels.layers)
         if grid.time_axis is not None:
             file.update_tags(time=texts_of(grid.axes[-1])[0])
         for window, blocks in strips:
@@ -244,7 +260,9 @@ def write_png(path: Path, grid: Grid, strips: Strips, labels: Labels) -> None:
         strict=False,
     ):
         marks = labels.marks if draw is painters[0] else replace(labels.marks, period=None)
-        array = grid.labelled(values, marks=marks).assign_attrs(long_name=label, units=labels.units)
+        array = grid.labelled(values, marks=marks).assign_attrs(
+            long_name=label, units=labels.layer_units
+        )
         for axis, name in zip(grid.names, labels.coordinates, strict=True):
             array[axis].attrs["long_name"] = name
         draw(array, ax=ax)

@@ -16,8 +16,8 @@ from numpy.typing import ArrayLike
 from ..._products.grid_planning import MAX_NODES
 from ..._products.grids import Extent, Grid, axis_names
 from ..._products.layers import NO_LAYERS, Layers, map_grid
+from ..._products.quantity import Quantity
 from ..._products.sampling import Sampling
-from ..._runtime import checks
 from ..._runtime.atomic import check_writable, replacing, staging_place
 from ..._runtime.dates import texts_of
 from ..._runtime.extras import require
@@ -59,6 +59,11 @@ def grid_format(path: str | os.PathLike[str]) -> GridFormat:
     for package in found.packages:
         require(package, "all")
     return found
+
+
+def check_quantity(path: str | os.PathLike[str], quantity: Quantity) -> None:
+    if quantity.draws > 1 and grid_format(path).write is write_png:
+        raise ValueError(f"{path} holds one draw. For more, write netCDF or a GeoTIFF.")
 
 
 def template_for(
@@ -135,15 +140,16 @@ def write_strips(
     labels = replace(labels, has_blanks=sampling.has_blanks)
     sampling.require_a_node(grid)
     nodes, is_text = math.prod(grid.counts), output_suffix(path) in SEPARATORS
-    announce(f"Writing {nodes:,} nodes", nodes * (2e-7 + 3e-6 * is_text + 3e-6 * labels.has_std))
-    layers = [interpolator._blocks(grid, sampling, bool(i)) for i in range(len(labels.layers))]
+    is_slow = labels.quantity.needs_errors + labels.quantity.is_block
+    announce(f"Writing {nodes:,} nodes", nodes * (2e-7 + 3e-6 * is_text + 3e-6 * is_slow))
+    layers = interpolator._windows(grid, sampling, labels.quantity)
     sidecars = sidecars_of(path)
     with progress_bar(progress, "Gridding") as advance, replacing(path, sidecars) as temporary:
 
         def strips() -> Strips:
             windows = list(grid.strips())
             for done, window in enumerate(windows, 1):
-                blocks = [layer(window) for layer in layers]
+                blocks = layers(window)
                 if blocks[0].ndim != len(window) or blocks[0].dtype.kind == "c":
                     raise ValueError(
                         "A grid file holds one real column. Use grid(), and xarray's writers."
@@ -183,6 +189,11 @@ def write_grid(
     registration: str = "node",
     covariates: Any = None,
     mask: Any = None,
+    block: bool = False,
+    probability_above: float | None = None,
+    quantile: float | None = None,
+    simulate: int | None = None,
+    seed: Any = None,
     like: str | os.PathLike[str] | None = None,
     crs: Any = None,
     name: str = "value",
@@ -194,9 +205,12 @@ def write_grid(
     The suffix of `path` picks the format: .nc, .tif, .png, .csv, .tsv or .xyz. The grid is that
     of `MultiscaleInterpolator.grid`. `crs` is anything that pyproj takes; on the sphere it
     defaults to EPSG:4326. `name` and `units` label the values.
-    `std` adds their error, as a second band,
-    variable, column or panel. `like` names a raster, whose pixels and CRS the map then has.
+    `std` adds their error, as a second band, variable, column or panel. The draws of `simulate` are
+    bands, columns, or a dimension of netCDF, and are held in memory. `like` names a raster, whose
+    pixels and CRS the map then has.
     """
+    quantity = Quantity.checked(std, block, probability_above, quantile, simulate, seed)
+    check_quantity(path, quantity)
     if like is not None and any(each is not None for each in (spacing, shape, region)):
         raise ValueError("like gives the grid, so leave out spacing, shape and region.")
     sampling, extent = (
@@ -206,5 +220,5 @@ def write_grid(
     template = template_for(path, like)
     grid = plan_grid(path, extent, spacing, shape, region, registration, sampling.layers, template)
     system = parse_crs(crs or ("EPSG:4326" if extent.geographic else None))
-    labels = Labels(grid.names, name, system, has_std=checks.flag(std, "std"), units=units)
+    labels = Labels(grid.names, name, system, quantity=quantity, units=units)
     write_strips(path, interpolator, grid, sampling, labels, progress, template)
