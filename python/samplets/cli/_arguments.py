@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import argparse
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cache
 from typing import Any, NoReturn
 
@@ -24,12 +25,17 @@ _EXAMPLES = {
   samplets grid cloud.laz -o ground.nc --class 2 --max-distance 10
   samplets grid survey.csv -o west.nc --region -8/-2/50/56 --noise auto
   samplets grid soil.csv -o zinc.tif --covariate river.tif --transform auto --noise auto --std
+  samplets grid soil.csv -o chance.tif --transform log --noise auto --probability-above 500
   samplets grid stations.csv -o cube.nc --coords lon,lat,date --geographic --noise auto""",
     "contour": "  samplets contour ground.laz -o lines.gpkg --class 2 --interval 20",
     "mesh": """\
   samplets mesh holes.csv -o ore.ply --level 0 --spacing 5 --closed
   samplets mesh model.npz -o shell.obj --level 2.5 --above --closed
   samplets mesh scan.ply -o solid.stl --reconstruct""",
+    "total": """\
+  samplets total ground.laz --class 2 --within site.gpkg --above 412.5
+  samplets total after.laz --minus before.laz --class 2 --above 0 -o fill.csv
+  samplets total holes.csv --above 0.2,0.4,0.6 --block 50/50/20 --max-distance 150""",
     "fit": "  samplets fit holes.csv -o model.npz --coords X,Y,Z --value grade",
     "predict": "  samplets predict model.npz targets.csv -o predicted.csv",
     "validate": """\
@@ -42,6 +48,7 @@ _SUMMARIES = {
     "grid": "fit a file of points, and write a map",
     "contour": "fit points, and write contour lines",
     "mesh": "write the surface of a level in 3D, or of a scan",
+    "total": "sum the values over polygons, or what they have beyond a level",
     "fit": "fit a file of points, and save the model",
     "predict": "add a model's prediction to each row of a table",
     "validate": "predict each row from the others, and say how well that went",
@@ -110,20 +117,23 @@ def _coordinate(text: str) -> float | str:
 
 def names_time(flags: argparse.Namespace) -> bool:
     """Whether the region has a date, or the spacing surely a duration."""
-    region, spacing = (getattr(flags, name, None) or [0] for name in ("region", "spacing"))
+    names = ("between", "block") if flags.command == "total" else ("region", "spacing")
+    region, spacing = (getattr(flags, name, None) or [0] for name in names)
     is_no_arc = isinstance(spacing[-1], _Arc) and not flags.geographic
     return is_no_arc or any(isinstance(each, str) for each in (*region, *spacing))
 
 
-def spacing_of(flags: argparse.Namespace, extent: Extent) -> list[Any] | None:
+def spacing_of(
+    flags: argparse.Namespace, extent: Extent, name: str = "spacing"
+) -> list[Any] | None:
     """With the units of its last step settled, now that it is known whether there are dates."""
-    if not flags.spacing:
+    if not getattr(flags, name):
         return None
-    *steps, last = flags.spacing
+    *steps, last = getattr(flags, name)
     if extent.time_axis is not None and isinstance(last, _Arc) and last.text[-1] != "m":
         if extent.geographic and not steps:
             raise ValueError(
-                f"--spacing {last.text} may be an arc or a duration. Give both: 0.5/1d."
+                f"--{name} {last.text} may be an arc or a duration. Give both: 0.5/1d."
             )
         last = last.text
     if not (flags.geographic or extent.geographic) and any(
@@ -370,13 +380,11 @@ def _add_gridding(parser: argparse.ArgumentParser, is_solid: bool) -> None:
         help="nodes lie on its edges; in 3D add /BOTTOM/TOP, equal for a slice; for time, "
         "one or two ISO dates",
     )
-    if not is_solid:
-        add("--max-distance", metavar="D", type=float, help="blank the nodes further from the data")
-        add(
-            "--mask",
-            metavar="FILE|hull",
-            help="blank the nodes outside polygons, or the data's hull",
-        )
+    verb = "cut off what lies" if is_solid else "blank the nodes"
+    add("--max-distance", metavar="D", type=float, help=f"{verb} further from the data")
+    add("--mask", metavar="FILE|hull", help=f"{verb} outside polygons, or the data's hull")
+    if is_solid:
+        add("--ground", metavar="RASTER", help=f"{verb} above it")
     add = parser.add_argument_group("on a Dask cluster").add_argument
     add(
         "--scheduler",
@@ -403,10 +411,67 @@ def _add_map_flags(parser: argparse.ArgumentParser) -> None:
     )
     add("--like", metavar="RASTER", help="give the map exactly its pixels, and its CRS")
     add("--std", action="store_true", help="add the map's error: a second band, variable or column")
+    add("--block", action="store_true", help="each node stands for the mean over its cell")
+    instead = parser.add_argument_group("in place of the map")
+    add = instead.add_mutually_exclusive_group().add_argument
+    _add_law_flags(add)
+    add(
+        "--simulate", metavar="N", type=int, help="draws of the field: bands, or a netCDF dimension"
+    )
+    instead.add_argument("--seed", metavar="N", type=_seed, help="of the draws (default: 0)")
     picture = parser.add_argument_group("in a .png")
     picture.add_argument("--shade", action="store_true", help="hill shading")
     picture.add_argument("--sites", action="store_true", help="mark the data")
     _add_levels(picture.add_mutually_exclusive_group())
+
+
+def _add_law_flags(add: Callable[..., Any]) -> None:
+    add("--probability-above", metavar="V", type=float, help="the chance that the value exceeds V")
+    add(
+        "--quantile",
+        metavar="Q",
+        type=float,
+        help="the value that it stays below with the chance Q",
+    )
+
+
+def _add_total_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "-o",
+        "--output",
+        metavar="OUT",
+        help=".csv, .tsv or .parquet; - for CSV on standard output; or a layer: .gpkg, .geojson or "
+        ".shp (default: only the printed table)",
+    )
+    group = parser.add_argument_group("the total")
+    add, add_level = group.add_argument, group.add_mutually_exclusive_group().add_argument
+    add("--within", metavar="POLYGONS", help="a row for each (default: the data's hull)")
+    add("--name", metavar="COLUMN", help="of the polygons' names (default: detected)")
+    add(
+        "--between",
+        metavar="LOW/HIGH",
+        type=_list_of(_coordinate, "0/250, or dates"),
+        help="the ends of a third coordinate, or of time (default: the data's)",
+    )
+    for side in "above", "below":
+        text = f"sum only what lies {side} each level, and give the area there"
+        add_level(f"--{side}", metavar="V[,V]", type=_list_of(float, "0 or 0.2,0.4"), help=text)
+    add(
+        "--block",
+        metavar="SIZE",
+        type=_list_of(_step, "10 or 10/10/5"),
+        help="the level applies to the means of blocks, given like a spacing",
+    )
+    add("--minus", metavar="FILE_OR_MODEL", help="another survey, which is fitted alike")
+    add("--max-distance", metavar="D", type=float, help="leave out what is further from the data")
+    add("--ground", metavar="RASTER", help="leave out what lies above it")
+    _add_refused_dask_flags(add)
+
+
+def _add_refused_dask_flags(add: Callable[..., Any]) -> None:
+    """They are known so that they can be refused with a reason."""
+    for name in DASK_FLAGS.split():
+        add("--" + name.replace("_", "-"), help=argparse.SUPPRESS)
 
 
 def _add_mesh_flags(parser: argparse.ArgumentParser) -> None:
@@ -414,7 +479,7 @@ def _add_mesh_flags(parser: argparse.ArgumentParser) -> None:
     add = group.add_mutually_exclusive_group(required=True).add_argument
     add("--level", metavar="L", type=float, help="inside is where the function is below it")
     add("--reconstruct", action="store_true", help="the points are a scan of the surface itself")
-    group.add_argument("--closed", action="store_true", help="cap the solid at the region's sides")
+    group.add_argument("--closed", action="store_true", help="cap the solid where it is cut off")
     group.add_argument(
         "--above", action="store_true", help="inside is above the level, as for a grade"
     )
@@ -438,8 +503,7 @@ def _add_validation_flags(parser: argparse.ArgumentParser) -> None:
         help="all leaves out one row or group at a time (default: 10)",
     )
     add("--seed", metavar="N", type=_seed, default=0, help="for dealing the folds (default: 0)")
-    for name in DASK_FLAGS.split():  # they are known so that they can be refused with a reason
-        add("--" + name.replace("_", "-"), help=argparse.SUPPRESS)
+    _add_refused_dask_flags(add)
 
 
 @cache
@@ -453,7 +517,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"samplets {__version__}")
     chooser = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    grid, contour, mesh, fit, predict, validate, info = (
+    grid, contour, mesh, total, fit, predict, validate, info = (
         chooser.add_parser(
             name,
             help=text,
@@ -481,6 +545,8 @@ def _parser() -> argparse.ArgumentParser:
     _add_map_flags(grid)
     _add_levels(contour.add_mutually_exclusive_group(required=True))
     _add_mesh_flags(mesh)
+    _add_total_flags(total)
+    _add_fitting(total)
     _add_fitting(fit)
     _add_validation_flags(validate)
     _add_fitting(validate)
@@ -491,7 +557,8 @@ def _parser() -> argparse.ArgumentParser:
     )
     predict.add_argument("--crs", help="of the targets (default: their own, or the model's)")
     predict.add_argument("--std", action="store_true", help="add a column with the error")
-    for each in (parser, grid, contour, mesh, fit, predict, validate, info):
+    _add_law_flags(predict.add_argument_group("further columns").add_argument)
+    for each in (parser, grid, contour, mesh, total, fit, predict, validate, info):
         default = None if each is parser else argparse.SUPPRESS
         each.add_argument(
             "--workers",
@@ -503,15 +570,31 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def default_flags(command: str) -> argparse.Namespace:
+    needed = {"contour": ["--interval=1"], "mesh": ["--level=0"]}.get(command, [])
+    return _parser().parse_args([command, "-", "-o", "-", *needed])
+
+
 def changed_flags(flags: argparse.Namespace, names: str) -> list[str]:
     """Those of the named ones that are not at their defaults."""
-    needed = {"contour": ["--interval=1"], "mesh": ["--level=0"]}.get(flags.command, [])
-    defaults = _parser().parse_args([flags.command, "-", "-o", "-", *needed])
+    defaults = default_flags(flags.command)
     return [
         "--" + name.replace("_", "-")
         for name in names.split()
         if getattr(flags, name, None) != getattr(defaults, name, None)
     ]
+
+
+@contextmanager
+def as_flags(names: str) -> Iterator[None]:
+    """Makes an error about these arguments of Python name the flags instead."""
+    try:
+        yield
+    except ValueError as error:
+        pattern = rf"\b({'|'.join(names.split())})\b"
+        raise ValueError(
+            re.sub(pattern, lambda m: f"--{m[1].replace('_', '-')}", str(error))
+        ) from None
 
 
 def parse(argv: Sequence[str]) -> argparse.Namespace:

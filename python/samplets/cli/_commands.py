@@ -12,17 +12,19 @@ import numpy as np
 
 from .._products.contours import check_levels
 from .._products.grids import Extent, Grid, bounds_text, check_max_distance
+from .._products.quantity import Quantity
 from .._runtime.atomic import is_stream
 from .._runtime.dates import duration_text
 from ..io._survey import Survey
-from ..io._writing.grids import grid_format, plan_grid, template_for, write_strips
+from ..io._writing.grids import check_quantity, grid_format, plan_grid, template_for, write_strips
 from ..io._writing.tables import SEPARATORS
-from ._arguments import changed_flags, names_time, spacing_of
+from ._arguments import as_flags, changed_flags, names_time, spacing_of
 from ._covariates import node_layers
 from ._fitting import fitted, is_model, labels, load_model, metadata, say, shows_bar
 from ._outlines import mask_of
 from ._predict import predict
 from ._shapes import contour, mesh
+from ._total import total
 from ._validate import validate
 
 
@@ -50,6 +52,11 @@ def grid(flags: Namespace) -> None:
     flags.output = "/dev/stdout" if flags.output == "-" else flags.output
     dim = 2 if grid_format(flags.output).is_flat else None
     check_max_distance(flags.max_distance)
+    seed = 0 if flags.simulate is not None and flags.seed is None else flags.seed
+    with as_flags("std block probability_above quantile simulate seed"):
+        asked = flags.probability_above, flags.quantile, flags.simulate, seed
+        quantity = Quantity.checked(flags.std, flags.block, *asked)
+    check_quantity(flags.output, quantity)
     drawn = changed_flags(flags, "shade sites interval levels")
     if drawn and Path(flags.output).suffix.lower() != ".png":
         raise ValueError(f"{drawn[0]} is for a .png. For lines in a GIS, use samplets contour.")
@@ -70,9 +77,11 @@ def grid(flags: Namespace) -> None:
     with fitted(flags, dim, partial(_check, flags)) as (s, survey):
         nodes, names = (
             _planned(flags, s._extent(), survey),
-            replace(labels(flags, survey), has_std=flags.std),
+            replace(labels(flags, survey), quantity=quantity),
         )
         picture = {"shade": flags.shade, "contours": flags.levels or flags.interval}
+        if quantity.is_probability:
+            picture |= {"vmin": 0, "vmax": 1}
         names = replace(names, picture=picture | {"sites": flags.sites and s._sites()[:, :2]})
         progress = shows_bar(math.prod(nodes.counts) // 20)
         layers, mask = node_layers(flags, s, names.crs), mask_of(flags, names.crs)
@@ -139,4 +148,5 @@ COMMANDS = {
     "info": info,
     "contour": contour,
     "mesh": mesh,
+    "total": total,
 }

@@ -81,7 +81,7 @@ def load_model(path: str, workers: int | None) -> Any:
 @contextmanager
 def fitted(flags: Namespace, dim: int | None, check: Check) -> Iterator[tuple[Any, Survey]]:
     """`dim` is taken where the input allows a choice. A cluster stays connected meanwhile."""
-    check_output(flags.output, other_inputs(flags))
+    _check_output(flags, other_inputs(flags))
     # The command fit takes no model, but it too refuses --outliers for one by name.
     takes_model = flags.command != "fit" or flags.outliers is not None
     if takes_model and len(flags.input) == 1 and is_model(flags.input[0]):
@@ -167,7 +167,7 @@ def loaded(flags: Namespace, check: Check) -> tuple[Any, Survey]:
 
 
 def _needs_dask(flags: Namespace, files: Sequence[str]) -> bool:
-    if "scheduler" not in flags:
+    if "scheduler" not in flags or flags.command == "total":
         return False
     is_large = (
         set(files) != set(flags.input)

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import os
 from argparse import Namespace
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from ..io._formats.raster_layer import RasterLayer
 from ..io._reading.covariates import sources_of
-from ..io._reading.outlines import read_lines, read_mask
+from ..io._reading.outlines import read_areas, read_lines, read_mask
 
 
 def faults_of(flags: Namespace, crs: Any) -> list[np.ndarray] | None:
@@ -25,14 +28,30 @@ def mask_of(flags: Namespace, crs: Any) -> Any:
     return read_mask(path, crs=crs, layer=layer)
 
 
+def named_areas_of(flags: Namespace, crs: Any) -> tuple[list[str], list[Any]]:
+    path, layer = _file_and_layer(flags.within)
+    return read_areas(path, crs, layer, flags.name)
+
+
+def ground_of(flags: Namespace, crs: Any) -> Callable[[np.ndarray], np.ndarray] | None:
+    if flags.ground is None:
+        return None
+    if not os.path.isfile(flags.ground):
+        raise FileNotFoundError(f"The ground {flags.ground} does not exist.")
+    layer = RasterLayer("ground", flags.ground, crs, tuple(flags.nodata), "The ground")
+    layer.own_crs()  # it refuses a file that is no placed raster
+    return partial(layer, is_class=False)
+
+
 def other_inputs(flags: Namespace) -> list[str]:
     """The files that a command reads beside its points."""
-    outlines = [*getattr(flags, "faults", ()), getattr(flags, "mask", None) or ""]
+    named = (getattr(flags, name, None) or "" for name in ("mask", "within"))
+    outlines = [*getattr(flags, "faults", ()), *named]
     rasters = [each.place for each in sources_of(flags.covariate)]
     return [
         *(_file_and_layer(each)[0] for each in outlines),
         *rasters,
-        getattr(flags, "like", None) or "",
+        *(getattr(flags, name, None) or "" for name in ("like", "ground", "minus")),
     ]
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._posterior.levels import LawQuestions
 from ..io._crs import datum_notes, described, is_same_map, parse_crs, reprojected
 from ..io._parts import check_output
 from ..io._reading.columns import choose_targets, is_degrees
@@ -23,6 +24,11 @@ def predict(flags: Namespace) -> None:
     table_suffix(flags.output)
     if flags.output != "-":
         check_output(flags.output, [flags.input, flags.model, *other_inputs(flags)])
+    questions = []
+    if flags.probability_above is not None:
+        questions.append(LawQuestions.probability(flags.probability_above, None))
+    if flags.quantile is not None:
+        questions.append(LawQuestions.quantile(flags.quantile))
     s = load_model(flags.model, flags.workers)
     table = open_table(flags.input, read_options(flags, keeps_rows=True))
     names, time_axis = s.metadata.get("coordinates", ()), s._extent().time_axis
@@ -41,6 +47,8 @@ def predict(flags: Namespace) -> None:
     append(frame, "prediction", predicted)
     if flags.std:
         append(frame, "std", s._std(targets))
+    for each in questions:
+        append(frame, each.name, s._answers(targets, each))
     write_table(flags.output, frame, table.numeric, table.has_header)
 
 

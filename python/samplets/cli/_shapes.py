@@ -15,24 +15,25 @@ from ..io._parts import check_output
 from ..io._reading.folders import list_files
 from ..io._reading.scans import read_scan
 from ..io._survey import Survey
-from ..io._writing.contours import contour_driver, write_contours
+from ..io._writing.contours import write_contours
+from ..io._writing.layers import layer_driver
 from ..mesh import Mesh, _writer
 from ..reconstruction import reconstruct
 from ._arguments import FITTING_FLAGS, changed_flags, names_time, spacing_of
 from ._covariates import node_layers
 from ._fitting import fitted, labels, read_options, say
-from ._outlines import mask_of
+from ._outlines import ground_of, mask_of
 
 
 def contour(flags: Namespace) -> None:
     def check(extent: Extent, survey: Survey) -> None:
         contour_grid(extent, spacing_of(flags, extent) or survey.spacing, flags.region)
-        contour_driver(flags.output, crs := labels(flags, survey).crs)
+        layer_driver(flags.output, crs := labels(flags, survey).crs)
         mask_of(flags, crs)
 
     check_levels(flags.levels, flags.interval)
     check_max_distance(flags.max_distance)
-    contour_driver(flags.output)
+    layer_driver(flags.output)
     with fitted(flags, 2, check) as (s, survey):
         lines = s.contours(
             flags.levels,
@@ -72,19 +73,30 @@ def mesh(flags: Namespace) -> None:
 
 def _isosurface(flags: Namespace) -> Mesh:
     require_plain_values(flags.covariate, flags.period)
-    with fitted(
-        flags, 3, lambda extent, _: mesh_grid(extent, spacing_of(flags, extent), flags.region)
-    ) as (
-        s,
-        _,
-    ):
-        shape = {"region": flags.region, "closed": flags.closed, "above": flags.above}
-        surface: Mesh = s.isosurface(flags.level, flags.spacing, **shape)
+    check_max_distance(flags.max_distance)
+
+    def check(extent: Extent, survey: Survey) -> None:
+        mesh_grid(extent, spacing_of(flags, extent), flags.region)
+        mask_of(flags, crs := labels(flags, survey).crs)
+        ground_of(flags, crs)
+
+    with fitted(flags, 3, check) as (s, survey):
+        surface: Mesh = s.isosurface(
+            flags.level,
+            flags.spacing,
+            region=flags.region,
+            closed=flags.closed,
+            above=flags.above,
+            max_distance=flags.max_distance,
+            mask=mask_of(flags, crs := labels(flags, survey).crs),
+            ground=ground_of(flags, crs),
+        )
     return surface
 
 
 def _reconstructed(flags: Namespace) -> Mesh:
-    if unused := changed_flags(flags, f"{FITTING_FLAGS} covariate geographic region above"):
+    others = "covariate geographic region above max_distance mask ground"
+    if unused := changed_flags(flags, f"{FITTING_FLAGS} {others}"):
         raise ValueError(f"{unused[0]} does not apply to --reconstruct. Leave it out.")
     if flags.spacing and (len(flags.spacing) > 1 or names_time(flags)):
         raise ValueError("With --reconstruct, --spacing is one number.")

@@ -58,17 +58,17 @@ def parsed(cells: Sequence[Any]) -> tuple[np.ndarray, str | None]:
 
 
 class Shapes(BinaryTable):
-    """Geometry alone."""
+    """Whole shapes, with a row of `attributes` for each."""
 
-    def __init__(self, shapes: np.ndarray, crs: str | None) -> None:
+    def __init__(self, attributes: Table, shapes: np.ndarray, crs: str | None) -> None:
         super().__init__([], [])
-        self.shapes, self.crs = shapes, crs
+        self.attributes, self.shapes, self.crs = attributes, shapes, crs
 
 
 def with_geometry(
     attributes: Table, shapes: np.ndarray, crs: str | None, options: ReadOptions
 ) -> Table:
-    return Shapes(shapes, crs) if options.keeps_shapes else GeometryTable(attributes, shapes, crs)
+    return (Shapes if options.keeps_shapes else GeometryTable)(attributes, shapes, crs)
 
 
 class GeometryTable(Table):

@@ -31,6 +31,7 @@ class RasterLayer:
     path: str
     crs: Any  # of the points. If they or the raster have none, they are taken to share one.
     nodata: tuple[float, ...] = ()
+    role: str = "The covariate"
 
     def own_crs(self) -> Any:
         with self._opened() as file:
@@ -50,7 +51,7 @@ class RasterLayer:
 
     def __call__(self, points: np.ndarray, is_class: bool) -> np.ndarray:
         if points.shape[1] < 2:
-            raise ValueError(f"The covariate {self.path} needs points with x and y.")
+            raise ValueError(f"{self.role} {self.path} needs points with x and y.")
         out = np.full(len(points), np.nan)
         with self._opened() as file, np.errstate(invalid="ignore"):
             x, y = self._placed(file, points)
@@ -99,7 +100,7 @@ class RasterLayer:
                         else f"has {bands or 'several'} bands"
                     )
                     raise ValueError(
-                        f"The covariate {self.path} {cause}. Give a placed raster of one band."
+                        f"{self.role} {self.path} {cause}. Give a placed raster of one band."
                     )
                 yield file
         except rasterio.errors.RasterioError as error:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,11 +14,11 @@ from ..._products.masks import area_of
 from ..._runtime.extras import require
 from .. import _crs
 from .._axes import is_label
-from .._formats.geometry import Shapes
+from .._formats.geometry import Shapes, is_geometry
 from .._numbers import is_number
 from .._source import Source
 from .._table import ReadOptions, Table
-from .columns import place_columns
+from .columns import find_column, place_columns
 from .opening import open_table
 
 _ID = re.compile(r"line|fault|poly|ring|part|seg|feature|name|group|\bf?id\b|_id$", re.IGNORECASE)
@@ -42,22 +43,59 @@ def read_mask(path: str | os.PathLike[str], *, crs: Any = None, layer: str | Non
     return area_of(_read(path, crs, layer))
 
 
-def _read(path: str | os.PathLike[str], crs: Any, layer: str | None) -> Any:
+def read_areas(
+    path: str, crs: Any, layer: str | None, column: str | None
+) -> tuple[list[str], list[Any]]:
+    """The name and the area of each polygon in a file of `read_lines`. Names come from the
+    `column`, or else from one that looks like names or ids; without any, the polygons are numbered
+    from 1."""
+    attributes, rows, shapes = _features(path, crs, layer)
+    names = [str(row + 1) for row in range(len(shapes))]
+    if column is not None and attributes is None:
+        raise ValueError(f"{path} has no columns, so it has no {column!r}. Leave out --name.")
+    if attributes is not None:
+        chosen = _id_columns(attributes) if column is None else [find_column(attributes, column)]
+        if column is None:
+            others = [i for i in range(len(attributes.names)) if i not in attributes.numeric]
+            chosen = [i for i in chosen + others if not is_geometry(attributes.texts(i)[0])]
+        chosen.sort(
+            key=lambda i: ("name" not in attributes.names[i].lower(), i in attributes.numeric)
+        )
+        if chosen:
+            texts = attributes.texts(chosen[0])
+            names = [texts[row].strip() or name for row, name in zip(rows, names, strict=True)]
+    pairs = zip(names, shapes, strict=True)
+    return names, [area_of([each], f"The polygon {name!r} of {path}") for name, each in pairs]
+
+
+def _read(path: str | os.PathLike[str], crs: Any, layer: str | None) -> list[Any]:
     """Shapes, or arrays."""
+    shapes = _features(path, crs, layer)[2]
+    if isinstance(shapes[0], np.ndarray):
+        return shapes
+    return [each for each in shapes if require("shapely", "io").get_dimensions(each) > 0]
+
+
+def _features(
+    path: str | os.PathLike[str], crs: Any, layer: str | None
+) -> tuple[Table | None, Sequence[int], list[Any]]:
+    """Any table of attributes; each feature's row in it; and the features, as shapes or arrays."""
     if segments := _gmt_segments(Source(path)):
-        return segments
+        return None, (), segments
     table = open_table(path, ReadOptions(layer=layer, keeps_shapes=True))
     if not isinstance(table, Shapes):
-        return _by_id(table)
+        lines = _by_id(table)
+        return table, np.cumsum([0, *map(len, lines[:-1])]).tolist(), lines
     shapely, shapes = require("shapely", "io"), table.shapes
-    if not len(shapes := shapes[shapely.get_dimensions(shapes) > 0]):
+    if not (shapely.get_dimensions(shapes) > 0).any():
         raise ValueError(f"{path} holds points or nothing, but lines or polygons are needed.")
+    shapes = np.where(shapely.is_missing(shapes), shapely.Point(), shapes)
     own, wanted = _crs.parse_crs(table.crs), _crs.parse_crs(crs)
     if own and wanted and not _crs.is_same_map(own, wanted):
         west, south, east, north = shapely.total_bounds(shapes)
         shapes = shapely.segmentize(shapes, np.hypot(east - west, north - south) / _PARTS_OF_EXTENT)
         shapes = shapely.transform(shapes, lambda x: _crs.reprojected(x, own, wanted, str(path)))
-    return list(shapes)
+    return table.attributes, range(len(shapes)), list(shapes)
 
 
 def _gmt_segments(source: Source) -> list[np.ndarray]:
@@ -76,11 +114,15 @@ def _gmt_segments(source: Source) -> list[np.ndarray]:
     return [np.array(each) for each in segments if each]
 
 
-def _by_id(table: Table) -> list[np.ndarray]:
-    """A new line begins wherever the id changes. Without one, the rows are one line."""
+def _id_columns(table: Table) -> list[int]:
     others = range(len(table.names))
     named = [i for i in others if _ID.search(table.names[i]) or is_label(table.names[i])]
-    ids = named or [i for i in others if i not in table.numeric]
+    return named or [i for i in others if i not in table.numeric]
+
+
+def _by_id(table: Table) -> list[np.ndarray]:
+    """A new line begins wherever the id changes. Without one, the rows are one line."""
+    ids = _id_columns(table)
     if not ids and not table.has_header and len(table.numeric) > 2:
         ids = [_most_repeated(table)]
     places = place_columns(table, ids)
