@@ -225,6 +225,7 @@ def main() -> int:
     from roofline import roofline
     from shapes import shapes
     from speed import builds, file_to_file, speed
+    from sums import sums
     from survey_maps import survey_maps
     from sweep import sweep
     from toolbox import toolbox
@@ -240,6 +241,7 @@ def main() -> int:
         covariates,
         faults,
         validation,
+        sums,
         beside_release,
         speed,
         file_to_file,
