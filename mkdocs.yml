@@ -10,7 +10,7 @@ plugins:
             docstring_style: numpy
             docstring_options: { warnings: false }
             show_root_heading: true
-            inherited_members: [contours, isosurface, variogram]
+            inherited_members: [contours, isosurface, variogram, average, total, area]
             show_source: false
             heading_level: 3
 nav:
@@ -19,6 +19,7 @@ nav:
   - Choosing options: options.md
   - How far to trust a map: trust.md
   - Validating a map: validation.md
+  - Blocks, totals and probabilities: totals.md
   - Contours, solids and scans: shapes.md
   - The samplet toolbox: toolbox.md
   - The command line: command-line.md

@@ -13,6 +13,7 @@ PROJECT = Path(__file__).parents[1]
 @pytest.mark.parametrize(
     "name",
     [
+        "_sums.methods",
         "basis",
         "cholesky",
         "compression",
@@ -32,7 +33,15 @@ def test_docstring_examples(name):
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/index.md", "docs/trust.md", "docs/validation.md", "docs/shapes.md"]
+    "page",
+    [
+        "README.md",
+        "docs/index.md",
+        "docs/trust.md",
+        "docs/validation.md",
+        "docs/shapes.md",
+        "docs/totals.md",
+    ],
 )
 def test_python_blocks_of_a_page(page, tmp_path, monkeypatch):
     for extra in ("xarray", "pyogrio", "skimage"):
