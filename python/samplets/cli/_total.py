@@ -169,31 +169,26 @@ def _level_columns(found: Estimate, levels: Levels) -> dict[str, np.ndarray]:
 
 
 def _as_text(frame: Any) -> str:
-    """Each figure has the digits that its error leaves meaningful, and at least four."""
     shown = frame.copy()
     shown["name"] = ["".join(c if c.isprintable() else " " for c in x) for x in frame["name"]]
-    for name in frame.columns[1:]:
+    for name in frame.columns[1:].difference(["above", "below"]):
         errors = frame.get(
-            f"{name}_std", frame[name].abs() * 1e-5 if name == "size" else frame[name]
+            f"{name}_std", frame[name] * {"size": 1e-4, "average": 1e-2}.get(name, 1)
         )
+        is_large = frame[name].abs().max() >= 1e8
         pairs = zip(frame[name], errors.abs(), strict=True)
-        least = 3 if name.endswith("_std") or name == "error_share" else 4
-        digits = [
-            (
-                x,
-                min(max(2 + math.ceil(math.log10(abs(x) / e)), least), 10)
-                if abs(x) > 0 < e
-                else least,
-            )
-            for x, e in pairs
-        ]
-        shown[name] = [f"{x:g}" if name in ("above", "below") else _figure(x, n) for x, n in digits]
+        shown[name] = [_figure(number, error, is_large) for number, error in pairs]
     return str(shown.to_string(index=False))
 
 
-def _figure(number: float, digits: int) -> str:
+def _figure(number: float, error: float, has_exponent: bool) -> str:
+    """The number down to the second digit of its error, with three to ten digits."""
+    digits = 2 + math.ceil(math.log10(abs(number) / error)) if abs(number) > 0 < error else 0
+    digits = min(max(digits, 3), 10)
+    if has_exponent:
+        return f"{number:.{digits - 1}e}"
     rounded = float(f"{number:.{digits}g}")
-    return f"{rounded:.0f}" if 10**digits <= abs(rounded) < 1e9 else f"{number:.{digits}g}"
+    return f"{rounded:.0f}" if abs(rounded) >= 10**digits else f"{number:.{digits}g}"
 
 
 def _explain(columns: dict[str, np.ndarray], survey: Survey, extent: Extent) -> None:
