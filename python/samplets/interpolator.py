@@ -25,10 +25,10 @@ from ._multiscale.levels import Observer
 from ._multiscale.refinement import SystemCache
 from ._posterior import storage
 from ._posterior.idle_options import noise_beside_variogram, warn_of_idle_options
-from ._posterior.levels import LawQuestions
 from ._posterior.output import Output
 from ._posterior.posterior import Posterior
 from ._posterior.reporting import observed
+from ._posterior.thresholds import LawQuestions
 from ._products.grids import Extent, Footprint, Grid, Windows
 from ._products.layers import map_grid
 from ._products.quantity import MAP, Quantity

@@ -63,7 +63,7 @@ def test_a_sample_of_the_pieces_gives_the_deviation_of_all(rng, monkeypatch):
     points = rng.random((4000, 2)) ** 1.5
     s = MultiscaleInterpolator(points, ridged(points))
     whole = s.total(TRIANGLE).std, s.area(TRIANGLE, above=0).std
-    monkeypatch.setattr("samplets._sums.spread._MOST_NODES", 2500)
+    monkeypatch.setattr("samplets._sums.sum_errors._MOST_NODES", 2500)
     monkeypatch.setattr("samplets._sums.totals._FEW_NODES", 0)
     np.testing.assert_allclose([s.total(TRIANGLE).std, s.area(TRIANGLE, above=0).std], whole, 0.25)
 
@@ -188,3 +188,20 @@ def test_bad_regions_are_refused_or_warned_of(rng):
         assert np.isfinite(s.total(shapely.box(5e5, 4e6, 6e5, 5e6)).std)
     with pytest.raises(ValueError, match="period"):
         MultiscaleInterpolator(points, points[:, 0], period=1).area(TRIANGLE, above=0.5)
+
+
+def test_blocks_count_by_their_share_of_a_mesh_a_slice_and_the_limits(rng):
+    trimesh, points = pytest.importorskip("trimesh"), rng.random((200, 3))
+    s, cube = (
+        MultiscaleInterpolator(points, points[:, 0]),
+        trimesh.creation.box(bounds=[[0.3] * 3, [0.58] * 3]),
+    )
+    asked = {"above": -9, "block": 0.25}
+    assert s.area(samplets.Mesh(cube.vertices, cube.faces), **asked).value == pytest.approx(
+        0.28**3, rel=0.03
+    )
+    assert s.area(TRIANGLE, between=0.52, **asked).value == pytest.approx(TRIANGLE.area)
+    near = s.area([[0, 1]] * 3, max_distance=0.1)
+    assert s.area([[0, 1]] * 3, max_distance=0.1, **asked).value == pytest.approx(
+        near.value, rel=0.02
+    )

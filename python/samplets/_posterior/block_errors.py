@@ -18,7 +18,7 @@ Side = tuple[np.ndarray, np.ndarray, float]
 
 
 @frozen
-class LikeBlocks:
+class SameShapeBlocks:
     """M blocks of about one shape, each with the same rule of Q nodes. Places are mapped."""
 
     nodes: Targets  # (M * Q), block by block
@@ -29,12 +29,13 @@ class LikeBlocks:
 
 
 def block_errors(
-    uncertainty: Uncertainty, blocks: LikeBlocks, settings: Settings
+    uncertainty: Uncertainty, blocks: SameShapeBlocks, settings: Settings
 ) -> list[tuple[np.ndarray, np.ndarray]]:
     """Returns two arrays for each column, in units of its range: the variances of the field's part
     of the error, (M,); and the error terms of the link and the trend, (M, p).
 
-    The kriging variance gets the factor that `std` gives to that of a point at the probes.
+    The block's kriging variance is multiplied by std^2 over a point's kriging variance, both taken
+    at the probes.
     """
     from scipy.sparse import csr_matrix
 

@@ -12,7 +12,7 @@ from .._prior.transforms import LOG, Identity, Root
 from .._runtime.frozen import frozen
 from .._runtime.normal import partial_moment
 
-# A normal tail is integrated over this many standard deviations, with the second number of nodes.
+# A normal tail is integrated over _TAIL standard deviations, with _TAIL_NODES nodes.
 _TAIL, _TAIL_NODES = 6.0, 12
 _LEAST_ROOM = 0.03  # between a mean and a bound, in standard deviations
 
@@ -21,7 +21,10 @@ _LEAST_ROOM = 0.03  # between a mean and a bound, in standard deviations
 class Law:
     """value = clip(back-transform(centre + spread * z)), for a standard normal z.
 
-    Its mean is the map. All arrays are (M, k). A `side` is 1 for above a level, and -1 for below.
+    The centre is `latent`, but moved near a bound. The spread is `error`, but no more than the
+    transform counts. The mean is then the map.
+
+    All arrays are (M, k). A `side` is 1 for above a level, and -1 for below.
     """
 
     latent: np.ndarray

@@ -21,7 +21,7 @@ from .._runtime.columns import Layout
 from .._runtime.frozen import frozen
 from .._runtime.resources import explained_memory_errors, require_memory
 from .law import Law
-from .levels import LawQuestions
+from .thresholds import LawQuestions
 
 _WAY_OUT = "Evaluate fewer points at a time."
 # The step, in mapped coordinates, of the central differences that give the error's slope.

@@ -30,8 +30,8 @@ class DrawingOrder:
         self._points, self.earlier = points[order], np.where(near < 0, near, self.turn[near])
 
     def steps(self, errors: LocalErrors, threads: int) -> tuple[np.ndarray, np.ndarray]:
-        """Returns the weights of each place's earlier places, and the standard deviation of what
-        they and the data leave. Both follow the variogram alone."""
+        """Returns the kriging weights of each place's earlier places, and its conditional standard
+        deviation. That is before the local amplitude and the calibration."""
         seen, size = errors.seen, len(self._points)
         both = np.concatenate([seen.points.points, self._points])
         noise = np.concatenate([seen.variances, np.zeros(size)])

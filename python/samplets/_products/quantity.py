@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._posterior.levels import LawQuestions
 from .._posterior.output import Output
+from .._posterior.thresholds import LawQuestions
 from .._runtime import checks
 from .._runtime.extras import require
 from .._runtime.frozen import frozen
@@ -16,7 +16,8 @@ from .grids import Grid, Marks
 
 @frozen
 class Quantity:
-    """The map and any error; or in their place a probability, a quantile or some draws."""
+    """Says which layers a grid has: the map and perhaps its error, a probability, a quantile or
+    draws."""
 
     has_std: bool = False
     is_block: bool = False  # whether it is that of each cell's mean, and not of its centre

@@ -1,5 +1,5 @@
 """Step 6: means and totals over regions, with their errors.
 
-`methods` has the public calls. A box goes to `blocks`, which is block kriging. Any other region,
-and any question with a level, goes to `totals`. Both cut a region into `pieces` first.
+`methods` has the public calls. `estimating` sends plain questions about small boxes to `blocks`,
+which is block kriging, and all others to `totals`. Both cut a region into `pieces` first.
 """

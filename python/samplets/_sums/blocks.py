@@ -6,11 +6,11 @@ from functools import partial
 
 import numpy as np
 
-from .._posterior.block_errors import LikeBlocks, block_errors
+from .._posterior.block_errors import SameShapeBlocks, block_errors
 from .._posterior.law import Law
 from .._posterior.output import Targets
 from .._runtime.frozen import frozen
-from .cells import Cells, Rule, gauss, in_runs, like_rows, product
+from .cells import Cells, Rule, equal_rows, gauss, in_runs, product
 from .model import Model
 from .pieces import WIDEST, cut_up, in_gaps
 
@@ -37,15 +37,16 @@ class BlockMeans:
 
 
 def block_means(model: Model, boxes: Cells, with_errors: bool) -> BlockMeans:
+    """Returns the map's mean over each box, and on request its error by block kriging."""
     mean, error = np.zeros((2, len(boxes), len(model.scale)))
     covered = np.zeros(len(boxes))
     for begin in range(0, len(boxes), _BOXES_AT_ONCE):
         rows = slice(begin, begin + _BOXES_AT_ONCE)
-        mean[rows], error[rows], covered[rows] = _of_some(model, boxes[rows], with_errors)
+        mean[rows], error[rows], covered[rows] = _of_batch(model, boxes[rows], with_errors)
     return BlockMeans(mean, error, covered)
 
 
-def _of_some(model: Model, boxes: Cells, with_errors: bool) -> tuple[np.ndarray, ...]:
+def _of_batch(model: Model, boxes: Cells, with_errors: bool) -> tuple[np.ndarray, ...]:
     """A box's sums are those of its pieces. The field's errors are independent between pieces, and
     those of the terms add up."""
     pieces = cut_up(boxes, partial(in_gaps, model))
@@ -56,7 +57,7 @@ def _of_some(model: Model, boxes: Cells, with_errors: bool) -> tuple[np.ndarray,
     totals, variances = np.zeros((2, len(boxes), len(model.scale)))
     covered, terms = np.zeros(len(boxes)), dict[int, np.ndarray]()
     # Blocks share a call of the core if their lengths agree to a fifth.
-    for like in like_rows(np.hstack([counts, np.round(4 * np.log2(lengths + 1e-300))])):
+    for like in equal_rows(np.hstack([counts, np.round(4 * np.log2(lengths + 1e-300))])):
         rules = [gauss(each) for each in counts[like[0]]]
         nodes, weights = product(rules)
         for rows in in_runs(like, len(weights), _NODES_AT_ONCE):
@@ -69,7 +70,7 @@ def _of_some(model: Model, boxes: Cells, with_errors: bool) -> tuple[np.ndarray,
             np.add.at(covered, owner, share := known.sum(axis=1))
             if not with_errors:
                 continue
-            blocks = _like_blocks(model, cells, at, rules, pieces.widths[rows])
+            blocks = _for_kriging(model, cells, at, rules, pieces.widths[rows])
             found = block_errors(model.posterior.uncertainty, blocks, model.output.settings)
             for c, (of_field, of_terms) in enumerate(found):
                 np.add.at(variances[:, c], owner, share**2 * of_field)
@@ -95,11 +96,15 @@ def _true_weights(model: Model, at: Targets, weights: np.ndarray) -> np.ndarray:
     return np.asarray(found / found.sum(axis=1, keepdims=True))
 
 
-def _like_blocks(
+def _for_kriging(
     model: Model, cells: Cells, at: Targets, rules: list[Rule], widths: np.ndarray
-) -> LikeBlocks:
-    """A small block is probed at one place: that of 2^d which is furthest from a site. A larger one
-    is probed at all of them, and takes the sites of a lattice that reaches beyond its sides."""
+) -> SameShapeBlocks:
+    """Chooses each block's probes, where the factor of `std` on the kriging variance is found.
+
+    A small block takes whichever of its 2^d Gauss nodes is furthest from the sites. A large one
+    takes them all. It also gets a lattice of places that reaches beyond its sides, whose nearest
+    sites join its neighbours.
+    """
     count, dim = cells.lows.shape
     probes = model.mapped(cells.at(product([gauss(2)] * dim)[0])).reshape(count, 2**dim, -1)
     gaps = np.ceil(widths.max(axis=0)).astype(int)
@@ -112,7 +117,7 @@ def _like_blocks(
         around = model.mapped(cells.at(lattice)).reshape(count, len(lattice), -1)
     lengths = model.lengths(cells).mean(axis=0)
     sides = [(*rule, float(length)) for rule, length in zip(rules, lengths, strict=True)]
-    return LikeBlocks(at, product(rules)[1], sides, probes, around)
+    return SameShapeBlocks(at, product(rules)[1], sides, probes, around)
 
 
 def _enough_for_terms(model: Model, cells: Cells, counts: np.ndarray) -> np.ndarray:
@@ -137,7 +142,7 @@ def _enough_for_terms(model: Model, cells: Cells, counts: np.ndarray) -> np.ndar
     counts, doubtful = counts.copy(), np.flatnonzero(2 * counts.max(axis=1) <= most)
     while len(doubtful):
         fails = np.zeros(len(cells), bool)
-        for like in like_rows(counts[doubtful]):
+        for like in equal_rows(counts[doubtful]):
             per_axis = counts[doubtful[like[0]]]
             rules = [product([rule(n) for n in per_axis]) for rule in (gauss, _simpson)]
             for rows in in_runs(doubtful[like], len(rules[1][1]), _NODES_AT_ONCE):

@@ -89,7 +89,7 @@ def product(rules: Sequence[Rule]) -> Rule:
     return np.stack(nodes, axis=-1).reshape(-1, len(rules)), np.prod(weights, axis=0).ravel()
 
 
-def like_rows(keys: np.ndarray) -> Iterator[np.ndarray]:
+def equal_rows(keys: np.ndarray) -> Iterator[np.ndarray]:
     """Yields the numbers of the rows that are equal, for each distinct row of whole numbers."""
     order = np.lexsort(keys.T)
     starts = np.flatnonzero(np.diff(keys[order], axis=0).any(axis=1)) + 1

@@ -25,6 +25,8 @@ _FEW_WIDE_BOXES = 100
 def estimate(
     regions: Regions, subject: Subject, question: Question, advance: Callable[[float], None]
 ) -> Estimate:
+    """Answers the question for each region. `advance` is told the share of the work that is
+    done."""
     count = len(regions)
     value, std, from_errors = np.zeros((3, count, question.row_count, len(subject.models[0].scale)))
     size, lacking = np.zeros((2, count))
@@ -44,7 +46,7 @@ def estimate(
         subject.models[0].output.layout.restore(x)[region, level] for x in (value, std, from_errors)
     )
     is_compared = len(subject.models) > 1 and question.levels
-    # The errors of the two parts of a complex column add up.
+    # The errors of the two parts of a complex column add up in quadrature.
     return Estimate(value, np.abs(std), size[region], from_errors if is_compared else None)
 
 

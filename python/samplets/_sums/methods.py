@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._posterior.levels import Levels
 from .._posterior.output import Output
+from .._posterior.thresholds import Thresholds
 from .._products.grid_planning import checked_steps
 from .._products.layers import Layers, layers_of
 from .._products.shapes import Shapes
@@ -92,8 +92,8 @@ class Sums(Shapes):
             A box has the low and the high end of each coordinate; equal ends make it a slice or a
             moment. In 3D a polygon is a prism. One region may be given by itself.
         above, below : float, or a list of them
-            Sum only what the field has beyond each level, as for cut and fill. The result is the
-            expected value under the field's law, which is rougher than the map.
+            Integrate max(field - above, 0) or max(below - field, 0), as for cut and fill. The
+            result is the expected value for the true field, which is rougher than the map.
         block : float, or one for each coordinate
             The level applies to the means of blocks of this size, which start at its multiples.
         between : (low, high)
@@ -108,7 +108,9 @@ class Sums(Shapes):
             Leave out what lies above it.
         """
         where = Where(regions, between, covariates, max_distance, ground)
-        return self._summed("total", Question(Levels.checked(above, below)), block, minus, where)
+        return self._summed(
+            "total", Question(Thresholds.checked(above, below)), block, minus, where
+        )
 
     def area(
         self,
@@ -126,7 +128,7 @@ class Sums(Shapes):
         """The area, or in 3D the volume, where the field is beyond each level, with its error.
         Without a level, all of the region counts. See `total` for the arguments."""
         where = Where(regions, between, covariates, max_distance, ground)
-        if (levels := Levels.checked(above, below)) is None:
+        if (levels := Thresholds.checked(above, below)) is None:
             size = self._summed("area", Question(), block, minus, where).size
             return Estimate(size, 0 * size, size)
         return self._summed("area", Question(levels, ("area",)), block, minus, where)

@@ -1,4 +1,4 @@
-"""A posterior, as the sums ask it: at places in the caller's coordinates."""
+"""Evaluates a fitted model at places in the caller's coordinates."""
 
 from __future__ import annotations
 

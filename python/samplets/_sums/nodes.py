@@ -10,10 +10,10 @@ import numpy as np
 from .._runtime.frozen import frozen
 from .cells import Cells, gauss, in_runs, product
 from .pieces import Pieces, cut_up
-from .shapes import Region
+from .shapes import Prism, Region
 from .subject import Subject
 
-_NODES_AT_ONCE = 2**18
+_NODES_AT_ONCE, _TESTED_PLACES = 2**18, 2**20
 _MOST_ALONG_SLIVER = 512  # nodes, unless the gaps call for more
 _BLOCKS_IN_GROUP, _MOST_BLOCKS = 16, 10**9  # along each side of a group; in the region's box
 
@@ -54,17 +54,20 @@ class Lattice:
 
     def counts(self, fineness: float) -> np.ndarray:
         """The number of nodes in each piece, were it all inside."""
-        return np.asarray((self._cell_counts(fineness) * self._halves).prod(axis=1))
+        return np.asarray((self._cell_counts(fineness) * self._nodes_per_side).prod(axis=1))
 
     def spacings(self, fineness: float) -> Cells:
         """For each piece, a cell at its centre that is as large as a node's."""
         cells = self.pieces.cells
-        return Cells(cells.centres, cells.sides / (self._cell_counts(fineness) * self._halves))
+        return Cells(
+            cells.centres, cells.sides / (self._cell_counts(fineness) * self._nodes_per_side)
+        )
 
     def nodes(self, fineness: float, rows: np.ndarray) -> Nodes:
-        """Those of some pieces. A piece is cut into cells, which each get Gauss's rule of two nodes
-        along each side. A cell at the region's edge gets the centres of its parts instead."""
-        pieces, halves = self.pieces.cells[rows], self._halves
+        """Returns the nodes of the pieces in `rows`. A piece is cut into cells, which each get
+        Gauss's rule of two nodes along each side. A cell at the region's edge gets the centres of
+        its parts instead."""
+        pieces, halves = self.pieces.cells[rows], self._nodes_per_side
         cells, piece = pieces.split(self._cell_counts(fineness)[rows])
         parts, cell = cells.split(halves)
         places, piece = cells.at(product([gauss(each) for each in halves])[0]), piece[cell]
@@ -79,8 +82,8 @@ class Lattice:
             yield self.nodes(fineness, rows)
 
     def block_nodes(self, block: np.ndarray) -> Iterator[Nodes]:
-        """One node in each block that the region touches. Blocks start at multiples of their
-        size."""
+        """Yields nodes that stand for the part of each block that counts. Blocks start at multiples
+        of their size."""
         (low, high), step = self.region.box.T, np.where(block > 0, block, 1)
         first = np.floor(low / step)
         counts = np.where(block > 0, np.maximum(np.ceil(high / step) - first, 1), 1)
@@ -91,21 +94,25 @@ class Lattice:
         whole = Cells(
             np.where(block > 0, first * block, low)[None], (along * in_group * block)[None]
         )
-        groups = whole.split(along)[0]
+        groups, parts = whole.split(along)[0], 1
+        if self.subject.keeps or not isinstance(self.region, Prism):
+            # A mesh and the limits are only tested at places, so a block needs several.
+            parts = int(np.clip((_TESTED_PLACES / counts.prod()) ** (1 / len(block)), 2, 64))
+        cells_in_group = in_group * np.where(block > 0, parts, 1)
         wanted = np.flatnonzero(self.region.touches(groups))
-        for rows in in_runs(wanted, in_group.prod(), _NODES_AT_ONCE):
-            blocks, group = groups[rows].split(in_group)
-            shares, centres = self._covered(blocks, groups[rows], group)
-            yield self._kept(blocks, centres, shares, group)
+        for rows in in_runs(wanted, cells_in_group.prod(), _NODES_AT_ONCE):
+            cells, group = groups[rows].split(cells_in_group)
+            shares, centres = self._covered(cells, groups[rows], group)
+            yield self._kept(cells, centres, shares, group)
 
     @property
-    def _halves(self) -> np.ndarray:
+    def _nodes_per_side(self) -> np.ndarray:
         return np.where(np.ptp(self.region.box, axis=1) > 0, 2, 1)
 
     def _cell_counts(self, fineness: float) -> np.ndarray:
-        """Whole multiples of those at the fineness 1/2, so that each doubling halves every cell."""
+        """The cells along each side of each piece. Doubling the `fineness` doubles them exactly."""
         counts = np.ceil(self.pieces.widths / 4) * 2 * fineness
-        return np.where(self._halves > 1, counts, 1).astype(int).clip(1)
+        return np.where(self._nodes_per_side > 1, counts, 1).astype(int).clip(1)
 
     def _covered(self, cells: Cells, pieces: Cells, piece: np.ndarray) -> tuple[np.ndarray, ...]:
         shares, centres, is_cut = np.ones(len(cells)), cells.centres, ~self.region.covers(pieces)

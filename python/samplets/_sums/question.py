@@ -5,19 +5,19 @@ from __future__ import annotations
 import numpy as np
 
 from .._posterior.law import Law
-from .._posterior.levels import Levels
+from .._posterior.thresholds import Thresholds
 from .._runtime.frozen import frozen
 
 
 @frozen
 class Question:
-    """Without levels, the values themselves. With levels, some `measures` of each: "total" is what
-    the values have beyond it, and "area" is 1 where they are beyond it.
+    """Without levels, the values themselves. With levels, some `measures` of each: "total" is
+    max(value - level, 0) above it, and "area" is 1 where they are beyond it.
 
     Results have a first axis of rows: one for each measure and level, with the levels fastest.
     """
 
-    levels: Levels | None = None
+    levels: Thresholds | None = None
     measures: tuple[str, ...] = ("total",)
     is_average: bool = False
 
@@ -31,7 +31,7 @@ class Question:
         return np.array(found or [law.mean])
 
     def rough_variances(self, law: Law) -> np.ndarray:
-        """Only to tell which places matter."""
+        """Returns a rough variance for each node, by which the pieces are sampled."""
         out, squares = [], law.half_width**2
         for measure, level, side in self._rows:
             chance = law.probability(level, side)

@@ -112,7 +112,10 @@ def _shape(given: Any, row: int, between: Any, axes: Axes, data: np.ndarray) -> 
     if len(axes.of_map) < 2:
         raise ValueError("A polygon needs points with two coordinates of space. Give boxes.")
     if not _is_shape(given):
-        raise ValueError(f"Region {row} is no polygon, but {type(given).__name__}. Remove it.")
+        raise ValueError(
+            f"Region {row} is no polygon, but {type(given).__name__}. Give boxes in a call of "
+            "their own."
+        )
     shape = require("shapely.geometry", "io").shape(given)
     if shape.is_empty or shape.envelope.area == 0:
         raise ValueError(f"Region {row} is empty, or has no area. Remove it.")

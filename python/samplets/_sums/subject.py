@@ -57,7 +57,7 @@ class Subject:
         return [block_means(m, blocks, True).law(m) for m in self.models], row
 
     def joint_errors(self, places: np.ndarray) -> Iterator[list[JointErrors]]:
-        """For each model, those of each column."""
+        """Yields each model's joint errors, with one entry for each column."""
         for each in self.models:
             at = each.targets(places)[0]
             yield list(each.posterior.uncertainty.joint(at, each.output.settings))
@@ -71,6 +71,7 @@ def combined(laws: list[Law]) -> Law:
 
 
 def without_change(difference: Law) -> Law:
-    """What the law of a difference looks like, on average, if the truth is zero. The maps then
-    differ by their errors, and the law scatters about them by as much again."""
+    """The law whose expected fill is that of a difference, on average, if nothing has changed. The
+    mapped difference is then N(0, s^2), and the law about it adds another s^2. That gives N(0, 2
+    s^2)."""
     return Law(np.zeros(difference.latent.shape), math.sqrt(2) * difference.error)

@@ -1,13 +1,14 @@
 """The expected sum over one region, with its error.
 
 The sum is the integral of each place's expected value, which the law gives in closed form. Its
-standard deviation comes from `spread`. The nodes are doubled until the sum has settled, and what is
-left of their own error is added to that deviation.
+standard deviation comes from `sum_errors`. The spacing of the nodes is halved until the sum has
+settled, and the error of integration that is left is added to that deviation in quadrature.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,27 +17,28 @@ from .._runtime.frozen import frozen
 from .nodes import Lattice, Nodes
 from .question import Question
 from .shapes import Region
-from .spread import deviation_of_sum
 from .subject import Subject, combined, without_change
+from .sum_errors import deviation_of_sum
 
-# The regions of a call share these numbers of nodes: the least that they start with, and the most
-# that they are doubled to. Each also gets at least the number after that.
+# The regions of a call start with _FIRST_NODES in all, and may grow to _MOST_NODES. However many
+# they are, each starts with _FIRST_OF_EACH, and may grow to _MOST_OF_EACH.
 _FIRST_NODES, _FIRST_OF_EACH = 2**13, 128
 _MOST_NODES, _MOST_OF_EACH = 2**19, 2**13
-# A sum has settled once the nodes' own error is the first share of its standard deviation, and the
-# size that they count has changed by less than the second.
+# Refining stops once the error of integration is under _SETTLED standard deviations, and the
+# counted size changes by less than the share _SETTLED_SIZE.
 _SETTLED, _SETTLED_SIZE = 0.15, 0.005
-# Working out a node's error takes ten times as long as its value. So beyond the first number of
-# nodes, only one in the second number gets its own, and the others take their piece's mean.
+# A node's error costs ten times as much as its value. So it is found at every node only if there
+# are up to _FEW_NODES, and a level or a transform needs it. Otherwise it is found at every
+# _STRIDE-th node, and the others take their piece's root mean square.
 _FEW_NODES, _STRIDE = 2**17, 37
-# The exceptions are nodes within this many deviations of a level, and nodes where the error lifts a
-# transformed mean by the second number of deviations.
+# A node gets its own error all the same if it is within _NEAR_LEVEL standard deviations of a level,
+# or if the error lifts its back-transformed mean by over _LIFTED of them.
 _NEAR_LEVEL, _LIFTED = 6.0, 0.1
 
 
 @frozen
 class Sum:
-    """The first two and the last are (rows of the question, k)."""
+    """`value`, `std` and `from_errors` are (rows of the question, k)."""
 
     value: np.ndarray
     std: np.ndarray
@@ -123,21 +125,31 @@ class _Tally:
 
 
 def sum_over(region: Region, subject: Subject, question: Question, region_count: int) -> Sum:
-    lattice = Lattice.of(region, subject, max(_FIRST_NODES // region_count, _FIRST_OF_EACH))
-    if subject.block is not None:
-        found = _Tally(lattice, question, lattice.block_nodes(subject.block))
-        at_points = Lattice(region, Subject(subject.models, subject.keeps, None), lattice.pieces)
-        importance = _Tally(at_points, question, at_points.all_nodes(0.5)).importance
-        std = deviation_of_sum(lattice, question, importance)
-        return Sum(found.value, std, found.size, found.lacking, found.from_errors)
-    before, found = (_Tally(lattice, question, lattice.all_nodes(each)) for each in (0.5, 1))
-    std, fineness = deviation_of_sum(lattice, question, found.importance), 1
-    std = std / (found.size or np.nan) if question.is_average else std
+    """Returns the sum over one of the `region_count` regions of a call."""
+    if subject.block is not None:  # a slice, or a moment, cuts its blocks too
+        subject = replace(subject, block=subject.block * (np.ptp(region.box, axis=1) > 0))
+    at_points = replace(subject, block=None)
+    least = max(_FIRST_NODES // region_count, _FIRST_OF_EACH)
     most = max(_MOST_NODES // region_count, _MOST_OF_EACH)
+    # Limits, or missing covariates, may leave few of the nodes. Then the lattice is made finer.
+    for factor in 1, 8, 64:
+        lattice = Lattice.of(region, at_points, factor * least)
+        before = _Tally(lattice, question, lattice.all_nodes(0.5))
+        if before.count * 2 ** len(region.box) >= least / 4:
+            break
+    if subject.block is not None:
+        lattice = replace(lattice, subject=subject)
+        found = _Tally(lattice, question, lattice.block_nodes(subject.block))
+        std = deviation_of_sum(lattice, question, before.importance)
+        return Sum(found.value, std, found.size, found.lacking, found.from_errors)
+    found, fineness = _Tally(lattice, question, lattice.all_nodes(1)), 1
+    std = deviation_of_sum(lattice, question, found.importance)
+    std = std / (found.size or np.nan) if question.is_average else std
     while True:
-        # A rule of second order has a third of its last change left.
+        # At the edge, and on a rough field, the error falls only like the spacing squared. Then a
+        # third of the last change is left.
         own_error = np.abs(found.value - before.value) / 3
-        is_settled = found.count > 0 and abs(found.size - before.size) <= _SETTLED_SIZE * found.size
+        is_settled = abs(found.size - before.size) <= _SETTLED_SIZE * found.size
         is_settled &= not (own_error > np.maximum(_SETTLED * std, found.negligible)).any()
         now, finer = (lattice.counts(each * fineness).sum() for each in (1, 2))
         # Nodes that do not count cost about an eighth as much.

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._posterior.levels import LawQuestions
+from .._posterior.thresholds import LawQuestions
 from ..io._crs import datum_notes, described, is_same_map, parse_crs, reprojected
 from ..io._parts import check_output
 from ..io._reading.columns import choose_targets, is_degrees

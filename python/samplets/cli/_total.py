@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._posterior.levels import Levels
+from .._posterior.thresholds import Thresholds
 from .._products.grid_planning import checked_steps
 from .._products.grids import Extent, check_max_distance
 from .._runtime.atomic import check_writable
@@ -79,11 +79,11 @@ def total(flags: Namespace) -> None:
         say(f"wrote {flags.output}")
 
 
-def _checked(flags: Namespace) -> tuple[Levels | None, bool]:
+def _checked(flags: Namespace) -> tuple[Thresholds | None, bool]:
     """Refuses what is bound to fail. Returns the levels, and whether the output is a GIS layer."""
     if unused := changed_flags(flags, DASK_FLAGS):
         raise ValueError(f"samplets total does not work on Dask, so {unused[0]} does not apply.")
-    levels = Levels.checked(flags.above, flags.below)
+    levels = Thresholds.checked(flags.above, flags.below)
     if flags.block and levels is None:
         raise ValueError("--block says what a level applies to. Give --above or --below.")
     if flags.name and not flags.within:
@@ -102,7 +102,8 @@ def _checked(flags: Namespace) -> tuple[Levels | None, bool]:
 
 
 def _for_input(flags: Namespace, files: list[str]) -> Namespace:
-    """The flags for one of the surveys. If only the other needs fitting, those are for it."""
+    """The flags for one of the surveys. Beside a saved model, the fitting flags are for the
+    other."""
     own = vars(flags) | {"input": files}
     both = [*flags.input, *[flags.minus] * (flags.minus is not None)]
     if is_model(files[0]) and not all(map(is_model, both)):
@@ -145,7 +146,7 @@ def _plain_columns(found: Estimate) -> dict[str, np.ndarray]:
     }
 
 
-def _level_columns(found: Estimate, levels: Levels) -> dict[str, np.ndarray]:
+def _level_columns(found: Estimate, levels: Thresholds) -> dict[str, np.ndarray]:
     """A row for each region and level. `average` is that of the values beyond the level."""
 
     def by_measure(array: np.ndarray) -> np.ndarray:

@@ -14,9 +14,9 @@ import numpy as np
 from .._data.axes import Axes
 from .._data.coordinates import Coordinates
 from .._data.settings import Settings
-from .._posterior.levels import LawQuestions
 from .._posterior.output import Deviations, Output, Targets
 from .._posterior.posterior import Posterior
+from .._posterior.thresholds import LawQuestions
 from .._products.grids import Footprint, Grid
 from .._products.quantity import Quantity
 from .._products.sampling import Sampling

@@ -15,8 +15,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._data.covariates import Covariates, require_given, with_covariates
-from .._posterior.levels import LawQuestions
 from .._posterior.posterior import Posterior
+from .._posterior.thresholds import LawQuestions
 from .._products.grids import Extent, Grid, Windows
 from .._products.layers import map_grid
 from .._products.masks import on_hull

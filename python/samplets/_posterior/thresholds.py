@@ -14,13 +14,13 @@ from .law import Law
 
 
 @frozen
-class Levels:
+class Thresholds:
     numbers: list[float]
     side: int  # 1 for above, and -1 for below
     is_single: bool  # whether one number was given by itself
 
     @classmethod
-    def checked(cls, above: Any, below: Any) -> Levels | None:
+    def checked(cls, above: Any, below: Any) -> Thresholds | None:
         if above is not None and below is not None:
             raise ValueError("Give above or below, not both. For a band, subtract two results.")
         if above is None and below is None:
@@ -40,7 +40,7 @@ class LawQuestions:
 
     @classmethod
     def probability(cls, above: Any, below: Any, include_noise: bool = False) -> LawQuestions:
-        if (levels := Levels.checked(above, below)) is None:
+        if (levels := Thresholds.checked(above, below)) is None:
             raise ValueError("probability needs a level. Give above or below.")
         each: list[Any] = [
             partial(Law.probability, level=x, side=levels.side) for x in levels.numbers

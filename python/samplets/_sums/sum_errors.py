@@ -13,7 +13,7 @@ from .question import Question
 from .subject import Subject, combined
 
 _MOST_NODES = 2**15
-_LEAST_LEFT = 0.25  # of the variance, once that of the nodes' spacing is taken off
+_LEAST_LEFT = 0.25  # the correction by `_aliased` leaves at least this share of the variance
 _DRAWS, _DRAWS_AT_ONCE = 400, 50  # they give a standard deviation to 3.5%
 
 
@@ -22,7 +22,7 @@ def deviation_of_sum(lattice: Lattice, question: Question, importance: np.ndarra
     piece holds.
 
     If the pieces have too many nodes, a sample of them is taken. A piece that was taken with the
-    probability p counts with 1 / sqrt(p), since the variances of the pieces add up.
+    probability p counts with 1 / sqrt(p), so that its variance counts with 1 / p.
     """
     subject = lattice.subject
     fineness = 2 if lattice.counts(2).sum() <= _MOST_NODES and _is_coarse(lattice) else 1
@@ -55,11 +55,12 @@ def deviation_of_sum(lattice: Lattice, question: Question, importance: np.ndarra
 
 
 def _aliased(variogram: Scales, spacings: np.ndarray) -> np.ndarray:
-    """The variance that each node of a lattice has in a sum, beyond what its cell has in the
-    integral. It comes from the scales that are narrower than the nodes' spacings, (n, d).
+    """A sum over nodes overstates the variance of the scales that are narrower than their spacings,
+    (n, d). Returns that surplus for one node. A scale of width w adds its variance times
 
-    For a scale of width w, one axis of spacing h gives the sum a factor of the sum over all whole k
-    of exp(-(k h / w)^2 / 2), and the integral one of sqrt(2 pi) w / h.
+        prod_a sum_k exp(-(k h_a / w)^2 / 2) - prod_a sqrt(2 pi) w / h_a
+
+    Here a runs over the axes, with the spacings h_a, and k over all whole numbers.
     """
     ratios = np.where(spacings[..., None] > 0, spacings[..., None] / variogram.widths, np.nan)
     of_integral = math.sqrt(2 * math.pi) / ratios
@@ -101,6 +102,7 @@ def _from_draws(
     weights: np.ndarray,
     joint: list[list[JointErrors]],
 ) -> np.ndarray:
+    """The standard deviation of the question's sums over draws of the values at the nodes."""
     rng, threads = np.random.default_rng(0), subject.models[0].output.settings.threads
     errors = [np.sqrt([each.variances for each in columns]).T.clip(1e-300) for columns in joint]
     scores = [np.empty((_DRAWS, *each.shape), np.float32) for each in errors]
