@@ -40,10 +40,10 @@ void samplets::bindings::bind_kriging(py::module_& module) {
   module.def(
       "block_kriging",
       [](const Variogram& variogram, py::EigenDRef<const Eigen::MatrixXd> points, Vector values,
-         Vector variances, double ridge, Vector damping, Vector node_weights, MatrixView nodes,
+         Vector variances, double ridge, Vector damping, MatrixView node_weights, MatrixView nodes,
          Eigen::Ref<const IndexMatrix> members, int workers) {
         return detail::LocalKriging::run_blocks(variogram, {points, values, variances, 1, ridge},
-                                                {variogram, damping, node_weights}, nodes, members,
+                                                {variogram, damping}, nodes, node_weights, members,
                                                 interruptible(workers));
       },
       Released());

@@ -19,7 +19,13 @@ def test_block_kriging_is_that_of_dense_algebra(rng, dim):
     members[::2, 7:] = -1
     data = points, np.zeros(30), noise, 0.0
     variances, weights = core.block_kriging(
-        core.Variogram(1.0, VARIANCES), *data, damping, shares, nodes.reshape(-1, dim), members, 1
+        core.Variogram(1.0, VARIANCES),
+        *data,
+        damping,
+        np.tile(shares, (11, 1)),
+        nodes.reshape(-1, dim),
+        members,
+        1,
     )
     for block, row, variance, found in zip(nodes, members, variances, weights, strict=True):
         row = row[row >= 0]

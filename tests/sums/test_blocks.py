@@ -110,3 +110,13 @@ def test_blocks_take_a_covariate_that_is_finer_than_they_are(rng):
     assert s.average(box, covariates=raster).value == pytest.approx(expected, abs=0.03)
     with pytest.warns(DataWarning, match="without covariates, which were left out: 50.0%"):
         assert s.total([[0.95, 1.05], [0, 0.1]], covariates=raster).size == pytest.approx(0.005)
+
+
+@pytest.mark.parametrize("options", [{"transform": "log"}, {"bounds": (0.5, 3)}])
+def test_a_steep_block_takes_its_error_from_where_the_values_vary(rng, options):
+    points, boxes = rng.random((200, 2)), boxes_at(midpoints([[0.1, 0.7]] * 2, 3), 0.2)
+    values = np.exp(2 * np.sin(9 * points).sum(axis=1) + np.sin(31 * points[:, 0]))
+    s = MultiscaleInterpolator(points, values.clip(*options.get("bounds", (0, None))), **options)
+    draws = s.simulate(np.vstack([midpoints(box, 14) for box in boxes]), 600, seed=0)
+    ratios = s.average(boxes).std / draws.reshape(9, -1, 600).mean(axis=1).std(axis=1)
+    assert ratios.min() > 0.6 and ratios.max() < 1.5

@@ -22,7 +22,7 @@ class SameShapeBlocks:
     """M blocks of about one shape, each with the same rule of Q nodes. Places are mapped."""
 
     nodes: Targets  # (M * Q), block by block
-    weights: np.ndarray  # (Q,), with a sum of 1
+    weights: np.ndarray  # (M, Q, k): for each column; each block's have a sum of 1
     sides: list[Side]
     probes: np.ndarray  # (M, P, D): where the local amplitude is taken
     around: np.ndarray  # (M, A, D): the sites nearest to these are kriged too
@@ -41,7 +41,7 @@ def block_errors(
 
     (count, _, dim), threads, out = blocks.probes.shape, settings.threads, []
     nodes = np.ascontiguousarray(blocks.nodes.mapped)
-    centres = np.einsum("mqd,q->md", nodes.reshape(count, -1, dim), blocks.weights)
+    centres = nodes.reshape(count, -1, dim).mean(axis=1)
     probed = uncertainty.kriged(blocks.probes.reshape(-1, dim), settings)
     for c, (column, points) in enumerate(zip(uncertainty.columns, probed, strict=True)):
         seen, variogram = column.seen, column.variogram
@@ -50,14 +50,15 @@ def block_errors(
             near = seen.points.tree.nearest(blocks.around.reshape(-1, dim), 2, threads)[0]
             members = np.hstack([members, _distinct_in_rows(near.reshape(count, -1))])
         data = seen.points.points, seen.values, seen.variances, variogram.ridge
-        rule = _damping(variogram, blocks.sides), blocks.weights
+        shares = np.ascontiguousarray(blocks.weights[..., c])
+        rule = _damping(variogram, blocks.sides), shares
         variances, weights = core.block_kriging(
             variogram.native, *data, *rule, nodes, members, threads
         )
         actual, model = (x.reshape(count, -1).sum(axis=1) for x in (points.variance, points.model))
         terms = uncertainty.error_terms(c, blocks.nodes.given, blocks.nodes.covariates, threads)
-        terms = terms.reshape(count, len(blocks.weights), terms.shape[1])
-        terms = np.einsum("mqp,q->mp", terms, blocks.weights)
+        terms = terms.reshape(*shares.shape, terms.shape[1])
+        terms = np.einsum("mqp,mq->mp", terms, shares)
         if terms.size:
             starts = members.shape[1] * np.arange(count + 1)
             rows = weights.ravel(), members.clip(0).ravel(), starts

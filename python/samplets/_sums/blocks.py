@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -54,7 +55,7 @@ def _of_batch(model: Model, boxes: Cells, with_errors: bool) -> tuple[np.ndarray
     shares /= np.bincount(pieces.owner, shares)[pieces.owner]
     counts = _enough_for_terms(model, pieces.cells, _node_counts(pieces.widths))
     lengths = model.lengths(pieces.cells)
-    totals, variances = np.zeros((2, len(boxes), len(model.scale)))
+    totals, variances, steepness = np.zeros((3, len(boxes), len(model.scale)))
     covered, terms = np.zeros(len(boxes)), dict[int, np.ndarray]()
     # Blocks share a call of the core if their lengths agree to a fifth.
     for like in equal_rows(np.hstack([counts, np.round(4 * np.log2(lengths + 1e-300))])):
@@ -65,21 +66,49 @@ def _of_batch(model: Model, boxes: Cells, with_errors: bool) -> tuple[np.ndarray
             at, is_known = model.targets(cells.at(nodes))
             known = _true_weights(model, at, weights) * is_known.reshape(len(rows), -1)
             known *= shares[rows, None]
-            values = model.output.mean(at).reshape(*known.shape, -1)
+            values, slopes, free = _values_and_slopes(model, cells, at, with_errors)
             np.add.at(totals, owner, np.einsum("mq,mqk->mk", known, values))
-            np.add.at(covered, owner, share := known.sum(axis=1))
+            np.add.at(covered, owner, known.sum(axis=1))
             if not with_errors:
                 continue
-            blocks = _for_kriging(model, cells, at, rules, pieces.widths[rows])
+            # The error of a block's mean is that of the latent values, weighted by the slopes.
+            np.add.at(steepness, owner, np.einsum("mq,mqk->mk", known, free))
+            effects = known[..., None] * slopes + 1e-300
+            share = effects.sum(axis=1)
+            blocks = _for_kriging(
+                model, cells, at, rules, pieces.widths[rows], effects / share[:, None]
+            )
             found = block_errors(model.posterior.uncertainty, blocks, model.output.settings)
             for c, (of_field, of_terms) in enumerate(found):
-                np.add.at(variances[:, c], owner, share**2 * of_field)
+                np.add.at(variances[:, c], owner, share[:, c] ** 2 * of_field)
                 terms.setdefault(c, np.zeros((len(boxes), of_terms.shape[1])))
-                np.add.at(terms[c], owner, share[:, None] * of_terms)
+                np.add.at(terms[c], owner, share[:, c, None] * of_terms)
     for c, each in terms.items():
         variances[:, c] += np.sum(each**2, axis=1)
     parts = np.where(covered > 0, covered, np.nan)[:, None]
-    return totals / parts, np.sqrt(variances) * model.scale / parts, covered
+    return totals / parts, np.sqrt(variances) * model.scale / steepness.clip(1e-300), covered
+
+
+def _values_and_slopes(
+    model: Model, cells: Cells, at: Targets, with_slopes: bool
+) -> tuple[np.ndarray, ...]:
+    """Returns the map at the nodes; its slopes by the latent values; and those slopes without the
+    bounds. All are (M, Q, k). The slopes are averages over two standard deviations to each side,
+    and have an arbitrary unit."""
+    output, shape = model.output, (len(cells), -1, len(model.scale))
+    if output.is_linear or not with_slopes:
+        values = output.mean(at).reshape(shape)
+        return values, *np.ones((2, *values.shape))
+    # Bounds alone do not need each node's own error.
+    needs_own = output.link.transform.needs_error
+    errors = output.error(at if needs_own else model.targets(cells.centres)[0])
+    latent, usual = output.latent(at), errors.reshape(shape).mean(axis=1)
+    usual = np.maximum(usual, 1e-9 * model.scale).repeat(len(latent) // len(cells), axis=0)
+    values, law = output.law(latent, errors if needs_own else usual).mean, output.law(latent, usual)
+    slopes = [
+        (each.values(2) - each.values(-2)) / usual for each in (law, replace(law, bounds=None))
+    ]
+    return tuple(each.reshape(shape) for each in (values, *(x / model.steepest for x in slopes)))
 
 
 def _node_counts(widths: np.ndarray) -> np.ndarray:
@@ -97,7 +126,12 @@ def _true_weights(model: Model, at: Targets, weights: np.ndarray) -> np.ndarray:
 
 
 def _for_kriging(
-    model: Model, cells: Cells, at: Targets, rules: list[Rule], widths: np.ndarray
+    model: Model,
+    cells: Cells,
+    at: Targets,
+    rules: list[Rule],
+    widths: np.ndarray,
+    weights: np.ndarray,
 ) -> SameShapeBlocks:
     """Chooses each block's probes, where the factor of `std` on the kriging variance is found.
 
@@ -117,7 +151,7 @@ def _for_kriging(
         around = model.mapped(cells.at(lattice)).reshape(count, len(lattice), -1)
     lengths = model.lengths(cells).mean(axis=0)
     sides = [(*rule, float(length)) for rule, length in zip(rules, lengths, strict=True)]
-    return SameShapeBlocks(at, product(rules)[1], sides, probes, around)
+    return SameShapeBlocks(at, weights, sides, probes, around)
 
 
 def _enough_for_terms(model: Model, cells: Cells, counts: np.ndarray) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
@@ -11,9 +11,6 @@ from .._posterior.posterior import Posterior
 from .._products.layers import Layers
 from .._runtime.frozen import frozen
 from .cells import Cells, gauss, product
-
-# Tells which places count: those within `max_distance`, and below any ground.
-Keeps = Callable[[np.ndarray], np.ndarray]
 
 
 @frozen
@@ -30,6 +27,15 @@ class Model:
     def scale(self) -> np.ndarray:
         """The range of each column of latent values, which is the unit of their errors."""
         return self.posterior.function.scale
+
+    @cached_property
+    def steepest(self) -> np.ndarray:
+        """About the largest slope of a value by its latent value, as a unit that keeps squares
+        finite."""
+        observations, transform = self.posterior.observations, self.output.link.transform
+        if not (transform.needs_error and observations.has_values):
+            return np.ones(len(self.scale))
+        return transform.steepest(transform.forward(observations.used_values())).clip(1e-300)
 
     def mapped(self, places: np.ndarray) -> np.ndarray:
         return self.output.coordinates(places, self.output.settings.threads)

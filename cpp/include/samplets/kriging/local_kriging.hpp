@@ -92,17 +92,17 @@ class LocalKriging {
   }
 
   /// Block kriging: the variance of the error of each block's mean, and its members' weights.
-  /// `nodes` has those of one block after the other.
+  /// `nodes` and `node_weights` are as for `BlockNodes::load`.
   ///
   /// The mean, plus independent noise of the block's dispersion, has the variance of a point. So
   /// it is kriged as a point would be, and the dispersion is then taken off again.
-  static std::pair<Eigen::VectorXd, Matrix> run_blocks(const Variogram& variogram,
-                                                       const KrigingData& data,
-                                                       const BlockRule& rule,
-                                                       const MatrixView& nodes,
-                                                       const Eigen::Ref<const IndexMatrix>& members,
-                                                       const Execution& execution) {
-    const Index count = members.rows(), each = rule.weights.size();
+  static std::pair<Eigen::VectorXd, Matrix> run_blocks(
+      const Variogram& variogram, const KrigingData& data, const DampedScales& scales,
+      const MatrixView& nodes, const MatrixView& node_weights,
+      const Eigen::Ref<const IndexMatrix>& members, const Execution& execution) {
+    const Index count = members.rows(), each = node_weights.cols();
+    require(each > 0, "a block needs a node");
+    require_rows(node_weights.rows(), count, "node_weights");
     require_rows(nodes.rows(), count * each, "nodes");
     const auto unused_targets = nodes.topRows(count);
     check(data, unused_targets, members);
@@ -113,14 +113,14 @@ class LocalKriging {
       self.lanes_ = int(std::min<Index>(8, count - task * 8));
       std::iota(self.rows_, self.rows_ + 8, task * 8);
       self.fill(data, unused_targets, members, counts);
-      self.block_.load(nodes, each, task * 8, self.lanes_);
+      self.block_.load(nodes, node_weights, task * 8, self.lanes_);
       double* of_block = self.pair_work_.reserve(self.systems_.slots() * 8);
       for (int slot = 0; slot + 1 < self.systems_.slots(); ++slot)
-        self.block_.semivariance(rule, self.systems_, slot).store(of_block + slot * 8);
+        self.block_.semivariance(scales, self.systems_, slot).store(of_block + slot * 8);
       self.systems_.factor(variogram, of_block);
       const Octet deviation = self.find_weights();
       double found[8];
-      max(deviation * deviation - self.block_.dispersion(rule), Octet(0.0)).store(found);
+      max(deviation * deviation - self.block_.dispersion(scales), Octet(0.0)).store(found);
       std::copy_n(found, self.lanes_, variances.data() + task * 8);
       self.write_weights(weights);
     });
