@@ -23,8 +23,8 @@ class Estimate:
     size : ndarray
         The length, area or volume of each region, as far as it was counted.
     from_errors : ndarray or None
-        With `minus` and a level: the value that is to be expected if the two surveys have measured
-        the same thing, and differ only by their errors.
+        With `minus` and a level: what the errors alone would add to a total, if the two surveys had
+        measured the same thing. For an area, the area that is then to be expected.
     """
 
     value: np.ndarray

@@ -153,6 +153,7 @@ def test_two_surveys_say_what_their_errors_alone_would_give(rng):
     assert net.std == pytest.approx(
         np.hypot(after.total(SQUARE).std, before.total(SQUARE).std), 0.1
     )
+    assert after.total(SQUARE, below=9, minus=before).from_errors < 1e-6
     assert fill.value - fill.from_errors < 0.05 * np.pi < fill.value
 
 
@@ -204,4 +205,29 @@ def test_blocks_count_by_their_share_of_a_mesh_a_slice_and_the_limits(rng):
     near = s.area([[0, 1]] * 3, max_distance=0.1)
     assert s.area([[0, 1]] * 3, max_distance=0.1, **asked).value == pytest.approx(
         near.value, rel=0.02
+    )
+
+
+def test_max_distance_finds_the_data_in_a_far_larger_region(rng):
+    points = rng.random((100, 2))
+    near = shapely.multipoints(points).buffer(0.05, quad_segs=32)
+    with pytest.warns(DataWarning, match="outside the data"):
+        found = MultiscaleInterpolator(points, points[:, 0]).total(
+            [[-2e3, 2e3]] * 2, max_distance=0.05
+        )
+    assert (found.size, found.value) == pytest.approx(
+        (near.area, near.area * near.centroid.x), rel=0.01
+    )
+
+
+def test_a_mesh_of_two_bodies_counts_both_whichever_way_they_face(rng):
+    trimesh, points = pytest.importorskip("trimesh"), rng.random((100, 3))
+    a, b = (
+        trimesh.creation.box(bounds=[[low] * 3, [high] * 3]) for low, high in ((0, 0.5), (0.6, 1))
+    )
+    both = samplets.Mesh(
+        np.vstack([a.vertices, b.vertices]), np.vstack([a.faces, b.faces[:, ::-1] + 8])
+    )
+    assert MultiscaleInterpolator(points, points[:, 0]).area(both).value == pytest.approx(
+        0.189, rel=0.007
     )

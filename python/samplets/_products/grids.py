@@ -191,9 +191,24 @@ class Footprint:
 
     def __init__(self, points: np.ndarray, distance: float, axes: Axes, threads: int) -> None:
         self._axes, self._threads, self._distance = axes, threads, distance
+        # About the sides of the box that holds all near points.
+        self.sides = np.ptp(bounding_box(points, axes.geographic), axis=1) + 2 * distance
+        self.sides[[axis for axis in range(axes.dim) if axis not in self._counted]] = np.inf
         if axes.geographic:
             self._distance = 2 * math.sin(math.radians(min(distance, 180)) / 2)
         self._tree = core.ClusterTree(self._place(points), threads)
+
+    @property
+    def _counted(self) -> list[int]:
+        axes = self._axes
+        if axes.geographic or axes.dim == 1:
+            return [0, 1][: axes.dim]
+        return [axis for axis in range(axes.dim) if axis != axes.time_axis]
+
+    def may_reach(self, centres: np.ndarray, sides: np.ndarray) -> np.ndarray:
+        """Whether a point of each box may be near the data."""
+        radii = np.linalg.norm(sides[:, self._counted], axis=1) / 2
+        return self.beyond(centres) <= (np.radians(radii) if self._axes.geographic else radii)
 
     def _place(self, points: np.ndarray) -> np.ndarray:
         if self._axes.geographic:

@@ -27,8 +27,8 @@ class Ground:
             self._heights = lambda x: layer(x, False)
         elif not callable(given):
             raise TypeError(
-                "ground must be an xarray.DataArray with x and y, or a function of those such as "
-                f"another interpolator; not {type(given).__name__}."
+                "ground must be an xarray.DataArray with x and y, or a function of (n, 2) points "
+                f"such as another interpolator; not {type(given).__name__}."
             )
         self._has_warned = False
 

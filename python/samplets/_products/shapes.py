@@ -12,6 +12,7 @@ from .._posterior.posterior import Posterior
 from .._prior.jumps import Jumps
 from .._prior.quoting import public_variograms
 from ..contour import Contour
+from ..exceptions import OptionWarning, _warn
 from ..mesh import Mesh
 from ..variogram import Variogram
 from .contours import check_levels, contour_grid, contours
@@ -150,13 +151,21 @@ class Shapes(ABC):
             Cut off what is further from all data.
         mask : as for `grid`
             Cut off what lies outside it on the map.
-        ground : xarray.DataArray, or a function of x and y
+        ground : xarray.DataArray, or a function that takes (n, 2) points
             Cut off what lies above it.
         """
         grid = mesh_grid(self._extent(), spacing, region)
         self._require_one_column("An isosurface needs")
         posterior = self._global_posterior()
         require_plain_values(posterior.observations.covariates, posterior.request.period)
+        if (
+            distance := check_max_distance(max_distance)
+        ) is not None and distance < grid.spacings.max():
+            _warn(
+                f"max_distance is below the spacing of {grid.spacings.max():.3g}, so much of the "
+                "solid is missed. Give a spacing of a third of it, or less.",
+                OptionWarning,
+            )
         shape = level, closed, above, self._limits(max_distance, mask, ground)
         surface = isosurface(lambda x: self._values(x).ravel(), self._sites(), grid, *shape)
         if max_distance is None and self._has_all_sites:

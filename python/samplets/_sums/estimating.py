@@ -52,7 +52,7 @@ def estimate(
 
 def _are_blocks(regions: Regions, subject: Subject, question: Question) -> np.ndarray:
     """Which regions go to block kriging."""
-    if regions.shapes or question.levels or subject.keeps:
+    if regions.shapes or question.levels or subject.limits:
         return np.zeros(len(regions), bool)
     is_wide = np.zeros(len(regions), bool)
     for begin in range(0, len(regions), 2**16):

@@ -104,7 +104,7 @@ class Sums(Shapes):
             As for `grid`. A part without them is left out, with a warning.
         max_distance : float
             Leave out what is further from all data, as for `grid`.
-        ground : xarray.DataArray, or a function of x and y
+        ground : xarray.DataArray, or a function that takes (n, 2) points
             Leave out what lies above it.
         """
         where = Where(regions, between, covariates, max_distance, ground)
@@ -156,12 +156,15 @@ class Sums(Shapes):
         limits = [
             each._limits(max_distance, None, ground if each is self else None) for each in surveys
         ]
-        keeps = (
-            (lambda x: np.all([each.keeps(x) for each in limits], axis=0)) if any(limits) else None
-        )
+        if isinstance(block, (bool, np.bool_)):
+            raise TypeError(f"block is the size of the blocks here, such as 10; not {block}.")
         if block is not None and question.levels is None:
             raise ValueError("block says what a level applies to. Give above or below, or drop it.")
-        subject = Subject(models, keeps, None if block is None else checked_steps(block, extent))
+        subject = Subject(
+            models,
+            list(filter(None, limits)),
+            None if block is None else checked_steps(block, extent),
+        )
         with self._progress_bar("Summing") as advance:
             return estimate(regions, subject, question, advance)
 

@@ -41,7 +41,7 @@ class Lattice:
     def of(cls, region: Region, subject: Subject, least_nodes: int) -> Lattice:
         """A region of few gaps is cut more finely, so that it gets about `least_nodes`."""
         box = Cells.of(region.box[None])
-        lengths = subject.models[0].lengths(box)[0]
+        lengths = subject.models[0].lengths(Cells(box.lows, subject.counted_sides(box.sides)))[0]
         used, step = lengths[lengths > 0], math.inf
         if len(used):
             log_size = np.log(used).sum() + math.log(region.filled / least_nodes)
@@ -50,7 +50,10 @@ class Lattice:
         def widths_of(cells: Cells) -> np.ndarray:
             return np.maximum(subject.in_gaps(cells), subject.models[0].lengths(cells) / step)
 
-        return cls(region, subject, cut_up(box, widths_of, region.touches))
+        pieces = cut_up(
+            box, widths_of, lambda cells: region.touches(cells) & subject.may_keep(cells)
+        )
+        return cls(region, subject, pieces)
 
     def counts(self, fineness: float) -> np.ndarray:
         """The number of nodes in each piece, were it all inside."""
@@ -95,11 +98,11 @@ class Lattice:
             np.where(block > 0, first * block, low)[None], (along * in_group * block)[None]
         )
         groups, parts = whole.split(along)[0], 1
-        if self.subject.keeps or not isinstance(self.region, Prism):
+        if self.subject.limits or not isinstance(self.region, Prism):
             # A mesh and the limits are only tested at places, so a block needs several.
             parts = int(np.clip((_TESTED_PLACES / counts.prod()) ** (1 / len(block)), 2, 64))
         cells_in_group = in_group * np.where(block > 0, parts, 1)
-        wanted = np.flatnonzero(self.region.touches(groups))
+        wanted = np.flatnonzero(self.region.touches(groups) & self.subject.may_keep(groups))
         for rows in in_runs(wanted, cells_in_group.prod(), _NODES_AT_ONCE):
             cells, group = groups[rows].split(cells_in_group)
             shares, centres = self._covered(cells, groups[rows], group)
@@ -126,7 +129,7 @@ class Lattice:
     ) -> Nodes:
         weights, subject = shares * cells.sizes(self.subject.is_geographic), self.subject
         rows = np.flatnonzero(shares > 1e-9)
-        if subject.keeps and len(rows):
+        if subject.limits and len(rows):
             rows = rows[subject.keeps(places[rows])]
         is_known = subject.has_covariates(places[rows]) if len(rows) else np.zeros(0, bool)
         lacking, rows = float(weights[rows[~is_known]].sum()), rows[is_known]

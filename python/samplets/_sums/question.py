@@ -30,6 +30,11 @@ class Question:
         found = [asks[measure](level, side) for measure, level, side in self._rows]
         return np.array(found or [law.mean])
 
+    def of_no_change(self) -> np.ndarray:
+        """(rows, 1, 1): the total that a difference of exactly zero has beyond each level."""
+        found = [max(-side * level, 0) * (each == "total") for each, level, side in self._rows]
+        return np.reshape(found, (-1, 1, 1))
+
     def rough_variances(self, law: Law) -> np.ndarray:
         """Returns a rough variance for each node, by which the pieces are sampled."""
         out, squares = [], law.half_width**2

@@ -11,8 +11,9 @@ from .._data.coordinates import bounding_box
 from ..mesh import Mesh
 from .cells import Cells, in_runs
 
-# In sides of a cell. The line passes beside the centre, or it would often hit an edge of the mesh.
-_ASIDE = np.array([math.sqrt(2), math.sqrt(5)]) * 1e-5
+# Each line's place in its cell steps on by these shares of the sides. Lines through the centres
+# would all miss, or all meet, a face that runs along the lattice.
+_STEPS = np.array([0.7548776662, 0.5698402910])
 _PAIRS_AT_ONCE = 2**19
 
 
@@ -23,7 +24,7 @@ class Solid:
         self.box, volume = bounding_box(mesh.vertices), mesh.volume
         self.filled = abs(volume) / float(np.ptp(self.box, axis=1).prod())
         self._corners = (mesh.vertices - self.box[:, 0])[mesh.faces]
-        self._outward, self._bins = math.copysign(1, volume), math.isqrt(len(mesh.faces) // 2) + 1
+        self._bins = math.isqrt(len(mesh.faces) // 2) + 1
         # Long thin faces, as of a fan, would each lie in a large share of the bins.
         while True:
             first, last = self._bin(self._corners.min(axis=1)), self._bin(self._corners.max(axis=1))
@@ -45,7 +46,8 @@ class Solid:
     def parts(self, cells: Cells, pieces: Cells, piece: np.ndarray) -> tuple[np.ndarray, ...]:
         """Each face that the line meets adds the cell's part beneath it, if it looks up, or takes
         that part off, if it looks down."""
-        lines = cells.centres[:, :2] + _ASIDE * cells.sides[:, :2] - self.box[:2, 0]
+        within = (np.arange(1, len(cells) + 1)[:, None] * _STEPS) % 1
+        lines = cells.lows[:, :2] + within * cells.sides[:, :2] - self.box[:2, 0]
         x, y = self._bin(lines).T
         starts, ends = self._starts[x * self._bins + y], self._starts[x * self._bins + y + 1]
         (shares, moments), floors = np.zeros((2, len(cells))), cells.lows[:, 2] - self.box[2, 0]
@@ -55,9 +57,11 @@ class Solid:
             slot = np.arange(len(cell)) + np.repeat(ends[rows] - np.cumsum(counts), counts)
             met, heights, looks = _crossings(self._corners[self._faces[slot]], lines[cell])
             beneath = ((heights - floors[cell[met]]) / cells.sides[cell[met], 2]).clip(0, 1)
-            np.add.at(shares, cell[met], self._outward * looks * beneath)
-            np.add.at(moments, cell[met], self._outward * looks * beneath**2 / 2)
-        centres, shares = cells.centres, np.where(shares > 1e-9, shares, 0)
+            np.add.at(shares, cell[met], looks * beneath)
+            np.add.at(moments, cell[met], looks * beneath**2 / 2)
+        # A body whose faces look inward counts as well.
+        centres, moments, shares = cells.centres, moments * np.sign(shares), np.abs(shares)
+        centres[:, :2] = np.where(shares[:, None] > 0, lines + self.box[:2, 0], centres[:, :2])
         middles = np.divide(moments, shares, out=np.full(len(cells), 0.5), where=shares > 0)
         centres[:, 2] = cells.lows[:, 2] + middles.clip(0, 1) * cells.sides[:, 2]
         return shares.clip(0, 1), centres

@@ -9,17 +9,18 @@ import numpy as np
 
 from .._posterior.law import Law
 from .._posterior.simulation import JointErrors
+from .._products.limits import Limits
 from .._runtime.frozen import frozen
 from .blocks import block_means
 from .cells import Cells
-from .model import Keeps, Model
+from .model import Model
 from .pieces import in_gaps
 
 
 @frozen
 class Subject:
     models: list[Model]  # a second is subtracted; its errors are independent of the first's
-    keeps: Keeps | None
+    limits: list[Limits]  # of the places that count; none if all do
     block: np.ndarray | None  # (d,): if given, a place has the mean of the block that holds it
 
     @property
@@ -29,6 +30,22 @@ class Subject:
     @property
     def is_geographic(self) -> bool:
         return self.models[0].is_geographic
+
+    def keeps(self, places: np.ndarray) -> np.ndarray:
+        return np.all([each.keeps(places) for each in self.limits], axis=0)
+
+    def may_keep(self, cells: Cells) -> np.ndarray:
+        """False for cells that lie wholly beyond `max_distance`."""
+        found = np.ones(len(cells), bool)
+        for footprint in filter(None, (each.footprint for each in self.limits)):
+            found &= footprint.may_reach(cells.centres, cells.sides)
+        return found
+
+    def counted_sides(self, sides: np.ndarray) -> np.ndarray:
+        """About the most of a box's sides that can lie within `max_distance`."""
+        for footprint in filter(None, (each.footprint for each in self.limits)):
+            sides = np.minimum(sides, footprint.sides)
+        return sides
 
     def in_gaps(self, cells: Cells) -> np.ndarray:
         return np.max([in_gaps(each, cells) for each in self.models], axis=0)

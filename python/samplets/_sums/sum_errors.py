@@ -121,7 +121,9 @@ def _from_draws(
         if other:
             z = (laws[0].std * z - laws[1].std * other[0]) / law.error.clip(1e-300)
         sums.append(question.sums(law.values(z), weights))
-    return np.asarray(np.concatenate(sums, axis=1).std(axis=1, ddof=1))
+    drawn = np.concatenate(sums, axis=1)
+    unit = np.abs(drawn).max(axis=1).clip(1e-300)  # it keeps the squares finite
+    return np.asarray((drawn / unit[:, None]).std(axis=1, ddof=1) * unit)
 
 
 def _of_blocks(scores: np.ndarray, row: np.ndarray) -> np.ndarray:

@@ -92,7 +92,7 @@ class _Tally:
         self.size += float(nodes.weights.sum())
         self.value += np.einsum("lmk,m->lk", question.expected(law), nodes.weights)
         if len(subject.models) > 1 and question.levels:
-            unchanged = question.expected(without_change(law))
+            unchanged = question.expected(without_change(law)) - question.of_no_change()
             self.from_errors += np.einsum("lmk,m->lk", unchanged, nodes.weights)
 
     def _law(self, nodes: Nodes, are_few: bool) -> Law:

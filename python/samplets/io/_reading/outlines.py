@@ -64,6 +64,9 @@ def read_areas(
         if chosen:
             texts = attributes.texts(chosen[0])
             names = [texts[row].strip() or name for row, name in zip(rows, names, strict=True)]
+    for name, each in zip(names, shapes, strict=True):
+        if getattr(each, "is_empty", False):
+            raise ValueError(f"The polygon {name!r} of {path} has no shape. Remove that row.")
     pairs = zip(names, shapes, strict=True)
     return names, [area_of([each], f"The polygon {name!r} of {path}") for name, each in pairs]
 
