@@ -20,7 +20,7 @@ from .kernels import Gaussian, Matern, RadialKernel
 from .mesh import Mesh
 from .options import SolverOptions
 from .reconstruction import reconstruct
-from .report import Coefficient, LevelReport, Report
+from .report import Coefficient, LevelReport, Offset, Report
 from .validation import CrossValidation
 from .variogram import Variogram
 
@@ -41,6 +41,7 @@ __all__ = [
     "Matern",
     "Mesh",
     "MultiscaleInterpolator",
+    "Offset",
     "OptionWarning",
     "RadialKernel",
     "Report",

@@ -11,6 +11,7 @@ from ._data.axes import Axes
 from ._data.coordinates import Coordinates, bounding_box
 from ._data.covariates import Covariates
 from ._data.given_levels import GivenLevels
+from ._data.groups import Groups
 from ._data.network import Network
 from ._data.observations import Observations, complete_rows
 from ._data.settings import Settings
@@ -70,13 +71,14 @@ def observe(
     values: np.ndarray,
     noise: np.ndarray | None,
     covariates: Covariates | None,
+    groups: Groups | None,
     axes: Axes,
     request: Request,
     earlier: Network | None = None,
 ) -> Observations:
     """Checks the caller's rows, and drops those with NaN if that was asked for. A refit gives the
     `earlier` network of the same points, which is kept if the same rows are used."""
-    used = complete_rows(points, values, noise, covariates, request.drops_missing)
+    used = complete_rows(points, values, noise, covariates, groups, request.drops_missing)
     request.require_suitable(values, used, noise)
     if used is not None:
         if not used.any():
@@ -90,7 +92,7 @@ def observe(
         network = earlier
     else:
         network = Network(points, used, earlier.coordinates)
-    return Observations(network, axes, values, noise, covariates and covariates.among(used))
+    return Observations(network, axes, values, noise, covariates and covariates.among(used), groups)
 
 
 def fit_levels(given: GivenLevels, settings: Settings, observer: Observer) -> Posterior:

@@ -83,6 +83,10 @@ class Request:
             drops_missing=on_missing == "drop",
             trusts_slopes=given.get("trusts_slopes", False),
         )
+        if given.get("groups") is not None and (
+            name := "period" * bool(period) or "contours=True" * bool(contours)
+        ):
+            raise ValueError(f"groups does not apply with {name}. Drop one of them.")
         request._refuse_clashes(axes, given["covariates"] is not None)
         return request
 

@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 from ._data.axes import Axes
 from ._data.covariates import Covariates, with_covariates
 from ._data.given_levels import prepare_levels
+from ._data.groups import checked_groups
 from ._data.observations import check_noise
 from ._data.settings import Settings
 from ._data.sites import warn_of_repeats
@@ -84,6 +85,9 @@ class MultiscaleInterpolator(Sums):
     covariates : array_like of shape (N, p), DataFrame or dict, optional
         The function is linear in them, beside its field. Text and categorical columns are classes.
         They are then needed wherever it is evaluated. See `report.coefficients`.
+    groups : array_like of shape (N,), optional
+        A label for each row, such as its line, station or campaign. Each group has an offset of its
+        own, which the map leaves out. See `report.offsets`.
     transform : {None, "log", "sqrt", "auto"}
         For skewed values. "auto" takes the likeliest root or the logarithm, if that predicts
         held-out points better. All results, and `noise` and `bounds`, stay in the values' units:
@@ -160,6 +164,7 @@ class MultiscaleInterpolator(Sums):
         values: ArrayLike,
         *,
         covariates: Any = None,
+        groups: Any = None,
         transform: Literal["log", "sqrt", "auto"] | None = None,
         period: float | None = None,
         faults: Any = None,
@@ -188,6 +193,7 @@ class MultiscaleInterpolator(Sums):
             axes,
             thread_count(workers),
             covariates=covariates,
+            groups=groups,
             transform=transform,
             period=period,
             faults=faults,
@@ -206,7 +212,11 @@ class MultiscaleInterpolator(Sums):
             trusts_slopes=self._trusts_slopes,
         )
         deviations = noise_beside_variogram(check_noise(noise, len(sites)), request)
-        measured = deviations, Covariates.checked(covariates, len(sites))
+        measured = (
+            deviations,
+            Covariates.checked(covariates, len(sites)),
+            checked_groups(groups, len(sites)),
+        )
         if request.solver.operator == "samplet":
             self._cache.budget = available_memory() / 8
         with self._fitting(sites, columns, request.kriges(axes), request) as observer:
@@ -377,7 +387,7 @@ class MultiscaleInterpolator(Sums):
         groups : array_like of shape (N,), optional
             A label for each row of the input, such as its line, hole or station. The rows of a
             group are left out together. Where sites lie on lines or in holes, only that shows the
-            error of the map.
+            error of the map. By default those of the fit, if it has any.
         folds : int
             With as many as there are rows or groups, or more, each is left out alone. For rows of
             a kriged fit that is quick.
@@ -509,6 +519,7 @@ class MultiscaleInterpolator(Sums):
                 columns,
                 before.noise,
                 before.covariates,
+                before.groups,
                 before.axes,
                 request,
                 before.network,

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from itertools import groupby
 from typing import Any, NamedTuple
 
@@ -12,7 +12,7 @@ import numpy as np
 
 from ._runtime.dates import texts_of
 
-__all__ = ["Coefficient", "LevelReport", "Report"]
+__all__ = ["Coefficient", "LevelReport", "Offset", "Report"]
 
 
 class Coefficient(NamedTuple):
@@ -35,6 +35,20 @@ class Coefficient(NamedTuple):
     standard_error: float
     weight: float = 1.0
     column: int = 0
+
+
+class Offset(NamedTuple):
+    """By how much the values of one group lie above the map.
+
+    Attributes
+    ----------
+    value, standard_error : float
+        In the units of the values after any transform. For several columns each is a tuple, in
+        which a complex column has two entries.
+    """
+
+    value: Any
+    standard_error: Any
 
 
 @dataclass(frozen=True)
@@ -128,6 +142,10 @@ class Report:
     variogram_miss : float or None
         With a given variogram: the largest relative difference between it and the sum of Gaussians
         that the fit takes in its place, at the distances between the sites.
+    offsets : dict
+        With `groups`: the `Offset` of each label.
+    offset_spread : tuple of float
+        The learnt standard deviation of the offsets, for each real column.
     """
 
     nu: float
@@ -155,6 +173,8 @@ class Report:
     variogram_miss: float | None = None
     _noise_is_learnt: bool = False
     _is_robust: bool = False
+    offsets: Mapping[Any, Offset] = field(default_factory=dict, hash=False)
+    offset_spread: tuple[float, ...] = ()
 
     @property
     def anisotropy(self) -> np.ndarray | None:
@@ -167,7 +187,7 @@ class Report:
             object.__setattr__(self, "method", "kriging" if is_kriged else "multiscale")
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        vars(self).update({"offsets": {}} | state)
         self.__post_init__()
 
     def __repr__(self) -> str:
@@ -210,6 +230,9 @@ class Report:
             yield f"transform: {self.transform}"
         if self.faults:
             yield f"faults: {self.faults}"
+        if self.offsets:
+            spreads = ", ".join(f"{each:.3g}" for each in self.offset_spread)
+            yield f"groups: {len(self.offsets):,}, whose offsets have a spread of {spreads}"
         has_columns = any(each.column for each in self.coefficients)
         for name, value, error, weight, column in self.coefficients:
             place = f" of column {column}" * has_columns

@@ -153,12 +153,12 @@ class MultiscaleRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         }
 
     def fit(
-        self, X: ArrayLike, y: ArrayLike, noise: ArrayLike | None = None
+        self, X: ArrayLike, y: ArrayLike, noise: ArrayLike | None = None, groups: Any = None
     ) -> MultiscaleRegressor:
         """Fit points X, (N, d), and values y, (N,) or (N, k).
 
         Give `noise` per point here, so that cross-validation splits it with the rows:
-        ``cross_val_score(regressor, X, y, params={"noise": deviations})``.
+        ``cross_val_score(regressor, X, y, params={"noise": deviations})``. Give `groups` here too.
         """
         options: dict[str, Any] = self.get_params(deep=False)
         if options.pop("coordinates") is None:
@@ -178,7 +178,7 @@ class MultiscaleRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
                 "Cross-validation splits only the arguments of fit, so pass it there: "
                 'cross_val_score(..., params={"noise": noise}), or search.fit(X, y, noise=noise).'
             )
-        self.interpolator_ = MultiscaleInterpolator(X, y, **options)
+        self.interpolator_ = MultiscaleInterpolator(X, y, groups=groups, **options)
         self.report_ = self.interpolator_.report
         return self
 

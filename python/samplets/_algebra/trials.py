@@ -7,6 +7,7 @@ against another, and they whiten the equations of a generalised least-squares fi
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -72,6 +73,15 @@ class Trials:
         return cls.of(column.at_all_sites(), last_net, threads, len(column.values))
 
     @classmethod
+    def at_rows(cls, data: KrigingData, rows: np.ndarray, threads: int) -> Trials:
+        """Takes those of some sites that `of` could take."""
+        order = ranking(data.points, data.entry, data.variances, threads)
+        is_usable = (data.variances < MAX_NOISE_VARIANCE) & (order.ranks > order.ranks.min())
+        rows = rows[is_usable[rows]]
+        members = order.nearest(data.points.rows(rows), order.ranks[rows], _NEIGHBOURS, threads)
+        return cls.given(data, rows, members)
+
+    @classmethod
     def given(cls, data: KrigingData, rows: np.ndarray, members: np.ndarray) -> Trials:
         """Takes the sites of those rows, each with its own `members` as neighbours."""
         targets = data.points.rows(rows)
@@ -131,11 +141,15 @@ class Whitening:
         return float(np.log(self.weights[:, 0]).sum())
 
     def __call__(self, columns: np.ndarray) -> np.ndarray:
+        return np.asarray(self.matrix(len(columns)) @ columns)
+
+    def matrix(self, size: int) -> Any:
+        """The map as a sparse array, for `size` sites."""
         from scipy.sparse import csr_array
 
-        (count, width), size = self.sites.shape, len(columns)
+        count, width = self.sites.shape
         rows = self.weights.ravel(), self.sites.ravel(), width * np.arange(count + 1)
-        return np.asarray(csr_array(rows, (count, size)) @ columns)
+        return csr_array(rows, (count, size))
 
     def times(self, factors: np.ndarray) -> Whitening:
         return replace(self, weights=self.weights * factors[:, None])

@@ -14,6 +14,7 @@ from .._runtime.frozen import frozen
 from .axes import Axes
 from .coordinates import Coordinates
 from .covariates import Covariates
+from .groups import Groups
 from .network import Network
 
 _DROP_ADVICE = 'Remove them, or pass on_missing="drop".'
@@ -33,6 +34,7 @@ class Observations:
     # The standard deviation of the values: one number, or one for each row. None if not known.
     noise: np.ndarray | None
     covariates: Covariates | None = None
+    groups: Groups | None = None
 
     @property
     def points(self) -> np.ndarray:
@@ -83,6 +85,7 @@ class Observations:
             self.values[rows],
             noise[rows] if noise is not None and noise.ndim else noise,
             covariates and replace(covariates, table=covariates.table[rows]),
+            self.groups and self.groups[rows],
         )
 
     def leaving_out(self, is_left_out: np.ndarray, first_radius: float) -> Observations:
@@ -102,8 +105,9 @@ class Observations:
         archive.put(points=self.points, used=network.used, outliers=network.outliers)
         archive.put(noise=self.noise, values=real_columns(self.values) if self.has_values else None)
         network.coordinates.save(archive)
-        if self.covariates:
-            self.covariates.save(archive)
+        for part in self.covariates, self.groups:
+            if part:
+                part.save(archive)
 
     @classmethod
     def read(cls, archive: Archive, layout: Layout) -> Observations:
@@ -131,7 +135,8 @@ class Observations:
             values = archive.floats("values", rows, layout.width, finite=False)
             if not np.isfinite(network.kept(values)).all():
                 raise ValueError("values has NaN or infinity")
-        return cls(network, axes, layout.restore(values), noise, Covariates.read(archive, rows))
+        by_row = Covariates.read(archive, rows), Groups.read(archive, rows)
+        return cls(network, axes, layout.restore(values), noise, *by_row)
 
 
 def check_noise(noise: ArrayLike, rows: int) -> np.ndarray | None:
@@ -158,6 +163,7 @@ def complete_rows(
     values: np.ndarray,
     noise: np.ndarray | None,
     covariates: Covariates | None,
+    groups: Groups | None,
     drops_missing: bool,
 ) -> np.ndarray | None:
     """Flags for the rows without NaN; None if that is all rows. Infinite and huge entries are
@@ -171,6 +177,9 @@ def complete_rows(
             for each, column in zip(covariates.columns, covariates.table.T, strict=True)
         ]
     missing = np.zeros(len(points), bool)
+    if groups:
+        groups.require_labels(not drops_missing, _DROP_ADVICE)
+        missing |= groups.codes < 0
     for name, array, limit in arrays:
         checks.require_finite(array, name, limit, advice=None if drops_missing else _DROP_ADVICE)
         if drops_missing:

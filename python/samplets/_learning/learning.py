@@ -13,6 +13,7 @@ from .._request import Request
 from .blunders import without_blunders
 from .draft import ROUGHENED, Draft
 from .fields import FieldLearner, warn_of_too_small_variograms
+from .levelling import levelled, with_better_offsets
 from .link_learning import (
     NOTES_OF_TRANSFORMS,
     learn_link,
@@ -28,6 +29,15 @@ def learn(observations: Observations, request: Request) -> Draft:
     link, metric, notes = learn_link_and_metric(
         source := Source(observations, request.threads), request
     )
+    if observations.groups:
+        # The offsets may have distorted the link and the metric, so those are learnt again.
+        first = with_better_offsets(link, source.under(metric.coordinates), request)
+        level_source = Source(levelled(observations, first), request.threads)
+        link, metric, notes = learn_link_and_metric(level_source, request)
+        if link.transform.name == first.transform.name:
+            link = replace(link, offsets=first.offsets)
+        link = with_better_offsets(link, source.under(metric.coordinates), request)
+        del level_source
     warn_of_unused_covariates(link, observations.covariates)
     covariates = with_usage(observations.covariates, link)
     observations = replace(source.under(metric.coordinates), covariates=covariates)
@@ -55,6 +65,8 @@ def relearn(
     a map is not linear anyway, so the variogram is learnt anew.
     """
     link, link_notes = learn_link(Source(observations, request.threads), earlier.metric, request)
+    for _ in range(2 if observations.groups else 0):
+        link = with_better_offsets(link, observations, request)
     if link.transform.name != earlier.link.transform.name:
         problems = []
     rest = link.rest(observations, request.threads)

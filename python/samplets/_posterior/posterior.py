@@ -124,10 +124,15 @@ class Posterior:
 
     def deviations(self, at: Targets, with_noise: bool, settings: Settings) -> Deviations:
         uncertainty, scale = self.uncertainty, self.function.scale
-        return Deviations(
-            np.sqrt(uncertainty.variances(at, settings)) * scale,
-            np.sqrt(uncertainty.noise(at.mapped, settings)) * scale if with_noise else None,
+        error = np.sqrt(uncertainty.variances(at, settings)) * scale
+        if not with_noise:
+            return Deviations(error, None)
+        noise, offsets = (
+            np.sqrt(uncertainty.noise(at.mapped, settings)) * scale,
+            self.prior.link.offsets,
         )
+        # A new measurement is one of a new group.
+        return Deviations(error, np.hypot(noise, offsets.spread) if offsets else noise)
 
     def chunk_size(self, row_size: int, settings: Settings) -> int:
         return self.function.chunk_size(row_size, settings)

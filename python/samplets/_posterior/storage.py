@@ -7,7 +7,7 @@ import math
 import os
 import zipfile
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -39,7 +39,7 @@ def to_arrays(posterior: Posterior, metadata: Mapping[str, Any]) -> dict[str, np
         "value_shape": layout.shape,
         "complex": layout.is_complex,
         "from_levels": posterior.from_levels,
-        "report": asdict(posterior.report),
+        "report": asdict(replace(posterior.report, offsets={})),  # those are saved as arrays
         "metadata": dict(metadata),
     }
     archive = Archive({"format": np.array(FORMAT), "format_version": np.array(VERSION)}, header)
@@ -63,6 +63,7 @@ def _read_posterior(archive: Archive, threads: int) -> Posterior:
     if evidence and not prior.fields:
         raise KeyError("prior_noise_0")
     report = prior.metric.described(report)
+    report = prior.link.offsets.described(report) if prior.link.offsets else report
     return Posterior(
         prior,
         observations,

@@ -162,11 +162,15 @@ class Uncertainty:
         self.columns = []
         for c, (problem, local) in enumerate(zip(problems, function.field.local, strict=True)):
             count = self.error_terms(c, points[:1], covariates[:1], threads).size
-            work = f"The errors of the trend, covariates and faults at {len(points):,} points"
+            work = f"The errors of the trend and the other terms at {len(points):,} points"
             require_memory(
                 24.0 * count * len(points), work, "Use fewer points or classes, or a lower degree."
             )
-            terms = sites.average(self.error_terms(c, points, covariates, threads))
+            terms = self.error_terms(c, points, covariates, threads)
+            if (offsets := self._link.offsets) and observations.groups:
+                of_rows = offsets.errors[c][network.kept(observations.groups.codes)]
+                terms[:, : of_rows.shape[1]] = of_rows / function.scale[c]
+            terms = sites.average(terms)
             left = without_local_part(problem, local, threads)
             self.columns.append(LocalErrors(left, local, prior, settings, terms, evidence.rule))
         # Equal values along a contour look like a calm field, so scale the bars to `map_error`.
@@ -230,9 +234,12 @@ class Uncertainty:
         self, c: int, points: np.ndarray, covariates: np.ndarray, threads: int
     ) -> np.ndarray:
         """The error terms of the link, and of any trend beyond a constant, over the range. The
-        field makes up for as much of each as can be kriged."""
+        field makes up for as much of each as can be kriged. Those of any offsets come first. They
+        are zero here, since the map has no offset."""
         function = self._function
         terms = self._link.error_terms(c, points, covariates, threads) / function.scale[c]
+        if offsets := self._link.offsets:
+            terms = np.hstack([np.zeros((len(points), offsets.errors.shape[2])), terms])
         if not self._trend_roots:
             return terms
         design = function.trend.design(function.coordinates(points, threads))

@@ -15,6 +15,7 @@ from .._runtime.frozen import frozen
 from ..report import Report
 from .drift import Drift
 from .jumps import Jumps
+from .offsets import Offsets
 from .term import Term
 from .transforms import LOG, Circle, Identity, Root, Transform, read_transform
 
@@ -32,18 +33,23 @@ _Kind = TypeVar("_Kind")
 class Link:
     """The transform and the terms, which lead from the values to what the field is fitted to.
 
-    The transformed values are called latent. What the terms leave of them is called the rest, and
-    is fitted by the trend and the field.
+    The transformed values are called latent. What the terms, and the offsets of any groups, leave
+    of them is called the rest, and is fitted by the trend and the field.
     """
 
     transform: Transform = Identity()  # noqa: RUF009
     terms: tuple[Term, ...] = ()
     # A misfit of the rest, over its range, is at most this many times as large in the values.
     stretch: float = 1.0
+    offsets: Offsets | None = None  # of the rows' groups
 
     @property
     def does_nothing(self) -> bool:
-        return isinstance(self.transform, Identity) and not self.terms
+        return isinstance(self.transform, Identity) and not (self.terms or self.offsets)
+
+    @property
+    def _parts(self) -> list[Term | Offsets]:
+        return [*self.terms, self.offsets] if self.offsets else [*self.terms]
 
     def term(self, kind: type[_Kind]) -> _Kind | None:
         """The term of that class, if there is one."""
@@ -73,6 +79,8 @@ class Link:
             return observations
         given = observations.values, observations.noise, observations.covariate_table
         values, noise = self.rest_of(observations.points, *given, threads)
+        if self.offsets:
+            values = values - Layout.of(values).restore(self.offsets.of_rows(observations))
         return replace(observations, values=values, noise=noise)
 
     def rest_of(
@@ -83,7 +91,8 @@ class Link:
         covariates: np.ndarray,
         threads: int,
     ) -> tuple[np.ndarray, np.ndarray | None]:
-        """Does the work of `rest` on bare arrays, and returns the rest and its noise."""
+        """Does the work of `rest` on bare arrays, but for the offsets, and returns the rest and its
+        noise."""
         rest = self.transform.forward(values)
         if self.terms:
             rest = rest - Layout.of(rest).restore(self.sum(points, covariates, threads))
@@ -131,14 +140,14 @@ class Link:
         return replace(self, transform=transform, stretch=float(stretch))
 
     def described(self, report: Report) -> Report:
-        for term in self.terms:
+        for term in self._parts:
             report = term.described(report)
         return replace(report, transform=self.transform.name)
 
     def save(self, archive: Archive) -> None:
         archive.header["stretch"] = self.stretch
         self.transform.save(archive)
-        for term in self.terms:
+        for term in self._parts:
             term.save(archive)
 
     @classmethod
@@ -149,4 +158,5 @@ class Link:
             read_transform(archive, width),
             tuple(term for term in terms if term),
             checks.real_number(archive.header.get("stretch", 1), "stretch", 0, np.inf),
+            Offsets.read(archive, observations, width),
         )

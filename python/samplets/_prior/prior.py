@@ -110,11 +110,15 @@ class Prior:
         mean."""
         return replace(self, link=self.link.with_noise(self.noise))
 
-    def posed(self, observations: Observations, tol: float, threads: int) -> Posed:
-        """What is to be kriged for these observations. `tol` is that of the request."""
+    def residuals(self, observations: Observations, tol: float, threads: int) -> Residuals:
+        """What the link and the trend leave, with its noise. `tol` is that of the request."""
         rest, tol = self.link.rest(observations, threads), self.link.tolerance(tol)
         residuals = Residuals.of(rest, self.degree, tol, threads, self.scale)
-        residuals = residuals.with_noise(noise_of(self.fields))
+        return residuals.with_noise(noise_of(self.fields))
+
+    def posed(self, observations: Observations, tol: float, threads: int) -> Posed:
+        """What is to be kriged for these observations."""
+        residuals = self.residuals(observations, tol, threads)
         sites = residuals.sites
         problems = [
             Problem.of(residuals.column(c), each.variogram, each.conflicts.by_site(sites), threads)

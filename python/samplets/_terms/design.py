@@ -17,6 +17,7 @@ from .._runtime.frozen import frozen
 from .drift import DriftSolver
 from .faults.solver import JumpSolver
 from .faults.traces import Traces
+from .offsets import solve_offsets
 from .solving import Solver, left_by, solve_terms
 from .textbook import TextbookSolver
 
@@ -82,12 +83,16 @@ def _trend_columns(observations: Observations, degree: int) -> np.ndarray:
 
 
 def with_terms_of(observations: Observations, prior: Prior, request: Request) -> Prior:
-    """The prior, with its terms' coefficients solved anew for these observations. Nothing else is
-    learnt: the variogram, the noise and the faults' blur stay."""
-    if not (link := prior.link).terms:
-        return prior
-    design, threads = Design.of(Source(observations, request.threads), request), request.threads
-    latent = Link(link.transform).rest(design.excerpt, threads)
-    solvers = design.solvers(latent, threads, link.blur)
-    terms = solve_terms(latent, solvers, prior.fields_for, request)
-    return replace(prior, link=replace(link, terms=terms))
+    """The prior, with its terms' coefficients and its offsets solved anew for these observations.
+    Nothing else is learnt: the variogram, the noise, the faults' blur and the offsets' spread
+    stay."""
+    link, threads = prior.link, request.threads
+    if link.terms:
+        design = Design.of(Source(observations, threads), request)
+        latent = Link(link.transform, offsets=link.offsets).rest(design.excerpt, threads)
+        solvers = design.solvers(latent, threads, link.blur)
+        link = replace(link, terms=solve_terms(latent, solvers, prior.fields_for, request))
+    if link.offsets:
+        residuals = replace(prior, link=link).residuals(observations, request.tol, threads)
+        link = replace(link, offsets=solve_offsets(residuals, prior.fields, link.offsets, True))
+    return replace(prior, link=link)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._data.groups import Groups
 from .._data.network import Network
 from .._data.observations import Observations
 from .._data.places import enclosed_places
@@ -37,39 +38,15 @@ def dealt(is_counted: np.ndarray, groups: Any, folds: int, seed: Any) -> np.ndar
 
 def _group_numbers(groups: Any, is_counted: np.ndarray) -> np.ndarray:
     """Numbers the groups of the counted rows, from 0 in the order of their labels."""
-    labels = np.asarray(groups, object if isinstance(groups, (list, tuple)) else None)
-    if labels.shape != is_counted.shape:
-        raise ValueError(
-            f"groups must have one label for each of the {len(is_counted):,} rows of the input, "
-            f"not shape {labels.shape}."
-        )
-    is_missing = _are_missing(groups if np.ma.isMaskedArray(groups) else labels) & is_counted
-    if is_missing.any():
-        raise ValueError(
-            f"groups has no label in {checks.describe_rows(is_missing)}. Give each row a group."
-        )
-    labels = labels[is_counted]
-    try:
-        names, numbers = np.unique(labels, return_inverse=True)
-    except TypeError:  # numbers and text cannot be sorted together
-        names, numbers = np.unique(labels.astype(str), return_inverse=True)
+    found = groups if isinstance(groups, Groups) else Groups.checked(groups, len(is_counted))
+    found.require_labels(is_counted, "Give each row a group.")
+    names, numbers = np.unique(found.codes[is_counted], return_inverse=True)
     if len(names) < 2:
         raise ValueError(
             "All rows are in one group, so none would be left to predict them from. Pass two or "
             "more groups, or none."
         )
     return numbers
-
-
-def _are_missing(labels: np.ndarray) -> np.ndarray:
-    """Flags the labels that are masked, None, NaN, NaT or pandas' NA."""
-    data = np.ma.getdata(labels)
-    if data.dtype.kind == "O":
-        # NA == NA is NA, which has no truth value.
-        is_same = np.array([each is not None and str(each == each) == "True" for each in data])
-    else:
-        is_same = data == data
-    return np.asarray(~is_same | np.ma.getmaskarray(labels))
 
 
 def clustering_note(network: Network, threads: int) -> str | None:

@@ -24,7 +24,13 @@ class Forecast:
     def by(cls, posterior: Posterior, rows: np.ndarray) -> Forecast:
         """At rows of the posterior's table that it has not used."""
         found = posterior.deviations(_targets(posterior, rows), False, posterior.settings())
-        return cls(latent_mean(posterior, rows), found.error)
+        mean, offsets = latent_mean(posterior, rows), posterior.prior.link.offsets
+        if not (offsets and (groups := posterior.observations.groups)):
+            return cls(mean, found.error)
+        codes = groups.codes[rows]
+        return cls(
+            mean + offsets.values[codes], np.hypot(found.error, offsets.standard_errors[codes])
+        )
 
     def in_value_units(self, whole: Posterior, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The predictions of those rows of the whole fit, and the standard deviations of the

@@ -22,7 +22,7 @@ from .shortcuts import FEWEST_COMPARED, Shortcut, one_out
 
 # A fold meets its data to this share of the hold-out error. A closer fit would not show.
 _MISFIT_SHARE = 0.1
-# The multiscale method has no shortcut for leaving out one row: each takes a fit.
+# The multiscale method and offsets have no shortcut for leaving out one row: each takes a fit.
 _MOST_FITS = 1000
 # Up to this many rows are each left out of a real solve. That is quick, and among few sites each
 # has a large say in the trend and in the map's edge.
@@ -37,6 +37,8 @@ def cross_validate(
     _require_values(whole)
     observations, threads = whole.observations, whole.request.threads
     network, values = observations.network, observations.values
+    if groups is None and observations.groups and len(observations.groups.labels) > 1:
+        groups = observations.groups
     fold = dealt(network.is_used | network.is_blunder, groups, folds, seed)
     _require_sites(whole, fold)
     predicted, std = np.full_like(values, np.nan), np.full(values.shape, np.nan)
@@ -71,7 +73,8 @@ def _forecasts(
     """Yields some rows at a time, with what the rows of the other folds say of them. Adds to the
     `notes` where a prediction falls short."""
     network, count = whole.observations.network, int(fold.max()) + 1
-    is_kriged, is_one_each = whole.prior.method.is_kriged, count == np.count_nonzero(fold >= 0)
+    has_shortcuts = whole.prior.method.is_kriged and not whole.prior.link.offsets
+    is_one_each = count == np.count_nonzero(fold >= 0)
 
     def solve(is_left_out: np.ndarray) -> Posterior:
         found = without(whole, is_left_out, request)
@@ -82,7 +85,7 @@ def _forecasts(
     # No fold has the blunders, and neither has the whole fit.
     if len(blunders := np.flatnonzero(network.is_blunder)):
         yield blunders, Forecast.by(whole, blunders)
-    if is_one_each and is_kriged and count > _FEW_FOLDS:
+    if is_one_each and has_shortcuts and count > _FEW_FOLDS:
         forecast, unsolved = one_out(whole, solve)
         if unsolved:
             notes.append(
@@ -93,8 +96,8 @@ def _forecasts(
         return
     if is_one_each and count > _MOST_FITS:
         raise ValueError(
-            f"With the multiscale method, leaving out each of {count:,} rows takes as many fits. "
-            "Ask for fewer folds, such as 10."
+            f"With the multiscale method or with groups, leaving out each of {count:,} rows takes "
+            "as many fits. Ask for fewer folds, such as 10."
         )
     shortcut = None
     for each in range(count):
@@ -106,7 +109,7 @@ def _forecasts(
         start, solved = time.perf_counter(), Forecast.by(solve(is_left_out), rows)
         if each == 0:
             announce(f"Solving {count:,} folds", count * (time.perf_counter() - start))
-        if is_kriged and not has_groups and len(rows) >= FEWEST_COMPARED:
+        if has_shortcuts and not has_groups and len(rows) >= FEWEST_COMPARED:
             shortcut = Shortcut(whole, is_left_out, solved)
         yield rows, solved
 

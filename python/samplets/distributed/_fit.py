@@ -96,6 +96,11 @@ def fit_frame(
     labels: dict[str, Any] | None = None,
 ) -> DistributedInterpolator:
     given = _with_defaults(given)
+    if given["groups"] is not None:
+        raise ValueError(
+            "groups is not available on Dask. Find the offsets on one machine, from every n-th row "
+            "of each group, and take them off the values first."
+        )
     if given["period"] is not None:
         raise ValueError(
             "period is not available on Dask. Fit on one machine; or fit the sine and the cosine "

@@ -97,7 +97,9 @@ class Columns:
             covariates = self.covariates and replace(self.covariates, table=numbers)
             if self.axes.geographic:
                 check_geographic(points, "points")
-            used = complete_rows(points, values, noise, covariates, self.request.drops_missing)
+            used = complete_rows(
+                points, values, noise, covariates, None, self.request.drops_missing
+            )
             self.request.require_suitable(values, used, noise)
         except (ValueError, TypeError) as error:
             raise type(error)(f"In partition {partition}: {error}") from None

@@ -1,0 +1,164 @@
+"""Solves for the offsets of the groups, by generalised least squares with a normal prior.
+
+The equations are whitened as in `drift.py`. A trial's neighbours belong to few groups, so the
+normal equations are sparse. Unlike the other terms, the offsets are solved from all the data, since
+each is known only from the places where its own group meets others.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .._algebra.trials import Trials
+from .._algebra.variogram import Scales, power_law
+from .._prior.offsets import Offsets
+from .._prior.prior import Fields
+from .._prior.residuals import Residuals
+from .._runtime.frozen import frozen
+
+# The trials are the sites of the finest net with up to _COARSE_TRIALS, and the sites beside another
+# group. Of the latter, a group has at most _TRIALS_OF_GROUP or its share of _COARSE_TRIALS.
+_COARSE_TRIALS, _TRIALS_OF_GROUP = 30_000, 10
+_ROUNDS = 5  # of weighting the equations, and of learning the spread
+_FREEDOM = 4  # of the errors' t distribution, so that one bad crossing does not decide an offset
+_PROBES = 16  # random vectors that stand for the covariance of the offsets
+_LEAST = 1e-6  # of the range: the least spread of the offsets, and the least noise of a row
+_MOST_FACTORED, _CG_STEPS = 5000, 25  # groups; and steps in each round, beyond that many
+_FIRST_SPREAD = 0.1
+
+
+@frozen
+class _Equations:
+    """design @ offsets = values + errors of about variance 1, in units of the column's range."""
+
+    design: Any  # a sparse array, (equations, G)
+    values: np.ndarray
+    least_deviation: float  # of the errors
+
+
+def solve_offsets(
+    residuals: Residuals, fields: Fields, before: Offsets | None, keeps_spread: bool = False
+) -> Offsets:
+    """The `residuals` have their noise, and any offsets `before` were taken off them."""
+    groups, network, found = residuals.rest.groups, residuals.network, []
+    assert groups
+    codes, count = network.kept(groups.codes), len(groups.labels)
+    for c, (field, scale) in enumerate(zip(fields, residuals.scale, strict=True)):
+        parts = _equations(residuals, field.variogram, c, codes, count, is_local=bool(before))
+        start = before.values[:, c] / scale if before else np.zeros(count)
+        spread = max(before.spread[c] / scale, _LEAST) if before else _FIRST_SPREAD
+        found.append([each * scale for each in _regression(parts, start, spread, keeps_spread)])
+    values, standard_errors, errors, spreads = map(np.array, zip(*found, strict=True))
+    return Offsets(groups.labels, values.T, standard_errors.T, errors, spreads)
+
+
+def _equations(
+    residuals: Residuals, variogram: Scales, c: int, codes: np.ndarray, count: int, is_local: bool
+) -> list[_Equations]:
+    """Those of the trials; and, where a site has rows of several groups, those of each row against
+    its site's mean. The local amplitude is left out while the offsets still inflate it."""
+    from scipy.sparse import csr_array
+
+    sites, site, noise = (
+        residuals.sites,
+        residuals.sites.site_of_rows(),
+        residuals.rest.used_noise(),
+    )
+    variances = np.full(len(codes), _LEAST**2)
+    variances += 0 if noise is None else (noise / residuals.scale[c]).clip(0, 1e6) ** 2
+    shares = 1 / variances / np.bincount(site, 1 / variances)[site]
+    at_sites = csr_array((shares, (site, codes)), (sites.points.size, count))
+    trials = _trials(residuals, c, codes[sites.rows_of(np.arange(sites.points.size))], count)
+    whitening = trials.whitening(variogram, residuals.tol, residuals.threads, is_local)
+    whiten = whitening.matrix(sites.points.size)
+    parts = [_Equations(whiten @ at_sites, whiten @ residuals.values[:, c], 1e-3)]
+    if len(rows := np.flatnonzero(np.diff(at_sites.indptr)[site] > 1)):
+        own = csr_array(
+            (np.ones(len(rows)), (np.arange(len(rows)), codes[rows])), (len(rows), count)
+        )
+        misses = residuals.rest.used_values()[rows, c] - residuals.means[site[rows], c]
+        factors = variances[rows] ** -0.5
+        design = (own - at_sites[site[rows]]) * factors[:, None]
+        parts.append(_Equations(csr_array(design), misses / residuals.scale[c] * factors, 1.0))
+    return [each for each in parts if len(each.values)]
+
+
+def _trials(residuals: Residuals, c: int, group: np.ndarray, count: int) -> Trials:
+    """`group` has that of each site."""
+    column, threads = residuals.column(c), residuals.threads
+    hierarchy = column.hierarchy
+    last = hierarchy.last_net(power_law(hierarchy).resolution)
+    is_taken = hierarchy.entry <= min(hierarchy.net_of_at_most(_COARSE_TRIALS), last)
+    if len(finer := np.flatnonzero(~is_taken & (hierarchy.entry <= last))):
+        near = hierarchy.sites.tree.nearest(hierarchy.sites.rows(finer), 3, threads)[0]
+        beside = finer[(group[near] != group[finer, None]).any(axis=1)]
+        lots = (
+            np.random.default_rng(0).random(len(beside)) * np.bincount(group[beside])[group[beside]]
+        )
+        is_taken[beside[lots < max(_TRIALS_OF_GROUP, _COARSE_TRIALS / count)]] = True
+    return Trials.at_rows(column.at_all_sites(), np.flatnonzero(is_taken), threads)
+
+
+def _regression(
+    parts: list[_Equations], start: np.ndarray, spread: float, keeps_spread: bool
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
+    """Returns the offsets, their standard errors, their error terms, and their spread.
+
+    With the weights W, the offsets b solve (X' W X + 1 / spread^2) b = X' W y. The spread maximises
+    the likelihood: spread^2 = sum(b^2) / sum(1 - variances / spread^2), which is MacKay's
+    iteration.
+    """
+    from scipy.sparse import csr_array, eye_array, vstack
+
+    count, offsets, rng = len(start), start, np.random.default_rng(0)
+    design = csr_array(vstack([csr_array((0, count)), *(each.design for each in parts)]))
+    values = np.concatenate([[], *(each.values for each in parts)]) + design @ start
+    signs = rng.choice([-1.0, 1.0], (len(values) + count, _PROBES)) / np.sqrt(_PROBES)
+    solved = np.pad(start[:, None], ((0, 0), (0, _PROBES)))
+    for turn in range(_ROUNDS):
+        roots = np.sqrt(_weights(parts, values - design @ offsets))
+        weighted = csr_array(design * roots[:, None])
+        normal = csr_array(weighted.T @ weighted + eye_array(count) / spread**2)
+        # The solutions for these random sides have the covariance of the offsets.
+        random = weighted.T @ signs[count:] + signs[:count] / spread
+        solved = _solved(normal, np.column_stack([weighted.T @ (roots * values), random]), solved)
+        offsets, errors, diagonal = solved[:, 0], solved[:, 1:], normal.diagonal()
+        # An offset's variance, given the others, is known. Only the rest needs the probes.
+        variances = 1 / diagonal + np.sum((errors - random / diagonal[:, None]) ** 2, axis=1)
+        if keeps_spread or turn == _ROUNDS - 1:
+            continue
+        known = np.sum((weighted @ errors) ** 2) + 1e-9  # the sum of 1 - variances / spread^2
+        spread = float(np.clip(np.sqrt(np.sum(offsets**2) / known), _LEAST, max(10 * spread, 1)))
+    return offsets, np.sqrt(variances).clip(0, spread), errors, spread
+
+
+def _weights(parts: list[_Equations], errors: np.ndarray) -> np.ndarray:
+    """Those of a t distribution, whose width each part takes from the median of its errors."""
+    weights, begin = np.empty(len(errors)), 0
+    for each in parts:
+        squares = errors[(rows := slice(begin, begin := begin + len(each.values)))] ** 2
+        variance = max(np.median(squares) / 0.455, each.least_deviation**2)
+        weights[rows] = (_FREEDOM + 1) / (_FREEDOM * variance + squares)
+    return weights
+
+
+def _solved(normal: Any, sides: np.ndarray, start: np.ndarray) -> np.ndarray:
+    """A factor of many groups' matrix can be nearly dense. Those get some steps of conjugate
+    gradients instead, which go on from the `start` that the last round left."""
+    from scipy.sparse.linalg import splu
+
+    if len(sides) <= _MOST_FACTORED:
+        options = {"SymmetricMode": True}
+        factor = splu(normal.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options)
+        return np.asarray(factor.solve(sides))
+    found, left, diagonal = start.copy(), sides - normal @ start, normal.diagonal()[:, None]
+    way, size = left / diagonal, np.sum(left**2 / diagonal, axis=0)
+    for _ in range(_CG_STEPS):
+        image = normal @ way
+        step = size / np.einsum("gq,gq->q", way, image).clip(1e-300)
+        found, left = found + step * way, left - step * image
+        size, before = np.sum(left**2 / diagonal, axis=0), size
+        way = left / diagonal + size / before.clip(1e-300) * way
+    return found
