@@ -57,7 +57,7 @@ _SUMMARIES = {
 # Those that mean nothing once there is a function.
 FITTING_FLAGS = (
     "outliers method operator nu eta noise degree anisotropy contours robust bounds tol "
-    "transform period faults variogram to_crs value scheduler"
+    "groups offsets levelled transform period faults variogram to_crs value scheduler"
 )
 READING_FLAGS = "nodata classes layer encoding delimiter decimal below_limit date_order"
 DASK_FLAGS = "scheduler tile_points store"
@@ -294,6 +294,14 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
         "the map is linear in it; may be repeated. Text, and a raster of a few whole numbers, "
         "are classes; class: or number: before it overrules that, and NAME= names it",
     )
+    add(
+        "--groups",
+        metavar="COLUMN",
+        help="each line, station or campaign has an offset, which the map leaves out; "
+        "segment or line takes the headers of GMT's or Geosoft's text",
+    )
+    add("--offsets", metavar="FILE", help="write each group's offset, as a table")
+    add("--levelled", metavar="FILE", help="write the rows, with their values less the offsets")
     add(
         "--faults",
         metavar="FILE[:LAYER]",

@@ -24,12 +24,14 @@ from ..io._crs import parse_crs
 from ..io._parts import check_output
 from ..io._reading.folders import list_files
 from ..io._reading.inputs import Reading
+from ..io._reading.rows import InputRows
 from ..io._survey import Survey
 from ..io._table import ReadOptions
 from ..io._writing.grid_formats import Labels
 from ..options import SolverOptions
 from ._arguments import FITTING_FLAGS, changed_flags, names_time, noise_column
 from ._covariates import fitting_sources
+from ._groups import check_group_files, groups_of, write_group_files
 from ._many_files import connected, read_many
 from ._outliers import check_outliers, write_outliers
 from ._outlines import faults_of, other_inputs
@@ -89,23 +91,31 @@ def fitted(flags: Namespace, dim: int | None, check: Check) -> Iterator[tuple[An
         return
     files, reading = planned_reading(flags, dim)
     if _needs_dask(flags, files):
-        if flags.outliers is not None:
+        if unused := changed_flags(flags, "outliers groups"):
             raise ValueError(
-                "--outliers does not work on Dask, which fits large folders and any input with "
+                f"{unused[0]} does not work on Dask, which fits large folders and any input with "
                 "--scheduler, --tile-points or --store. Leave it out, or give it to samplets fit."
             )
         with connected(flags.scheduler):
             frame, survey = read_many(files, reading)
             yield _fit_in_tiles(flags, frame, survey, check), survey
-    elif flags.outliers is None:
+    elif flags.outliers is None and flags.groups is None:
         survey = reading.all(files)
         yield fit_at_once(flags, survey, check), survey
     else:
         survey, rows = reading.traced(files)
-        rows.check_cells(table_suffix(flags.outliers) == ".parquet")
-        s = fit_at_once(flags, survey, check)
+        if flags.outliers is not None:
+            rows.check_cells(table_suffix(flags.outliers) == ".parquet")
+        s = fit_at_once(flags, survey, check, groups_of(flags, rows))
         yield s, survey
+        write_row_files(flags, rows, s)
+
+
+def write_row_files(flags: Namespace, rows: InputRows, s: MultiscaleInterpolator) -> None:
+    if flags.outliers is not None:
         say(write_outliers(flags.outliers, rows, s.outliers))
+    for line in write_group_files(flags, rows, s):
+        say(line)
 
 
 def planned_reading(flags: Namespace, dim: int | None) -> tuple[list[str], Reading]:
@@ -116,10 +126,13 @@ def planned_reading(flags: Namespace, dim: int | None) -> tuple[list[str], Readi
         flags, dim=dim or (2 if flags.geographic else None), takes_time=names_time(flags)
     )
     sources, noise = fitting_sources(flags), noise_column(flags)
-    reading = Reading(flags.coords, flags.value, options, flags.crs, flags.to_crs, sources, noise)
+    reading = Reading(
+        flags.coords, flags.value, options, flags.crs, flags.to_crs, sources, noise, flags.groups
+    )
     files, notes = list_files(flags.input, options)
     _check_output(flags, files)
-    check_outliers(flags, [*files, *other_inputs(flags)])
+    for check in check_outliers, check_group_files:
+        check(flags, [*files, *other_inputs(flags)])
     for note in notes:
         say(note)
     return files, reading
@@ -174,7 +187,7 @@ def _needs_dask(flags: Namespace, files: Sequence[str]) -> bool:
         and sum(map(os.path.getsize, filter(os.path.isfile, files))) > _BYTES_AT_ONCE
     )
     is_asked = flags.scheduler or flags.store or flags.tile_points
-    return bool(is_asked or (is_large and find_spec("dask") and not flags.period))
+    return bool(is_asked or (is_large and find_spec("dask") and not (flags.period or flags.groups)))
 
 
 def _fit_options(flags: Namespace, survey: Survey) -> dict[str, Any]:
@@ -186,7 +199,9 @@ def _fit_options(flags: Namespace, survey: Survey) -> dict[str, Any]:
     return options | {"contours": contours, "solver": SolverOptions(operator=flags.operator)}
 
 
-def fit_at_once(flags: Namespace, survey: Survey, check: Check) -> MultiscaleInterpolator:
+def fit_at_once(
+    flags: Namespace, survey: Survey, check: Check, groups: np.ndarray | None = None
+) -> MultiscaleInterpolator:
     points = survey.points
     if flags.geographic:
         check_geographic(points, flags.input[0])
@@ -198,6 +213,7 @@ def fit_at_once(flags: Namespace, survey: Survey, check: Check) -> MultiscaleInt
         survey.dated_points,
         survey.values,
         covariates=survey.covariates,
+        groups=groups,
         progress=shows_bar(len(points)),
         **_fit_options(flags, survey),
     )

@@ -22,8 +22,8 @@ from ..io._reading.rows import InputRows
 from ..io._survey import Survey
 from ..validation import CrossValidation
 from ._arguments import DASK_FLAGS, READING_FLAGS, changed_flags
-from ._fitting import fit_at_once, is_model, labels, loaded, planned_reading, say
-from ._outliers import write_outliers
+from ._fitting import fit_at_once, is_model, labels, loaded, planned_reading, say, write_row_files
+from ._groups import groups_of
 from ._outlines import other_inputs
 from ._tables import append, real_path, table_suffix, write_table
 
@@ -36,16 +36,18 @@ def validate(flags: Namespace) -> None:
         s, survey = _saved(flags)
     else:
         survey, rows, groups = _read(flags, suffix)
-        s = fit_at_once(flags, survey, lambda *_: None)
+        s = fit_at_once(flags, survey, lambda *_: None, groups_of(flags, rows) if rows else None)
     cv = _cross_validated(flags, s, groups)
     is_taken = real_path("-") in [
-        real_path(each) for each in (flags.output, flags.outliers) if each
+        real_path(each)
+        for each in (flags.output, flags.outliers, flags.offsets, flags.levelled)
+        if each
     ]
     # The summary comes first, so that it is not lost if a file cannot be written.
     print(cv, file=sys.stderr if is_taken else sys.stdout, flush=True)
     # The reader of a piped table may leave early, which ends the command.
-    if rows and flags.outliers:
-        say(write_outliers(flags.outliers, rows, s.outliers))
+    if rows:
+        write_row_files(flags, rows, s)
     if suffix == ".png":
         _write_picture(flags, cv, survey)
     elif suffix:
@@ -86,9 +88,9 @@ def _read(
     files, reading = planned_reading(flags, None)
     tables = [] if suffix in (None, ".png") else [suffix]
     tables += [table_suffix(flags.outliers)] if flags.outliers else []
-    if not tables and flags.by is None:
+    if not tables and flags.by is None and flags.groups is None:
         return reading.all(files), None, None
-    survey, rows = replace(reading, group=flags.by).traced(files)
+    survey, rows = replace(reading, group=flags.by or flags.groups).traced(files)
     groups = None if flags.by is None else group_numbers(rows, flags.by)
     if groups is not None:
         if not groups.any():
@@ -99,7 +101,7 @@ def _read(
         say(f"groups: {groups.max() + 1:,}, by {flags.by}")
     if tables:
         rows.check_cells(".parquet" in tables)
-    return survey, rows if tables else None, groups
+    return survey, rows if tables or flags.groups else None, groups
 
 
 def _cross_validated(flags: Namespace, s: Any, groups: np.ndarray | None) -> CrossValidation:

@@ -257,3 +257,8 @@ def _targets(
         f"Say which {dim} columns of {table.name} are the coordinates, with --coords. "
         f"{_listing(table)}"
     )
+
+
+def is_header_of_lines(table: Table, column: Column) -> bool:
+    """Whether a column of groups means the headers of GMT's segments, or of Geosoft's lines."""
+    return str(column).lower() in ("line", "segment") and not has_column(table, str(column))

@@ -7,13 +7,19 @@ import re
 import numpy as np
 
 from .._numbers import plain_number
-from .columns import Column, find_column
+from .._text.layouts import FLIGHT_LINE
+from .columns import Column, find_column, is_header_of_lines
 from .covariates import is_no_class
-from .rows import InputRows
+from .rows import FileRows, InputRows
 
 
 def group_numbers(rows: InputRows, column: Column) -> np.ndarray:
-    """Numbers the group of each row of the survey, from 0 in the order of the labels.
+    """Numbers the group of each row of the survey, from 0 in the order of the labels."""
+    return labelled_groups(rows, column)[1]
+
+
+def labelled_groups(rows: InputRows, column: Column) -> tuple[list[str], np.ndarray]:
+    """Returns the ascending labels, and the index of each row's.
 
     Labels are compared as text, so the lines 1.1 and 1.10 differ. A label means the same group in
     all files.
@@ -22,17 +28,42 @@ def group_numbers(rows: InputRows, column: Column) -> np.ndarray:
     parts = []
     for each in rows.files:
         table, used = each.table, np.flatnonzero(each.is_used)
-        index = find_column(table, column)
-        texts = np.array(table.texts(index), object)[used]
+        if is_header_of_lines(table, column):
+            name, cells = str(column), _of_headers(each, len(rows.files) > 1)
+        else:
+            name, cells = table.names[index := find_column(table, column)], table.texts(index)
+        texts = np.array(cells, object)[used]
         found = {text: _number(text.strip(), numbers) for text in dict.fromkeys(texts)}
         parts.append(np.array([found[text] for text in texts], int))
         if len(lacking := used[parts[-1] < 0]):
             raise ValueError(
-                f"{table.name}: {table.names[index]!r} has no label in row {lacking[0] + 1} of the "
+                f"{table.name}: {name!r} has no label in row {lacking[0] + 1} of the "
                 f"data{f', nor in {len(lacking) - 1:,} more' * (len(lacking) > 1)}. Each row needs "
                 "a group: fill in the labels, or remove those rows."
             )
-    return _ranks(list(numbers))[np.concatenate(parts)]
+    labels, ranks = list(numbers), _ranks(list(numbers))
+    return [labels[i] for i in np.argsort(ranks)], ranks[np.concatenate(parts)]
+
+
+def _of_headers(file: FileRows, has_others: bool) -> list[str]:
+    """The label of each row of a text file, from the header of its line. GMT's segments are
+    numbered from 1 in each file."""
+    source, label, count, found = file.source, "", 0, []
+    with source.text(source.marked_encoding().replace("utf-8", "latin-1")) as stream:
+        for line in stream:
+            if line.startswith(">"):
+                count += 1
+                label = f"{source.name}:{count}" if has_others else str(count)
+            elif FLIGHT_LINE.match(line):
+                label = " ".join(line.split())
+            elif re.match(r"\s*([-+.]*\d|\*|NaN)", line):
+                found.append(label)
+    if len(found) != len(file.is_used) or not any(found):
+        raise ValueError(
+            f"{source.name} has no column of that name, nor headers such as '>' or 'Line 10' above "
+            "rows of numbers. Name the column of labels."
+        )
+    return found
 
 
 def _ranks(labels: list[str]) -> np.ndarray:

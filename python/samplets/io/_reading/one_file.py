@@ -16,7 +16,15 @@ from .._numbers import without_nodata
 from .._source import Source
 from .._survey import Survey
 from .._table import ReadOptions, Table
-from .columns import Column, choose_columns, find_column, find_noise, is_degrees, names_a_coordinate
+from .columns import (
+    Column,
+    choose_columns,
+    find_column,
+    find_noise,
+    is_degrees,
+    is_header_of_lines,
+    names_a_coordinate,
+)
 from .covariates import CovariateSource
 from .noise import checked_noise, doubts_of_units
 from .opening import open_table
@@ -99,7 +107,9 @@ def read_survey(
     table = open_table(source, options)
     taken = [each.name if each.is_raster else each.place for each in covariates]
     spread = [] if noise is None else [find_noise(table, noise)]
-    labels = [] if group is None else [find_column(table, group)]
+    labels = (
+        [] if group is None or is_header_of_lines(table, group) else [find_column(table, group)]
+    )
     reserved = [*spread, *(i for i in labels if not names_a_coordinate(table, i))]
     chosen = choose_columns(table, coords, value, options, taken, reserved)
     own = [each for each in covariates if not each.is_raster]

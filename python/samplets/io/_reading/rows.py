@@ -21,6 +21,7 @@ from .opening import open_table
 class FileRows:
     """The table of one file, and for each of its rows whether the survey has it."""
 
+    source: Source
     table: Table
     is_used: np.ndarray
 
@@ -32,17 +33,17 @@ class FileRows:
         is_used = np.zeros(count, bool)
         is_used[used] = True
         if not table.dropped:
-            return cls(table, is_used)
+            return cls(source, table, is_used)
         # The format has left out rows by their cells, as LAS does those that are withheld. So a
         # row of the whole file was read if an equal row was.
         whole = open_table(source, replace(options, keeps_rows=True))
         hashed = require("pandas", "io").util.hash_pandas_object
         every, read = (hashed(each.cells([])[0], index=False) for each in (whole, table))
-        return cls(whole, _within(every.isin(read).to_numpy(), is_used))
+        return cls(source, whole, _within(every.isin(read).to_numpy(), is_used))
 
     def among(self, is_kept: np.ndarray) -> FileRows:
         """Returns the same table, after the survey has kept only these of its rows."""
-        return FileRows(self.table, _within(self.is_used, is_kept))
+        return FileRows(self.source, self.table, _within(self.is_used, is_kept))
 
     def cells(self, is_wanted: np.ndarray) -> Any:
         """Returns a DataFrame of all columns, in the wanted rows of the file."""

@@ -12,7 +12,7 @@ from .dialect import is_comment
 Rewriter = Callable[[Iterable[str]], Iterator[str]]
 
 _LEVEL = re.compile(r"(?:^>|\s)-Z\s*(\S+)")
-_FLIGHT_LINE = re.compile(r"\s*(line|tie|trend|base|test|random|special)\s+[\w.:-]+\s*$", re.I)
+FLIGHT_LINE = re.compile(r"\s*(line|tie|trend|base|test|random|special)\s+[\w.:-]+\s*$", re.I)
 _VERTEX = re.compile(r"v(\s+[-+.\d][-+.\deE]*){3}(?!\S)")
 _OBJ_LINE = re.compile(r"\s*(#|$|(v[ntp]?|[flpogs]|mtllib|usemtl)(\s|$))")
 _GEOSOFT_DUMMY = re.compile(r"(?<!\S)(\*+|-1(\.0*)?[eE]\+?0?32)(?!\S)")
@@ -26,7 +26,7 @@ def rewriter(head: list[str]) -> Rewriter | None:
     if any(line.startswith(">") and _LEVEL.search(line) for line in head):
         rows = [_cells(line) for line in head if line.strip() and not is_comment(line)]
         return _gmt if rows and len(rows[-1]) == 2 else None
-    if any(_FLIGHT_LINE.match(line) or re.match(r"/[\s=-]", line) for line in head):
+    if any(FLIGHT_LINE.match(line) or re.match(r"/[\s=-]", line) for line in head):
         return _geosoft
     return None
 
@@ -85,7 +85,7 @@ def _geosoft(lines: Iterable[str]) -> Iterator[str]:
     for line in lines:
         if line.startswith("/"):
             yield "#" + line.lstrip("/")
-        elif _FLIGHT_LINE.match(line):
+        elif FLIGHT_LINE.match(line):
             yield "\n"
         else:
             yield _GEOSOFT_DUMMY.sub("NaN", line) if "*" in line or "32" in line else line
