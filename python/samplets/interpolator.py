@@ -436,6 +436,7 @@ class MultiscaleInterpolator(Sums):
         quantile: float | None = None,
         simulate: int | None = None,
         seed: Any = None,
+        derivative: str | None = None,
     ) -> Any:
         """The values on a regular grid.
 
@@ -470,6 +471,9 @@ class MultiscaleInterpolator(Sums):
             In place of the map, that of `probability` or of `quantile`.
         simulate, seed : int
             In place of the map, this many draws, along a first dimension called draw.
+        derivative : {"x", "y", "slope", "aspect"}
+            In place of the map: its derivative to the east or the north, the length of its
+            gradient, or the bearing downhill in degrees. On the sphere, they are per metre.
 
         Returns
         -------
@@ -478,7 +482,9 @@ class MultiscaleInterpolator(Sums):
             dates is called time.
         """
         require("xarray", "io")
-        quantity = Quantity.checked(std, block, probability_above, quantile, simulate, seed)
+        quantity = Quantity.checked(
+            std, block, probability_above, quantile, simulate, seed, derivative
+        )
         sampling = self._sampling(max_distance, covariates, mask)
         asked = spacing, shape, region
         grid = map_grid(self._extent(), sampling.layers, *asked, registration=registration)
@@ -627,7 +633,10 @@ class MultiscaleInterpolator(Sums):
 
         def layers(nodes: np.ndarray) -> list[np.ndarray]:
             x = sampling.targets(nodes, near)
-            return [quantity.at_points(output, x, layer) for layer in range(len(quantity.names))]
+            return [
+                quantity.at_points(output, x, layer, self._posterior.axes)
+                for layer in range(len(quantity.names))
+            ]
 
         return partial(grid.sample, layers)
 

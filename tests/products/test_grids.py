@@ -3,6 +3,7 @@ import pytest
 from scipy.spatial import KDTree
 
 import samplets
+from samplets import MultiscaleInterpolator
 
 pytest.importorskip("xarray")
 
@@ -88,3 +89,17 @@ def test_pixels_fill_the_region_and_errors_come_beside_the_values(rng):
     assert s.grid(shape=(1, 2), region=(0, 1, 0, 1), registration="pixel").y == 0.5
     with pytest.raises(ValueError, match='"node" or "pixel"'):
         s.grid(registration="cell")
+
+
+def test_derivatives_of_a_plane_and_on_the_sphere(rng):
+    points = rng.random((50, 2))
+    s = MultiscaleInterpolator(points, points @ [3, 4], degree=1)
+    for name, expected in {"x": 3, "y": 4, "slope": 5, "aspect": 216.87}.items():
+        np.testing.assert_allclose(s.grid(0.5, derivative=name), expected, rtol=1e-4)
+    degrees = rng.uniform([-180, -90], [180, 90], (1500, 2))
+    lon, lat = np.radians(degrees.T)
+    s = MultiscaleInterpolator(degrees, 6_371_007 * np.cos(lat) * np.sin(lon), geographic=True)
+    meridian = s.grid(30, region=(0, 0, -90, 90), derivative="x")
+    np.testing.assert_allclose(meridian, 1, rtol=0.01)
+    with pytest.raises(ValueError, match="does not take block"):
+        s.grid(derivative="x", block=True)

@@ -13,6 +13,8 @@ Centre = tuple[float, float]  # of a projection: its longitude and latitude
 
 # In degrees from the centre. There the projection's scale has grown by 17%.
 WIDEST_REGION = 45
+# On the sphere that has the area of the WGS 84 ellipsoid.
+METRES_PER_DEGREE = 6_371_007.2 * math.pi / 180
 
 
 def check_geographic(points: np.ndarray, name: str, first_row: int = 0) -> None:

@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from .._data.axes import Axes
 from .._posterior.output import Output
 from .._posterior.thresholds import LawQuestions
 from .._runtime import checks
 from .._runtime.extras import require
 from .._runtime.frozen import frozen
+from .derivatives import DERIVATIVES, derivative_at
 from .grids import Grid, Marks
 
 
 @frozen
 class Quantity:
-    """Says which layers a grid has: the map and perhaps its error, a probability, a quantile or
-    draws."""
+    """Says which layers a grid has: the map and perhaps its error, a probability, a quantile, a
+    derivative or draws."""
 
     has_std: bool = False
     is_block: bool = False  # whether it is that of each cell's mean, and not of its centre
@@ -25,6 +28,7 @@ class Quantity:
     number: float = 0.0  # the level of the probability, or the share of the quantile
     draws: int = 0
     seed: Any = None
+    derivative: str | None = None
 
     @classmethod
     def checked(
@@ -35,9 +39,15 @@ class Quantity:
         quantile: float | None = None,
         simulate: int | None = None,
         seed: Any = None,
+        derivative: str | None = None,
     ) -> Quantity:
         std, block = checks.flag(std, "std"), checks.flag(block, "block")
-        given = {"probability_above": probability_above, "quantile": quantile, "simulate": simulate}
+        given: dict[str, Any] = {
+            "probability_above": probability_above,
+            "quantile": quantile,
+            "simulate": simulate,
+        }
+        given |= {"derivative": derivative}
         names = ["std"] * std + [name for name, each in given.items() if each is not None]
         if len(names) > 1:
             raise ValueError(
@@ -49,6 +59,10 @@ class Quantity:
             return cls(draws=checks.whole_number(simulate, "simulate", 1, 60_000), seed=seed)
         if seed is not None:
             raise ValueError("seed is for simulate. Leave it out.")
+        if derivative is not None:
+            if block:
+                raise ValueError("derivative does not take block. Leave one of them out.")
+            return cls(derivative=checks.one_of(derivative, "derivative", DERIVATIVES))
         if probability_above is not None:
             level = checks.real_number(probability_above, "probability_above", -1e300, 1e300)
             return cls(False, block, LawQuestions.probability(level, None), level)
@@ -62,6 +76,8 @@ class Quantity:
         """Of the layers."""
         if self.draws:
             return [f"draw_{number}" for number in range(1, self.draws + 1)]
+        if self.derivative:
+            return [f"d{self.derivative}" if self.derivative in "xy" else self.derivative]
         return [self.question.name] if self.question else ["value", "std"][: 1 + self.has_std]
 
     @property
@@ -84,11 +100,23 @@ class Quantity:
         if self.draws:
             fields = [grid.labelled(each, marks=marks) for each in layers]
             return require("xarray", "io").concat(fields, "draw")
-        found = grid.labelled(*layers, marks=marks)
-        return found.rename(self.question.name) if self.question else found
+        found = grid.labelled(*layers, marks=self.marks(marks))
+        return found.rename(self.names[0]) if self.question or self.derivative else found
 
-    def at_points(self, output: Output, x: np.ndarray, layer: int) -> np.ndarray:
+    def units(self, of_values: str) -> str:
+        if self.derivative:
+            return "degrees" if self.derivative == "aspect" else ""
+        return "" if self.is_probability else of_values
+
+    def marks(self, of_map: Marks) -> Marks:
+        if self.derivative:
+            return replace(of_map, period=360.0 if self.derivative == "aspect" else None)
+        return of_map
+
+    def at_points(self, output: Output, x: np.ndarray, layer: int, axes: Axes) -> np.ndarray:
         """One layer, of a grid without blocks or draws."""
+        if self.derivative:
+            return derivative_at(output, x, axes, self.derivative)
         if self.question:
             return output.from_law(x, self.question)
         return output.std(x) if layer else output.values(x)

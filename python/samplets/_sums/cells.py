@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from .._data.globe import METRES_PER_DEGREE
 from .._runtime.frozen import frozen
-
-# In metres, on the sphere that has the area of the WGS 84 ellipsoid.
-_DEGREE = 6_371_007.2 * math.pi / 180
 
 Rule = tuple[np.ndarray, np.ndarray]  # nodes from 0 to 1, and weights with a sum of 1
 
@@ -68,7 +65,7 @@ class Cells:
         """Lengths, areas or volumes. Longitude and latitude give square metres."""
         sides = np.where(self.sides > 0, self.sides, 1.0)
         if geographic:
-            sides[:, :2] *= np.where(self.sides[:, :2] > 0, _DEGREE, 1)
+            sides[:, :2] *= np.where(self.sides[:, :2] > 0, METRES_PER_DEGREE, 1)
             narrowing = np.cos(np.radians(self.centres[:, 1])) * np.sinc(self.sides[:, 1] / 360)
             sides[:, 0] *= np.where(self.sides[:, 0] > 0, narrowing, 1)
         return np.asarray(sides.prod(axis=1))

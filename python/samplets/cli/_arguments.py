@@ -10,6 +10,7 @@ from functools import cache
 from typing import Any, NoReturn
 
 from .._prior.transforms import TRANSFORMS
+from .._products.derivatives import DERIVATIVES
 from .._products.grids import Extent
 from .._request import METHODS
 from .._runtime.dates import day_of, days_in
@@ -426,6 +427,7 @@ def _add_map_flags(parser: argparse.ArgumentParser) -> None:
     add(
         "--simulate", metavar="N", type=int, help="draws of the field: bands, or a netCDF dimension"
     )
+    add("--derivative", choices=DERIVATIVES, help="to the east or north, its size, or the way down")
     instead.add_argument("--seed", metavar="N", type=_seed, help="of the draws (default: 0)")
     picture = parser.add_argument_group("in a .png")
     picture.add_argument("--shade", action="store_true", help="hill shading")

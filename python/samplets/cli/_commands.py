@@ -53,8 +53,8 @@ def grid(flags: Namespace) -> None:
     dim = 2 if grid_format(flags.output).is_flat else None
     check_max_distance(flags.max_distance)
     seed = 0 if flags.simulate is not None and flags.seed is None else flags.seed
-    with as_flags("std block probability_above quantile simulate seed"):
-        asked = flags.probability_above, flags.quantile, flags.simulate, seed
+    with as_flags("std block probability_above quantile simulate seed derivative"):
+        asked = flags.probability_above, flags.quantile, flags.simulate, seed, flags.derivative
         quantity = Quantity.checked(flags.std, flags.block, *asked)
     check_quantity(flags.output, quantity)
     drawn = changed_flags(flags, "shade sites interval levels")

@@ -64,7 +64,9 @@ class Blend:
         distance = sampling.max_distance
         is_near = None if distance is None else partial(self._is_near, distance=distance)
         x = sampling.targets(nodes.reshape(-1, nodes.shape[-1]), is_near)
-        return quantity.at_points(self._output(), x, layer).reshape(nodes.shape[:-1])
+        return quantity.at_points(self._output(), x, layer, self._load(COARSE).axes).reshape(
+            nodes.shape[:-1]
+        )
 
     def _is_near(self, x: np.ndarray, distance: float) -> np.ndarray:
         coarse = self._load(COARSE)

@@ -182,9 +182,12 @@ class DistributedInterpolator(Sums):
         quantile: float | None = None,
         simulate: int | None = None,
         seed: Any = None,
+        derivative: str | None = None,
     ) -> Any:
         """As `MultiscaleInterpolator.grid`, but lazy, and without `block` and `simulate`."""
-        quantity = Quantity.checked(std, block, probability_above, quantile, simulate, seed)
+        quantity = Quantity.checked(
+            std, block, probability_above, quantile, simulate, seed, derivative
+        )
         sampling = self._sampling(max_distance, covariates, mask)
         grid = map_grid(
             self._extent(), sampling.layers, spacing, shape, region, _MAX_NODES, registration

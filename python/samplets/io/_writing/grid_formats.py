@@ -49,7 +49,7 @@ class Labels:
 
     @property
     def layer_units(self) -> str:
-        return "" if self.quantity.is_probability else self.units
+        return self.quantity.units(self.units)
 
 
 @contextmanager

@@ -134,7 +134,7 @@ def write_strips(
     template: Template | None,
 ) -> None:
     """The `labels` are those of the model, whose CRS a template overrules."""
-    labels = replace(labels, marks=interpolator._marks())
+    labels = replace(labels, marks=labels.quantity.marks(interpolator._marks()))
     if template:
         labels, sampling = _like(template.for_model_in(labels.crs), labels, sampling)
     labels = replace(labels, has_blanks=sampling.has_blanks)
@@ -194,6 +194,7 @@ def write_grid(
     quantile: float | None = None,
     simulate: int | None = None,
     seed: Any = None,
+    derivative: str | None = None,
     like: str | os.PathLike[str] | None = None,
     crs: Any = None,
     name: str = "value",
@@ -209,7 +210,7 @@ def write_grid(
     bands, columns, or a dimension of netCDF, and are held in memory. `like` names a raster, whose
     pixels and CRS the map then has.
     """
-    quantity = Quantity.checked(std, block, probability_above, quantile, simulate, seed)
+    quantity = Quantity.checked(std, block, probability_above, quantile, simulate, seed, derivative)
     check_quantity(path, quantity)
     if like is not None and any(each is not None for each in (spacing, shape, region)):
         raise ValueError("like gives the grid, so leave out spacing, shape and region.")
