@@ -41,14 +41,18 @@ def block_errors(
 
     (count, _, dim), threads, out = blocks.probes.shape, settings.threads, []
     nodes = np.ascontiguousarray(blocks.nodes.mapped)
-    centres = nodes.reshape(count, -1, dim).mean(axis=1)
-    probed = uncertainty.kriged(blocks.probes.reshape(-1, dim), settings)
+    probed = uncertainty.kriged(
+        blocks.probes.reshape(-1, dim), settings, 0.0, not blocks.around.size
+    )
     for c, (column, points) in enumerate(zip(uncertainty.columns, probed, strict=True)):
         seen, variogram = column.seen, column.variogram
-        members = column.members(centres, threads)[0]
-        if blocks.around.size:
+        # A small block has the neighbours of its one probe.
+        if (members := points.members) is None:
+            centres = nodes.reshape(count, -1, dim).mean(axis=1)
             near = seen.points.tree.nearest(blocks.around.reshape(-1, dim), 2, threads)[0]
-            members = np.hstack([members, _distinct_in_rows(near.reshape(count, -1))])
+            members = np.hstack(
+                [column.members(centres, threads)[0], _distinct_in_rows(near.reshape(count, -1))]
+            )
         data = seen.points.points, seen.values, seen.variances, variogram.ridge
         shares = np.ascontiguousarray(blocks.weights[..., c])
         rule = _damping(variogram, blocks.sides), shares

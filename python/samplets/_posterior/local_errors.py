@@ -55,6 +55,7 @@ class Kriged:
     model: np.ndarray  # the kriging variance, by the variogram alone
     variance: np.ndarray  # the error's variance, with the local amplitude and the calibration
     terms: np.ndarray  # (M, p): the link's error terms, each kriged from the sites
+    members: np.ndarray | None = None  # the neighbours of each place, if asked for
 
 
 class LocalErrors:
@@ -110,26 +111,33 @@ class LocalErrors:
             shares *= 2 - shares
         return members, shares, _GRADUAL_WEIGHT * own if self._is_gradual else shares
 
-    def kriged(self, places: np.ndarray, threads: int) -> Kriged:
+    def kriged(self, places: np.ndarray, threads: int, with_members: bool = False) -> Kriged:
         """Kriges the places from their neighbours among the data that the global solve takes."""
         seen, variogram = self.seen, self.variogram
         data = seen.points.points, seen.values, seen.variances, variogram.ridge
         found = np.empty((len(places), 4 + self._terms.shape[1]))
+        kept = None
         # Near places share the paths of their searches, and what those bring into the cache.
         order = PointSet(places, threads).order if len(places) else np.arange(0)
         for begin in range(0, len(places), _CHUNK):
             rows = order[begin : begin + _CHUNK]
             some = places.take(rows, axis=0)
+            members, shares, energy_shares = self.members(some, threads)
+            if with_members:
+                kept = np.empty((len(places), members.shape[1]), np.int32) if kept is None else kept
+                kept[rows] = members
             found[rows] = core.faded_kriging(
                 variogram.native,
                 *data,
                 some,
-                *self.members(some, threads),
+                members,
+                shares,
+                energy_shares,
                 self.seen_terms,
                 threads,
             )
         mean, model, energy, count = found.T[:4]
-        return Kriged(mean, model, self.calibrated(model, energy, count), found[:, 4:])
+        return Kriged(mean, model, self.calibrated(model, energy, count), found[:, 4:], kept)
 
     def calibrated(self, model: np.ndarray, energy: np.ndarray, count: np.ndarray) -> np.ndarray:
         """Returns the variance of the error: model * ratio * min(amplitude, _ROUGHEST).
@@ -145,11 +153,16 @@ class LocalErrors:
         return np.asarray(model * ratio * np.minimum(amplitude, _ROUGHEST))
 
     def of_map(
-        self, places: np.ndarray, fitted: np.ndarray, of_tracks: float, threads: int
+        self,
+        places: np.ndarray,
+        fitted: np.ndarray,
+        of_tracks: float,
+        threads: int,
+        with_members: bool = False,
     ) -> Kriged:
         """Returns `kriged`, but with the variance of the solved map's error. `fitted` has that map
         at the places, and `of_tracks` is the variance of the errors that tracks share."""
-        found, hierarchy = self.kriged(places, threads), self.problem.column.hierarchy
+        found, hierarchy = self.kriged(places, threads, with_members), self.problem.column.hierarchy
         if self._is_given:
             return found
         nearest, gaps = (each[:, 0] for each in hierarchy.sites.tree.nearest(places, 1, threads))

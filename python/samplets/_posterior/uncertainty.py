@@ -246,7 +246,11 @@ class Uncertainty:
         return np.hstack([terms, np.einsum("mp,pq->mq", design, self._trend_roots[c])])
 
     def kriged(
-        self, mapped: np.ndarray, settings: Settings, beneath: np.ndarray | float = 0.0
+        self,
+        mapped: np.ndarray,
+        settings: Settings,
+        beneath: np.ndarray | float = 0.0,
+        with_members: bool = False,
     ) -> list[Kriged]:
         """Local kriging of each column, with the variance of the map's error but for the terms."""
         fitted, out = (
@@ -255,11 +259,13 @@ class Uncertainty:
         )
         for c, column in enumerate(self.columns):
             if c in self._contour_factors:
-                found = column.kriged(mapped, settings.threads)
+                found = column.kriged(mapped, settings.threads, with_members)
                 out.append(replace(found, variance=found.model * self._contour_factors[c]))
             else:
                 of_tracks = self._evidence.of_tracks[c]
-                out.append(column.of_map(mapped, fitted[:, c], of_tracks, settings.threads))
+                out.append(
+                    column.of_map(mapped, fitted[:, c], of_tracks, settings.threads, with_members)
+                )
         return out
 
 

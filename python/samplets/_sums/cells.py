@@ -45,8 +45,10 @@ class Cells:
 
     def at(self, fractions: np.ndarray) -> np.ndarray:
         """The places at these fractions of the sides, (Q, d), in each cell: (n * Q, d)."""
-        places = self.lows[:, None] + self.sides[:, None] * fractions
-        return np.asarray(places.reshape(-1, self.lows.shape[1]))
+        places = np.empty((len(self), *fractions.shape))
+        for axis, along in enumerate(fractions.T):  # NumPy is slow on a short last axis
+            places[..., axis] = self.lows[:, axis, None] + self.sides[:, axis, None] * along
+        return places.reshape(-1, fractions.shape[1])
 
     def split(self, counts: np.ndarray) -> tuple[Cells, np.ndarray]:
         """Cuts each cell into `counts` equal parts along the axes, (n, d) or (d,). Also returns the
