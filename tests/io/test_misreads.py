@@ -284,3 +284,9 @@ def test_a_frame_is_matched_by_name(tmp_path):
         np.testing.assert_allclose(s(x), frame.v, atol=1e-3)
     with pytest.raises(ValueError, match="the fit had east, north"):
         s(frame[["north", "v"]])
+
+
+def test_a_mistyped_first_vertex_is_not_passed_over(tmp_path):
+    (path := tmp_path / "plot.csv").write_text("plot,x,y\nA,#REF!,0\nA,1,0\nA,1,1\nA,0,1\n")
+    with pytest.warns(samplets.DataWarning, match="first: line 2"):
+        samplets.io.read_lines(path)

@@ -12,6 +12,7 @@ import numpy as np
 from ..._data.lines import lines_in
 from ..._products.masks import area_of
 from ..._runtime.extras import require
+from ...exceptions import DataWarning, _warn
 from .. import _crs
 from .._axes import is_label
 from .._formats.geometry import Shapes, is_geometry
@@ -88,6 +89,9 @@ def _features(
     table = open_table(path, ReadOptions(layer=layer, keeps_shapes=True))
     if not isinstance(table, Shapes):
         lines = _by_id(table)
+        for note in table.notes:  # a vertex that is skipped changes the shape
+            if note.startswith("warning: "):
+                _warn(note.removeprefix("warning: "), DataWarning)
         return table, np.cumsum([0, *map(len, lines[:-1])]).tolist(), lines
     shapely, shapes = require("shapely", "io"), table.shapes
     if not (shapely.get_dimensions(shapes) > 0).any():

@@ -311,7 +311,8 @@ def _find_header(
             is_needed = not plain or len(plain[0]) != len(names) or delimiter == BLANKS
             if is_needed and least <= len(names) <= most and _has_coordinates(names):
                 return names, []
-    if len(plain) > 1 and 2 * sum(map(is_number, plain[0])) >= len(plain[0]):
+    numbers = sum(map(is_number, plain[0])) if len(plain) > 1 else 0
+    if numbers and (2 * numbers >= len(plain[0]) or _has_coordinates(plain[1])):
         plain = plain[1:] if not any(map(is_number, plain[1])) else plain  # a faulty first row
     found = plain or list(candidates(True))[:1]
     if len(found) > 1 and 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in found[0]) > len(found[0]):
