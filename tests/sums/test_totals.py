@@ -231,3 +231,11 @@ def test_a_mesh_of_two_bodies_counts_both_whichever_way_they_face(rng):
     assert MultiscaleInterpolator(points, points[:, 0]).area(both).value == pytest.approx(
         0.189, rel=0.007
     )
+
+
+@pytest.mark.filterwarnings("ignore:.*outside the data")
+def test_a_region_beyond_max_distance_has_no_average(rng):
+    points = rng.random((50, 2))
+    with pytest.warns(DataWarning, match="Nothing of region 0 was counted"):
+        found = MultiscaleInterpolator(points, points[:, 0]).average([[5, 6]] * 2, max_distance=0.1)
+    assert found.size == 0 and np.isnan([found.value, found.std]).all()

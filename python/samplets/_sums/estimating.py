@@ -40,6 +40,7 @@ def estimate(
         size[row], lacking[row] = each.size, each.lacking
         advance(done / len(others))
     _warn_of_blanks(size, lacking)
+    std[np.isnan(value)] = np.nan
     region: Any = 0 if regions.is_single else slice(None)
     level: Any = slice(None) if question.levels and not question.levels.is_single else 0
     value, std, from_errors = (

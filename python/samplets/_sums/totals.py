@@ -135,6 +135,8 @@ def sum_over(region: Region, subject: Subject, question: Question, region_count:
     for factor in 1, 8, 64:
         lattice = Lattice.of(region, at_points, factor * least)
         before = _Tally(lattice, question, lattice.all_nodes(0.5))
+        if not len(lattice.pieces):  # it is all beyond max_distance
+            return Sum(before.value, 0 * before.value, 0.0, 0.0, before.from_errors)
         if before.count * 2 ** len(region.box) >= least / 4:
             break
     if subject.block is not None:
