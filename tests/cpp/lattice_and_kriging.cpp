@@ -5,6 +5,7 @@
 #include "reference.hpp"
 #include "samplets/direct/inverse_cholesky.hpp"
 #include "samplets/faults/layer_potential.hpp"
+#include "samplets/kriging/local_kriging.hpp"
 #include "samplets/lattice/lattice_matrix.hpp"
 
 using namespace samplets;
@@ -110,5 +111,22 @@ TEST(a_ring_of_even_density_is_one_inside_and_zero_outside) {
     const double radius = targets.row(i).norm();
     if (std::abs(radius - 1) < 0.02) continue;
     CHECK(std::abs(values(i, 0) - (radius < 1)) < 1e-5 && slopes.row(i).norm() < 1e-4);
+  }
+}
+
+TEST(block_kriging_matches_dense) {
+  const Matrix points = Matrix::Random(12, 2), nodes = 0.3 * Matrix::Random(11 * 3, 2);
+  const Eigen::VectorXd zeros = Eigen::VectorXd::Zero(12), damping = Eigen::VectorXd::Ones(9);
+  IndexMatrix members(11, 12);
+  members.rowwise() = Eigen::RowVectorXi::LinSpaced(12, 0, 11);
+  const auto found = detail::LocalKriging::run_blocks(
+      kVariogram, {points, zeros, zeros, 1, 0}, {kVariogram, damping}, nodes,
+      Matrix::Constant(11, 3, 1.0 / 3), members, Execution{});
+  const Matrix inverse = dense_covariance(points, points).inverse();
+  for (int b = 0; b < 11; ++b) {
+    const Matrix block = nodes.middleRows(3 * b, 3);
+    const Eigen::VectorXd side = dense_covariance(points, block).rowwise().mean();
+    const double exact = dense_covariance(block, block).mean() - side.dot(inverse * side);
+    CHECK(std::abs(found.first[b] - exact) < 1e-4);
   }
 }
