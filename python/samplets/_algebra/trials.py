@@ -13,6 +13,7 @@ import numpy as np
 
 from .._data.coordinates import times_matrix
 from .._runtime.frozen import frozen
+from .._runtime.native import core
 from .column import Column
 from .neighbourhoods import Neighbourhoods, Predictions, ranking
 from .pooling import MAX_NOISE_VARIANCE, KrigingData
@@ -52,8 +53,7 @@ class Trials:
         """Takes up to `per_net` sites of each net down to the last. Each is predicted from its
         nearest neighbours among the earlier sites, so across a gap of its own net's size. Under
         the model, the errors are then independent."""
-        order = ranking(data.points, data.entry, data.variances, threads)
-        is_usable = (data.variances < MAX_NOISE_VARIANCE) & (order.ranks > order.ranks.min())
+        order, is_usable = _ranked(data, threads)
         net = np.where(is_usable, data.entry, -1).astype(np.int16)
         nets = [np.flatnonzero(net == each) for each in range(last_net + 1)]
         rows = np.concatenate(
@@ -75,8 +75,7 @@ class Trials:
     @classmethod
     def at_rows(cls, data: KrigingData, rows: np.ndarray, threads: int) -> Trials:
         """Takes those of some sites that `of` could take."""
-        order = ranking(data.points, data.entry, data.variances, threads)
-        is_usable = (data.variances < MAX_NOISE_VARIANCE) & (order.ranks > order.ranks.min())
+        order, is_usable = _ranked(data, threads)
         rows = rows[is_usable[rows]]
         members = order.nearest(data.points.rows(rows), order.ranks[rows], _NEIGHBOURS, threads)
         return cls.given(data, rows, members)
@@ -123,6 +122,12 @@ class Trials:
         variances = (misses.variances[:, None] + tol**2) * (found.amplitude() if is_local else 1)
         weights = np.hstack([np.ones(own.shape), -found.weights]) / np.sqrt(variances)
         return Whitening(np.hstack([own, np.where(members < 0, own, members)]), weights)
+
+
+def _ranked(data: KrigingData, threads: int) -> tuple[core.Ranking, np.ndarray]:
+    """The order of the sites, and which can be trials: all but the first, and the far too noisy."""
+    order = ranking(data.points, data.entry, data.variances, threads)
+    return order, (data.variances < MAX_NOISE_VARIANCE) & (order.ranks > order.ranks.min())
 
 
 @frozen

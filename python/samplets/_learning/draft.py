@@ -17,6 +17,8 @@ from .._request import Request
 from .gap_check import GapCheck
 
 ROUGHENED = "the learnt variogram gave a wild map, so a linear or rougher one was used"
+# As a model of an earlier release has it.
+ROUGHENED_BEFORE = "the learnt variogram gave a wild map, so a linear one was used"
 
 # A solved map: from mapped places, (M, D), to the residuals that it predicts there, (M, k).
 ResidualMap = Callable[[np.ndarray], np.ndarray]

@@ -11,7 +11,7 @@ from .._prior.prior import FieldPrior, Prior, noise_of
 from .._prior.problems import Problem
 from .._request import Request
 from .blunders import without_blunders
-from .draft import ROUGHENED, Draft
+from .draft import ROUGHENED, ROUGHENED_BEFORE, Draft
 from .fields import FieldLearner, warn_of_too_small_variograms
 from .levelling import levelled, with_better_offsets
 from .link_learning import (
@@ -84,10 +84,7 @@ def relearn(
     method, notes = choose_method(
         request, observations.axes, residuals.hierarchy, fields, earlier.method
     )
-    outdated = (
-        *NOTES_OF_TRANSFORMS,
-        *[ROUGHENED, ROUGHENED.replace(" or rougher", "")] * (not kept),
-    )
+    outdated = (*NOTES_OF_TRANSFORMS, *[ROUGHENED, ROUGHENED_BEFORE] * (not kept))
     inherited = tuple(each for each in earlier.notes if each not in outdated)
     prior = replace(
         earlier,

@@ -46,8 +46,8 @@ class Quantity:
             "probability_above": probability_above,
             "quantile": quantile,
             "simulate": simulate,
+            "derivative": derivative,
         }
-        given |= {"derivative": derivative}
         names = ["std"] * std + [name for name, each in given.items() if each is not None]
         if len(names) > 1:
             raise ValueError(

@@ -158,15 +158,14 @@ class Shapes(ABC):
         self._require_one_column("An isosurface needs")
         posterior = self._global_posterior()
         require_plain_values(posterior.observations.covariates, posterior.request.period)
-        if (
-            distance := check_max_distance(max_distance)
-        ) is not None and distance < grid.spacings.max():
+        limits = self._limits(max_distance, mask, ground)
+        if max_distance is not None and max_distance < grid.spacings.max():
             _warn(
                 f"max_distance is below the spacing of {grid.spacings.max():.3g}, so much of the "
                 "solid is missed. Give a spacing of a third of it, or less.",
                 OptionWarning,
             )
-        shape = level, closed, above, self._limits(max_distance, mask, ground)
+        shape = level, closed, above, limits
         surface = isosurface(lambda x: self._values(x).ravel(), self._sites(), grid, *shape)
         if max_distance is None and self._has_all_sites:
             warn_if_far(surface, posterior, self._footprint(0.0))

@@ -33,6 +33,8 @@ def deviation_of_sum(lattice: Lattice, question: Question, importance: np.ndarra
         return np.zeros((question.row_count, len(subject.models[0].scale)))
     weights = nodes.weights / np.sqrt(chances[nodes.piece])
     joint = list(subject.joint_errors(nodes.places))
+    if subject.block is not None:  # a block's own law has averaged the narrow scales already
+        return _from_draws(subject, question, nodes, weights, joint)
     spacings = lattice.spacings(fineness)[rows]
     piece = np.searchsorted(rows, nodes.piece)
     plain, resolved = np.zeros((2, len(joint[0])))
@@ -51,7 +53,7 @@ def deviation_of_sum(lattice: Lattice, question: Question, importance: np.ndarra
     if question.levels is None and subject.is_linear:
         return np.asarray(np.sqrt(resolved)[None] * unit)
     drawn = _from_draws(subject, question, nodes, weights, joint)
-    return drawn if subject.block is not None else drawn * np.sqrt(resolved / plain.clip(1e-300))
+    return np.asarray(drawn * np.sqrt(resolved / plain.clip(1e-300)))
 
 
 def _aliased(variogram: Scales, spacings: np.ndarray) -> np.ndarray:

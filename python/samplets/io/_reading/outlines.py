@@ -55,21 +55,26 @@ def read_areas(
     if column is not None and attributes is None:
         raise ValueError(f"{path} has no columns, so it has no {column!r}. Leave out --name.")
     if attributes is not None:
-        chosen = _id_columns(attributes) if column is None else [find_column(attributes, column)]
-        if column is None:
-            others = [i for i in range(len(attributes.names)) if i not in attributes.numeric]
-            chosen = [i for i in chosen + others if not is_geometry(attributes.texts(i)[0])]
-        chosen.sort(
-            key=lambda i: ("name" not in attributes.names[i].lower(), i in attributes.numeric)
-        )
-        if chosen:
-            texts = attributes.texts(chosen[0])
+        chosen = _name_column(attributes) if column is None else find_column(attributes, column)
+        if chosen is not None:
+            texts = attributes.texts(chosen)
             names = [texts[row].strip() or name for row, name in zip(rows, names, strict=True)]
     for name, each in zip(names, shapes, strict=True):
         if getattr(each, "is_empty", False):
             raise ValueError(f"The polygon {name!r} of {path} has no shape. Remove that row.")
     pairs = zip(names, shapes, strict=True)
     return names, [area_of([each], f"The polygon {name!r} of {path}") for name, each in pairs]
+
+
+def _name_column(table: Table) -> int | None:
+    """Of the ids and the columns of text, one that is called a name comes first, and then text."""
+    texts = [i for i in range(len(table.names)) if i not in table.numeric]
+    found = [i for i in _id_columns(table) + texts if not is_geometry(table.texts(i)[0])]
+    return min(
+        found,
+        key=lambda i: ("name" not in table.names[i].lower(), i in table.numeric),
+        default=None,
+    )
 
 
 def _read(path: str | os.PathLike[str], crs: Any, layer: str | None) -> list[Any]:
