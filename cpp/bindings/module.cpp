@@ -37,4 +37,5 @@ PYBIND11_MODULE(SAMPLETS_MODULE, module) {
   bind_kriging(module);
   bind_faults(module);
   bind_lattice(module);
+  bind_triangles(module);
 }

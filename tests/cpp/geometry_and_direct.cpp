@@ -3,6 +3,8 @@
 #include "samplets/direct/inverse_cholesky.hpp"
 #include "samplets/direct/kernel_sum.hpp"
 #include "samplets/geometry/nested_nets.hpp"
+#include "samplets/triangles/triangle_finder.hpp"
+#include "samplets/triangles/triangulation.hpp"
 
 using namespace samplets;
 
@@ -132,4 +134,18 @@ TEST(bad_arguments_throw) {
       [&] { kernel_sum(Matern(1.5, 1), flat, solid, Matrix::Ones(5, 1)); }));
   CHECK(throws<std::invalid_argument>(
       [&] { kernel_sum(Matern(1.5, 1), flat, flat, Matrix::Ones(4, 1)); }));
+}
+
+TEST(triangles_follow_crossing_segments) {
+  Matrix points = (4 * Matrix::Random(80, 2)).array().round();  // so segments overlap too
+  points.bottomRows(4) << -9, -9, 9, -9, 9, 9, -9, 9;
+  IndexMatrix segments(38, 2);
+  for (int i = 0; i < 38; ++i) segments.row(i) << 2 * i, 2 * i + 1;
+  const auto mesh = detail::Triangulation::of(points, segments, 100000, {1});
+  Matrix vertices(80 + mesh.crossings.rows(), 2), along(38, 2);
+  vertices << points, mesh.crossings;
+  for (int i = 0; i < 38; ++i) along.row(i) = 0.3 * points.row(2 * i) + 0.7 * points.row(2 * i + 1);
+  const auto [found, weights] = detail::TriangleFinder(vertices, mesh.triangles, {2})(along, {2});
+  CHECK(found.minCoeff() >= 0 && weights.rowwise().minCoeff().maxCoeff() < 1e-4);
+  CHECK(throws<std::length_error>([&] { detail::Triangulation::of(points, segments, 5, {1}); }));
 }
