@@ -7,8 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._data.coordinates import Coordinates
-from .._data.globe import check_centre
 from .._data.lines import Lines, as_one_array, saved_lines
 from .._data.observations import Observations
 from .._runtime import checks
@@ -90,10 +88,8 @@ class Jumps:
         return replace(report, faults=words)
 
     def save(self, archive: Archive) -> None:
-        flat = self.plane.coordinates
-        archive.header["jumps"] = {"unit": flat.unit, "centre": flat.centre, "blur": self.blur}
+        archive.header["jumps"] = self.plane.save(archive, "jump_origin") | {"blur": self.blur}
         archive.put(
-            jump_origin=flat.origin,
             jump_lines=as_one_array(self.lines),
             jump_densities=self.densities,
             jump_errors=self.errors,
@@ -104,15 +100,10 @@ class Jumps:
     def read(cls, archive: Archive, observations: Observations, width: int) -> Jumps | None:
         if (header := archive.header.get("jumps")) is None:
             return None
-        axes, unit = observations.axes, checks.positive_number(header["unit"], "unit")
-        if len(axes.of_map) < 2:
-            raise ValueError("faults need two coordinates")
-        centre = check_centre(header["centre"]) if axes.geographic else None
-        origin, lines = archive.floats("jump_origin", 2), saved_lines(archive, "jump_lines")
-        flat = Coordinates(origin, np.eye(2) / unit, unit, axes.geographic, centre)
+        lines = saved_lines(archive, "jump_lines")
         nodes = sum(map(len, lines))
         return cls(
-            Plane(axes.of_map, flat),
+            Plane.read(archive, "jump_origin", header, observations.axes),
             lines,
             archive.floats("jump_densities", nodes, 2, width),
             archive.floats("jump_errors", width, nodes, 2, None),

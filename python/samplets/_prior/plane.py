@@ -1,6 +1,9 @@
-"""The plane of the map, in which faults lie. It is the same whatever metric the field has."""
+"""The plane of the map, in which faults and break lines lie, whatever the field's metric."""
 
 from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -8,10 +11,12 @@ from .._data import globe
 from .._data.axes import Axes
 from .._data.coordinates import Coordinates, bounding_box
 from .._data.lines import MAX_VERTICES, Lines, is_ring, subdivided
+from .._runtime import checks
+from .._runtime.archive import Archive
 from .._runtime.frozen import frozen
 
 # In degrees. A side is straight in longitude and latitude, and so bends in the projection.
-_LONGEST_SIDE = 0.25
+LONGEST_SIDE = 0.25
 
 
 @frozen
@@ -31,6 +36,20 @@ class Plane:
             centre = globe.centre_of(box) or (float(lon % 360), float(lat))
         return cls(axes.of_map, Coordinates.flat(box, None, centre))
 
+    def save(self, archive: Archive, name: str) -> dict[str, Any]:
+        """Adds the origin under that name, and returns the rest for the caller's header."""
+        archive.put(**{name: self.coordinates.origin})
+        return {"unit": self.coordinates.unit, "centre": self.coordinates.centre}
+
+    @classmethod
+    def read(cls, archive: Archive, name: str, header: Mapping[str, Any], axes: Axes) -> Plane:
+        if len(axes.of_map) < 2:
+            raise ValueError("lines need two coordinates")
+        unit, origin = checks.positive_number(header["unit"], "unit"), archive.floats(name, 2)
+        centre = globe.check_centre(header["centre"]) if axes.geographic else None
+        flat = Coordinates(origin, np.eye(2) / unit, unit, axes.geographic, centre)
+        return cls(axes.of_map, flat)
+
     def __call__(self, points: np.ndarray) -> np.ndarray:
         return self.coordinates(points[:, self.axes])
 
@@ -40,7 +59,7 @@ class Plane:
             return [self.coordinates(line) for line in given]
         lines = [np.column_stack([np.unwrap(x[:, 0], period=360), x[:, 1]]) for x in given]
         sides = [np.abs(np.diff(line, axis=0)).max(axis=1) for line in lines]
-        longest = max(_LONGEST_SIDE, sum(map(np.sum, sides)) / MAX_VERTICES)
+        longest = max(LONGEST_SIDE, sum(map(np.sum, sides)) / MAX_VERTICES)
         out = []
         for original, line, lengths in zip(given, lines, sides, strict=True):
             out.append(self.coordinates(subdivided(line, (lengths // longest).astype(int) + 1)))

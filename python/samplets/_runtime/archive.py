@@ -29,15 +29,26 @@ class Archive:
 
     def floats(self, name: str, *shape: int | None, finite: bool = True) -> np.ndarray:
         """The array of that name and shape. None in the shape stands for any length."""
+        array = self._shaped(name, "f8", shape)
+        if finite and not np.isfinite(array).all():
+            raise ValueError(f"{name} has NaN or infinity")
+        return np.asarray(array, np.float64, order="C")
+
+    def indices(self, name: str, size: int, *shape: int | None) -> np.ndarray:
+        """Like `floats`, for whole numbers from 0 to `size` - 1."""
+        array = self._shaped(name, "i4", shape)
+        if array.size and not 0 <= int(array.min()) <= int(array.max()) < size:
+            raise ValueError(f"{name} is out of range")
+        return np.asarray(array, np.int32, order="C")
+
+    def _shaped(self, name: str, kind: str, shape: tuple[int | None, ...]) -> np.ndarray:
         array = self.arrays[name]
         fits = array.ndim == len(shape) and all(
             wanted in (None, size) for wanted, size in zip(shape, array.shape, strict=True)
         )
-        if not fits or array.dtype.str[1:] != "f8":
+        if not fits or array.dtype.str[1:] != kind:
             raise ValueError(f"{name} has shape {array.shape} and type {array.dtype}")
-        if finite and not np.isfinite(array).all():
-            raise ValueError(f"{name} has NaN or infinity")
-        return np.asarray(array, np.float64, order="C")
+        return array
 
     def row_flags(self, name: str, rows: int) -> np.ndarray | None:
         """The boolean array of that name, with one entry for each row; None if it is absent."""
