@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ._breaks.sides import completed
 from ._data.axes import Axes
 from ._data.coordinates import Coordinates, bounding_box
 from ._data.covariates import Covariates
@@ -35,6 +36,8 @@ from .exceptions import DataWarning, _warn
 
 def fit(observations: Observations, request: Request, **solving: Any) -> Posterior:
     """Learns a prior and conditions it. `solving` has any observer and cache for `condition`."""
+    if lines := request.break_lines:
+        request = replace(request, break_lines=completed(lines, observations, request.threads))
     return _with_own_values(settle(learn(observations, request), request, **solving))
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from ._data.axes import Axes
 from ._data.bounds import Bounds
+from ._data.break_lines import BreakLines
 from ._data.coordinates import check_anisotropy
 from ._data.lines import Lines, as_one_array, check_faults, saved_lines
 from ._prior.drift import Drift
@@ -47,6 +48,7 @@ class Request:
     transform: str | None = None
     period: float | None = None
     faults: Lines = ()
+    break_lines: BreakLines | None = None
     variograms: tuple[Variogram, ...] = ()  # one for all columns, or one for each
     drops_missing: bool = False
     trusts_slopes: bool = False  # as a scan's signed distances do
@@ -79,6 +81,7 @@ class Request:
             transform=transform,
             period=period,
             faults=check_faults(given["faults"], axes.geographic),
+            break_lines=BreakLines.checked(given["break_lines"], axes.geographic),
             variograms=variograms,
             drops_missing=on_missing == "drop",
             trusts_slopes=given.get("trusts_slopes", False),
@@ -93,6 +96,8 @@ class Request:
     def _refuse_clashes(self, axes: Axes, has_covariates: bool) -> None:
         if self.variograms:
             self._refuse_beside_variogram(axes)
+        if self.break_lines:
+            self._refuse_beside_break_lines(axes, has_covariates)
         if self.method == "kriging" and (self.nu or self.eta):
             name = "nu" if self.nu else "eta"
             raise ValueError(
@@ -112,6 +117,19 @@ class Request:
             raise ValueError(
                 "contours=True keeps the map between the values' levels, so covariates, transform, "
                 "period and faults do not apply. Drop one or the other."
+            )
+
+    def _refuse_beside_break_lines(self, axes: Axes, has_covariates: bool) -> None:
+        if axes.dim != 2 or axes.time_axis is not None:
+            raise ValueError(
+                "break_lines are lines on a map with the value as their height, so the points "
+                "need just two coordinates, both of space. Give any heights as the values."
+            )
+        clashes = {"covariates": has_covariates, "transform": self.transform, "period": self.period}
+        if name := next((name for name, is_given in clashes.items() if is_given), None):
+            raise ValueError(
+                f"break_lines does not work with {name}, since the map must run straight from "
+                "height to height along them. Drop one of the two."
             )
 
     def _refuse_beside_variogram(self, axes: Axes) -> None:
@@ -175,6 +193,13 @@ class Request:
         """Refuses used rows whose values the bounds or the transform do not allow."""
         if self.bounds:
             self.bounds.require_within(values, used)
+        if self.break_lines and (values[0].size > 1 or values.dtype.kind == "c"):
+            raise ValueError(
+                "break_lines have one height at each vertex, so they need one column of real "
+                "values. Fit each column alone."
+            )
+        if self.break_lines and self.bounds:
+            self.bounds.require_within(self.break_lines.heights, None, "The heights of break_lines")
         if (self.transform or self.period) and values.dtype.kind == "c":
             name = "transform" if self.transform else "period"
             raise ValueError(f"{name} needs real values, not complex ones.")
@@ -201,6 +226,8 @@ class Request:
         if self.faults:
             archive.header["has_faults"] = True
             archive.put(faults=as_one_array(self.faults))
+        if self.break_lines:
+            self.break_lines.save(archive)
 
     @classmethod
     def read(cls, archive: Archive, prior: Prior, threads: int) -> Request:
@@ -222,6 +249,7 @@ class Request:
             transform=transform,
             period=period,
             faults=saved_lines(archive, "faults") if "has_faults" in header else (),
+            break_lines=BreakLines.read(archive),
             drops_missing=archive.flag("drops_missing"),
         )
 

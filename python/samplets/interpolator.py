@@ -48,7 +48,7 @@ from ._runtime.resources import (
 from ._sums.block_grids import block_layers
 from ._sums.methods import Sums
 from ._validation.validating import cross_validate
-from .exceptions import ConvergenceWarning, _warn
+from .exceptions import ConvergenceWarning, DataWarning, _warn
 from .kernels import _check_nu
 from .options import SolverOptions
 from .report import Report
@@ -67,6 +67,8 @@ def _warn_of_troubles(posterior: Posterior, is_first: bool) -> None:
         warn_of_repeats(posterior.observations.network.sites(posterior.request.threads), "points")
     if is_first:
         warn_of_idle_options(posterior.request, posterior.summary, posterior.site_count)
+    if posterior.zone and posterior.zone.clashes:
+        _warn(posterior.zone.clashes, DataWarning)
     for trouble in posterior.troubles:
         _warn(trouble, ConvergenceWarning)
 
@@ -97,6 +99,10 @@ class MultiscaleInterpolator(Sums):
     faults : list of arrays of shape (n, 2), or of shapely lines and polygons, optional
         The function may jump across them. The throw along each, and how far to trust their
         position, are learnt. They lie in the first two coordinates of space, as walls.
+    break_lines : list of arrays of shape (n, 3), or of shapely lines and polygons, optional
+        Lines with heights. The map follows each, straight between its vertices, and its slope may
+        step there. Beside them it is a triangulation of the lines and the sites. A line without
+        heights takes them from the sites on it, and must start and end on one.
     variogram : Variogram, or one for each column, optional
         Then the fit is textbook kriging: no variogram, noise or anisotropy is learnt, no cell is
         averaged, and the map does not level off beyond the data. The trend and the covariates are
@@ -168,6 +174,7 @@ class MultiscaleInterpolator(Sums):
         transform: Literal["log", "sqrt", "auto"] | None = None,
         period: float | None = None,
         faults: Any = None,
+        break_lines: Any = None,
         variogram: Variogram | Sequence[Variogram] | None = None,
         method: Literal["auto", "kriging", "multiscale"] = "auto",
         nu: float | Literal["auto"] = "auto",
@@ -197,6 +204,7 @@ class MultiscaleInterpolator(Sums):
             transform=transform,
             period=period,
             faults=faults,
+            break_lines=break_lines,
             variogram=variogram,
             method=method,
             nu=nu,
@@ -302,7 +310,7 @@ class MultiscaleInterpolator(Sums):
         or gives NaN after a fit with ``on_missing="drop"``.
 
         With `levels`, only the trend and that many of the coarsest levels are summed. Only the
-        whole sum is kept within `bounds`, and between the levels of contour data.
+        whole sum is kept within `bounds`, between the levels of contour data, and on break lines.
         """
         output, function = self._output(), self._posterior.function
         x, count = self._targets(x, covariates), function.levels
@@ -407,7 +415,7 @@ class MultiscaleInterpolator(Sums):
 
     def corrections(self, x: ArrayLike, *, transfer: str | None = None) -> np.ndarray:
         """What each level adds at x: (M, levels) or (M, levels, k). The trend is left out, and
-        so is what keeps the function within `bounds` or between the levels of contour data.
+        so is what keeps the function within `bounds`, between contours or on break lines.
         They add up to what the drift leaves of the values after any transform.
 
         `transfer` overrides that of the fit's `SolverOptions`.
@@ -513,6 +521,11 @@ class MultiscaleInterpolator(Sums):
         earlier = self._posterior
         if earlier.from_levels:
             raise ValueError("refit does not apply to given levels. Call from_levels again.")
+        if earlier.zone:
+            raise ValueError(
+                "refit does not apply with break_lines, whose heights belong to the first values. "
+                "Fit anew, with lines for the new values."
+            )
         before, request = earlier.observations, replace(earlier.request, threads=self._threads())
         points, columns = before.points, checks.value_array(values, len(before.points))
         other = type(self).__new__(type(self))
@@ -589,7 +602,7 @@ class MultiscaleInterpolator(Sums):
 
     def _extent(self) -> Extent:
         axes, anisotropy = self._posterior.axes, self._posterior.prior.metric.anisotropy
-        return Extent.of(self._sites(), axes.geographic, anisotropy, axes.time_axis)
+        return Extent.of(self._covered(), axes.geographic, anisotropy, axes.time_axis)
 
     def _sites(self) -> np.ndarray:
         network = self._posterior.observations.network
@@ -609,7 +622,9 @@ class MultiscaleInterpolator(Sums):
         )
 
     def _footprint(self, distance: float) -> Footprint:
-        return Footprint(self._sites(), distance, self._posterior.axes, self._threads())
+        return Footprint(
+            self._covered(distance / 4), distance, self._posterior.axes, self._threads()
+        )
 
     def _windows(self, grid: Grid, sampling: Sampling, quantity: Quantity = MAP) -> Windows:
         distance, output = sampling.max_distance, self._output()

@@ -146,6 +146,8 @@ class Report:
         With `groups`: the `Offset` of each label.
     offset_spread : tuple of float
         The learnt standard deviation of the offsets, for each real column.
+    break_lines : str
+        How many there are, and their vertices.
     """
 
     nu: float
@@ -175,6 +177,7 @@ class Report:
     _is_robust: bool = False
     offsets: Mapping[Any, Offset] = field(default_factory=dict, hash=False)
     offset_spread: tuple[float, ...] = ()
+    break_lines: str = ""
 
     @property
     def anisotropy(self) -> np.ndarray | None:
@@ -230,6 +233,8 @@ class Report:
             yield f"transform: {self.transform}"
         if self.faults:
             yield f"faults: {self.faults}"
+        if self.break_lines:
+            yield f"break lines: {self.break_lines}"
         if self.offsets:
             spreads = ", ".join(f"{each:.3g}" for each in self.offset_spread)
             yield f"groups: {len(self.offsets):,}, whose offsets have a spread of {spreads}"

@@ -87,6 +87,7 @@ class MultiscaleRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
     _places: list[int] | None = None
     period: float | None = None
     faults: Any = None
+    break_lines: Any = None
     variogram: Any = None
     method: str = "auto"
     contours: bool | str = "auto"
@@ -100,6 +101,7 @@ class MultiscaleRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         transform: str | None = None,
         period: float | None = None,
         faults: Any = None,
+        break_lines: Any = None,
         variogram: Any = None,
         method: str = "auto",
         nu: float | str = "auto",
@@ -120,6 +122,7 @@ class MultiscaleRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         self.transform = transform
         self.period = period
         self.faults = faults
+        self.break_lines = break_lines
         self.variogram = variogram
         self.method = method
         self.nu = nu

@@ -37,7 +37,9 @@ class Bounds:
             raise ValueError(f"bounds must be (low, high) with low below high, not {given!r}.")
         return cls(low, high)
 
-    def require_within(self, values: np.ndarray, used: np.ndarray | None) -> None:
+    def require_within(
+        self, values: np.ndarray, used: np.ndarray | None, name: str = "values"
+    ) -> None:
         if values.dtype.kind == "c":
             raise ValueError(
                 "bounds need real values. Fit the real and imaginary parts as columns."
@@ -45,7 +47,7 @@ class Bounds:
         outside = checks.rows_where((values < self.low) | (values > self.high))
         if (outside := outside if used is None else outside & used).any():
             raise ValueError(
-                f"values lie outside the bounds ({self.low:g}, {self.high:g}) in "
+                f"{name} lie outside the bounds ({self.low:g}, {self.high:g}) in "
                 f"{checks.describe_rows(outside)}, which has {values[np.argmax(outside)]}. "
                 "Mend or remove them, or widen the bounds."
             )

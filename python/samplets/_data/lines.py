@@ -49,7 +49,7 @@ def in_degrees(given: Any) -> Any:
 
 def lines_in(given: Any, name: str) -> Iterator[np.ndarray]:
     """Yields each line as a checked (n, 2) array, without heights and repeated vertices."""
-    for number, cells in enumerate(_vertex_lists(given, name)):
+    for number, cells in enumerate(vertex_lists(given, name, _SHAPES)):
         line = checks.numeric_array(cells, name).astype(np.float64)
         if line.size == 0:
             continue
@@ -65,22 +65,23 @@ def lines_in(given: Any, name: str) -> Iterator[np.ndarray]:
             yield line
 
 
-def _vertex_lists(given: Any, name: str) -> Iterator[Any]:
+def vertex_lists(given: Any, name: str, shapes: str) -> Iterator[Any]:
+    """Yields each line's vertices, unchecked. `shapes` says in errors what `name` must be."""
     given = getattr(given, "__geo_interface__", given)
     if isinstance(given, Mapping):
         if "Point" in given.get("type", ""):
             raise ValueError(f"{name} has points. Give lines or polygons.")
         parts = ("features", "geometries", "geometry", "coordinates")
         if not (keys := [key for key in parts if key in given]):
-            raise TypeError(f"{name} must be {_SHAPES}, not a dict that is no GeoJSON.")
-        yield from _vertex_lists(given[keys[0]], name)
+            raise TypeError(f"{name} must be {shapes}, not a dict that is no GeoJSON.")
+        yield from vertex_lists(given[keys[0]], name, shapes)
     elif hasattr(given, "columns") or _is_list_of_vertices(given):
         yield given
     elif np.iterable(given) and not isinstance(given, str):
         for part in given:
-            yield from _vertex_lists(part, name)
+            yield from vertex_lists(part, name, shapes)
     elif given is not None:
-        raise TypeError(f"{name} must be {_SHAPES}, but has {given!r}.")
+        raise TypeError(f"{name} must be {shapes}, but has {given!r}.")
 
 
 def _is_list_of_vertices(given: Any) -> bool:

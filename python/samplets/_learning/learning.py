@@ -10,6 +10,7 @@ from .._data.observations import Observations
 from .._prior.prior import FieldPrior, Prior, noise_of
 from .._prior.problems import Problem
 from .._request import Request
+from .beside_breaks import with_explained_rows
 from .blunders import without_blunders
 from .draft import ROUGHENED, ROUGHENED_BEFORE, Draft
 from .fields import FieldLearner, warn_of_too_small_variograms
@@ -44,7 +45,10 @@ def learn(observations: Observations, request: Request) -> Draft:
     del source  # its trees take memory
     rest = link.rest(observations, request.threads)
     learner = FieldLearner.under(link, request, rest.axes, rest.layout.width)
-    residuals, fields = learner.learn(without_blunders(rest, learner) if request.robust else rest)
+    trusted = without_blunders(rest, learner) if request.robust else rest
+    if request.break_lines:
+        trusted = with_explained_rows(rest, trusted, learner, link, request)
+    residuals, fields = learner.learn(trusted)
     if learner.given:
         warn_of_too_small_variograms(residuals, fields)
     method, more = choose_method(request, observations.axes, residuals.hierarchy, fields)

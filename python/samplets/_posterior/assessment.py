@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 
 from .._algebra.column import Column
+from .._breaks.zone import Zone
 from .._learning.draft import ResidualMap
 from .._learning.variograms import relearn_variogram
 from .._prior.problems import Problem
@@ -24,7 +25,12 @@ from .uncertainty import Evidence
 
 
 def assess(
-    solved: Solved, report: Report, mapping: ResidualMap, places: np.ndarray, offset: np.ndarray
+    solved: Solved,
+    report: Report,
+    mapping: ResidualMap,
+    places: np.ndarray,
+    offset: np.ndarray,
+    zone: Zone | None,
 ) -> tuple[Report, Evidence]:
     """Returns the report with its errors filled in, and the evidence that the error bars need.
 
@@ -57,6 +63,10 @@ def assess(
         np.maximum(sizes, found.sizes, out=sizes)
         of_tracks[c] = 0 if prior.given else found.shared_variance(gaps, hierarchy.spacing)
         in_gaps[:, c] = errors.of_map(places, fitted[:, c], of_tracks[c], threads).variance
+    if zone:  # the field's errors, and its conflicts at steps, do not count beside break lines
+        given, rows = prior.metric.coordinates.inverse, np.flatnonzero(sizes)
+        in_gaps[:, 0] = zone.variances(given(places), in_gaps[:, 0], threads)
+        sizes[rows] *= zone.shares(given(hierarchy.sites.rows(rows)), threads) > 0.75
     of_map = np.full(len(variograms), np.nan)
     if len(places) and not np.isnan(holdout).any():
         rest = (fitted + offset) * prior.scale + solved.trend(places)

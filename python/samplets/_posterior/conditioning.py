@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from .._algebra.column import Column
+from .._breaks.building import build_zone
 from .._data.observations import Observations
 from .._data.places import enclosed_places
 from .._data.settings import Settings
@@ -99,7 +100,10 @@ def condition(
     prior = replace(prior.with_problems(problems, residuals.sites), degree=trend.degree)
     function = Function.of(prior, residuals, trend, solution)
     solved = Solved(prior, observations, residuals, problems, solution, remainder, trend, settings)
-    report = report_without_errors(solved, function)
+    report, zone = report_without_errors(solved, function), None
+    if request.break_lines:
+        zone = build_zone(residuals, prior.fields[0].variogram, prior.link, request)
+        report = replace(report, break_lines=request.break_lines.described())
     mapping = residual_map(function, settings, tile)
 
     def assessment() -> tuple[Report, Evidence]:
@@ -107,10 +111,12 @@ def condition(
             return report, evidence.with_residuals(residuals)
         places = tile.places if tile else enclosed_places(hierarchy, settings.threads)
         offset = tile.offset if tile else np.zeros(len(prior.scale))
-        return assess(solved, report, mapping, places, offset)
+        return assess(solved, report, mapping, places, offset, zone)
 
     troubles = describe_troubles(solution, variances is None, settings)
-    return Posterior(prior, observations, request, function, report, Deferred(assessment), troubles)
+    return Posterior(
+        prior, observations, request, function, report, Deferred(assessment), troubles, zone
+    )
 
 
 def residual_map(function: Function, settings: Settings, tile: Tile | None) -> ResidualMap:

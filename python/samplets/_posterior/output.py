@@ -10,6 +10,7 @@ from typing import Protocol
 
 import numpy as np
 
+from .._breaks.zone import Zone
 from .._data.bounds import Bounds
 from .._data.coordinates import Coordinates
 from .._data.globe import check_geographic
@@ -76,6 +77,7 @@ class Output:
     link: Link
     bounds: Bounds | None
     given_noise: np.ndarray | None  # as in `Observations`; None if the model has noise of its own
+    zone: Zone | None = None  # of any break lines
 
     def values(self, x: np.ndarray) -> np.ndarray:
         return self.in_chunks(x, (), self.mean)
@@ -85,8 +87,8 @@ class Output:
         return self._cut(self._values(at))
 
     def partial_values(self, x: np.ndarray, rest: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-        """Returns the values with the function `rest` in place of the surface. The surface's error
-        and the bounds are ignored."""
+        """Returns the values with the function `rest` in place of the surface. The surface's error,
+        the break lines and the bounds are ignored."""
         mean = self.link.transform.mean
         return self.in_chunks(x, (), lambda at: mean(self.latent(at, rest(at.mapped)), 0.0))
 
@@ -179,7 +181,10 @@ class Output:
 
     def latent(self, at: Targets, rest: np.ndarray | None = None) -> np.ndarray:
         """The transformed values: the terms, plus the surface or the given `rest`."""
-        rest = self.surface.values(at.mapped, self.settings) if rest is None else rest
+        if rest is None:
+            rest = self.surface.values(at.mapped, self.settings)
+            if self.zone:
+                rest = self.zone.values(at.given, rest, self.settings.threads)
         return self.link.with_terms(rest, at.given, at.covariates, self.settings.threads)
 
     def error(self, at: Targets) -> np.ndarray:
@@ -199,6 +204,9 @@ class Output:
         """Returns the map's derivatives by the caller's coordinates, before the bounds."""
         slopes, transform = self.surface.slopes(at.mapped, self.settings), self.link.transform
         slopes = self.coordinates.pull_back(at.given, slopes)
+        if self.zone:
+            field = self.surface.values(at.mapped, self.settings)
+            slopes = self.zone.slopes(at.given, field, slopes, self.settings.threads)
         for term in self.link.terms:
             slopes += term.slopes(at.given, self.settings.threads)
         if isinstance(transform, Circle):

@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from .._breaks.zone import Zone
 from .._data.axes import Axes
 from .._data.observations import Observations
 from .._data.settings import Settings
@@ -44,6 +45,7 @@ class Posterior:
     # time, and many fits are never asked for it. None if the model has no error bars.
     assessment: Callable[[], tuple[Report, Evidence]] | None = None
     troubles: tuple[str, ...] = ()  # where a solver fell short
+    zone: Zone | None = None  # beside any break lines, where the function does not hold
     from_levels: bool = False
 
     @property
@@ -86,7 +88,9 @@ class Posterior:
     @cached_property
     def uncertainty(self) -> Uncertainty:
         evidence, settings = self.required_evidence(), self.settings()
-        return Uncertainty(evidence, self.prior, self.observations, self.function, settings)
+        return Uncertainty(
+            evidence, self.prior, self.observations, self.function, settings, self.zone
+        )
 
     def kriged_problems(self, threads: int) -> list[Problem | None]:
         """What was kriged for each column, for a refit to keep; None for a column that was not."""
@@ -109,7 +113,9 @@ class Posterior:
             self.request.bounds,
             None if self.prior.noise.any() else self.observations.noise,
         )
-        return Output(self, coordinates, self.layout, self.settings(threads), link, bounds, noise)
+        return Output(
+            self, coordinates, self.layout, self.settings(threads), link, bounds, noise, self.zone
+        )
 
     def output_of_rest(self, threads: int) -> Output:
         """The results without the link and the bounds."""

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from .._breaks.zone import Zone
 from .._data.observations import Observations
 from .._prior.prior import Prior
 from .._request import Request
@@ -45,8 +46,9 @@ def to_arrays(posterior: Posterior, metadata: Mapping[str, Any]) -> dict[str, np
     archive = Archive({"format": np.array(FORMAT), "format_version": np.array(VERSION)}, header)
     for part in posterior.request, posterior.observations, posterior.prior, posterior.function:
         part.save(archive)
-    if posterior.evidence:
-        posterior.evidence.save(archive)
+    for optional in posterior.evidence, posterior.zone:
+        if optional:
+            optional.save(archive)
     return archive.arrays | {"header": np.array(json.dumps(archive.header))}
 
 
@@ -64,13 +66,18 @@ def _read_posterior(archive: Archive, threads: int) -> Posterior:
         raise KeyError("prior_noise_0")
     report = prior.metric.described(report)
     report = prior.link.offsets.described(report) if prior.link.offsets else report
+    request = Request.read(archive, prior, threads)
+    zone = Zone.read(archive, observations.axes, layout.width, threads)
+    if bool(zone) != bool(request.break_lines):
+        raise KeyError("break_vertices" if zone else "zone")
     return Posterior(
         prior,
         observations,
-        Request.read(archive, prior, threads),
+        request,
         function,
         report,
         (lambda: (report, evidence)) if evidence else None,
+        zone=zone,
         from_levels=archive.flag("from_levels"),
     )
 

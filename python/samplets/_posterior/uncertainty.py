@@ -11,6 +11,7 @@ from .._algebra.column import Column
 from .._algebra.neighbourhoods import Neighbourhoods
 from .._algebra.pooling import MAX_NOISE_VARIANCE
 from .._algebra.variogram import Scales
+from .._breaks.zone import Zone
 from .._data.network import Network
 from .._data.observations import Observations
 from .._data.places import enclosed_places
@@ -139,7 +140,9 @@ class Uncertainty:
         observations: Observations,
         function: Function,
         settings: Settings,
+        zone: Zone | None = None,
     ) -> None:
+        self._zone = zone
         network, threads = observations.network, settings.threads
         sites, hierarchy = network.sites(threads), network.hierarchy(threads)
         if hierarchy.sites.size < 2:
@@ -187,6 +190,7 @@ class Uncertainty:
         out = np.empty((len(at.mapped), len(self.columns)))
         for c, found in enumerate(self.kriged(at.mapped, settings, beneath)):
             terms = self.error_terms(c, at.given, at.covariates, settings.threads) - found.terms
+            terms = self._outside_zone(terms, at, settings.threads)
             out[:, c] = found.variance + np.einsum("mq,mq->m", terms, terms)
         return out
 
@@ -214,6 +218,7 @@ class Uncertainty:
         found = self.kriged(places.points.span(threads), settings)
         for c, (column, kriged) in enumerate(zip(self.columns, found, strict=True)):
             terms = self.error_terms(c, at.given, at.covariates, threads) - kriged.terms[place]
+            terms = self._outside_zone(terms, at, threads)
             yield JointErrors(
                 order.earlier,
                 *order.steps(column, threads),
@@ -266,7 +271,17 @@ class Uncertainty:
                 out.append(
                     column.of_map(mapped, fitted[:, c], of_tracks, settings.threads, with_members)
                 )
+        if self._zone:
+            given = self._function.coordinates.inverse(mapped)
+            variance = self._zone.variances(given, out[0].variance, settings.threads)
+            return [replace(out[0], variance=variance)]
         return out
+
+    def _outside_zone(self, terms: np.ndarray, at: Targets, threads: int) -> np.ndarray:
+        """The errors of the terms fade toward break lines, as the field does."""
+        if self._zone and terms.size:
+            return np.asarray(terms * self._zone.shares(at.given, threads)[:, None])
+        return terms
 
 
 def _trend_root(trend: Trend, problem: Problem) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from typing import Any
 
@@ -43,6 +44,14 @@ class Shapes(ABC):
     def _sites(self) -> np.ndarray:
         """All of them, or an even sample."""
 
+    def _covered(self, step: float = math.inf) -> np.ndarray:
+        """The sites, and places along any break lines that are at most a `step` apart."""
+        posterior = self._global_posterior()
+        if not (lines := posterior.request.break_lines):
+            return self._sites()
+        places = lines.with_sides_up_to(step, posterior.axes.geographic).places
+        return np.vstack([self._sites(), places])
+
     @abstractmethod
     def _windows(self, grid: Grid, sampling: Sampling, quantity: Quantity = MAP) -> Windows:
         """A function that gives the layers in any window of the grid."""
@@ -81,7 +90,7 @@ class Shapes(ABC):
 
     def _outer_sites(self) -> np.ndarray:
         """The corners of their hull, in the plane of the map."""
-        return on_hull(self._sites()[:, self._global_posterior().axes.of_map], self._extent())
+        return on_hull(self._covered()[:, self._global_posterior().axes.of_map], self._extent())
 
     def _marks(self) -> Marks:
         posterior = self._global_posterior()

@@ -155,18 +155,23 @@ def _for_kriging(
 
 
 def _enough_for_terms(model: Model, cells: Cells, counts: np.ndarray) -> np.ndarray:
-    """Doubles the nodes of a cell while a fault or a rough covariate in it is not resolved.
+    """Doubles the nodes of a cell while a fault, a break line or a rough covariate is not resolved.
 
     The test compares Gauss's rule with Simpson's, which has nodes at the edges and so sees any
     step.
     """
-    link, threads = model.output.link, model.output.settings.threads
-    if not link.terms:
+    output, threads = model.output, model.output.settings.threads
+    if not (output.link.terms or output.zone):
         return counts
+
+    def beside_field(at: Targets) -> np.ndarray:
+        if output.zone:
+            return np.asarray(output.latent(at) - output.surface.values(at.mapped, output.settings))
+        return output.link.sum(at.given, at.covariates, threads)
 
     def mean_of_terms(some: Cells, rule: Rule) -> np.ndarray:
         at, is_known = model.targets(some.at(rule[0]))
-        found = np.where(is_known[:, None], link.sum(at.given, at.covariates, threads), np.nan)
+        found = np.where(is_known[:, None], beside_field(at), np.nan)
         return np.einsum("mqk,q->mk", found.reshape(len(some), len(rule[1]), -1), rule[1])
 
     gaps = model.gaps(cells, 2).mean(axis=1)

@@ -40,7 +40,7 @@ class Forecast:
         latent_noise = transform.forward_noise(observations.values, own).reshape(-1, 1)
         surface = _Known(self, np.hypot(latent_noise, whole.prior.noise))
         output, x = (
-            replace(whole.output(), surface=surface, link=Link(transform)),
+            replace(whole.output(), surface=surface, link=Link(transform), zone=None),
             observations.points,
         )
         if output.given_noise is None:
@@ -50,9 +50,7 @@ class Forecast:
 
 def latent_mean(posterior: Posterior, rows: np.ndarray) -> np.ndarray:
     """The mean alone of `Forecast.by`."""
-    at, settings = _targets(posterior, rows), posterior.settings()
-    rest = posterior.values(at.mapped, settings)
-    return posterior.prior.link.with_terms(rest, at.given, at.covariates, settings.threads)
+    return posterior.output().latent(_targets(posterior, rows))
 
 
 def _targets(posterior: Posterior, rows: np.ndarray) -> Targets:

@@ -22,7 +22,7 @@ from .shortcuts import FEWEST_COMPARED, Shortcut, one_out
 
 # A fold meets its data to this share of the hold-out error. A closer fit would not show.
 _MISFIT_SHARE = 0.1
-# The multiscale method and offsets have no shortcut for leaving out one row: each takes a fit.
+# The multiscale method, offsets and break lines have no shortcut: each row left out takes a fit.
 _MOST_FITS = 1000
 # Up to this many rows are each left out of a real solve. That is quick, and among few sites each
 # has a large say in the trend and in the map's edge.
@@ -43,7 +43,9 @@ def cross_validate(
     _require_sites(whole, fold)
     predicted, std = np.full_like(values, np.nan), np.full(values.shape, np.nan)
     found = None if groups is not None else clustering_note(network, threads)
-    notes = [each for each in (found, lone_class_note(observations, fold)) if each]
+    notes = [
+        each for each in (found, lone_class_note(observations, fold), _on_lines_note(whole)) if each
+    ]
     done, spans = np.count_nonzero(fold < 0), value_scale(observations.used_values())
     request = _less_strict(whole, spans)
     for rows, forecast in _forecasts(whole, request, fold, groups is not None, notes):
@@ -73,7 +75,7 @@ def _forecasts(
     """Yields some rows at a time, with what the rows of the other folds say of them. Adds to the
     `notes` where a prediction falls short."""
     network, count = whole.observations.network, int(fold.max()) + 1
-    has_shortcuts = whole.prior.method.is_kriged and not whole.prior.link.offsets
+    has_shortcuts = whole.prior.method.is_kriged and not (whole.prior.link.offsets or whole.zone)
     is_one_each = count == np.count_nonzero(fold >= 0)
 
     def solve(is_left_out: np.ndarray) -> Posterior:
@@ -96,8 +98,8 @@ def _forecasts(
         return
     if is_one_each and count > _MOST_FITS:
         raise ValueError(
-            f"With the multiscale method or with groups, leaving out each of {count:,} rows takes "
-            "as many fits. Ask for fewer folds, such as 10."
+            f"With the multiscale method, groups or break lines, leaving out each of {count:,} "
+            "rows takes as many fits. Ask for fewer folds, such as 10."
         )
     shortcut = None
     for each in range(count):
@@ -131,6 +133,20 @@ def _less_strict(whole: Posterior, spans: np.ndarray) -> Request:
     # Of several columns, the hold-out error is mostly that of the one with the largest range.
     is_looser = len(spans) == 1 and wanted > whole.request.tol
     return replace(whole.request, tol=wanted) if is_looser else whole.request
+
+
+def _on_lines_note(whole: Posterior) -> str | None:
+    if not (lines := whole.request.break_lines):
+        return None
+    network, threads = whole.observations.network, whole.request.threads
+    sites = network.sites(threads).points
+    nearest, gaps = sites.tree.nearest(network.coordinates(lines.places), 1, threads)
+    if not (count := len(np.unique(nearest[gaps <= 1e-9 * sites.tree.diameter]))):
+        return None
+    return (
+        f"{count:,} sites are vertices of the break lines, which stay in every fold. So their "
+        "errors flatter the map."
+    )
 
 
 def _require_values(whole: Posterior) -> None:

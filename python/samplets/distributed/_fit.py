@@ -101,6 +101,11 @@ def fit_frame(
             "groups is not available on Dask. Find the offsets on one machine, from every n-th row "
             "of each group, and take them off the values first."
         )
+    if given["break_lines"] is not None:
+        raise ValueError(
+            "break_lines is not available on Dask. Fit on one machine, in overlapping parts if the "
+            "data are too large for it."
+        )
     if given["period"] is not None:
         raise ValueError(
             "period is not available on Dask. Fit on one machine; or fit the sine and the cosine "
