@@ -131,3 +131,63 @@ def test_a_map_like_a_raster_has_its_pixels(run, crs, transform):
     assert "--spacing does not apply" in run(
         "grid sites.csv -o map.tif --like like.tif --spacing 5", 1
     )
+
+
+DITCH = [
+    np.array([[x, 0, z], [x, 500, z + 2.5], [x, 1000, z + 5]]) + [*CORNER, 0]
+    for x, z in ((480, 100), (500, 96), (520, 100))
+]
+
+
+def rows_of(lines, form):
+    return "".join(form.format(i, *vertex) for i, line in enumerate(lines) for vertex in line)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "line,x,y,z\n" + rows_of(DITCH, "L{0},{1},{2},{3}\n"),
+        "Elevation;Northing;Easting;Code;PartId\n" + rows_of(DITCH, "{3};{2};{1};9;{0}\n"),
+        "".join(">\n" + rows_of([line], "{1} {2} {3}\n") for line in DITCH),
+        "WKT\n" + "".join(f'"{shapely.LineString(line).wkt}"\n' for line in DITCH),
+    ],
+)
+def test_break_lines_from_text(tmp_path, text):
+    (path := tmp_path / "lines.csv").write_text(text)
+    np.testing.assert_array_equal(samplets.io.read_lines(path, heights=True), DITCH)
+
+
+def test_break_lines_without_a_header(tmp_path, rng):
+    lines, path = [rng.random((4, 3)) for _ in range(2)], tmp_path / "lines.txt"
+    for form in "{0} {1} {2} {3}\n", "{1} {2} {3} {0}\n":
+        path.write_text(rows_of(lines, form))
+        np.testing.assert_allclose(samplets.io.read_lines(path, heights=True), lines)
+    path.write_text(rows_of(lines, "{1} {2} {0}\n"))
+    with pytest.raises(ValueError, match="ids cannot be told from its heights"):
+        samplets.io.read_lines(path, heights=True)
+    path.write_text("> -Z7.5\n0 0\n1 1\n> none\n2 2\n3 3\n")
+    heights = [each[0, 2] for each in samplets.io.read_lines(path, heights=True)]
+    np.testing.assert_array_equal(heights, [7.5, np.nan])
+
+
+@pytest.mark.parametrize(("name", "crs"), [("ditch.gpkg", 4326), ("ditch.dxf", 32633)])
+def test_a_ditch_keeps_its_depth(run, name, crs):
+    sites = pd.read_csv("sites.csv").query("abs(x - 500_500) > 25")
+    sites.assign(v=100 + (sites.y - CORNER[1]) / 200).to_csv("sites.csv", index=False)
+    move = pyproj.Transformer.from_crs(32633, crs, always_xy=True).transform
+    shapes = shapely.to_wkb([shapely.LineString(np.c_[move(*line.T)]) for line in DITCH])
+    pyogrio.raw.write(name, shapes, [], [], geometry_type="LineString Z", crs=f"EPSG:{crs}")
+    assert "break lines: 3" in run(f"fit sites.csv -o ditch.npz --break-lines {name}")
+    y = np.linspace(0, 1000, 77)
+    found = samplets.load("ditch.npz")(np.c_[0 * y + 500, y] + CORNER)
+    np.testing.assert_allclose(found, 96 + y / 200, atol=1e-3)
+    assert "is fitted already" in run(f"grid ditch.npz -o map.tif --break-lines {name}", 1)
+    assert "Dask" in run(f"grid sites.csv -o map.tif --break-lines {name} --tile-points 100", 1)
+
+
+def test_lines_among_the_points_get_a_note(run):
+    pd.read_csv("sites.csv").rename(columns={"v": "z"}).to_csv("sites.csv", index=False)
+    shapes = shapely.to_wkb([shapely.LineString(line) for line in DITCH])
+    pyogrio.raw.write("ditch.gpkg", shapes, [], [], geometry_type="LineString Z", crs="EPSG:32633")
+    assert "--break-lines" in run("fit sites.csv ditch.gpkg -o model.npz")
+    assert "--break-lines" not in run("fit ditch.gpkg -o model.npz")

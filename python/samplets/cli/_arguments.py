@@ -58,7 +58,7 @@ _SUMMARIES = {
 # Those that mean nothing once there is a function.
 FITTING_FLAGS = (
     "outliers method operator nu eta noise degree anisotropy contours robust bounds tol "
-    "groups offsets levelled transform period faults variogram to_crs value scheduler"
+    "groups offsets levelled transform period faults break_lines variogram to_crs value scheduler"
 )
 READING_FLAGS = "nodata classes layer encoding delimiter decimal below_limit date_order"
 DASK_FLAGS = "scheduler tile_points store"
@@ -309,6 +309,13 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         help="lines or polygons that the map may jump across; may be repeated",
+    )
+    add(
+        "--break-lines",
+        metavar="FILE[:LAYER]",
+        action="append",
+        default=[],
+        help="lines with heights that the map follows, and may bend at; may be repeated",
     )
     add(
         "--variogram",

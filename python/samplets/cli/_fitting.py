@@ -34,7 +34,7 @@ from ._covariates import fitting_sources
 from ._groups import check_group_files, groups_of, write_group_files
 from ._many_files import connected, read_many
 from ._outliers import check_outliers, write_outliers
-from ._outlines import faults_of, other_inputs
+from ._outlines import lines_of, other_inputs
 from ._tables import table_suffix
 
 _LONG_WORK = 20_000  # points or nodes
@@ -91,7 +91,7 @@ def fitted(flags: Namespace, dim: int | None, check: Check) -> Iterator[tuple[An
         return
     files, reading = planned_reading(flags, dim)
     if _needs_dask(flags, files):
-        if unused := changed_flags(flags, "outliers groups"):
+        if unused := changed_flags(flags, "outliers groups break_lines"):
             raise ValueError(
                 f"{unused[0]} does not work on Dask, which fits large folders and any input with "
                 "--scheduler, --tile-points or --store. Leave it out, or give it to samplets fit."
@@ -187,7 +187,8 @@ def _needs_dask(flags: Namespace, files: Sequence[str]) -> bool:
         and sum(map(os.path.getsize, filter(os.path.isfile, files))) > _BYTES_AT_ONCE
     )
     is_asked = flags.scheduler or flags.store or flags.tile_points
-    return bool(is_asked or (is_large and find_spec("dask") and not (flags.period or flags.groups)))
+    needs_one_machine = flags.period or flags.groups or flags.break_lines
+    return bool(is_asked or (is_large and find_spec("dask") and not needs_one_machine))
 
 
 def _fit_options(flags: Namespace, survey: Survey) -> dict[str, Any]:
@@ -195,7 +196,9 @@ def _fit_options(flags: Namespace, survey: Survey) -> dict[str, Any]:
     options = {name: getattr(flags, name) for name in _FIT_OPTIONS.split()}
     if survey.noise is not None:
         options["noise"] = survey.noise
-    options["faults"] = faults_of(flags, labels(flags, survey).crs)
+    crs = labels(flags, survey).crs
+    options["faults"] = lines_of(flags.faults, crs)
+    options["break_lines"] = lines_of(flags.break_lines, crs, heights=True)
     return options | {"contours": contours, "solver": SolverOptions(operator=flags.operator)}
 
 

@@ -1,10 +1,10 @@
-"""The faults and the mask of a command, in the system of its points."""
+"""The faults, the break lines and the mask of a command, in the system of its points."""
 
 from __future__ import annotations
 
 import os
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -15,9 +15,10 @@ from ..io._reading.covariates import sources_of
 from ..io._reading.outlines import read_areas, read_lines, read_mask
 
 
-def faults_of(flags: Namespace, crs: Any) -> list[np.ndarray] | None:
-    files = map(_file_and_layer, flags.faults)
-    lines = [line for path, layer in files for line in read_lines(path, crs=crs, layer=layer)]
+def lines_of(files: Sequence[str], crs: Any, heights: bool = False) -> list[np.ndarray] | None:
+    lines = []
+    for path, layer in map(_file_and_layer, files):
+        lines += read_lines(path, crs=crs, layer=layer, heights=heights)
     return lines or None
 
 
@@ -46,7 +47,7 @@ def ground_of(flags: Namespace, crs: Any) -> Callable[[np.ndarray], np.ndarray] 
 def other_inputs(flags: Namespace) -> list[str]:
     """The files that a command reads beside its points."""
     named = (getattr(flags, name, None) or "" for name in ("mask", "within"))
-    outlines = [*getattr(flags, "faults", ()), *named]
+    outlines = [*getattr(flags, "faults", ()), *getattr(flags, "break_lines", ()), *named]
     rasters = [each.place for each in sources_of(flags.covariate)]
     return [
         *(_file_and_layer(each)[0] for each in outlines),

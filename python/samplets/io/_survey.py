@@ -55,6 +55,7 @@ class Survey:
     covariates: dict[str, np.ndarray] | None = None
     units: str = ""
     noise: np.ndarray | None = None
+    _has_3d_lines: bool = False
 
     @property
     def dated_points(self) -> np.ndarray:

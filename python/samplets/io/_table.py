@@ -56,6 +56,13 @@ class ReadOptions:
             raise ValueError(f"delimiter must be one character, not {self.delimiter!r}.")
 
 
+# Where lines with heights are read together with points.
+BREAK_LINE_NOTE = (
+    "note: the vertices of the 3D lines are taken as points, so the map may sag between them. If "
+    "they are break lines, give them with --break-lines, or as break_lines in Python"
+)
+
+
 class Refusal(ValueError):
     """Of a file that is not damaged. The message goes on from the file's name."""
 
@@ -74,6 +81,7 @@ class Table(ABC):
     is_north_first = False  # by a remark, which gives no positions
     dropped = 0  # rows that the format marks as no measurements
     dated: Sequence[int] = ()  # the columns of dates, whose numbers are days since 1970
+    has_3d_lines = False  # whether rows are the vertices of lines with heights
     only_value: int | None = None  # where the format tells
 
     def __init__(self, names: list[str], numeric: list[int]) -> None:

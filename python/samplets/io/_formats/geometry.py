@@ -11,7 +11,7 @@ import numpy as np
 from ..._runtime.extras import require
 from .._axes import is_label
 from .._numbers import is_missing
-from .._table import BinaryTable, ReadOptions, Refusal, Table
+from .._table import BREAK_LINE_NOTE, BinaryTable, ReadOptions, Refusal, Table
 from .._wkt import WKT_TAG
 
 _WKT = re.compile(rf"\s*{WKT_TAG}\s*(\(|EMPTY)", re.I)
@@ -102,6 +102,9 @@ class GeometryTable(Table):
         super().__init__(names, [*attributes.numeric, *self.placed])
         self.dated, self.limits, self.units = attributes.dated, attributes.limits, attributes.units
         self.crs, self.notes, self._is_points = crs, attributes.notes, len(vertices) == len(shapes)
+        self.has_3d_lines = self._has_lines and axes == "xyz"
+        if self.has_3d_lines and (shapely.get_dimensions(shapes) == 0).any():
+            self.notes.append(BREAK_LINE_NOTE)
 
     def numbers(self, columns: Sequence[int]) -> list[np.ndarray]:
         own = [i for i in columns if i not in self.placed]

@@ -12,7 +12,7 @@ import numpy as np
 
 from .. import _crs
 from .._survey import Survey
-from .._table import ReadOptions
+from .._table import BREAK_LINE_NOTE, ReadOptions
 from .columns import Column
 from .covariates import CovariateSource, is_gap, sources_of, with_all_covariates
 from .folders import list_files
@@ -120,6 +120,8 @@ class Reading:
             )
         if len(units := {each.units for each in parts} - {""}) > 1:
             notes.insert(0, f"warning: the files' values are in {' and '.join(sorted(units))}")
+        if len({each._has_3d_lines for each in parts}) > 1 and BREAK_LINE_NOTE not in notes:
+            notes.insert(0, BREAK_LINE_NOTE)
         region = _covering(parts)
         return replace(
             parts[best],

@@ -172,6 +172,7 @@ def read_survey(
         known or None,
         table.units.get(chosen[-1]) or units_in(names[-1]),
         deviations,
+        table.has_3d_lines,
     )
     if not traces_rows:
         return survey, None

@@ -1,4 +1,4 @@
-"""Files of lines and polygons, for faults and masks."""
+"""Files of lines and polygons, for faults, break lines and masks."""
 
 from __future__ import annotations
 
@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from ..._data.break_lines import lines_with_heights
 from ..._data.lines import lines_in
 from ..._products.masks import area_of
 from ..._runtime.extras import require
 from ...exceptions import DataWarning, _warn
 from .. import _crs
-from .._axes import is_label
+from .._axes import is_label, is_third_axis
 from .._formats.geometry import Shapes, is_geometry
 from .._numbers import is_number
 from .._source import Source
@@ -23,20 +24,28 @@ from .columns import find_column, place_columns
 from .opening import open_table
 
 _ID = re.compile(r"line|fault|poly|ring|part|seg|feature|name|group|\bf?id\b|_id$", re.IGNORECASE)
+# In the header of one of GMT's segments: the height of the whole line.
+_LEVEL = re.compile(r"-Z\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)")
 # Sides are split to the extent over this when they are reprojected, since they then bend.
 _PARTS_OF_EXTENT = 64
 
 
 def read_lines(
-    path: str | os.PathLike[str], *, crs: Any = None, layer: str | None = None
+    path: str | os.PathLike[str],
+    *,
+    crs: Any = None,
+    layer: str | None = None,
+    heights: bool = False,
 ) -> list[np.ndarray]:
-    """The lines and outlines of a file, as `faults` takes them.
+    """The lines and outlines of a file, as `faults` takes them; or with `heights`, as `break_lines`
+    does. They then have a third column, with NaN where the file has no height.
 
     It is a GIS file, text with x, y and an id for each line, or text with a line that starts with
     ``>`` between them. If `crs` is given and the file has a system, they are reprojected to it.
     `layer` picks one of several.
     """
-    return list(lines_in(_read(path, crs, layer), str(path)))
+    found = _read(path, crs, layer, heights)
+    return list((lines_with_heights if heights else lines_in)(found, str(path)))
 
 
 def read_mask(path: str | os.PathLike[str], *, crs: Any = None, layer: str | None = None) -> Any:
@@ -77,23 +86,25 @@ def _name_column(table: Table) -> int | None:
     )
 
 
-def _read(path: str | os.PathLike[str], crs: Any, layer: str | None) -> list[Any]:
+def _read(
+    path: str | os.PathLike[str], crs: Any, layer: str | None, heights: bool = False
+) -> list[Any]:
     """Shapes, or arrays."""
-    shapes = _features(path, crs, layer)[2]
+    shapes = _features(path, crs, layer, heights)[2]
     if isinstance(shapes[0], np.ndarray):
         return shapes
     return [each for each in shapes if require("shapely", "io").get_dimensions(each) > 0]
 
 
 def _features(
-    path: str | os.PathLike[str], crs: Any, layer: str | None
+    path: str | os.PathLike[str], crs: Any, layer: str | None, heights: bool = False
 ) -> tuple[Table | None, Sequence[int], list[Any]]:
     """Any table of attributes; each feature's row in it; and the features, as shapes or arrays."""
-    if segments := _gmt_segments(Source(path)):
+    if segments := _gmt_segments(Source(path), heights):
         return None, (), segments
     table = open_table(path, ReadOptions(layer=layer, keeps_shapes=True))
     if not isinstance(table, Shapes):
-        lines = _by_id(table)
+        lines = _by_id(table, heights)
         for note in table.notes:  # a vertex that is skipped changes the shape
             if note.startswith("warning: "):
                 _warn(note.removeprefix("warning: "), DataWarning)
@@ -106,23 +117,31 @@ def _features(
     if own and wanted and not _crs.is_same_map(own, wanted):
         west, south, east, north = shapely.total_bounds(shapes)
         shapes = shapely.segmentize(shapes, np.hypot(east - west, north - south) / _PARTS_OF_EXTENT)
-        shapes = shapely.transform(shapes, lambda x: _crs.reprojected(x, own, wanted, str(path)))
+
+        def moved(vertices: np.ndarray) -> np.ndarray:
+            places = _crs.reprojected(vertices[:, :2], own, wanted, str(path))
+            return np.column_stack([places, vertices[:, 2:]])
+
+        shapes = shapely.transform(shapes, moved, include_z=heights)
     return table.attributes, range(len(shapes)), list(shapes)
 
 
-def _gmt_segments(source: Source) -> list[np.ndarray]:
+def _gmt_segments(source: Source, heights: bool) -> list[np.ndarray]:
     if not re.search(rb"(?m)^>", head := source.head(4096)) or b"\0" in head:
         return []
     segments: list[list[list[float]]] = [[]]
+    level = "nan"
     with source.text("latin-1") as stream:
         for number, line in enumerate(stream, 1):
-            cells = line.replace(",", " ").split()[:2]
+            cells = line.partition("#")[0].replace(",", " ").split()[: 2 + heights]
             if line.startswith(">"):
                 segments.append([])
-            elif len(cells) == 2 and all(map(is_number, cells)):
-                segments[-1].append([float(cell) for cell in cells])
-            elif cells and not cells[0].startswith("#") and len(segments) > 1:
-                raise ValueError(f"{source.name}, line {number} has no x and y. Mend it.")
+                level = found[1] if (found := _LEVEL.search(line)) else "nan"
+            elif len(cells) >= 2 and all(map(is_number, cells)):
+                segments[-1].append([float(cell) for cell in [*cells, level][: 2 + heights]])
+            elif cells and len(segments) > 1:
+                wanted = "x, y and height" if heights else "x and y"
+                raise ValueError(f"{source.name}, line {number} has no {wanted}. Mend it.")
     return [np.array(each) for each in segments if each]
 
 
@@ -132,15 +151,17 @@ def _id_columns(table: Table) -> list[int]:
     return named or [i for i in others if i not in table.numeric]
 
 
-def _by_id(table: Table) -> list[np.ndarray]:
+def _by_id(table: Table, heights: bool) -> list[np.ndarray]:
     """A new line begins wherever the id changes. Without one, the rows are one line."""
     ids = _id_columns(table)
     if not ids and not table.has_header and len(table.numeric) > 2:
-        ids = [_most_repeated(table)]
+        ids = _unnamed_id_beside_heights(table) if heights else [_most_repeated(table)]
     places = place_columns(table, ids)
-    points = np.column_stack(table.numbers(places))
-    if not np.isfinite(points).all():
-        row = np.argmax(~np.isfinite(points).all(axis=1)) + 1
+    points = np.column_stack(
+        table.numbers(places + _height_column(table, ids + places) if heights else places)
+    )
+    if not np.isfinite(points[:, :2]).all():
+        row = np.argmax(~np.isfinite(points[:, :2]).all(axis=1)) + 1
         raise ValueError(
             f"{table.name} has NaN or a gap in row {row}. Give each line an id instead."
         )
@@ -152,6 +173,29 @@ def _by_id(table: Table) -> list[np.ndarray]:
             f"{table.name} has a new {table.names[ids[0]]!r} in most rows, so it holds points."
         )
     return np.split(points, np.flatnonzero(np.any(lasting, axis=0)) + 1 if lasting else [])
+
+
+def _height_column(table: Table, taken: Sequence[int]) -> list[int]:
+    """The one that is named like a height, or else the only one left. Empty if none is left."""
+    left = [i for i in table.numeric if i not in taken and table.names[i]]
+    found = [i for i in left if is_third_axis(table.names[i])] or left
+    if len(found) > 1:
+        names = ", ".join(repr(table.names[i]) for i in found)
+        raise ValueError(f"In {table.name}, any of {names} may be the height. Call just one z.")
+    return found
+
+
+def _unnamed_id_beside_heights(table: Table) -> list[int]:
+    """Without a header, ids are whole numbers that last for some rows. So are the heights of level
+    lines, and where the two cannot be told apart the file is refused."""
+    columns = zip(table.numeric, table.numbers(table.numeric), strict=True)
+    found = [i for i, x in columns if (x % 1 == 0).all() and np.mean(np.diff(x) != 0) <= 0.5]
+    if len(found) != (len(table.numeric) > 3):
+        raise ValueError(
+            f"{table.name} has no header, and its ids cannot be told from its heights. Add a "
+            "header, such as line,x,y,z."
+        )
+    return found
 
 
 def _most_repeated(table: Table) -> int:
