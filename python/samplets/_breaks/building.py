@@ -36,8 +36,8 @@ def build_zone(residuals: Residuals, variogram: Scales, link: Link, request: Req
     plane = Plane.of(np.vstack([places, lines.places]), residuals.rest.axes, (lines.places,))
     noise = residuals.column(0).variances
     sites = np.flatnonzero((noise < MAX_NOISE_VARIANCE) & _are_in_view(plane, lines, places))
-    nodes = plane(lines.places)
-    mesh = Mesh.of(nodes, lines.starts, plane(places[sites]))
+    nodes, places = plane(lines.places), plane(places[sites])
+    mesh = Mesh.of(nodes, lines.starts, places)
 
     on_lines, of_passes = mesh.passes[:, 0], _heights_of_passes(mesh, nodes, lines)
     count, is_site = len(mesh.vertices), mesh.site >= 0
@@ -49,7 +49,11 @@ def build_zone(residuals: Residuals, variogram: Scales, link: Link, request: Req
     variances = np.zeros(count)
     heights[is_site] = residuals.means[sites[mesh.site[is_site]], 0]
     variances[is_site] = noise[sites[mesh.site[is_site]]]
-    heights[mesh.is_frame] = middle = heights[~mesh.is_frame].mean()
+    middle = heights[~mesh.is_frame].mean()
+    heights[mesh.is_frame] = middle
+    if len(sites):
+        frame = mesh.vertices[mesh.is_frame]
+        heights[mesh.is_frame] = _overall_slope(places, residuals.means[sites, 0], frame)
 
     to_plane = np.sqrt(plane.coordinates.stretches.prod() / network.coordinates.stretches.prod())
     variogram = replace(variogram, widest=variogram.widest * to_plane)
@@ -68,6 +72,15 @@ def build_zone(residuals: Residuals, variogram: Scales, link: Link, request: Req
         core.TriangleFinder(mesh.vertices, mesh.triangles, threads),
         clashes,
     )
+
+
+def _overall_slope(places: np.ndarray, values: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """The least-squares plane at x. It is nearly level across a narrow strip of places."""
+    centre, middle = places.mean(axis=0), values.mean()
+    normal = np.einsum("na,nb->ab", places - centre, places - centre)
+    normal += (0.01 * np.trace(normal) + 1e-300) * np.eye(2)
+    slope = np.linalg.solve(normal, np.einsum("na,n->a", places - centre, values - middle))
+    return np.asarray(middle + np.sum((x - centre) * slope, axis=1))
 
 
 def _are_in_view(plane: Plane, lines: BreakLines, places: np.ndarray) -> np.ndarray | bool:
