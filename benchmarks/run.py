@@ -221,6 +221,7 @@ def main() -> int:
     from faults import faults
     from fields import fields
     from gaps import gaps
+    from lines import break_lines, groups
     from peer_errors import peer_errors
     from roofline import roofline
     from shapes import shapes
@@ -240,6 +241,8 @@ def main() -> int:
         fields,
         covariates,
         faults,
+        groups,
+        break_lines,
         validation,
         sums,
         beside_release,
