@@ -138,3 +138,11 @@ def test_groups_reach_scikit_learn(rng):
 def test_bad_groups_are_refused(rng, options, words):
     with pytest.raises(ValueError, match=words):
         MultiscaleInterpolator(rng.random((50, 2)), rng.random(50), **options)
+
+
+def test_misplaced_ties_do_not_stripe_the_lines():
+    """Their crossings miss by up to 0.2. With one width for all equations, the stripes are 0.05."""
+    points, line, shift = flown(np.random.default_rng(2), 0.3, lines=30, each=300)
+    values = smooth(points + 0.01 * (line >= 30)[:, None]) + shift[line]
+    found = offsets_of(MultiscaleInterpolator(points, values, groups=line))[0]
+    assert np.std(np.diff(found - shift)[:29]) < 0.035

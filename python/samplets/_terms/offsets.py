@@ -27,6 +27,8 @@ _PROBES = 16  # random vectors that stand for the covariance of the offsets
 _LEAST = 1e-6  # of the range: the least spread of the offsets, and the least noise of a row
 _MOST_FACTORED, _CG_STEPS = 5000, 25  # groups; and steps in each round, beyond that many
 _FIRST_SPREAD = 0.1
+_LEAST_CLASS = 30  # equations that share a width
+_MEDIAN_SQUARE = 0.455  # of a standard normal number
 
 
 @frozen
@@ -135,12 +137,22 @@ def _regression(
 
 
 def _weights(parts: list[_Equations], errors: np.ndarray) -> np.ndarray:
-    """Those of a t distribution, whose width each part takes from the median of its errors."""
+    """Those of a t distribution, whose width each part takes from the median of its errors.
+
+    The strongest equations are those where groups cross. Real crossings also differ by errors of
+    position and height, which the variogram does not have. So the equations are ranked by their
+    largest coefficient, and cut into classes that double in size. A class whose own errors are
+    larger than the part's takes its own width.
+    """
     weights, begin = np.empty(len(errors)), 0
     for each in parts:
         squares = errors[(rows := slice(begin, begin := begin + len(each.values)))] ** 2
-        variance = max(np.median(squares) / 0.455, each.least_deviation**2)
-        weights[rows] = (_FREEDOM + 1) / (_FREEDOM * variance + squares)
+        least = max(np.median(squares) / _MEDIAN_SQUARE, each.least_deviation**2)
+        ranked = np.argsort(-abs(each.design).max(axis=1).toarray().ravel(), kind="stable")
+        cuts, variances = len(ranked) >> np.arange(20, 0, -1), np.empty(len(ranked))
+        for members in np.split(ranked, cuts[cuts >= _LEAST_CLASS]):
+            variances[members] = max(np.median(squares[members]) / _MEDIAN_SQUARE, least)
+        weights[rows] = (_FREEDOM + 1) / (_FREEDOM * variances + squares)
     return weights
 
 
