@@ -71,6 +71,9 @@ def test_what_dask_cannot_do_is_refused_by_name(rng):
     frame = dd.from_pandas(table(rng, 100), 2)
     with pytest.raises(ValueError, match="period is not available"):
         samplets.distributed.fit(frame, **NAMES, period=360)
+    for name, given in ("groups", "v"), ("break_lines", [[[0, 0, 0], [1, 1, 1]]]):
+        with pytest.raises(ValueError, match=f"{name} is not available"):
+            samplets.distributed.fit(frame, **NAMES, **{name: given})
     with pytest.raises(TypeError, match="names of columns"):
         samplets.distributed.fit(frame, **NAMES | {"covariates": np.zeros((100, 1))})
     with pytest.raises(ValueError, match=r"In partition \d: .* positive"):

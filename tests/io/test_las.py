@@ -132,3 +132,13 @@ def test_other_units_and_heights_are_other_systems(other, message):
     cloud(UTM | other).write("b.las")
     with pytest.raises(ValueError, match=f"b.las.*{message}"):
         read_points(["a.las", "b.las"])
+
+
+def test_point_sources_are_groups():
+    data = cloud(UTM)
+    data.point_source_id = 7 + np.arange(len(U)) % 2
+    data.z = data.z + 0.5 * data.point_source_id
+    data.write("a.las")
+    assert main("fit a.las --groups point_source_id --offsets o.csv -o m.npz".split()) == 0
+    found = np.loadtxt("o.csv", delimiter=",", skiprows=1)
+    np.testing.assert_allclose(found[:, :2], [[7, -0.25], [8, 0.25]], atol=0.01)
