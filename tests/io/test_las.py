@@ -141,4 +141,4 @@ def test_point_sources_are_groups():
     data.write("a.las")
     assert main("fit a.las --groups point_source_id --offsets o.csv -o m.npz".split()) == 0
     found = np.loadtxt("o.csv", delimiter=",", skiprows=1)
-    np.testing.assert_allclose(found[:, :2], [[7, -0.25], [8, 0.25]], atol=0.01)
+    np.testing.assert_allclose(found[:, [0, 2]], [[7, -0.25], [8, 0.25]], atol=0.01)

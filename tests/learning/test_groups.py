@@ -146,3 +146,10 @@ def test_misplaced_ties_do_not_stripe_the_lines():
     values = smooth(points + 0.01 * (line >= 30)[:, None]) + shift[line]
     found = offsets_of(MultiscaleInterpolator(points, values, groups=line))[0]
     assert np.std(np.diff(found - shift)[:29]) < 0.035
+
+
+@pytest.mark.parametrize("field", [lambda x: x**2, lambda x: np.sin(5 * x), lambda x: 40 * x])
+def test_the_offsets_do_not_move_the_whole_map(field):
+    points, group = np.random.default_rng(0).random((300, 2)), np.arange(300) % 2
+    s = MultiscaleInterpolator(points, field(points[:, 0]) + 0.5 * group, groups=group)
+    np.testing.assert_allclose(offsets_of(s)[0], [-0.25, 0.25], atol=0.005)

@@ -156,6 +156,13 @@ class Whitening:
         rows = self.weights.ravel(), self.sites.ravel(), width * np.arange(count + 1)
         return csr_array(rows, (count, size))
 
+    def blind_to_level(self) -> Whitening:
+        """Returns the map under which a constant has no errors, as in ordinary kriging. The weight
+        that the neighbours lack is shared among them."""
+        is_neighbour = self.sites != self.sites[:, :1]
+        shares = is_neighbour / is_neighbour.sum(axis=1, keepdims=True).clip(1)
+        return replace(self, weights=self.weights - shares * self.weights.sum(axis=1)[:, None])
+
     def times(self, factors: np.ndarray) -> Whitening:
         return replace(self, weights=self.weights * factors[:, None])
 

@@ -74,7 +74,8 @@ def _equations(
     at_sites = csr_array((shares, (site, codes)), (sites.points.size, count))
     trials = _trials(residuals, c, codes[sites.rows_of(np.arange(sites.points.size))], count)
     whitening = trials.whitening(variogram, residuals.tol, residuals.threads, is_local)
-    whiten = whitening.matrix(sites.points.size)
+    # Or a shift of all offsets would pose as the field's mean.
+    whiten = whitening.blind_to_level().matrix(sites.points.size)
     parts = [_Equations(whiten @ at_sites, whiten @ residuals.values[:, c], 1e-3)]
     if len(rows := np.flatnonzero(np.diff(at_sites.indptr)[site] > 1)):
         own = csr_array(
@@ -112,7 +113,7 @@ def _regression(
     the likelihood: spread^2 = sum(b^2) / sum(1 - variances / spread^2), which is MacKay's
     iteration.
     """
-    from scipy.sparse import csr_array, eye_array, vstack
+    from scipy.sparse import csr_array, diags_array, vstack
 
     count, offsets, rng = len(start), start, np.random.default_rng(0)
     design = csr_array(vstack([csr_array((0, count)), *(each.design for each in parts)]))
@@ -122,7 +123,9 @@ def _regression(
     for turn in range(_ROUNDS):
         roots = np.sqrt(_weights(parts, values - design @ offsets))
         weighted = csr_array(design * roots[:, None])
-        normal = csr_array(weighted.T @ weighted + eye_array(count) / spread**2)
+        normal = weighted.T @ weighted
+        # Only the prior fixes the common level, so rounding must not lose it.
+        normal = csr_array(normal + diags_array(np.maximum(spread**-2, 1e-13 * normal.diagonal())))
         # The solutions for these random sides have the covariance of the offsets.
         random = weighted.T @ signs[count:] + signs[:count] / spread
         solved = _solved(normal, np.column_stack([weighted.T @ (roots * values), random]), solved)
