@@ -57,3 +57,18 @@ def test_levelled_rows_and_validation_by_the_groups():
 def test_flags_that_cannot_work_are_refused(flags, words, capsys):
     assert main(["grid", "t.csv", "-o", "m.nc", *flags.split()]) == 1
     assert words in capsys.readouterr().err
+
+
+def test_a_row_of_nan_among_segments_and_two_columns_of_labels():
+    Path("gmt.xyz").write_text(Path("gmt.xyz").read_text() + "nan nan nan\n")
+    assert main("fit gmt.xyz --groups segment -o m.npz".split()) == 0
+    table = pandas.read_csv("t.csv").rename(columns={"line": "ship"})
+    table.assign(trip=table.index % 3).to_csv("t.csv", index=False)
+    assert main("validate t.csv --groups ship --by trip".split()) == 0
+
+
+def test_the_derivative_of_the_levelled_map():
+    command = "grid t.csv --groups line --derivative y --region .3/.7/.25/.75 --spacing .1 -o d.xyz"
+    assert main(command.split()) == 0
+    x, y, found = np.loadtxt("d.xyz").T
+    np.testing.assert_allclose(found, 2 * np.cos(3 * x + 2 * y), atol=0.1)

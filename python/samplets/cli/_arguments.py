@@ -434,7 +434,11 @@ def _add_map_flags(parser: argparse.ArgumentParser) -> None:
     add(
         "--simulate", metavar="N", type=int, help="draws of the field: bands, or a netCDF dimension"
     )
-    add("--derivative", choices=DERIVATIVES, help="to the east or north, its size, or the way down")
+    add(
+        "--derivative",
+        choices=DERIVATIVES,
+        help="in place of the map: x (to the east), y (north), slope, or aspect (degrees downhill)",
+    )
     instead.add_argument("--seed", metavar="N", type=_seed, help="of the draws (default: 0)")
     picture = parser.add_argument_group("in a .png")
     picture.add_argument("--shade", action="store_true", help="hill shading")

@@ -60,6 +60,11 @@ def grid(flags: Namespace) -> None:
     drawn = changed_flags(flags, "shade sites interval levels")
     if drawn and Path(flags.output).suffix.lower() != ".png":
         raise ValueError(f"{drawn[0]} is for a .png. For lines in a GIS, use samplets contour.")
+    if flags.derivative and flags.covariate:
+        raise ValueError(
+            "--derivative does not work with --covariate, since it would lack the covariates' own "
+            "slopes. Take differences of the grid instead."
+        )
     if flags.shade and flags.period:
         raise ValueError("Directions have no relief, so --shade does not apply with --period.")
     if flags.levels or flags.interval is not None:

@@ -126,8 +126,9 @@ def planned_reading(flags: Namespace, dim: int | None) -> tuple[list[str], Readi
         flags, dim=dim or (2 if flags.geographic else None), takes_time=names_time(flags)
     )
     sources, noise = fitting_sources(flags), noise_column(flags)
+    groups = [each for each in (flags.groups, getattr(flags, "by", None)) if each is not None]
     reading = Reading(
-        flags.coords, flags.value, options, flags.crs, flags.to_crs, sources, noise, flags.groups
+        flags.coords, flags.value, options, flags.crs, flags.to_crs, sources, noise, groups
     )
     files, notes = list_files(flags.input, options)
     _check_output(flags, files)

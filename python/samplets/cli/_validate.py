@@ -6,7 +6,6 @@ import os
 import sys
 import warnings
 from argparse import Namespace
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -90,7 +89,7 @@ def _read(
     tables += [table_suffix(flags.outliers)] if flags.outliers else []
     if not tables and flags.by is None and flags.groups is None:
         return reading.all(files), None, None
-    survey, rows = replace(reading, group=flags.by or flags.groups).traced(files)
+    survey, rows = reading.traced(files)
     groups = None if flags.by is None else group_numbers(rows, flags.by)
     if groups is not None:
         if not groups.any():

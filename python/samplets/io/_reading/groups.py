@@ -56,9 +56,14 @@ def _of_headers(file: FileRows, has_others: bool) -> list[str]:
                 label = f"{source.name}:{count}" if has_others else str(count)
             elif FLIGHT_LINE.match(line):
                 label = " ".join(line.split())
-            elif re.match(r"\s*([-+.]*\d|\*|NaN)", line):
+            elif re.match(r"\s*([-+.]*\d|\*|nan\b)", line, re.IGNORECASE):
                 found.append(label)
-    if len(found) != len(file.is_used) or not any(found):
+    if any(found) and len(found) != len(file.is_used):
+        raise ValueError(
+            f"{source.name} has {len(file.is_used):,} rows, but {len(found):,} lines that begin "
+            "with a number, so its headers cannot be matched to them. Add a column of labels."
+        )
+    if not any(found):
         raise ValueError(
             f"{source.name} has no column of that name, nor headers such as '>' or 'Line 10' above "
             "rows of numbers. Name the column of labels."

@@ -31,7 +31,7 @@ class Reading:
     to_crs: Any = None
     covariates: Sequence[CovariateSource] = ()
     noise: Column | None = None
-    group: Column | None = None  # of labels, which no guess may take
+    groups: Sequence[Column] = ()  # of labels, which no guess may take
 
     def one(self, path: str, is_alone: bool = False) -> Survey:
         """For a file that is alone, `crs` also replaces its own."""
@@ -53,7 +53,7 @@ class Reading:
             self.options,
             self.covariates,
             self.noise,
-            self.group,
+            self.groups,
             traces_rows,
         )
         crs = _crs.parse_crs(self.crs if is_alone and self.crs else survey.crs or self.crs)

@@ -94,22 +94,20 @@ def read_survey(
     options: ReadOptions,
     covariates: Sequence[CovariateSource] = (),
     noise: Column | None = None,
-    group: Column | None = None,
+    groups: Sequence[Column] = (),
     traces_rows: bool = False,
 ) -> tuple[Survey, FileRows | None]:
     """Reads the survey of a file, and with `traces_rows` the rows that it came from.
 
     Of the `covariates` it has those that are columns. They and the noise keep their gaps.
-    The column of the `group` is not read. No guess takes it, unless it is named as a coordinate.
+    The columns of `groups` are not read. No guess takes one, unless it is named as a coordinate.
     """
     has_third_axis = options.takes_time or len(coords or ()) > 2
     source, options = Source(path), replace(options, value=value, has_third_axis=has_third_axis)
     table = open_table(source, options)
     taken = [each.name if each.is_raster else each.place for each in covariates]
     spread = [] if noise is None else [find_noise(table, noise)]
-    labels = (
-        [] if group is None or is_header_of_lines(table, group) else [find_column(table, group)]
-    )
+    labels = [find_column(table, each) for each in groups if not is_header_of_lines(table, each)]
     reserved = [*spread, *(i for i in labels if not names_a_coordinate(table, i))]
     chosen = choose_columns(table, coords, value, options, taken, reserved)
     own = [each for each in covariates if not each.is_raster]

@@ -20,12 +20,11 @@ from .._formats.geometry import Shapes, is_geometry
 from .._numbers import is_number
 from .._source import Source
 from .._table import ReadOptions, Table
+from .._text.layouts import GMT_HEIGHT
 from .columns import find_column, place_columns
 from .opening import open_table
 
 _ID = re.compile(r"line|fault|poly|ring|part|seg|feature|name|group|\bf?id\b|_id$", re.IGNORECASE)
-# In the header of one of GMT's segments: the height of the whole line.
-_LEVEL = re.compile(r"-Z\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)")
 # Sides are split to the extent over this when they are reprojected, since they then bend.
 _PARTS_OF_EXTENT = 64
 
@@ -136,7 +135,8 @@ def _gmt_segments(source: Source, heights: bool) -> list[np.ndarray]:
             cells = line.partition("#")[0].replace(",", " ").split()[: 2 + heights]
             if line.startswith(">"):
                 segments.append([])
-                level = found[1] if (found := _LEVEL.search(line)) else "nan"
+                found = GMT_HEIGHT.search(line)
+                level = found[1] if found and is_number(found[1]) else "nan"
             elif len(cells) >= 2 and all(map(is_number, cells)):
                 segments[-1].append([float(cell) for cell in [*cells, level][: 2 + heights]])
             elif cells and len(segments) > 1:
@@ -182,15 +182,21 @@ def _height_column(table: Table, taken: Sequence[int]) -> list[int]:
     if len(found) > 1:
         names = ", ".join(repr(table.names[i]) for i in found)
         raise ValueError(f"In {table.name}, any of {names} may be the height. Call just one z.")
+    if found and table.has_header and not is_third_axis(name := table.names[found[0]]):
+        _warn(
+            f"The heights of {table.name} are taken from {name!r}. Call it z, or remove it.",
+            DataWarning,
+        )
     return found
 
 
 def _unnamed_id_beside_heights(table: Table) -> list[int]:
-    """Without a header, ids are whole numbers that last for some rows. So are the heights of level
-    lines, and where the two cannot be told apart the file is refused."""
+    """Without a header, a column of ids has whole numbers that repeat from row to row. The heights
+    of level lines may look the same, and then the file is refused."""
     columns = zip(table.numeric, table.numbers(table.numeric), strict=True)
     found = [i for i, x in columns if (x % 1 == 0).all() and np.mean(np.diff(x) != 0) <= 0.5]
-    if len(found) != (len(table.numeric) > 3):
+    expected = 1 if len(table.numeric) > 3 else 0
+    if len(found) != expected:
         raise ValueError(
             f"{table.name} has no header, and its ids cannot be told from its heights. Add a "
             "header, such as line,x,y,z."

@@ -11,7 +11,7 @@ from .dialect import is_comment
 
 Rewriter = Callable[[Iterable[str]], Iterator[str]]
 
-_LEVEL = re.compile(r"(?:^>|\s)-Z\s*(\S+)")
+GMT_HEIGHT = re.compile(r"(?:^>|\s)-Z\s*(\S+)")
 FLIGHT_LINE = re.compile(r"\s*(line|tie|trend|base|test|random|special)\s+[\w.:-]+\s*$", re.I)
 _VERTEX = re.compile(r"v(\s+[-+.\d][-+.\deE]*){3}(?!\S)")
 _OBJ_LINE = re.compile(r"\s*(#|$|(v[ntp]?|[flpogs]|mtllib|usemtl)(\s|$))")
@@ -23,7 +23,7 @@ def rewriter(head: list[str]) -> Rewriter | None:
         return _obj
     if count := _gslib_columns(head):
         return partial(_gslib, count=count)
-    if any(line.startswith(">") and _LEVEL.search(line) for line in head):
+    if any(line.startswith(">") and GMT_HEIGHT.search(line) for line in head):
         rows = [_cells(line) for line in head if line.strip() and not is_comment(line)]
         return _gmt if rows and len(rows[-1]) == 2 else None
     if any(FLIGHT_LINE.match(line) or re.match(r"/[\s=-]", line) for line in head):
@@ -69,7 +69,7 @@ def _gmt(lines: Iterable[str]) -> Iterator[str]:
     for number, line in enumerate(lines, 1):
         cells = _cells(line)
         if line.startswith(">"):
-            level = found[1] if (found := _LEVEL.search(line)) else None
+            level = found[1] if (found := GMT_HEIGHT.search(line)) else None
         if not cells or is_comment(line) or not is_number(cells[0]) and not cells[0][-1].isdigit():
             is_header = level is None and len(_cells(line.lstrip("#"))) == 2 and line[0] != ">"
             yield " ".join([*cells, "level\n"]) if is_header else line
