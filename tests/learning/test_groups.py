@@ -153,3 +153,11 @@ def test_the_offsets_do_not_move_the_whole_map(field):
     points, group = np.random.default_rng(0).random((300, 2)), np.arange(300) % 2
     s = MultiscaleInterpolator(points, field(points[:, 0]) + 0.5 * group, groups=group)
     np.testing.assert_allclose(offsets_of(s)[0], [-0.25, 0.25], atol=0.005)
+
+
+def test_with_robust_one_wild_group_does_not_shift_the_map(rng):
+    points, group = rng.random((300, 2)), np.r_[3, np.arange(299) % 3]
+    s = MultiscaleInterpolator(
+        points, smooth(points) + 50 * (group == 3), groups=group, robust=True
+    )
+    np.testing.assert_allclose(s(points), smooth(points), atol=0.05)

@@ -74,7 +74,7 @@ class Trials:
 
     @classmethod
     def at_rows(cls, data: KrigingData, rows: np.ndarray, threads: int) -> Trials:
-        """Takes those of some sites that `of` could take."""
+        """Takes the sites of these rows, but for the first in rank and the far too noisy."""
         order, is_usable = _ranked(data, threads)
         rows = rows[is_usable[rows]]
         members = order.nearest(data.points.rows(rows), order.ranks[rows], _NEIGHBOURS, threads)
@@ -156,9 +156,9 @@ class Whitening:
         rows = self.weights.ravel(), self.sites.ravel(), width * np.arange(count + 1)
         return csr_array(rows, (count, size))
 
-    def blind_to_level(self) -> Whitening:
-        """Returns the map under which a constant has no errors, as in ordinary kriging. The weight
-        that the neighbours lack is shared among them."""
+    def ignoring_constants(self) -> Whitening:
+        """Returns a whitening whose weights sum to zero in each trial, as in ordinary kriging. The
+        correction is spread evenly over the neighbours."""
         is_neighbour = self.sites != self.sites[:, :1]
         shares = is_neighbour / is_neighbour.sum(axis=1, keepdims=True).clip(1)
         return replace(self, weights=self.weights - shares * self.weights.sum(axis=1)[:, None])

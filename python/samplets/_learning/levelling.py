@@ -20,7 +20,7 @@ def with_better_offsets(link: Link, observations: Observations, request: Request
     learner = replace(
         FieldLearner.under(link, request, rest.axes, rest.layout.width), contours=False
     )
-    return replace(link, offsets=solve_offsets(*learner.learn(rest), link.offsets))
+    return replace(link, offsets=solve_offsets(*learner.learn(rest), link.offsets, request.robust))
 
 
 def levelled(observations: Observations, link: Link) -> Observations:

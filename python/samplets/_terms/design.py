@@ -94,5 +94,8 @@ def with_terms_of(observations: Observations, prior: Prior, request: Request) ->
         link = replace(link, terms=solve_terms(latent, solvers, prior.fields_for, request))
     if link.offsets:
         residuals = replace(prior, link=link).residuals(observations, request.tol, threads)
-        link = replace(link, offsets=solve_offsets(residuals, prior.fields, link.offsets, True))
+        offsets = solve_offsets(
+            residuals, prior.fields, link.offsets, request.robust, keeps_spread=True
+        )
+        link = replace(link, offsets=offsets)
     return replace(prior, link=link)

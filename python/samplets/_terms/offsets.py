@@ -1,7 +1,7 @@
 """Solves for the offsets of the groups, by generalised least squares with a normal prior.
 
 The equations are whitened as in `drift.py`. A trial's neighbours belong to few groups, so the
-normal equations are sparse. Unlike the other terms, the offsets are solved from all the data, since
+normal equations are sparse. Unlike the terms, the offsets are solved from all the data, since
 each is known only from the places where its own group meets others.
 """
 
@@ -26,8 +26,8 @@ _FREEDOM = 4  # of the errors' t distribution, so that one bad crossing does not
 _PROBES = 16  # random vectors that stand for the covariance of the offsets
 _LEAST = 1e-6  # of the range: the least spread of the offsets, and the least noise of a row
 _MOST_FACTORED, _CG_STEPS = 5000, 25  # groups; and steps in each round, beyond that many
-_FIRST_SPREAD = 0.1
-_LEAST_CLASS = 30  # equations that share a width
+_FIRST_SPREAD = 0.1  # of the range; only the start of the iteration
+_SMALLEST_BIN = 30  # of equations, for a steady median
 _MEDIAN_SQUARE = 0.455  # of a standard normal number
 
 
@@ -37,30 +37,47 @@ class _Equations:
 
     design: Any  # a sparse array, (equations, G)
     values: np.ndarray
-    least_deviation: float  # of the errors
+    least_deviation: float  # of the errors, so that exact agreement gets no infinite weight
 
 
 def solve_offsets(
-    residuals: Residuals, fields: Fields, before: Offsets | None, keeps_spread: bool = False
+    residuals: Residuals,
+    fields: Fields,
+    before: Offsets | None,
+    is_robust: bool,
+    keeps_spread: bool = False,
 ) -> Offsets:
-    """The `residuals` have their noise, and any offsets `before` were taken off them."""
+    """The `residuals` have their noise, and any offsets `before` were taken off them.
+
+    The prior makes the offsets' mean about zero. If the fit `is_robust`, their median is zero
+    instead, so that one wild group does not shift the whole map.
+    """
     groups, network, found = residuals.rest.groups, residuals.network, []
     assert groups
     codes, count = network.kept(groups.codes), len(groups.labels)
     for c, (field, scale) in enumerate(zip(fields, residuals.scale, strict=True)):
-        parts = _equations(residuals, field.variogram, c, codes, count, is_local=bool(before))
+        parts = _equations(residuals, field.variogram, c, codes, count, uses_amplitude=bool(before))
         start = before.values[:, c] / scale if before else np.zeros(count)
         spread = max(before.spread[c] / scale, _LEAST) if before else _FIRST_SPREAD
         found.append([each * scale for each in _regression(parts, start, spread, keeps_spread)])
     values, standard_errors, errors, spreads = map(np.array, zip(*found, strict=True))
+    if is_robust:
+        present = np.unique(codes)
+        values[:, present] -= np.median(values[:, present], axis=1, keepdims=True)
     return Offsets(groups.labels, values.T, standard_errors.T, errors, spreads)
 
 
 def _equations(
-    residuals: Residuals, variogram: Scales, c: int, codes: np.ndarray, count: int, is_local: bool
+    residuals: Residuals,
+    variogram: Scales,
+    c: int,
+    codes: np.ndarray,
+    count: int,
+    uses_amplitude: bool,
 ) -> list[_Equations]:
-    """Those of the trials; and, where a site has rows of several groups, those of each row against
-    its site's mean. The local amplitude is left out while the offsets still inflate it."""
+    """Returns one equation for each trial. Where groups share a site, each row adds one for its
+    difference from the site's mean. The first solve does without the local amplitude, since the
+    offsets still inflate it."""
     from scipy.sparse import csr_array
 
     sites, site, noise = (
@@ -73,9 +90,9 @@ def _equations(
     shares = 1 / variances / np.bincount(site, 1 / variances)[site]
     at_sites = csr_array((shares, (site, codes)), (sites.points.size, count))
     trials = _trials(residuals, c, codes[sites.rows_of(np.arange(sites.points.size))], count)
-    whitening = trials.whitening(variogram, residuals.tol, residuals.threads, is_local)
-    # Or a shift of all offsets would pose as the field's mean.
-    whiten = whitening.blind_to_level().matrix(sites.points.size)
+    whitening = trials.whitening(variogram, residuals.tol, residuals.threads, uses_amplitude)
+    # Constants must not count, or the field's mean would be taken for a shift of all offsets.
+    whiten = whitening.ignoring_constants().matrix(sites.points.size)
     parts = [_Equations(whiten @ at_sites, whiten @ residuals.values[:, c], 1e-3)]
     if len(rows := np.flatnonzero(np.diff(at_sites.indptr)[site] > 1)):
         own = csr_array(
@@ -89,7 +106,8 @@ def _equations(
 
 
 def _trials(residuals: Residuals, c: int, group: np.ndarray, count: int) -> Trials:
-    """`group` has that of each site."""
+    """Chooses the trials: a coarse net, and a random sample of the finer sites that lie beside
+    another group. `group` is each site's group."""
     column, threads = residuals.column(c), residuals.threads
     hierarchy = column.hierarchy
     last = hierarchy.last_net(power_law(hierarchy).resolution)
@@ -97,10 +115,9 @@ def _trials(residuals: Residuals, c: int, group: np.ndarray, count: int) -> Tria
     if len(finer := np.flatnonzero(~is_taken & (hierarchy.entry <= last))):
         near = hierarchy.sites.tree.nearest(hierarchy.sites.rows(finer), 3, threads)[0]
         beside = finer[(group[near] != group[finer, None]).any(axis=1)]
-        lots = (
-            np.random.default_rng(0).random(len(beside)) * np.bincount(group[beside])[group[beside]]
-        )
-        is_taken[beside[lots < max(_TRIALS_OF_GROUP, _COARSE_TRIALS / count)]] = True
+        wanted = max(_TRIALS_OF_GROUP, _COARSE_TRIALS / count)
+        chances = wanted / np.bincount(group[beside])[group[beside]]
+        is_taken[beside[np.random.default_rng(0).random(len(beside)) < chances]] = True
     return Trials.at_rows(column.at_all_sites(), np.flatnonzero(is_taken), threads)
 
 
@@ -124,13 +141,13 @@ def _regression(
         roots = np.sqrt(_weights(parts, values - design @ offsets))
         weighted = csr_array(design * roots[:, None])
         normal = weighted.T @ weighted
-        # Only the prior fixes the common level, so rounding must not lose it.
+        # Only the prior fixes the offsets' mean, so rounding must not lose it.
         normal = csr_array(normal + diags_array(np.maximum(spread**-2, 1e-13 * normal.diagonal())))
-        # The solutions for these random sides have the covariance of the offsets.
+        # The solutions for these random right-hand sides have the covariance of the offsets.
         random = weighted.T @ signs[count:] + signs[:count] / spread
         solved = _solved(normal, np.column_stack([weighted.T @ (roots * values), random]), solved)
         offsets, errors, diagonal = solved[:, 0], solved[:, 1:], normal.diagonal()
-        # An offset's variance, given the others, is known. Only the rest needs the probes.
+        # Given the other offsets, the variance is 1 / diagonal. The probes estimate what they add.
         variances = 1 / diagonal + np.sum((errors - random / diagonal[:, None]) ** 2, axis=1)
         if keeps_spread or turn == _ROUNDS - 1:
             continue
@@ -140,12 +157,13 @@ def _regression(
 
 
 def _weights(parts: list[_Equations], errors: np.ndarray) -> np.ndarray:
-    """Those of a t distribution, whose width each part takes from the median of its errors.
+    """The weights of a t distribution: (freedom + 1) / (freedom * s^2 + error^2), where s^2 is the
+    median squared error of each of the `parts`, over _MEDIAN_SQUARE.
 
-    The strongest equations are those where groups cross. Real crossings also differ by errors of
-    position and height, which the variogram does not have. So the equations are ranked by their
-    largest coefficient, and cut into classes that double in size. A class whose own errors are
-    larger than the part's takes its own width.
+    The equations with the largest coefficients are those where groups cross. Real crossings also
+    differ by errors of position and height, which the variogram lacks. So the equations are sorted
+    by their largest coefficient into bins that double in size, and each bin uses the larger of its
+    own s^2 and the overall one.
     """
     weights, begin = np.empty(len(errors)), 0
     for each in parts:
@@ -153,7 +171,7 @@ def _weights(parts: list[_Equations], errors: np.ndarray) -> np.ndarray:
         least = max(np.median(squares) / _MEDIAN_SQUARE, each.least_deviation**2)
         ranked = np.argsort(-abs(each.design).max(axis=1).toarray().ravel(), kind="stable")
         cuts, variances = len(ranked) >> np.arange(20, 0, -1), np.empty(len(ranked))
-        for members in np.split(ranked, cuts[cuts >= _LEAST_CLASS]):
+        for members in np.split(ranked, cuts[cuts >= _SMALLEST_BIN]):
             variances[members] = max(np.median(squares[members]) / _MEDIAN_SQUARE, least)
         weights[rows] = (_FREEDOM + 1) / (_FREEDOM * variances + squares)
     return weights
