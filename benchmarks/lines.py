@@ -74,7 +74,7 @@ def groups(bench: Bench) -> None:
     if HAS_DATA and not bench.quick:
         own, plain = bench.in_turns("lines.britain", [{"has_groups": x} for x in (True, False)])
         rows += [
-            (f"Osborne: error less the mean; {_osborne(False):.3g} without", _osborne(True), 6.5),
+            (f"Osborne: the errors' deviation; {_osborne(False):.3g} without", _osborne(True), 6.5),
             ("ozone by stations: error over that without", _ozone(True) / _ozone(False), 1.01),
             ("Britain by lines: time over that without", own["seconds"] / plain["seconds"], 2.5),
             ("the same: memory", own["bytes"] / plain["bytes"], 1.5),

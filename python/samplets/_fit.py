@@ -37,7 +37,10 @@ from .exceptions import DataWarning, _warn
 def fit(observations: Observations, request: Request, **solving: Any) -> Posterior:
     """Learns a prior and conditions it. `solving` has any observer and cache for `condition`."""
     if lines := request.break_lines:
-        request = replace(request, break_lines=completed(lines, observations, request.threads))
+        lines = completed(lines, observations, request.threads)
+        request = replace(request, break_lines=lines)
+        if request.bounds:
+            request.bounds.require_within(lines.heights, None, "The heights of break_lines")
     return _with_own_values(settle(learn(observations, request), request, **solving))
 
 

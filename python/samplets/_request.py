@@ -86,10 +86,8 @@ class Request:
             drops_missing=on_missing == "drop",
             trusts_slopes=given.get("trusts_slopes", False),
         )
-        if given.get("groups") is not None and (
-            name := "period" * bool(period) or "contours=True" * bool(contours)
-        ):
-            raise ValueError(f"groups does not apply with {name}. Drop one of them.")
+        if given.get("groups") is not None:
+            request._refuse_beside_groups()
         request._refuse_clashes(axes, given["covariates"] is not None)
         return request
 
@@ -117,6 +115,17 @@ class Request:
             raise ValueError(
                 "contours=True keeps the map between the values' levels, so covariates, transform, "
                 "period and faults do not apply. Drop one or the other."
+            )
+
+    def _refuse_beside_groups(self) -> None:
+        if self.period or self.contours:
+            name = "period" if self.period else "contours=True"
+            raise ValueError(f"groups does not apply with {name}. Drop one of them.")
+        if self.break_lines:
+            raise ValueError(
+                "groups does not work with break_lines, since the offsets are found only up to a "
+                "constant, which the lines' heights would not share. Fit with groups first, take "
+                "the offsets off the values, and fit those with the lines."
             )
 
     def _refuse_beside_break_lines(self, axes: Axes, has_covariates: bool) -> None:
@@ -198,8 +207,6 @@ class Request:
                 "break_lines have one height at each vertex, so they need one column of real "
                 "values. Fit each column alone."
             )
-        if self.break_lines and self.bounds:
-            self.bounds.require_within(self.break_lines.heights, None, "The heights of break_lines")
         if (self.transform or self.period) and values.dtype.kind == "c":
             name = "transform" if self.transform else "period"
             raise ValueError(f"{name} needs real values, not complex ones.")

@@ -398,7 +398,7 @@ class MultiscaleInterpolator(Sums):
             error of the map. By default those of the fit, if it has any.
         folds : int
             With as many as there are rows or groups, or more, each is left out alone. For rows of
-            a kriged fit that is quick.
+            a kriged fit without groups or break lines, that is quick.
         seed : anything that `numpy.random.default_rng` takes
             It decides which rows or groups share a fold.
 
@@ -481,7 +481,8 @@ class MultiscaleInterpolator(Sums):
             In place of the map, this many draws, along a first dimension called draw.
         derivative : {"x", "y", "slope", "aspect"}
             In place of the map: its derivative to the east or the north, the length of its
-            gradient, or the bearing downhill in degrees. On the sphere, they are per metre.
+            horizontal gradient, or the bearing downhill in degrees. On the sphere, they are per
+            metre.
 
         Returns
         -------

@@ -161,7 +161,9 @@ class MultiscaleRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         """Fit points X, (N, d), and values y, (N,) or (N, k).
 
         Give `noise` per point here, so that cross-validation splits it with the rows:
-        ``cross_val_score(regressor, X, y, params={"noise": deviations})``. Give `groups` here too.
+        ``cross_val_score(regressor, X, y, params={"noise": deviations})``. Likewise, the `groups`
+        that have offsets go in ``params={"groups": labels}``; ``groups=`` reaches only the
+        splitter.
         """
         options: dict[str, Any] = self.get_params(deep=False)
         if options.pop("coordinates") is None:

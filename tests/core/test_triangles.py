@@ -41,7 +41,7 @@ def test_each_segment_becomes_a_chain_of_edges(seed, steps, jitter):
     vertices, vertex, triangles, side_of, passes = triangulated(points, segments)
     corners = vertices[triangles]
     areas = cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]) / 2
-    assert np.abs(areas).sum() == pytest.approx(9, abs=1e-5)
+    assert areas.sum() == pytest.approx(9, abs=1e-5) and areas.min() > -1e-7
     np.testing.assert_allclose(vertices[vertex[:60]], points, atol=1e-8)
     sides = np.stack([triangles, np.roll(triangles, -1, axis=1)], axis=-1)[side_of >= 0]
     for number, ends in enumerate(segments):
@@ -52,6 +52,16 @@ def test_each_segment_becomes_a_chain_of_edges(seed, steps, jitter):
         while new := set(usable[np.isin(usable[:, 0], list(reached)), 1]) - reached:
             reached |= new
         assert vertex[ends[1]] in reached
+
+
+def test_edges_off_the_segments_have_empty_circles(rng):
+    """For such an edge, the two angles that face it sum to at most 180 degrees."""
+    vertices, _, triangles, side_of, _ = triangulated(rng.random((300, 2)), np.arange(20))
+    ends = np.stack([triangles, np.roll(triangles, -1, axis=1)])
+    a, b = vertices[ends] - vertices[np.roll(triangles, 1, axis=1)]
+    angles, is_free = np.arctan2(cross(a, b), np.sum(a * b, axis=2)), side_of < 0
+    edge = np.unique(np.sort(ends[:, is_free], axis=0), axis=1, return_inverse=True)[1]
+    assert np.bincount(edge.ravel(), angles[is_free]).max() < np.pi + 1e-5
 
 
 def test_too_many_crossings_are_refused(rng):

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from oracles import rms
 
 import samplets
 from samplets import DataWarning, MultiscaleInterpolator
@@ -40,10 +41,6 @@ def between_vertices(lines):
 
 def _sides(lines):
     return [(a, b) for line in lines for a, b in zip(line[:-1], line[1:], strict=True)]
-
-
-def rms(errors):
-    return np.sqrt(np.mean(errors**2))
 
 
 @pytest.fixture
@@ -143,7 +140,7 @@ def test_robust_keeps_the_sites_on_a_bank_and_drops_a_spike(points):
     assert plain.outliers[-3:].any() and np.flatnonzero(s.outliers).tolist() == [0]
 
 
-def test_with_a_fault_and_with_groups(points, rng):
+def test_with_a_fault(points):
     def thrown(x):
         return roof(x) + 5 * (x[:, 0] > 60)
 
@@ -153,11 +150,6 @@ def test_with_a_fault_and_with_groups(points, rng):
     )
     x = np.array([[59, 45], [61, 45], [59, 55], [61, 55], [30, 50.0]])
     np.testing.assert_allclose(s(x), thrown(x), atol=0.2)
-    group = rng.integers(0, 2, len(points))
-    s = MultiscaleInterpolator(
-        points, roof(points) + group - 0.5, groups=group, break_lines=[RIDGE]
-    )
-    np.testing.assert_allclose(s(x), roof(x), atol=0.1)
 
 
 @pytest.mark.parametrize("size", [0.01, 1.2])
@@ -180,12 +172,15 @@ def test_a_line_without_heights_takes_those_of_its_sites(points):
     s = MultiscaleInterpolator(points, values, break_lines=[[[0, 50], [70, 50], [100, 50]]])
     x = np.c_[np.linspace(0, 100, 41), np.full(41, 50)]
     np.testing.assert_allclose(s(x), np.interp(x[:, 0], on_line[:, 0], values[-4:]), atol=1e-6)
+    s = MultiscaleInterpolator(points, values, break_lines=[on_line + 0.001])
     with pytest.warns(DataWarning, match="4 sites are vertices"):
         s.cross_validate(folds=2)
     with pytest.raises(ValueError, match=r"Line 1 of break_lines has no height at its end \(3, 4"):
         MultiscaleInterpolator(points, values, break_lines=[RIDGE, [[0, 50], [3, 4]]])
     with pytest.warns(DataWarning, match="taken to have no heights"):
-        s = MultiscaleInterpolator(points, values + 90, break_lines=[[[0, 50, 0], [17, 50, 0]]])
+        s = MultiscaleInterpolator(
+            points, values + 90, break_lines=[[[0, 50, 0], [17, 50, 0]]], bounds=(80, None)
+        )
     assert s([[9, 50]])[0] == pytest.approx(100.28)
 
 
@@ -231,7 +226,7 @@ def test_a_saved_model_keeps_its_lines(bank, rng, tmp_path):
         ({"break_lines": [[[0, 0, 1], [1, np.nan, 1]]]}, "Line 0 of break_lines"),
         ({"break_lines": [[[0, 0, 1], [1, 1, np.inf]]]}, "Line 0 of break_lines"),
         ({"break_lines": [np.zeros((1_000_001, 3))]}, "more than 1,000,000 vertices"),
-        ({"break_lines": [RIDGE[:, :2]], "groups": np.arange(400) % 2}, "heights of their own"),
+        ({"groups": np.arange(400) % 2}, "groups does not work with break_lines"),
     ],
 )
 def test_what_is_refused(points, change, message):

@@ -188,12 +188,13 @@ def test_version_5_keeps_a_given_variogram_and_the_values():
     assert s.cross_validate().error == pytest.approx(s.metadata["error"], rel=0.01)
 
 
-def test_version_5_keeps_groups_and_break_lines():
-    s = samplets.load(RELEASED.with_name("model_v5_lines.npz"))
+@pytest.mark.parametrize("name", ["model_v5_groups.npz", "model_v5_lines.npz"])
+def test_version_5_keeps_groups_and_break_lines(name):
+    s = samplets.load(RELEASED.with_name(name))
     x = s.metadata["targets"]
     np.testing.assert_allclose(s(x), s.metadata["expected"], rtol=1e-6)
     np.testing.assert_allclose(s.std(x), s.metadata["std"], rtol=1e-4, atol=1e-7)
-    assert s.report.offsets["c"].value == s.metadata["offset"]
+    assert [each.value for each in s.report.offsets.values()] == s.metadata["offsets"]
 
 
 def test_an_older_model_keeps_its_error_bars_when_it_is_saved_again(tmp_path):

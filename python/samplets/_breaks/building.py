@@ -39,10 +39,12 @@ def build_zone(residuals: Residuals, variogram: Scales, link: Link, request: Req
     nodes, places = plane(lines.places), plane(places[sites])
     mesh = Mesh.of(nodes, lines.starts, places)
 
-    on_lines, of_passes = mesh.passes[:, 0], _heights_of_passes(mesh, nodes, lines)
+    on_lines, of_incidences = mesh.incidences[:, 0], _heights_of_incidences(mesh, nodes, lines)
     count, is_site = len(mesh.vertices), mesh.site >= 0
-    heights = np.bincount(on_lines, of_passes, count) / np.bincount(on_lines, None, count).clip(1)
-    clashes = _describe_clashes(mesh, plane, lines, of_passes, scale)
+    heights = np.bincount(on_lines, of_incidences, count) / np.bincount(on_lines, None, count).clip(
+        1
+    )
+    clashes = _describe_clashes(mesh, plane, lines, of_incidences, scale)
     if link.terms:
         points = plane.coordinates.inverse(mesh.vertices[own := np.unique(on_lines)])
         heights[own] -= link.sum(points, np.zeros((len(points), 0)), threads)[:, 0]
@@ -75,7 +77,7 @@ def build_zone(residuals: Residuals, variogram: Scales, link: Link, request: Req
 
 
 def _overall_slope(places: np.ndarray, values: np.ndarray, x: np.ndarray) -> np.ndarray:
-    """The least-squares plane at x. It is nearly level across a narrow strip of places."""
+    """The least-squares plane at x. A ridge keeps the slope across a narrow survey near zero."""
     centre, middle = places.mean(axis=0), values.mean()
     normal = np.einsum("na,nb->ab", places - centre, places - centre)
     normal += (0.01 * np.trace(normal) + 1e-300) * np.eye(2)
@@ -100,12 +102,12 @@ def _are_in_view(plane: Plane, lines: BreakLines, places: np.ndarray) -> np.ndar
     return are_within(places, _FARTHEST_SITE)
 
 
-def _heights_of_passes(mesh: Mesh, nodes: np.ndarray, lines: BreakLines) -> np.ndarray:
+def _heights_of_incidences(mesh: Mesh, nodes: np.ndarray, lines: BreakLines) -> np.ndarray:
     """The height of each side at each vertex that it passes through."""
-    starts = lines.starts[mesh.passes[:, 1]]
+    starts = lines.starts[mesh.incidences[:, 1]]
     side, offset = (
         nodes[starts + 1] - nodes[starts],
-        mesh.vertices[mesh.passes[:, 0]] - nodes[starts],
+        mesh.vertices[mesh.incidences[:, 0]] - nodes[starts],
     )
     squares = np.sum(side**2, axis=1)
     shares = np.full(len(starts), 0.5)
@@ -117,8 +119,8 @@ def _heights_of_passes(mesh: Mesh, nodes: np.ndarray, lines: BreakLines) -> np.n
 def _describe_clashes(
     mesh: Mesh, plane: Plane, lines: BreakLines, heights: np.ndarray, scale: float
 ) -> str:
-    """`heights` are those of the mesh's passes."""
-    vertex, line = mesh.passes[:, 0], lines.line[lines.starts[mesh.passes[:, 1]]]
+    """`heights` are those of the mesh's incidences."""
+    vertex, line = mesh.incidences[:, 0], lines.line[lines.starts[mesh.incidences[:, 1]]]
     lowest, highest = np.full((2, len(mesh.vertices)), [[np.inf], [-np.inf]])
     np.minimum.at(lowest, vertex, heights)
     np.maximum.at(highest, vertex, heights)

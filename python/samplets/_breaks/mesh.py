@@ -20,15 +20,15 @@ _BYTES_PER_VERTEX = 250.0
 
 @frozen
 class Mesh:
-    """Only the triangles in which the field's share is below 1, and their vertices."""
+    """Only the triangles that have a corner with a field's share below 1, and their vertices."""
 
     vertices: np.ndarray  # (V, 2), in the plane
     triangles: np.ndarray  # (T, 3), anticlockwise
     is_line: np.ndarray  # (T, 3): whether the side from corner i to corner i + 1 is on a line
     field_shares: np.ndarray  # (V,)
     site: np.ndarray  # (V,): the site at each vertex; -1 for those of the lines and the frame
-    # Each time that a side of a line passes through a vertex: the vertex, and the side.
-    passes: np.ndarray
+    # A row for each vertex and each side of a line that passes through it: their two numbers.
+    incidences: np.ndarray
 
     @classmethod
     def of(cls, nodes: np.ndarray, starts: np.ndarray, sites: np.ndarray) -> Mesh:
@@ -41,20 +41,22 @@ class Mesh:
         points = np.vstack([points, _frame(points)])
         sides = np.column_stack([starts, starts + 1]).astype(np.int32)
         try:
-            crossings, _, triangles, side_of, passes = core.triangulate(
+            crossings, _, triangles, side_of, incidences = core.triangulate(
                 points, sides, len(points) + 2 * _MOST_CROSSINGS
             )
         except ValueError as error:
+            if "cross" not in str(error):
+                raise
             raise ValueError(
                 f"The break lines cross over {_MOST_CROSSINGS:,} times, which is the limit. Check "
                 "that each line's vertices are in order, and that the lines are kept apart."
             ) from error
-        rings = _rings(triangles, passes[:, 0], slice(count, len(points)), len(crossings))
+        rings = _rings(triangles, incidences[:, 0], slice(count, len(points)), len(crossings))
         shares = np.take(_FIELD_SHARES, rings)
         shares[count : len(points)] = _FRAME_SHARE
         site = np.full(len(rings), -1, np.int32)
         site[len(nodes) : count] = np.arange(len(sites))
-        site[passes[:, 0]] = -1
+        site[incidences[:, 0]] = -1
 
         is_kept = has_corner(triangles, shares < 1)
         is_used = np.zeros(len(rings), bool)
@@ -66,7 +68,7 @@ class Mesh:
             side_of[is_kept] >= 0,
             shares[is_used],
             site[is_used],
-            np.column_stack([number[passes[:, 0]], passes[:, 1]]),
+            np.column_stack([number[incidences[:, 0]], incidences[:, 1]]),
         )
 
     @property

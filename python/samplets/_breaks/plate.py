@@ -18,15 +18,15 @@ from .mesh import Mesh, has_corner
 
 # The variogram's own amplitude counts as much as this many sites.
 _PRIOR_SITES = 3
-_SAMPLE = 20_000
-_REDUCTION, _MOST_STEPS = 1e-3, 200
+_SAMPLE = 20_000  # sites; they give the amplitude to a few percent
+_REDUCTION, _MOST_STEPS = 1e-3, 200  # of CG; the changes are only as large as the noise
 _TABLE_SIZE = 512  # lengths at which the variogram is evaluated
 
 
 @frozen
 class Plate:
     rows: np.ndarray  # the sites among the vertices that have all their neighbours in the mesh
-    planes: Any  # sparse, (rows, vertices): from heights to those of the neighbours' planes
+    planes: Any  # sparse, (rows, vertices): planes @ heights predicts each from its neighbours
     expected: np.ndarray  # (rows,): the variance of each plane's error, by the variogram
 
     @classmethod
@@ -57,8 +57,8 @@ class Plate:
 
     def amplitude(self, heights: np.ndarray, noise: np.ndarray) -> float:
         """The factor on the variogram that the planes' errors call for. The field's variogram is
-        too large here, since it has taken the bends at the lines for roughness. Where noise hides
-        the errors, the factor is as large as could go unseen."""
+        too large here, since it has taken the bends at the lines for roughness. Noise can hide
+        the errors, so their excess over the noise counts as at least its own standard error."""
         if len(self.rows) == 0:
             return 1.0
         of_noise = noise[self.rows] + self.planes.power(2) @ noise

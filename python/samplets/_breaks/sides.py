@@ -7,6 +7,7 @@ import numpy as np
 from .._data.break_lines import MAX_VERTICES, BreakLines
 from .._data.network import Network
 from .._data.observations import Observations
+from .._data.point_set import PointSet
 from .._prior.plane import LONGEST_SIDE
 from ..exceptions import DataWarning, _warn
 
@@ -41,11 +42,6 @@ def completed(lines: BreakLines, observations: Observations, threads: int) -> Br
     lines = _without_false_zeros(lines, observations.used_values())
     if not np.isnan(lines.heights).any():
         return lines
-    if observations.groups:
-        raise ValueError(
-            "With groups, break_lines need heights of their own, since the sites on them have "
-            "offsets. Give the heights, or level the values first."
-        )
     network = observations.network
     lines = _with_sites(among_sites(lines, network, threads), observations, threads)
     is_end = np.ones(len(lines.line), bool)
@@ -66,23 +62,35 @@ def completed(lines: BreakLines, observations: Observations, threads: int) -> Br
     return BreakLines(np.column_stack([lines.places, heights]), lines.line)
 
 
+def count_sites_at_vertices(lines: BreakLines, network: Network, threads: int) -> int:
+    sites = network.sites(threads).points
+    nearest, gaps = sites.tree.nearest(network.coordinates(lines.places, threads), 1, threads)
+    return len(np.unique(nearest[gaps <= _tolerance(sites, threads)]))
+
+
+def _tolerance(sites: PointSet, threads: int) -> float:
+    """The distance within which a site is on a line."""
+    some = sites.span(threads, slice(None, None, 1 + sites.size // 2000))
+    gaps = sites.tree.nearest(some, min(2, sites.size), threads)[1][:, -1]
+    return _ON_LINE * float(np.median(gaps))
+
+
 def _with_sites(lines: BreakLines, observations: Observations, threads: int) -> BreakLines:
     """A vertex without a height takes that of a site at it. A side without heights gets a vertex
     at any site on it. After `among_sites`, that can only be the site nearest to its middle."""
     coordinates, sites = observations.network.coordinates, observations.network.sites(threads)
     points, values = sites.points, sites.average(observations.used_values())[:, 0]
-    some = points.span(threads, slice(None, None, 1 + points.size // 2000))
-    usual = np.median(points.tree.nearest(some, min(2, points.size), threads)[1][:, -1])
+    tolerance = _tolerance(points, threads)
     mapped, is_bare = coordinates(lines.places, threads), np.isnan(lines.heights)
     nearest, gaps = (each[:, 0] for each in points.tree.nearest(mapped, 1, threads))
-    heights = np.where(is_bare & (gaps <= _ON_LINE * usual), values[nearest], lines.heights)
+    heights = np.where(is_bare & (gaps <= tolerance), values[nearest], lines.heights)
 
     starts = lines.starts[is_bare[lines.starts] | is_bare[lines.starts + 1]]
     first, side = mapped[starts], mapped[starts + 1] - mapped[starts]
     nearest = points.tree.nearest(first + side / 2, 1, threads)[0][:, 0]
     offsets = points.rows(nearest) - first
     shares = np.sum(offsets * side, axis=1) / np.sum(side**2, axis=1).clip(1e-300)
-    is_on = np.linalg.norm(offsets - shares[:, None] * side, axis=1) <= _ON_LINE * usual
+    is_on = np.linalg.norm(offsets - shares[:, None] * side, axis=1) <= tolerance
     is_on &= (shares > 0) & (shares < 1)
     new = np.column_stack([coordinates.inverse(points.rows(nearest)), values[nearest]])
     lines = BreakLines(np.column_stack([lines.places, heights]), lines.line)

@@ -15,7 +15,7 @@ from .._runtime.native import core
 
 @frozen
 class Located:
-    """Those of some points that lie in the zone."""
+    """The query points that lie in the zone, with their triangles."""
 
     rows: np.ndarray
     triangle: np.ndarray
@@ -41,9 +41,8 @@ class Zone:
     is_line: np.ndarray  # (T, 3): whether the side from corner i to corner i + 1 is on a line
     field_shares: np.ndarray  # (V,); between the vertices they are cut off at 1
     heights: np.ndarray  # (V,), in the units of the rest
-    # Both over the squared range: the errors of the heights, and the ground between the vertices.
-    height_variances: np.ndarray
-    variogram: Scales
+    height_variances: np.ndarray  # (V,): of their errors, over the squared range
+    variogram: Scales  # of the ground between the vertices, over the squared range
     finder: core.TriangleFinder
     clashes: str = ""  # a warning, if lines meet at different heights; it is not saved
 
@@ -85,10 +84,10 @@ class Zone:
     def variances(self, points: np.ndarray, of_field: np.ndarray, threads: int) -> np.ndarray:
         """The variances of the error, (M,), given those `of_field`.
 
-        With barycentric weights w and the semivariance g, linear interpolation at x errs by
-        2 sum_i w_i g(x - corner_i) - 2 sum_(i<j) w_i w_j g(side_ij). The lines are known, so of
-        that only the part counts which the other sides have in the second sum. The corners' own
-        errors add to it.
+        With barycentric weights w and the semivariance g, linear interpolation at x has the error
+        variance 2 sum_i w_i g(x - corner_i) - 2 sum_(i<j) w_i w_j g(side_ij). This is multiplied by
+        the fraction of the second sum that comes from sides not on a line, so it is 0 on a line.
+        The corners' own errors add to it.
         """
         found, out = self.locate(points, threads), of_field.copy()
         corners, weights = self.vertices[found.corners], found.weights

@@ -66,7 +66,7 @@ def assess(
     if zone:  # the field's errors, and its conflicts at steps, do not count beside break lines
         given, rows = prior.metric.coordinates.inverse, np.flatnonzero(sizes)
         in_gaps[:, 0] = zone.variances(given(places), in_gaps[:, 0], threads)
-        sizes[rows] *= zone.shares(given(hierarchy.sites.rows(rows)), threads) > 0.75
+        sizes[rows] *= np.isclose(zone.shares(given(hierarchy.sites.rows(rows)), threads), 1)
     of_map = np.full(len(variograms), np.nan)
     if len(places) and not np.isnan(holdout).any():
         rest = (fitted + offset) * prior.scale + solved.trend(places)

@@ -45,7 +45,7 @@ class Posterior:
     # time, and many fits are never asked for it. None if the model has no error bars.
     assessment: Callable[[], tuple[Report, Evidence]] | None = None
     troubles: tuple[str, ...] = ()  # where a solver fell short
-    zone: Zone | None = None  # beside any break lines, where the function does not hold
+    zone: Zone | None = None  # where the map blends the function with break lines
     from_levels: bool = False
 
     @property
@@ -137,7 +137,7 @@ class Posterior:
             np.sqrt(uncertainty.noise(at.mapped, settings)) * scale,
             self.prior.link.offsets,
         )
-        # A new measurement is one of a new group.
+        # A new measurement is taken to belong to an unseen group, which adds the offsets' spread.
         return Deviations(error, np.hypot(noise, offsets.spread) if offsets else noise)
 
     def chunk_size(self, row_size: int, settings: Settings) -> int:

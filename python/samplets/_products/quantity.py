@@ -77,7 +77,7 @@ class Quantity:
         if self.draws:
             return [f"draw_{number}" for number in range(1, self.draws + 1)]
         if self.derivative:
-            return [f"d{self.derivative}" if self.derivative in "xy" else self.derivative]
+            return [f"d{self.derivative}" if self.derivative in ("x", "y") else self.derivative]
         return [self.question.name] if self.question else ["value", "std"][: 1 + self.has_std]
 
     @property

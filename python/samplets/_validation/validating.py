@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .._breaks.sides import count_sites_at_vertices
 from .._posterior.conditioning import condition
 from .._posterior.posterior import Posterior
 from .._request import Request
@@ -136,16 +137,12 @@ def _less_strict(whole: Posterior, spans: np.ndarray) -> Request:
 
 
 def _on_lines_note(whole: Posterior) -> str | None:
-    if not (lines := whole.request.break_lines):
-        return None
-    network, threads = whole.observations.network, whole.request.threads
-    sites = network.sites(threads).points
-    nearest, gaps = sites.tree.nearest(network.coordinates(lines.places), 1, threads)
-    if not (count := len(np.unique(nearest[gaps <= 1e-9 * sites.tree.diameter]))):
+    lines, network = whole.request.break_lines, whole.observations.network
+    if not (count := lines and count_sites_at_vertices(lines, network, whole.request.threads)):
         return None
     return (
         f"{count:,} sites are vertices of the break lines, which stay in every fold. So their "
-        "errors flatter the map."
+        "errors here are too small."
     )
 
 
