@@ -77,7 +77,7 @@ def test_campaigns_at_the_same_sites_get_their_difference(rng):
 
 def test_very_many_groups_are_solved_by_iteration(rng, monkeypatch):
     points, line, shift = flown(rng, 0.3)
-    monkeypatch.setattr("samplets._terms.offsets._MOST_FACTORED", 0)
+    monkeypatch.setattr("samplets._terms.normal_equations._MOST_FACTORED", 0)
     s = MultiscaleInterpolator(points, smooth(points) + shift[line], groups=line, noise=0.002)
     assert np.std(offsets_of(s)[0] - shift) < 0.03 * shift.std()
 
@@ -161,3 +161,41 @@ def test_with_robust_one_wild_group_does_not_shift_the_map(rng):
         points, smooth(points) + 50 * (group == 3), groups=group, robust=True
     )
     np.testing.assert_allclose(s(points), smooth(points), atol=0.05)
+
+
+def straight(ties):
+    along = np.linspace(0, 1, 100)
+    paths = [np.c_[along, y + 0 * along] for y in np.linspace(0, 1, 20)]
+    paths += [np.c_[x + 0 * along, along] for x in np.linspace(0.1, 0.9, ties)]
+    return np.vstack(paths), np.arange(20 + ties).repeat(100)
+
+
+def separable(points):
+    return 3 * np.sin(7 * points[:, 0]) + 2 * np.cos(9 * points[:, 1])
+
+
+def test_lines_without_ties_keep_the_relief_across_them(rng):
+    (points, line), x = straight(0), rng.random((500, 2))
+    s = MultiscaleInterpolator(points, separable(points), groups=line)
+    assert rms(s(x) - separable(x)) < 0.02
+
+
+def test_stripes_are_not_taken_for_a_grain(rng):
+    (points, line), shift = straight(3), rng.normal(0, 1, 23)
+    s = MultiscaleInterpolator(points, separable(points) + shift[line], groups=line)
+    np.testing.assert_allclose(offsets_of(s)[0], shift - shift.mean(), atol=0.01)
+
+
+def test_stations_of_one_site_keep_a_rough_relief(rng):
+    points, x = rng.random((2, 400, 2))
+    errors = [
+        rms(MultiscaleInterpolator(points, ridged(points), groups=each)(x) - ridged(x))
+        for each in (np.arange(400), None)
+    ]
+    assert errors[0] < 1.03 * errors[1]
+
+
+def test_a_covariate_of_whole_groups_is_named(rng):
+    points, line, _ = flown(rng, 0, each=30)
+    with pytest.warns(DataWarning, match="one value of 'height'"):
+        MultiscaleInterpolator(points, smooth(points), groups=line, covariates={"height": line % 3})

@@ -14,7 +14,7 @@ from .beside_breaks import with_explained_rows
 from .blunders import without_blunders
 from .draft import ROUGHENED, ROUGHENED_BEFORE, Draft
 from .fields import FieldLearner, warn_of_too_small_variograms
-from .levelling import levelled, with_better_offsets
+from .levelling import learn_with_offsets, with_better_offsets
 from .link_learning import (
     NOTES_OF_TRANSFORMS,
     learn_link,
@@ -27,18 +27,9 @@ from .method import choose_method
 
 def learn(observations: Observations, request: Request) -> Draft:
     """Learns all that the request leaves open."""
-    link, metric, notes = learn_link_and_metric(
-        source := Source(observations, request.threads), request
-    )
-    if observations.groups:
-        # The offsets may have distorted the link and the metric, so those are learnt again.
-        first = with_better_offsets(link, source.under(metric.coordinates), request)
-        level_source = Source(levelled(observations, first), request.threads)
-        link, metric, notes = learn_link_and_metric(level_source, request)
-        if link.transform.name == first.transform.name:
-            link = replace(link, offsets=first.offsets)
-        link = with_better_offsets(link, source.under(metric.coordinates), request)
-        del level_source
+    source = Source(observations, request.threads)
+    learn_first = learn_with_offsets if observations.groups else learn_link_and_metric
+    link, metric, notes = learn_first(source, request)
     warn_of_unused_covariates(link, observations.covariates)
     covariates = with_usage(observations.covariates, link)
     observations = replace(source.under(metric.coordinates), covariates=covariates)

@@ -17,6 +17,7 @@ from .._prior.offsets import Offsets
 from .._prior.prior import Fields
 from .._prior.residuals import Residuals
 from .._runtime.frozen import frozen
+from .normal_equations import solve_normal_equations
 
 # The trials are the sites of the finest net with up to _COARSE_TRIALS, and the sites beside another
 # group. Of the latter, a group has at most _TRIALS_OF_GROUP or its share of _COARSE_TRIALS.
@@ -25,7 +26,6 @@ _ROUNDS = 5  # of weighting the equations, and of learning the spread
 _FREEDOM = 4  # of the errors' t distribution, so that one bad crossing does not decide an offset
 _PROBES = 16  # random vectors that stand for the covariance of the offsets
 _LEAST = 1e-6  # of the range: the least spread of the offsets, and the least noise of a row
-_MOST_FACTORED, _CG_STEPS = 5000, 25  # groups; and steps in each round, beyond that many
 _FIRST_SPREAD = 0.1  # of the range; only the start of the iteration
 _SMALLEST_BIN = 30  # of equations, for a steady median
 _MEDIAN_SQUARE = 0.455  # of a standard normal number
@@ -59,7 +59,8 @@ def solve_offsets(
         parts = _equations(residuals, field.variogram, c, codes, count, uses_amplitude=bool(before))
         start = before.values[:, c] / scale if before else np.zeros(count)
         spread = max(before.spread[c] / scale, _LEAST) if before else _FIRST_SPREAD
-        found.append([each * scale for each in _regression(parts, start, spread, keeps_spread)])
+        relative = _regression(parts, start, spread, keeps_spread, residuals.threads)
+        found.append([each * scale for each in relative])
     values, standard_errors, errors, spreads = map(np.array, zip(*found, strict=True))
     if is_robust:
         present = np.unique(codes)
@@ -122,41 +123,68 @@ def _trials(residuals: Residuals, c: int, group: np.ndarray, count: int) -> Tria
 
 
 def _regression(
-    parts: list[_Equations], start: np.ndarray, spread: float, keeps_spread: bool
+    parts: list[_Equations], start: np.ndarray, spread: float, keeps_spread: bool, threads: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
     """Returns the offsets, their standard errors, their error terms, and their spread.
 
-    With the weights W, the offsets b solve (X' W X + 1 / spread^2) b = X' W y. The spread maximises
-    the likelihood: spread^2 = sum(b^2) / sum(1 - variances / spread^2), which is MacKay's
-    iteration.
+    With the weights W, the offsets b solve (X' W X + 1 / spread^2) b = X' W y.
     """
-    from scipy.sparse import csr_array, diags_array, vstack
+    from scipy.sparse import csr_array, vstack
 
-    count, offsets, rng = len(start), start, np.random.default_rng(0)
+    count, rng = len(start), np.random.default_rng(0)
     design = csr_array(vstack([csr_array((0, count)), *(each.design for each in parts)]))
     values = np.concatenate([[], *(each.values for each in parts)]) + design @ start
     signs = rng.choice([-1.0, 1.0], (len(values) + count, _PROBES)) / np.sqrt(_PROBES)
+    # The first column has the offsets, and the others their error terms.
     solved = np.pad(start[:, None], ((0, 0), (0, _PROBES)))
-    for turn in range(_ROUNDS):
-        roots = np.sqrt(_weights(parts, values - design @ offsets))
+    for _ in range(_ROUNDS):
+        # What the offsets may have absorbed counts as an error too.
+        fitted = design @ solved
+        squares = (values - fitted[:, 0]) ** 2 + np.sum(fitted[:, 1:] ** 2, axis=1)
+        roots = np.sqrt(_weights(parts, squares))
         weighted = csr_array(design * roots[:, None])
-        normal = weighted.T @ weighted
-        # Only the prior fixes the offsets' mean, so rounding must not lose it.
-        normal = csr_array(normal + diags_array(np.maximum(spread**-2, 1e-13 * normal.diagonal())))
+        side, diagonal = weighted.T @ (roots * values), weighted.power(2).sum(axis=0)
+        if not keeps_spread:
+            # The probes give the sum of the squares in each row of X' W X, off its diagonal.
+            beside = weighted.T @ (weighted @ signs[:count]) - diagonal[:, None] * signs[:count]
+            spread = _likeliest_spread(side, diagonal, np.sum(beside**2, axis=1), spread)
+        # Beside very exact equations, rounding would lose the prior, and the matrix be singular.
+        prior = np.maximum(spread**-2, 1e-13 * diagonal)
         # The solutions for these random right-hand sides have the covariance of the offsets.
         random = weighted.T @ signs[count:] + signs[:count] / spread
-        solved = _solved(normal, np.column_stack([weighted.T @ (roots * values), random]), solved)
-        offsets, errors, diagonal = solved[:, 0], solved[:, 1:], normal.diagonal()
-        # Given the other offsets, the variance is 1 / diagonal. The probes estimate what they add.
-        variances = 1 / diagonal + np.sum((errors - random / diagonal[:, None]) ** 2, axis=1)
-        if keeps_spread or turn == _ROUNDS - 1:
-            continue
-        known = np.sum((weighted @ errors) ** 2) + 1e-9  # the sum of 1 - variances / spread^2
-        spread = float(np.clip(np.sqrt(np.sum(offsets**2) / known), _LEAST, max(10 * spread, 1)))
+        sides = np.column_stack([side, random])
+        solved = solve_normal_equations(weighted, prior, sides, solved, threads)
+    # Only the prior says anything of the offsets' mean.
+    if tied := np.count_nonzero(is_tied := diagonal > 0):
+        of_prior = np.r_[0, signs[0] * spread / np.sqrt(tied)]
+        solved[is_tied] += of_prior - solved[is_tied].mean(axis=0)
+    offsets, errors, diagonal = solved[:, 0], solved[:, 1:], diagonal + prior
+    # Given the other offsets, the variance is 1 / diagonal. The probes estimate what they add.
+    variances = 1 / diagonal + np.sum((errors - random / diagonal[:, None]) ** 2, axis=1)
     return offsets, np.sqrt(variances).clip(0, spread), errors, spread
 
 
-def _weights(parts: list[_Equations], errors: np.ndarray) -> np.ndarray:
+def _likeliest_spread(
+    side: np.ndarray, diagonal: np.ndarray, off_diagonal: np.ndarray, spread: float
+) -> float:
+    """With A = X' W X, entry g of the `side` X' W y says how far group g stands out from its
+    neighbours. Its variance is spread^2 (A_gg^2 + `off_diagonal`) + A_gg, and the entries are taken
+    as independent.
+
+    The full likelihood would also count offsets that vary smoothly over many groups. But the field
+    can imitate those, and the spread would then grow until the offsets had taken its relief.
+    """
+    if not (is_tied := diagonal > 0).any():
+        return spread
+    of_offsets = (diagonal**2 + off_diagonal)[is_tied].clip(1e-300)
+    squares, noise = side[is_tied] ** 2 / of_offsets, diagonal[is_tied] / of_offsets
+    for _ in range(20):  # Fisher scoring
+        weights = (1 + noise / spread**2) ** -2.0 + 1e-300
+        spread = np.sqrt(max(np.average(squares - noise, weights=weights), _LEAST**2))
+    return float(spread)
+
+
+def _weights(parts: list[_Equations], squared_errors: np.ndarray) -> np.ndarray:
     """The weights of a t distribution: (freedom + 1) / (freedom * s^2 + error^2), where s^2 is the
     median squared error of each of the `parts`, over _MEDIAN_SQUARE.
 
@@ -165,9 +193,9 @@ def _weights(parts: list[_Equations], errors: np.ndarray) -> np.ndarray:
     by their largest coefficient into bins that double in size, and each bin uses the larger of its
     own s^2 and the overall one.
     """
-    weights, begin = np.empty(len(errors)), 0
+    weights, begin = np.empty(len(squared_errors)), 0
     for each in parts:
-        squares = errors[(rows := slice(begin, begin := begin + len(each.values)))] ** 2
+        squares = squared_errors[(rows := slice(begin, begin := begin + len(each.values)))]
         least = max(np.median(squares) / _MEDIAN_SQUARE, each.least_deviation**2)
         ranked = np.argsort(-abs(each.design).max(axis=1).toarray().ravel(), kind="stable")
         cuts, variances = len(ranked) >> np.arange(20, 0, -1), np.empty(len(ranked))
@@ -175,23 +203,3 @@ def _weights(parts: list[_Equations], errors: np.ndarray) -> np.ndarray:
             variances[members] = max(np.median(squares[members]) / _MEDIAN_SQUARE, least)
         weights[rows] = (_FREEDOM + 1) / (_FREEDOM * variances + squares)
     return weights
-
-
-def _solved(normal: Any, sides: np.ndarray, start: np.ndarray) -> np.ndarray:
-    """A factor of many groups' matrix can be nearly dense. Those get some steps of conjugate
-    gradients instead, which go on from the `start` that the last round left."""
-    from scipy.sparse.linalg import splu
-
-    if len(sides) <= _MOST_FACTORED:
-        options = {"SymmetricMode": True}
-        factor = splu(normal.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options)
-        return np.asarray(factor.solve(sides))
-    found, left, diagonal = start.copy(), sides - normal @ start, normal.diagonal()[:, None]
-    way, size = left / diagonal, np.sum(left**2 / diagonal, axis=0)
-    for _ in range(_CG_STEPS):
-        image = normal @ way
-        step = size / np.einsum("gq,gq->q", way, image).clip(1e-300)
-        found, left = found + step * way, left - step * image
-        size, before = np.sum(left**2 / diagonal, axis=0), size
-        way = left / diagonal + size / before.clip(1e-300) * way
-    return found
