@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ._breaks.doubts import check_heights, check_places
 from ._breaks.sides import completed
 from ._data.axes import Axes
 from ._data.coordinates import Coordinates, bounding_box
@@ -37,10 +38,12 @@ from .exceptions import DataWarning, _warn
 def fit(observations: Observations, request: Request, **solving: Any) -> Posterior:
     """Learns a prior and conditions it. `solving` has any observer and cache for `condition`."""
     if lines := request.break_lines:
+        check_places(lines, observations.network, request.threads)
         lines = completed(lines, observations, request.threads)
-        request = replace(request, break_lines=lines)
+        check_heights(lines, observations.used_values())
         if request.bounds:
             request.bounds.require_within(lines.heights, None, "The heights of break_lines")
+        request = replace(request, break_lines=lines)
     return _with_own_values(settle(learn(observations, request), request, **solving))
 
 

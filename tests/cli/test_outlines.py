@@ -191,3 +191,14 @@ def test_lines_among_the_points_get_a_note(run):
     pyogrio.raw.write("ditch.gpkg", shapes, [], [], geometry_type="LineString Z", crs="EPSG:32633")
     assert "--break-lines" in run("fit sites.csv ditch.gpkg -o model.npz")
     assert "--break-lines" not in run("fit ditch.gpkg -o model.npz")
+
+
+def test_heights_in_feet_and_lines_without_ids_are_not_taken_in_silence(tmp_path):
+    shapes, path = shapely.to_wkb([shapely.LineString(DITCH[0])]), tmp_path / "feet.gpkg"
+    crs = pyproj.CRS("EPSG:32633+6360").to_wkt()
+    pyogrio.raw.write(path, shapes, [], [], geometry_type="LineString Z", crs=crs)
+    with pytest.raises(ValueError, match="heights"):
+        samplets.io.read_lines(path, crs="EPSG:32633+5703", heights=True)
+    (path := tmp_path / "lines.txt").write_text("0 0.1 1.5\n1 0.1 2.5\n\n0 5.1 1.5\n1 5.1 3.5\n")
+    with pytest.warns(samplets.DataWarning, match="taken as one line"):
+        samplets.io.read_lines(path, heights=True)

@@ -62,7 +62,7 @@ def test_the_map_meets_the_sites_and_runs_straight_along_any_lines(seed):
     rng = np.random.default_rng(seed)
     points = rng.uniform(0, 100, (rng.choice([1, 3, 60]), 2))
     paths = [rng.integers(-1, 7, (4, 2))[rng.integers(0, 4, 6)] * 20.0 for _ in range(3)]
-    lines = [with_heights(each, lambda x: x @ [0.1, 0.05]) for each in paths]
+    lines = [with_heights(each, lambda x: x @ [0.01, -0.005]) for each in paths]
     s = MultiscaleInterpolator(points, hills(points), break_lines=lines)
     on_lines = between_vertices(lines)
     np.testing.assert_allclose(s(on_lines[:, :2]), on_lines[:, 2], atol=1e-4)
@@ -226,6 +226,7 @@ def test_a_saved_model_keeps_its_lines(bank, rng, tmp_path):
         ({"break_lines": [[[0, 0, 1], [1, np.nan, 1]]]}, "Line 0 of break_lines"),
         ({"break_lines": [[[0, 0, 1], [1, 1, np.inf]]]}, "Line 0 of break_lines"),
         ({"break_lines": [np.zeros((1_000_001, 3))]}, "more than 1,000,000 vertices"),
+        ({"break_lines": [RIDGE, RIDGE + [0, 7e6, 0]]}, "Line 1 .* coordinate system"),
         ({"groups": np.arange(400) % 2}, "groups does not work with break_lines"),
     ],
 )
@@ -233,3 +234,22 @@ def test_what_is_refused(points, change, message):
     arguments = {"points": points, "values": roof(points), "break_lines": [RIDGE]} | change
     with pytest.raises((ValueError, TypeError), match=message):
         MultiscaleInterpolator(**arguments)
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        (RIDGE + [900, 0, 0], r"reaches \(1005, 50\)"),
+        (RIDGE * [1, 1, 3.28], "height of 40.016"),
+        ([[0, 50, 10], [50, 50, -9999]], "height of -9999"),
+    ],
+)
+def test_lines_that_do_not_belong_are_named(points, line, message):
+    with pytest.warns(DataWarning, match=message):
+        MultiscaleInterpolator(points, roof(points), break_lines=[line])
+
+
+def test_a_chainage_is_no_height(points):
+    line = pytest.importorskip("shapely").from_wkt("LINESTRING M (10 20 0, 90 20 8)")
+    with pytest.raises(ValueError, match="has no height"):
+        MultiscaleInterpolator(points, roof(points), break_lines=[line])

@@ -1,5 +1,5 @@
 """Break lines. Beside them the map is a triangulation, which fades into the field.
 
-`sides` fits the lines to the sites, `mesh` triangulates both, `plate` finds the heights of the
-vertices, and `building` joins those steps into the `Zone` of `zone`.
+`doubts` checks the lines, `sides` fits them to the sites, `mesh` triangulates both, and `plate`
+finds the heights of the vertices. `building` joins the last three into the `Zone` of `zone`.
 """

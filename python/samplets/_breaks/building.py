@@ -60,8 +60,12 @@ def build_zone(residuals: Residuals, variogram: Scales, link: Link, request: Req
     to_plane = np.sqrt(plane.coordinates.stretches.prod() / network.coordinates.stretches.prod())
     variogram = replace(variogram, widest=variogram.widest * to_plane)
     plate, relative = Plate.of(mesh, variogram, bool(variances.any())), (heights - middle) / scale
-    amplitude = 1.0 if request.variograms else plate.amplitude(relative, variances)
-    smoothed, variances = plate.smoothed(relative, variances, amplitude, threads)
+    of_smoothing = of_errors = 1.0
+    if not request.variograms:
+        # Smoothing must spare any sharp edge that has no line. But one line with wrong heights must
+        # not widen the error bars beside all others.
+        of_smoothing, of_errors = (plate.amplitude(relative, variances, cap) for cap in (np.inf, 5))
+    smoothed, variances = plate.smoothed(relative, variances, of_smoothing, threads)
     return Zone(
         plane,
         mesh.vertices,
@@ -70,7 +74,7 @@ def build_zone(residuals: Residuals, variogram: Scales, link: Link, request: Req
         mesh.field_shares,
         heights + (smoothed - relative) * scale,
         variances,
-        variogram.times(amplitude),
+        variogram.times(of_errors),
         core.TriangleFinder(mesh.vertices, mesh.triangles, threads),
         clashes,
     )

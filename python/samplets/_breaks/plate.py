@@ -55,14 +55,16 @@ class Plate:
         planes = csr_array((weights, (row, ends.ravel())), (len(rows), len(mesh.vertices)))
         return cls(rows, planes, _midpoint_variances(variogram, 2 * reach))
 
-    def amplitude(self, heights: np.ndarray, noise: np.ndarray) -> float:
+    def amplitude(self, heights: np.ndarray, noise: np.ndarray, cap: float) -> float:
         """The factor on the variogram that the planes' errors call for. The field's variogram is
         too large here, since it has taken the bends at the lines for roughness. Noise can hide
-        the errors, so their excess over the noise counts as at least its own standard error."""
+        the errors, so their excess over the noise counts as at least its own standard error.
+        An error counts for at most `cap` times its deviation by the variogram."""
         if len(self.rows) == 0:
             return 1.0
         of_noise = noise[self.rows] + self.planes.power(2) @ noise
-        excess = np.sum((heights[self.rows] - self.planes @ heights) ** 2 - of_noise)
+        squares, usual = (heights[self.rows] - self.planes @ heights) ** 2, self.expected + of_noise
+        excess = np.sum(np.minimum(squares, cap**2 * usual) - of_noise)
         unseen, prior = np.sqrt(2 * np.sum(of_noise**2)), _PRIOR_SITES * self.expected.mean()
         return float((max(excess, unseen) + prior) / (self.expected.sum() + prior))
 

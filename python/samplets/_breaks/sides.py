@@ -50,8 +50,9 @@ def completed(lines: BreakLines, observations: Observations, threads: int) -> Br
         x, y = lines.places[bare[0]]
         raise ValueError(
             f"Line {lines.line[bare[0]]} of break_lines has no height at its end ({x:.10g}, "
-            f"{y:.10g}), and no site lies there. Give it heights, or make it start and end on "
-            "sites. If the map may jump there, pass it as faults."
+            f"{y:.10g}), and no site lies there. Give its vertices a z, since attributes "
+            "are not read, or make it start and end on sites. "
+            "If the map may jump there, pass it as faults."
         )
     # Every line's ends are known, so one interpolation along all lines does not mix them.
     steps = np.zeros(len(lines.line))

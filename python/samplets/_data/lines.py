@@ -9,6 +9,7 @@ import numpy as np
 
 from .._runtime import checks
 from .._runtime.archive import Archive
+from .._runtime.extras import require
 from .globe import check_geographic
 
 MAX_VERTICES, MAX_LINES = 100_000, 2000
@@ -67,6 +68,8 @@ def lines_in(given: Any, name: str) -> Iterator[np.ndarray]:
 
 def vertex_lists(given: Any, name: str, shapes: str) -> Iterator[Any]:
     """Yields each line's vertices, unchecked. `shapes` says in errors what `name` must be."""
+    if getattr(given, "has_m", False) is True and not given.has_z:  # a chainage is no height
+        given = require("shapely", "io").force_2d(given)
     given = getattr(given, "__geo_interface__", given)
     if isinstance(given, Mapping):
         if "Point" in given.get("type", ""):

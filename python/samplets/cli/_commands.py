@@ -84,6 +84,11 @@ def grid(flags: Namespace) -> None:
             _planned(flags, s._extent(), survey),
             replace(labels(flags, survey), quantity=quantity),
         )
+        is_in_degrees = survey.is_degrees or (names.crs and names.crs.is_geographic)
+        if flags.derivative and is_in_degrees and not s._extent().geographic:
+            say(
+                "warning: the derivative is per degree. A fit with --geographic gives it per metre."
+            )
         picture = {"shade": flags.shade, "contours": flags.levels or flags.interval}
         if quantity.is_probability:
             picture |= {"vmin": 0, "vmax": 1}

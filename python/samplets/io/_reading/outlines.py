@@ -104,6 +104,12 @@ def _features(
     table = open_table(path, ReadOptions(layer=layer, keeps_shapes=True))
     if not isinstance(table, Shapes):
         lines = _by_id(table, heights)
+        if len(lines) == 1 and re.search(rb"\d\s*\n\s*\n\s*[-+.\d]", Source(path).head(2**20)):
+            _warn(
+                f"{path} has blank lines, but no ids, so all its rows are taken as one line. To "
+                "part them, put > in each blank line.",
+                DataWarning,
+            )
         for note in table.notes:  # a vertex that is skipped changes the shape
             if note.startswith("warning: "):
                 _warn(note.removeprefix("warning: "), DataWarning)
@@ -113,6 +119,8 @@ def _features(
         raise ValueError(f"{path} holds points or nothing, but lines or polygons are needed.")
     shapes = np.where(shapely.is_missing(shapes), shapely.Point(), shapes)
     own, wanted = _crs.parse_crs(table.crs), _crs.parse_crs(crs)
+    if heights and own and wanted:
+        _crs.with_heights_of(wanted, own, str(path))  # it refuses two systems of heights
     if own and wanted and not _crs.is_same_map(own, wanted):
         west, south, east, north = shapely.total_bounds(shapes)
         shapes = shapely.segmentize(shapes, np.hypot(east - west, north - south) / _PARTS_OF_EXTENT)
@@ -170,7 +178,8 @@ def _by_id(table: Table, heights: bool) -> list[np.ndarray]:
     lasting = [each for each in changes if each.mean() <= 0.5]
     if changes and not lasting:
         raise ValueError(
-            f"{table.name} has a new {table.names[ids[0]]!r} in most rows, so it holds points."
+            f"{table.name} has a new {table.names[ids[0]]!r} in most rows, so it holds points. "
+            "If they are lines, remove that column, and give each line an id in one called line."
         )
     return np.split(points, np.flatnonzero(np.any(lasting, axis=0)) + 1 if lasting else [])
 
