@@ -94,7 +94,12 @@ def _equations(
     whitening = trials.whitening(variogram, residuals.tol, residuals.threads, uses_amplitude)
     # Constants must not count, or the field's mean would be taken for a shift of all offsets.
     whiten = whitening.ignoring_constants().matrix(sites.points.size)
-    parts = [_Equations(whiten @ at_sites, whiten @ residuals.values[:, c], 1e-3)]
+    design = whiten @ at_sites
+    # Within one group the weights cancel, and their rounding must not pass for a coefficient.
+    own_weights = whitening.weights[:, 0].repeat(np.diff(design.indptr))
+    design.data[abs(design.data) < 1e-10 * own_weights] = 0
+    design.eliminate_zeros()
+    parts = [_Equations(design, whiten @ residuals.values[:, c], 1e-3)]
     if len(rows := np.flatnonzero(np.diff(at_sites.indptr)[site] > 1)):
         own = csr_array(
             (np.ones(len(rows)), (np.arange(len(rows)), codes[rows])), (len(rows), count)
@@ -175,7 +180,7 @@ def _likeliest_spread(
     can imitate those, and the spread would then grow until the offsets had taken its relief.
     """
     if not (is_tied := diagonal > 0).any():
-        return spread
+        return _LEAST
     of_offsets = (diagonal**2 + off_diagonal)[is_tied].clip(1e-300)
     squares, noise = side[is_tied] ** 2 / of_offsets, diagonal[is_tied] / of_offsets
     for _ in range(20):  # Fisher scoring
