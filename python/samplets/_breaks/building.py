@@ -39,23 +39,13 @@ def build_zone(residuals: Residuals, variogram: Scales, link: Link, request: Req
     nodes, places = plane(lines.places), plane(places[sites])
     mesh = Mesh.of(nodes, lines.starts, places)
 
-    on_lines, of_incidences = mesh.incidences[:, 0], _heights_of_incidences(mesh, nodes, lines)
-    count, is_site = len(mesh.vertices), mesh.site >= 0
-    heights = np.bincount(on_lines, of_incidences, count) / np.bincount(on_lines, None, count).clip(
-        1
-    )
-    clashes = _describe_clashes(mesh, plane, lines, of_incidences, scale)
-    if link.terms:
-        points = plane.coordinates.inverse(mesh.vertices[own := np.unique(on_lines)])
-        heights[own] -= link.sum(points, np.zeros((len(points), 0)), threads)[:, 0]
-    variances = np.zeros(count)
-    heights[is_site] = residuals.means[sites[mesh.site[is_site]], 0]
+    of_incidences, values = _heights_of_incidences(mesh, nodes, lines), residuals.means[sites, 0]
+    heights = _heights_on_lines(mesh, of_incidences, plane, link, threads)
+    variances, is_site = np.zeros(len(heights)), mesh.site >= 0
+    heights[is_site] = values[mesh.site[is_site]]
     variances[is_site] = noise[sites[mesh.site[is_site]]]
-    middle = heights[~mesh.is_frame].mean()
-    heights[mesh.is_frame] = middle
-    if len(sites):
-        frame = mesh.vertices[mesh.is_frame]
-        heights[mesh.is_frame] = _overall_slope(places, residuals.means[sites, 0], frame)
+    middle, frame = heights[~mesh.is_frame].mean(), mesh.vertices[mesh.is_frame]
+    heights[mesh.is_frame] = _overall_slope(places, values, frame) if len(sites) else middle
 
     to_plane = np.sqrt(plane.coordinates.stretches.prod() / network.coordinates.stretches.prod())
     variogram = replace(variogram, widest=variogram.widest * to_plane)
@@ -76,7 +66,7 @@ def build_zone(residuals: Residuals, variogram: Scales, link: Link, request: Req
         variances,
         variogram.times(of_errors),
         core.TriangleFinder(mesh.vertices, mesh.triangles, threads),
-        clashes,
+        _describe_clashes(mesh, plane, lines, of_incidences, scale),
     )
 
 
@@ -118,6 +108,19 @@ def _heights_of_incidences(mesh: Mesh, nodes: np.ndarray, lines: BreakLines) -> 
     np.divide(np.sum(side * offset, axis=1), squares, out=shares, where=squares > 0)
     first, last = lines.heights[starts], lines.heights[starts + 1]
     return np.asarray(first + shares.clip(0, 1) * (last - first))
+
+
+def _heights_on_lines(
+    mesh: Mesh, of_incidences: np.ndarray, plane: Plane, link: Link, threads: int
+) -> np.ndarray:
+    """For each vertex, the mean height of the lines through it, less any terms; 0 off the lines."""
+    on_lines, vertex = np.unique(mesh.incidences[:, 0], return_inverse=True)
+    heights = np.zeros(len(mesh.vertices))
+    heights[on_lines] = np.bincount(vertex, of_incidences) / np.bincount(vertex)
+    if link.terms:
+        points = plane.coordinates.inverse(mesh.vertices[on_lines])
+        heights[on_lines] -= link.sum(points, np.zeros((len(points), 0)), threads)[:, 0]
+    return heights
 
 
 def _describe_clashes(
