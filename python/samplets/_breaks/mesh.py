@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._data.coordinates import bounding_box
 from .._runtime.frozen import frozen
 from .._runtime.native import core
 from .._runtime.resources import require_memory
@@ -77,7 +78,7 @@ class Mesh:
 
 
 def _frame(points: np.ndarray) -> np.ndarray:
-    low, high = (np.array([each(axis) for axis in points.T]) for each in (np.min, np.max))
+    low, high = bounding_box(points).T
     angles = 2 * np.pi * np.arange(_FRAME_VERTICES) / _FRAME_VERTICES
     radius = 1.5 * np.hypot(*(high - low)) or 1.0
     return np.asarray((low + high) / 2 + radius * np.column_stack([np.cos(angles), np.sin(angles)]))

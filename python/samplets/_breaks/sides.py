@@ -60,7 +60,7 @@ def completed(lines: BreakLines, observations: Observations, threads: int) -> Br
     along, is_known = np.cumsum(steps + 1e-9 * steps.mean()), ~np.isnan(lines.heights)
     between = np.interp(along, along[is_known], lines.heights[is_known])
     heights = np.where(is_known, lines.heights, between)
-    return BreakLines(np.column_stack([lines.places, heights]), lines.line)
+    return lines.with_heights(heights)
 
 
 def count_sites_at_vertices(lines: BreakLines, network: Network, threads: int) -> int:
@@ -94,7 +94,7 @@ def _with_sites(lines: BreakLines, observations: Observations, threads: int) -> 
     is_on = np.linalg.norm(offsets - shares[:, None] * side, axis=1) <= tolerance
     is_on &= (shares > 0) & (shares < 1)
     new = np.column_stack([coordinates.inverse(points.rows(nearest)), values[nearest]])
-    lines = BreakLines(np.column_stack([lines.places, heights]), lines.line)
+    lines = lines.with_heights(heights)
     return lines.with_vertices(starts[is_on], shares[is_on], new[is_on])
 
 
@@ -111,4 +111,4 @@ def _without_false_zeros(lines: BreakLines, values: np.ndarray) -> BreakLines:
         DataWarning,
     )
     heights = np.where(np.isin(lines.line, flat), np.nan, lines.heights)
-    return BreakLines(np.column_stack([lines.places, heights]), lines.line)
+    return lines.with_heights(heights)

@@ -11,7 +11,7 @@ from .._runtime import checks
 from .._runtime.archive import Archive
 from .._runtime.frozen import frozen
 from .globe import check_geographic
-from .lines import in_degrees, vertex_lists
+from .lines import checked_lines, in_degrees
 
 MAX_VERTICES = 1_000_000
 _SHAPES = "a list of arrays of shape (n, 3), or of shapely lines and polygons"
@@ -67,10 +67,11 @@ class BreakLines:
 
     def split(self, starts: np.ndarray, shares: np.ndarray, geographic: bool) -> BreakLines:
         """Adds a vertex to the side from each of the `starts`, at that share of its length."""
-        sides = self.vertices[starts + 1] - self.vertices[starts]
-        if geographic:  # the shorter way round
-            sides[:, 0] -= 360 * np.round(sides[:, 0] / 360)
+        sides = self._sides(starts, geographic)
         return self.with_vertices(starts, shares, self.vertices[starts] + shares[:, None] * sides)
+
+    def with_heights(self, heights: np.ndarray) -> BreakLines:
+        return BreakLines(np.column_stack([self.places, heights]), self.line)
 
     def with_vertices(self, starts: np.ndarray, ranks: np.ndarray, new: np.ndarray) -> BreakLines:
         """Adds the `new` vertices after their `starts`. Those of one side go by their `ranks`."""
@@ -83,10 +84,13 @@ class BreakLines:
 
     def side_lengths(self, geographic: bool) -> np.ndarray:
         """In the caller's units. Longitude and latitude count as if they were flat."""
-        sides = self.places[self.starts + 1] - self.places[self.starts]
-        if geographic:
+        return np.asarray(np.hypot(*self._sides(self.starts, geographic)[:, :2].T))
+
+    def _sides(self, starts: np.ndarray, geographic: bool) -> np.ndarray:
+        sides = self.vertices[starts + 1] - self.vertices[starts]
+        if geographic:  # the shorter way round
             sides[:, 0] -= 360 * np.round(sides[:, 0] / 360)
-        return np.asarray(np.hypot(*sides.T))
+        return np.asarray(sides)
 
     def with_sides_up_to(self, longest: float, geographic: bool) -> BreakLines:
         """Splits longer sides evenly. `longest` grows if that would add over MAX_VERTICES."""
@@ -112,21 +116,10 @@ class BreakLines:
 
 def lines_with_heights(given: Any, name: str) -> Iterator[np.ndarray]:
     """Yields each line as a checked (n, 3) array. Heights that it lacks are NaN."""
-    for number, cells in enumerate(vertex_lists(given, name, _SHAPES)):
-        yield _checked_line(cells, name, number)
-
-
-def _checked_line(cells: Any, name: str, number: int) -> np.ndarray:
-    line = checks.numeric_array(cells, name).astype(np.float64)
-    if line.size == 0:
-        return np.zeros((0, 3))
-    if line.ndim != 2 or line.shape[1] not in (2, 3, 4):
-        raise ValueError(f"{name} must be {_SHAPES}, but line {number} has shape {line.shape}.")
-    if len(line) == 1:
-        raise ValueError(f"Line {number} of {name} is a single point. Give it with the points.")
-    title, advice = f"Line {number} of {name}", "Give each part as a line of its own."
-    checks.require_finite(line[:, :2], title, checks.MAX_COORDINATE, advice=advice)
-    if line.shape[1] == 2:
-        return np.column_stack([line, np.full(len(line), np.nan)])
-    checks.require_finite(line[:, 2], title, checks.MAX_VALUE, advice=None)
-    return line[:, :3]
+    for number, line in enumerate(checked_lines(given, name, _SHAPES, "Give it with the points.")):
+        if line.shape[1] == 2:
+            yield np.column_stack([line, np.full(len(line), np.nan)])
+        else:
+            title = f"Line {number} of {name}"
+            checks.require_finite(line[:, 2], title, checks.MAX_VALUE, advice=None)
+            yield line[:, :3]

@@ -50,24 +50,31 @@ def in_degrees(given: Any) -> Any:
 
 def lines_in(given: Any, name: str) -> Iterator[np.ndarray]:
     """Yields each line as a checked (n, 2) array, without heights and repeated vertices."""
-    for number, cells in enumerate(vertex_lists(given, name, _SHAPES)):
-        line = checks.numeric_array(cells, name).astype(np.float64)
-        if line.size == 0:
+    for line in checked_lines(given, name, _SHAPES, "Give lines or polygons."):
+        if len(line := line[:, :2]) == 0:
             continue
-        if line.ndim != 2 or line.shape[1] not in (2, 3, 4):
-            raise ValueError(f"{name} must be {_SHAPES}, but line {number} has shape {line.shape}.")
-        line, advice = line[:, :2], "Give each part as a line of its own."
-        checks.require_finite(
-            line, f"Line {number} of {name}", checks.MAX_COORDINATE, advice=advice
-        )
-        if len(line) == 1:
-            raise ValueError(f"Line {number} of {name} is a single point. Give lines or polygons.")
         if len(line := line[np.r_[True, np.diff(line, axis=0).any(axis=1)]]) > 1:
             yield line
 
 
-def vertex_lists(given: Any, name: str, shapes: str) -> Iterator[Any]:
-    """Yields each line's vertices, unchecked. `shapes` says in errors what `name` must be."""
+def checked_lines(given: Any, name: str, shapes: str, for_points: str) -> Iterator[np.ndarray]:
+    """Yields each line with two to four columns, of which the first two are checked. An empty line
+    has no rows. For errors, `shapes` says what `name` must be, and `for_points` what to do with a
+    single point."""
+    for number, cells in enumerate(_vertex_lists(given, name, shapes)):
+        line = checks.numeric_array(cells, name).astype(np.float64)
+        line = line if line.size else np.zeros((0, 2))
+        if line.ndim != 2 or line.shape[1] not in (2, 3, 4):
+            raise ValueError(f"{name} must be {shapes}, but line {number} has shape {line.shape}.")
+        title, advice = f"Line {number} of {name}", "Give each part as a line of its own."
+        if len(line):
+            checks.require_finite(line[:, :2], title, checks.MAX_COORDINATE, advice=advice)
+        if len(line) == 1:
+            raise ValueError(f"{title} is a single point. {for_points}")
+        yield line
+
+
+def _vertex_lists(given: Any, name: str, shapes: str) -> Iterator[Any]:
     if getattr(given, "has_m", False) is True and not given.has_z:  # a chainage is no height
         given = require("shapely", "io").force_2d(given)
     given = getattr(given, "__geo_interface__", given)
@@ -77,12 +84,12 @@ def vertex_lists(given: Any, name: str, shapes: str) -> Iterator[Any]:
         parts = ("features", "geometries", "geometry", "coordinates")
         if not (keys := [key for key in parts if key in given]):
             raise TypeError(f"{name} must be {shapes}, not a dict that is no GeoJSON.")
-        yield from vertex_lists(given[keys[0]], name, shapes)
+        yield from _vertex_lists(given[keys[0]], name, shapes)
     elif hasattr(given, "columns") or _is_list_of_vertices(given):
         yield given
     elif np.iterable(given) and not isinstance(given, str):
         for part in given:
-            yield from vertex_lists(part, name, shapes)
+            yield from _vertex_lists(part, name, shapes)
     elif given is not None:
         raise TypeError(f"{name} must be {shapes}, but has {given!r}.")
 
