@@ -49,13 +49,13 @@ def build_zone(residuals: Residuals, variogram: Scales, link: Link, request: Req
 
     to_plane = np.sqrt(plane.coordinates.stretches.prod() / network.coordinates.stretches.prod())
     variogram = replace(variogram, widest=variogram.widest * to_plane)
-    plate, relative = Plate.of(mesh, variogram, bool(variances.any())), (heights - middle) / scale
+    plate, relative = Plate.of(mesh, variogram, variances), (heights - middle) / scale
     of_smoothing = of_errors = 1.0
     if not request.variograms:
         # Smoothing must spare any sharp edge that has no line. But one line with wrong heights must
         # not widen the error bars beside all others.
-        of_smoothing, of_errors = (plate.amplitude(relative, variances, cap) for cap in (np.inf, 5))
-    smoothed, variances = plate.smoothed(relative, variances, of_smoothing, threads)
+        of_smoothing, of_errors = (plate.amplitude(relative, cap) for cap in (np.inf, 5))
+    smoothed, variances = plate.smoothed(relative, of_smoothing, threads)
     return Zone(
         plane,
         mesh.vertices,

@@ -28,9 +28,11 @@ class Plate:
     rows: np.ndarray  # the sites among the vertices that have all their neighbours in the mesh
     planes: Any  # sparse, (rows, vertices): planes @ heights predicts each from its neighbours
     expected: np.ndarray  # (rows,): the variance of each plane's error, by the variogram
+    noise: np.ndarray  # (vertices,): the variance of each height
+    plane_noise: np.ndarray  # (rows,): the variance that this noise adds to each plane
 
     @classmethod
-    def of(cls, mesh: Mesh, variogram: Scales, is_noisy: bool) -> Plate:
+    def of(cls, mesh: Mesh, variogram: Scales, noise: np.ndarray) -> Plate:
         """A plane's weights are the mean value coordinates: they are positive, and exact for
         planes. The `variogram` takes distances in the mesh's plane. Exact sites are not smoothed,
         so a sample of them will do, for the `amplitude`."""
@@ -38,7 +40,7 @@ class Plate:
 
         is_inner = (mesh.site >= 0) & (mesh.field_shares < 1)
         is_inner[mesh.triangles[has_corner(mesh.triangles, mesh.is_frame)]] = False
-        if not is_noisy:
+        if not noise.any():
             is_inner &= np.arange(len(is_inner)) % (1 + np.count_nonzero(is_inner) // _SAMPLE) == 0
         rows, corners = np.flatnonzero(is_inner), np.flatnonzero(is_inner[mesh.triangles.ravel()])
         own, first = mesh.triangles.ravel()[corners], corners - corners % 3
@@ -53,26 +55,28 @@ class Plate:
         weights /= np.bincount(row, weights, len(rows))[row]
         reach = np.bincount(row, weights * lengths.ravel(), len(rows))
         planes = csr_array((weights, (row, ends.ravel())), (len(rows), len(mesh.vertices)))
-        return cls(rows, planes, _midpoint_variances(variogram, 2 * reach))
+        expected = _midpoint_variances(variogram, 2 * reach)
+        return cls(rows, planes, expected, noise, planes.power(2) @ noise)
 
-    def amplitude(self, heights: np.ndarray, noise: np.ndarray, cap: float) -> float:
+    def amplitude(self, heights: np.ndarray, cap: float) -> float:
         """The factor on the variogram that the planes' errors call for. The field's variogram is
         too large here, since it has taken the bends at the lines for roughness. Noise can hide
         the errors, so their excess over the noise counts as at least its own standard error.
         An error counts for at most `cap` times its deviation by the variogram."""
         if len(self.rows) == 0:
             return 1.0
-        of_noise = noise[self.rows] + self.planes.power(2) @ noise
+        of_noise = self.noise[self.rows] + self.plane_noise
         squares, usual = (heights[self.rows] - self.planes @ heights) ** 2, self.expected + of_noise
         excess = np.sum(np.minimum(squares, cap**2 * usual) - of_noise)
         unseen, prior = np.sqrt(2 * np.sum(of_noise**2)), _PRIOR_SITES * self.expected.mean()
         return float((max(excess, unseen) + prior) / (self.expected.sum() + prior))
 
     def smoothed(
-        self, heights: np.ndarray, noise: np.ndarray, amplitude: float, threads: int
+        self, heights: np.ndarray, amplitude: float, threads: int
     ) -> tuple[np.ndarray, np.ndarray]:
         """Returns the likeliest true heights, and about the variances of their errors. They
         minimise sum (true - height)^2 / noise + sum (true - plane)^2 / (amplitude * expected)."""
+        noise = self.noise
         if not (len(self.rows) and noise.any()):
             return heights, noise
         from scipy.sparse import csr_array, diags_array
@@ -93,7 +97,7 @@ class Plate:
             threads=threads,
         ).x[:, 0]
         # A site is known from itself, and from a plane through noisy neighbours.
-        of_plane, left = variances + self.planes.power(2) @ noise, noise.copy()
+        of_plane, left = variances + self.plane_noise, noise.copy()
         left[self.rows] *= of_plane / (of_plane + noise[self.rows])
         return heights + deviations * changes, left
 

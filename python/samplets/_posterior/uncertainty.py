@@ -189,8 +189,7 @@ class Uncertainty:
         """Of the error. `beneath` is what other models add to this one's function."""
         out = np.empty((len(at.mapped), len(self.columns)))
         for c, found in enumerate(self.kriged(at.mapped, settings, beneath)):
-            terms = self.error_terms(c, at.given, at.covariates, settings.threads) - found.terms
-            terms = self._outside_zone(terms, at, settings.threads)
+            terms = self._unkriged_terms(c, at, found.terms, settings.threads)
             out[:, c] = found.variance + np.einsum("mq,mq->m", terms, terms)
         return out
 
@@ -217,8 +216,7 @@ class Uncertainty:
         order, place = DrawingOrder(places.points, threads), places.site_of_rows()
         found = self.kriged(places.points.span(threads), settings)
         for c, (column, kriged) in enumerate(zip(self.columns, found, strict=True)):
-            terms = self.error_terms(c, at.given, at.covariates, threads) - kriged.terms[place]
-            terms = self._outside_zone(terms, at, threads)
+            terms = self._unkriged_terms(c, at, kriged.terms[place], threads)
             yield JointErrors(
                 order.earlier,
                 *order.steps(column, threads),
@@ -277,11 +275,13 @@ class Uncertainty:
             return [replace(out[0], variance=variance)]
         return out
 
-    def _outside_zone(self, terms: np.ndarray, at: Targets, threads: int) -> np.ndarray:
-        """The errors of the terms fade toward break lines, as the field does."""
+    def _unkriged_terms(self, c: int, at: Targets, kriged: np.ndarray, threads: int) -> np.ndarray:
+        """The error terms, less their `kriged` part. They fade toward break lines, as the field
+        does."""
+        terms = self.error_terms(c, at.given, at.covariates, threads) - kriged
         if self._zone and terms.size:
             return np.asarray(terms * self._zone.shares(at.given, threads)[:, None])
-        return terms
+        return np.asarray(terms)
 
 
 def _trend_root(trend: Trend, problem: Problem) -> np.ndarray:

@@ -166,7 +166,9 @@ def _enough_for_terms(model: Model, cells: Cells, counts: np.ndarray) -> np.ndar
 
     def beside_field(at: Targets) -> np.ndarray:
         if output.zone:
-            return np.asarray(output.latent(at) - output.surface.values(at.mapped, output.settings))
+            field = output.surface.values(at.mapped, output.settings)
+            rest = output.zone.values(at.given, field, threads)
+            return np.asarray(output.latent(at, rest) - field)
         return output.link.sum(at.given, at.covariates, threads)
 
     def mean_of_terms(some: Cells, rule: Rule) -> np.ndarray:
