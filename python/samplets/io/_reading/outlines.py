@@ -25,6 +25,7 @@ from .columns import find_column, place_columns
 from .opening import open_table
 
 _ID = re.compile(r"line|fault|poly|ring|part|seg|feature|name|group|\bf?id\b|_id$", re.IGNORECASE)
+_BLANK_LINE_BETWEEN_ROWS = re.compile(rb"\d[^\S\n]*\n[^\S\n]*\n\s*[-+.\d]")
 # Sides are split to the extent over this when they are reprojected, since they then bend.
 _PARTS_OF_EXTENT = 64
 
@@ -104,7 +105,7 @@ def _features(
     table = open_table(path, ReadOptions(layer=layer, keeps_shapes=True))
     if not isinstance(table, Shapes):
         lines = _by_id(table, heights)
-        if len(lines) == 1 and re.search(rb"\d\s*\n\s*\n\s*[-+.\d]", Source(path).head(2**20)):
+        if len(lines) == 1 and _BLANK_LINE_BETWEEN_ROWS.search(Source(path).head(2**20)):
             _warn(
                 f"{path} has blank lines, but no ids, so all its rows are taken as one line. To "
                 "part them, put > in each blank line.",
