@@ -21,6 +21,10 @@ HERE = Path(__file__).parent
 HAS_DATA = bool(os.environ.get("SAMPLETS_DATA"))
 
 
+def rms(errors: np.ndarray) -> float:
+    return float(np.sqrt(np.mean(errors**2)))
+
+
 def medians(runs: Sequence[dict[str, Any]]) -> dict[str, Any]:
     """Of each figure; or a run that failed."""
     failed = [each for each in runs if "failed" in each]

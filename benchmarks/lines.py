@@ -10,16 +10,12 @@ from typing import Any
 import field_workloads
 import numpy as np
 from gap_workloads import in_km
-from harness import HAS_DATA, Bench
+from harness import HAS_DATA, Bench, rms
 from line_workloads import building_site, flight_lines, terraces
 from scipy.interpolate import LinearNDInterpolator
 from survey_workloads import read_table
 
 from samplets import MultiscaleInterpolator as Fit
-
-
-def _rms(errors: np.ndarray) -> float:
-    return float(np.sqrt(np.mean(errors**2)))
 
 
 def _made_up_lines(seed: int) -> tuple[float, float, float]:
@@ -51,7 +47,7 @@ def _ozone(has_groups: bool) -> float:
         groups = station[~is_out] if has_groups else None
         s = Fit(days.points[~is_out], days.values[~is_out], noise=days.noise, groups=groups)
         errors.append(s(days.points[is_out]) - days.values[is_out])
-    return _rms(np.concatenate(errors))
+    return rms(np.concatenate(errors))
 
 
 def britain(has_groups: bool) -> dict[str, float]:
@@ -96,7 +92,7 @@ def _earthworks(seed: int) -> tuple[float, float, float]:
         Fit(plain[:, :2], plain[:, 2]),
         LinearNDInterpolator(dense[:, :2], dense[:, 2]),
     )
-    own, as_points, triangulated = (_rms(each(x) - truth(x)) for each in maps)
+    own, as_points, triangulated = (rms(each(x) - truth(x)) for each in maps)
     return own, as_points, triangulated
 
 

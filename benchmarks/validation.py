@@ -12,14 +12,10 @@ import numpy as np
 import workloads
 from field_jobs import ours, scored
 from field_workloads import Field
-from harness import HAS_DATA, Bench
+from harness import HAS_DATA, Bench, rms
 from scipy.spatial import Delaunay
 
 import samplets
-
-
-def _rms(errors: np.ndarray) -> float:
-    return float(np.sqrt(np.mean(errors**2)))
 
 
 def by_groups(name: str) -> dict[str, float]:
@@ -55,7 +51,7 @@ def given_back(survey: Field) -> float:
     given = samplets.MultiscaleInterpolator(*known, variogram=learnt.variogram)
     is_inside = Delaunay(known[0]).find_simplex(x) >= 0
     x, truth = x[is_inside], survey.values[is_target][is_inside]
-    return _rms(given(x) - learnt(x)) / _rms(learnt(x) - truth)
+    return rms(given(x) - learnt(x)) / rms(learnt(x) - truth)
 
 
 def validation(bench: Bench) -> None:
