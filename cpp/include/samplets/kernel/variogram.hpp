@@ -93,13 +93,8 @@ class Variogram {
   /// The same for squared distances, in place. The count is a multiple of 8.
   void semivariances(double* squares, Index count) const {
     using namespace detail;
-    Octet most(0.0);
-    for (Index i = 0; i < count; i += 8) most = max(most, Octet::load(squares + i));
-    // The scales that are much wider than all the distances add up to one polynomial.
-    int wide = -Rise::kLead;
-    double rate = 0.5 / (width(wide) * width(wide));
-    for (; wide + 1 < scales() && !less_mask(Octet(Rise::kSmall / (4 * rate)), most); ++wide)
-      rate *= 4;
+    const int wide = last_wide_scale(squares, count);
+    const double rate = rate_of(wide);
     const auto step = [&](auto zero, Index i) {
       using P = decltype(zero);
       count_flops(31 * P::size);
@@ -122,7 +117,43 @@ class Variogram {
     for (; i < count; i += 8) step(Octet(0.0), i);
   }
 
+  /// The derivatives of those semivariances by the squared distances, in place.
+  void slopes(double* squares, Index count) const {
+    using namespace detail;
+    const int wide = last_wide_scale(squares, count);
+    const double first_rate = rate_of(wide);
+    const Rise::Series& series = up_to_[wide + Rise::kLead];
+    for (Index i = 0; i < count; i += 8) {
+      const Octet x = min(Octet::load(squares + i) * Octet(first_rate), Octet(Rise::kSmall));
+      Octet total(0.0), u = Rise::series(Rise::kSeries, x);
+      for (int k = Rise::kTerms - 1; k >= 0; --k)
+        total = mul_add(total, x, Octet((k + 1) * series[k] * first_rate));
+      double rate = first_rate;
+      for (int l = wide + 1; l < scales(); ++l) {
+        u = Rise::finer(u);
+        // What rounding leaves of 1 - u must not be multiplied by a narrow scale's rate.
+        const Octet left = where_less(u, Octet(1 - 1e-15), Octet(1.0) - u);
+        total = mul_add(left, Octet(variance(l) * (rate *= 4)), total);
+      }
+      total.store(squares + i);
+    }
+  }
+
  private:
+  double rate_of(int scale) const { return 0.5 / (width(scale) * width(scale)); }
+
+  /// The scales up to this one are much wider than all the distances, and add up to one polynomial.
+  int last_wide_scale(const double* squares, Index count) const {
+    using namespace detail;
+    Octet most(0.0);
+    for (Index i = 0; i < count; i += 8) most = max(most, Octet::load(squares + i));
+    int wide = -Rise::kLead;
+    double rate = rate_of(wide);
+    for (; wide + 1 < scales() && !less_mask(Octet(Rise::kSmall / (4 * rate)), most); ++wide)
+      rate *= 4;
+    return wide;
+  }
+
   double widest_;
   Eigen::VectorXd variances_;
   std::vector<double> from_;                 // the variance of a scale and all finer ones

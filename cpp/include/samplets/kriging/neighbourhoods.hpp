@@ -65,7 +65,15 @@ class Neighbourhoods {
     squared_distances(lower_.data());
     variogram.semivariances(lower_.data(), pairs() * 8);
     if (of_target) std::copy_n(of_target, (slots_ - 1) * 8, row(slots_ - 1));
-    Octet(variogram.sill()).store(to_first());
+    factor_semivariances(variogram.sill());
+  }
+
+  /// Where a caller may write the g of the pairs itself, in the order of `squared_distances`.
+  double* semivariances() { return lower_.data(); }
+
+  /// The rest of `factor`, once those are written.
+  void factor_semivariances(double sill) {
+    Octet(sill).store(to_first());
     for (int i = 1; i < slots_; ++i) (get(row(i), 0) + noise(0)).store(to_first() + i * 8);
     for (int j = 0; j < slots_; ++j) {
       const Octet g_j0 = get(to_first(), j) - noise(0), inverse = inverse_pivot(j, g_j0);
@@ -75,7 +83,9 @@ class Neighbourhoods {
   }
 
   /// One over the standard deviation of the target's error.
-  Octet precision() { return get(inverse_pivots(), slots_ - 1); }
+  Octet precision() { return precision(slots_ - 1); }
+  /// The same for any slot, when it is predicted from those before it.
+  Octet precision(int slot) { return get(inverse_pivots(), slot); }
 
   /// The factors of the slots' values in the target's error over its standard deviation.
   void error_weights(double* out) {
