@@ -12,7 +12,7 @@ foreach(isa IN LISTS SAMPLETS_INSTRUCTION_SETS)
   string(REPLACE "_baseline" "" name "_core_${isa}")
   pybind11_add_module(${name} NO_EXTRAS
     basis.cpp compression.cpp factor.cpp kernel.cpp module.cpp
-    geometry.cpp direct.cpp kriging.cpp faults.cpp lattice.cpp triangles.cpp)
+    geometry.cpp direct.cpp kriging.cpp faults.cpp lattice.cpp triangles.cpp grain.cpp)
   target_link_libraries(${name} PRIVATE samplets::samplets)
   target_compile_definitions(${name} PRIVATE SAMPLETS_MODULE=${name} EIGEN_DONT_PARALLELIZE)
   target_compile_options(${name} PRIVATE ${SAMPLETS_FLAGS_${isa}} -O2 -ffp-contract=fast)

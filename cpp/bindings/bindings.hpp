@@ -63,5 +63,6 @@ void bind_kriging(py::module_& module);
 void bind_lattice(py::module_& module);
 void bind_faults(py::module_& module);
 void bind_triangles(py::module_& module);
+void bind_grain(py::module_& module);
 
 }  // namespace samplets::bindings

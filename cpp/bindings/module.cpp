@@ -38,4 +38,5 @@ PYBIND11_MODULE(SAMPLETS_MODULE, module) {
   bind_faults(module);
   bind_lattice(module);
   bind_triangles(module);
+  bind_grain(module);
 }

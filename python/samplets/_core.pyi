@@ -296,3 +296,41 @@ def triangulate(
 class TriangleFinder:
     def __init__(self, vertices: ndarray, triangles: ndarray, threads: int, /) -> None: ...
     def __call__(self, targets: ndarray, threads: int, /) -> tuple[ndarray, ndarray]: ...
+
+def lay_patches(
+    ranking: Ranking, candidates: ndarray, limits: ndarray, counts: ndarray, threads: int, /
+) -> tuple[ndarray, ndarray]: ...
+def stretch_likelihoods(
+    variogram: Variogram,
+    points: ndarray,
+    values: ndarray,
+    variances: ndarray,
+    ridge: float,
+    centres: ndarray,
+    members: ndarray,
+    stretches: ndarray,
+    chosen: ndarray,
+    weights: ndarray,
+    threads: int,
+    /,
+) -> ndarray: ...
+
+class Patches:
+    def __init__(
+        self,
+        variogram: Variogram,
+        points: ndarray,
+        values: ndarray,
+        variances: ndarray,
+        ridge: float,
+        centres: ndarray,
+        radii: ndarray,
+        members: ndarray,
+        stretches: ndarray,
+        chosen: ndarray,
+        shares: ndarray,
+        threads: int,
+        /,
+    ) -> None: ...
+    def blend(self, of_patches: ndarray, targets: ndarray, threads: int, /) -> ndarray: ...
+    def __call__(self, targets: ndarray, with_slopes: bool, threads: int, /) -> ndarray: ...

@@ -5,6 +5,8 @@
 #include "reference.hpp"
 #include "samplets/direct/inverse_cholesky.hpp"
 #include "samplets/faults/layer_potential.hpp"
+#include "samplets/grain/likelihood.hpp"
+#include "samplets/grain/patches.hpp"
 #include "samplets/kriging/local_kriging.hpp"
 #include "samplets/lattice/lattice_matrix.hpp"
 
@@ -129,4 +131,20 @@ TEST(block_kriging_matches_dense) {
     const double exact = dense_covariance(block, block).mean() - side.dot(inverse * side);
     CHECK(std::abs(found.first[b] - exact) < 1e-4);
   }
+}
+
+TEST(a_patch_prefers_the_stretch_along_a_ridge_and_adds_nothing_at_its_sites) {
+  const Matrix points = 0.2 * Matrix::Random(21, 2), centre = Matrix::Zero(1, 2);
+  const Eigen::VectorXd values = (10 * points.col(1).array()).cos(), zeros = 0 * values;
+  const detail::KrigingData data{points, values, zeros, 1, 0};
+  const IndexMatrix members = Eigen::RowVectorXi::LinSpaced(21, 0, 20);
+  const IndexMatrix both = Eigen::RowVector2i(0, 1);
+  const Matrix stretches{{0, 4, 1, 0.8}, {1.57, 4, 1, 0.8}};
+  const Matrix logs = detail::stretch_likelihoods(kVariogram, data, centre, members, stretches,
+                                                  both, Eigen::VectorXd::Ones(6), {2});
+  CHECK(logs(0, 0) > logs(0, 1) + 3);
+  const detail::Patches patches(kVariogram, data, centre, Eigen::VectorXd::Ones(1), members,
+                                stretches, both, Matrix{{0.7, 0.2}}, {2});
+  CHECK(patches(points, true, {2}).col(0).cwiseAbs().maxCoeff() < 1e-8);
+  CHECK(patches(Matrix(0.9 * points), false, {2}).norm() > 1e-3);
 }
