@@ -20,6 +20,7 @@ from .._data.settings import Settings
 from .._multiscale.solve import solve_levels
 from .._prior.problems import Problem
 from .._runtime.native import core
+from .._runtime.ordered import drawn_evenly
 from ..options import SolverOptions
 from .left_out import LeftOut
 
@@ -51,13 +52,13 @@ def holdout_error(
     cheap = in_value_units(rows, errors) ** 2 + floor
     if not is_kriged:
         # A few wild values must not draw all the patches.
-        centres = rows[_draw(np.minimum(cheap, np.quantile(cheap, 0.995)), _PATCHES)]
+        centres = rows[drawn_evenly(np.minimum(cheap, np.quantile(cheap, 0.995)), _PATCHES)]
         loose = replace(settings, tol=max(settings.tol, 3e-4 * math.sqrt(np.mean(errors**2))))
         return math.sqrt(
             cheap.mean() * _trial_ratio(hierarchy, values, variances, centres, loose, floor)
         )
     importance = cheap + cheap.mean()
-    drawn = _draw(importance, _LEFT_OUT)
+    drawn = drawn_evenly(importance, _LEFT_OUT)
     rows = rows[drawn]
     predicted = LeftOut(column, problem, threads).predicted(rows, _NEIGHBOURS)
     squares = in_value_units(rows, values[rows] - predicted) ** 2
@@ -70,12 +71,6 @@ def _cheap_errors(
     neighbours = min(4 + 3 * sites.dim, 20)
     chosen = rows.astype(np.int32)
     return core.local_residuals(sites.tree, values[:, None], chosen, neighbours, threads)[:, 0]
-
-
-def _draw(importance: np.ndarray, count: int) -> np.ndarray:
-    """Draws places in the array, each with a chance in proportion to its importance."""
-    total = np.cumsum(importance)
-    return np.searchsorted(total, (np.arange(count) + 0.5) / count * total[-1])
 
 
 def _trial_ratio(

@@ -21,3 +21,10 @@ def quantile(values: np.ndarray, share: float) -> np.ndarray:
 def has_few_values(values: np.ndarray) -> bool:
     some = values[:: 1 + len(values) // 5000]
     return len(distinct(some)) <= len(some) / 2
+
+
+def drawn_evenly(importance: np.ndarray, count: int) -> np.ndarray:
+    """Draws `count` indices, each about as often as its share of the importance asks for. They lie
+    evenly along the running sum, so there is no chance in it."""
+    total = np.cumsum(importance)
+    return np.searchsorted(total, (np.arange(count) + 0.5) / count * total[-1])
