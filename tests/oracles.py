@@ -149,3 +149,16 @@ def drawn_from(rng, variogram, points):
     return np.linalg.cholesky(covariance + 1e-11 * np.eye(len(points))) @ rng.normal(
         size=len(points)
     )
+
+
+def ring_dyke(points):
+    """A narrow ridge on a circle in the unit square, over a gentle swell."""
+    across = np.hypot(*(points - 0.5).T) - 0.3
+    return 1 / (1 + (across / 0.035) ** 2) + 0.2 * np.sin(3 * points[:, 0] + 2 * points[:, 1])
+
+
+def flight_lines(count=16, each=120):
+    """Parallel lines over the unit square."""
+    return np.stack(np.meshgrid(np.linspace(0, 1, count), np.linspace(0, 1, each)), -1).reshape(
+        -1, 2
+    )

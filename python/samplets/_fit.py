@@ -63,16 +63,24 @@ def _with_own_values(posterior: Posterior) -> Posterior:
 
 
 def settle(draft: Draft, request: Request, tile: Tile | None = None, **solving: Any) -> Posterior:
-    """Conditions the draft's prior, and does so again if the gap check of the map revises it."""
+    """Conditions the draft's prior, and does so again if the gap check of the map revises it.
+
+    The check sees the map without any local grain. So that option leaves the prior as it is.
+    """
+
+    def conditioned(request: Request) -> Posterior:
+        given = draft.prior, draft.observations, request
+        return condition(*given, posed=draft.posed, tile=tile, **solving)
+
     while True:
-        posterior = condition(
-            draft.prior, draft.observations, request, posed=draft.posed, tile=tile, **solving
-        )
+        posterior = conditioned(replace(request, follows_grain=False))
         solved = residual_map(posterior.function, posterior.settings(), tile)
-        if draft.kept_is_wild(solved):
-            posterior = replace(posterior, troubles=(*posterior.troubles, UNSUITED_REFIT))
+        unsuited = (UNSUITED_REFIT,) * draft.kept_is_wild(solved)
         if not draft.revises(solved):
-            return posterior
+            break
+    if request.follows_grain:
+        posterior = conditioned(request)
+    return replace(posterior, troubles=posterior.troubles + unsuited)
 
 
 def observe(

@@ -42,6 +42,7 @@ class Request:
     degree: int = -1
     anisotropy: np.ndarray | None = None  # as given
     learns_metric: bool = False
+    follows_grain: bool = False  # with anisotropy="local"
     contours: bool | None = False
     robust: bool = False
     bounds: Bounds | None = None
@@ -61,6 +62,7 @@ class Request:
         eta = None if checks.is_auto(given["eta"], "eta") else check_eta(given["eta"])
         contours = _check_contours(given["contours"], axes.dim)
         variograms, anisotropy = _check_variograms(given["variogram"]), given["anisotropy"]
+        follows_grain = isinstance(anisotropy, str) and anisotropy == "local"
         can_learn_metric = 2 <= axes.dim <= 4 and not (nu or eta or contours or variograms)
         if variograms and _is_auto_metric(anisotropy):
             anisotropy = _anisotropy_of(variograms, axes)
@@ -75,6 +77,7 @@ class Request:
             degree=check_degree(given["degree"], axes.dim + axes.geographic),
             anisotropy=check_anisotropy(anisotropy, axes.dim),
             learns_metric=_is_auto_metric(anisotropy) and can_learn_metric,
+            follows_grain=follows_grain,
             contours=contours,
             robust=checks.flag(given["robust"], "robust"),
             bounds=Bounds.checked(given["bounds"]),
@@ -94,6 +97,8 @@ class Request:
     def _refuse_clashes(self, axes: Axes, has_covariates: bool) -> None:
         if self.variograms:
             self._refuse_beside_variogram(axes)
+        if self.follows_grain:
+            self._refuse_beside_local_grain(axes)
         if self.break_lines:
             self._refuse_beside_break_lines(axes, has_covariates)
         if self.method == "kriging" and (self.nu or self.eta):
@@ -128,8 +133,27 @@ class Request:
                 "the offsets off the values, and fit those with the lines."
             )
 
+    def _refuse_beside_local_grain(self, axes: Axes) -> None:
+        if not axes.is_map:
+            raise ValueError(
+                'anisotropy="local" works only on maps, whose points have two coordinates of '
+                'space. Pass anisotropy="auto", or fit each level or date alone.'
+            )
+        clashes = {
+            "nu": self.nu,
+            "eta": self.eta,
+            'method="multiscale"': self.method == "multiscale",
+            "variogram": self.variograms,
+            "contours=True": self.contours,
+        }
+        if name := next((name for name, is_given in clashes.items() if is_given), None):
+            raise ValueError(
+                f'anisotropy="local" learns a kernel for each place, so {name} does not apply. '
+                "Drop one of them."
+            )
+
     def _refuse_beside_break_lines(self, axes: Axes, has_covariates: bool) -> None:
-        if axes.dim != 2 or axes.time_axis is not None:
+        if not axes.is_map:
             raise ValueError(
                 "break_lines are lines on a map with the value as their height, so the points "
                 "need just two coordinates, both of space. Give any heights as the values."
@@ -230,6 +254,8 @@ class Request:
             "period": self.period,
             "drops_missing": self.drops_missing,
         }
+        if self.follows_grain:
+            archive.header["follows_grain"] = True
         if self.faults:
             archive.header["has_faults"] = True
             archive.put(faults=as_one_array(self.faults))
@@ -250,6 +276,7 @@ class Request:
             degree=drift.polynomial.trend.degree if drift and drift.polynomial else prior.degree,
             variograms=prior.given[:1] if len(set(prior.given)) == 1 else prior.given,
             anisotropy=prior.metric.anisotropy,
+            follows_grain="follows_grain" in header and archive.flag("follows_grain"),
             contours=None if header["contours"] is None else archive.flag("contours"),
             robust=archive.flag("robust"),
             bounds=Bounds.checked(header.get("bounds")),
@@ -286,9 +313,9 @@ def _check_contours(contours: Any, dim: int) -> bool | None:
 
 
 def _is_auto_metric(anisotropy: Any) -> bool:
-    if isinstance(anisotropy, str) and anisotropy != "auto":
+    if isinstance(anisotropy, str) and anisotropy not in ("auto", "local"):
         raise ValueError(
-            f'anisotropy must be "auto", None, factors or a matrix, not {anisotropy!r}.'
+            f'anisotropy must be "auto", "local", None, factors or a matrix, not {anisotropy!r}.'
         )
     return isinstance(anisotropy, str)
 

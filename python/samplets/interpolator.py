@@ -120,10 +120,12 @@ class MultiscaleInterpolator(Sums):
         The standard deviation of the values. Points with zero noise are interpolated.
     degree : int
         Of the polynomial trend, which is removed first; -1 for none.
-    anisotropy : "auto", None, or array_like of shape (d,) or (d, d)
+    anisotropy : "auto", "local", None, or array_like of shape (d,) or (d, d)
         Distances are measured between ``anisotropy * x``, or ``anisotropy @ x``. None is the same
         in all directions. "auto" learns a matrix, and takes as much of it as the evidence
         supports. It learns nothing for contours, with `nu` or `eta`, or above four coordinates.
+        "local" does the same, and then follows a grain that turns from place to place, such as
+        dykes, ridges or channels. It is for maps, and takes several times as long.
     geographic : bool
         The points are (longitude, latitude) in degrees, and may have time or depth as a third
         coordinate. `anisotropy` acts on degrees of arc to the east and north, and on that.
@@ -181,7 +183,7 @@ class MultiscaleInterpolator(Sums):
         eta: float | Literal["auto"] = "auto",
         noise: ArrayLike | Literal["auto"] = 0.0,
         degree: int = 0,
-        anisotropy: ArrayLike | Literal["auto"] | None = "auto",
+        anisotropy: ArrayLike | Literal["auto", "local"] | None = "auto",
         geographic: bool = False,
         contours: bool | Literal["auto"] = "auto",
         robust: bool = False,
@@ -388,7 +390,7 @@ class MultiscaleInterpolator(Sums):
 
         Each fold keeps what the whole fit has learnt: the transform, the anisotropy, the variogram,
         the noise and the blunders. The field and the coefficients are solved for anew; for many
-        rows, local kriging stands in for that.
+        rows, local kriging stands in for that. Any local grain is found anew in each fold.
 
         Parameters
         ----------
@@ -398,7 +400,7 @@ class MultiscaleInterpolator(Sums):
             error of the map. By default those of the fit, if it has any.
         folds : int
             With as many as there are rows or groups, or more, each is left out alone. For rows of
-            a kriged fit without groups or break lines, that is quick.
+            a kriged fit without groups, break lines or a local grain, that is quick.
         seed : anything that `numpy.random.default_rng` takes
             It decides which rows or groups share a fold.
 
@@ -608,6 +610,14 @@ class MultiscaleInterpolator(Sums):
     def _sites(self) -> np.ndarray:
         network = self._posterior.observations.network
         return network.kept(network.points)
+
+    @property
+    def _follows_grain(self) -> bool:
+        return self._posterior.request.follows_grain
+
+    def _mean_stretch(self, x: np.ndarray) -> np.ndarray:
+        function = self._posterior.function
+        return function.grain.mean_stretch(function.coordinates(x), self._threads())
 
     def _global_posterior(self) -> Posterior:
         return self._posterior

@@ -14,6 +14,8 @@ from ._runtime.dates import texts_of
 
 __all__ = ["Coefficient", "LevelReport", "Offset", "Report"]
 
+_CLEAR_GAIN = 0.075  # from which the report names anisotropy="local"
+
 
 class Coefficient(NamedTuple):
     """Of one covariate, by generalised least squares.
@@ -148,6 +150,9 @@ class Report:
         The learnt standard deviation of the offsets, for each real column.
     break_lines : str
         How many there are, and their vertices.
+    grain_gain : float or None
+        The estimated share by which ``anisotropy="local"`` lowers `map_error`; or, after a fit
+        with "auto", by which it would. The largest of the columns. None where it does not apply.
     """
 
     nu: float
@@ -178,6 +183,8 @@ class Report:
     offsets: Mapping[Any, Offset] = field(default_factory=dict, hash=False)
     offset_spread: tuple[float, ...] = ()
     break_lines: str = ""
+    grain_gain: float | None = None
+    _follows_grain: bool = False
 
     @property
     def anisotropy(self) -> np.ndarray | None:
@@ -229,6 +236,7 @@ class Report:
             yield f"the variogram was given, and is followed to within {self.variogram_miss:.1%}"
         if self.grain:
             yield f"anisotropy: {self.grain}"
+        yield from self._on_local_grain()
         if self.transform:
             yield f"transform: {self.transform}"
         if self.faults:
@@ -254,6 +262,18 @@ class Report:
                 f"({'), ('.join(places)}){self._advice_on_conflicts()}"
             )
         yield from (f"fallback: {each}" for each in self.fallbacks)
+
+    def _on_local_grain(self) -> Iterator[str]:
+        gain = self.grain_gain or 0
+        if self._follows_grain and round(gain, 2):
+            yield f"local grain: followed, which lowers the map error by about {gain:.0%}"
+        elif self._follows_grain:
+            yield "local grain: little or none was found"
+        elif gain >= _CLEAR_GAIN:
+            yield (
+                'the grain turns from place to place: anisotropy="local" (--anisotropy local) '
+                f"should lower the map error by about {gain:.0%}"
+            )
 
     def _advice_on_conflicts(self) -> str:
         options = ["noise"] * (not self.noise and not self._noise_is_learnt) + ["robust"] * (

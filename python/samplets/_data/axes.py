@@ -29,6 +29,11 @@ class Axes:
         return cls(points.shape[1], geographic, time_axis, checks.column_names(given))
 
     @property
+    def is_map(self) -> bool:
+        """Whether there are just two coordinates, and both are of space."""
+        return self.dim == 2 and self.time_axis is None
+
+    @property
     def of_map(self) -> list[int]:
         """The columns that span the plane of the map: the first two that are not time."""
         return [axis for axis in range(self.dim) if axis != self.time_axis][:2]

@@ -10,10 +10,13 @@ import numpy as np
 
 from .._algebra.column import Column
 from .._breaks.zone import Zone
+from .._grain.gain import expected_cut
+from .._grain.grain import Grain
 from .._learning.draft import ResidualMap
 from .._learning.variograms import relearn_variogram
 from .._prior.problems import Problem
 from .._prior.residuals import Residuals
+from .._request import Request
 from ..report import Report
 from .disagreement import Disagreement, worst_places
 from .gaps import between_contours
@@ -27,6 +30,8 @@ from .uncertainty import Evidence
 def assess(
     solved: Solved,
     report: Report,
+    grain: Grain,
+    request: Request,
     mapping: ResidualMap,
     places: np.ndarray,
     offset: np.ndarray,
@@ -40,11 +45,12 @@ def assess(
     hierarchy, threads, units = residuals.hierarchy, settings.threads, solved.units
     is_kriged, smoothed = prior.method.is_kriged, solved.solution.smoothed
     variograms = [each.variogram for each in solved.problems]
-    holdout, of_tracks = np.zeros((2, len(variograms)))
+    holdout, of_tracks, cuts = np.zeros((3, len(variograms)))
     in_gaps = np.zeros((len(places), len(variograms)))
     nearest, gaps = hierarchy.sites.tree.nearest(places, 1, threads)
     sizes = np.zeros(hierarchy.sites.size, np.float32)
     fitted = mapping(places) if len(places) else in_gaps
+    tries_grain = is_kriged and request.learns_metric and solved.observations.axes.is_map
     for c, (problem, field) in enumerate(zip(solved.problems, prior.fields, strict=True)):
         left = Column.of(hierarchy, solved.remainder, residuals.noise.variances, c)
         holdout[c] = holdout_error(left, problem, is_kriged, settings, partial(units.at_sites, c))
@@ -62,7 +68,12 @@ def assess(
         found = Disagreement.of(errors, None if smoothed is None else smoothed[:, c], threads)
         np.maximum(sizes, found.sizes, out=sizes)
         of_tracks[c] = 0 if prior.given else found.shared_variance(gaps, hierarchy.spacing)
-        in_gaps[:, c] = errors.of_map(places, fitted[:, c], of_tracks[c], threads).variance
+        plain = errors.of_map(places, fitted[:, c], of_tracks[c], threads).variance
+        in_gaps[:, c] = plain * grain.variance_ratio(c, places, threads)
+        if request.follows_grain:
+            cuts[c] = 1 - in_gaps[:, c].sum() / plain.sum() if plain.any() else 0
+        elif tries_grain:
+            cuts[c] = expected_cut(errors.seen, hierarchy, variograms[c], places, plain, threads)
     if zone:  # the field's errors, and its conflicts at steps, do not count beside break lines
         given, rows = prior.metric.coordinates.inverse, np.flatnonzero(sizes)
         in_gaps[:, 0] = zone.variances(given(places), in_gaps[:, 0], threads)
@@ -77,6 +88,7 @@ def assess(
         report,
         map_error=over_columns(of_map, layout),
         holdout_error=near,
+        grain_gain=1 - math.sqrt(1 - cuts.max()) if tries_grain or request.follows_grain else None,
         conflict_count=int(np.count_nonzero(disagrees)),
         conflict_places=worst_places(residuals, sizes),
         trials=() if is_kriged or math.isnan(near) else ((report.nu, report.eta, near),),

@@ -12,6 +12,7 @@ from .._breaks.building import build_zone
 from .._data.observations import Observations
 from .._data.places import enclosed_places
 from .._data.settings import Settings
+from .._grain.grain import Grain, without
 from .._learning.draft import ResidualMap
 from .._multiscale.levels import Observer
 from .._multiscale.refinement import SystemCache
@@ -88,8 +89,12 @@ def condition(
     if tile:
         problems = [tile.narrowed(each, residuals) for each in problems]
         remainder, trend = tile.remainder, Trend.none(hierarchy.sites.dim, 1)
-    variances = residuals.noise.variances
-    solution = solve(hierarchy, remainder, variances, problems, settings, observer, cache)
+    variances, left, grain = residuals.noise.variances, remainder, Grain()
+    if request.follows_grain and (grain := Grain.of(prior, posed.problems, settings)):
+        added = grain(hierarchy.sites.span(settings.threads), settings.threads)
+        problems = [without(each, added[:, c], settings.threads) for c, each in enumerate(problems)]
+        left = remainder - added
+    solution = solve(hierarchy, left, variances, problems, settings, observer, cache)
     # A tile's scales die out by themselves, and contours have their bands.
     if request.is_guarded and not tile:
         columns = np.array([each.contours is None for each in prior.fields])
@@ -98,7 +103,7 @@ def condition(
         )
     problems = solution.kriging.as_solved(posed.problems)
     prior = replace(prior.with_problems(problems, residuals.sites), degree=trend.degree)
-    function = Function.of(prior, residuals, trend, solution)
+    function = Function.of(prior, residuals, trend, solution, grain)
     solved = Solved(prior, observations, residuals, problems, solution, remainder, trend, settings)
     report, zone = report_without_errors(solved, function), None
     if request.break_lines:
@@ -111,7 +116,7 @@ def condition(
             return report, evidence.with_residuals(residuals)
         places = tile.places if tile else enclosed_places(hierarchy, settings.threads)
         offset = tile.offset if tile else np.zeros(len(prior.scale))
-        return assess(solved, report, mapping, places, offset, zone)
+        return assess(solved, report, grain, request, mapping, places, offset, zone)
 
     troubles = describe_troubles(solution, variances is None, settings)
     return Posterior(

@@ -10,6 +10,7 @@ import numpy as np
 from .._data.coordinates import Coordinates
 from .._data.point_set import PointSet
 from .._data.settings import Settings
+from .._grain.grain import Grain
 from .._kriging.field import Field
 from .._multiscale.correction import Correction
 from .._prior.prior import Prior, read_contour_levels
@@ -28,8 +29,8 @@ from .solution import Solution
 
 @frozen
 class Function:
-    """The solved function, trend + scale * (field + corrections), kept within any contour bands. It
-    takes mapped coordinates, and does not include the link."""
+    """The solved function, trend + scale * (field + corrections + grain), kept within any contour
+    bands. It takes mapped coordinates, and does not include the link."""
 
     coordinates: Coordinates
     trend: Trend
@@ -38,9 +39,12 @@ class Function:
     corrections: Sequence[Correction]
     layout: Layout
     bands: Mapping[int, Bands]  # by column
+    grain: Grain = Grain()
 
     @classmethod
-    def of(cls, prior: Prior, residuals: Residuals, trend: Trend, solution: Solution) -> Function:
+    def of(
+        cls, prior: Prior, residuals: Residuals, trend: Trend, solution: Solution, grain: Grain
+    ) -> Function:
         sites, threads = residuals.sites.points, residuals.threads
         bands = {
             c: Bands(sites, residuals.means[:, c], each.contours, threads)
@@ -55,11 +59,13 @@ class Function:
             solution.levels.corrections,
             residuals.rest.layout,
             bands,
+            grain,
         )
 
     def save(self, archive: Archive) -> None:
         self.trend.save(archive)
         self.field.save(archive)
+        self.grain.save(archive)
         archive.put(
             length_scales=np.array([each.kernel.length_scale for each in self.corrections]),
             cutoffs=np.array([each.cutoff for each in self.corrections]),
@@ -96,7 +102,8 @@ class Function:
             corrections.append(Correction(centres, kernel, weights, cutoff))
         has_bands = report.contour_interval is not None
         bands = _read_bands(archive, dim, width, threads) if has_bands else {}
-        return cls(coordinates, trend, prior.scale, field, corrections, layout, bands)
+        grain = Grain.read(archive, dim, width, threads)
+        return cls(coordinates, trend, prior.scale, field, corrections, layout, bands, grain)
 
     @property
     def levels(self) -> int:
@@ -129,6 +136,8 @@ class Function:
             for correction in self.corrections:
                 added = correction.gradient(targets, settings.threads)
                 slopes[rows] += added.reshape(-1, *slopes.shape[1:])
+        if self.grain:
+            slopes += self.grain.gradient(mapped, settings.threads)
         slopes = slopes * self.scale + self.trend.gradient(mapped)
         if not self.bands:
             return slopes
@@ -140,11 +149,13 @@ class Function:
         return slopes - beneath[1] if beneath else slopes
 
     def partial_sum(self, mapped: np.ndarray, levels: int, settings: Settings) -> np.ndarray:
-        """The trend and the coarsest `levels`, without the bands."""
+        """The trend and the coarsest `levels`, without the bands. Any grain counts as the last."""
         total = self.field(mapped, levels, settings.threads)
         corrections = self.corrections[: max(0, levels - len(self.field.widths))]
         if corrections and (found := self._in_reach(mapped, settings.threads)):
             total[found[1]] += sum(each(found[0], settings) for each in corrections)
+        if self.grain and levels == self.levels:
+            total += self.grain(mapped, settings.threads)
         total *= self.scale
         total += self.trend(mapped)
         return total
@@ -166,6 +177,8 @@ class Function:
         targets = PointSet(mapped, settings.threads)
         for level, correction in enumerate(self.corrections, len(self.field.widths)):
             out[targets.order, level] = correction(targets, settings)
+        if self.grain and self.levels:
+            out[:, -1] += self.grain(mapped, settings.threads)
         out *= self.scale
         return out
 

@@ -41,6 +41,12 @@ def warn_of_idle_options(request: Request, report: Report, sites: int) -> None:
             "within 1%.",
             OptionWarning,
         )
+    if request.follows_grain and report.contour_interval:
+        _warn(
+            'anisotropy="local" had no effect on the values that were recognised as contours. Pass '
+            "contours=False (--no-contours) if they are none.",
+            OptionWarning,
+        )
     if request.robust and sites < FEWEST_SITES:
         _warn(
             f"robust=True had no effect: it needs {FEWEST_SITES} sites, and there are {sites}.",

@@ -68,8 +68,12 @@ class Posterior:
     @property
     def report(self) -> Report:
         found = self.assessment()[0] if self.assessment else self.summary
-        is_learnt = self.observations.noise is None
-        return replace(found, _noise_is_learnt=is_learnt, _is_robust=self.request.robust)
+        return replace(
+            found,
+            _noise_is_learnt=self.observations.noise is None,
+            _is_robust=self.request.robust,
+            _follows_grain=self.request.follows_grain,
+        )
 
     @property
     def evidence(self) -> Evidence | None:

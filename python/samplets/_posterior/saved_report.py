@@ -46,4 +46,6 @@ def read_report(fields: Mapping[str, Any]) -> Report:
         variogram_miss=None if (miss := fields.get("variogram_miss")) is None else float(miss),
         _noise_is_learnt=bool(fields.get("_noise_is_learnt")),
         _is_robust=bool(fields.get("_is_robust")),
+        grain_gain=None if (gain := fields.get("grain_gain")) is None else float(gain),
+        _follows_grain=bool(fields.get("_follows_grain")),
     )

@@ -256,22 +256,20 @@ class Uncertainty:
         with_members: bool = False,
     ) -> list[Kriged]:
         """Local kriging of each column, with the variance of the map's error but for the terms."""
-        fitted, out = (
-            self._function.residuals(mapped, settings, beneath) - self._evidence.offset,
-            [],
-        )
+        fitted = self._function.residuals(mapped, settings, beneath) - self._evidence.offset
+        out, threads = [], settings.threads
         for c, column in enumerate(self.columns):
             if c in self._contour_factors:
-                found = column.kriged(mapped, settings.threads, with_members)
+                found = column.kriged(mapped, threads, with_members)
                 out.append(replace(found, variance=found.model * self._contour_factors[c]))
             else:
                 of_tracks = self._evidence.of_tracks[c]
-                out.append(
-                    column.of_map(mapped, fitted[:, c], of_tracks, settings.threads, with_members)
-                )
+                found = column.of_map(mapped, fitted[:, c], of_tracks, threads, with_members)
+                ratio = self._function.grain.variance_ratio(c, mapped, threads)
+                out.append(replace(found, variance=found.variance * ratio))
         if self._zone:
             given = self._function.coordinates.inverse(mapped)
-            variance = self._zone.variances(given, out[0].variance, settings.threads)
+            variance = self._zone.variances(given, out[0].variance, threads)
             return [replace(out[0], variance=variance)]
         return out
 

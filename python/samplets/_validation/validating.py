@@ -23,7 +23,7 @@ from .shortcuts import FEWEST_COMPARED, Shortcut, one_out
 
 # A fold meets its data to this share of the hold-out error. A closer fit would not show.
 _MISFIT_SHARE = 0.1
-# The multiscale method, offsets and break lines have no shortcut: each row left out takes a fit.
+# Where there is no shortcut, each row left out takes a fit.
 _MOST_FITS = 1000
 # Up to this many rows are each left out of a real solve. That is quick, and among few sites each
 # has a large say in the trend and in the map's edge.
@@ -76,7 +76,9 @@ def _forecasts(
     """Yields some rows at a time, with what the rows of the other folds say of them. Adds to the
     `notes` where a prediction falls short."""
     network, count = whole.observations.network, int(fold.max()) + 1
-    has_shortcuts = whole.prior.method.is_kriged and not (whole.prior.link.offsets or whole.zone)
+    has_shortcuts = whole.prior.method.is_kriged and not (
+        whole.prior.link.offsets or whole.zone or request.follows_grain
+    )
     is_one_each = count == np.count_nonzero(fold >= 0)
 
     def solve(is_left_out: np.ndarray) -> Posterior:
@@ -99,8 +101,8 @@ def _forecasts(
         return
     if is_one_each and count > _MOST_FITS:
         raise ValueError(
-            f"With the multiscale method, groups or break lines, leaving out each of {count:,} "
-            "rows takes as many fits. Ask for fewer folds, such as 10."
+            'With the multiscale method, groups, break lines or anisotropy="local", leaving out '
+            f"each of {count:,} rows takes as many fits. Ask for fewer folds, such as 10."
         )
     shortcut = None
     for each in range(count):
