@@ -11,6 +11,7 @@ import numpy as np
 
 from ._data.globe import longitudes_from
 from ._data.lines import Lines
+from ._grain.directions import long_axes
 from ._learning.empirical import by_equal_steps, by_octaves
 from ._products.contours import check_levels, traced
 from ._products.faulted_cells import beside
@@ -36,6 +37,8 @@ __all__ = [
     "validation",
     "variogram",
 ]
+
+_STROKES_ALONG_MAP = 36
 
 
 def _axes(ax: Any) -> Any:
@@ -72,6 +75,7 @@ def map(
     diverging: bool | None = None,
     covariates: Any = None,
     mask: Any = None,
+    grain: Any = None,
     **style: Any,
 ) -> Any:
     """A map with a colour bar and true aspect. The colours span the 1st to the 99th percentile,
@@ -89,11 +93,15 @@ def map(
         Blue and red about zero. By default for anomalies: values that scatter about zero.
     covariates, mask : optional
         For the interpolator's `grid`.
+    grain : bool, or an interpolator, optional
+        Draw strokes along the learnt directions, longer where the grain is stronger. By default
+        after a fit with ``anisotropy="local"``. A grid needs its interpolator here.
     **style
         Goes to matplotlib's `imshow`.
     """
     if sites is True and hasattr(source, "dims"):
         raise ValueError("A grid does not know its sites. Pass their coordinates as sites.")
+    grained = _model_of_grain(source, grain)
     array = source if hasattr(source, "dims") else source.grid(covariates=covariates, mask=mask)
     array = array["value"] if hasattr(array, "data_vars") else array
     layer = [
@@ -148,6 +156,8 @@ def map(
         _draw_contours(ax, x, y, values, contours, marks, is_sphere)
     if marks.faults:
         _draw_faults(ax, marks.faults, edges[:2] if is_sphere else None)
+    if grained:
+        _draw_grain(ax, grained, np.asarray(x), np.asarray(y), np.isfinite(values))
     if sites is not False and sites is not None:
         points = checks.target_array(source._sites()[:, :2] if sites is True else sites, 2)
         east = longitudes_from(edges[0], points[:, 0]) if is_sphere else points[:, 0]
@@ -184,6 +194,48 @@ def _draw_faults(ax: Any, faults: Lines, longitudes: list[float] | None) -> None
     ]
     collection = require("matplotlib.collections", "plot").LineCollection
     ax.add_collection(collection(lines, colors="firebrick", linewidths=1, label="faults"), False)
+
+
+def _model_of_grain(source: Any, grain: Any) -> Any:
+    """The interpolator whose grain is to be drawn, if any."""
+    is_grid = hasattr(source, "dims")
+    if grain is None:
+        return None if is_grid or not source._follows_grain else source
+    if not hasattr(grain, "_mean_stretch"):
+        if not checks.flag(grain, "grain"):
+            return None
+        if is_grid:
+            raise ValueError("A grid does not know its grain. Pass its interpolator as grain.")
+        grain = source
+    if not grain._global_posterior().axes.is_map:
+        raise ValueError("grain is drawn only for points with two coordinates, both of space.")
+    return grain
+
+
+def _draw_grain(ax: Any, model: Any, x: np.ndarray, y: np.ndarray, is_known: np.ndarray) -> None:
+    """Draws strokes on a square lattice of the nodes. A ratio of 4 to 1 fills a stroke's square."""
+    coordinates = model._global_posterior().function.coordinates
+    squeeze = max(math.cos(math.radians(y.mean())), 0.1) if coordinates.geographic else 1
+    sides = np.ptp(x) * squeeze, np.ptp(y)
+    step = max(sides) / _STROKES_ALONG_MAP
+    counts = (max(1, round(side / step)) for side in sides)
+    i, j = np.meshgrid(
+        *(
+            ((np.arange(count) + 0.5) / count * len(axis)).astype(int)
+            for count, axis in zip(counts, (x, y), strict=True)
+        )
+    )
+    places = np.column_stack([x[i[is_known[j, i]]], y[j[is_known[j, i]]]])
+    directions, ratios = long_axes(places, model._mean_stretch(places), coordinates)
+    halves = directions * (0.45 * step * np.minimum(np.log(ratios) / math.log(4), 1))[:, None]
+    if coordinates.geographic:
+        halves[:, 0] /= np.cos(np.radians(places[:, 1])).clip(0.1)
+    strokes = np.stack([places - halves, places + halves], axis=1)[ratios > 1.1]
+    # A white edge shows them on dark colours too.
+    edge = require("matplotlib.patheffects", "plot").withStroke(linewidth=1.6, foreground="white")
+    style = {"colors": "black", "linewidths": 0.8, "path_effects": [edge], "label": "grain"}
+    collection = require("matplotlib.collections", "plot").LineCollection
+    ax.add_collection(collection(strokes, **style), False)
 
 
 def _draw_contours(

@@ -183,11 +183,11 @@ def _seed(text: str) -> int:
 
 
 def _anisotropy(text: str) -> list[float] | str | None:
-    words = {"auto": "auto", "none": None}
+    words = {"auto": "auto", "local": "local", "none": None}
     return (
         words[text.lower()]
         if text.lower() in words
-        else _list_of(float, "1,1,10, or auto or none")(text)
+        else _list_of(float, "1,1,10, or auto, local or none")(text)
     )
 
 
@@ -348,10 +348,11 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
     add("--degree", type=int, default=0, help="of the trend; -1 for none (default: 0)")
     add(
         "--anisotropy",
-        metavar="auto|none|F,F[,F]",
+        metavar="auto|local|none|F,F[,F]",
         type=_anisotropy,
         default="auto",
-        help="learnt (default), the same in all directions, or a factor for each coordinate",
+        help="auto learns one for the whole map (default); local also follows a grain that turns; "
+        "none is the same in all directions; or a factor for each coordinate",
     )
     add(
         "--contours",
@@ -443,6 +444,7 @@ def _add_map_flags(parser: argparse.ArgumentParser) -> None:
     picture = parser.add_argument_group("in a .png")
     picture.add_argument("--shade", action="store_true", help="hill shading")
     picture.add_argument("--sites", action="store_true", help="mark the data")
+    picture.add_argument("--grain", action="store_true", help="draw the learnt directions")
     _add_levels(picture.add_mutually_exclusive_group())
 
 

@@ -57,7 +57,7 @@ def grid(flags: Namespace) -> None:
         asked = flags.probability_above, flags.quantile, flags.simulate, seed, flags.derivative
         quantity = Quantity.checked(flags.std, flags.block, *asked)
     check_quantity(flags.output, quantity)
-    drawn = changed_flags(flags, "shade sites interval levels")
+    drawn = changed_flags(flags, "shade sites grain interval levels")
     if drawn and Path(flags.output).suffix.lower() != ".png":
         raise ValueError(f"{drawn[0]} is for a .png. For lines in a GIS, use samplets contour.")
     if flags.derivative and flags.covariate:
@@ -73,6 +73,8 @@ def grid(flags: Namespace) -> None:
         dim = 2
         if unused := changed_flags(flags, "spacing region registration"):
             raise ValueError(f"--like gives the grid, so {unused[0]} does not apply. Leave it out.")
+        if flags.grain:
+            raise ValueError("--grain does not work with --like. Use --region and --spacing.")
     bounds = [each for each in flags.region or () if not isinstance(each, str)]
     if len(bounds) in (2, 4, 6):
         dim = len(bounds) // 2
@@ -90,6 +92,7 @@ def grid(flags: Namespace) -> None:
                 "warning: the derivative is per degree. A fit with --geographic gives it per metre."
             )
         picture = {"shade": flags.shade, "contours": flags.levels or flags.interval}
+        picture["grain"] = flags.grain and s
         if quantity.is_probability:
             picture |= {"vmin": 0, "vmax": 1}
         names = replace(names, picture=picture | {"sites": flags.sites and s._sites()[:, :2]})

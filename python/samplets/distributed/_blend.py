@@ -47,6 +47,15 @@ class Blend:
     def from_law(self, x: np.ndarray, questions: LawQuestions) -> np.ndarray:
         return self._output().from_law(x, questions)
 
+    def mean_stretch(self, x: np.ndarray) -> np.ndarray:
+        """Of the local grain, from the tile that owns each point."""
+        mapped, out = self._load(COARSE).function.coordinates(x), np.zeros(len(x), complex)
+        for tile, rows in self.tiling.blended(mapped):
+            own = rows[self.tiling.owns(tile, mapped[rows])]
+            grain = self._load(tile_name(tile)).function.grain
+            out[own] = grain.mean_stretch(mapped[own], self.threads)
+        return out
+
     def _output(self) -> Output:
         coarse = self._load(COARSE)
         surface = _Tiles(coarse, self.tiling, lambda tile: self._load(tile_name(tile)))

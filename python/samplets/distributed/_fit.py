@@ -363,6 +363,8 @@ def _merged_report(
                 for text in each.fallbacks
             )
         ),
+        grain_gain=_pooled_gain(tiles),
+        _follows_grain=tiles[0].report._follows_grain,
         outlier_count=sum(tile.report.outlier_count for tile in tiles),
         conflict_count=sum(tile.report.conflict_count for tile in tiles),
         conflict_places=_worst_places([tile.report for tile in tiles]),
@@ -373,6 +375,14 @@ def _worst_places(reports: list[Report]) -> tuple[tuple[float, ...], ...]:
     """One from each of the tiles with the most conflicts."""
     worst = sorted(reports, key=lambda each: -each.conflict_count)[:3]
     return tuple(dict.fromkeys(each.conflict_places[0] for each in worst if each.conflict_count))
+
+
+def _pooled_gain(tiles: list[TileSummary]) -> float | None:
+    """The mean of the tiles' gains, each weighted by its share of the map's squared error."""
+    gains = [tile.report.grain_gain for tile in tiles]
+    weights = np.nan_to_num([tile.report.map_error for tile in tiles])
+    weights = (weights / (weights.max() or 1)) ** 2 * [tile.places for tile in tiles]
+    return None if None in gains else float(np.sum(weights * gains) / (weights.sum() or 1))
 
 
 def _pooled(errors: list[tuple[float, int]]) -> float:

@@ -292,6 +292,13 @@ class DistributedInterpolator(Sums):
     def _sites(self) -> np.ndarray:
         return self._global_posterior().observations.points
 
+    @property
+    def _follows_grain(self) -> bool:
+        return self.report._follows_grain
+
+    def _mean_stretch(self, x: np.ndarray) -> np.ndarray:
+        return self._blend(in_tasks=False).mean_stretch(x)
+
     def _outer_sites(self) -> np.ndarray:
         manifest, found = self._manifest, []
         for tile in range(self.tile_count):

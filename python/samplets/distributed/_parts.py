@@ -73,7 +73,8 @@ def _as_given(rest: Observations, columns: Columns) -> Observations:
 def fit_coarse(sketch: Sketch, plan: Plan, prior: Prior, threads: int) -> tuple[Posterior, float]:
     """The levels down to the size of the cells; and the radius of the last of them."""
     columns, cell = plan.columns, plan.side / 2**sketch.depth
-    request = replace(columns.request, threads=threads)
+    # The tiles follow any local grain, since they have all the sites.
+    request = replace(columns.request, threads=threads, follows_grain=False)
     # Where the rows have a column of noise, the sketch has summed that.
     noise = _with_nugget(None if columns.has_noise else columns.noise, prior)
     points, values = sketch.chosen[:, : columns.dim], sketch.chosen[:, columns.dim]
