@@ -15,12 +15,12 @@ _TARGETS = 4000
 _WIDEST, _WITH_SPIKES = (3, 4), {"spikes-in-lines"}
 
 
-def _figures(name: str, seed: int) -> tuple[float, float, float, float]:
+def _figures(name: str, seed: int, anisotropy: str) -> tuple[float, float, float, float]:
     work = conflict_workloads.make(name, seed)
     # SciPy's search of the triangles is slow for targets in random order.
     rows = np.lexsort((20 * work.targets[:_TARGETS]).astype(int).T)
     targets, truth, values = work.targets[rows], work.truth[rows], work.values
-    s = samplets.MultiscaleInterpolator(work.points, values)
+    s = samplets.MultiscaleInterpolator(work.points, values, anisotropy=anisotropy)
     ours, theirs = s(targets), LinearNDInterpolator(work.points, values)(targets)
     error = np.sqrt(np.mean((ours - truth) ** 2))
     return (
@@ -31,9 +31,9 @@ def _figures(name: str, seed: int) -> tuple[float, float, float, float]:
     )
 
 
-def conflicts(bench: Bench) -> None:
+def conflicts(bench: Bench, anisotropy: str = "auto") -> None:
     bench.table(
-        "Where close sites disagree",
+        f"Where close sites disagree, anisotropy={anisotropy}",
         "case",
         "error over Delaunay's",
         "map_error over truth",
@@ -41,7 +41,9 @@ def conflicts(bench: Bench) -> None:
         "beyond the range",
     )
     for name in list(conflict_workloads.KINDS)[: bench.size(99, 2)]:
-        found = np.array([_figures(name, seed) for seed in range(bench.size(6, 1))])
+        if anisotropy == "local" and conflict_workloads.make(name, 0).points.shape[1] != 2:
+            continue
+        found = np.array([_figures(name, seed, anisotropy) for seed in range(bench.size(6, 1))])
         error, estimate = np.exp(np.log(found[:, :2]).mean(axis=0))
         bench.row(
             [

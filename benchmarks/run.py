@@ -221,6 +221,7 @@ def main() -> int:
     from faults import faults
     from fields import fields
     from gaps import gaps
+    from grain import local_grain
     from lines import break_lines, groups
     from peer_errors import peer_errors
     from roofline import roofline
@@ -239,6 +240,7 @@ def main() -> int:
         sweep,
         survey_maps,
         fields,
+        local_grain,
         covariates,
         faults,
         groups,

@@ -12,15 +12,17 @@ from harness import Bench
 import samplets
 
 
-def figures(seeds: Iterable[int]) -> tuple[np.ndarray, np.ndarray]:
+def figures(seeds: Iterable[int], anisotropy: str = "auto") -> tuple[np.ndarray, np.ndarray]:
     """Each move over its map's error; and each map's error over Delaunay's."""
     moves, errors = [], []
     for survey in filter(None, map(sweep_workloads.make, seeds)):
         dim = survey.points.shape[1]
+        if anisotropy == "local" and dim != 2:
+            continue
         with warnings.catch_warnings(action="ignore", category=samplets.DataWarning):
             given, *others = (
                 samplets.MultiscaleInterpolator(
-                    survey.points @ matrix, survey.values, noise=survey.noise
+                    survey.points @ matrix, survey.values, noise=survey.noise, anisotropy=anisotropy
                 )(survey.targets @ matrix)
                 for matrix in (np.eye(dim), *sweep_workloads.other_axes(dim))
             )
@@ -29,9 +31,13 @@ def figures(seeds: Iterable[int]) -> tuple[np.ndarray, np.ndarray]:
     return np.array(moves), np.array(errors)
 
 
-def sweep(bench: Bench) -> None:
-    moves, errors = figures(range(count := bench.size(300, 40)))
-    bench.table(f"{count} small surveys, turned and mirrored", "what", "figure")
+def sweep(bench: Bench, anisotropy: str = "auto") -> None:
+    moves, errors = figures(range(bench.size(300, 40)), anisotropy)
+    bench.table(
+        f"{len(errors)} small surveys, turned and mirrored, anisotropy={anisotropy}",
+        "what",
+        "figure",
+    )
     for name, figure, most in (
         ("share of moves over 0.3 of the error", np.mean(moves > 0.3), 0.05),
         ("share of moves over 0.6", np.mean(moves > 0.6), 0.015),
