@@ -13,17 +13,17 @@ import samplets
 
 
 def figures(seeds: Iterable[int], anisotropy: str = "auto") -> tuple[np.ndarray, np.ndarray]:
-    """Each move over its map's error; and each map's error over Delaunay's."""
+    """Each move over its map's error; and each map's error over Delaunay's. Only the surveys in
+    2D take the `anisotropy`."""
     moves, errors = [], []
     for survey in filter(None, map(sweep_workloads.make, seeds)):
         dim = survey.points.shape[1]
-        if anisotropy == "local" and dim != 2:
-            continue
+        options = {"noise": survey.noise, "anisotropy": anisotropy if dim == 2 else "auto"}
         with warnings.catch_warnings(action="ignore", category=samplets.DataWarning):
             given, *others = (
-                samplets.MultiscaleInterpolator(
-                    survey.points @ matrix, survey.values, noise=survey.noise, anisotropy=anisotropy
-                )(survey.targets @ matrix)
+                samplets.MultiscaleInterpolator(survey.points @ matrix, survey.values, **options)(
+                    survey.targets @ matrix
+                )
                 for matrix in (np.eye(dim), *sweep_workloads.other_axes(dim))
             )
         moves += [np.sqrt(np.mean((each - given) ** 2)) / survey.error(given) for each in others]

@@ -37,15 +37,18 @@ def learn_patches(layout: Layout, variogram: Scales, threads: int) -> Patches | 
     if not shares.any():
         return None
     data, chance_of_none = layout.data, np.sum(chances, axis=1, where=~st.HAS_GRAIN[tried])
+    members = layout.members(_MEMBERS, threads)
+    # Among a few clusters, a patch sees one site of each, and chance decides which.
+    trust = np.mean(members[:, : FINE.sites] >= 0, axis=1) ** 2
     return Patches(
         variogram,
         np.column_stack([data.points.points, data.values, data.variances]),
         layout.centres,
         layout.radii,
-        layout.members(_MEMBERS, threads),
+        members,
         st.STRETCHES,
-        *_largest(shares, _KEPT, tried, shares),
-        variance_cuts(chance_of_none, prior) * shares.any(axis=1),
+        *_largest(shares, _KEPT, tried, shares * trust[:, None]),
+        variance_cuts(chance_of_none, prior) * shares.any(axis=1) * trust,
         threads,
     )
 

@@ -13,6 +13,9 @@ from .layout import Layout
 
 _RUN = 4  # neighbouring sites that share a weight; kMembersPerRun in the core
 _PRIOR_STEPS = 30
+# Beside the sample's patches, each family counts so many. None is then ruled out, and a survey of a
+# few patches needs clear evidence for a grain.
+_EXTRA_PATCHES = np.array([10, 0.5, 0.5, 0.5, 0.5])
 
 
 class Window(NamedTuple):
@@ -66,8 +69,7 @@ def likeliest_prior(logs: np.ndarray, counts: np.ndarray) -> np.ndarray:
     prior = np.ones(len(sizes))
     for _ in range(_PRIOR_STEPS):
         totals = np.einsum("pf,f->p", likelihoods, prior)
-        # Each family counts one patch more than it has, so that none is ruled out.
-        prior = 1 + prior * np.einsum("p,pf->f", counts / totals, likelihoods)
+        prior = _EXTRA_PATCHES + prior * np.einsum("p,pf->f", counts / totals, likelihoods)
     return np.asarray((prior / sizes)[st.FAMILY] / prior.sum())
 
 

@@ -17,7 +17,7 @@ from .._runtime.ordered import drawn_evenly
 
 # A patch sees the finest net whose radius is above this share of its gap. So a few dozen sites span
 # several survey lines, however densely each line is sampled.
-_NET_PER_GAP = 0.2
+_NET_PER_GAP = 0.17
 # No later patch has its centre in a patch's core. These are the sites in the cores of the first
 # patches; later ones have the last number. Smaller cores make the map steadier, for more work. That
 # pays in the widest gaps, which come first, are few, and hold most of the error.
