@@ -144,12 +144,16 @@ class Request:
             "eta": self.eta,
             'method="multiscale"': self.method == "multiscale",
             "variogram": self.variograms,
-            "contours=True": self.contours,
         }
         if name := next((name for name, is_given in clashes.items() if is_given), None):
             raise ValueError(
                 f'anisotropy="local" learns a kernel for each place, so {name} does not apply. '
                 "Drop one of them."
+            )
+        if self.contours:
+            raise ValueError(
+                'anisotropy="local" does not apply with contours=True, since the equal values '
+                "along a contour would always look like a grain. Drop one of them."
             )
 
     def _refuse_beside_break_lines(self, axes: Axes, has_covariates: bool) -> None:

@@ -519,7 +519,8 @@ class MultiscaleInterpolator(Sums):
 
         It reuses the cluster tree and the nets. Matérn levels also keep their preconditioners and
         compressed matrices for further refits, in up to an eighth of the free memory; kriging
-        makes its own anew.
+        makes its own anew. A local grain is found anew too, so with one the result is not linear in
+        the values.
         """
         earlier = self._posterior
         if earlier.from_levels:

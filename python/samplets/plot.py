@@ -95,7 +95,8 @@ def map(
         For the interpolator's `grid`.
     grain : bool, or an interpolator, optional
         Draw strokes along the learnt directions, longer where the grain is stronger. By default
-        after a fit with ``anisotropy="local"``. A grid needs its interpolator here.
+        after a fit with ``anisotropy="local"``. A grid needs its interpolator here. Of several
+        columns, it is the grain of the first.
     **style
         Goes to matplotlib's `imshow`.
     """

@@ -266,7 +266,7 @@ class Report:
     def _on_local_grain(self) -> Iterator[str]:
         gain = self.grain_gain or 0
         if self._follows_grain and round(gain, 2):
-            yield f"local grain: followed, which lowers the map error by about {gain:.0%}"
+            yield f"local grain: followed; it should lower the map error by about {gain:.0%}"
         elif self._follows_grain:
             yield "local grain: little or none was found"
         elif gain >= _CLEAR_GAIN:

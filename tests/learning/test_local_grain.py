@@ -33,7 +33,8 @@ def test_the_crest_no_longer_sags_between_the_lines(s, default):
     angles = np.radians(np.arange(35, 65))
     crest = 0.5 + 0.3 * np.c_[np.cos(angles), np.sin(angles)]
     assert rms(s(crest) - ring_dyke(crest)) < 0.5 * rms(default(crest) - ring_dyke(crest))
-    assert rms(s(X) - TRUTH) < 0.8 * rms(default(X) - TRUTH)
+    x = X[abs(X[:, 1] - 0.5) > 0.12]  # elsewhere the ring runs along the lines
+    assert rms(s(x) - ring_dyke(x)) < 0.7 * rms(default(x) - ring_dyke(x))
 
 
 @settings(max_examples=8)
@@ -57,7 +58,8 @@ def test_the_gradient_sums_to_the_change_along_a_path(s):
 def test_bars_narrow_and_still_cover(s, default):
     assert (s.std(X) <= 1.0001 * default.std(X)).mean() > 0.99
     assert s.report.map_error < 0.9 * default.report.map_error
-    assert np.mean(abs(s(X) - TRUTH) < 1.96 * s.std(X)) > 0.9
+    ours, theirs = (np.mean(abs(each(X) - TRUTH) < 1.96 * each.std(X)) for each in (s, default))
+    assert ours > theirs - 0.01
     ours, theirs = (each.simulate(X[:100], 50, seed=0).std(axis=-1) for each in (s, default))
     assert rms(ours / theirs) == pytest.approx(rms(s.std(X[:100]) / default.std(X[:100])), rel=0.02)
 
@@ -199,3 +201,18 @@ def test_recognised_contours_get_no_grain_and_a_warning():
     with pytest.warns(samplets.OptionWarning, match="contours"):
         found = local(points, 10.0 * ring)
     assert (found(X) == MultiscaleInterpolator(points, 10.0 * ring)(X)).all()
+
+
+@pytest.mark.parametrize("number", [20, 25])
+def test_waves_between_lines_are_not_taken_for_a_grain_along_them(number):
+    def field(x):
+        return np.sin(number * x).prod(axis=1)
+
+    plain = MultiscaleInterpolator(POINTS, field(POINTS))
+    assert rms(local(values=field(POINTS))(X) - field(X)) < 1.1 * rms(plain(X) - field(X))
+    assert "local" not in str(plain.report)
+
+
+def test_errors_of_whole_lines_are_not_taken_for_a_grain(rng):
+    values = wave(POINTS) + rng.normal(0, 0.3, 16)[np.arange(len(POINTS)) % 16]
+    assert "local" not in str(MultiscaleInterpolator(POINTS, values).report)

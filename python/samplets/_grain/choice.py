@@ -7,11 +7,11 @@ import numpy as np
 from .._algebra.variogram import Scales
 from . import stretches as st
 from .evidence import (
-    COARSE,
     FINE,
+    coarse_evidence,
     likeliest_prior,
     normalised,
-    variance_cuts,
+    variance_reductions,
     whole_log_likelihoods,
 )
 from .layout import Layout
@@ -20,8 +20,7 @@ from .patches import Patches
 _PRIOR_PATCHES = 400
 # All stretches are tried on the fine window's nearest sites, and only the likeliest on all of it.
 _SCREENING, _SHORT_LIST = FINE._replace(sites=16), 16
-_MEMBERS = 64  # the sites that a patch kriges from
-_KEPT = 7  # stretches in each patch; with the plain variogram they fill the core's eight lanes
+_KEPT = 7  # stretches in each patch; with the plain variogram they fill the eight lanes in C++
 _NEGLIGIBLE = 0.04  # a probability
 
 
@@ -30,25 +29,24 @@ def learn_patches(layout: Layout, variogram: Scales, threads: int) -> Patches | 
     None if the data show no grain."""
     sample, counts = layout.sample(_PRIOR_PATCHES)
     prior = likeliest_prior(whole_log_likelihoods(sample, variogram, threads), counts)
-    if prior[st.HAS_GRAIN].sum() < _NEGLIGIBLE:
+    if prior[st.RIVALS :].sum() < _NEGLIGIBLE:
         return None
     tried, chances = _short_list(layout, prior, variogram, threads)
-    shares = np.where(st.HAS_GRAIN[tried] & (chances >= _NEGLIGIBLE), chances, 0)
+    shares = np.where(chances >= _NEGLIGIBLE, chances, 0)
+    shares[:, : st.RIVALS] = 0
     if not shares.any():
         return None
-    data, chance_of_none = layout.data, np.sum(chances, axis=1, where=~st.HAS_GRAIN[tried])
-    members = layout.members(_MEMBERS, threads)
-    # Among a few clusters, a patch sees one site of each, and chance decides which.
-    trust = np.mean(members[:, : FINE.sites] >= 0, axis=1) ** 2
+    data, chance_of_none = layout.data, chances[:, : st.RIVALS].sum(axis=1)
+    trust = layout.trust(FINE.sites)
     return Patches(
         variogram,
         np.column_stack([data.points.points, data.values, data.variances]),
         layout.centres,
         layout.radii,
-        members,
+        layout.members,
         st.STRETCHES,
         *_largest(shares, _KEPT, tried, shares * trust[:, None]),
-        variance_cuts(chance_of_none, prior) * shares.any(axis=1) * trust,
+        variance_reductions(chance_of_none, prior) * shares.any(axis=1) * trust,
         threads,
     )
 
@@ -56,18 +54,19 @@ def learn_patches(layout: Layout, variogram: Scales, threads: int) -> Patches | 
 def _short_list(
     layout: Layout, prior: np.ndarray, variogram: Scales, threads: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Returns each patch's likeliest stretches, and their posterior probabilities. Those without a
-    grain are always among them."""
-    logs = np.log(prior) + COARSE.log_likelihoods(layout, variogram, threads)
-    screened = logs + _SCREENING.log_likelihoods(layout, variogram, threads)
-    screened[:, ~st.HAS_GRAIN] = np.inf
-    tried, logs = _largest(screened, _SHORT_LIST, st.every_stretch(len(layout)), logs)
+    """Returns each patch's likeliest stretches, and their posterior probabilities. The rivals
+    always come first."""
+    tried, logs = coarse_evidence(layout, variogram, threads)
+    logs += np.log(prior)
+    screened = logs + _SCREENING.log_likelihoods(layout, variogram, threads, tried)
+    screened[:, : st.RIVALS] = np.inf
+    tried, logs = _largest(screened, _SHORT_LIST, tried, logs)
     return tried, normalised(logs + FINE.log_likelihoods(layout, variogram, threads, tried))
 
 
 def _largest(
     scores: np.ndarray, count: int, stretches: np.ndarray, others: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """In each row of two tables, the entries with the largest scores, the largest first."""
+    """Sorts each row by falling score, and returns the first `count` entries of both tables."""
     best = np.argsort(-scores, axis=1, kind="stable")[:, :count]
     return np.take_along_axis(stretches, best, axis=1), np.take_along_axis(others, best, axis=1)

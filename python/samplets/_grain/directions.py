@@ -15,7 +15,7 @@ def long_axes(
     Both include the metric of the whole map. `stretches` has `Patches.mean_stretch` at the points.
     For longitudes and latitudes, the vectors are in equal distances to the east and the north.
     """
-    if coordinates.on_sphere:  # there the metric is level, and the angles count from the east
+    if coordinates.on_sphere:  # unit vectors have no anisotropy, and the angles count from the east
         metric = np.tile(np.eye(2), (len(x), 1, 1))
     else:
         metric = coordinates.pull_back(x, np.tile(np.eye(2), (len(x), 1, 1))).swapaxes(1, 2)

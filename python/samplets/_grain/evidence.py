@@ -11,11 +11,13 @@ from .._runtime.native import core
 from . import stretches as st
 from .layout import Layout
 
-_RUN = 4  # neighbouring sites that share a weight; kMembersPerRun in the core
+_RUN = 4  # neighbouring sites that share a weight; kMembersPerRun in C++
 _PRIOR_STEPS = 30
-# Beside the sample's patches, each family counts so many. None is then ruled out, and a survey of a
-# few patches needs clear evidence for a grain.
-_EXTRA_PATCHES = np.array([10, 0.5, 0.5, 0.5, 0.5])
+# Pseudo-counts for each family. None is then ruled out, and a survey of few patches needs clear
+# evidence for a grain.
+_PSEUDO_COUNTS = np.r_[10, np.full(len(st.FAMILY_SIZES) - 1, 0.5)]
+# A rival along lines has its probability multiplied by this power of the size of the heading.
+_LINE_POWER = 8
 
 
 class Window(NamedTuple):
@@ -33,11 +35,10 @@ class Window(NamedTuple):
         return self.weight / (1 + (np.arange(_RUN / 2, self.sites, _RUN) / self.half) ** 2)
 
     def log_likelihoods(
-        self, layout: Layout, variogram: Scales, threads: int, tried: np.ndarray | None = None
+        self, layout: Layout, variogram: Scales, threads: int, tried: np.ndarray
     ) -> np.ndarray:
-        """For each patch, those of the stretches in its row of `tried`, or else of all."""
-        data, members = layout.data, layout.members(self.sites, threads, self.coarser)
-        tried = st.every_stretch(len(layout)) if tried is None else tried
+        """The log likelihoods of the stretches in each patch's row of `tried`."""
+        data, members = layout.data, layout.nearest(self.sites, self.coarser, threads)
         given = variogram.native, data.points.points, data.values, data.variances, variogram.ridge
         return core.stretch_likelihoods(
             *given, layout.centres, members, st.STRETCHES, tried, self.weights, threads
@@ -51,10 +52,21 @@ FINE, COARSE = Window(0, 48, 1.0, 28), Window(1, 16, 0.9, 16)
 _COUNTED_SITES = _RUN * FINE.weights.sum()  # the coarse window sees many of the same sites
 
 
+def coarse_evidence(
+    layout: Layout, variogram: Scales, threads: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Returns each patch's candidates, and their log likelihoods from the coarse window. The rivals
+    along lines are less likely where the sites do not lie in lines."""
+    tried = st.candidates(headings := layout.headings())
+    logs = COARSE.log_likelihoods(layout, variogram, threads, tried)
+    logs[:, st.OF_LINES] += _LINE_POWER * np.log(np.abs(headings).clip(1e-9))[:, None]
+    return tried, logs
+
+
 def whole_log_likelihoods(layout: Layout, variogram: Scales, threads: int) -> np.ndarray:
-    """Those of all stretches in each patch, from both windows."""
-    fine, coarse = (each.log_likelihoods(layout, variogram, threads) for each in (FINE, COARSE))
-    return np.asarray(fine + coarse)
+    """The log likelihoods of all candidates of each patch, from both windows."""
+    tried, logs = coarse_evidence(layout, variogram, threads)
+    return np.asarray(logs + FINE.log_likelihoods(layout, variogram, threads, tried))
 
 
 def likeliest_prior(logs: np.ndarray, counts: np.ndarray) -> np.ndarray:
@@ -64,13 +76,13 @@ def likeliest_prior(logs: np.ndarray, counts: np.ndarray) -> np.ndarray:
     The families' probabilities are those that make the sample likeliest, and are found by
     expectation maximisation. So in a survey without a grain, few patches take one by chance.
     """
-    sizes = np.bincount(st.FAMILY)
+    sizes = st.FAMILY_SIZES
     likelihoods = np.add.reduceat(normalised(logs), sizes.cumsum() - sizes, axis=1) / sizes
     prior = np.ones(len(sizes))
     for _ in range(_PRIOR_STEPS):
         totals = np.einsum("pf,f->p", likelihoods, prior)
-        prior = _EXTRA_PATCHES + prior * np.einsum("p,pf->f", counts / totals, likelihoods)
-    return np.asarray((prior / sizes)[st.FAMILY] / prior.sum())
+        prior = _PSEUDO_COUNTS + prior * np.einsum("p,pf->f", counts / totals, likelihoods)
+    return np.asarray(np.repeat(prior / sizes, sizes) / prior.sum())
 
 
 def normalised(logs: np.ndarray) -> np.ndarray:
@@ -79,12 +91,12 @@ def normalised(logs: np.ndarray) -> np.ndarray:
     return np.asarray(relative / relative.sum(axis=1, keepdims=True))
 
 
-def variance_cuts(chance_of_none: np.ndarray, prior: np.ndarray) -> np.ndarray:
-    """Returns the share by which the grain lowers the variance of the error in each patch.
+def variance_reductions(chance_of_none: np.ndarray, prior: np.ndarray) -> np.ndarray:
+    """Returns the fraction by which the grain lowers the variance of the error in each patch.
 
     `chance_of_none` is the posterior probability that the patch has no grain. Its prior probability
     over that is the Bayes factor B: how much likelier the n sites are if a grain is allowed. A
     likelihood falls like variance^(-n / 2), so the variance falls to B^(-2 / n) of what it was.
     """
-    inverse_factors = chance_of_none / prior[~st.HAS_GRAIN].sum()
+    inverse_factors = chance_of_none / prior[: st.RIVALS].sum()
     return np.asarray(1 - inverse_factors.clip(1e-300, 1) ** (2 / _COUNTED_SITES))

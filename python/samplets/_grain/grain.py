@@ -55,7 +55,7 @@ class Grain:
     def variance_ratio(self, c: int, x: np.ndarray, threads: int) -> np.ndarray | float:
         """The variance of column c's error, over that without the grain."""
         patches = self.columns[c] if self else None
-        return 1 - patches.cut(x, threads) if patches else 1.0
+        return 1 - patches.reduction(x, threads) if patches else 1.0
 
     def mean_stretch(self, x: np.ndarray, threads: int) -> np.ndarray:
         """`Patches.mean_stretch` of the first column."""

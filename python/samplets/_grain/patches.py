@@ -31,8 +31,8 @@ class Patches:
     members: np.ndarray  # (patches, n): rows of the sites, padded with -1
     stretches: np.ndarray
     chosen: np.ndarray  # (patches, k): rows of the stretches
-    shares: np.ndarray  # (patches, k), falling along each row
-    cuts: np.ndarray  # the share by which each patch lowers the variance of the error
+    shares: np.ndarray  # (patches, k): the weight of each in the sum, falling along each row
+    reductions: np.ndarray  # the fraction by which each patch lowers the variance of the error
     threads: int
 
     def __call__(self, x: np.ndarray, threads: int) -> np.ndarray:
@@ -41,9 +41,9 @@ class Patches:
     def gradient(self, x: np.ndarray, threads: int) -> np.ndarray:
         return self._native(x, True, threads)[:, 1:]
 
-    def cut(self, x: np.ndarray, threads: int) -> np.ndarray:
-        """The share by which the grain lowers the variance of the error."""
-        return self._native.blend(self.cuts[:, None], x, threads)[:, 0]
+    def reduction(self, x: np.ndarray, threads: int) -> np.ndarray:
+        """The fraction by which the grain lowers the variance of the error."""
+        return self._native.blend(self.reductions[:, None], x, threads)[:, 0]
 
     def mean_stretch(self, x: np.ndarray, threads: int) -> np.ndarray:
         """Returns the mean of log(along / across) * exp(2i * angle), over the stretches and the
@@ -71,7 +71,7 @@ class Patches:
             "stretches": self.stretches,
             "chosen": self.chosen,
             "shares": self.shares,
-            "cuts": self.cuts,
+            "reductions": self.reductions,
         }
         archive.put(**{f"grain_{name}_{c}": each for name, each in arrays.items()})
 
@@ -93,10 +93,10 @@ class Patches:
             stretches,
             archive.indices(f"grain_chosen_{c}", len(stretches), count, None),
             archive.floats(f"grain_shares_{c}", count, None),
-            archive.floats(f"grain_cuts_{c}", count),
+            archive.floats(f"grain_reductions_{c}", count),
             threads,
         )
-        if not ((found.cuts >= 0) & (found.cuts <= 1)).all():
-            raise ValueError(f"grain_cuts_{c} must lie between 0 and 1")
-        found(centres[:1], threads)  # the core checks the rest, and should do so now
+        if not ((found.reductions >= 0) & (found.reductions <= 1)).all():
+            raise ValueError(f"grain_reductions_{c} must lie between 0 and 1")
+        found(centres[:1], threads)  # C++ checks the rest, and should do so now
         return found

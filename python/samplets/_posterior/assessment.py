@@ -10,7 +10,7 @@ import numpy as np
 
 from .._algebra.column import Column
 from .._breaks.zone import Zone
-from .._grain.gain import expected_cut
+from .._grain.gain import expected_reduction
 from .._grain.grain import Grain
 from .._learning.draft import ResidualMap
 from .._learning.variograms import relearn_variogram
@@ -45,7 +45,7 @@ def assess(
     hierarchy, threads, units = residuals.hierarchy, settings.threads, solved.units
     is_kriged, smoothed = prior.method.is_kriged, solved.solution.smoothed
     variograms = [each.variogram for each in solved.problems]
-    holdout, of_tracks, cuts = np.zeros((3, len(variograms)))
+    holdout, of_tracks, reductions = np.zeros((3, len(variograms)))
     in_gaps = np.zeros((len(places), len(variograms)))
     nearest, gaps = hierarchy.sites.tree.nearest(places, 1, threads)
     sizes = np.zeros(hierarchy.sites.size, np.float32)
@@ -71,9 +71,11 @@ def assess(
         plain = errors.of_map(places, fitted[:, c], of_tracks[c], threads).variance
         in_gaps[:, c] = plain * grain.variance_ratio(c, places, threads)
         if request.follows_grain:
-            cuts[c] = 1 - in_gaps[:, c].sum() / plain.sum() if plain.any() else 0
+            reductions[c] = 1 - in_gaps[:, c].sum() / plain.sum() if plain.any() else 0
         elif tries_grain:
-            cuts[c] = expected_cut(errors.seen, hierarchy, variograms[c], places, plain, threads)
+            reductions[c] = expected_reduction(
+                errors.seen, hierarchy, variograms[c], places, plain, threads
+            )
     if zone:  # the field's errors, and its conflicts at steps, do not count beside break lines
         given, rows = prior.metric.coordinates.inverse, np.flatnonzero(sizes)
         in_gaps[:, 0] = zone.variances(given(places), in_gaps[:, 0], threads)
@@ -88,7 +90,9 @@ def assess(
         report,
         map_error=over_columns(of_map, layout),
         holdout_error=near,
-        grain_gain=1 - math.sqrt(1 - cuts.max()) if tries_grain or request.follows_grain else None,
+        grain_gain=1 - math.sqrt(1 - reductions.max())
+        if tries_grain or request.follows_grain
+        else None,
         conflict_count=int(np.count_nonzero(disagrees)),
         conflict_places=worst_places(residuals, sizes),
         trials=() if is_kriged or math.isnan(near) else ((report.nu, report.eta, near),),

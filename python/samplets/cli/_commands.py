@@ -59,7 +59,8 @@ def grid(flags: Namespace) -> None:
     check_quantity(flags.output, quantity)
     drawn = changed_flags(flags, "shade sites grain interval levels")
     if drawn and Path(flags.output).suffix.lower() != ".png":
-        raise ValueError(f"{drawn[0]} is for a .png. For lines in a GIS, use samplets contour.")
+        advice = " For lines in a GIS, use samplets contour." * (drawn[0] != "--grain")
+        raise ValueError(f"{drawn[0]} is for a .png.{advice}")
     if flags.derivative and flags.covariate:
         raise ValueError(
             "--derivative does not work with --covariate, since it would lack the covariates' own "

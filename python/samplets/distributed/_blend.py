@@ -48,7 +48,7 @@ class Blend:
         return self._output().from_law(x, questions)
 
     def mean_stretch(self, x: np.ndarray) -> np.ndarray:
-        """Of the local grain, from the tile that owns each point."""
+        """The local grain's mean stretch at each point, from the tile that owns it."""
         mapped, out = self._load(COARSE).function.coordinates(x), np.zeros(len(x), complex)
         for tile, rows in self.tiling.blended(mapped):
             own = rows[self.tiling.owns(tile, mapped[rows])]

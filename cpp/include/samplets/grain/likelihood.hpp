@@ -45,7 +45,7 @@ inline Matrix stretch_likelihoods(const Variogram& variogram, const KrigingData&
         for (int i = std::max(begin, 1); i < end; ++i, total += weight) {
           const Octet error = PatchSystem::get(errors, i);
           energy = mul_add(error * Octet(weight), error, energy);
-          product = product * system.precision(i) * unit;
+          product = product * system.inverse_deviation(i) * unit;
         }
         product.store(found);
         for (int lane = 0; lane < used; ++lane) logs[lane] += weight * std::log(found[lane]);

@@ -8,17 +8,17 @@ namespace samplets::detail {
 /// A variogram g, with a part of it stretched along a direction. For a step with the components
 /// t along that direction and n across it, the semivariance is
 ///
-///   (1 - share) g(sqrt(t^2 + n^2)) + share g(sqrt((t / along)^2 + (n / across)^2))
+///   (1 - part) g(sqrt(t^2 + n^2)) + part g(sqrt((t / along)^2 + (n / across)^2))
 struct Stretch {
-  double share = 0, direction[3] = {1, 0, 0};
+  double part = 0, direction[3] = {1, 0, 0};
   double by_square = 1, by_along = 0;  // the stretched square is by_square r^2 + by_along t^2
 
   Stretch() = default;
 
-  /// From a row (angle, along, across, share). The angle is anticlockwise from the first axis. A
+  /// From a row (angle, along, across, part). The angle is anticlockwise from the first axis. A
   /// centre of three coordinates lies on the unit sphere, where the angle is from the east.
   Stretch(const double* row, const double* centre, int dim)
-      : share(row[3]),
+      : part(row[3]),
         by_square(1 / (row[2] * row[2])),
         by_along(1 / (row[1] * row[1]) - by_square) {
     Eigen::Vector3d east = Eigen::Vector3d::UnitX(), north = Eigen::Vector3d::UnitY();
@@ -36,7 +36,7 @@ struct Stretch {
     const auto lengths = rows.middleCols(1, 2).array();
     require((lengths >= 1e-2 && lengths <= 1e2).all(), "a stretch must lie between 0.01 and 100");
     require((rows.col(3).array() >= 0 && rows.col(3).array() <= 1).all(),
-            "a stretched share must lie between 0 and 1");
+            "a stretched part must lie between 0 and 1");
     require_rows(chosen.rows(), patches, "chosen");
     require((chosen.array() >= 0 && chosen.array() < int(rows.rows())).all(),
             "a stretch is out of range");
@@ -92,7 +92,7 @@ class PatchSystem {
       std::transform(stretches, stretches + 8, found, of);
       return Octet::load(found);
     };
-    const Octet share = lanes([](const Stretch& s) { return s.share; });
+    const Octet part = lanes([](const Stretch& s) { return s.part; });
     const Octet by_square = lanes([](const Stretch& s) { return s.by_square; });
     const Octet by_along = lanes([](const Stretch& s) { return s.by_along; });
     double *along = work_.reserve(8 * (count_ + 1)), *g = systems_.semivariances();
@@ -109,7 +109,7 @@ class PatchSystem {
     variogram.semivariances(g, 8 * pairs);
     for (Index p = 0; p < pairs; ++p) {
       const Octet plain(plain_.data()[p]);
-      mul_add(share, get(g, p) - plain, plain).store(g + 8 * p);
+      mul_add(part, get(g, p) - plain, plain).store(g + 8 * p);
     }
     std::fill_n(g + 8 * pairs, 8 * count_, 0.0);
     first_column_.reserve(8 * count_);
@@ -125,7 +125,7 @@ class PatchSystem {
   }
 
   /// One over that standard deviation.
-  Octet precision(int member) { return systems_.precision(member); }
+  Octet inverse_deviation(int member) { return systems_.precision(member); }
 
   /// The weights w of the prediction c - sum_i w_i g(x - x_i); and c less the first member's value.
   std::pair<const double*, Octet> solve() {

@@ -11,7 +11,7 @@ namespace samplets::detail {
 ///   sum_p W_p d_p / (kFloor + sum_p W_p),   d_p = sum_k share_k (f_k - f),
 ///   W_p = (1 - |x - centre_p|^2 / radius_p^2)^3 within the radius
 ///
-/// It is as smooth as the variogram, and fades to zero where the patches end.
+/// It has a continuous gradient, and fades to zero where the patches end.
 class Patches {
  public:
   static constexpr int kMostStretches = 7;
@@ -112,8 +112,8 @@ class Patches {
       patch.constant += shares[k] * (constants[k] - constants[7]);
       for (int i = 0; i < system.count(); ++i) {
         const double own = solved[8 * i + k], plain = solved[8 * i + 7];
-        patch.weights[(1 + k) * width + i] = shares[k] * lanes[k].share * own;
-        patch.weights[i] += shares[k] * ((1 - lanes[k].share) * own - plain);
+        patch.weights[(1 + k) * width + i] = shares[k] * lanes[k].part * own;
+        patch.weights[i] += shares[k] * ((1 - lanes[k].part) * own - plain);
       }
     }
   }
