@@ -32,7 +32,10 @@ from ._prior.prior import Method, Prior
 from ._prior.trend import Trend
 from ._request import Request
 from ._runtime import checks
+from ._runtime.progress import logger
 from .exceptions import DataWarning, _warn
+
+_TOL_FOR_CHECK = 1e-3  # of a map that is solved only for the gap check, which seeks large swings
 
 
 def fit(observations: Observations, request: Request, **solving: Any) -> Posterior:
@@ -65,20 +68,24 @@ def _with_own_values(posterior: Posterior) -> Posterior:
 def settle(draft: Draft, request: Request, tile: Tile | None = None, **solving: Any) -> Posterior:
     """Conditions the draft's prior, and does so again if the gap check of the map revises it.
 
-    The check sees the map without any local grain. So that option leaves the prior as it is.
+    The check sees the map without any local grain. So anisotropy="local" does not change the prior.
     """
 
     def conditioned(request: Request) -> Posterior:
         given = draft.prior, draft.observations, request
         return condition(*given, posed=draft.posed, tile=tile, **solving)
 
+    checked = request
+    if request.follows_grain:
+        checked = replace(request, follows_grain=False, tol=max(request.tol, _TOL_FOR_CHECK))
     while True:
-        posterior = conditioned(replace(request, follows_grain=False))
+        posterior = conditioned(checked)
         solved = residual_map(posterior.function, posterior.settings(), tile)
         unsuited = (UNSUITED_REFIT,) * draft.kept_is_wild(solved)
         if not draft.revises(solved):
             break
     if request.follows_grain:
+        logger.info("finding the local grain, and solving again with it")
         posterior = conditioned(request)
     return replace(posterior, troubles=posterior.troubles + unsuited)
 
