@@ -51,7 +51,8 @@ class Pair:
     rest: frozenset[str]  # the other words of both names, such as "collar"
 
 
-def _words(name: str) -> list[str]:
+def words_of(name: str) -> list[str]:
+    """In lower case, without accents and without what stands in brackets."""
     name = re.sub(r"\(.*?\)|\[.*?\]", " ", unicodedata.normalize("NFKD", name))
     name = re.sub(
         r"(?<=[a-z])(?=[A-Z])", " ", "".join(c for c in name if not unicodedata.combining(c))
@@ -65,7 +66,7 @@ def _words(name: str) -> list[str]:
 
 
 def _parsed(name: str) -> tuple[str, int, frozenset[str]] | None:
-    words = _words(name)
+    words = words_of(name)
     known = sorted((word for word in words if word in _AXES), key=len)
     if not known:
         return None
@@ -93,7 +94,7 @@ def degree_axis(name: str) -> int | None:
 def counts_backward(name: str, units: str) -> bool:
     """Whether it is a longitude to the west, or a latitude to the south."""
     text = unicodedata.normalize("NFKD", f"{name} {units}")
-    axis, words = degree_axis(name), _words(re.sub(r"[()\[\]]", " ", text))
+    axis, words = degree_axis(name), words_of(re.sub(r"[()\[\]]", " ", text))
     forward = {_AXES[w][1] for w in words if w in ("e", "east", "n", "north")}
     return axis is not None and axis not in forward and any(w in _REVERSED[axis] for w in words)
 
@@ -104,12 +105,12 @@ def units_in(name: str) -> str:
 
 
 def is_third_axis(name: str) -> bool:
-    return not _VERTICAL.isdisjoint(_words(name))
+    return not _VERTICAL.isdisjoint(words_of(name))
 
 
 def is_label(name: str) -> bool:
     """Of a row, such as its number."""
-    words = [word for word in _words(name) if not word.isdigit()]
+    words = [word for word in words_of(name) if not word.isdigit()]
     return bool(words) and (words[-1] in ("id", "fid", "no", "nr") or _LABELS.issuperset(words))
 
 

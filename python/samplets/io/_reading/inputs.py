@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,12 +13,16 @@ import numpy as np
 
 from .. import _crs
 from .._survey import Survey
-from .._table import BREAK_LINE_NOTE, ReadOptions
+from .._table import BREAK_LINE_NOTE, ReadOptions, Table
 from .columns import Column
 from .covariates import CovariateSource, is_gap, sources_of, with_all_covariates
 from .folders import list_files
+from .holes.names import refuse_table_of_holes
 from .one_file import read_survey
+from .opening import open_table
 from .rows import FileRows, InputRows
+
+_FEW_FILES, _SMALL_FILE = 6, 10**8  # bytes; more are not opened again to explain an error
 
 
 @dataclass(frozen=True)
@@ -32,18 +37,37 @@ class Reading:
     covariates: Sequence[CovariateSource] = ()
     noise: Column | None = None
     groups: Sequence[Column] = ()  # of labels, which no guess may take
+    placed: Callable[[Table], Table] | None = None  # gives coordinates to the intervals of holes
 
     def one(self, path: str, is_alone: bool = False) -> Survey:
         """For a file that is alone, `crs` also replaces its own."""
         return self._one(path, is_alone, False)[0]
 
     def all(self, files: Sequence[str], notes: Sequence[str] = ()) -> Survey:
-        return self._whole(files, [self.one(path, len(files) == 1) for path in files], notes)
+        with self._blaming_holes(files):
+            return self._whole(files, [self.one(path, len(files) == 1) for path in files], notes)
 
     def traced(self, files: Sequence[str]) -> tuple[Survey, InputRows]:
         """Reads as `all` does, and also returns the input's rows, which keep the files' tables."""
-        parts, rows = zip(*(self._one(path, len(files) == 1, True) for path in files), strict=True)
-        return self._whole(files, parts, ()), InputRows(rows)
+        with self._blaming_holes(files):
+            found = [self._one(path, len(files) == 1, True) for path in files]
+            parts, rows = zip(*found, strict=True)
+            return self._whole(files, parts, ()), InputRows(rows)
+
+    @contextmanager
+    def _blaming_holes(self, files: Sequence[str]) -> Iterator[None]:
+        """If the tables of drill holes were given as plain inputs, the error says so. The first
+        error is mostly of the collars, which look like any points."""
+        try:
+            yield
+        except ValueError:
+            for path in files if self.placed is None and len(files) <= _FEW_FILES else ():
+                table = None
+                with suppress(ValueError, OSError):
+                    table = open_table(path, self.options) if _is_small(path) else None
+                if table:
+                    refuse_table_of_holes(table)
+            raise
 
     def _one(self, path: str, is_alone: bool, traces_rows: bool) -> tuple[Survey, FileRows | None]:
         survey, rows = read_survey(
@@ -55,6 +79,7 @@ class Reading:
             self.noise,
             self.groups,
             traces_rows,
+            self.placed,
         )
         crs = _crs.parse_crs(self.crs if is_alone and self.crs else survey.crs or self.crs)
         if crs is not None:
@@ -163,6 +188,10 @@ class Reading:
                         f"Only one of {path} and {other_path} is in degrees. "
                         "Give --crs for files that have none, and --to-crs."
                     )
+
+
+def _is_small(path: str) -> bool:
+    return os.path.isfile(path) and os.path.getsize(path) < _SMALL_FILE
 
 
 def _without_gaps(survey: Survey) -> tuple[Survey, np.ndarray]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -26,6 +26,7 @@ from .columns import (
     names_a_coordinate,
 )
 from .covariates import CovariateSource
+from .holes.names import refuse_table_of_holes
 from .noise import checked_noise, doubts_of_units
 from .opening import open_table
 from .rows import FileRows
@@ -96,15 +97,21 @@ def read_survey(
     noise: Column | None = None,
     groups: Sequence[Column] = (),
     traces_rows: bool = False,
+    placed: Callable[[Table], Table] | None = None,
 ) -> tuple[Survey, FileRows | None]:
     """Reads the survey of a file, and with `traces_rows` the rows that it came from.
 
     Of the `covariates` it has those that are columns. They and the noise keep their gaps.
     The columns of `groups` are not read. No guess takes one, unless it is named as a coordinate.
+    For the intervals of drill holes, `placed` gives the table its coordinates.
     """
     has_third_axis = options.takes_time or len(coords or ()) > 2
     source, options = Source(path), replace(options, value=value, has_third_axis=has_third_axis)
     table = open_table(source, options)
+    if placed:
+        table = placed(table)
+    elif coords is None:
+        refuse_table_of_holes(table)
     taken = [each.name if each.is_raster else each.place for each in covariates]
     spread = [] if noise is None else [find_noise(table, noise)]
     labels = [find_column(table, each) for each in groups if not is_header_of_lines(table, each)]
