@@ -17,6 +17,7 @@ from .._runtime.dates import day_of, days_in
 from .._runtime.version import __version__
 from ..io._dates import ORDERS
 from ..io._numbers import BELOW_LIMIT, angle, is_number
+from ..io._reading.holes.surveys import DIPS
 from ..variogram import Variogram
 
 _EXAMPLES = {
@@ -55,10 +56,12 @@ _SUMMARIES = {
     "validate": "predict each row from the others, and say how well that went",
     "info": "describe a saved model",
 }
+HOLE_FLAGS = "collar survey composite dips"
 # Those that mean nothing once there is a function.
 FITTING_FLAGS = (
     "outliers method operator nu eta noise degree anisotropy contours robust bounds tol "
-    "groups offsets levelled transform period faults break_lines variogram to_crs value scheduler"
+    "groups offsets levelled transform period faults break_lines variogram to_crs value scheduler "
+    + HOLE_FLAGS
 )
 READING_FLAGS = "nodata classes layer encoding delimiter decimal below_limit date_order"
 DASK_FLAGS = "scheduler tile_points store"
@@ -276,6 +279,16 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
         "raster; a folder or a quoted pattern of them; - for standard input; or a saved model",
     )
     _add_reading(parser, with_value=True)
+    add = parser.add_argument_group("drill holes, whose intervals are the input").add_argument
+    add("--collar", metavar="FILE[:LAYER]", help="the name, x, y and z of each hole")
+    add("--survey", metavar="FILE[:LAYER]", help="the hole, depth, azimuth and dip of each station")
+    add(
+        "--composite",
+        metavar="LENGTH",
+        type=float,
+        help="join the intervals into this length, with means weighted by length",
+    )
+    add("--dips", choices=DIPS, help="how they count (default: so that most holes lead down)")
     add = parser.add_argument_group("fitting").add_argument
     add(
         "--geographic",

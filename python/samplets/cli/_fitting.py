@@ -23,13 +23,14 @@ from ..io._axes import NORTH, certain_axis
 from ..io._crs import parse_crs
 from ..io._parts import check_output
 from ..io._reading.folders import list_files
+from ..io._reading.holes.reading import Drilling
 from ..io._reading.inputs import Reading
 from ..io._reading.rows import InputRows
 from ..io._survey import Survey
 from ..io._table import ReadOptions
 from ..io._writing.grid_formats import Labels
 from ..options import SolverOptions
-from ._arguments import FITTING_FLAGS, changed_flags, names_time, noise_column
+from ._arguments import FITTING_FLAGS, HOLE_FLAGS, as_flags, changed_flags, names_time, noise_column
 from ._covariates import fitting_sources
 from ._groups import check_group_files, groups_of, write_group_files
 from ._many_files import connected, read_many
@@ -91,7 +92,7 @@ def fitted(flags: Namespace, dim: int | None, check: Check) -> Iterator[tuple[An
         return
     files, reading = planned_reading(flags, dim)
     if _needs_dask(flags, files):
-        if unused := changed_flags(flags, "outliers groups break_lines"):
+        if unused := changed_flags(flags, "outliers groups break_lines collar"):
             raise ValueError(
                 f"{unused[0]} does not work on Dask, which fits large folders and any input with "
                 "--scheduler, --tile-points or --store. Leave it out, or give it to samplets fit."
@@ -125,10 +126,13 @@ def planned_reading(flags: Namespace, dim: int | None) -> tuple[list[str], Readi
     options = read_options(
         flags, dim=dim or (2 if flags.geographic else None), takes_time=names_time(flags)
     )
+    if not flags.collar and (unused := changed_flags(flags, HOLE_FLAGS)):
+        raise ValueError(f"{unused[0]} is for drill holes, and needs their collars. Add --collar.")
     sources, noise = fitting_sources(flags), noise_column(flags)
     groups = [each for each in (flags.groups, getattr(flags, "by", None)) if each is not None]
+    placed = _drilling(flags, options).placed if flags.collar else None
     reading = Reading(
-        flags.coords, flags.value, options, flags.crs, flags.to_crs, sources, noise, groups
+        flags.coords, flags.value, options, flags.crs, flags.to_crs, sources, noise, groups, placed
     )
     files, notes = list_files(flags.input, options)
     _check_output(flags, files)
@@ -137,6 +141,13 @@ def planned_reading(flags: Namespace, dim: int | None) -> tuple[list[str], Readi
     for note in notes:
         say(note)
     return files, reading
+
+
+def _drilling(flags: Namespace, options: ReadOptions) -> Drilling:
+    if flags.geographic:
+        raise ValueError("--collar needs projected coordinates, so --geographic does not apply.")
+    with as_flags("composite"):
+        return Drilling.of(flags.collar, flags.survey, flags.composite, flags.dips, options)
 
 
 def _check_output(flags: Namespace, inputs: Sequence[str]) -> None:
@@ -188,7 +199,7 @@ def _needs_dask(flags: Namespace, files: Sequence[str]) -> bool:
         and sum(map(os.path.getsize, filter(os.path.isfile, files))) > _BYTES_AT_ONCE
     )
     is_asked = flags.scheduler or flags.store or flags.tile_points
-    needs_one_machine = flags.period or flags.groups or flags.break_lines
+    needs_one_machine = flags.period or flags.groups or flags.break_lines or flags.collar
     return bool(is_asked or (is_large and find_spec("dask") and not needs_one_machine))
 
 
