@@ -130,7 +130,7 @@ def test_pure_noise_in_unlike_units_stays_as_given_and_warns(rng):
 
 
 def test_a_word_that_is_not_known_is_refused():
-    with pytest.raises(ValueError, match='"auto", None, factors or a matrix'):
+    with pytest.raises(ValueError, match='"auto", "local", None, factors or a matrix'):
         MultiscaleInterpolator(POINTS, POINTS[:, 0], anisotropy="learn")
 
 
