@@ -53,6 +53,7 @@ class Request:
     variograms: tuple[Variogram, ...] = ()  # one for all columns, or one for each
     drops_missing: bool = False
     trusts_slopes: bool = False  # as a scan's signed distances do
+    has_classes: bool = False  # the columns are the indicators of classes
 
     @classmethod
     def checked(cls, axes: Axes, threads: int, **given: Any) -> Request:
@@ -88,6 +89,7 @@ class Request:
             variograms=variograms,
             drops_missing=on_missing == "drop",
             trusts_slopes=given.get("trusts_slopes", False),
+            has_classes=given.get("has_classes", False),
         )
         if given.get("groups") is not None:
             request._refuse_beside_groups()
@@ -208,7 +210,7 @@ class Request:
     @property
     def is_guarded(self) -> bool:
         """Whether the gaps are checked for conflicts, and the map levels off beyond the data."""
-        return not (self.trusts_slopes or self.variograms)
+        return not (self.trusts_slopes or self.has_classes or self.variograms)
 
     @property
     def trend_degree(self) -> int:
@@ -258,8 +260,8 @@ class Request:
             "period": self.period,
             "drops_missing": self.drops_missing,
         }
-        if self.follows_grain:
-            archive.header["follows_grain"] = True
+        for name in "follows_grain", "has_classes":
+            archive.header |= {name: True} if getattr(self, name) else {}
         if self.faults:
             archive.header["has_faults"] = True
             archive.put(faults=as_one_array(self.faults))
@@ -281,6 +283,7 @@ class Request:
             variograms=prior.given[:1] if len(set(prior.given)) == 1 else prior.given,
             anisotropy=prior.metric.anisotropy,
             follows_grain="follows_grain" in header and archive.flag("follows_grain"),
+            has_classes="has_classes" in header and archive.flag("has_classes"),
             contours=None if header["contours"] is None else archive.flag("contours"),
             robust=archive.flag("robust"),
             bounds=Bounds.checked(header.get("bounds")),

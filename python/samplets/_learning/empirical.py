@@ -1,8 +1,9 @@
 """The variogram that pairs of sites show.
 
-Both functions return three rows, with an entry for each class of distances: the mean distance, half
-the mean square difference, and the same estimated from the median, as for Gaussian values. With
-`within`, only those pairs count that lie within 25° of the span of its orthonormal rows.
+`by_octaves` and `by_equal_steps` return three rows, with an entry for each class of distances: the
+mean distance, half the mean square difference, and the same estimated from the median, as for
+Gaussian values. With `within`, only those pairs count that lie within 25° of the span of its
+orthonormal rows.
 """
 
 from __future__ import annotations
@@ -19,18 +20,24 @@ _MEDIAN_SQUARE = 0.4549  # of a standard normal
 def by_octaves(
     points: np.ndarray, values: np.ndarray, threads: int, within: np.ndarray | None = None
 ) -> np.ndarray:
-    """Has a class for each half octave. Random pairs are nearly all far apart, so the pairs are
-    neighbours in ever smaller samples."""
-    rows, firsts, seconds = np.random.default_rng(0).permutation(len(points)), [], []
-    while len(rows) > 1:
+    """Has a class for each half octave."""
+    pairs = pairs_at_all_distances(points, threads)
+    distances, halves = _differences(points, values, pairs, within)
+    return _by_class(np.floor(2 * np.log2(distances)), distances, halves)
+
+
+def pairs_at_all_distances(points: np.ndarray, threads: int) -> tuple[np.ndarray, np.ndarray]:
+    """Random pairs of rows are nearly all far apart. So these are neighbours in ever smaller
+    samples."""
+    rows = np.random.default_rng(0).permutation(len(points))
+    firsts, seconds = list[np.ndarray](), []
+    while len(rows) > 1 or not firsts:
         some, centres = PointSet(points[rows], threads), rows[:_CENTRES]
         near = some.tree.nearest(points[centres], min(_NEIGHBOURS, len(rows)), threads)[0]
         firsts.append(centres.repeat(near.shape[1]))
         seconds.append(rows[some.order[near]].ravel())
         rows = rows[: len(rows) // 2 if len(rows) > _NEIGHBOURS else 0]
-    pairs = np.concatenate(firsts), np.concatenate(seconds)
-    distances, halves = _differences(points, values, pairs, within)
-    return _by_class(np.floor(2 * np.log2(distances)), distances, halves)
+    return np.concatenate(firsts), np.concatenate(seconds)
 
 
 def by_equal_steps(

@@ -21,6 +21,7 @@ from .._runtime.frozen import frozen
 from ..exceptions import DataWarning, _warn
 from ..variogram import Variogram
 from . import contours
+from .indicators import shared_field
 from .variograms import learn_variogram
 
 _FAR_TOO_SMALL = 30
@@ -36,6 +37,7 @@ class FieldLearner:
     contours: bool | None = False  # None to recognise them
     span: float | None = None
     given: tuple[Variogram, ...] = ()  # one for each column; then there is nothing to learn
+    has_classes: bool = False  # then the columns are their indicators, which share a variogram
 
     @classmethod
     def under(cls, link: Link, request: Request, axes: Axes, columns: int) -> FieldLearner:
@@ -45,9 +47,8 @@ class FieldLearner:
             wanted = False
         if not link.does_nothing or axes.dim != 2 or axes.time_axis is not None:
             wanted = False
-        return cls(
-            request.trend_degree, link.tolerance(request.tol), request.threads, wanted, None, given
-        )
+        degree, tol = request.trend_degree, link.tolerance(request.tol)
+        return cls(degree, tol, request.threads, wanted, None, given, request.has_classes)
 
     def residuals(self, rest: Observations) -> Residuals:
         return Residuals.of(rest, self.degree, self.tol, self.threads, self.span)
@@ -60,6 +61,8 @@ class FieldLearner:
 
     def fields_of(self, residuals: Residuals, shapes: Sequence[Scales] = ()) -> Fields:
         columns = range(len(residuals.scale))
+        if self.has_classes:
+            return (shared_field(residuals),) * len(columns)
         return tuple(self.column(residuals, c, shapes[c] if shapes else None) for c in columns)
 
     def column(self, residuals: Residuals, c: int, shape: Scales | None = None) -> FieldPrior:

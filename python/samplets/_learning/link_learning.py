@@ -99,7 +99,9 @@ def _learn_terms(design: Design, transform: Transform, request: Request) -> tupl
         latent = latent.take(np.flatnonzero(~are_suspect(left_by(solvers, latent), threads)))
         solvers = design.solvers(latent, threads)
     given = request.variograms_for(latent.layout.width)
-    learner = FieldLearner(request.degree, request.tol, threads, given=given)
+    learner = FieldLearner(
+        request.degree, request.tol, threads, given=given, has_classes=request.has_classes
+    )
     return solve_terms(latent, solvers, learner.fields_of, request)
 
 
