@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from .._data.places import enclosed_places
 from .._posterior.posterior import Posterior
 from .._runtime import checks
-from ..exceptions import DataWarning, _warn
+from ..exceptions import DataWarning, OptionWarning, _warn
 from ..mesh import Mesh
 from .cell_table import cell_table
 from .grid_planning import make_grid, require_no_dates
@@ -37,6 +37,15 @@ def mesh_grid(extent: Extent, spacing: ArrayLike | None, region: ArrayLike | Non
     if min(grid.counts) < 2:
         raise ValueError("The region is flat. Give one with some width along each axis.")
     return grid
+
+
+def warn_of_coarse_cells(max_distance: float | None, grid: Grid) -> None:
+    if max_distance is not None and max_distance < grid.spacings.max():
+        _warn(
+            f"max_distance is below the spacing of {grid.spacings.max():.3g}, so much of the "
+            "solid is missed. Give a spacing of a third of it, or less.",
+            OptionWarning,
+        )
 
 
 def require_plain_values(covariates: object, period: float | None) -> None:

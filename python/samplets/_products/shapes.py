@@ -13,12 +13,17 @@ from .._posterior.posterior import Posterior
 from .._prior.jumps import Jumps
 from .._prior.quoting import public_variograms
 from ..contour import Contour
-from ..exceptions import OptionWarning, _warn
 from ..mesh import Mesh
 from ..variogram import Variogram
 from .contours import check_levels, contour_grid, contours
 from .grids import Extent, Footprint, Grid, Marks, Windows, check_max_distance
-from .isosurfaces import isosurface, mesh_grid, require_plain_values, warn_if_far
+from .isosurfaces import (
+    isosurface,
+    mesh_grid,
+    require_plain_values,
+    warn_if_far,
+    warn_of_coarse_cells,
+)
 from .layers import layers_of
 from .limits import Ground, Limits
 from .masks import Mask, on_hull
@@ -168,12 +173,7 @@ class Shapes(ABC):
         posterior = self._global_posterior()
         require_plain_values(posterior.observations.covariates, posterior.request.period)
         limits = self._limits(max_distance, mask, ground)
-        if max_distance is not None and max_distance < grid.spacings.max():
-            _warn(
-                f"max_distance is below the spacing of {grid.spacings.max():.3g}, so much of the "
-                "solid is missed. Give a spacing of a third of it, or less.",
-                OptionWarning,
-            )
+        warn_of_coarse_cells(max_distance, grid)
         shape = level, closed, above, limits
         surface = isosurface(lambda x: self._values(x).ravel(), self._sites(), grid, *shape)
         if max_distance is None and self._has_all_sites:
