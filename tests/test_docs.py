@@ -16,6 +16,7 @@ PROJECT = Path(__file__).parents[1]
         "_sums.methods",
         "basis",
         "cholesky",
+        "classifier",
         "compression",
         "interpolator",
         "jumps",
@@ -60,3 +61,11 @@ def test_the_toolbox_page():
         exec(block, names)
     assert names["status"] == 0 and names["nugget"] == pytest.approx(0.01, rel=0.2)
     assert abs(names["mean"] - names["smooth"][-100:]).mean() < 0.04
+
+
+def test_the_page_on_classes(tmp_path, monkeypatch):
+    pytest.importorskip("xarray")
+    monkeypatch.chdir(tmp_path)
+    names, text = {}, (PROJECT / "docs/classes.md").read_text("utf-8")
+    exec(re.search(r"```python\n(.*?)```", text, re.DOTALL)[1], names)
+    assert names["c"]([[0.2, 0.5, 0.3]]) == ["schist"] and (tmp_path / "granite.ply").exists()

@@ -5,16 +5,18 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 from typing import Any as _Any
 
+from ._loading import load
 from ._products import grids as _grids
 from ._runtime.installation import get_cmake_dir, get_include, show_config
 from ._runtime.version import __version__
 from .basis import SampletBasis
 from .cholesky import Factor, factor
+from .classifier import Classifier, ClassValidation
 from .compression import compress
 from .contour import Contour
 from .estimate import Estimate
 from .exceptions import ConvergenceWarning, DataWarning, OptionWarning
-from .interpolator import MultiscaleInterpolator, load
+from .interpolator import MultiscaleInterpolator
 from .jumps import find_jumps
 from .kernels import Gaussian, Matern, RadialKernel
 from .mesh import Mesh
@@ -28,6 +30,8 @@ if _TYPE_CHECKING:
     from .compression import CompressedMatrix
 
 __all__ = [
+    "ClassValidation",
+    "Classifier",
     "Coefficient",
     "CompressedMatrix",
     "Contour",

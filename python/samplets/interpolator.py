@@ -164,7 +164,7 @@ class MultiscaleInterpolator(Sums):
     """
 
     _posterior: Posterior
-    _trusts_slopes = False
+    _trusts_slopes = _has_classes = False
 
     def __init__(
         self,
@@ -220,6 +220,7 @@ class MultiscaleInterpolator(Sums):
             on_missing=on_missing,
             solver=solver,
             trusts_slopes=self._trusts_slopes,
+            has_classes=self._has_classes,
         )
         deviations = noise_beside_variogram(check_noise(noise, len(sites)), request)
         measured = (
@@ -573,6 +574,15 @@ class MultiscaleInterpolator(Sums):
         size = f"{len(self._posterior.observations.network.points):,} points in {self.dim}D"
         return f"<MultiscaleInterpolator of {size}: {self.report._headline()}>"
 
+    @classmethod
+    def _from_arrays(
+        cls, arrays: dict[str, np.ndarray], source: str, workers: int | None
+    ) -> MultiscaleInterpolator:
+        self = cls.__new__(cls)
+        self._configure(workers, False)
+        self._posterior, self.metadata = storage.from_arrays(arrays, source, thread_count(workers))
+        return self
+
     def _configure(self, workers: int | None, progress: bool) -> None:
         self._workers = check_workers(workers)
         self._progress = checks.flag(progress, "progress")
@@ -685,9 +695,6 @@ def load(path: str | os.PathLike[str], *, workers: int | None = None) -> Multisc
 
     A damaged, foreign or newer file raises `ValueError`.
     """
-    self = MultiscaleInterpolator.__new__(MultiscaleInterpolator)
-    self._configure(workers, False)
-    self._posterior, self.metadata = storage.from_arrays(
-        storage.read(path), str(path), thread_count(workers)
-    )
-    return self
+    if storage.CLASSES in (arrays := storage.read(path)):
+        raise ValueError(f"{path} is a map of classes. Open it in Python, with samplets.load.")
+    return MultiscaleInterpolator._from_arrays(arrays, str(path), workers)

@@ -28,6 +28,7 @@ from .saved_report import read_report
 from .uncertainty import Evidence
 
 FORMAT = "samplets.MultiscaleInterpolator"
+CLASSES = "classes"  # the array that only a saved Classifier has
 
 
 class UnreadableError(ValueError):

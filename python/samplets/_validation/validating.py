@@ -41,7 +41,7 @@ def cross_validate(
     if groups is None and observations.groups and len(observations.groups.labels) > 1:
         groups = observations.groups
     fold = dealt(network.is_used | network.is_blunder, groups, folds, seed)
-    _require_sites(whole, fold)
+    require_sites(whole, fold)
     predicted, std = np.full_like(values, np.nan), np.full(values.shape, np.nan)
     found = None if groups is not None else clustering_note(network, threads)
     notes = [
@@ -127,7 +127,7 @@ def without(whole: Posterior, is_left_out: np.ndarray, request: Request) -> Post
         is_left_out, network.hierarchy(request.threads).radii[0]
     )
     prior = whole.prior.for_rows(network.kept(~is_left_out))
-    return condition(prior, observations, request, evidence=whole.required_evidence())
+    return condition(prior, observations, request, evidence=whole.evidence)
 
 
 def _less_strict(whole: Posterior, spans: np.ndarray) -> Request:
@@ -161,7 +161,7 @@ def _require_values(whole: Posterior) -> None:
         )
 
 
-def _require_sites(whole: Posterior, fold: np.ndarray) -> None:
+def require_sites(whole: Posterior, fold: np.ndarray) -> None:
     """Refuses a fold that leaves fewer than two sites: it has all rows of all sites but one."""
     network = whole.observations.network
     sites, own = network.sites(whole.request.threads), network.kept(fold).astype(float)
