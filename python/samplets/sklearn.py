@@ -1,4 +1,4 @@
-"""A scikit-learn regressor. Needs the `sklearn` extra."""
+"""A regressor and a classifier for scikit-learn. Needs the `sklearn` extra."""
 
 from __future__ import annotations
 
@@ -11,15 +11,17 @@ from numpy.typing import ArrayLike
 
 from ._runtime.dates import with_days
 from ._runtime.extras import require
+from .classifier import Classifier
 from .interpolator import MultiscaleInterpolator
 from .options import SolverOptions
 
 require("sklearn", "sklearn")
 
-from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin  # noqa: E402
+from sklearn.base import BaseEstimator, ClassifierMixin, MultiOutputMixin, RegressorMixin  # noqa: E402
+from sklearn.utils.multiclass import check_classification_targets  # noqa: E402
 from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E402
 
-__all__ = ["MultiscaleRegressor"]
+__all__ = ["MultiscaleClassifier", "MultiscaleRegressor"]
 
 
 def _as_numbers(X: Any) -> Any:
@@ -200,3 +202,49 @@ class MultiscaleRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
             X, covariates = _split(X, self._places)
         values = s(X, covariates=covariates)
         return (values, s.std(X, covariates=covariates)) if return_std else values
+
+
+class MultiscaleClassifier(ClassifierMixin, BaseEstimator):
+    """`samplets.Classifier` as an estimator, with the same parameters.
+
+    Attributes
+    ----------
+    classifier_ : Classifier
+    classes_ : ndarray
+    """
+
+    def __init__(
+        self,
+        *,
+        noise: float | str = "auto",
+        anisotropy: ArrayLike | str | None = "auto",
+        faults: Any = None,
+        geographic: bool = False,
+        workers: int | None = None,
+        progress: bool = False,
+    ) -> None:
+        self.noise = noise
+        self.anisotropy = anisotropy
+        self.faults = faults
+        self.geographic = geographic
+        self.workers = workers
+        self.progress = progress
+
+    def fit(self, X: ArrayLike, y: ArrayLike) -> MultiscaleClassifier:
+        """Fit points X, (N, d), and labels y, (N,)."""
+        checked, y = validate_data(self, numbers := _as_numbers(X), y)
+        check_classification_targets(y)
+        self.classifier_ = Classifier(checked if numbers is X else X, y, **self.get_params())
+        self.classes_ = self.classifier_.classes
+        return self
+
+    def predict(self, X: ArrayLike) -> np.ndarray:
+        """The likeliest class at X."""
+        found = self.predict_proba(X).argmax(axis=1)
+        return np.asarray(self.classes_[found])
+
+    def predict_proba(self, X: ArrayLike) -> np.ndarray:
+        """The probabilities at X, in the order of `classes_`."""
+        check_is_fitted(self)
+        checked = validate_data(self, numbers := _as_numbers(X), reset=False)
+        return self.classifier_.probabilities(checked if numbers is X else X)
