@@ -214,6 +214,7 @@ def limits(bench: Bench) -> None:
 
 def main() -> int:
     from beside_release import beside_release
+    from classes import classes
     from cluster import cluster, cluster_matern
     from conflicts import conflicts
     from cost_model import cost_model
@@ -247,6 +248,7 @@ def main() -> int:
         break_lines,
         validation,
         sums,
+        classes,
         beside_release,
         speed,
         file_to_file,

@@ -18,18 +18,18 @@ REAL += ("resistivity-tracks", "corn-blocks", "walker-lake", "kola-nickel")
 REAL += ("groundwater-years", "copper-holes")
 
 
-def _path(name: str) -> Path:
+def path_of(name: str) -> Path:
     return Path(os.environ["SAMPLETS_DATA"], "surveys", name)
 
 
 def read_table(name: str) -> Any:
     import pandas
 
-    return pandas.read_csv(_path(name))
+    return pandas.read_csv(path_of(name))
 
 
 def read_raster(name: str) -> np.ndarray:
-    return np.load(_path(f"{name}.npz"))["z"].astype(float)
+    return np.load(path_of(f"{name}.npz"))["z"].astype(float)
 
 
 def _with_km(table: Any) -> Any:
