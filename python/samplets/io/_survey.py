@@ -17,6 +17,7 @@ class Survey:
     ----------
     points : ndarray, shape (N, d)
     values : ndarray, shape (N,)
+        Numbers, or text for classes.
     coordinate_names : tuple of str
     value_name : str
     crs : str or None

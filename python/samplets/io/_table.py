@@ -41,6 +41,7 @@ class ReadOptions:
     takes_time: bool = False  # a column of dates is a coordinate, though none are named
     keeps_shapes: bool = False  # lines and polygons are wanted whole, and no points of them
     below_limit: str | None = None
+    takes_classes: bool = False  # whether the value may be text
     # What is asked for, where a format must know before it reads.
     value: str | int | None = None
     has_third_axis: bool = False

@@ -160,7 +160,9 @@ class Reading:
     def require_alike(self, path: str, part: Survey, other_path: str, other: Survey) -> None:
         names = part.value_name, other.value_name
         is_named = self.value is None and not any(re.fullmatch(r"column \d+", n) for n in names)
-        kinds = {(each.points.shape[1], each.time_axis) for each in (part, other)}
+        kinds = {
+            (each.points.shape[1], each.time_axis, each.values.dtype.kind) for each in (part, other)
+        }
         if len(kinds) > 1 or (is_named and names[0].casefold() != names[1].casefold()):
             raise ValueError(
                 f"{path} does not have the columns of {other_path}, "
@@ -256,7 +258,8 @@ def read_points(
         Each is a file, a folder or a pattern; "-" is standard input.
     coords, value : names in any letter case, or positions from 1
         By default they are told by their names, or are the three numeric columns. A column of
-        dates must be named, and becomes the last coordinate.
+        dates must be named, and becomes the last coordinate. A `value` of text, or one given as
+        ``class:COLUMN``, is read as classes.
     nodata : float or list of float
         Rows with this in a chosen column are dropped, like those with an empty cell.
     classes : list of int
@@ -293,6 +296,7 @@ def read_points(
         layer=layer,
         date_order=date_order,
         below_limit=below_limit,
+        takes_classes=True,
     )
     coords = coords.split(",") if isinstance(coords, str) else coords
     paths = [path] if isinstance(path, (str, os.PathLike)) else list(path)

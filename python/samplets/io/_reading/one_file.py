@@ -16,6 +16,7 @@ from .._numbers import without_nodata
 from .._source import Source
 from .._survey import Survey
 from .._table import ReadOptions, Table
+from .classes import class_labels, without_prefix
 from .columns import (
     Column,
     choose_columns,
@@ -112,6 +113,7 @@ def read_survey(
         table = placed(table)
     elif coords is None:
         refuse_table_of_holes(table)
+    value, is_class = without_prefix(table, value)
     taken = [each.name if each.is_raster else each.place for each in covariates]
     spread = [] if noise is None else [find_noise(table, noise)]
     labels = [find_column(table, each) for each in groups if not is_header_of_lines(table, each)]
@@ -125,7 +127,18 @@ def read_survey(
             f"{table.names[spread[0]]!r} is the value, a coordinate or a covariate, so it cannot "
             "be the noise. Name the column of standard deviations."
         )
-    numbers = table.numbers([*chosen, *spread])
+    if (classes := class_labels(table, chosen[-1], is_class)) is None:
+        numbers = table.numbers([*chosen, *spread])
+    elif options.takes_classes:
+        numbers = table.numbers([*chosen[:-1], *spread])
+        is_gap = np.isin(classes, ["", *(f"{each:.15g}" for each in options.nodata)])
+        # Until the rows are chosen, a number that is no mark stands for each class.
+        numbers.insert(len(chosen) - 1, np.where(is_gap, np.nan, np.pi))
+    else:
+        raise ValueError(
+            f"{table.name}: {table.names[chosen[-1]]!r} holds classes, which do not work on Dask. "
+            "Map them on one machine, with samplets fit."
+        )
     columns = measured(table, chosen, numbers[: len(chosen)], options.nodata)
     cells_of_noise = numbers[-1] if spread else None
     del numbers  # with no-data markers, the columns are copies
@@ -164,7 +177,9 @@ def read_survey(
         notes.append(f"{table.limits.count:,} cells below a limit of detection {done}")
     survey = Survey(
         points,
-        np.require(values, requirements=["C_CONTIGUOUS", "WRITEABLE"]),
+        np.require(
+            values if classes is None else classes[rows], None, ["C_CONTIGUOUS", "WRITEABLE"]
+        ),
         tuple(names[:-1]),
         names[-1],
         crs and crs.to_wkt(),

@@ -1,0 +1,38 @@
+"""A value that is a class, such as a rock or a soil."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from .._table import Table
+from .columns import Column, has_column
+from .covariates import is_no_class
+
+_FORCED = "class:"
+
+
+def without_prefix(table: Table, value: Column | None) -> tuple[Column | None, bool]:
+    """Returns the value's column, and whether it was given as class:COLUMN."""
+    if isinstance(value, str) and value.startswith(_FORCED) and not has_column(table, value):
+        return value.removeprefix(_FORCED), True
+    return value, False
+
+
+def class_labels(table: Table, column: int, is_forced: bool) -> np.ndarray | None:
+    """Returns a column's cells as text, which is empty for a gap; or None if it holds no classes.
+
+    Measurements with stray marks, such as "60 U" or "trace", must not pass for classes. So a column
+    counts only if most of its distinct cells do not begin like a number.
+    """
+    if not is_forced and (column in table.numeric or column in table.dated):
+        return None
+    texts = [each.strip() for each in table.texts(column)]
+    known = {each for each in set(texts) if not is_no_class(each)}
+    like_numbers = sum(bool(re.match(r"[-+<>≤≥−~ ]*[.,]?\d", each)) for each in known)
+    if not is_forced and 2 * like_numbers >= len(known):
+        return None
+    # A column of floats gives 12.0 for what is 12 in a text file.
+    names = {each: re.sub(r"^(-?\d+)\.0$", r"\1", each) for each in known}
+    return np.array([names.get(each, "") for each in texts])
