@@ -4,16 +4,21 @@ from __future__ import annotations
 
 import math
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._data.labels import Labels
+from ._data.labels import Labels, cf_flags
 from ._posterior import storage
+from ._posterior.posterior import Posterior
+from ._products.grids import Extent, Grid, Marks, Windows
 from ._products.isosurfaces import mesh_grid, warn_of_coarse_cells
 from ._products.partition import Partition
+from ._products.quantity import Quantity
+from ._products.sampling import Sampling
 from ._runtime import checks
 from ._runtime.extras import require
 from ._validation.folds import clustering_note, dealt
@@ -105,6 +110,11 @@ class Classifier:
         return self._labels.classes.copy()
 
     @property
+    def dim(self) -> int:
+        """The number of coordinates of a point."""
+        return self._indicators.dim
+
+    @property
     def report(self) -> Report:
         """What the fit chose. It has no errors: `cross_validate` gives those."""
         report = self._indicators.report
@@ -150,12 +160,9 @@ class Classifier:
             spacing, shape=shape, region=region, registration=registration, **limits
         )
         chances = found.copy(data=self._labels.probabilities(found.values))
-        is_blank, names = np.isnan(chances.values[..., 0]), map(str, self._labels.classes)
+        is_blank = np.isnan(chances.values[..., 0])
         codes = np.where(is_blank, -1, chances.values.argmax(axis=-1)).astype(np.int8)
-        flags = {
-            "flag_values": np.arange(len(self._labels.classes), dtype=np.int8),
-            "flag_meanings": " ".join("_".join(name.split()) for name in names),
-        }
+        flags = cf_flags(self._labels.classes.tolist())
         classes = found.isel(column=0).copy(data=codes).rename("class").assign_attrs(flags)
         classes.encoding["_FillValue"] = -1
         if not with_chances:
@@ -242,8 +249,35 @@ class Classifier:
         return self
 
     def __repr__(self) -> str:
-        size = f"{len(self._indicators.outliers):,} points in {self._indicators.dim}D"
+        size = f"{len(self._indicators.outliers):,} points in {self.dim}D"
         return f"<Classifier of {size}: {len(self._labels.classes)} classes>"
+
+    def _extent(self) -> Extent:
+        return self._indicators._extent()
+
+    def _sites(self) -> np.ndarray:
+        return self._indicators._sites()
+
+    def _marks(self) -> Marks:
+        return self._indicators._marks()
+
+    def _global_posterior(self) -> Posterior:
+        return self._indicators._posterior
+
+    def _sampling(self, max_distance: float | None, covariates: Any, mask: Any) -> Sampling:
+        return self._indicators._sampling(max_distance, covariates, mask)
+
+    def _windows(self, grid: Grid, sampling: Sampling, quantity: Quantity) -> Windows:
+        """For the writers of grids: the index of the likeliest class, or NaN for a blank."""
+        if quantity.needs_errors or quantity.is_block or quantity.derivative:
+            raise ValueError("A grid file of classes holds only the likeliest class.")
+        indicators = self._indicators._windows(grid, sampling)
+
+        def codes(window: Sequence[slice]) -> list[np.ndarray]:
+            found = indicators(window)[0][..., self._labels.columns]
+            return [np.where(np.isnan(found[..., 0]), np.nan, found.argmax(axis=-1))]
+
+        return codes
 
     def _partition(self, spacing: Any, region: Any, max_distance: Any, *others: Any) -> Partition:
         model, columns = self._indicators, self._labels.columns

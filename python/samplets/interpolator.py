@@ -696,5 +696,5 @@ def load(path: str | os.PathLike[str], *, workers: int | None = None) -> Multisc
     A damaged, foreign or newer file raises `ValueError`.
     """
     if storage.CLASSES in (arrays := storage.read(path)):
-        raise ValueError(f"{path} is a map of classes. Open it in Python, with samplets.load.")
+        raise ValueError(f"{path} is a map of classes. Open it with samplets.load.")
     return MultiscaleInterpolator._from_arrays(arrays, str(path), workers)

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import json
+import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -75,6 +77,12 @@ class Labels:
         if classes.shape != shape or sorted(columns) != list(range(len(classes))):
             raise ValueError("its classes do not match its columns")
         return cls(classes, np.array(columns, np.intp))
+
+
+def cf_flags(classes: Sequence[Any]) -> dict[str, Any]:
+    """The attributes by which netCDF names the indices of classes. A name must be one word."""
+    words = (re.sub(r"[^\w.+@-]+", "_", str(each)) for each in classes)
+    return {"flag_values": np.arange(len(classes), dtype=np.int8), "flag_meanings": " ".join(words)}
 
 
 def _of_one_kind(cells: np.ndarray) -> np.ndarray:

@@ -13,15 +13,18 @@ from typing import Any
 
 import numpy as np
 
+from ..._data.labels import cf_flags
 from ..._products.grids import Grid, Marks
 from ..._products.quantity import MAP, Quantity
 from ..._runtime.atomic import CutOffError
 from ..._runtime.dates import dates_of, texts_of
 from ..._runtime.extras import require
 from ..._runtime.version import __version__
+from .class_colours import class_colours
 from .tables import SEPARATORS, write_rows
 
 _DRAWN_SIDE = 2500
+_NO_CLASS = 255  # in a GeoTIFF
 # In microseconds.
 _TIME_UNITS = {"days": 864 * 10**8, "hours": 36 * 10**8, "minutes": 6 * 10**7, "seconds": 10**6}
 _TIME_UNITS |= {"milliseconds": 1000, "microseconds": 1}
@@ -42,6 +45,7 @@ class Labels:
     marks: Marks = field(default_factory=Marks)
     transform: Any = None  # of a GeoTIFF whose grid is in pixels
     picture: Mapping[str, Any] = field(default_factory=dict)  # arguments of plot.map
+    classes: Sequence[str] = ()  # if the values are indices into these
 
     @property
     def layers(self) -> list[str]:
@@ -73,12 +77,14 @@ def write_netcdf(path: Path, grid: Grid, strips: Strips, labels: Labels) -> None
                 window, blocks = (slice(None), *window), [np.array(blocks)]
             for layer, block, ends in zip(layers, blocks, ranges, strict=True):
                 with _netcdf_calls():
-                    layer[window] = block
+                    layer[window] = np.nan_to_num(block, nan=-1) if labels.classes else block
                 ends[0] = np.fmin(ends[0], np.fmin.reduce(block, None))
                 ends[1] = np.fmax(ends[1], np.fmax.reduce(block, None))
         with _netcdf_calls():
             for layer, ends in zip(layers, ranges, strict=True):
-                layer.actual_range = ends
+                layer.setncatts(
+                    cf_flags(labels.classes) if labels.classes else {"actual_range": ends}
+                )
     finally:
         with _netcdf_calls():
             file.close()
@@ -106,9 +112,9 @@ def _add_layers(file: Any, grid: Grid, labels: Labels) -> list[Any]:
     for key, label in named:
         layer = file.createVariable(
             key,
-            "f8",
+            "i1" if labels.classes else "f8",
             dimensions,
-            fill_value=np.nan,
+            fill_value=-1 if labels.classes else np.nan,
             zlib=labels.has_blanks,
             complevel=1,
             chunksizes=strip if labels.has_blanks else None,
@@ -183,6 +189,7 @@ def _write_bands(
     # Nodes are the centres of pixels. On the region's edges they make the raster overhang it.
     overhang = 0 if grid.is_pixel else 0.5
     west, north = grid.region[0, 0] - overhang * dx, grid.region[1, 1] + overhang * dy
+    packing = {"compress": "deflate", "predictor": 1 if labels.classes else 3, "zlevel": 1}
     with rasterio.open(
         path,
         "w",
@@ -190,16 +197,20 @@ def _write_bands(
         width=width,
         height=height,
         count=len(labels.layers),
-        dtype="float64",
+        dtype="uint8" if labels.classes else "float64",
         crs=labels.crs and labels.crs.to_wkt(),
         transform=labels.transform or rasterio.Affine(dx, 0, west, 0, -dy, north),
-        nodata=np.nan,
+        nodata=_NO_CLASS if labels.classes else np.nan,
         blockysize=1,
         interleave="band",
         bigtiff="if_safer",
-        **({"compress": "deflate", "predictor": 3, "zlevel": 1} if labels.has_blanks else {}),
+        **(packing if labels.has_blanks or labels.classes else {}),
     ) as file:
         file.descriptions = labels.layers
+        if labels.classes:
+            colours = np.rint(255 * np.array(class_colours(len(labels.classes)))).astype(int)
+            file.write_colormap(1, dict(enumerate(map(tuple, colours.tolist()))))
+            file.update_tags(1, **{f"class_{k}": name for k, name in enumerate(labels.classes)})
         if labels.layer_units:
             file.units = [labels.layer_units] * len(labels.layers)
         if grid.time_axis is not None:
@@ -210,6 +221,8 @@ def _write_bands(
                 rows = np.ascontiguousarray(block.reshape(-1, width)[::-1])
                 # GDAL may store another NaN, or none at all.
                 rows = np.where(np.isnan(rows), np.nan, rows) if labels.has_blanks else rows
+                if labels.classes:
+                    rows = np.nan_to_num(rows, nan=_NO_CLASS).astype(np.uint8)
                 file.write(rows, band, window=place)
                 written.append((band, place, zlib.crc32(rows.data)))
     return written
@@ -225,6 +238,9 @@ def write_text(path: Path, grid: Grid, strips: Strips, labels: Labels) -> None:
             if (axis := grid.time_axis) is not None:
                 days = grid.axes[axis]
                 frame.isetitem(axis, texts_of(days)[np.searchsorted(days, nodes[:, axis])])
+            if labels.classes:
+                codes = np.nan_to_num(rows[:, -1], nan=-1).astype(int)
+                frame.isetitem(rows.shape[1] - 1, np.array([*labels.classes, None])[codes])
             write_rows(frame, stream, separator, header=number == 0 and separator != " ")
 
 
@@ -251,6 +267,8 @@ def write_png(path: Path, grid: Grid, strips: Strips, labels: Labels) -> None:
     size = (9 * len(layers), 8)
     figure = require("matplotlib.figure", "plot").Figure(figsize=size, layout="compressed")
     painters: list[Any] = [partial(plot.map, **labels.picture), plot.error_map]
+    if labels.classes:
+        painters[0] = partial(_draw_classes, painters[0], labels.classes)
     panels = figure.subplots(1, len(layers), squeeze=False)[0]
     for draw, ax, values, label in zip(
         painters,
@@ -267,3 +285,10 @@ def write_png(path: Path, grid: Grid, strips: Strips, labels: Labels) -> None:
             array[axis].attrs["long_name"] = name
         draw(array, ax=ax)
     figure.savefig(path, dpi=130, format="png", bbox_inches="tight")
+
+
+def _draw_classes(draw: Any, names: Sequence[str], array: Any, ax: Any) -> None:
+    """Draws the map with a colour for each class, and names those on its colour bar."""
+    colours = require("matplotlib.colors", "plot").ListedColormap(class_colours(len(names)))
+    draw(array, ax=ax, cmap=colours, vmin=-0.5, vmax=len(names) - 0.5, interpolation="nearest")
+    ax.images[0].colorbar.set_ticks(range(len(names)), labels=names, parse_math=False)

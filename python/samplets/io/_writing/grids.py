@@ -135,6 +135,7 @@ def write_strips(
 ) -> None:
     """The `labels` are those of the model, whose CRS a template overrules."""
     labels = replace(labels, marks=labels.quantity.marks(interpolator._marks()))
+    labels = replace(labels, classes=tuple(map(str, getattr(interpolator, "classes", ()))))
     if template:
         labels, sampling = _like(template.for_model_in(labels.crs), labels, sampling)
     labels = replace(labels, has_blanks=sampling.has_blanks)
@@ -208,7 +209,7 @@ def write_grid(
     defaults to EPSG:4326. `name` and `units` label the values.
     `std` adds their error, as a second band, variable, column or panel. The draws of `simulate` are
     bands, columns, or a dimension of netCDF, and are held in memory. `like` names a raster, whose
-    pixels and CRS the map then has.
+    pixels and CRS the map then has. Of a `Classifier`, the likeliest class is written.
     """
     quantity = Quantity.checked(std, block, probability_above, quantile, simulate, seed, derivative)
     check_quantity(path, quantity)
