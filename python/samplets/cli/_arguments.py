@@ -56,6 +56,7 @@ _SUMMARIES = {
     "validate": "predict each row from the others, and say how well that went",
     "info": "describe a saved model",
 }
+NO_NOISE = float("0")  # the default of --noise, which `is` tells from a given 0
 HOLE_FLAGS = "collar survey composite dips"
 # Those that mean nothing once there is a function.
 FITTING_FLAGS = (
@@ -237,7 +238,7 @@ def _add_reading(parser: argparse.ArgumentParser, with_value: bool) -> None:
         help="coordinate columns: names in any case, or positions from 1",
     )
     if with_value:
-        add("--value", metavar="V", help="the value column")
+        add("--value", metavar="V", help="the value column; text, or class:COLUMN, gives classes")
     add(
         "--nodata",
         metavar="N",
@@ -299,9 +300,9 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
         "--noise",
         metavar="SD|auto|COLUMN",
         type=_noise,
-        default=0.0,
+        default=NO_NOISE,
         help="standard deviation of the values, or the name of a column with one for each row "
-        "(default: 0, which interpolates)",
+        "(default: 0, which interpolates; auto for classes)",
     )
     _add_covariate(
         add,
@@ -514,6 +515,7 @@ def _add_mesh_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("the surface")
     add = group.add_mutually_exclusive_group(required=True).add_argument
     add("--level", metavar="L", type=float, help="inside is where the function is below it")
+    add("--solids", action="store_true", help="of classes: a closed solid of each, as OUT_N_NAME")
     add("--reconstruct", action="store_true", help="the points are a scan of the surface itself")
     group.add_argument("--closed", action="store_true", help="cap the solid where it is cut off")
     group.add_argument(
@@ -607,8 +609,8 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def default_flags(command: str) -> argparse.Namespace:
-    needed = {"contour": ["--interval=1"], "mesh": ["--level=0"]}.get(command, [])
-    return _parser().parse_args([command, "-", "-o", "-", *needed])
+    needed = {"contour": ["--interval=1"], "mesh": ["--reconstruct"], "predict": ["-"]}
+    return _parser().parse_args([command, "-", *needed.get(command, []), "-o", "-"])
 
 
 def changed_flags(flags: argparse.Namespace, names: str) -> list[str]:

@@ -151,6 +151,8 @@ def info(flags: Namespace) -> None:
             print(f"{key}: {', '.join(map(str, value)) if isinstance(value, list) else value}")
     if (covariates := s._global_posterior().observations.covariates) and covariates.needed:
         print("covariates:", ", ".join(covariates.needed))
+    if hasattr(s, "classes"):
+        print("classes:", ", ".join(map(str, s.classes)))
     print(s.report)
 
 

@@ -9,6 +9,7 @@ import zipfile
 from argparse import Namespace
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -17,8 +18,10 @@ import numpy as np
 
 from .._data.coordinates import check_anisotropy
 from .._data.globe import check_geographic
+from .._loading import load
 from .._products.grids import Extent, axis_names
-from ..interpolator import MultiscaleInterpolator, load
+from ..classifier import Classifier
+from ..interpolator import MultiscaleInterpolator
 from ..io._axes import NORTH, certain_axis
 from ..io._crs import parse_crs
 from ..io._parts import check_output
@@ -31,6 +34,7 @@ from ..io._table import ReadOptions
 from ..io._writing.grid_formats import Labels
 from ..options import SolverOptions
 from ._arguments import FITTING_FLAGS, HOLE_FLAGS, as_flags, changed_flags, names_time, noise_column
+from ._classes import classifier_of, refuse_flags
 from ._covariates import fitting_sources
 from ._groups import check_group_files, groups_of, write_group_files
 from ._many_files import connected, read_many
@@ -97,6 +101,7 @@ def fitted(flags: Namespace, dim: int | None, check: Check) -> Iterator[tuple[An
                 f"{unused[0]} does not work on Dask, which fits large folders and any input with "
                 "--scheduler, --tile-points or --store. Leave it out, or give it to samplets fit."
             )
+        reading = replace(reading, options=replace(reading.options, takes_classes=False))
         with connected(flags.scheduler):
             frame, survey = read_many(files, reading)
             yield _fit_in_tiles(flags, frame, survey, check), survey
@@ -124,7 +129,10 @@ def planned_reading(flags: Namespace, dim: int | None) -> tuple[list[str], Readi
     for crs in (flags.crs, flags.to_crs):
         parse_crs(crs)
     options = read_options(
-        flags, dim=dim or (2 if flags.geographic else None), takes_time=names_time(flags)
+        flags,
+        dim=dim or (2 if flags.geographic else None),
+        takes_time=names_time(flags),
+        takes_classes=True,
     )
     if not flags.collar and (unused := changed_flags(flags, HOLE_FLAGS)):
         raise ValueError(f"{unused[0]} is for drill holes, and needs their collars. Add --collar.")
@@ -174,6 +182,7 @@ def loaded(flags: Namespace, check: Check) -> tuple[Any, Survey]:
     parse_crs(flags.crs)
     _check_output(flags, flags.input)
     s = load_model(flags.input[0], flags.workers)
+    _require_suitable(flags, isinstance(s, Classifier))
     known, extent = s.metadata, s._extent()
     names = known.get("coordinates") or axis_names(s.dim, extent.geographic, extent.time_axis)
     crs = known.get("crs") or ("EPSG:4326" if extent.geographic else None)
@@ -189,6 +198,13 @@ def loaded(flags: Namespace, check: Check) -> tuple[Any, Survey]:
     )
     check(extent, survey)
     return s, survey
+
+
+def _require_suitable(flags: Namespace, has_classes: bool) -> None:
+    if has_classes:
+        refuse_flags(flags)
+    elif getattr(flags, "solids", False):
+        raise ValueError("--solids is for classes. Give --level, or --value class:COLUMN.")
 
 
 def _needs_dask(flags: Namespace, files: Sequence[str]) -> bool:
@@ -216,14 +232,19 @@ def _fit_options(flags: Namespace, survey: Survey) -> dict[str, Any]:
 
 def fit_at_once(
     flags: Namespace, survey: Survey, check: Check, groups: np.ndarray | None = None
-) -> MultiscaleInterpolator:
-    points = survey.points
+) -> Any:
+    points, has_classes = survey.points, survey.values.dtype.kind == "U"
+    _require_suitable(flags, has_classes)
     if flags.geographic:
         check_geographic(points, flags.input[0])
     anisotropy = check_anisotropy(flags.anisotropy, points.shape[1])
     check(Extent.of(points, flags.geographic, anisotropy, survey.time_axis), survey)
     _describe(flags, survey)
     say(f"{len(points):,} rows used, {survey.dropped:,} dropped for missing values")
+    if has_classes:
+        c = classifier_of(flags, survey, labels(flags, survey).crs, shows_bar(len(points)))
+        say(f"classes: {', '.join(c.classes)}\n{c.report}")
+        return c
     s = MultiscaleInterpolator(
         survey.dated_points,
         survey.values,
@@ -239,6 +260,7 @@ def fit_at_once(
 def _fit_in_tiles(flags: Namespace, frame: Any, survey: Survey, check: Check) -> Any:
     from ..distributed._fit import TILE_POINTS, fit_frame
 
+    _require_suitable(flags, has_classes=False)
     _describe(flags, survey)
     covariates = list(survey.covariates or ())
     names, options = list(frame.columns), _fit_options(flags, survey)

@@ -8,12 +8,15 @@ from typing import Any
 import numpy as np
 
 from .._posterior.thresholds import LawQuestions
+from .._runtime.dates import with_dates
+from ..classifier import Classifier
 from ..io._crs import datum_notes, described, is_same_map, parse_crs, reprojected
 from ..io._parts import check_output
 from ..io._reading.columns import choose_targets, is_degrees
 from ..io._reading.one_file import measured
 from ..io._reading.opening import open_table
 from ..io._table import Table
+from ._classes import append_classes, refuse_flags
 from ._covariates import target_covariates
 from ._fitting import load_model, read_options, say
 from ._outlines import other_inputs
@@ -30,6 +33,8 @@ def predict(flags: Namespace) -> None:
     if flags.quantile is not None:
         questions.append(LawQuestions.quantile(flags.quantile))
     s = load_model(flags.model, flags.workers)
+    if isinstance(s, Classifier):
+        refuse_flags(flags)
     table = open_table(flags.input, read_options(flags, keeps_rows=True))
     names, time_axis = s.metadata.get("coordinates", ()), s._extent().time_axis
     chosen = choose_targets(table, flags.coords, s.dim, names, time_axis)
@@ -37,14 +42,21 @@ def predict(flags: Namespace) -> None:
     targets = np.column_stack(measured(table, chosen, columns, flags.nodata))
     targets = _in_model_system(targets, table, chosen, s, flags.crs)
     targets = np.hstack([targets, target_covariates(flags, s, table, targets)])
-    predicted = s._values(targets)
+    predicted = (
+        s.probabilities(with_dates(targets, time_axis))
+        if isinstance(s, Classifier)
+        else s._values(targets)
+    )
     for note in table.notes:
         say(note)
     say(f"coordinates: {', '.join(table.names[i] for i in chosen)}")
     blank = np.isnan(predicted).reshape(len(frame), -1).any(axis=1)
     lacking = "coordinates" + " or covariates" * (targets.shape[1] > s.dim)
     say(f"{len(frame):,} rows, {np.count_nonzero(blank):,} without {lacking}")
-    append(frame, "prediction", predicted)
+    if isinstance(s, Classifier):
+        append_classes(frame, s.classes, predicted)
+    else:
+        append(frame, "prediction", predicted)
     if flags.std:
         append(frame, "std", s._std(targets))
     for each in questions:

@@ -20,6 +20,7 @@ from ..io._writing.layers import layer_driver
 from ..mesh import Mesh, _writer
 from ..reconstruction import reconstruct
 from ._arguments import FITTING_FLAGS, changed_flags, names_time, spacing_of
+from ._classes import solid_paths
 from ._covariates import node_layers
 from ._fitting import fitted, labels, read_options, say
 from ._outlines import ground_of, mask_of
@@ -59,19 +60,22 @@ def mesh(flags: Namespace) -> None:
     else:
         _writer(flags.output)
     cell_table()  # a missing extra is named before the work
-    surface = _reconstructed(flags) if flags.reconstruct else _isosurface(flags)
-    (_draw if is_picture else Mesh.save)(surface, flags.output)
+    surfaces = {flags.output: _reconstructed(flags)} if flags.reconstruct else _isosurfaces(flags)
+    for path, surface in surfaces.items():
+        (_draw if is_picture else Mesh.save)(surface, path)
+        _describe(surface, path)
+
+
+def _describe(surface: Mesh, path: str) -> None:
     volume = surface.volume if surface.is_closed else None
     size = "open (see --closed)" if volume is None else f"volume {volume:.6g}"
-    say(
-        f"wrote {flags.output}: {len(surface.vertices):,} vertices, "
-        f"{len(surface.faces):,} faces, {size}"
-    )
+    say(f"wrote {path}: {len(surface.vertices):,} vertices, {len(surface.faces):,} faces, {size}")
     if volume is not None and volume < 0:
         say("note: the mesh encloses the values outside the solid. For those, see --above.")
 
 
-def _isosurface(flags: Namespace) -> Mesh:
+def _isosurfaces(flags: Namespace) -> dict[str, Mesh]:
+    """By the file that each is for."""
     require_plain_values(flags.covariate, flags.period)
     check_max_distance(flags.max_distance)
 
@@ -81,17 +85,18 @@ def _isosurface(flags: Namespace) -> Mesh:
         ground_of(flags, crs)
 
     with fitted(flags, 3, check) as (s, survey):
-        surface: Mesh = s.isosurface(
-            flags.level,
-            flags.spacing,
-            region=flags.region,
-            closed=flags.closed,
-            above=flags.above,
-            max_distance=flags.max_distance,
-            mask=mask_of(flags, crs := labels(flags, survey).crs),
-            ground=ground_of(flags, crs),
+        crs = labels(flags, survey).crs
+        limits = {"region": flags.region, "max_distance": flags.max_distance}
+        limits |= {"mask": mask_of(flags, crs), "ground": ground_of(flags, crs)}
+        if not flags.solids:
+            shape = {"closed": flags.closed, "above": flags.above}
+            return {flags.output: s.isosurface(flags.level, flags.spacing, **shape, **limits)}
+        paths, solids = solid_paths(flags, s.classes), s.solids(flags.spacing, **limits)
+    if lacking := [str(each) for each in paths if each not in solids]:
+        say(
+            f"note: no solid of {', '.join(lacking)}, since no node has that as its likeliest class"
         )
-    return surface
+    return {paths[label]: solid for label, solid in solids.items()}
 
 
 def _reconstructed(flags: Namespace) -> Mesh:

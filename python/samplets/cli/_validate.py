@@ -14,6 +14,7 @@ from .. import _validation_plot as picture
 from .._runtime.atomic import replacing
 from .._runtime.dates import texts_of
 from .._runtime.extras import require
+from ..classifier import Classifier
 from ..exceptions import DataWarning
 from ..io._parts import check_output
 from ..io._reading.groups import group_numbers
@@ -21,6 +22,7 @@ from ..io._reading.rows import InputRows
 from ..io._survey import Survey
 from ..validation import CrossValidation
 from ._arguments import DASK_FLAGS, READING_FLAGS, changed_flags
+from ._classes import validated_rows
 from ._fitting import fit_at_once, is_model, labels, loaded, planned_reading, say, write_row_files
 from ._groups import groups_of
 from ._outlines import other_inputs
@@ -36,6 +38,8 @@ def validate(flags: Namespace) -> None:
     else:
         survey, rows, groups = _read(flags, suffix)
         s = fit_at_once(flags, survey, lambda *_: None, groups_of(flags, rows) if rows else None)
+    if isinstance(s, Classifier):
+        return _validate_classes(flags, s, groups, rows, suffix)
     cv = _cross_validated(flags, s, groups)
     is_taken = real_path("-") in [
         real_path(each)
@@ -51,6 +55,21 @@ def validate(flags: Namespace) -> None:
         _write_picture(flags, cv, survey)
     elif suffix:
         _write_rows(flags, cv, survey, rows)
+
+
+def _validate_classes(
+    flags: Namespace, c: Classifier, groups: Any, rows: InputRows | None, suffix: str | None
+) -> None:
+    if suffix and (suffix == ".png" or rows is None):
+        raise ValueError("For classes, -o takes only a table, and needs the points as the input.")
+    cv = c.cross_validate(
+        groups, len(c._sites()) if flags.folds == "all" else flags.folds, flags.seed
+    )
+    is_taken = suffix and real_path(flags.output) == real_path("-")
+    print(cv, file=sys.stderr if is_taken else sys.stdout, flush=True)
+    if suffix and rows:
+        write_table(flags.output, *validated_rows(cv, rows), rows.has_header)
+        say(f"wrote {flags.output}: {len(rows.is_used):,} rows")
 
 
 def _check_flags(flags: Namespace, suffix: str | None) -> None:
