@@ -116,6 +116,14 @@ def test_faulty_intervals_are_named(row, words, count):
         assert len(read_holes(COLLAR, SURVEY, assay)) == count
 
 
+def test_marks_that_a_composite_would_hide_are_named():
+    assay = pd.DataFrame(
+        {"hole": "A", "from": range(9), "to": range(1, 10), "cu": [20] * 8 + [-99]}
+    )
+    with pytest.warns(samplets.DataWarning, match="1 negative numbers in 'cu', down to -99"):
+        read_holes(COLLAR, SURVEY, assay, 10)
+
+
 def test_faulty_surveys_are_named():
     with pytest.warns(samplets.DataWarning, match=r"\(B\) with no survey"):
         assert places(read_holes(COLLAR, SURVEY[:1], ASSAY))[2] == pytest.approx([200, 50, 20])

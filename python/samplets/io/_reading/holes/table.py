@@ -17,6 +17,7 @@ from .names import column_of, length_unit
 from .surveys import Holes, finite_columns, hole_names, listed
 
 _AXES = ("x", "y", "z")
+_FEW_NEGATIVE = 0.25  # for each other number
 _OVERLAP = 1e-6  # of the depth; less is rounding
 
 
@@ -90,12 +91,19 @@ class HoleTable(Table):
             )
         others = [i for i in columns if i not in self._own]
         read = dict(zip(others, self._intervals.numbers(others) if others else (), strict=True))
-        return [
-            self._composites.means(without_nodata(read[i], self._nodata))
-            if i in read
-            else self._own[i]
-            for i in columns
-        ]
+        return [self._means(i, read[i]) if i in read else self._own[i] for i in columns]
+
+    def _means(self, column: int, cells: np.ndarray) -> np.ndarray:
+        """Warns of a few negative numbers among many, since a composite would hide them."""
+        values = without_nodata(cells, self._nodata)
+        if 0 < (count := np.count_nonzero(values < 0)) < _FEW_NEGATIVE * np.sum(values >= 0):
+            note = (
+                f"warning: {self.name} has {count:,} negative numbers in {self.names[column]!r}, "
+                f"down to {np.nanmin(values):g}. They count as they are. If they mark gaps or "
+                "limits of detection, mend them or give --nodata."
+            )
+            self.notes += [note] * (note not in self.notes)
+        return self._composites.means(values)
 
     def texts(self, column: int) -> list[str]:
         if column in self._own:
