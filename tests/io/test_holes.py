@@ -124,6 +124,14 @@ def test_marks_that_a_composite_would_hide_are_named():
         read_holes(COLLAR, SURVEY, assay, 10)
 
 
+def test_codes_and_columns_that_are_no_numbers_are_not_averaged():
+    assay = ASSAY.assign(code=[1, 5, 9], au=["<0.2", "1", "2"])
+    with pytest.warns(samplets.DataWarning, match="'au' is kept as text.*below-limit"):
+        found = read_holes(COLLAR, SURVEY, assay, 10, class_columns=["code"])
+    assert found.code.astype(float).tolist() == [5, 9, 9] and found.au[0] == "1"
+    assert read_holes(COLLAR, SURVEY, assay, 10, below_limit="half").au[0] == pytest.approx(0.64)
+
+
 def test_faulty_surveys_are_named():
     with pytest.warns(samplets.DataWarning, match=r"\(B\) with no survey"):
         assert places(read_holes(COLLAR, SURVEY[:1], ASSAY))[2] == pytest.approx([200, 50, 20])
@@ -145,7 +153,6 @@ def test_faulty_surveys_are_named():
         ({"survey": SURVEY.assign(hole="A", dip=[-90, 90])}, r"right round.*\(A\)"),
         ({"intervals": ASSAY.assign(top=1)}, "both 'from' and 'top'"),
         ({"intervals": ASSAY.rename(columns={"from": "from_ft", "to": "to (m)"})}, "one unit"),
-        ({"intervals": ASSAY.assign(cu=["<0.1", "1", "2"])}, "below-limit"),
         ({"composite": 0}, "composite"),
     ],
 )

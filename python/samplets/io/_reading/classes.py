@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -36,3 +38,14 @@ def class_labels(table: Table, column: int, is_forced: bool) -> np.ndarray | Non
     # A column of floats gives 12.0 for what is 12 in a text file.
     names = {each: re.sub(r"^(-?\d+)\.0$", r"\1", each) for each in known}
     return np.array([names.get(each, "") for each in texts])
+
+
+@contextmanager
+def suggesting_classes(name: str) -> Iterator[None]:
+    """Codes such as 1, 2 and 3a pass for numbers at first. Their error then names the way out."""
+    try:
+        yield
+    except ValueError as error:
+        if f" in {name!r} is not a number" not in str(error):
+            raise
+        raise ValueError(f"{error} If they are classes, give --value {_FORCED}{name}.") from None

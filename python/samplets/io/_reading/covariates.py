@@ -106,8 +106,8 @@ def _as_classes(numbers: np.ndarray) -> np.ndarray:
 
 
 def is_no_class(text: str) -> bool:
-    """Says whether a cell marks a gap. The word "none" is more often a class than a gap."""
-    return is_missing(text) and text.lower() != "none"
+    """Says whether a cell marks a gap. "none" and "Na" are more often classes than gaps."""
+    return is_missing(text) and text.lower() != "none" and text != "Na"
 
 
 def is_gap(cells: np.ndarray) -> np.ndarray:

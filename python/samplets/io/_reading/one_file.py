@@ -16,7 +16,7 @@ from .._numbers import without_nodata
 from .._source import Source
 from .._survey import Survey
 from .._table import ReadOptions, Table
-from .classes import class_labels, without_prefix
+from .classes import class_labels, suggesting_classes, without_prefix
 from .columns import (
     Column,
     choose_columns,
@@ -128,7 +128,8 @@ def read_survey(
             "be the noise. Name the column of standard deviations."
         )
     if (classes := class_labels(table, chosen[-1], is_class)) is None:
-        numbers = table.numbers([*chosen, *spread])
+        with suggesting_classes(table.names[chosen[-1]]):
+            numbers = table.numbers([*chosen, *spread])
     elif options.takes_classes:
         numbers = table.numbers([*chosen[:-1], *spread])
         is_gap = np.isin(classes, ["", *(f"{each:.15g}" for each in options.nodata)])

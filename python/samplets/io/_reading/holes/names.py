@@ -12,8 +12,8 @@ _NAMES = {
     "hole": r"(drill|bore)?hole(id|name|no|nr|num|number)?|[bd]h(id|name|no)?|ddh(id)?"
     r"|well(id|name)?|uwi",
     "depth": r"(surv(ey)?|measured|downhole)?(depth|dist|distance)|at|md",
-    "azimuth": r"(true|grid|utm)?(az|azi|azm|azim|azimuth?|bearing|brg)(true|grid|utm)?",
-    "dip": r"dip|plunge|inc|incl|inclination",
+    "azimuth": r"(collar|true|grid|utm)?(az|azi|azm|azim|azimuth?|bearing|brg)(true|grid|utm)?",
+    "dip": r"(collar)?(dip|plunge|inc|incl|inclination)",
     "from": r"(depth|samp|sample|int|geol|m)?from(depth)?|(depth)?top(depth)?|startdepth",
     "to": r"(depth|samp|sample|int|geol|m)?to(depth)?|(depth)?(base|bottom)(depth)?|enddepth",
     "z": r"(collar)?(z|rl|elev|elevation|height|alt|altitude)(collar)?",

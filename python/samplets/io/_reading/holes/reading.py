@@ -13,6 +13,7 @@ from ...._runtime import checks
 from ...._runtime.frozen import frozen
 from ....exceptions import DataWarning, _warn
 from ..._table import BinaryTable, ReadOptions, Table
+from ..columns import find_column
 from ..opening import open_table
 from .surveys import DIPS, Holes
 from .table import HoleTable
@@ -67,6 +68,7 @@ def read_holes(
     intervals: Any,
     composite: float | None = None,
     *,
+    class_columns: Sequence[str] = (),
     dips: str | None = None,
     nodata: float | Sequence[float] = (),
     below_limit: str | None = None,
@@ -91,6 +93,8 @@ def read_holes(
     composite : float, optional
         Join the intervals between the multiples of this depth. Numbers become means weighted by
         length, and text takes the class with the most length.
+    class_columns : list of str
+        Columns of the intervals whose numbers are codes of classes. They become text.
     dips : {"negative-down", "positive-down", "from-vertical"}, optional
         By default, most holes are taken to lead down.
     nodata, below_limit, encoding, delimiter, decimal
@@ -106,6 +110,8 @@ def read_holes(
     options = ReadOptions(markers, None, encoding, delimiter, decimal, below_limit=below_limit)
     drilling = Drilling.of(collar, survey, composite, dips, options)
     table = drilling.placed(_opened(intervals, "intervals", options))
+    for name in [class_columns] if isinstance(class_columns, str) else class_columns:
+        table.texts(find_column(table, name))
     frame = table.cells([])[0]
     frame.attrs.update(notes=tuple(table.notes), crs=table.crs)
     for note in table.notes:

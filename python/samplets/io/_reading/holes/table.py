@@ -10,8 +10,9 @@ import numpy as np
 
 from ...._runtime.extras import require
 from ..._axes import is_label
-from ..._numbers import is_missing, without_nodata
+from ..._numbers import without_nodata
 from ..._table import Table
+from ..covariates import is_no_class
 from .composites import Composites
 from .names import column_of, length_unit
 from .surveys import Holes, finite_columns, hole_names, listed
@@ -82,6 +83,7 @@ class HoleTable(Table):
 
     def defaults(self, value: int | None, dim: int | None) -> tuple[Sequence[int], int | None]:
         spare = [i for i in self._measured if not is_label(self.names[i])]
+        spare = spare or [i for i in range(self.placed[0]) if i not in self._own]
         return self.placed, spare[0] if value is None and len(spare) == 1 else value
 
     def numbers(self, columns: Sequence[int]) -> list[np.ndarray]:
@@ -108,9 +110,10 @@ class HoleTable(Table):
     def texts(self, column: int) -> list[str]:
         if column in self._own:
             return list(map(str, self._own[column]))
+        # Codes that were asked for as classes must not be averaged in `cells` either.
+        self._measured = [i for i in self._measured if i != column]
         cells = (each.strip() for each in self._intervals.texts(column))
-        # The word "none" is more often a class than a gap.
-        labels = ["" if is_missing(each) and each.lower() != "none" else each for each in cells]
+        labels = ["" if is_no_class(each) else each for each in cells]
         return list(self._composites.longest(np.array(labels, object)))
 
     def cells(self, columns: Sequence[int]) -> tuple[Any, list[np.ndarray]]:
@@ -118,7 +121,10 @@ class HoleTable(Table):
             if i in self._own:
                 return self._own[i]
             if i in self._measured:
-                return self.numbers([i])[0]
+                try:
+                    return self.numbers([i])[0]
+                except ValueError as error:
+                    self.notes.append(f"warning: {self.names[i]!r} is kept as text. {error}")
             return [each or math.nan for each in self.texts(i)]
 
         frame = require("pandas", "io").DataFrame({i: column(i) for i in range(len(self.names))})
