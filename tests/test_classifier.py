@@ -74,6 +74,23 @@ def test_the_metric_of_layers_is_learnt(rng):
     assert learnt < 0.5 * plain
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_thin_beds_that_repeat_are_followed_between_holes(seed):
+    def beds(x):
+        return (x[:, 2] + 0.01 * x[:, 0]) // 12.5 % 3
+
+    rng = np.random.default_rng(seed)
+    points = np.c_[1000 * rng.random((25, 2)).repeat(50, 0), np.tile(np.linspace(0, 100, 50), 25)]
+    x = rng.random((2000, 3)) * [1000, 1000, 100]
+    assert np.mean(Classifier(points, beds(points))(x) == beds(x)) > 0.9
+
+
+def test_a_dense_patch_of_mixed_labels_does_not_decide_the_map(rng):
+    points = np.r_[POINTS[:200], 0.2 + 0.01 * POINTS]
+    found = Classifier(points, np.r_[soil(POINTS[:200]), rng.choice(NAMES, 600)])
+    assert np.mean(found(X) == soil(X)) > 0.93
+
+
 def test_a_fault_sharpens_its_boundary():
     labels, x = POINTS[:150, 0] > 0.5, X[abs(X[:, 0] - 0.5) < 0.05]
     with_fault, without = (

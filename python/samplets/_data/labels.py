@@ -88,6 +88,8 @@ def cf_flags(classes: Sequence[Any]) -> dict[str, Any]:
 def _of_one_kind(cells: np.ndarray) -> np.ndarray:
     """Makes an array of text, of numbers, or of booleans."""
     if cells.dtype.kind in "OT":
+        # Other objects, such as the intervals of pandas.cut, count by their text.
+        cells = np.array([x if np.isscalar(x) else str(x) for x in cells], object)
         texts = sum(isinstance(each, str) for each in cells)
         if 0 < texts < len(cells):
             raise TypeError("labels has both text and numbers. Convert all to one of them.")

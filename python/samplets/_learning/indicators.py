@@ -16,6 +16,7 @@ import numpy as np
 from .._algebra.variogram import power_law
 from .._prior.prior import FieldPrior
 from .._prior.residuals import Residuals
+from .._runtime.ordered import quantile
 from .empirical import pairs_at_all_distances
 
 # The fit's error at a distance counts relative to the semivariance there plus this floor; and in
@@ -51,7 +52,7 @@ def shared_field(residuals: Residuals) -> FieldPrior:
 
 def _semivariances(residuals: Residuals) -> np.ndarray:
     """Returns a column for each half octave of distance: the mean distance, half the sum of the
-    indicators' semivariances, and the number of pairs."""
+    indicators' semivariances, and the weighted number of pairs."""
     points = residuals.hierarchy.sites.points
     first, second = pairs_at_all_distances(points, residuals.threads)
     distances = np.linalg.norm(points[first] - points[second], axis=1)
@@ -59,6 +60,20 @@ def _semivariances(residuals: Residuals) -> np.ndarray:
     columns = zip(residuals.values.T, residuals.scale, strict=True)
     squares = sum((scale * (each[first] - each[second])) ** 2 for each, scale in columns)
     octave = np.unique(np.floor(2 * np.log2(distances)), return_inverse=True)[1]
-    counts = np.bincount(octave)
-    means = (np.bincount(octave, each) / counts for each in (distances, squares / 4))
+    shares = _shares_of_space(residuals)
+    weights = np.minimum(shares[first], shares[second])
+    counts = np.bincount(octave, weights)
+    means = (np.bincount(octave, weights * each) / counts for each in (distances, squares / 4))
     return np.array([*means, counts])
+
+
+def _shares_of_space(residuals: Residuals) -> np.ndarray:
+    """Returns a weight of up to 1 for each site, which is small in a cluster. A dense patch would
+    otherwise decide the variogram of the whole map. It is the site's squared distance from its
+    neighbours, over that of the sites that hold most of the space."""
+    sites = residuals.hierarchy.sites
+    reach = sites.tree.nearest(sites.points, min(5, sites.size), residuals.threads)[1][:, -1]
+    usual = quantile(
+        reach[residuals.hierarchy.entry <= residuals.hierarchy.net_of_at_most(100)], 0.5
+    )
+    return np.asarray((reach / (usual or 1)).clip(1e-6, 1) ** 2)

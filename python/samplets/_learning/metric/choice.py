@@ -18,6 +18,7 @@ from ..fields import FieldLearner
 from ..likelihood import covariance_of_changes
 from .contest import credit
 from .estimate import estimate
+from .of_classes import with_best_layers
 from .samples import Sample, Sampler
 from .space import between, of_symmetric, ratio
 from .view import View
@@ -38,6 +39,8 @@ def learn_metric(source: Source, link: Link, request: Request) -> tuple[Metric, 
         scaled = sampler.upright(sampler.start) if axes.are_unlike else None
         if not _are_contours(source, FieldLearner.under(link, request, axes, 1)):
             matrix = _supported(sampler, np.eye(axes.dim) if scaled is None else scaled, request)
+        if request.has_classes and axes.dim == 3 and not axes.are_unlike:
+            matrix = with_best_layers(matrix, source.under(source.coordinates), request.threads)
         if matrix is None and scaled is not None:
             matrix, notes = scaled, (_UNTOLD,)
     if matrix is not None:
