@@ -11,13 +11,14 @@ from typing import Any
 import numpy as np
 
 from ..io._formats.raster_layer import RasterLayer
+from ..io._parts import file_and_layer
 from ..io._reading.covariates import sources_of
 from ..io._reading.outlines import read_areas, read_lines, read_mask
 
 
 def lines_of(files: Sequence[str], crs: Any, heights: bool = False) -> list[np.ndarray] | None:
     lines = []
-    for path, layer in map(_file_and_layer, files):
+    for path, layer in map(file_and_layer, files):
         lines += read_lines(path, crs=crs, layer=layer, heights=heights)
     return lines or None
 
@@ -25,12 +26,12 @@ def lines_of(files: Sequence[str], crs: Any, heights: bool = False) -> list[np.n
 def mask_of(flags: Namespace, crs: Any) -> Any:
     if flags.mask in (None, "hull"):
         return flags.mask
-    path, layer = _file_and_layer(flags.mask)
+    path, layer = file_and_layer(flags.mask)
     return read_mask(path, crs=crs, layer=layer)
 
 
 def named_areas_of(flags: Namespace, crs: Any) -> tuple[list[str], list[Any]]:
-    path, layer = _file_and_layer(flags.within)
+    path, layer = file_and_layer(flags.within)
     return read_areas(path, crs, layer, flags.name)
 
 
@@ -50,12 +51,7 @@ def other_inputs(flags: Namespace) -> list[str]:
     outlines = [*getattr(flags, "faults", ()), *getattr(flags, "break_lines", ()), *named]
     rasters = [each.place for each in sources_of(flags.covariate)]
     return [
-        *(_file_and_layer(each)[0] for each in outlines),
+        *(file_and_layer(each)[0] for each in outlines),
         *rasters,
         *(getattr(flags, name, None) or "" for name in ("like", "ground", "minus")),
     ]
-
-
-def _file_and_layer(text: str) -> tuple[str, str | None]:
-    path, _, layer = text.rpartition(":")
-    return (path, layer) if not os.path.exists(text) and os.path.isfile(path) else (text, None)

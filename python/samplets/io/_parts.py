@@ -64,3 +64,9 @@ def _is_read_as_stream(target: Path, inputs: Sequence[str]) -> bool:
         if "-" in inputs and stat.S_ISREG((given := os.fstat(sys.stdin.fileno())).st_mode):
             return os.path.samestat(given, target.stat())
     return False
+
+
+def file_and_layer(text: str) -> tuple[str, str | None]:
+    """Splits FILE:LAYER, unless a file has that whole name."""
+    path, _, layer = text.rpartition(":")
+    return (path, layer) if not os.path.exists(text) and os.path.isfile(path) else (text, None)

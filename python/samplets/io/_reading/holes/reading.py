@@ -12,6 +12,7 @@ import numpy as np
 from ...._runtime import checks
 from ...._runtime.frozen import frozen
 from ....exceptions import DataWarning, _warn
+from ..._parts import file_and_layer
 from ..._table import BinaryTable, ReadOptions, Table
 from ..columns import find_column
 from ..opening import open_table
@@ -33,8 +34,7 @@ class Drilling:
     ) -> Drilling:
         length = None if composite is None else checks.positive_number(composite, "composite")
         dips = dips and checks.one_of(dips, "dips", DIPS)
-        # The intervals' layer is not that of the other tables.
-        options = replace(options, layer=None, value=None, dim=3)
+        options = replace(options, value=None, dim=3)
         stations = None if survey is None else _opened(survey, "survey", options)
         holes = Holes.of(_opened(collar, "collar", options), stations, dips, options.nodata)
         return cls(holes, length, options.nodata)
@@ -45,10 +45,8 @@ class Drilling:
 
 def _opened(given: Any, name: str, options: ReadOptions) -> Table:
     if isinstance(given, (str, os.PathLike)):
-        path, _, layer = os.fspath(given).rpartition(":")
-        if not os.path.exists(given) and os.path.isfile(path):
-            return open_table(path, replace(options, layer=layer))
-        return open_table(given, options)
+        path, layer = file_and_layer(os.fspath(given))
+        return open_table(path, replace(options, layer=layer))
     if not (hasattr(given, "columns") and hasattr(given, "items")):
         raise TypeError(f"{name} must be a path or a pandas DataFrame, not {type(given).__name__}.")
     columns = [
@@ -111,7 +109,7 @@ def read_holes(
     drilling = Drilling.of(collar, survey, composite, dips, options)
     table = drilling.placed(_opened(intervals, "intervals", options))
     for name in [class_columns] if isinstance(class_columns, str) else class_columns:
-        table.texts(find_column(table, name))
+        table.take_as_classes(find_column(table, name))
     frame = table.cells([])[0]
     frame.attrs.update(notes=tuple(table.notes), crs=table.crs)
     for note in table.notes:

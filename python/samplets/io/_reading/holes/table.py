@@ -107,11 +107,14 @@ class HoleTable(Table):
             self.notes += [note] * (note not in self.notes)
         return self._composites.means(values)
 
+    def take_as_classes(self, column: int) -> None:
+        """Keeps `cells` from averaging a column whose numbers are codes."""
+        self._measured = [i for i in self._measured if i != column]
+
     def texts(self, column: int) -> list[str]:
         if column in self._own:
             return list(map(str, self._own[column]))
-        # Codes that were asked for as classes must not be averaged in `cells` either.
-        self._measured = [i for i in self._measured if i != column]
+        self.take_as_classes(column)  # only classes are asked for as text
         cells = (each.strip() for each in self._intervals.texts(column))
         labels = ["" if is_no_class(each) else each for each in cells]
         return list(self._composites.longest(np.array(labels, object)))
