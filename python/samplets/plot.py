@@ -382,8 +382,7 @@ def corrections(interpolator: MultiscaleInterpolator, *, levels: int | None = No
     """
     count = len(interpolator.report.levels)
     layout = interpolator._posterior.function.layout
-    is_plane = interpolator.dim == 2 and interpolator._extent().time_axis is None
-    if not is_plane or layout.width != 1 or count == 0:
+    if not interpolator._posterior.axes.is_map or layout.width != 1 or count == 0:
         raise ValueError(
             "This plot needs 2D points without dates, and one column of real values that are "
             "not constant."

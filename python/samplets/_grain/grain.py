@@ -74,7 +74,12 @@ class Grain:
 
     @classmethod
     def read(cls, archive: Archive, dim: int, width: int, threads: int) -> Grain:
-        return cls(tuple(Patches.read(archive, c, dim, threads) for c in range(width)))
+        saved = {name.rpartition("_")[2] for name in archive.arrays if name.startswith("grain_")}
+        columns = (
+            Patches.read(archive, c, dim, threads) if str(c) in saved else None
+            for c in range(width)
+        )
+        return cls(tuple(columns))
 
 
 def _patches_of(problem: Problem, settings: Settings) -> Patches | None:

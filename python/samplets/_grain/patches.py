@@ -76,9 +76,7 @@ class Patches:
         archive.put(**{f"grain_{name}_{c}": each for name, each in arrays.items()})
 
     @classmethod
-    def read(cls, archive: Archive, c: int, dim: int, threads: int) -> Patches | None:
-        if not any(name.startswith("grain_") and name.endswith(f"_{c}") for name in archive.arrays):
-            return None
+    def read(cls, archive: Archive, c: int, dim: int, threads: int) -> Patches:
         sites = archive.floats(f"grain_sites_{c}", None, dim + 2)
         if (sites[:, -1] < 0).any():
             raise ValueError(f"a variance in grain_sites_{c} is negative")

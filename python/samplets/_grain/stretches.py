@@ -12,7 +12,7 @@ from __future__ import annotations
 
 import numpy as np
 
-ANGLE, ALONG, ACROSS, PART = range(4)
+ANGLE, ALONG, ACROSS = range(3)
 # The families, as (along, across, part, directions). The plain variogram comes first. The second
 # suits a place that is smoother than most.
 _WITHOUT_DIRECTION = (1, 1, 0.8, 1), (4, 4, 0.8, 1)

@@ -45,7 +45,7 @@ class FieldLearner:
         wanted, given = request.contours, request.variograms_for(columns)
         if wanted is None and (given or not request.kriges(axes)):
             wanted = False
-        if not link.does_nothing or axes.dim != 2 or axes.time_axis is not None:
+        if not link.does_nothing or not axes.is_map:
             wanted = False
         degree, tol = request.trend_degree, link.tolerance(request.tol)
         return cls(degree, tol, request.threads, wanted, None, given, request.has_classes)
