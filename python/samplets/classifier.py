@@ -22,7 +22,7 @@ from ._products.sampling import Sampling
 from ._runtime import checks
 from ._runtime.extras import require
 from ._validation.folds import clustering_note, dealt
-from ._validation.validating import require_sites, without
+from ._validation.validating import MOST_FITS, require_sites, without
 from .exceptions import DataWarning, _warn
 from .interpolator import MultiscaleInterpolator
 from .mesh import Mesh
@@ -31,7 +31,6 @@ from .report import Report
 __all__ = ["ClassValidation", "Classifier"]
 
 _TOL = 1e-4  # of a probability
-_MOST_FOLDS = 1000
 
 
 class _Indicators(MultiscaleInterpolator):
@@ -214,7 +213,7 @@ class Classifier:
         observations, network = whole.observations, whole.observations.network
         fold = dealt(network.is_used, groups, folds, seed)
         require_sites(whole, fold)
-        if (count := int(fold.max()) + 1) > _MOST_FOLDS:
+        if (count := int(fold.max()) + 1) > MOST_FITS:
             raise ValueError(f"{count:,} folds take as many fits. Ask for fewer, such as 10.")
         if groups is None and (note := clustering_note(network, whole.request.threads)):
             _warn(note, DataWarning)

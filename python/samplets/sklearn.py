@@ -33,6 +33,12 @@ def _as_numbers(X: Any) -> Any:
     return type(X)(days, columns=X.columns) if hasattr(X, "columns") else days
 
 
+def _checked_targets(estimator: Any, X: Any) -> Any:
+    """X as scikit-learn has checked it; or X itself, if it has dates."""
+    checked = validate_data(estimator, numbers := _as_numbers(X), reset=False)
+    return checked if numbers is X else X
+
+
 def _places_of(coordinates: Any, X: Any) -> list[int]:
     names, places = list(getattr(X, "columns", ())), []
     if len(shape := np.shape(X)) != 2:
@@ -194,9 +200,7 @@ class MultiscaleRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         check_is_fitted(self)
         s, covariates = self.interpolator_, None
         if self._places is None:
-            numbers = _as_numbers(X)
-            checked = validate_data(self, numbers, reset=False)
-            X = checked if numbers is X else X
+            X = _checked_targets(self, X)
         else:
             validate_data(self, X, reset=False, skip_check_array=True)
             X, covariates = _split(X, self._places)
@@ -246,5 +250,4 @@ class MultiscaleClassifier(ClassifierMixin, BaseEstimator):
     def predict_proba(self, X: ArrayLike) -> np.ndarray:
         """The probabilities at X, in the order of `classes_`."""
         check_is_fitted(self)
-        checked = validate_data(self, numbers := _as_numbers(X), reset=False)
-        return self.classifier_.probabilities(checked if numbers is X else X)
+        return self.classifier_.probabilities(_checked_targets(self, X))

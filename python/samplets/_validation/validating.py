@@ -24,7 +24,7 @@ from .shortcuts import FEWEST_COMPARED, Shortcut, one_out
 # A fold meets its data to this share of the hold-out error. A closer fit would not show.
 _MISFIT_SHARE = 0.1
 # Where there is no shortcut, each row left out takes a fit.
-_MOST_FITS = 1000
+MOST_FITS = 1000
 # Up to this many rows are each left out of a real solve. That is quick, and among few sites each
 # has a large say in the trend and in the map's edge.
 _FEW_FOLDS = 100
@@ -99,7 +99,7 @@ def _forecasts(
             )
         yield np.flatnonzero(network.is_used), forecast
         return
-    if is_one_each and count > _MOST_FITS:
+    if is_one_each and count > MOST_FITS:
         raise ValueError(
             'With the multiscale method, groups, break lines or anisotropy="local", leaving out '
             f"each of {count:,} rows takes as many fits. Ask for fewer folds, such as 10."

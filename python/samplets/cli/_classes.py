@@ -9,10 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime.extras import require
-from ..classifier import Classifier, ClassValidation
+from ..classifier import Classifier
 from ..io._parts import check_output
-from ..io._reading.rows import InputRows
 from ..io._survey import Survey
 from ._arguments import NO_NOISE, changed_flags
 from ._outlines import lines_of, other_inputs
@@ -64,13 +62,3 @@ def append_classes(frame: Any, classes: np.ndarray, probabilities: np.ndarray) -
     append(frame, "prediction", np.where(np.isnan(probabilities[:, 0]), "", likeliest))
     for label, column in zip(classes, probabilities.T, strict=True):
         append(frame, f"probability_{label}", column)
-
-
-def validated_rows(cv: ClassValidation, rows: InputRows) -> tuple[Any, list[int]]:
-    """Returns every row of the input with its fold and its prediction, and the numeric columns."""
-    (frame, numeric), places = rows.cells(), np.full(len(rows.is_used), -1)
-    places[rows.is_used] = np.arange(len(cv.fold))
-    append(frame, "fold", require("pandas", "io").array(cv.fold).take(places, allow_fill=True))
-    chances = np.where(places[:, None] < 0, np.nan, cv.probabilities[places])
-    append_classes(frame, cv.classes, chances)
-    return frame, numeric

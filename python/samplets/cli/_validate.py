@@ -22,7 +22,7 @@ from ..io._reading.rows import InputRows
 from ..io._survey import Survey
 from ..validation import CrossValidation
 from ._arguments import DASK_FLAGS, READING_FLAGS, changed_flags
-from ._classes import validated_rows
+from ._classes import append_classes
 from ._fitting import fit_at_once, is_model, labels, loaded, planned_reading, say, write_row_files
 from ._groups import groups_of
 from ._outlines import other_inputs
@@ -68,7 +68,10 @@ def _validate_classes(
     is_taken = suffix and real_path(flags.output) == real_path("-")
     print(cv, file=sys.stderr if is_taken else sys.stdout, flush=True)
     if suffix and rows:
-        write_table(flags.output, *validated_rows(cv, rows), rows.has_header)
+        (frame, numeric), places = rows.cells(), _places(rows.is_used, cv.fold)
+        append(frame, "fold", _at(cv.fold, places))
+        append_classes(frame, cv.classes, _at(cv.probabilities, places))
+        write_table(flags.output, frame, numeric, rows.has_header)
         say(f"wrote {flags.output}: {len(rows.is_used):,} rows")
 
 
@@ -157,10 +160,7 @@ def _write_rows(
 ) -> None:
     """Writes every row of the input. Those that were dropped have empty new cells."""
     frame, numeric = rows.cells() if rows else (_rows_of_model(cv, survey), [])
-    is_used = rows.is_used if rows else np.ones(len(frame), bool)
-    # For each row of the input, its place in the result, or -1.
-    places = np.full(len(frame), -1)
-    places[is_used] = np.where(cv.fold >= 0, np.arange(len(cv.fold)), -1)
+    places = _places(rows.is_used if rows else np.ones(len(frame), bool), cv.fold)
     columns = {"fold": cv.fold, "prediction": cv.predicted, "std": cv.std, "z": cv.z}
     if flags.robust or cv.outliers.any():
         columns["outlier"] = cv.outliers
@@ -171,6 +171,13 @@ def _write_rows(
             say(f"note: the input has a column {label}, so the new one is {names[0]}")
     write_table(flags.output, frame, numeric, rows.has_header if rows else True)
     say(f"wrote {flags.output}: {len(frame):,} rows")
+
+
+def _places(is_used: np.ndarray, fold: np.ndarray) -> np.ndarray:
+    """For each row of the input, its place in the result, or -1."""
+    places = np.full(len(is_used), -1)
+    places[is_used] = np.where(fold >= 0, np.arange(len(fold)), -1)
+    return places
 
 
 def _at(cells: np.ndarray, places: np.ndarray) -> Any:

@@ -25,6 +25,8 @@ def with_best_layers(
     Each trial is the site nearest to a place of the map. The sites within twice the place's gap are
     hidden from it, and the nearest of the others vote on its class.
     """
+    from scipy.spatial.distance import cdist
+
     network = indicators.network
     hierarchy, sites = network.hierarchy(threads), network.sites(threads)
     places = enclosed_places(hierarchy, threads)[:_TRIALS]
@@ -33,11 +35,13 @@ def with_best_layers(
     trials, gaps = (each[:, 0] for each in hierarchy.sites.tree.nearest(places, 1, threads))
     points, values = hierarchy.sites.points, sites.average(indicators.used_values())
     others = np.random.default_rng(0).permutation(len(points))[:_MOST_SITES]
-    is_hidden = _squares(points[trials], points[others]) <= 4 * gaps[:, None] ** 2
+    is_hidden = cdist(points[trials], points[others], "sqeuclidean") <= 4 * gaps[:, None] ** 2
     base = np.eye(3) if matrix is None else matrix
 
     def errors(metric: np.ndarray) -> np.ndarray:
-        squares = _squares(*(times_matrix(points[x], metric.T) for x in (trials, others)))
+        squares = cdist(
+            *(times_matrix(points[x], metric.T) for x in (trials, others)), "sqeuclidean"
+        )
         near = np.argpartition(np.where(is_hidden, np.inf, squares), _VOTERS, axis=1)[:, :_VOTERS]
         votes = ~np.take_along_axis(is_hidden, near, axis=1)
         found = np.einsum("tv,tvc->tc", votes, values[others[near]]) / votes.sum(1)[:, None].clip(1)
@@ -47,7 +51,3 @@ def with_best_layers(
     best = int(np.argmax(gains.mean(axis=1)))
     is_clear = gains[best].mean() > _CLEAR * gains[best].std() / np.sqrt(len(set(trials)))
     return base * [1, 1, _FACTORS[best]] if is_clear else matrix
-
-
-def _squares(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    return np.asarray(sum(np.subtract.outer(a, b) ** 2 for a, b in zip(x.T, y.T, strict=True)))
