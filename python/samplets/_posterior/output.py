@@ -200,15 +200,19 @@ class Output:
             error = self.error(at)
         return transform.mean(self.latent(at), 0.0 if error is None else error)
 
-    def _slopes(self, at: Targets) -> np.ndarray:
-        """Returns the map's derivatives by the caller's coordinates, before the bounds."""
-        slopes, transform = self.surface.slopes(at.mapped, self.settings), self.link.transform
-        slopes = self.coordinates.pull_back(at.given, slopes)
+    def latent_slopes(self, at: Targets) -> np.ndarray:
+        """Returns the derivatives of the latent values by the caller's coordinates."""
+        slopes = self.coordinates.pull_back(at.given, self.surface.slopes(at.mapped, self.settings))
         if self.zone:
             field = self.surface.values(at.mapped, self.settings)
             slopes = self.zone.slopes(at.given, field, slopes, self.settings.threads)
         for term in self.link.terms:
             slopes += term.slopes(at.given, self.settings.threads)
+        return slopes
+
+    def _slopes(self, at: Targets) -> np.ndarray:
+        """Returns the map's derivatives by the caller's coordinates, before the bounds."""
+        slopes, transform = self.latent_slopes(at), self.link.transform
         if isinstance(transform, Circle):
             return transform.slopes(self.latent(at), slopes)
         if isinstance(transform, Root):

@@ -57,6 +57,20 @@ class Posterior:
         return self.prior.link.layout(self.function.layout)
 
     @property
+    def scale(self) -> np.ndarray:
+        """The range of each column of the rest, which is the unit of its errors."""
+        return self.function.scale
+
+    @property
+    def disagrees(self) -> np.ndarray:
+        """For each row, whether it lies where close sites disagree."""
+        network = self.observations.network
+        flags = np.zeros(len(network.points), bool)
+        if self.evidence:
+            flags[network.is_used] = self.evidence.disagrees
+        return flags
+
+    @property
     def site_count(self) -> int:
         network = self.observations.network
         return (
@@ -133,16 +147,21 @@ class Posterior:
         return self.function.slopes(mapped, settings)
 
     def deviations(self, at: Targets, with_noise: bool, settings: Settings) -> Deviations:
-        uncertainty, scale = self.uncertainty, self.function.scale
-        error = np.sqrt(uncertainty.variances(at, settings)) * scale
-        if not with_noise:
-            return Deviations(error, None)
-        noise, offsets = (
-            np.sqrt(uncertainty.noise(at.mapped, settings)) * scale,
-            self.prior.link.offsets,
-        )
-        # A new measurement is taken to belong to an unseen group, which adds the offsets' spread.
-        return Deviations(error, np.hypot(noise, offsets.spread) if offsets else noise)
+        error = np.sqrt(self.uncertainty.variances(at, settings)) * self.scale
+        return Deviations(error, self.noise(at, settings) if with_noise else None)
+
+    def noise(self, at: Targets, settings: Settings) -> np.ndarray:
+        """The deviation of a new measurement's latent value. It is taken to belong to an unseen
+        group, which adds the spread of any offsets."""
+        noise = np.sqrt(self.uncertainty.noise(at.mapped, settings)) * self.scale
+        offsets = self.prior.link.offsets
+        return np.asarray(np.hypot(noise, offsets.spread) if offsets else noise)
+
+    def draws(
+        self, at: Targets, count: int, rng: np.random.Generator, settings: Settings
+    ) -> np.ndarray:
+        """(M, count, k) of the latent values' errors."""
+        return np.asarray(self.uncertainty.draws(at, count, rng, settings) * self.scale)
 
     def chunk_size(self, row_size: int, settings: Settings) -> int:
         return self.function.chunk_size(row_size, settings)

@@ -3,6 +3,9 @@ places drawn before it."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 
 from .._algebra.neighbourhoods import Neighbourhoods
@@ -76,9 +79,35 @@ class JointErrors:
             draws += np.einsum("mq,qn->mn", self.terms, normal)
         return draws
 
+    def times(self, factors: np.ndarray) -> JointErrors:
+        """The errors, each times its target's factor."""
+        return replace(
+            self,
+            factor=self.factor * factors,
+            terms=self.terms * factors[:, None],
+            variances=self.variances * factors**2,
+        )
+
     def variance_of_sum(self, weights: np.ndarray) -> float:
         """Of the weighted sum of the targets' errors. It needs no draws."""
         of_steps = np.bincount(self.turn, weights * self.factor, len(self.deviations))
         core.propagate_back(self.earlier, self.weights, of_steps)
         of_terms = np.einsum("m,mq->q", weights, self.terms)
         return float(np.sum((of_steps * self.deviations) ** 2) + np.sum(of_terms**2))
+
+
+@frozen
+class SumOfErrors:
+    """The sum of independent errors at the same targets. It offers what `JointErrors` does."""
+
+    parts: Sequence[JointErrors]
+
+    @property
+    def variances(self) -> np.ndarray:
+        return np.asarray(sum(each.variances for each in self.parts))
+
+    def draws(self, count: int, rng: np.random.Generator, threads: int) -> np.ndarray:
+        return np.asarray(sum(each.draws(count, rng, threads) for each in self.parts))
+
+    def variance_of_sum(self, weights: np.ndarray) -> float:
+        return sum(each.variance_of_sum(weights) for each in self.parts)

@@ -17,14 +17,11 @@ from .drift import Drift
 from .jumps import Jumps
 from .offsets import Offsets
 from .term import Term
-from .transforms import LOG, Circle, Identity, Root, Transform, read_transform
+from .transforms import Circle, Identity, Root, Transform, read_transform
 
 _KINDS_OF_TERM = Drift, Jumps
 # Rounding would keep a fit from a tighter tolerance.
 _LEAST_TOL = 1e-9
-# The most that the error of a logarithm counts as. It lifts the mean 23 times over the median. The
-# tails of a plume scatter far more, and would lift it beyond any measured value.
-_WIDEST_LOG = 2.5
 
 _Kind = TypeVar("_Kind")
 
@@ -133,9 +130,7 @@ class Link:
         spans = spans.repeat(rest.shape[1] // len(spans))
         reach = np.ptp(rest, axis=0) * transform.steepest(real_columns(transform.forward(values)))
         if isinstance(transform, Root):
-            spread = np.where(np.equal(transform.orders, 1), np.inf, rest.std(axis=0))
-            spread = np.where(np.equal(transform.orders, LOG), spread.clip(0, _WIDEST_LOG), spread)
-            transform = replace(transform, spread=spread)
+            transform = transform.with_spread(rest.std(axis=0))
         stretch = np.divide(reach, spans, out=np.ones(len(spans)), where=spans > 0).max()
         return replace(self, transform=transform, stretch=float(stretch))
 

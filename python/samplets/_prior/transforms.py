@@ -6,7 +6,7 @@ The latent value at a target is normal, with some mean and an `error`. Arrays ar
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,9 @@ TRANSFORMS = ("log", "sqrt", "auto")
 LOG = 0  # as an order of `Root`
 _NAMES = {LOG: "log", 1: "none", 2: "sqrt"}
 _NODES = 24
+# The most that the error of a logarithm counts as. It lifts the mean 23 times over the median. The
+# tails of a plume scatter far more, and would lift it beyond any measured value.
+_WIDEST_LOG = 2.5
 _NEVER = -1e15  # a latent value far below any other, whose powers still do not overflow
 
 
@@ -86,6 +89,10 @@ class Root:
     @classmethod
     def of(cls, orders: tuple[int, ...]) -> Root:
         return cls(orders, np.zeros(len(orders)), np.full(len(orders), np.inf))
+
+    def with_spread(self, spread: np.ndarray) -> Root:
+        spread = np.where(np.equal(self.orders, LOG), spread.clip(0, _WIDEST_LOG), spread)
+        return Root(self.orders, self.noise, np.where(np.equal(self.orders, 1), np.inf, spread))
 
     @property
     def name(self) -> str:
@@ -273,6 +280,15 @@ class Circle:
 
 
 Transform = Identity | Root | Circle
+
+
+def side_by_side(transforms: Sequence[Transform]) -> Transform:
+    """The transform of several real columns, from that of each."""
+    if not any(isinstance(each, Root) for each in transforms):
+        return Identity()
+    roots = [each if isinstance(each, Root) else Root.of((1,)) for each in transforms]
+    noise, spread = np.hstack([(each.noise, each.spread) for each in roots])
+    return Root(tuple(each.orders[0] for each in roots), noise, spread)
 
 
 def read_transform(archive: Archive, width: int) -> Transform:

@@ -24,12 +24,16 @@ class Forecast:
     def by(cls, posterior: Posterior, rows: np.ndarray) -> Forecast:
         """At rows of the posterior's table that it has not used."""
         found = posterior.deviations(_targets(posterior, rows), False, posterior.settings())
-        mean, offsets = latent_mean(posterior, rows), posterior.prior.link.offsets
-        if not (offsets and (groups := posterior.observations.groups)):
-            return cls(mean, found.error)
+        return cls(latent_mean(posterior, rows), found.error).with_offsets(posterior, rows)
+
+    def with_offsets(self, posterior: Posterior, rows: np.ndarray) -> Forecast:
+        """Adds the offsets of those rows' groups, if the posterior has any."""
+        offsets, groups = posterior.prior.link.offsets, posterior.observations.groups
+        if not (offsets and groups):
+            return self
         codes = groups.codes[rows]
-        return cls(
-            mean + offsets.values[codes], np.hypot(found.error, offsets.standard_errors[codes])
+        return Forecast(
+            self.mean + offsets.values[codes], np.hypot(self.std, offsets.standard_errors[codes])
         )
 
     def in_value_units(self, whole: Posterior, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
