@@ -99,24 +99,57 @@ def observe(
     axes: Axes,
     request: Request,
     earlier: Network | None = None,
+    has_helpers: bool = False,
 ) -> Observations:
     """Checks the caller's rows, and drops those with NaN if that was asked for. A refit gives the
     `earlier` network of the same points, which is kept if the same rows are used."""
-    used = complete_rows(points, values, noise, covariates, groups, request.drops_missing)
-    request.require_suitable(values, used, noise)
+    needed = _any_value(values) if request.cokriges else values
+    used = complete_rows(points, needed, noise, covariates, groups, request.drops_missing)
+    if not has_helpers:  # those have other units, so each column is checked when it is fitted
+        request.require_suitable(values, used, noise)
     if used is not None:
         if not used.any():
             raise ValueError("Every row has NaN or masked entries, so none is left to fit.")
-        _warn(f"Dropped {checks.describe_rows(~used)} with NaN or masked entries.", DataWarning)
+        _warn(
+            f"Dropped {checks.describe_rows(~used)} with NaN or masked entries."
+            + _advice_on_gaps(values, request),
+            DataWarning,
+        )
     if earlier is None:
-        box = bounding_box(points if used is None else points[used], axes.geographic)
-        coordinates = Coordinates.around(box, request.anisotropy, axes.geographic)
-        network = Network(points.copy(), used, coordinates)
+        network = network_of(points.copy(), used, axes, request)
     elif earlier.outliers is None and earlier.uses(used):
         network = earlier
     else:
         network = Network(points, used, earlier.coordinates)
     return Observations(network, axes, values, noise, covariates and covariates.among(used), groups)
+
+
+def network_of(
+    points: np.ndarray, used: np.ndarray | None, axes: Axes, request: Request
+) -> Network:
+    box = bounding_box(points if used is None else points[used], axes.geographic)
+    return Network(points, used, Coordinates.around(box, request.anisotropy, axes.geographic))
+
+
+def _any_value(values: np.ndarray) -> np.ndarray:
+    """One of each row's values, or NaN if it has none."""
+    if values.dtype.kind == "c":
+        raise ValueError(
+            'on_missing="cokrige" needs real values. Fit the real and imaginary parts as columns.'
+        )
+    checks.require_finite(values, "values", checks.MAX_VALUE, advice=None)
+    return np.asarray(np.fmax.reduce(values.reshape(len(values), -1), axis=1))
+
+
+def _advice_on_gaps(values: np.ndarray, request: Request) -> str:
+    is_missing = np.isnan(values).reshape(len(values), -1)
+    count = np.count_nonzero(is_missing.any(axis=1) & ~is_missing.all(axis=1))
+    if request.cokriges or not count:
+        return ""
+    return (
+        f" Of those, {count:,} have a value in some column, which is lost too and may bias its "
+        'map. With on_missing="cokrige" each column keeps its own rows.'
+    )
 
 
 def fit_levels(given: GivenLevels, settings: Settings, observer: Observer) -> Posterior:

@@ -52,6 +52,7 @@ class Request:
     break_lines: BreakLines | None = None
     variograms: tuple[Variogram, ...] = ()  # one for all columns, or one for each
     drops_missing: bool = False
+    cokriges: bool = False  # then a row is dropped only if it lacks all values, or something else
     trusts_slopes: bool = False  # as a scan's signed distances do
     has_classes: bool = False  # the columns are the indicators of classes
 
@@ -67,7 +68,7 @@ class Request:
         can_learn_metric = 2 <= axes.dim <= 4 and not (nu or eta or contours or variograms)
         if variograms and _is_auto_metric(anisotropy):
             anisotropy = _anisotropy_of(variograms, axes)
-        on_missing = checks.one_of(given["on_missing"], "on_missing", ("raise", "drop"))
+        on_missing = checks.one_of(given["on_missing"], "on_missing", ("raise", "drop", "cokrige"))
         request = cls(
             solver=check_solver(given["solver"]),
             threads=threads,
@@ -87,7 +88,8 @@ class Request:
             faults=check_faults(given["faults"], axes.geographic),
             break_lines=BreakLines.checked(given["break_lines"], axes.geographic),
             variograms=variograms,
-            drops_missing=on_missing == "drop",
+            drops_missing=on_missing != "raise",
+            cokriges=on_missing == "cokrige",
             trusts_slopes=given.get("trusts_slopes", False),
             has_classes=given.get("has_classes", False),
         )
@@ -103,6 +105,11 @@ class Request:
             self._refuse_beside_local_grain(axes)
         if self.break_lines:
             self._refuse_beside_break_lines(axes, has_covariates)
+        if self.cokriges and (self.period or self.contours or self.break_lines):
+            name = "period" if self.period else "contours=True" if self.contours else "break_lines"
+            raise ValueError(
+                f'on_missing="cokrige" (--helper) does not work with {name}. Drop one of them.'
+            )
         if self.method == "kriging" and (self.nu or self.eta):
             name = "nu" if self.nu else "eta"
             raise ValueError(
@@ -260,7 +267,7 @@ class Request:
             "period": self.period,
             "drops_missing": self.drops_missing,
         }
-        for name in "follows_grain", "has_classes":
+        for name in "follows_grain", "has_classes", "cokriges":
             archive.header |= {name: True} if getattr(self, name) else {}
         if self.faults:
             archive.header["has_faults"] = True
@@ -284,6 +291,7 @@ class Request:
             anisotropy=prior.metric.anisotropy,
             follows_grain="follows_grain" in header and archive.flag("follows_grain"),
             has_classes="has_classes" in header and archive.flag("has_classes"),
+            cokriges="cokriges" in header and archive.flag("cokriges"),
             contours=None if header["contours"] is None else archive.flag("contours"),
             robust=archive.flag("robust"),
             bounds=Bounds.checked(header.get("bounds")),

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from ._data.labels import Labels, cf_flags
 from ._posterior import storage
+from ._posterior.cokriging import single
 from ._posterior.posterior import Posterior
 from ._products.grids import Extent, Grid, Marks, Windows
 from ._products.isosurfaces import mesh_grid, warn_of_coarse_cells
@@ -100,7 +101,7 @@ class Classifier:
             progress=progress,
         )
         # No error bars are asked of the indicators, so their assessment is dropped.
-        self._indicators._posterior = replace(self._indicators._posterior, assessment=None)
+        self._indicators._posterior = replace(self._global_posterior(), assessment=None)
         self.metadata: dict[str, Any] = {}
 
     @property
@@ -209,7 +210,7 @@ class Classifier:
 
     def cross_validate(self, groups: Any = None, folds: int = 10, seed: Any = 0) -> ClassValidation:
         """Predicts the rows of each fold from the others, as an interpolator's does."""
-        whole = self._indicators._posterior
+        whole = self._global_posterior()
         observations, network = whole.observations, whole.observations.network
         fold = dealt(network.is_used, groups, folds, seed)
         require_sites(whole, fold)
@@ -261,7 +262,7 @@ class Classifier:
         return self._indicators._marks()
 
     def _global_posterior(self) -> Posterior:
-        return self._indicators._posterior
+        return single(self._indicators._posterior, "Classifier")
 
     def _sampling(self, max_distance: float | None, covariates: Any, mask: Any) -> Sampling:
         return self._indicators._sampling(max_distance, covariates, mask)

@@ -13,6 +13,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._cokrige import cokrige, has_gaps
 from ._data.axes import Axes
 from ._data.covariates import Covariates, with_covariates
 from ._data.given_levels import prepare_levels
@@ -25,9 +26,9 @@ from ._fit import fit, fit_levels, observe, refit
 from ._multiscale.levels import Observer
 from ._multiscale.refinement import SystemCache
 from ._posterior import storage
+from ._posterior.cokriging import Cokriging, Fitted, parts_of, single
 from ._posterior.idle_options import noise_beside_variogram, warn_of_idle_options
 from ._posterior.output import Output
-from ._posterior.posterior import Posterior
 from ._posterior.reporting import observed
 from ._posterior.thresholds import LawQuestions
 from ._products.grids import Extent, Footprint, Grid, Windows
@@ -47,6 +48,7 @@ from ._runtime.resources import (
 )
 from ._sums.block_grids import block_layers
 from ._sums.methods import Sums
+from ._validation.of_cokriging import cross_validate_columns
 from ._validation.validating import cross_validate
 from .exceptions import ConvergenceWarning, DataWarning, _warn
 from .kernels import _check_nu
@@ -61,8 +63,12 @@ _DEFAULT_SOLVER = SolverOptions()
 _PAPER_SOLVER = SolverOptions.paper()
 
 
-def _warn_of_troubles(posterior: Posterior, is_first: bool) -> None:
+def _warn_of_troubles(posterior: Fitted, is_first: bool) -> None:
     """Gives the warnings of a fit that is done. Those of its options come only the first time."""
+    if isinstance(posterior, Cokriging):
+        for part in posterior.parts:
+            _warn_of_troubles(part, is_first and part is posterior.parts[0])
+        return
     if not posterior.from_levels and not posterior.summary.noise:
         warn_of_repeats(posterior.observations.network.sites(posterior.request.threads), "points")
     if is_first:
@@ -138,8 +144,10 @@ class MultiscaleInterpolator(Sums):
         The function stays within them. Either may be None. Values beyond them are an error.
     tol : float
         Without noise, the largest misfit at the data over the range of the values.
-    on_missing : {"raise", "drop"}
-        What to do with rows that have NaN or a mask.
+    on_missing : {"raise", "drop", "cokrige"}
+        What to do with rows that have NaN or a mask. "drop" takes such a row from all columns.
+        With "cokrige" each column keeps its own rows, and borrows from the columns that have more,
+        as far as they help. Its errors include theirs. See `report.coefficients`.
     solver : SolverOptions
     workers : int, optional
         Threads. By default, the cores that the job was given. The result does not depend on it.
@@ -163,8 +171,9 @@ class MultiscaleInterpolator(Sums):
     array([[0.4, 0.5]])
     """
 
-    _posterior: Posterior
+    _posterior: Fitted
     _trusts_slopes = _has_classes = False
+    _helper_names: Sequence[str] = ()  # of the columns after the first, if they only help it
 
     def __init__(
         self,
@@ -189,7 +198,7 @@ class MultiscaleInterpolator(Sums):
         robust: bool = False,
         bounds: tuple[float | None, float | None] | None = None,
         tol: float = 1e-6,
-        on_missing: Literal["raise", "drop"] = "raise",
+        on_missing: Literal["raise", "drop", "cokrige"] = "raise",
         solver: SolverOptions = _DEFAULT_SOLVER,
         workers: int | None = None,
         progress: bool = False,
@@ -231,8 +240,12 @@ class MultiscaleInterpolator(Sums):
         if request.solver.operator == "samplet":
             self._cache.budget = available_memory() / 8
         with self._fitting(sites, columns, request.kriges(axes), request) as observer:
-            observations = observe(sites, columns, *measured, axes, request)
-            self._posterior = fit(observations, request, observer=observer, cache=self._cache)
+            names = self._helper_names
+            observations = observe(sites, columns, *measured, axes, request, None, bool(names))
+            if names or (request.cokriges and has_gaps(observations)):
+                self._posterior = cokrige(observations, request, names, observer=observer)
+            else:
+                self._posterior = fit(observations, request, observer=observer, cache=self._cache)
         _warn_of_troubles(self._posterior, is_first=True)
 
     @classmethod
@@ -293,11 +306,7 @@ class MultiscaleInterpolator(Sums):
     @property
     def conflicts(self) -> np.ndarray:
         """For each row of the input, whether it lies where close sites disagree."""
-        network, evidence = self._posterior.observations.network, self._posterior.evidence
-        flags = np.zeros(len(network.points), bool)
-        if evidence:
-            flags[slice(None) if network.used is None else network.used] = evidence.disagrees
-        return flags
+        return self._posterior.disagrees
 
     @property
     def dim(self) -> int:
@@ -315,12 +324,11 @@ class MultiscaleInterpolator(Sums):
         With `levels`, only the trend and that many of the coarsest levels are summed. Only the
         whole sum is kept within `bounds`, between the levels of contour data, and on break lines.
         """
-        output, function = self._output(), self._posterior.function
-        x, count = self._targets(x, covariates), function.levels
-        if (
-            levels is None
-            or (count := checks.whole_number(levels, "levels", 0, count)) == function.levels
-        ):
+        output, x = self._output(), self._targets(x, covariates)
+        if levels is None:
+            return output.values(x)
+        function = single(self._posterior, "levels").function
+        if (count := checks.whole_number(levels, "levels", 0, function.levels)) == function.levels:
             return output.values(x)
         return output.partial_values(x, lambda at: function.partial_sum(at, count, output.settings))
 
@@ -414,6 +422,8 @@ class MultiscaleInterpolator(Sums):
             self._progress_bar("Validating") as advance,
             explained_memory_errors(SMALLER_FIT),
         ):
+            if isinstance(self._posterior, Cokriging):
+                return cross_validate_columns(self._posterior, groups, folds, seed, advance)
             return cross_validate(self._posterior, groups, folds, seed, advance)
 
     def corrections(self, x: ArrayLike, *, transfer: str | None = None) -> np.ndarray:
@@ -423,10 +433,11 @@ class MultiscaleInterpolator(Sums):
 
         `transfer` overrides that of the fit's `SolverOptions`.
         """
-        settings = self._posterior.settings(self._threads())
+        posterior = single(self._posterior, "corrections")
+        settings = posterior.settings(self._threads())
         if transfer is not None:
             settings = replace(settings, solver=replace(settings.solver, transfer=transfer))
-        function, x = self._posterior.function, self._points(x)
+        function, x = posterior.function, self._points(x)
         return replace(self._output(), layout=function.layout).in_chunks(
             x, (function.levels,), lambda at: function.by_level(at.mapped, settings)
         )
@@ -523,7 +534,7 @@ class MultiscaleInterpolator(Sums):
         makes its own anew. A local grain is found anew too, so with one the result is not linear in
         the values.
         """
-        earlier = self._posterior
+        earlier = single(self._posterior, "refit")
         if earlier.from_levels:
             raise ValueError("refit does not apply to given levels. Call from_levels again.")
         if earlier.zone:
@@ -548,6 +559,8 @@ class MultiscaleInterpolator(Sums):
                 request,
                 before.network,
             )
+            if request.cokriges and has_gaps(observations):
+                raise ValueError('refit takes no gaps. Fit anew, with on_missing="cokrige".')
             other._posterior = refit(earlier, observations, request, observer=observer, cache=cache)
         _warn_of_troubles(other._posterior, is_first=False)
         return other
@@ -583,6 +596,21 @@ class MultiscaleInterpolator(Sums):
         self._posterior, self.metadata = storage.from_arrays(arrays, source, thread_count(workers))
         return self
 
+    @classmethod
+    def _helped(
+        cls,
+        points: Any,
+        values: np.ndarray,
+        helpers: dict[str, np.ndarray],
+        options: dict[str, Any],
+    ) -> MultiscaleInterpolator:
+        """The fit of one column, which borrows from the named `helpers`."""
+        self = cls.__new__(cls)
+        self._helper_names = list(helpers)
+        table = np.column_stack([values, *helpers.values()])
+        cls.__init__(self, points, table, on_missing="cokrige", **options)
+        return self
+
     def _configure(self, workers: int | None, progress: bool) -> None:
         self._workers = check_workers(workers)
         self._progress = checks.flag(progress, "progress")
@@ -615,7 +643,10 @@ class MultiscaleInterpolator(Sums):
         return self._output().std(x)
 
     def _extent(self) -> Extent:
-        axes, anisotropy = self._posterior.axes, self._posterior.prior.metric.anisotropy
+        axes, anisotropy = (
+            self._posterior.axes,
+            parts_of(self._posterior)[0].prior.metric.anisotropy,
+        )
         return Extent.of(self._covered(), axes.geographic, anisotropy, axes.time_axis)
 
     def _sites(self) -> np.ndarray:
@@ -627,10 +658,10 @@ class MultiscaleInterpolator(Sums):
         return self._posterior.request.follows_grain
 
     def _mean_stretch(self, x: np.ndarray) -> np.ndarray:
-        function = self._posterior.function
+        function = parts_of(self._posterior)[0].function
         return function.grain.mean_stretch(function.coordinates(x), self._threads())
 
-    def _global_posterior(self) -> Posterior:
+    def _global_posterior(self) -> Fitted:
         return self._posterior
 
     def _answers(self, x: np.ndarray, questions: LawQuestions) -> np.ndarray:
@@ -638,10 +669,9 @@ class MultiscaleInterpolator(Sums):
 
     def _draws(self, x: np.ndarray, count: int, seed: Any) -> np.ndarray:
         output, rng = self._output(), np.random.default_rng(seed)
-        uncertainty, scale = self._posterior.uncertainty, self._posterior.function.scale
-        return output.simulate(
-            x, count, lambda at: uncertainty.draws(at, count, rng, output.settings) * scale
-        )
+        self._posterior.required_evidence()
+        draw = partial(self._posterior.draws, count=count, rng=rng, settings=output.settings)
+        return output.simulate(x, count, draw)
 
     def _footprint(self, distance: float) -> Footprint:
         return Footprint(

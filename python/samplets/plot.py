@@ -13,6 +13,7 @@ from ._data.globe import longitudes_from
 from ._data.lines import Lines
 from ._grain.directions import long_axes
 from ._learning.empirical import by_equal_steps, by_octaves
+from ._posterior.cokriging import Cokriging, parts_of, single
 from ._products.contours import check_levels, traced
 from ._products.faulted_cells import beside
 from ._products.grid_planning import make_grid
@@ -215,7 +216,7 @@ def _model_of_grain(source: Any, grain: Any) -> Any:
 
 def _draw_grain(ax: Any, model: Any, x: np.ndarray, y: np.ndarray, is_known: np.ndarray) -> None:
     """Draws strokes on a square lattice of the nodes. A ratio of 4 to 1 fills a stroke's square."""
-    coordinates = model._global_posterior().function.coordinates
+    coordinates = parts_of(model._global_posterior())[0].function.coordinates
     squeeze = max(math.cos(math.radians(y.mean())), 0.1) if coordinates.geographic else 1
     sides = np.ptp(x) * squeeze, np.ptp(y)
     step = max(sides) / _STROKES_ALONG_MAP
@@ -330,6 +331,11 @@ def variogram(
             "model, plot s.variogram(distances) yourself."
         )
     model, linear = interpolator._posterior, checks.flag(linear, "linear")
+    if isinstance(model, Cokriging):
+        model, column = (
+            model.parts[checks.whole_number(column, "column", 0, len(model.shown) - 1)],
+            0,
+        )
     evidence, network = model.required_evidence(), model.observations.network
     c = checks.whole_number(column, "column", 0, model.function.layout.width - 1)
     mapped, values = network.coordinates(network.kept(network.points)), evidence.residuals[:, c]
@@ -381,7 +387,7 @@ def corrections(interpolator: MultiscaleInterpolator, *, levels: int | None = No
     By default it shows up to twelve levels, from the coarsest.
     """
     count = len(interpolator.report.levels)
-    layout = interpolator._posterior.function.layout
+    layout = single(interpolator._posterior, "plot.corrections").function.layout
     if not interpolator._posterior.axes.is_map or layout.width != 1 or count == 0:
         raise ValueError(
             "This plot needs 2D points without dates, and one column of real values that are "
@@ -414,6 +420,8 @@ def corrections(interpolator: MultiscaleInterpolator, *, levels: int | None = No
 
 def convergence(interpolator: Any, *, ax: Any = None) -> Any:
     """The largest misfit after each level, with the level's CG steps beside each point."""
+    if interpolator.report.columns:
+        single(interpolator._posterior, "plot.convergence")
     levels, ax = interpolator.report.levels, _axes(ax)
     misfits = [max(level.residual, 1e-17) for level in levels]
     ax.semilogy(range(1, len(levels) + 1), misfits, "o-")

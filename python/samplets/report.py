@@ -153,6 +153,9 @@ class Report:
     grain_gain : float or None
         The estimated share by which ``anisotropy="local"`` lowers `map_error`; or, after a fit
         with "auto", by which it would. The largest of the columns. None where it does not apply.
+    columns : tuple of Report
+        With ``on_missing="cokrige"`` and gaps, each column has a report of its own. This one then
+        has only their pooled errors, counts and coefficients.
     """
 
     nu: float
@@ -185,6 +188,7 @@ class Report:
     break_lines: str = ""
     grain_gain: float | None = None
     _follows_grain: bool = False
+    columns: tuple[Report, ...] = ()
 
     @property
     def anisotropy(self) -> np.ndarray | None:
@@ -201,6 +205,8 @@ class Report:
         self.__post_init__()
 
     def __repr__(self) -> str:
+        if self.columns:
+            return "\n\n".join(f"column {c}\n{each}" for c, each in enumerate(self.columns))
         return "\n".join([*self._findings(), *self._table()])
 
     def _headline(self) -> str:

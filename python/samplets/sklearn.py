@@ -101,6 +101,7 @@ class MultiscaleRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
     contours: bool | str = "auto"
     robust: bool = False
     bounds: tuple[float | None, float | None] | None = None
+    on_missing: str = "raise"
 
     def __init__(
         self,
@@ -122,6 +123,7 @@ class MultiscaleRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         robust: bool = False,
         bounds: tuple[float | None, float | None] | None = None,
         tol: float = 1e-6,
+        on_missing: str = "raise",
         solver: SolverOptions | None = None,
         workers: int | None = None,
         progress: bool = False,
@@ -143,6 +145,7 @@ class MultiscaleRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         self.robust = robust
         self.bounds = bounds
         self.tol = tol
+        self.on_missing = on_missing
         self.solver = solver
         self.workers = workers
         self.progress = progress
@@ -176,7 +179,10 @@ class MultiscaleRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         options: dict[str, Any] = self.get_params(deep=False)
         if options.pop("coordinates") is None:
             numbers = _as_numbers(X)
-            checked, y = validate_data(self, numbers, y, multi_output=True, y_numeric=True)
+            if self.on_missing == "raise":
+                checked, y = validate_data(self, numbers, y, multi_output=True, y_numeric=True)
+            else:  # scikit-learn would refuse the gaps
+                checked = validate_data(self, numbers, ensure_all_finite="allow-nan")
             X, self._places = checked if numbers is X else X, None
         else:
             validate_data(self, X, y, skip_check_array=True)

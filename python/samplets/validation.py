@@ -28,7 +28,7 @@ class CrossValidation:
     values : ndarray, shape (N,) or (N, k)
         What was measured.
     predicted : ndarray, shaped as `values`
-        NaN for a row that was dropped as missing.
+        NaN for a row that was dropped as missing, and where a value is missing.
     std : ndarray, shaped as `values`
         The standard deviation of the measurement about its prediction, so with the row's noise.
     fold : ndarray of int, shape (N,)
@@ -92,4 +92,7 @@ class CrossValidation:
         return "\n".join([*lines, *(f"note: {each}" for each in self.notes)])
 
     def _counted(self, per_row: np.ndarray) -> np.ndarray:
-        return per_row[(self.fold >= 0) & ~self.outliers]
+        is_counted = (self.fold >= 0) & ~self.outliers
+        if per_row.shape != self.values.shape:
+            return per_row[is_counted]
+        return per_row[is_counted][~np.isnan(self.values[is_counted])]

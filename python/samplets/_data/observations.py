@@ -18,6 +18,7 @@ from .groups import Groups
 from .network import Network
 
 _DROP_ADVICE = 'Remove them, or pass on_missing="drop".'
+_COLUMNS_ADVICE = f'{_DROP_ADVICE} With "cokrige" each column keeps its own rows.'
 
 
 @frozen
@@ -181,7 +182,8 @@ def complete_rows(
         groups.require_labels(not drops_missing, _DROP_ADVICE)
         missing |= groups.codes < 0
     for name, array, limit in arrays:
-        checks.require_finite(array, name, limit, advice=None if drops_missing else _DROP_ADVICE)
+        advice = _COLUMNS_ADVICE if array is values and values[0].size > 1 else _DROP_ADVICE
+        checks.require_finite(array, name, limit, advice=None if drops_missing else advice)
         if drops_missing:
             missing |= checks.rows_where(np.isnan(array))
     return ~missing if missing.any() else None

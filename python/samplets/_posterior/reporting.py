@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -100,6 +100,33 @@ def _exponent(prior: Prior, residuals: Residuals) -> float:
             if field.contours is None and len(values) >= FEWEST_SITES and values.any()
         ),
         default=math.nan,
+    )
+
+
+def report_of_columns(reports: Sequence[Report]) -> Report:
+    """The report of a cokriging, from that of each column."""
+
+    def pooled(name: str) -> float:
+        return math.hypot(*(getattr(each, name) for each in reports)) / math.sqrt(len(reports))
+
+    return Report(
+        reports[0].nu,
+        reports[0].eta,
+        pooled("noise"),
+        max(each.misfit for each in reports),
+        pooled("holdout_error"),
+        levels=(),
+        map_error=pooled("map_error"),
+        outlier_count=sum(each.outlier_count for each in reports),
+        method=reports[0].method,
+        fallbacks=tuple(dict.fromkeys(text for each in reports for text in each.fallbacks)),
+        conflict_count=sum(each.conflict_count for each in reports),
+        coefficients=tuple(
+            found._replace(column=c)
+            for c, each in enumerate(reports)
+            for found in each.coefficients
+        ),
+        columns=tuple(reports),
     )
 
 

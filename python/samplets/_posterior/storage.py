@@ -21,6 +21,7 @@ from .._runtime.archive import Archive
 from .._runtime.atomic import replacing
 from .._runtime.columns import Layout
 from .._runtime.resources import require_memory
+from .cokriging import Cokriging, Fitted
 from .function import Function
 from .migrations import VERSION, upgrade
 from .posterior import Posterior
@@ -29,13 +30,16 @@ from .uncertainty import Evidence
 
 FORMAT = "samplets.MultiscaleInterpolator"
 CLASSES = "classes"  # the array that only a saved Classifier has
+_SHARED = "format", "format_version", "points"  # by the columns of a cokriging
 
 
 class UnreadableError(ValueError):
     """A file cannot be opened as a model. The message says why, and needs no addition."""
 
 
-def to_arrays(posterior: Posterior, metadata: Mapping[str, Any]) -> dict[str, np.ndarray]:
+def to_arrays(posterior: Fitted, metadata: Mapping[str, Any]) -> dict[str, np.ndarray]:
+    if isinstance(posterior, Cokriging):
+        return _arrays_of_columns(posterior, metadata)
     layout = posterior.function.layout
     header = {
         "value_shape": layout.shape,
@@ -51,6 +55,37 @@ def to_arrays(posterior: Posterior, metadata: Mapping[str, Any]) -> dict[str, np
         if optional:
             optional.save(archive)
     return archive.arrays | {"header": np.array(json.dumps(archive.header))}
+
+
+def _arrays_of_columns(model: Cokriging, metadata: Mapping[str, Any]) -> dict[str, np.ndarray]:
+    """Each column is a whole model, whose arrays have a prefix. They share the points."""
+    header = {"value_shape": model.layout.shape, "helpers": model.helpers, "metadata": metadata}
+    arrays = {"header": np.array(json.dumps(header))}
+    for c, part in enumerate(model.parts):
+        for name, array in to_arrays(part, {}).items():
+            arrays[name if name in _SHARED else f"column_{c}_{name}"] = array
+    return arrays
+
+
+def _read_cokriging(archive: Archive, threads: int) -> Cokriging:
+    helpers, parts = tuple(map(tuple, archive.header["helpers"])), []
+    for c, own in enumerate(helpers):
+        arrays = {
+            name.removeprefix(f"column_{c}_"): array
+            for name, array in archive.arrays.items()
+            if name.startswith(f"column_{c}_") or name in _SHARED
+        }
+        parts.append(_read_posterior(Archive(arrays, json.loads(str(arrays["header"]))), threads))
+        if not all(h in range(len(helpers)) and set(helpers[h]) < set(own) for h in own):
+            raise ValueError("helpers has a column that cannot help")
+    counts = {
+        x.observations.covariate_table.shape[1] - len(h)
+        for x, h in zip(parts, helpers, strict=True)
+    }
+    shape = tuple(archive.header["value_shape"])
+    if len(counts) != 1 or min(counts) < 0 or shape not in ((), (len(parts),)):
+        raise ValueError("helpers does not match the columns")
+    return Cokriging(tuple(parts), helpers, Layout(shape, False))
 
 
 def _read_posterior(archive: Archive, threads: int) -> Posterior:
@@ -138,14 +173,15 @@ def check_version(found: Any, newest: int, source: str) -> None:
 
 def from_arrays(
     arrays: Mapping[str, np.ndarray], source: str, threads: int
-) -> tuple[Posterior, dict[str, Any]]:
+) -> tuple[Fitted, dict[str, Any]]:
     if str(arrays.get("format")) != FORMAT:
         raise UnreadableError(f"{source} is not a samplets model. Models are written by save().")
     check_version(np.asarray(arrays.get("format_version")).tolist(), VERSION, source)
     try:
         archive = Archive(arrays, json.loads(str(arrays["header"])))
         upgrade(archive, int(arrays["format_version"]))
-        return _read_posterior(archive, threads), dict(archive.header["metadata"])
+        read = _read_cokriging if "helpers" in archive.header else _read_posterior
+        return read(archive, threads), dict(archive.header["metadata"])
     except KeyError as error:
         raise UnreadableError(f"{source} is damaged: {error} is missing. Fit it again.") from error
     except (ValueError, TypeError, OverflowError) as error:

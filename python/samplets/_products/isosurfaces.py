@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._data.places import enclosed_places
-from .._posterior.posterior import Posterior
+from .._posterior.cokriging import Fitted
 from .._runtime import checks
 from ..exceptions import DataWarning, OptionWarning, _warn
 from ..mesh import Mesh
@@ -108,13 +108,13 @@ def _within_limits(
     )
 
 
-def warn_if_far(surface: Mesh, posterior: Posterior, footprint: Footprint) -> None:
+def warn_if_far(surface: Mesh, posterior: Fitted, footprint: Footprint) -> None:
     """Warns if most of a surface is further from the sites than twice their typical gap. The
     `footprint` has the distance 0."""
     network, threads = posterior.observations.network, posterior.request.threads
     if not len(places := enclosed_places(network.hierarchy(threads), threads)):
         return
-    far = 2 * np.median(footprint.beyond(posterior.function.coordinates.inverse(places)))
+    far = 2 * np.median(footprint.beyond(network.coordinates.inverse(places)))
     vertices = surface.vertices[:: 1 + len(surface.vertices) // _SAMPLED]
     if (share := np.mean(footprint.beyond(vertices) > far)) > 0.5:
         _warn(

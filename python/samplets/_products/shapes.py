@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._posterior.posterior import Posterior
+from .._posterior.cokriging import Fitted, parts_of
 from .._prior.jumps import Jumps
 from .._prior.quoting import public_variograms
 from ..contour import Contour
@@ -39,7 +39,7 @@ class Shapes(ABC):
         """With days for any dates, and then any covariates."""
 
     @abstractmethod
-    def _global_posterior(self) -> Posterior:
+    def _global_posterior(self) -> Fitted:
         """The whole model, or the global levels of a tiled one. Both have the prior."""
 
     @abstractmethod
@@ -68,11 +68,13 @@ class Shapes(ABC):
     def variogram(self) -> Variogram | tuple[Variogram, ...] | None:
         """The variogram as learnt or given; a tuple of them for several columns.
 
-        It is that of what the covariates and the faults leave of the transformed values. Its nugget
-        is the noise that was learnt, and has no `noise` that was given. Complex values and
-        directions count as two columns. It is None for `from_levels`, and for format version 1.
+        It is that of what the covariates, the faults and any helping columns leave of the
+        transformed values. Its nugget is the noise that was learnt, and has no `noise` that was
+        given. Complex values and directions count as two columns. It is None for `from_levels`, and
+        for format version 1.
         """
-        found = public_variograms(self._global_posterior().prior)
+        parts = parts_of(self._global_posterior())
+        found = tuple(each for part in parts for each in public_variograms(part.prior))
         return found if len(found) > 1 else found[0] if found else None
 
     def _sampling(self, max_distance: float | None, covariates: Any, mask: Any) -> Sampling:
@@ -98,7 +100,7 @@ class Shapes(ABC):
         return on_hull(self._covered()[:, self._global_posterior().axes.of_map], self._extent())
 
     def _marks(self) -> Marks:
-        posterior = self._global_posterior()
+        posterior = parts_of(self._global_posterior())[0]
         jumps, request = posterior.prior.link.term(Jumps), posterior.request
         if jumps is None:
             return Marks(request.period, request.faults)

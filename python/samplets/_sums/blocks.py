@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from .._posterior.block_errors import SameShapeBlocks, block_errors
+from .._posterior.block_errors import SameShapeBlocks
 from .._posterior.law import Law
 from .._posterior.output import Targets
 from .._runtime.frozen import frozen
@@ -39,6 +39,9 @@ class BlockMeans:
 
 def block_means(model: Model, boxes: Cells, with_errors: bool) -> BlockMeans:
     """Returns the map's mean over each box, and on request its error by block kriging."""
+    if with_errors and model.sources:
+        errors = [block_means(each, boxes, True).error for each in model.sources]
+        return replace(block_means(model, boxes, False), error=np.hypot.reduce(errors, axis=0))
     mean, error = np.zeros((2, len(boxes), len(model.scale)))
     covered = np.zeros(len(boxes))
     for begin in range(0, len(boxes), _BOXES_AT_ONCE):
@@ -78,8 +81,7 @@ def _of_batch(model: Model, boxes: Cells, with_errors: bool) -> tuple[np.ndarray
             blocks = _for_kriging(
                 model, cells, at, rules, pieces.widths[rows], effects / share[:, None]
             )
-            found = block_errors(model.posterior.uncertainty, blocks, model.output.settings)
-            for c, (of_field, of_terms) in enumerate(found):
+            for c, (of_field, of_terms) in enumerate(model.block_errors(cells, blocks)):
                 np.add.at(variances[:, c], owner, share[:, c] ** 2 * of_field)
                 terms.setdefault(c, np.zeros((len(boxes), of_terms.shape[1])))
                 np.add.at(terms[c], owner, share[:, c, None] * of_terms)
@@ -160,24 +162,16 @@ def _enough_for_terms(model: Model, cells: Cells, counts: np.ndarray) -> np.ndar
     The test compares Gauss's rule with Simpson's, which has nodes at the edges and so sees any
     step.
     """
-    output, threads = model.output, model.output.settings.threads
-    if not (output.link.terms or output.zone):
+    if not model.has_terms:
         return counts
-
-    def beside_field(at: Targets) -> np.ndarray:
-        if output.zone:
-            field = output.surface.values(at.mapped, output.settings)
-            rest = output.zone.values(at.given, field, threads)
-            return np.asarray(output.latent(at, rest) - field)
-        return output.link.sum(at.given, at.covariates, threads)
 
     def mean_of_terms(some: Cells, rule: Rule) -> np.ndarray:
         at, is_known = model.targets(some.at(rule[0]))
-        found = np.where(is_known[:, None], beside_field(at), np.nan)
+        found = np.where(is_known[:, None], model.beside_field(at), np.nan)
         return np.einsum("mqk,q->mk", found.reshape(len(some), len(rule[1]), -1), rule[1])
 
     gaps = model.gaps(cells, 2).mean(axis=1)
-    variation = [each.variogram(gaps) for each in model.posterior.uncertainty.columns]
+    variation = [each(gaps) for each in model.variograms]
     tolerance = _TERMS_TOLERANCE * np.sqrt(variation).T * model.scale
     most = 4 * WIDEST[counts.shape[1]] // counts.shape[1]
     counts, doubtful = counts.copy(), np.flatnonzero(2 * counts.max(axis=1) <= most)

@@ -11,12 +11,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._posterior.cokriging import Cokriging, single
 from .._posterior.output import Output
 from .._posterior.thresholds import Thresholds
 from .._products.grid_planning import checked_steps
 from .._products.layers import Layers, layers_of
 from .._products.shapes import Shapes
 from ..estimate import Estimate
+from .cokriged import CokrigedModel
 from .estimating import estimate
 from .model import Model
 from .question import Question
@@ -138,6 +140,8 @@ class Sums(Shapes):
         output.require_order(name, takes_complex)
         posterior.required_evidence()
         layers = layers_of(covariates, posterior.observations.covariates, self._extent)
+        if isinstance(posterior, Cokriging):
+            return CokrigedModel.of(posterior, output, layers)
         return Model(posterior, output, layers)
 
     def _summed(
@@ -172,6 +176,7 @@ class Sums(Shapes):
         if not isinstance(other, Sums):
             raise TypeError(f"minus must be another interpolator, not {type(other).__name__}.")
         own, theirs = self._global_posterior(), other._global_posterior()
+        own, theirs = single(own, "minus"), single(theirs, "minus")
         if replace(own.axes, names=()).__dict__ != replace(theirs.axes, names=()).__dict__:
             raise ValueError("minus has other coordinates. Fit both surveys with the same kind.")
         if own.layout != theirs.layout:

@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
 from .._posterior.law import Law
-from .._posterior.simulation import JointErrors
 from .._products.limits import Limits
 from .._runtime.frozen import frozen
 from .blocks import block_means
@@ -72,12 +70,6 @@ class Subject:
         _, first, row = np.unique(corners.view(f"V{corners[0].nbytes}")[:, 0], True, True)
         blocks = Cells(corners[first], np.tile(self.block, (len(first), 1)))
         return [block_means(m, blocks, True).law(m) for m in self.models], row
-
-    def joint_errors(self, places: np.ndarray) -> Iterator[list[JointErrors]]:
-        """Yields each model's joint errors, with one entry for each column."""
-        for each in self.models:
-            at = each.targets(places)[0]
-            yield list(each.posterior.uncertainty.joint(at, each.output.settings))
 
 
 def combined(laws: list[Law]) -> Law:

@@ -7,19 +7,22 @@ import math
 import numpy as np
 
 from .._algebra.variogram import Scales
-from .._posterior.simulation import JointErrors
+from .._posterior.simulation import JointErrors, SumOfErrors
 from .nodes import Lattice, Nodes
 from .question import Question
 from .subject import Subject, combined
 
 _MOST_NODES = 2**15
+_SOURCE_NODES = 2**10  # the fewest on which one source of a cokriging is summed
 _LEAST_LEFT = 0.25  # the correction by `_aliased` leaves at least this share of the variance
 _DRAWS, _DRAWS_AT_ONCE = 400, 50  # they give a standard deviation to 3.5%
 
 
-def deviation_of_sum(lattice: Lattice, question: Question, importance: np.ndarray) -> np.ndarray:
+def deviation_of_sum(
+    lattice: Lattice, question: Question, importance: np.ndarray, as_linear: bool = False
+) -> np.ndarray:
     """Returns (rows of the question, k). `importance` says about how much of the variance each
-    piece holds.
+    piece holds. With `as_linear`, the sum is that of the latent values.
 
     If the pieces have too many nodes, a sample of them is taken. A piece that was taken with the
     probability p counts with 1 / sqrt(p), so that its variance counts with 1 / p.
@@ -32,25 +35,29 @@ def deviation_of_sum(lattice: Lattice, question: Question, importance: np.ndarra
     if not len(rows) or not len(nodes := lattice.nodes(fineness, rows)):
         return np.zeros((question.row_count, len(subject.models[0].scale)))
     weights = nodes.weights / np.sqrt(chances[nodes.piece])
-    joint = list(subject.joint_errors(nodes.places))
-    if subject.block is not None:  # a block's own law has averaged the narrow scales already
+    joint, first = [each.joint_errors(nodes.places) for each in subject.models], subject.models[0]
+    # A block's own law has averaged the narrow scales already.
+    if subject.block is not None and not first.sources:
         return _from_draws(subject, question, nodes, weights, joint)
     spacings = lattice.spacings(fineness)[rows]
     piece = np.searchsorted(rows, nodes.piece)
-    plain, resolved = np.zeros((2, len(joint[0])))
     # Variances are in units of the first model's range, which keeps their squares finite.
-    unit = subject.models[0].scale
+    (plain, resolved), unit = np.zeros((2, len(joint[0]))), first.scale
     for model, columns in zip(subject.models, joint, strict=True):
         lengths = model.lengths(spacings)
         for c, each in enumerate(columns):
-            aliased = _aliased(model.posterior.uncertainty.columns[c].variogram, lengths)[piece]
-            found = each.variance_of_sum(weights)
-            surplus = np.sum(weights**2 * np.minimum(each.factor**2 * aliased, each.variances))
-            plain[c] += found * (model.scale[c] / unit[c]) ** 2
-            resolved[c] += (
-                max(found - surplus, _LEAST_LEFT * found) * (model.scale[c] / unit[c]) ** 2
-            )
-    if question.levels is None and subject.is_linear:
+            found, square = each.variance_of_sum(weights), (model.scale[c] / unit[c]) ** 2
+            plain[c] += found * square
+            if isinstance(each, JointErrors):
+                aliased = _aliased(model.variograms[c], lengths)[piece]
+                surplus = np.sum(weights**2 * np.minimum(each.factor**2 * aliased, each.variances))
+                resolved[c] += max(found - surplus, _LEAST_LEFT * found) * square
+    for source in first.sources:
+        own = Lattice.of(lattice.region, Subject([source], subject.limits, None), _SOURCE_NODES)
+        resolved += (
+            deviation_of_sum(own, Question(), np.ones(len(own.pieces)), True)[0] / unit
+        ) ** 2
+    if as_linear or (question.levels is None and subject.is_linear):
         return np.asarray(np.sqrt(resolved)[None] * unit)
     drawn = _from_draws(subject, question, nodes, weights, joint)
     return np.asarray(drawn * np.sqrt(resolved / plain.clip(1e-300)))
@@ -102,7 +109,7 @@ def _from_draws(
     question: Question,
     nodes: Nodes,
     weights: np.ndarray,
-    joint: list[list[JointErrors]],
+    joint: list[list[JointErrors | SumOfErrors]],
 ) -> np.ndarray:
     """The standard deviation of the question's sums over draws of the values at the nodes."""
     rng, threads = np.random.default_rng(0), subject.models[0].output.settings.threads

@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 
 from .._breaks.sides import count_sites_at_vertices
+from .._data.observations import Observations
+from .._posterior.cokriging import Fitted
 from .._posterior.conditioning import condition
 from .._posterior.posterior import Posterior
 from .._request import Request
@@ -28,7 +30,7 @@ MOST_FITS = 1000
 # Up to this many rows are each left out of a real solve. That is quick, and among few sites each
 # has a large say in the trend and in the map's edge.
 _FEW_FOLDS = 100
-_TROUBLED = "In a fold of the cross-validation:"
+TROUBLED = "In a fold of the cross-validation:"
 
 
 def cross_validate(
@@ -38,8 +40,7 @@ def cross_validate(
     _require_values(whole)
     observations, threads = whole.observations, whole.request.threads
     network, values = observations.network, observations.values
-    if groups is None and observations.groups and len(observations.groups.labels) > 1:
-        groups = observations.groups
+    groups = groups_to_leave_out(observations, groups)
     fold = dealt(network.is_used | network.is_blunder, groups, folds, seed)
     require_sites(whole, fold)
     predicted, std = np.full_like(values, np.nan), np.full(values.shape, np.nan)
@@ -54,15 +55,29 @@ def cross_validate(
         advance((done := done + len(rows)) / len(fold))
     # An exact row at the site of another is predicted without error, but for the tolerance.
     std = np.where(std == 0, np.abs(observations.layout.restore(request.tol * spans)), std)
+    return result(whole, predicted, std, fold, notes)
+
+
+def groups_to_leave_out(observations: Observations, given: Any) -> Any:
+    """By default those of the fit, if it has several."""
+    own = observations.groups
+    return own if given is None and own and len(own.labels) > 1 else given
+
+
+def result(
+    whole: Fitted, predicted: np.ndarray, std: np.ndarray, fold: np.ndarray, notes: list[str]
+) -> CrossValidation:
+    """Also warns of the notes."""
+    observations = whole.observations
     for note in notes:
-        _warn(note, ConvergenceWarning if note.startswith(_TROUBLED) else DataWarning)
+        _warn(note, ConvergenceWarning if note.startswith(TROUBLED) else DataWarning)
     return CrossValidation(
         observations.points.copy(),
-        values.copy(),
+        observations.values.copy(),
         predicted,
         std,
         fold,
-        network.is_blunder.copy(),
+        observations.network.is_blunder.copy(),
         tuple(notes),
         whole.request.period,
         whole.axes.time_axis,
@@ -83,8 +98,8 @@ def _forecasts(
 
     def solve(is_left_out: np.ndarray) -> Posterior:
         found = without(whole, is_left_out, request)
-        if found.troubles and not any(each.startswith(_TROUBLED) for each in notes):
-            notes.append(f"{_TROUBLED} {found.troubles[0]}")
+        if found.troubles and not any(each.startswith(TROUBLED) for each in notes):
+            notes.append(f"{TROUBLED} {found.troubles[0]}")
         return found
 
     # No fold has the blunders, and neither has the whole fit.

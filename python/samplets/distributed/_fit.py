@@ -210,6 +210,11 @@ def _checked_columns(data: Any, coords: list[str], value: str, given: dict[str, 
     axes = Axes.checked(origin, given["geographic"], time_axis)
     request, known = Request.checked(axes, 1, **given), Covariates.checked(covariates, 1)
     request.variograms_for(1)
+    if request.cokriges:
+        raise ValueError(
+            'on_missing="cokrige" does not work on Dask, which fits one column. Map the helping '
+            "column first, and give that map as a covariate."
+        )
     return Columns(
         tuple(names), axes, request, noise_beside_variogram(check_noise(noise, 1), request), known
     )

@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from .._posterior import storage
+from .._posterior.cokriging import single
 from .._posterior.posterior import Posterior
 from .._posterior.saved_report import read_report
 from .._products.grids import Extent
@@ -48,7 +49,7 @@ def load_part(path: Path, threads: int) -> Posterior:
         raise FileNotFoundError(
             f"{path} is missing. The model's folder must stay in place, where all workers see it."
         )
-    return storage.from_arrays(storage.read(path), str(path), threads)[0]
+    return single(storage.from_arrays(storage.read(path), str(path), threads)[0], "A tiled model")
 
 
 class Scratch:
