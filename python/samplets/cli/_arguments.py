@@ -62,6 +62,7 @@ HOLE_FLAGS = "collar survey composite dips"
 FITTING_FLAGS = (
     "outliers method operator nu eta noise degree anisotropy contours robust bounds tol "
     "groups offsets levelled transform period faults break_lines variogram to_crs value scheduler "
+    + "helper "
     + HOLE_FLAGS
 )
 READING_FLAGS = "nodata classes layer encoding delimiter decimal below_limit date_order"
@@ -308,6 +309,14 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
         add,
         "the map is linear in it; may be repeated. Text, and a raster of a few whole numbers, "
         "are classes; class: or number: before it overrules that, and NAME= names it",
+    )
+    add(
+        "--helper",
+        metavar="COLUMN",
+        action="append",
+        default=[],
+        help="a column that was measured more often, which the map borrows from (cokriging); "
+        "may be repeated",
     )
     add(
         "--groups",

@@ -96,7 +96,7 @@ def fitted(flags: Namespace, dim: int | None, check: Check) -> Iterator[tuple[An
         return
     files, reading = planned_reading(flags, dim)
     if _needs_dask(flags, files):
-        if unused := changed_flags(flags, "outliers groups break_lines collar"):
+        if unused := changed_flags(flags, "outliers groups break_lines collar helper"):
             raise ValueError(
                 f"{unused[0]} does not work on Dask, which fits large folders and any input with "
                 "--scheduler, --tile-points or --store. Leave it out, or give it to samplets fit."
@@ -140,7 +140,16 @@ def planned_reading(flags: Namespace, dim: int | None) -> tuple[list[str], Readi
     groups = [each for each in (flags.groups, getattr(flags, "by", None)) if each is not None]
     placed = _drilling(flags, options).placed if flags.collar else None
     reading = Reading(
-        flags.coords, flags.value, options, flags.crs, flags.to_crs, sources, noise, groups, placed
+        flags.coords,
+        flags.value,
+        options,
+        flags.crs,
+        flags.to_crs,
+        sources,
+        noise,
+        groups,
+        placed,
+        flags.helper,
     )
     files, notes = list_files(flags.input, options)
     _check_output(flags, files)
@@ -215,7 +224,7 @@ def _needs_dask(flags: Namespace, files: Sequence[str]) -> bool:
         and sum(map(os.path.getsize, filter(os.path.isfile, files))) > _BYTES_AT_ONCE
     )
     is_asked = flags.scheduler or flags.store or flags.tile_points
-    needs_one_machine = flags.period or flags.groups or flags.break_lines or flags.collar
+    needs_one_machine = changed_flags(flags, "period groups break_lines collar helper")
     return bool(is_asked or (is_large and find_spec("dask") and not needs_one_machine))
 
 
@@ -245,14 +254,16 @@ def fit_at_once(
         c = classifier_of(flags, survey, labels(flags, survey).crs, shows_bar(len(points)))
         say(f"classes: {', '.join(c.classes)}\n{c.report}")
         return c
-    s = MultiscaleInterpolator(
-        survey.dated_points,
-        survey.values,
-        covariates=survey.covariates,
-        groups=groups,
-        progress=shows_bar(len(points)),
-        **_fit_options(flags, survey),
-    )
+    options = _fit_options(flags, survey)
+    options.update(covariates=survey.covariates, groups=groups, progress=shows_bar(len(points)))
+    if survey._helpers:
+        for name, cells in (("value", survey.values), *survey._helpers.items()):
+            say(f"{name}: in {np.count_nonzero(~np.isnan(cells)):,} of those rows")
+        s = MultiscaleInterpolator._helped(
+            survey.dated_points, survey.values, survey._helpers, options
+        )
+    else:
+        s = MultiscaleInterpolator(survey.dated_points, survey.values, **options)
     say(str(s.report))
     return s
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._learning.levelling import levelled
+from .._posterior.cokriging import parts_of
 from .._runtime.extras import require
 from ..io._parts import check_output
 from ..io._reading.groups import labelled_groups
@@ -44,8 +45,10 @@ def groups_of(flags: Namespace, rows: InputRows) -> np.ndarray | None:
 
 def write_group_files(flags: Namespace, rows: InputRows, s: Any) -> list[str]:
     """Returns what to tell the user."""
-    told, observations, link = [], s._posterior.observations, s._posterior.prior.link
+    posterior = parts_of(s._posterior)[0]
+    told, observations, link = [], posterior.observations, posterior.prior.link
     if flags.offsets is not None:
+        assert observations.groups and link.offsets
         counts = np.bincount(observations.groups.codes)
         # The groups come in the order of the input.
         order = np.argsort(np.unique(observations.groups.codes, return_index=True)[1])

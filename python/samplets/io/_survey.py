@@ -57,6 +57,8 @@ class Survey:
     units: str = ""
     noise: np.ndarray | None = None
     _has_3d_lines: bool = False
+    # Columns that help the value, by name. A row then needs only one of them, or the value.
+    _helpers: dict[str, np.ndarray] | None = None
 
     @property
     def dated_points(self) -> np.ndarray:

@@ -38,6 +38,7 @@ class Reading:
     noise: Column | None = None
     groups: Sequence[Column] = ()  # of labels, which no guess may take
     placed: Callable[[Table], Table] | None = None  # gives coordinates to the intervals of holes
+    helpers: Sequence[str] = ()
 
     def one(self, path: str, is_alone: bool = False) -> Survey:
         """For a file that is alone, `crs` also replaces its own."""
@@ -80,6 +81,7 @@ class Reading:
             self.groups,
             traces_rows,
             self.placed,
+            self.helpers,
         )
         crs = _crs.parse_crs(self.crs if is_alone and self.crs else survey.crs or self.crs)
         if crs is not None:
@@ -115,10 +117,11 @@ class Reading:
         if len(parts) > 1:
             points, values = zip(*((each.points, each.values) for each in parts), strict=True)
             found = replace(found, points=np.concatenate(points), values=np.concatenate(values))
-        if len(parts) > 1 and found.covariates:
-            known = [each.covariates or {} for each in parts]
-            columns = {name: np.concatenate([k[name] for k in known]) for name in found.covariates}
-            found = replace(found, covariates=columns)
+        if len(parts) > 1:
+            covariates = _stacked([each.covariates for each in parts])
+            found = replace(
+                found, covariates=covariates, _helpers=_stacked([x._helpers for x in parts])
+            )
         if len(parts) > 1 and self.noise is not None:
             noise = [each.noise for each in parts if each.noise is not None]
             found = replace(found, noise=np.concatenate(noise))
@@ -192,6 +195,11 @@ class Reading:
                     )
 
 
+def _stacked(tables: Sequence[dict[str, np.ndarray] | None]) -> dict[str, np.ndarray] | None:
+    known = [each or {} for each in tables]
+    return {name: np.concatenate([each[name] for each in known]) for name in known[0]} or None
+
+
 def _is_small(path: str) -> bool:
     return os.path.isfile(path) and os.path.getsize(path) < _SMALL_FILE
 
@@ -199,6 +207,8 @@ def _is_small(path: str) -> bool:
 def _without_gaps(survey: Survey) -> tuple[Survey, np.ndarray]:
     """Drops the rows that lack a covariate or their noise. Also returns which rows are kept."""
     covariates, noise = survey.covariates or {}, survey.noise
+    if survey._helpers and noise is not None:  # the noise is that of the value alone
+        noise = np.where(np.isnan(survey.values), 0, noise)
     notes, is_kept = [], np.ones(len(survey.values), bool)
     for name, cells in [*covariates.items(), *([] if noise is None else [("noise", noise)])]:
         is_lacking = is_gap(cells)
@@ -211,6 +221,7 @@ def _without_gaps(survey: Survey) -> tuple[Survey, np.ndarray]:
         values=survey.values[is_kept],
         covariates={name: cells[is_kept] for name, cells in covariates.items()} or None,
         noise=None if noise is None else noise[is_kept],
+        _helpers={name: cells[is_kept] for name, cells in (survey._helpers or {}).items()} or None,
         dropped=survey.dropped + int(np.count_nonzero(~is_kept)),
         notes=(*survey.notes, *notes),
     )

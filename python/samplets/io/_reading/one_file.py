@@ -99,11 +99,13 @@ def read_survey(
     groups: Sequence[Column] = (),
     traces_rows: bool = False,
     placed: Callable[[Table], Table] | None = None,
+    helpers: Sequence[str] = (),
 ) -> tuple[Survey, FileRows | None]:
     """Reads the survey of a file, and with `traces_rows` the rows that it came from.
 
     Of the `covariates` it has those that are columns. They and the noise keep their gaps.
     The columns of `groups` are not read. No guess takes one, unless it is named as a coordinate.
+    With `helpers`, a row is kept if it has the value or one of those columns.
     For the intervals of drill holes, `placed` gives the table its coordinates.
     """
     has_third_axis = options.takes_time or len(coords or ()) > 2
@@ -117,7 +119,8 @@ def read_survey(
     taken = [each.name if each.is_raster else each.place for each in covariates]
     spread = [] if noise is None else [find_noise(table, noise)]
     labels = [find_column(table, each) for each in groups if not is_header_of_lines(table, each)]
-    reserved = [*spread, *(i for i in labels if not names_a_coordinate(table, i))]
+    helping = [find_column(table, each) for each in helpers]
+    reserved = [*spread, *helping, *(i for i in labels if not names_a_coordinate(table, i))]
     chosen = choose_columns(table, coords, value, options, taken, reserved)
     own = [each for each in covariates if not each.is_raster]
     if any(find_column(table, each.place) == chosen[-1] for each in own):
@@ -126,6 +129,11 @@ def read_survey(
         raise ValueError(
             f"{table.names[spread[0]]!r} is the value, a coordinate or a covariate, so it cannot "
             "be the noise. Name the column of standard deviations."
+        )
+    if len({*helping} - {*chosen, *spread}) < len(helping):
+        raise ValueError(
+            "--helper names a column twice, or names the value, a coordinate or the noise. Name "
+            "another column that was measured."
         )
     if (classes := class_labels(table, chosen[-1], is_class)) is None:
         with suggesting_classes(table.names[chosen[-1]]):
@@ -153,7 +161,8 @@ def read_survey(
         and not pairs(dict(enumerate(names)))
     ):
         _refuse_row_numbers(table, names[:-1], columns[:-1])
-    points, values, rows = _complete_rows(table, names, columns)
+    of_helpers = measured(table, helping, table.numbers(helping), options.nodata) if helping else []
+    points, values, rows = _complete_rows(table, names, columns, of_helpers)
     is_placed = tuple(chosen[:-1][:2]) == table.placed[:2]
     crs = parse_crs(table.crs) if is_placed else None
     if crs and crs.is_geographic and (abs(points[:, 1:2]) > 100).any():
@@ -167,7 +176,10 @@ def read_survey(
         table.pixels if table.pixels and is_placed and len(chosen) == 3 else (None, None)
     )
     known = {each.name: each.cells(table, options.nodata)[rows] for each in own}
-    notes = [*suspected_nodata(table.name, values), *_of_dates(table, chosen, points)]
+    notes = [*suspected_nodata(table.name, values[~np.isnan(values)] if helping else values)]
+    for cells in of_helpers:
+        notes += suspected_nodata(table.name, cells[~np.isnan(cells)])
+    notes += _of_dates(table, chosen, points)
     notes += far_sites(table.name, points[:, :time_axis], rows)
     deviations = None
     if cells_of_noise is not None:
@@ -194,6 +206,7 @@ def read_survey(
         table.units.get(chosen[-1]) or units_in(names[-1]),
         deviations,
         table.has_3d_lines,
+        {name: cells[rows] for name, cells in zip(helpers, of_helpers, strict=True)} or None,
     )
     if not traces_rows:
         return survey, None
@@ -201,7 +214,7 @@ def read_survey(
 
 
 def _complete_rows(
-    table: Table, names: list[str], columns: list[np.ndarray]
+    table: Table, names: list[str], columns: list[np.ndarray], helpers: list[np.ndarray]
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray | slice]:
     points, values = _side_by_side(columns[:-1]), columns[-1]
     ends = [end(initial=0) for each in (points, values) for end in (each.min, each.max)]
@@ -209,7 +222,8 @@ def _complete_rows(
         return points, values, slice(None)
     for name, column in zip(names, columns, strict=True):
         checks.require_finite(column, f"{table.name}: {name!r}", checks.MAX_VALUE, advice=None)
-    is_complete = ~np.any([np.isnan(column) for column in columns], axis=0)
+    is_complete = ~np.all([np.isnan(column) for column in (values, *helpers)], axis=0)
+    is_complete &= ~np.isnan(points).any(axis=1)
     return points[is_complete], values[is_complete], is_complete
 
 
