@@ -64,5 +64,6 @@ void bind_lattice(py::module_& module);
 void bind_faults(py::module_& module);
 void bind_triangles(py::module_& module);
 void bind_grain(py::module_& module);
+void bind_slopes(py::module_& module);
 
 }  // namespace samplets::bindings

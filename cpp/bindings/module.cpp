@@ -39,4 +39,5 @@ PYBIND11_MODULE(SAMPLETS_MODULE, module) {
   bind_lattice(module);
   bind_triangles(module);
   bind_grain(module);
+  bind_slopes(module);
 }

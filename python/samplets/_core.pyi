@@ -334,3 +334,75 @@ class Patches:
     ) -> None: ...
     def blend(self, of_patches: ndarray, targets: ndarray, threads: int, /) -> ndarray: ...
     def __call__(self, targets: ndarray, with_slopes: bool, threads: int, /) -> ndarray: ...
+
+class Measurements:
+    def __init__(self, points: ndarray, starts: ndarray, jets: ndarray, /) -> None: ...
+
+def sloped_trials(
+    variogram: Variogram,
+    data: Measurements,
+    values: ndarray,
+    noise: ndarray,
+    free: ndarray,
+    sites: ndarray,
+    members: ndarray,
+    differentiates: bool,
+    threads: int,
+    /,
+) -> tuple[ndarray, ndarray, ndarray, ndarray]: ...
+def sloped_kriging(
+    variogram: Variogram,
+    data: Measurements,
+    values: ndarray,
+    noise: ndarray,
+    targets: ndarray,
+    members: ndarray,
+    shares: ndarray,
+    threads: int,
+    /,
+) -> ndarray: ...
+
+class SlopedFactor:
+    def __init__(
+        self,
+        variogram: Variogram,
+        data: Measurements,
+        noise: ndarray,
+        members: ndarray,
+        threads: int,
+        /,
+    ) -> None: ...
+    def innovations(self, x: ndarray, threads: int, /) -> ndarray: ...
+    def apply(self, x: ndarray, threads: int, /) -> ndarray: ...
+
+class SlopedMatrix:
+    def __init__(
+        self,
+        variogram: Variogram,
+        data: Measurements,
+        noise: ndarray,
+        tolerance_and_crowding: tuple[float, float],
+        threads: int,
+        /,
+    ) -> None: ...
+    @property
+    def nnz(self) -> int: ...
+    def site_weights(self, x: ndarray, /) -> ndarray: ...
+    def multiply(self, x: ndarray, threads: int, /) -> ndarray: ...
+
+class DipoleSum:
+    def __init__(
+        self,
+        variogram: Variogram,
+        sources: ndarray,
+        weights: ndarray,
+        tolerance_and_crowding: tuple[float, float],
+        threads: int,
+        /,
+    ) -> None: ...
+    @property
+    def sources(self) -> ndarray: ...
+    @property
+    def weights(self) -> ndarray: ...
+    def partial(self, targets: ndarray, scales: int, threads: int, /) -> ndarray: ...
+    def gradient(self, targets: ndarray, threads: int, /) -> ndarray: ...

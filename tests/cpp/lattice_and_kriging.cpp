@@ -9,6 +9,9 @@
 #include "samplets/grain/patches.hpp"
 #include "samplets/kriging/local_kriging.hpp"
 #include "samplets/lattice/lattice_matrix.hpp"
+#include "samplets/slopes/dipole_sum.hpp"
+#include "samplets/slopes/factor.hpp"
+#include "samplets/slopes/predictions.hpp"
 
 using namespace samplets;
 
@@ -147,4 +150,36 @@ TEST(a_patch_prefers_the_stretch_along_a_ridge_and_adds_nothing_at_its_sites) {
                                 stretches, both, Matrix{{0.7, 0.2}}, {2});
   CHECK(patches(points, true, {2}).col(0).cwiseAbs().maxCoeff() < 1e-8);
   CHECK(patches(Matrix(0.9 * points), false, {2}).norm() > 1e-3);
+}
+
+TEST(kriging_with_slopes_agrees_between_its_parts) {
+  using namespace detail;
+  constexpr int kSites = 30;
+  for (int dim = 1; dim <= 3; ++dim) {
+    const Matrix points = Matrix::Random(kSites, dim), target = Matrix::Random(1, dim);
+    const Matrix jets = Matrix::Identity(1 + dim, 1 + dim).replicate(kSites, 1);
+    const Eigen::VectorXi starts = Eigen::VectorXi::LinSpaced(kSites + 1, 0, int(jets.rows()));
+    const auto data = std::make_shared<Measurements>(points, starts, jets);
+    const Eigen::VectorXd values = Eigen::VectorXd::Random(jets.rows());
+    const Eigen::VectorXd noise = Eigen::VectorXd::Constant(jets.rows(), 0.1);
+    // With all earlier sites as members, the factor is the exact inverse.
+    IndexMatrix members(kSites + 1, kSites);
+    for (int i = 0; i <= kSites; ++i)
+      for (int j = 0; j < kSites; ++j) members(i, j) = j < i ? j : -1;
+    const SlopedFactor factor(kVariogram, data, noise, members.topRows(kSites), {});
+    const Eigen::VectorXd weights = factor.apply(values, {});
+    SlopedMatrix matrix(kVariogram, data, noise, {1e-4, 1}, {});
+    CHECK((matrix.multiply(weights, {}) - values).cwiseAbs().maxCoeff() < 0.01);
+    const DipoleSum sum(kVariogram, points, matrix.site_weights(weights), {1e-4, 1}, {});
+    const Matrix local =
+        SlopedKriging::of_places(kVariogram, *data, values, noise, target, members.bottomRows(1),
+                                 Matrix::Ones(1, kSites), {});
+    CHECK(std::abs(sum.partial(target, 9, {})(0, 0) - local(0, 0)) < 1e-3);
+    const auto [mean, variance, energy, counts] = SlopedKriging::of_rows(
+        kVariogram, *data, values, noise, noise, Eigen::VectorXi::LinSpaced(kSites, 0, kSites - 1),
+        members.topRows(kSites), true, {});
+    const Eigen::ArrayXd scores =
+        (values - mean.col(0)).array() / (variance.col(0) + noise).array().sqrt();
+    CHECK((scores.matrix() - factor.innovations(values, {})).norm() < 1e-8);
+  }
 }

@@ -82,11 +82,18 @@ class NarrowScales {
   template <int Dim, class Visit, class Skips>
   void each_batch(int cube, const double* targets, int count, bool slopes, Pairs& pairs,
                   const Visit& visit, const Skips& skips) const {
+    const auto evaluated = [&] { evaluate(slopes, pairs), visit(); };
+    each_batch_of_squares<Dim>(cube, targets, count, pairs, evaluated, skips);
+  }
+
+  /// The same, but the pairs have their squared distances in place of the kernel.
+  template <int Dim, class Visit, class Skips>
+  void each_batch_of_squares(int cube, const double* targets, int count, Pairs& pairs,
+                             const Visit& visit, const Skips& skips) const {
     each_run<Dim>(cube, targets, count, pairs, skips, [&](int begin, int end, const Bounds<Dim>&) {
       if (begin == 0) pairs.restart(0), pairs.is_new_level = true;
       for (int t = begin; t < end; ++t) pair_up<Dim>(targets + t * Dim, pairs);
       if (pairs.count < kBatch && end < count) return;
-      evaluate(slopes, pairs);
       visit();
       pairs.restart(end), pairs.is_new_level = false;
     });

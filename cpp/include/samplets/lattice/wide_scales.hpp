@@ -32,9 +32,10 @@ class WideScales {
     splines_.reserve(splines * patch_.size());
   }
 
-  /// The moments, which do not depend on the wanted cubes. `weights` are in the tree's order.
+  /// The moments, which do not depend on the wanted cubes. `weights` are in the tree's order. So
+  /// are any `dipoles`, axis by axis: the weights of the kernel's derivatives by its source.
   void gather(const BoxTree& tree, const double* weights, Buffer<double>& moments,
-              const Execution& execution) const {
+              const Execution& execution, const double* dipoles = nullptr) const {
     moments.reserve(moment_count_ * patch_.size());
     for (int level = tree.levels() - 2; level >= 0; --level)
       each_cube(tree, level, moment_slots_, execution, [&](int i, Scratch& scratch) {
@@ -44,7 +45,7 @@ class WideScales {
           if (const double* below = moments_of(child, moments))
             patch_.add_to_parent(below, tree[child].octant(), own, scratch.patch);
           else if (child >= 0 && tree[child].is_leaf)
-            spread(tree, tree[child], weights, own);
+            spread(tree, tree[child], weights, dipoles, own);
         }
       });
   }
@@ -122,7 +123,8 @@ class WideScales {
                                });
   }
 
-  void spread(const BoxTree& tree, const Cube& leaf, const double* weights, double* moments) const {
+  void spread(const BoxTree& tree, const Cube& leaf, const double* weights, const double* dipoles,
+              double* moments) const {
     with_dimension(tree.dim(), [&](auto dim) {
       const BoxTree::Frame<dim> frame(tree, tree[leaf.parent]);
       auto stencils = patch_.stencils<dim>();
@@ -132,6 +134,14 @@ class WideScales {
           stencils.set(j, -1,
                        [&](int a) { return frame(a, Octet::load(tree.axis(a) + first + j)); });
         for (int j = 0; j < some; ++j) stencils.spread(j, weights[first + j], moments);
+        for (int axis = 0; dipoles && axis < dim; ++axis) {
+          const double* along = dipoles + axis * tree.source_count() + first;
+          const double factor = 1 / tree.side(tree[leaf.parent].level);
+          for (int j = 0; j < some; j += 8)
+            stencils.set(j, axis,
+                         [&](int a) { return frame(a, Octet::load(tree.axis(a) + first + j)); });
+          for (int j = 0; j < some; ++j) stencils.spread(j, factor * along[j], moments);
+        }
       }
     });
   }
