@@ -34,6 +34,7 @@ class Gaussians:
 
     widths: tuple[float, ...]
     variances: tuple[float, ...]
+    has_slopes = True
 
     def __post_init__(self) -> None:
         widths = tuple(checks.positive_number(each, "length_scale") for each in self.widths)
@@ -77,6 +78,10 @@ class MaternPart:
         object.__setattr__(self, "sill", check_variance(self.sill, "sill"))
 
     @property
+    def has_slopes(self) -> bool:
+        return self.nu > 1
+
+    @property
     def reach(self) -> float:
         return 8 * self.length_scale / math.sqrt(min(2 * self.nu, 4))
 
@@ -94,7 +99,14 @@ class MaternPart:
         t = np.arange(
             -min(40 + 40 / nu, 300), math.log(2 + 40 / nu), min(0.25, 0.5 / math.sqrt(nu))
         )
-        weights = np.exp(nu * (t - np.exp(t) + 1))
+        return self._on_logarithms(t)
+
+    def on_widths(self, widths: np.ndarray) -> Gaussians:
+        """The same rule on these widths, whose logarithms are evenly spaced."""
+        return self._on_logarithms(2 * np.log(widths / self.length_scale))
+
+    def _on_logarithms(self, t: np.ndarray) -> Gaussians:
+        weights = np.exp(self.nu * (t - np.exp(t) + 1))
         t, weights = t[weights > 1e-100], weights[weights > 1e-100]
         widths, variances = self.length_scale * np.exp(t / 2), self.sill * weights / weights.sum()
         return Gaussians(tuple(widths), tuple(variances))
@@ -130,6 +142,13 @@ class Tabulated:
     @property
     def sill(self) -> float:
         return self.semivariances[-1]
+
+    @property
+    def has_slopes(self) -> bool:
+        """Whether it grows nearly fourfold as the distance doubles, where it first has digits."""
+        table = np.array(self.semivariances)
+        first = min(int(np.argmax(table > 1e-8 * table.max())), len(table) - 1 - _PER_OCTAVE)
+        return bool(table[first + _PER_OCTAVE] > 3.9 * table[first])
 
     @property
     def reach(self) -> float:

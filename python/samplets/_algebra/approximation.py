@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from .._data.hierarchy import Hierarchy
-from .._variogram_parts import Gaussians, Part
+from .._variogram_parts import Gaussians, MaternPart, Part
 from ..variogram import Variogram
 from .variogram import MOST_SCALES, Scales
 
@@ -28,11 +28,19 @@ _LEAST_SHARE = 1e-16  # of the sill, for a scale that the variogram does not hav
 
 
 def scales_of(variogram: Variogram, hierarchy: Hierarchy, unit: float, scale: float) -> Scales:
+    """The variogram as one ladder of scales. See `ladders_of`."""
+    return ladders_of(variogram, hierarchy, unit, scale, 1)[0]
+
+
+def ladders_of(
+    variogram: Variogram, hierarchy: Hierarchy, unit: float, scale: float, count: int
+) -> tuple[Scales, ...]:
     """Approximates the variogram, without its nugget, at the distances between these sites:
 
         variogram(r) - nugget = sum of variances[l] * (1 - exp(-r^2 / (2 * widths[l]^2)))
 
-    In the result, lengths are divided by `unit`, and values by `scale`.
+    The result is a sum of `count` ladders, whose widths interleave. Each more makes it far closer,
+    and costs as much again. In the result, lengths are divided by `unit`, and values by `scale`.
 
     The widths may all be shifted by any part of an octave. Several such phases are tried, among
     them those of any Gaussians in the variogram, so that one Gaussian is met exactly.
@@ -41,21 +49,25 @@ def scales_of(variogram: Variogram, hierarchy: Hierarchy, unit: float, scale: fl
     diameter = unit * (hierarchy.sites.tree.diameter or 1.0)
     least = max(unit * hierarchy.radii[-1], _LEAST_DISTANCE * diameter)
     reach = max((each.reach for each in parts), default=diameter)
-    top = math.floor(math.log2(np.clip(reach, 2 * least, diameter * 2**_OCTAVES_ABOVE)))
+    top = math.floor(math.log2(np.clip(reach, 2 * least, diameter * 2**_OCTAVES_ABOVE))) + (
+        count > 1
+    )
     octaves = top - math.floor(math.log2(least)) + _OCTAVES_BELOW
     lags = 2.0 ** (top + 2 - np.arange(octaves * _LAGS_PER_OCTAVE + 1) / _LAGS_PER_OCTAVE)
     weights = np.where(lags <= diameter, 1, _FAR_WEIGHT)
     known = [(each(lags), each.as_gaussians()) for each in parts]
+    # On interleaved widths, a Matérn kernel's own trapezoid rule is all but exact.
+    has_rule = [count > 1 and _suits_rule(each, 2.0**top, least) for each in parts]
     wanted = sum(target for target, _ in known) + 1e-300
 
     def fitted(phase: float) -> tuple[float, float, np.ndarray]:
         """The size of the misses, the phase, and the variances."""
-        widths = 2.0 ** (top + phase - np.arange(octaves + 1))
+        widths = 2.0 ** (top + phase - np.arange((octaves + 1) * count) / count)
         rises = -np.expm1(-0.5 * (lags[:, None] / widths) ** 2)
-        variances = sum(
-            (_variances(target, spectrum, widths, rises, weights) for target, spectrum in known),
-            np.zeros(len(widths)),
-        )
+        variances = np.zeros(len(widths))
+        for part, (target, spectrum), is_ruled in zip(parts, known, has_rule, strict=True):
+            own = part.on_widths(widths) if is_ruled and isinstance(part, MaternPart) else spectrum
+            variances += _variances(target, own, widths, rises, weights)
         misses = weights * (np.einsum("rl,l->r", rises, variances) / wanted - 1)
         return float(np.linalg.norm(misses)), phase, variances
 
@@ -71,7 +83,10 @@ def scales_of(variogram: Variogram, hierarchy: Hierarchy, unit: float, scale: fl
             f"The variogram's sill is {variogram.sill:g}, which is out of all proportion to values "
             f"whose range is {scale:g}. Give it in the squared units of the values."
         )
-    return Scales(2.0 ** (top + phase) / unit, variances, least / unit)
+    return tuple(
+        Scales(2.0 ** (top + phase - i / count) / unit, variances[i::count].copy(), least / unit)
+        for i in range(count)
+    )
 
 
 def miss_of(
@@ -82,6 +97,11 @@ def miss_of(
     lags = np.geomspace(hierarchy.spacing / 2, hierarchy.sites.tree.diameter or 1.0, 200)
     found = scales(lags) * scale * scale + variogram.nugget
     return float(np.abs(found / (variogram(unit * lags) + 1e-300) - 1).max())
+
+
+def _suits_rule(part: Part, widest: float, least: float) -> bool:
+    """Whether the widths hold the whole spectrum of a Matérn kernel, and resolve it."""
+    return isinstance(part, MaternPart) and part.nu < 10 and least < part.reach <= widest
 
 
 def _phases(parts: list[Part]) -> list[float]:
@@ -115,7 +135,10 @@ def _variances(
         sizes = 1 / np.linalg.norm(matrix, axis=0)
         matrix = matrix * sizes
     else:
-        places = np.log2(widths[0] / np.array(spectrum.widths)).clip(0, len(widths) - 1)
+        places = np.log2(widths[0] / np.array(spectrum.widths)) * round(
+            1 / np.log2(widths[0] / widths[1])
+        )
+        places = places.clip(0, len(widths) - 1)
         shares = np.maximum(1 - np.abs(places[:, None] - np.arange(len(widths))), 0)
         # What is wider than the widest scale acts as a parabola, of the same curvature there.
         curvatures = np.minimum(widths[0] / np.array(spectrum.widths), 1) ** 2
