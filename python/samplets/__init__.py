@@ -16,6 +16,7 @@ from .compression import compress
 from .contour import Contour
 from .estimate import Estimate
 from .exceptions import ConvergenceWarning, DataWarning, OptionWarning
+from .gradients import Gradients
 from .interpolator import MultiscaleInterpolator
 from .jumps import find_jumps
 from .kernels import Gaussian, Matern, RadialKernel
@@ -41,6 +42,7 @@ __all__ = [
     "Estimate",
     "Factor",
     "Gaussian",
+    "Gradients",
     "LevelReport",
     "Matern",
     "Mesh",

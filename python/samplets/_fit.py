@@ -17,7 +17,7 @@ from ._data.groups import Groups
 from ._data.network import Network
 from ._data.observations import Observations, complete_rows
 from ._data.settings import Settings
-from ._learning.draft import Draft
+from ._learning.draft import Draft, Settled
 from ._learning.learning import learn, relearn
 from ._multiscale.levels import Observer
 from ._multiscale.substitution import forward_substitution
@@ -65,7 +65,9 @@ def _with_own_values(posterior: Posterior) -> Posterior:
     return replace(posterior, observations=replace(observations, values=observations.values.copy()))
 
 
-def settle(draft: Draft, request: Request, tile: Tile | None = None, **solving: Any) -> Posterior:
+def settle(
+    draft: Draft | Settled, request: Request, tile: Tile | None = None, **solving: Any
+) -> Posterior:
     """Conditions the draft's prior, and does so again if the gap check of the map revises it.
 
     The check sees the map without any local grain. So anisotropy="local" does not change the prior.

@@ -95,6 +95,8 @@ class Request:
         )
         if given.get("groups") is not None:
             request._refuse_beside_groups()
+        if given.get("gradients") is not None:
+            request._refuse_beside_gradients(axes, given["covariates"] is not None)
         request._refuse_clashes(axes, given["covariates"] is not None)
         return request
 
@@ -140,6 +142,31 @@ class Request:
                 "groups does not work with break_lines, since the offsets are found only up to a "
                 "constant, which the lines' heights would not share. Fit with groups first, take "
                 "the offsets off the values, and fit those with the lines."
+            )
+
+    def _refuse_beside_gradients(self, axes: Axes, has_covariates: bool) -> None:
+        clashes = {
+            "covariates": has_covariates,
+            "transform": self.transform,
+            "period": self.period,
+            "break_lines": self.break_lines,
+            "contours=True": self.contours,
+            'anisotropy="local"': self.follows_grain,
+            "nu": self.nu,
+            "eta": self.eta,
+            'method="multiscale"': self.method == "multiscale",
+        }
+        if name := next((name for name, is_given in clashes.items() if is_given), None):
+            raise ValueError(f"gradients does not work with {name}. Drop one of them.")
+        if axes.dim + axes.geographic > 3:
+            raise ValueError(
+                "gradients takes up to three coordinates, or longitude and latitude alone. Project "
+                "the points, or drop a coordinate."
+            )
+        if not all(each._has_slopes for each in self.variograms):
+            raise ValueError(
+                "A field with this variogram is too rough to have slopes, so gradients would say "
+                "nothing. Give a Gaussian one, or a Matérn one with nu above 1; or none."
             )
 
     def _refuse_beside_local_grain(self, axes: Axes) -> None:

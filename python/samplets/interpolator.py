@@ -21,6 +21,7 @@ from ._data.groups import checked_groups
 from ._data.observations import check_noise
 from ._data.settings import Settings
 from ._data.sites import warn_of_repeats
+from ._data.slopes import Slopes
 from ._data.workload import SMALLER_FIT, check_workload
 from ._fit import fit, fit_levels, observe, refit
 from ._multiscale.levels import Observer
@@ -37,6 +38,7 @@ from ._products.quantity import MAP, Quantity
 from ._products.sampling import Sampling
 from ._request import Request, check_eta, check_solver
 from ._runtime import checks
+from ._runtime.columns import Layout
 from ._runtime.extras import require
 from ._runtime.progress import logger, progress_bar
 from ._runtime.resources import (
@@ -79,6 +81,18 @@ def _warn_of_troubles(posterior: Fitted, is_first: bool) -> None:
         _warn(trouble, ConvergenceWarning)
 
 
+def _checked_slopes(
+    gradients: Any, values: np.ndarray, noise: np.ndarray | None, axes: Axes, request: Request
+) -> Slopes | None:
+    is_exact = bool(request.variograms) or (noise is not None and not noise.any())
+    slopes = Slopes.checked(gradients, axes, is_exact, request.drops_missing)
+    if slopes and Layout.of(values).width > 1:
+        raise ValueError("gradients needs one column of real values. Fit each column alone.")
+    if slopes and slopes.noise is None and request.variograms:
+        raise ValueError("With variogram nothing is learnt, so give the noise of gradients.")
+    return slopes
+
+
 class MultiscaleInterpolator(Sums):
     """A smooth function through, or near, scattered measurements.
 
@@ -109,6 +123,10 @@ class MultiscaleInterpolator(Sums):
         Lines with heights. The map follows each, straight between its vertices, and its slope may
         step there. Beside them it is a triangulation of the lines and the sites. A line without
         heights takes them from the sites on it, and must start and end on one.
+    gradients : (points, vectors), or Gradients, optional
+        Measured derivatives of the function, at the sites or elsewhere, with NaN for any part that
+        is not known. `Gradients` also takes their noise, and dips or normals. They need one column
+        of real values. The map then does not level off beyond the data.
     variogram : Variogram, or one for each column, optional
         Then the fit is textbook kriging: no variogram, noise or anisotropy is learnt, no cell is
         averaged, and the map does not level off beyond the data. The trend and the covariates are
@@ -186,6 +204,7 @@ class MultiscaleInterpolator(Sums):
         period: float | None = None,
         faults: Any = None,
         break_lines: Any = None,
+        gradients: Any = None,
         variogram: Variogram | Sequence[Variogram] | None = None,
         method: Literal["auto", "kriging", "multiscale"] = "auto",
         nu: float | Literal["auto"] = "auto",
@@ -216,6 +235,7 @@ class MultiscaleInterpolator(Sums):
             period=period,
             faults=faults,
             break_lines=break_lines,
+            gradients=gradients,
             variogram=variogram,
             method=method,
             nu=nu,
@@ -237,11 +257,13 @@ class MultiscaleInterpolator(Sums):
             Covariates.checked(covariates, len(sites)),
             checked_groups(groups, len(sites)),
         )
+        slopes = _checked_slopes(gradients, columns, deviations, axes, request)
         if request.solver.operator == "samplet":
             self._cache.budget = available_memory() / 8
         with self._fitting(sites, columns, request.kriges(axes), request) as observer:
             names = self._helper_names
             observations = observe(sites, columns, *measured, axes, request, None, bool(names))
+            observations = replace(observations, slopes=slopes)
             if names or (request.cokriges and has_gaps(observations)):
                 self._posterior = cokrige(observations, request, names, observer=observer)
             else:
@@ -537,10 +559,11 @@ class MultiscaleInterpolator(Sums):
         earlier = single(self._posterior, "refit")
         if earlier.from_levels:
             raise ValueError("refit does not apply to given levels. Call from_levels again.")
-        if earlier.zone:
+        if earlier.zone or earlier.observations.slopes:
+            name = "break_lines" if earlier.zone else "gradients"
             raise ValueError(
-                "refit does not apply with break_lines, whose heights belong to the first values. "
-                "Fit anew, with lines for the new values."
+                f"refit does not apply with {name}, which belong to the first values. Fit anew, "
+                "with those of the new values."
             )
         before, request = earlier.observations, replace(earlier.request, threads=self._threads())
         points, columns = before.points, checks.value_array(values, len(before.points))

@@ -153,6 +153,8 @@ class Report:
     grain_gain : float or None
         The estimated share by which ``anisotropy="local"`` lowers `map_error`; or, after a fit
         with "auto", by which it would. The largest of the columns. None where it does not apply.
+    gradients : str
+        How many slopes there are, their noise, and by how much the map misses them.
     columns : tuple of Report
         With ``on_missing="cokrige"`` and gaps, each column has a report of its own. This one then
         has only their pooled errors, counts and coefficients.
@@ -188,6 +190,7 @@ class Report:
     break_lines: str = ""
     grain_gain: float | None = None
     _follows_grain: bool = False
+    gradients: str = ""
     columns: tuple[Report, ...] = ()
 
     @property
@@ -249,6 +252,8 @@ class Report:
             yield f"faults: {self.faults}"
         if self.break_lines:
             yield f"break lines: {self.break_lines}"
+        if self.gradients:
+            yield f"gradients: {self.gradients}"
         if self.offsets:
             spreads = ", ".join(f"{each:.3g}" for each in self.offset_spread)
             yield f"groups: {len(self.offsets):,}, whose offsets have a spread of {spreads}"

@@ -96,6 +96,7 @@ class MultiscaleRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
     period: float | None = None
     faults: Any = None
     break_lines: Any = None
+    gradients: Any = None
     variogram: Any = None
     method: str = "auto"
     contours: bool | str = "auto"
@@ -111,6 +112,7 @@ class MultiscaleRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         period: float | None = None,
         faults: Any = None,
         break_lines: Any = None,
+        gradients: Any = None,
         variogram: Any = None,
         method: str = "auto",
         nu: float | str = "auto",
@@ -133,6 +135,7 @@ class MultiscaleRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         self.period = period
         self.faults = faults
         self.break_lines = break_lines
+        self.gradients = gradients
         self.variogram = variogram
         self.method = method
         self.nu = nu

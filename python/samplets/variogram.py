@@ -103,6 +103,11 @@ class Variogram:
         ``anisotropy="auto"`` takes it over with the variogram."""
         return np.array(self._anisotropy) if self._anisotropy else None
 
+    @property
+    def _has_slopes(self) -> bool:
+        """Whether its field has derivatives. It then rises from its nugget like a parabola."""
+        return all(each.has_slopes for each in self._parts if each.sill > 0)
+
     def __call__(self, distances: ArrayLike) -> np.ndarray:
         """The semivariances, with the nugget. At distance 0 the result is 0."""
         lags = checks.numeric_array(distances, "distances").astype(np.float64)

@@ -47,14 +47,36 @@ def pooled(
     threads: int,
     negligible: float = NEGLIGIBLE,
 ) -> KrigingData:
-    """Returns the `kept` sites, with close noisy ones replaced by their precision-weighted mean.
+    """Returns the `kept` sites, with close noisy ones replaced by their precision-weighted mean."""
+    sites, rows = hierarchy.sites, np.flatnonzero(kept)
+    precision = 1 / np.maximum(variances.take(rows), 1e-100)
+    cell = pools(hierarchy, rows, precision, variogram, negligible, threads)
+    totals = np.bincount(cell, precision)
+    shares = precision / totals.take(cell)
+    if len(totals) == sites.size:
+        return KrigingData(sites, hierarchy.entry, values, 1 / precision)
+    centroids = [np.bincount(cell, shares * axis.take(rows)) for axis in sites.points.T]
+    entry = np.full(len(totals), len(hierarchy.radii), np.int32)
+    np.minimum.at(entry, cell, hierarchy.entry.take(rows))
+    points = PointSet(np.column_stack(centroids), threads)
+    means, order = np.bincount(cell, shares * values.take(rows)), points.order
+    return KrigingData(points, entry.take(order), means.take(order), 1 / totals.take(order))
+
+
+def pools(
+    hierarchy: Hierarchy,
+    rows: np.ndarray,
+    precision: np.ndarray,
+    variogram: Scales,
+    negligible: float,
+    threads: int,
+) -> np.ndarray:
+    """Numbers the pool of each of these sites, from 0. Most may be alone in theirs.
 
     The nets are tried from coarse to fine. The noisy sites of a cell are pooled as soon as
 
-        variogram.unresolved(radius) * (sum of their 1 / variances) < negligible
+        variogram.unresolved(radius) * (sum of their precision) < negligible
     """
-    sites, rows = hierarchy.sites, np.flatnonzero(kept)
-    precision = 1 / np.maximum(variances.take(rows), 1e-100)
     cell, waiting = np.full(len(rows), -1), np.flatnonzero(precision < 1e100)
     count, least = 0, precision.min(initial=np.inf)
     for radius, nearest in hierarchy.cells(threads):
@@ -70,13 +92,4 @@ def pooled(
             break
     alone = np.flatnonzero(cell < 0)
     cell[alone] = count + np.arange(len(alone))
-    totals = np.bincount(cell, precision)
-    shares = precision / totals.take(cell)
-    if len(totals) == sites.size:
-        return KrigingData(sites, hierarchy.entry, values, 1 / precision)
-    centroids = [np.bincount(cell, shares * axis.take(rows)) for axis in sites.points.T]
-    entry = np.full(len(totals), len(hierarchy.radii), np.int32)
-    np.minimum.at(entry, cell, hierarchy.entry.take(rows))
-    points = PointSet(np.column_stack(centroids), threads)
-    means, order = np.bincount(cell, shares * values.take(rows)), points.order
-    return KrigingData(points, entry.take(order), means.take(order), 1 / totals.take(order))
+    return cell

@@ -15,7 +15,7 @@ from .._data.coordinates import times_matrix
 from .._runtime.frozen import frozen
 from .._runtime.native import core
 from .column import Column
-from .neighbourhoods import Neighbourhoods, Predictions, ranking
+from .neighbourhoods import Derivatives, Neighbourhoods, Predictions, ranking
 from .pooling import MAX_NOISE_VARIANCE, KrigingData
 from .variogram import Scales, power_law
 
@@ -101,6 +101,13 @@ class Trials:
         """The same trials and neighbours, with each point x moved to matrix @ x."""
         points = times_matrix(self.around.points, matrix.T)
         return replace(self, around=replace(self.around, points=points, targets=points[self.rows]))
+
+    def predict(
+        self, variogram: Scales, threads: int, noise_factor: float, derivatives: Derivatives
+    ) -> Predictions:
+        return self.around.predict(
+            variogram, threads, noise_factor=noise_factor, derivatives=derivatives
+        )
 
     def misses(
         self, variogram: Scales, threads: int, noise_factor: float = 1.0, weights: bool = False

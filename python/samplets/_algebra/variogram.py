@@ -39,6 +39,11 @@ class Scales:
         return _ROUNDING * float(self.variances.sum())
 
     @property
+    def of_slopes(self) -> Scales:
+        """The variance that each scale gives the field's derivative, along any direction."""
+        return replace(self, variances=self.variances / self.widths**2)
+
+    @property
     def native(self) -> core.Variogram:
         return core.Variogram(self.widest, self.variances)
 

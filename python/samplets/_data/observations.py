@@ -16,6 +16,8 @@ from .coordinates import Coordinates
 from .covariates import Covariates
 from .groups import Groups
 from .network import Network
+from .point_set import PointSet
+from .slopes import Slopes
 
 _DROP_ADVICE = 'Remove them, or pass on_missing="drop".'
 _COLUMNS_ADVICE = f'{_DROP_ADVICE} With "cokrige" each column keeps its own rows.'
@@ -36,6 +38,7 @@ class Observations:
     noise: np.ndarray | None
     covariates: Covariates | None = None
     groups: Groups | None = None
+    slopes: Slopes | None = None  # they have rows of their own
 
     @property
     def points(self) -> np.ndarray:
@@ -78,7 +81,7 @@ class Observations:
         )
 
     def take(self, rows: np.ndarray) -> Observations:
-        """A table of these rows alone, which must be used rows."""
+        """A table of these rows alone, which must be used rows. It has no slopes."""
         noise, covariates = self.noise, self.covariates
         return Observations(
             Network(self.points[rows], None, self.network.coordinates),
@@ -91,10 +94,15 @@ class Observations:
 
     def leaving_out(self, is_left_out: np.ndarray, first_radius: float) -> Observations:
         """The same table, in which the flagged rows are not used. Its nets have the radii that
-        `first_radius` gives."""
-        network = self.network
+        `first_radius` gives. Any slopes at their points are left out too."""
+        network, slopes = self.network, self.slopes
         used = network.is_used & ~is_left_out
-        return replace(self, network=Network(self.points, used, network.coordinates, first_radius))
+        if slopes and is_left_out.any():
+            left_out = PointSet(network.coordinates(self.points[is_left_out]), 1)
+            is_apart = left_out.tree.nearest(network.coordinates(slopes.points), 1, 1)[1][:, 0] > 0
+            slopes = slopes[is_apart] if is_apart.any() else None
+        kept = Network(self.points, used, network.coordinates, first_radius)
+        return replace(self, network=kept, slopes=slopes)
 
     def save(self, archive: Archive) -> None:
         network, axes = self.network, self.axes
@@ -106,7 +114,7 @@ class Observations:
         archive.put(points=self.points, used=network.used, outliers=network.outliers)
         archive.put(noise=self.noise, values=real_columns(self.values) if self.has_values else None)
         network.coordinates.save(archive)
-        for part in self.covariates, self.groups:
+        for part in self.covariates, self.groups, self.slopes:
             if part:
                 part.save(archive)
 
@@ -137,7 +145,7 @@ class Observations:
             if not np.isfinite(network.kept(values)).all():
                 raise ValueError("values has NaN or infinity")
         by_row = Covariates.read(archive, rows), Groups.read(archive, rows)
-        return cls(network, axes, layout.restore(values), noise, *by_row)
+        return cls(network, axes, layout.restore(values), noise, *by_row, Slopes.read(archive, dim))
 
 
 def check_noise(noise: ArrayLike, rows: int) -> np.ndarray | None:

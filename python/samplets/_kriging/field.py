@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._algebra.variogram import Scales
@@ -14,14 +16,18 @@ from .outskirts import Outskirts
 @frozen
 class KrigedColumn:
     """One column's kriged function: the sum of `weights[j] * covariance(x - sources[j])`.
-    `lattices` has the tolerance and the crowding of the `core.LatticeSum` that evaluates it."""
+    `lattices` has the tolerance and the crowding of the `core.LatticeSum` that evaluates it.
+    With slopes that is a `core.DipoleSum`, whose weights also multiply the covariance's
+    derivatives."""
 
     variogram: Scales
     lattices: tuple[float, float]
-    sum: core.LatticeSum
+    sum: core.LatticeSum | core.DipoleSum
+    others: tuple[KrigedColumn, ...] = ()  # the same sum under further ladders, which adds to it
 
     def __call__(self, x: np.ndarray, threads: int) -> np.ndarray:
-        return self.sum.partial(x, len(self.variogram.variances), threads)[:, 0]
+        own = self.sum.partial(x, len(self.variogram.variances), threads)[:, 0]
+        return sum((each(x, threads) for each in self.others), own)
 
     def save(self, archive: Archive, name: str, c: int) -> None:
         variogram = self.variogram
@@ -32,6 +38,8 @@ class KrigedColumn:
             f"{name}_weights_{c}": self.sum.weights,
         }
         archive.put(**arrays)
+        for i, other in enumerate(self.others):
+            other.variogram.save(archive, f"ladder_{i}")
 
     @classmethod
     def read(
@@ -45,10 +53,17 @@ class KrigedColumn:
         if not (variances > 0).all() or resolution <= 0:
             raise ValueError(f"the variogram of column {c} is not positive")
         centres = archive.floats(f"{name}_centres_{c}", None, dim)
-        weights = archive.floats(f"{name}_weights_{c}", len(centres))
-        variogram, lattices = Scales(widest, variances, resolution), (tolerance, crowding)
-        found = core.LatticeSum(variogram.native, centres, weights, lattices, threads)
-        return cls(variogram, lattices, found)
+        has_dipoles = archive.arrays[f"{name}_weights_{c}"].ndim == 2
+        weights = archive.floats(f"{name}_weights_{c}", len(centres), *[1 + dim] * has_dipoles)
+        ladders, lattices = [Scales(widest, variances, resolution)], (tolerance, crowding)
+        while has_dipoles and (own := f"ladder_{len(ladders) - 1}") in archive:
+            ladders.append(Scales.read(archive, own))
+        kind = core.DipoleSum if has_dipoles else core.LatticeSum
+        first, *others = (
+            cls(each, lattices, kind(each.native, centres, weights, lattices, threads))
+            for each in ladders
+        )
+        return replace(first, others=tuple(others))
 
 
 @frozen
@@ -97,7 +112,7 @@ class Field:
 
     def _terms(self) -> list[tuple[int, KrigedColumn]]:
         pairs = (*enumerate(self.columns), *enumerate(self.local))
-        return [(c, column) for c, column in pairs if column]
+        return [(c, each) for c, column in pairs if column for each in (column, *column.others)]
 
     def save(self, archive: Archive) -> None:
         archive.put(widths=np.array(self.widths, float))

@@ -9,7 +9,11 @@ from functools import partial
 
 import numpy as np
 
-from .._algebra.pooling import MAX_NOISE_VARIANCE, STRICTLY_NEGLIGIBLE, exact_below
+from .._algebra.column import Column
+from .._algebra.pooling import MAX_NOISE_VARIANCE, STRICTLY_NEGLIGIBLE, KrigingData, exact_below
+from .._algebra.slope_sites import SlopeSites
+from .._algebra.sloped import SlopedData
+from .._algebra.variogram import Scales
 from .._data.hierarchy import Hierarchy
 from .._data.point_set import PointSet
 from .._data.settings import Settings
@@ -21,6 +25,7 @@ from ..report import LevelReport
 from .field import Field, KrigedColumn
 from .local import LocalPart
 from .outskirts import Outskirts
+from .sloped_system import solve_with_slopes
 from .system import SolvedColumn, System
 
 # CG gets this many steps for exact sites. If the residual is then below this share of the values,
@@ -66,9 +71,13 @@ class Kriging:
 
 
 def krige(
-    problems: Sequence[Problem], values: np.ndarray, settings: Settings
+    problems: Sequence[Problem],
+    values: np.ndarray,
+    settings: Settings,
+    slopes: SlopeSites | None = None,
 ) -> tuple[Kriging, np.ndarray]:
-    """Kriges the problem of each column. Also returns the residual at the sites, values - field."""
+    """Kriges the problem of each column. Also returns the residual at the sites, values - field.
+    Only a single column has `slopes`."""
     start, threads = time.perf_counter(), settings.threads
     hierarchy = problems[0].column.hierarchy
     fallbacks: list[str] = []
@@ -79,14 +88,20 @@ def krige(
     local, conflicts = whole.copy(), []
     for c, problem in enumerate(problems):
         column = problem.column
-        if (
+        if not slopes and (
             np.abs(column.values).max() <= 0.9 * settings.tol
             or column.variances.min() >= MAX_NOISE_VARIANCE
         ):
             continue
         part = LocalPart(problem, settings) if problem.conflicts else None
         left = part.what_it_leaves() if part else problem
-        whole[c] = solved = _krige_column(left, settings, fallbacks)
+        if slopes:
+            data = SlopedData.of(
+                _seen(left.averaged, left.variogram, settings), hierarchy, slopes, threads
+            )
+            whole[c] = solved = solve_with_slopes(data, left.variogram, slopes.ladders, settings)
+        else:
+            whole[c] = solved = _krige_column(left, settings, fallbacks)
         residuals[c] = _less(residuals[c], solved.column, sites, threads)
         if part:
             conflicts.append((c, part.conflicts))
@@ -95,11 +110,12 @@ def krige(
     residual = np.column_stack(residuals)
     if not (found := [each for each in (*whole, *local) if each]):
         return Kriging(Field.none(len(problems))), residual
-    nets = min(max(len(each.entering) for each in found), len(hierarchy.radii))
+    radii = data.hierarchy.radii if slopes else hierarchy.radii
+    nets = min(max(len(each.entering) for each in found), len(radii))
     sizes = np.max([np.pad(each.entering, (0, nets))[:nets] for each in found], 0)
     field = Field(
         tuple(each.column if each else None for each in whole),
-        tuple(hierarchy.radii[:nets]),
+        tuple(radii[:nets]),
         tuple(each.column if each else None for each in local),
     )
     tried = sites.span(threads, some)
@@ -115,7 +131,7 @@ def krige(
     converged = all(each.converged for each in found)
     # Rounding can end CG early. What that leaves of exact values is met by the Matérn levels.
     is_exact = not any(each.column.variances.any() for each in problems)
-    if not converged and is_exact and iterations < settings.solver.max_iterations:
+    if not (converged or slopes) and is_exact and iterations < settings.solver.max_iterations:
         converged = all(each.converged or each.left < _SMALL_RESIDUAL for each in found)
         fallbacks += [_HANDOVER] * converged
     taken = tuple(dict.fromkeys(fallbacks))
@@ -131,6 +147,12 @@ def _less(values: np.ndarray, column: KrigedColumn, sites: PointSet, threads: in
     return out
 
 
+def _seen(column: Column, variogram: Scales, settings: Settings) -> KrigingData:
+    if settings.is_strict:
+        return column.among(True, variogram, settings.tol, settings.threads, STRICTLY_NEGLIGIBLE)
+    return column.take_kriging_data(variogram, settings.tol, settings.threads)
+
+
 def _krige_column(problem: Problem, settings: Settings, fallbacks: list[str]) -> SolvedColumn:
     """Kriges one column, on the finest net that CG can solve.
 
@@ -141,12 +163,7 @@ def _krige_column(problem: Problem, settings: Settings, fallbacks: list[str]) ->
     # Matérn levels would not smooth the noisy sites that kriging leaves to them.
     is_noisy = problem.column.variances.max() > exact_below(settings.tol)
     while True:
-        if settings.is_strict:
-            seen = column.among(
-                True, variogram, settings.tol, settings.threads, STRICTLY_NEGLIGIBLE
-            )
-        else:
-            seen = column.take_kriging_data(variogram, settings.tol, settings.threads)
+        seen = _seen(column, variogram, settings)
         last = min(int(seen.entry.max()), column.hierarchy.last_net(variogram.resolution))
         is_last_try = is_noisy or last < 2 or most < _STEPS_PER_TRY
         steps = most if is_last_try else _STEPS_PER_TRY

@@ -18,9 +18,9 @@ from .field import KrigedColumn
 
 # The lattices' error in the kernel, over its sill. The fit is exact for their own kernel, so the
 # coarsest lattices will do, unless the settings are strict. In four dimensions there are no others.
-_LATTICE_TOLERANCE, _STRICT_TOLERANCE = 1e-2, 1e-4
+LATTICE_TOLERANCE, STRICT_TOLERANCE = 1e-2, 1e-4
 # A noisy value is met to this share of its noise.
-_NOISE_SHARE = 3e-3
+NOISE_SHARE = 3e-3
 # The preconditioner's neighbours: in the plane and in space, each for rough and for smooth fields.
 _NEIGHBOURS = ((16, 20), (22, 32))
 
@@ -50,11 +50,11 @@ class System:
         # Rounding in the sums is about 1e-9 of the range, and is left to refinement.
         self._goal: Any = max(settings.tol / 8, 1e-9)
         if seen.variances.any():
-            self._goal += _NOISE_SHARE * np.sqrt(seen.variances)[:, None]
+            self._goal += NOISE_SHARE * np.sqrt(seen.variances)[:, None]
         ridge = seen.variances + variogram.ridge
         self._factor = _preconditioner(seen, variogram, ridge, settings)
         is_strict = settings.is_strict and seen.points.dim < 4
-        self._lattices = _STRICT_TOLERANCE if is_strict else _LATTICE_TOLERANCE, _crowding(seen)
+        self._lattices = STRICT_TOLERANCE if is_strict else LATTICE_TOLERANCE, _crowding(seen)
         centres = seen.points.span(settings.threads)
         self._matrix = core.LatticeMatrix(
             variogram.native, centres, ridge, self._lattices, settings.threads

@@ -14,6 +14,7 @@ from .._prior.prior import Posed, Prior
 from .._prior.problems import Problem
 from .._prior.residuals import Residuals
 from .._request import Request
+from .._runtime.frozen import frozen
 from .gap_check import GapCheck
 
 ROUGHENED = "the learnt variogram gave a wild map, so a linear or rougher one was used"
@@ -83,6 +84,20 @@ class Draft:
         """Whether a problem that a refit has kept gives a wild map of the new values."""
         kept = [c for c in self._checks if c in self._kept]
         return any(self._checks[c].is_wild(partial(_column, solved, c)) for c in kept)
+
+
+@frozen
+class Settled:
+    """A `Draft` that no solved map revises."""
+
+    prior: Prior
+    observations: Observations
+    posed: Posed
+
+    def revises(self, solved: ResidualMap) -> bool:
+        return False
+
+    kept_is_wild = revises
 
 
 def _column(solved: ResidualMap, c: int, places: np.ndarray) -> np.ndarray:

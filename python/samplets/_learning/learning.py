@@ -12,7 +12,7 @@ from .._prior.problems import Problem
 from .._request import Request
 from .beside_breaks import with_explained_rows
 from .blunders import without_blunders
-from .draft import ROUGHENED, ROUGHENED_BEFORE, Draft
+from .draft import ROUGHENED, ROUGHENED_BEFORE, Draft, Settled
 from .fields import FieldLearner, warn_of_too_small_variograms
 from .levelling import learn_with_offsets, with_better_offsets
 from .link_learning import (
@@ -23,9 +23,10 @@ from .link_learning import (
     with_usage,
 )
 from .method import choose_method
+from .with_slopes import learn_with_slopes, span_for_slopes
 
 
-def learn(observations: Observations, request: Request) -> Draft:
+def learn(observations: Observations, request: Request) -> Draft | Settled:
     """Learns all that the request leaves open."""
     source = Source(observations, request.threads)
     learn_first = learn_with_offsets if observations.groups else learn_link_and_metric
@@ -36,6 +37,8 @@ def learn(observations: Observations, request: Request) -> Draft:
     del source  # its trees take memory
     rest = link.rest(observations, request.threads)
     learner = FieldLearner.under(link, request, rest.axes, rest.layout.width)
+    if rest.slopes:
+        learner = replace(learner, contours=False, span=span_for_slopes(rest, request.threads))
     trusted = without_blunders(rest, learner) if request.robust else rest
     if request.break_lines:
         trusted = with_explained_rows(rest, trusted, learner, link, request)
@@ -47,7 +50,18 @@ def learn(observations: Observations, request: Request) -> Draft:
     prior = Prior(
         metric, link, degree, scale, fields, method, notes + more, learner.given
     ).with_noise_in_transform()
-    return Draft(prior, observations, residuals, request)
+    draft = Draft(prior, observations, residuals, request)
+    if not rest.slopes:
+        return draft
+    if not method.is_kriged:
+        raise ValueError(
+            f"gradients needs kriging, but {more[0].partition(',')[0]}. Drop the far sites."
+        )
+    # Slopes may lead the map beyond the values, so the solved map is not checked for swings.
+    prior = learn_with_slopes(draft.prior, draft.observations, request)
+    return Settled(
+        prior, draft.observations, prior.posed(draft.observations, request.tol, request.threads)
+    )
 
 
 def relearn(

@@ -13,10 +13,12 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from .._algebra.neighbourhoods import Derivatives
+from .._algebra.sloped import SlopedTrials
 from .._algebra.trials import SITES_PER_NET, Trials
 from .._algebra.variogram import Scales
 from .._runtime.frozen import frozen
@@ -104,7 +106,7 @@ _USUAL_EFFORT = Effort()
 
 def maximise(
     start: Estimate,
-    trials: Trials,
+    trials: Trials | SlopedTrials,
     freedom: Freedom,
     threads: int,
     other_columns: Sequence[np.ndarray] = (),
@@ -117,7 +119,8 @@ def maximise(
     """
     found = start
     for some in (trials[::4], trials) if len(trials) > effort.few_trials else (trials,):
-        columns = [some, *(some.with_values(each) for each in other_columns)]
+        columns: list[Any] = [some]
+        columns += [columns[0].with_values(each) for each in other_columns]
         for _ in range(effort.most_steps):
             found, is_settled = _step(found, columns, freedom, effort.is_patient, threads)
             if is_settled or found.ratio > _MOST_RATIO:
@@ -222,7 +225,11 @@ class _Scores:
 
 
 def _scores(
-    trials: Trials, variogram: Scales, noise_factor: float, by: Derivatives, threads: int
+    trials: Trials | SlopedTrials,
+    variogram: Scales,
+    noise_factor: float,
+    by: Derivatives,
+    threads: int,
 ) -> _Scores:
     """Differentiates the weighted sum of the trials' log likelihoods.
 
@@ -235,7 +242,7 @@ def _scores(
     The information is that of Gaussian errors, J^T J, where J has two rows for each trial:
     mean' / deviation, and (log deviation^2)' / sqrt(2).
     """
-    found = trials.around.predict(variogram, threads, noise_factor=noise_factor, derivatives=by)
+    found = trials.predict(variogram, threads, noise_factor, by)
     found.variance[:, [0, len(variogram.variances) + 1]] += noise_factor * trials.variances[:, None]
     found.variance[:, 0] += variogram.ridge
     errors = trials.values - found.mean[:, 0]

@@ -16,7 +16,7 @@ from .._runtime.frozen import frozen
 from .likelihood import STEEPEST, Estimate, Freedom, maximise
 
 # For learning, a cell is pooled while the variance within it is below this times its mean's noise.
-_POOLED_VARIANCE_RATIO = 2.0
+POOLED_VARIANCE_RATIO = 2.0
 # The noise starts from this share of the values' mean square.
 FIRST_NOISE = 1e-3
 # The usual scales follow a plane to about 3% of its standard deviation. So a plane matters only if
@@ -131,7 +131,7 @@ def _likeliest(
     if factor * variances.max() > 0:
         # Scales that are weaker than the noise of single sites can be learnt from cell means.
         noisy = hierarchy, values, factor * variances, variances < MAX_NOISE_VARIANCE
-        seen = pooled(*noisy, variogram, threads, _POOLED_VARIANCE_RATIO)
+        seen = pooled(*noisy, variogram, threads, POOLED_VARIANCE_RATIO)
         if seen.points.size < 0.7 * hierarchy.sites.size:
             trials = Trials.of(replace(seen, variances=seen.variances / excess), last_net, threads)
             if len(trials):

@@ -23,6 +23,7 @@ from .gaps import between_contours
 from .holdout import holdout_error
 from .local_errors import LocalErrors, without_local_part
 from .reporting import over_columns
+from .sloped_errors import SlopedErrors
 from .solved import Solved
 from .uncertainty import Evidence
 
@@ -51,20 +52,30 @@ def assess(
     sizes = np.zeros(hierarchy.sites.size, np.float32)
     fitted = mapping(places) if len(places) else in_gaps
     tries_grain = is_kriged and request.learns_metric and solved.observations.axes.is_map
+    tries_grain &= not solved.slopes
+    errors: LocalErrors
     for c, (problem, field) in enumerate(zip(solved.problems, prior.fields, strict=True)):
         left = Column.of(hierarchy, solved.remainder, residuals.noise.variances, c)
-        holdout[c] = holdout_error(left, problem, is_kriged, settings, partial(units.at_sites, c))
+        if not solved.slopes:
+            holdout[c] = holdout_error(
+                left, problem, is_kriged, settings, partial(units.at_sites, c)
+            )
         if field.contours is not None:
             in_gaps[:, c] = _between_contours(residuals, c, field.contours, problem, places)
             continue
-        if local := solved.solution.kriging.field.local[c]:
+        local = solved.solution.kriging.field.local[c]
+        problem = without_local_part(problem, local, threads)
+        if local and not solved.slopes:
             # What the local part leaves is smoother, so the error bars get their own variogram.
-            problem = without_local_part(problem, local, threads)
             learnt = relearn_variogram(problem.averaged, field.excess, settings.tol, threads)
             resolution = max(learnt.resolution, problem.variogram.resolution)
             variograms[c] = replace(learnt, resolution=resolution)
             problem = replace(problem, variogram=variograms[c])
-        errors = LocalErrors(problem, local, prior, settings)
+        if solved.slopes:
+            errors = sloped = SlopedErrors(solved.slopes, problem, local, prior, settings)
+            holdout[c] = sloped.holdout_error(threads)
+        else:
+            errors = LocalErrors(problem, local, prior, settings)
         found = Disagreement.of(errors, None if smoothed is None else smoothed[:, c], threads)
         np.maximum(sizes, found.sizes, out=sizes)
         of_tracks[c] = 0 if prior.given else found.shared_variance(gaps, hierarchy.spacing)

@@ -94,9 +94,9 @@ def condition(
         added = grain(hierarchy.sites.span(settings.threads), settings.threads)
         problems = [without(each, added[:, c], settings.threads) for c, each in enumerate(problems)]
         left = remainder - added
-    solution = solve(hierarchy, left, variances, problems, settings, observer, cache)
-    # A tile's scales die out by themselves, and contours have their bands.
-    if request.is_guarded and not tile:
+    solution = solve(hierarchy, left, variances, problems, settings, observer, cache, posed.slopes)
+    # A tile's scales die out by themselves, contours have their bands, and slopes are trusted.
+    if request.is_guarded and not tile and not prior.fields[0].slopes:
         columns = np.array([each.contours is None for each in prior.fields])
         solution = replace(
             solution, kriging=solution.kriging.levelled(hierarchy, columns, settings)
@@ -104,7 +104,9 @@ def condition(
     problems = solution.kriging.as_solved(posed.problems)
     prior = replace(prior.with_problems(problems, residuals.sites), degree=trend.degree)
     function = Function.of(prior, residuals, trend, solution, grain)
-    solved = Solved(prior, observations, residuals, problems, solution, remainder, trend, settings)
+    solved = Solved(
+        prior, observations, residuals, problems, solution, remainder, trend, settings, posed.slopes
+    )
     report, zone = report_without_errors(solved, function), None
     if request.break_lines:
         zone = build_zone(residuals, prior.fields[0].variogram, prior.link, request)

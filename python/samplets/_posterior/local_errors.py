@@ -9,7 +9,7 @@ import numpy as np
 
 from .._algebra.neighbourhoods import PRIOR_DEGREES_OF_FREEDOM, Neighbourhoods, Predictions, ranking
 from .._algebra.pooling import KrigingData
-from .._algebra.trials import Trials
+from .._algebra.trials import Misses, Trials
 from .._algebra.variogram import Scales
 from .._data.places import nets_as_coarse_as
 from .._data.point_set import PointSet
@@ -140,17 +140,8 @@ class LocalErrors:
         return Kriged(mean, model, self.calibrated(model, energy, count), found[:, 4:], kept)
 
     def calibrated(self, model: np.ndarray, energy: np.ndarray, count: np.ndarray) -> np.ndarray:
-        """Returns the variance of the error: model * ratio * min(amplitude, _ROUGHEST).
-
-        The amplitude comes from the `energy` of the `count` neighbours' values, and the ratio from
-        `_calibration`. With a given variogram, the result is the kriging variance `model` itself.
-        """
-        if self._calibration is None:
-            return model
-        prior_freedom, knots, ratios = self._calibration
-        ratio = np.interp(np.log(np.maximum(model, 1e-300)), knots, ratios)
-        amplitude = (energy + prior_freedom) / (count + prior_freedom)
-        return np.asarray(model * ratio * np.minimum(amplitude, _ROUGHEST))
+        """The variance of the error. With a given variogram, it is the kriging variance `model`."""
+        return self._calibration(model, energy, count) if self._calibration else model
 
     def of_map(
         self,
@@ -208,33 +199,46 @@ def without_local_part(problem: Problem, local: KrigedColumn | None, threads: in
     return replace(problem, averaged=averaged)
 
 
-def _calibration(
-    seen: KrigingData, variogram: Scales, threads: int
-) -> tuple[float, np.ndarray, np.ndarray]:
+@frozen
+class Calibration:
     """Calibrates the error bars on trials. The t likelihood discounts rare large errors, so the
-    variogram alone underestimates the mean square error.
+    variogram alone underestimates the mean square error."""
 
-    Returns the likeliest prior degrees of freedom, knots in log(kriging variance), and for each
-    knot the actual over the expected squared error of the trials near it.
-    """
+    prior_freedom: float  # the likeliest
+    knots: np.ndarray  # in log(kriging variance)
+    ratios: np.ndarray  # at each knot, the actual over the expected squared error of the trials
+
+    @classmethod
+    def of(cls, misses: Misses | None) -> Calibration:
+        if misses is None or len(misses.errors) == 0:
+            return cls(_TRIED_DEGREES_OF_FREEDOM[-1], np.zeros(1), np.ones(1))
+        found, squares = misses.predictions, misses.errors**2 / misses.variances
+        logs = np.log(misses.variances)
+        prior_freedom = max(
+            _TRIED_DEGREES_OF_FREEDOM, key=lambda each: _log_likelihood(squares, found, each)
+        )
+        knots = np.linspace(logs.min(), logs.max(), 24)
+        # An easy trial counts by its absolute error, or a spike there would widen the bars of all
+        # gaps.
+        harder = logs - knots[:, None]
+        weights = np.exp(np.minimum(harder, 0)) / (1 + harder**2) ** 2
+        actual, expected = (
+            np.einsum("kn,n->k", weights, each)
+            for each in (squares, np.minimum(found.amplitude(prior_freedom)[:, 0], _ROUGHEST))
+        )
+        return cls(prior_freedom, knots, actual / expected)
+
+    def __call__(self, model: np.ndarray, energy: np.ndarray, count: np.ndarray) -> np.ndarray:
+        """Returns the variance of the error: model * ratio * min(amplitude, _ROUGHEST). The
+        amplitude comes from the `energy` of the `count` neighbours' values."""
+        ratio = np.interp(np.log(np.maximum(model, 1e-300)), self.knots, self.ratios)
+        amplitude = (energy + self.prior_freedom) / (count + self.prior_freedom)
+        return np.asarray(model * ratio * np.minimum(amplitude, _ROUGHEST))
+
+
+def _calibration(seen: KrigingData, variogram: Scales, threads: int) -> Calibration:
     trials = Trials.of(seen, int(seen.entry.max()), threads)
-    if len(trials) == 0:
-        return _TRIED_DEGREES_OF_FREEDOM[-1], np.zeros(1), np.ones(1)
-    misses = trials.misses(variogram, threads)
-    found, squares = misses.predictions, misses.errors**2 / misses.variances
-    logs = np.log(misses.variances)
-    prior_freedom = max(
-        _TRIED_DEGREES_OF_FREEDOM, key=lambda each: _log_likelihood(squares, found, each)
-    )
-    knots = np.linspace(logs.min(), logs.max(), 24)
-    # An easy trial counts by its absolute error, or a spike there would widen the bars of all gaps.
-    harder = logs - knots[:, None]
-    weights = np.exp(np.minimum(harder, 0)) / (1 + harder**2) ** 2
-    actual, expected = (
-        np.einsum("kn,n->k", weights, each)
-        for each in (squares, np.minimum(found.amplitude(prior_freedom)[:, 0], _ROUGHEST))
-    )
-    return prior_freedom, knots, actual / expected
+    return Calibration.of(trials.misses(variogram, threads) if len(trials) else None)
 
 
 def _log_likelihood(squares: np.ndarray, found: Predictions, prior_freedom: float) -> float:

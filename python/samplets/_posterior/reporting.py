@@ -22,6 +22,7 @@ from .function import Function
 from .solution import Solution
 from .solved import Solved
 
+_REPORTED_SLOPES = 2000
 UNSUITED_REFIT = (
     "refit keeps the kernel, which does not suit these values: the map swings beyond their range "
     "between the sites. Fit them anew, with MultiscaleInterpolator(points, values)."
@@ -87,7 +88,31 @@ def report_without_errors(solved: Solved, function: Function) -> Report:
         exponent=math.nan if solved.prior.given else _exponent(solved.prior, residuals),
         contour_interval=min((each.interval for each in function.bands.values()), default=None),
         outlier_count=0 if outliers is None else int(np.count_nonzero(outliers)),
+        gradients=_on_slopes(solved, function),
     )
+
+
+def _on_slopes(solved: Solved, function: Function) -> str:
+    """The sizes are root mean squares in the caller's units. The misfit is that of a sample."""
+    slopes, learnt = solved.residuals.rest.slopes, solved.prior.fields[0].slopes
+    if not (slopes and learnt):
+        return ""
+    coordinates, is_known = function.coordinates, ~np.isnan(slopes.values)
+    some = slopes[np.arange(0, len(slopes.points), 1 + len(slopes.points) // _REPORTED_SLOPES)]
+    fitted = function.slopes(coordinates(some.points), solved.settings)
+    misses = some.less(coordinates.pull_back(some.points, fitted)).values
+    if slopes.noise is None:
+        noise = learnt.noise * function.scale[0] * coordinates.stretches.min()
+    else:
+        noise = _size(slopes.noise[is_known])
+    return (
+        f"{np.count_nonzero(is_known):,} parts at {len(is_known):,} points; noise {noise:.3g}"
+        f"{' (learnt)' * (slopes.noise is None)}; misfit {_size(misses[~np.isnan(misses)]):.2g}"
+    )
+
+
+def _size(numbers: np.ndarray) -> float:
+    return float(np.hypot.reduce(numbers, initial=0)) / math.sqrt(len(numbers))
 
 
 def _exponent(prior: Prior, residuals: Residuals) -> float:

@@ -42,6 +42,7 @@ def read_report(fields: Mapping[str, Any]) -> Report:
         transform=str(fields.get("transform", "")),
         faults=str(fields.get("faults", "")),
         break_lines=str(fields.get("break_lines", "")),
+        gradients=str(fields.get("gradients", "")),
         variograms=tuple(map(str, fields.get("variograms", ()))),
         variogram_miss=None if (miss := fields.get("variogram_miss")) is None else float(miss),
         _noise_is_learnt=bool(fields.get("_noise_is_learnt")),

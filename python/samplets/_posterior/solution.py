@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._algebra.pooling import exact_below
+from .._algebra.slope_sites import SlopeSites
 from .._data.hierarchy import Hierarchy
 from .._data.settings import Settings
 from .._kriging.field import Field
@@ -53,13 +54,14 @@ def solve(
     settings: Settings,
     observer: Observer | None = None,
     cache: SystemCache | None = None,
+    slopes: SlopeSites | None = None,
 ) -> Solution:
     """Kriges the `problems`, if there are any, and fits Matérn levels to what that leaves."""
     noise = None
     if not problems:
         kriging, residual = Kriging(Field.none(values.shape[1])), values.copy()
     else:
-        kriging, residual = krige(problems, values, settings)
+        kriging, residual = krige(problems, values, settings, slopes)
         if observer:
             for report in kriging.reports:
                 observer(report, 0.9)

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from .._algebra.slope_sites import SlopeSites
 from .._data.observations import Observations
 from .._data.settings import Settings
 from .._prior.prior import Prior
@@ -30,6 +31,7 @@ class Solved:
     remainder: np.ndarray  # what was solved for: the residuals' values, except in a tile
     trend: Trend  # that of the residuals, except in a tile
     settings: Settings
+    slopes: SlopeSites | None  # those that were kriged
 
     @cached_property
     def units(self) -> Units:

@@ -19,7 +19,7 @@ from .._data.settings import Settings
 from .._data.sites import Sites
 from .._prior.prior import Prior
 from .._prior.problems import Problem
-from .._prior.residuals import Residuals
+from .._prior.residuals import Residuals, slopes_about
 from .._prior.trend import Trend
 from .._runtime.archive import Archive
 from .._runtime.frozen import frozen
@@ -29,6 +29,7 @@ from .function import Function
 from .local_errors import FADING_RULES, NEWEST_RULE, Kriged, LocalErrors, without_local_part
 from .output import Targets
 from .simulation import DrawingOrder, JointErrors
+from .sloped_errors import SlopedErrors
 
 _NOISE_NEIGHBOURS = 8
 _TREND_SITES = 400  # from which the error of the trend is worked out
@@ -145,7 +146,7 @@ class Uncertainty:
         self._zone = zone
         network, threads = observations.network, settings.threads
         sites, hierarchy = network.sites(threads), network.hierarchy(threads)
-        if hierarchy.sites.size < 2:
+        if hierarchy.sites.size < 2 and not observations.slopes:
             raise ValueError("One site says nothing of the error elsewhere. Fit more points.")
         if (trend := function.trend).degree > 1 and len(trend.coefficients) >= hierarchy.sites.size:
             _warn(
@@ -162,7 +163,11 @@ class Uncertainty:
         self._trend_roots = [
             _trend_root(function.trend, each) for each in problems if function.trend.degree > 0
         ]
-        self.columns = []
+        rest = replace(observations, slopes=self._link.rest_of_slopes(observations.slopes, threads))
+        slopes = prior.kriged_slopes(
+            slopes_about(rest, function.trend, function.scale, threads), threads
+        )
+        self.columns: list[LocalErrors] = []
         for c, (problem, local) in enumerate(zip(problems, function.field.local, strict=True)):
             count = self.error_terms(c, points[:1], covariates[:1], threads).size
             work = f"The errors of the trend and the other terms at {len(points):,} points"
@@ -175,7 +180,8 @@ class Uncertainty:
                 terms[:, : of_rows.shape[1]] = of_rows / function.scale[c]
             terms = sites.average(terms)
             left = without_local_part(problem, local, threads)
-            self.columns.append(LocalErrors(left, local, prior, settings, terms, evidence.rule))
+            given = left, local, prior, settings, terms, evidence.rule
+            self.columns.append(SlopedErrors(slopes, *given) if slopes else LocalErrors(*given))
         # Equal values along a contour look like a calm field, so scale the bars to `map_error`.
         self._contour_factors = dict.fromkeys(function.bands, 1.0)
         if function.bands and len(places := enclosed_places(hierarchy, threads)):

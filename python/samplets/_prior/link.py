@@ -8,6 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from .._data.observations import Observations
+from .._data.slopes import Slopes
 from .._runtime import checks
 from .._runtime.archive import Archive
 from .._runtime.columns import Layout, real_columns
@@ -78,7 +79,19 @@ class Link:
         values, noise = self.rest_of(observations.points, *given, threads)
         if self.offsets:
             values = values - Layout.of(values).restore(self.offsets.of_rows(observations))
-        return replace(observations, values=values, noise=noise)
+        return replace(
+            observations,
+            values=values,
+            noise=noise,
+            slopes=self.rest_of_slopes(observations.slopes, threads),
+        )
+
+    def rest_of_slopes(self, slopes: Slopes | None, threads: int) -> Slopes | None:
+        """The slopes, less those of the terms."""
+        for term in self.terms:
+            if slopes and isinstance(own := term.slopes(slopes.points, threads), np.ndarray):
+                slopes = slopes.less(own)
+        return slopes
 
     def rest_of(
         self,

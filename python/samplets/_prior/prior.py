@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from .._algebra.pooling import NEGLIGIBLE, STRICTLY_NEGLIGIBLE
+from .._algebra.slope_sites import SlopeSites
 from .._algebra.variogram import Scales
 from .._data.coordinates import check_anisotropy
 from .._data.observations import Observations
@@ -25,6 +27,28 @@ from .trend import check_degree
 
 
 @frozen
+class SlopePrior:
+    """What was learnt of the slopes."""
+
+    noise: float  # the factor on the deviations of their noise, as `SlopeSites` has them at first
+    resolution: float  # the radius of the finest net whose exact slopes are kriged
+    # A given variogram as a sum of these, which the solve takes in place of the field's one ladder.
+    # Slopes and values together see the ripple that one leaves in the spectrum.
+    ladders: tuple[Scales, ...] = ()
+
+    def save(self, archive: Archive) -> None:
+        archive.put(prior_slopes=[self.noise, self.resolution, len(self.ladders)])
+        for i, each in enumerate(self.ladders):
+            each.save(archive, f"prior_ladder_{i}")
+
+    @classmethod
+    def read(cls, archive: Archive) -> SlopePrior:
+        noise, resolution, count = archive.floats("prior_slopes", 3).tolist()
+        ladders = (Scales.read(archive, f"prior_ladder_{i}") for i in range(int(count)))
+        return cls(noise, resolution, tuple(ladders))
+
+
+@frozen
 class FieldPrior:
     """The random field and the noise of one column, in units of that column's range."""
 
@@ -35,6 +59,7 @@ class FieldPrior:
     # The factor that was applied to the likeliest variogram and noise, so that they match the mean
     # square error.
     excess: float = 1.0
+    slopes: SlopePrior | None = None
 
     def save(self, archive: Archive, c: int) -> None:
         """Adds the field of column c to a saved model. Any contour levels are saved with the
@@ -42,6 +67,8 @@ class FieldPrior:
         self.variogram.save(archive, f"prior_variogram_{c}")
         archive.put(**{f"prior_noise_{c}": [self.noise, self.excess]})
         self.conflicts.save(archive, c)
+        if self.slopes:
+            self.slopes.save(archive)
 
     @classmethod
     def read(cls, archive: Archive, c: int, rows: int) -> FieldPrior:
@@ -50,7 +77,8 @@ class FieldPrior:
             raise ValueError(f"prior_noise_{c} is out of range")
         variogram = Scales.read(archive, f"prior_variogram_{c}")
         levels, conflicts = read_contour_levels(archive, c), Conflicts.read(archive, c, rows)
-        return cls(variogram, noise, levels, conflicts, excess)
+        slopes = SlopePrior.read(archive) if "slope_points" in archive else None
+        return cls(variogram, noise, levels, conflicts, excess, slopes)
 
 
 Fields = tuple[FieldPrior, ...]  # one for each column
@@ -84,6 +112,7 @@ class Posed:
 
     residuals: Residuals
     problems: Sequence[Problem]  # one for each column
+    slopes: SlopeSites | None = None  # those that are kriged
 
 
 @frozen
@@ -124,7 +153,17 @@ class Prior:
             Problem.of(residuals.column(c), each.variogram, each.conflicts.by_site(sites), threads)
             for c, each in enumerate(self.fields)
         ]
-        return Posed(residuals, problems)
+        return Posed(residuals, problems, self.kriged_slopes(residuals.slopes, threads))
+
+    def kriged_slopes(self, slopes: SlopeSites | None, threads: int) -> SlopeSites | None:
+        """With their noise. Of those that lie too close to be told apart, the exact ones are
+        thinned, and the noisy ones pooled."""
+        if not (slopes and (learnt := self.fields[0].slopes)):
+            return None
+        slopes = slopes.with_noise(learnt.noise).down_to(learnt.resolution)
+        negligible = STRICTLY_NEGLIGIBLE if self.given else NEGLIGIBLE
+        slopes = slopes.pooled(self.fields[0].variogram, negligible, threads)
+        return replace(slopes, ladders=learnt.ladders)
 
     def fields_for(self, residuals: Residuals) -> Fields:
         """The variograms and the noise, in units of the range of other residuals."""

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from .._algebra.column import Column
+from .._algebra.slope_sites import SlopeSites
 from .._data.hierarchy import Hierarchy
 from .._data.network import Network
 from .._data.observations import Observations
@@ -18,6 +20,18 @@ from .trend import Trend
 # Even an exact value scatters about the trend. This variance, over the squared range, is added to
 # each site's noise to give its weight in the fit of the trend.
 _SCATTER_ABOUT_TREND = 0.05
+
+
+def slopes_about(
+    rest: Observations, trend: Trend, scale: np.ndarray, threads: int
+) -> SlopeSites | None:
+    """What the trend leaves of any slopes of the rest, over the range."""
+    if rest.slopes is None:
+        return None
+    found = SlopeSites.of(rest.slopes, rest.network, rest.axes, float(scale[0]), threads)
+    if trend.degree < 1:
+        return found
+    return found.less(trend.gradient(found.hierarchy.sites.span(threads))[..., 0] / scale)
 
 
 @frozen
@@ -68,6 +82,11 @@ class Residuals:
     @property
     def hierarchy(self) -> Hierarchy:
         return self.network.hierarchy(self.threads)
+
+    @cached_property
+    def slopes(self) -> SlopeSites | None:
+        """With the noise as it was given."""
+        return slopes_about(self.rest, self.trend, self.scale, self.threads)
 
     def column(self, c: int, hierarchy: Hierarchy | None = None) -> Column:
         """One column, on the network's own nets or on others of the same sites."""

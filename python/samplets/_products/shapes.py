@@ -50,8 +50,11 @@ class Shapes(ABC):
         """All of them, or an even sample."""
 
     def _covered(self, step: float = math.inf) -> np.ndarray:
-        """The sites, and places along any break lines that are at most a `step` apart."""
+        """The sites, those of any slopes, and places along any break lines that are at most a
+        `step` apart."""
         posterior = self._global_posterior()
+        if slopes := posterior.observations.slopes:
+            return np.vstack([self._sites(), slopes.points])
         if not (lines := posterior.request.break_lines):
             return self._sites()
         places = lines.with_sides_up_to(step, posterior.axes.geographic).places

@@ -18,6 +18,7 @@ from .drift import DriftSolver
 from .faults.solver import JumpSolver
 from .faults.traces import Traces
 from .offsets import solve_offsets
+from .sloped_trend import with_trend_of_slopes
 from .solving import Solver, left_by, solve_terms
 from .textbook import TextbookSolver
 
@@ -98,4 +99,5 @@ def with_terms_of(observations: Observations, prior: Prior, request: Request) ->
             residuals, prior.fields, link.offsets, request.robust, keeps_spread=True
         )
         link = replace(link, offsets=offsets)
-    return replace(prior, link=link)
+    prior = replace(prior, link=link)
+    return with_trend_of_slopes(prior, observations, request) if observations.slopes else prior

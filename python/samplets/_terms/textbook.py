@@ -52,11 +52,8 @@ class TextbookSolver:
         left = residuals.rest.used_values() / residuals.scale
         for c, (field, scale) in enumerate(zip(fields, residuals.scale, strict=True)):
             equations = _whitened(residuals, c, field, np.column_stack([self._design, left[:, c]]))
-            gram = np.einsum("ni,nj->ij", equations, equations)
-            least = 1 / (_FLAT**2 * (1 + field.variogram.variances.sum() + field.noise**2))
-            information = gram[:-1, :-1] + np.diag(least + 1e-14 * np.diag(gram)[:-1])
-            root = np.linalg.inv(np.linalg.cholesky(information)).T
-            self._coefficients[:, c] += scale * (root @ (root.T @ gram[:-1, -1]))
+            change, root = solved_equations(equations, field)
+            self._coefficients[:, c] += scale * change
             self._roots[c] = scale * root
         return False
 
@@ -69,6 +66,16 @@ class TextbookSolver:
         errors = np.hypot.reduce(self._roots[:, : len(columns)], axis=2, initial=0)
         quoted = quoted_coefficients(latent, columns, own.T, errors, np.ones(errors.shape))
         return Drift(columns, own, self._roots, quoted, polynomial)
+
+
+def solved_equations(equations: np.ndarray, field: FieldPrior) -> tuple[np.ndarray, np.ndarray]:
+    """Solves whitened equations, whose last column has the values, by least squares. Returns the
+    coefficients, and a root of their covariance."""
+    gram = np.einsum("ni,nj->ij", equations, equations)
+    least = 1 / (_FLAT**2 * (1 + field.variogram.variances.sum() + field.noise**2))
+    information = gram[:-1, :-1] + np.diag(least + 1e-14 * np.diag(gram)[:-1])
+    root = np.linalg.inv(np.linalg.cholesky(information)).T
+    return root @ (root.T @ gram[:-1, -1]), root
 
 
 def _whitened(residuals: Residuals, c: int, field: FieldPrior, rows: np.ndarray) -> np.ndarray:

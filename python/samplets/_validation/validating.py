@@ -92,7 +92,7 @@ def _forecasts(
     `notes` where a prediction falls short."""
     network, count = whole.observations.network, int(fold.max()) + 1
     has_shortcuts = whole.prior.method.is_kriged and not (
-        whole.prior.link.offsets or whole.zone or request.follows_grain
+        whole.prior.link.offsets or whole.zone or request.follows_grain or whole.observations.slopes
     )
     is_one_each = count == np.count_nonzero(fold >= 0)
 
@@ -116,8 +116,9 @@ def _forecasts(
         return
     if is_one_each and count > MOST_FITS:
         raise ValueError(
-            'With the multiscale method, groups, break lines or anisotropy="local", leaving out '
-            f"each of {count:,} rows takes as many fits. Ask for fewer folds, such as 10."
+            'With the multiscale method, groups, break lines, gradients or anisotropy="local", '
+            f"leaving out each of {count:,} rows takes as many fits. Ask for fewer folds, such "
+            "as 10."
         )
     shortcut = None
     for each in range(count):

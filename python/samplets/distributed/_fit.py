@@ -210,6 +210,8 @@ def _checked_columns(data: Any, coords: list[str], value: str, given: dict[str, 
     axes = Axes.checked(origin, given["geographic"], time_axis)
     request, known = Request.checked(axes, 1, **given), Covariates.checked(covariates, 1)
     request.variograms_for(1)
+    if given["gradients"] is not None:
+        raise ValueError("gradients does not work on Dask. Fit them on one machine.")
     if request.cokriges:
         raise ValueError(
             'on_missing="cokrige" does not work on Dask, which fits one column. Map the helping '

@@ -1,0 +1,77 @@
+"""The kriging system of values and slopes. A slope's source in the sum is a dipole."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import reduce
+
+import numpy as np
+
+from .._algebra.cg import Iterate, conjugate_gradient
+from .._algebra.sloped import SlopedData
+from .._algebra.variogram import Scales
+from .._data.settings import Settings
+from .._data.workload import SMALLER_FIT
+from .._runtime.native import core
+from .._runtime.resources import require_memory
+from .field import KrigedColumn
+from .system import LATTICE_TOLERANCE, NOISE_SHARE, STRICT_TOLERANCE, SolvedColumn
+
+
+def solve_with_slopes(
+    data: SlopedData, variogram: Scales, ladders: Sequence[Scales], settings: Settings
+) -> SolvedColumn:
+    """Solves (K + noise) weights = values, where K has the covariances of all rows. With `ladders`,
+    K is the sum of theirs, and the `variogram` only preconditions it."""
+    threads, hierarchy = settings.threads, data.hierarchy
+    needed = len(data.values) * (16.0 * data.neighbours + 200)  # a low estimate
+    require_memory(needed, f"Kriging {len(data.values):,} values and slopes", SMALLER_FIT)
+    lattices = STRICT_TOLERANCE if settings.is_strict else LATTICE_TOLERANCE, 1.0
+    # A slope's misfit counts by what it adds up to between two sites.
+    goal = max(settings.tol / 8, 1e-9) / np.where(data.is_slope, hierarchy.spacing, 1)
+    goal += NOISE_SHARE * np.sqrt(data.variances)
+    ladders = ladders or [variogram]
+    noise = data.noise(variogram) / len(ladders)
+    matrices = [core.SlopedMatrix(x.native, data.native, noise, lattices, threads) for x in ladders]
+    solution = _iterate(matrices, data.factor(variogram, threads), data.values, goal, settings)
+    weights, entries = matrices[0].site_weights(solution.x[:, 0]), sum(x.nnz for x in matrices)
+    del matrices
+    sources = hierarchy.sites.span(threads)
+    widest, *others = (
+        KrigedColumn(
+            each, lattices, core.DipoleSum(each.native, sources, weights, lattices, threads)
+        )
+        for each in ladders
+    )
+    left, first = (
+        float(np.abs(each / goal).max()) for each in (solution.residual[:, 0], data.values)
+    )
+    return SolvedColumn(
+        replace(widest, others=tuple(others)),
+        np.bincount(data.entry[np.diff(data.starts) > 0]),
+        solution.iterations,
+        entries,
+        left <= 10,
+        left / max(first, 1),
+    )
+
+
+def _iterate(
+    matrices: Sequence[core.SlopedMatrix],
+    factor: core.SlopedFactor,
+    values: np.ndarray,
+    goal: np.ndarray,
+    settings: Settings,
+) -> Iterate:
+    """Runs CG until no row's residual exceeds its `goal`."""
+    threads = settings.threads
+    return conjugate_gradient(
+        lambda x: reduce(np.add, (each.multiply(x[:, 0], threads) for each in matrices))[:, None],
+        lambda r: factor.apply(r[:, 0], threads)[:, None],
+        values[:, None],
+        norm=lambda r, threads: core.column_maxima(r / goal[:, None], threads),
+        reduction=1 / max(float(np.abs(values / goal).max()), 1),
+        max_iterations=settings.solver.max_iterations,
+        threads=threads,
+    )
