@@ -62,7 +62,7 @@ HOLE_FLAGS = "collar survey composite dips"
 FITTING_FLAGS = (
     "outliers method operator nu eta noise degree anisotropy contours robust bounds tol "
     "groups offsets levelled transform period faults break_lines variogram to_crs value scheduler "
-    + "helper "
+    + "helper gradients "
     + HOLE_FLAGS
 )
 READING_FLAGS = "nodata classes layer encoding delimiter decimal below_limit date_order"
@@ -317,6 +317,12 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
         default=[],
         help="a column that was measured more often, which the map borrows from (cokriging); "
         "may be repeated",
+    )
+    add(
+        "--gradients",
+        metavar="FILE[:LAYER]",
+        help="measured slopes: the coordinates, and dx, dy[, dz]; or dip and dip_direction; or nx, "
+        "ny, nz. A column noise has their standard deviations",
     )
     add(
         "--groups",

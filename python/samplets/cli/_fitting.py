@@ -21,11 +21,13 @@ from .._data.globe import check_geographic
 from .._loading import load
 from .._products.grids import Extent, axis_names
 from ..classifier import Classifier
+from ..gradients import Gradients
 from ..interpolator import MultiscaleInterpolator
 from ..io._axes import NORTH, certain_axis
 from ..io._crs import parse_crs
 from ..io._parts import check_output
 from ..io._reading.folders import list_files
+from ..io._reading.gradients import read_gradients
 from ..io._reading.holes.reading import Drilling
 from ..io._reading.inputs import Reading
 from ..io._reading.rows import InputRows
@@ -96,7 +98,7 @@ def fitted(flags: Namespace, dim: int | None, check: Check) -> Iterator[tuple[An
         return
     files, reading = planned_reading(flags, dim)
     if _needs_dask(flags, files):
-        if unused := changed_flags(flags, "outliers groups break_lines collar helper"):
+        if unused := changed_flags(flags, "outliers groups break_lines collar helper gradients"):
             raise ValueError(
                 f"{unused[0]} does not work on Dask, which fits large folders and any input with "
                 "--scheduler, --tile-points or --store. Leave it out, or give it to samplets fit."
@@ -224,7 +226,7 @@ def _needs_dask(flags: Namespace, files: Sequence[str]) -> bool:
         and sum(map(os.path.getsize, filter(os.path.isfile, files))) > _BYTES_AT_ONCE
     )
     is_asked = flags.scheduler or flags.store or flags.tile_points
-    needs_one_machine = changed_flags(flags, "period groups break_lines collar helper")
+    needs_one_machine = changed_flags(flags, "period groups break_lines collar helper gradients")
     return bool(is_asked or (is_large and find_spec("dask") and not needs_one_machine))
 
 
@@ -256,6 +258,8 @@ def fit_at_once(
         return c
     options = _fit_options(flags, survey)
     options.update(covariates=survey.covariates, groups=groups, progress=shows_bar(len(points)))
+    if flags.gradients is not None:
+        options["gradients"] = _gradients(flags, survey)
     if survey._helpers:
         for name, cells in (("value", survey.values), *survey._helpers.items()):
             say(f"{name}: in {np.count_nonzero(~np.isnan(cells)):,} of those rows")
@@ -266,6 +270,19 @@ def fit_at_once(
         s = MultiscaleInterpolator(survey.dated_points, survey.values, **options)
     say(str(s.report))
     return s
+
+
+def _gradients(flags: Namespace, survey: Survey) -> Gradients:
+    if flags.to_crs:
+        raise ValueError(
+            "--gradients does not work with --to-crs, since slopes are not reprojected. Give the "
+            "points and the slopes in the system of the map."
+        )
+    options = ReadOptions(flags.nodata, date_order=flags.date_order, workers=flags.workers)
+    found, notes = read_gradients(flags.gradients, survey, labels(flags, survey).crs, options)
+    for note in notes:
+        say(note)
+    return found
 
 
 def _fit_in_tiles(flags: Namespace, frame: Any, survey: Survey, check: Check) -> Any:

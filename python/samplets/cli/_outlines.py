@@ -47,7 +47,8 @@ def ground_of(flags: Namespace, crs: Any) -> Callable[[np.ndarray], np.ndarray] 
 
 def other_inputs(flags: Namespace) -> list[str]:
     """The files that a command reads beside its points."""
-    named = (getattr(flags, name, None) or "" for name in ("mask", "within", "collar", "survey"))
+    names = "mask", "within", "collar", "survey", "gradients"
+    named = (getattr(flags, name, None) or "" for name in names)
     outlines = [*getattr(flags, "faults", ()), *getattr(flags, "break_lines", ()), *named]
     rasters = [each.place for each in sources_of(flags.covariate)]
     return [

@@ -90,7 +90,9 @@ def _checked(flags: Namespace) -> tuple[Thresholds | None, bool]:
         raise ValueError("--name is a column of --within. Give that too.")
     if flags.period:
         raise ValueError("Directions have no sum, so samplets total does not take --period.")
-    if flags.minus is not None and (unused := changed_flags(flags, "outliers offsets levelled")):
+    if flags.minus is not None and (
+        unused := changed_flags(flags, "outliers offsets levelled gradients")
+    ):
         raise ValueError(f"{unused[0]} is for one survey, so it does not apply with --minus.")
     check_max_distance(flags.max_distance)
     is_layer = flags.output is not None and table_suffix(flags.output, list(DRIVERS)) in DRIVERS
