@@ -226,6 +226,7 @@ def main() -> int:
     from lines import break_lines, groups
     from peer_errors import peer_errors
     from roofline import roofline
+    from second_kinds import cokriging, slopes
     from shapes import shapes
     from speed import builds, file_to_file, speed
     from sums import sums
@@ -249,6 +250,8 @@ def main() -> int:
         validation,
         sums,
         classes,
+        cokriging,
+        slopes,
         beside_release,
         speed,
         file_to_file,
