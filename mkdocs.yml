@@ -21,6 +21,7 @@ nav:
   - Validating a map: validation.md
   - Blocks, totals and probabilities: totals.md
   - Contours, solids and scans: shapes.md
+  - A second variable, and slopes: more-data.md
   - Maps of classes: classes.md
   - The samplet toolbox: toolbox.md
   - The command line: command-line.md

@@ -18,6 +18,7 @@ PROJECT = Path(__file__).parents[1]
         "cholesky",
         "classifier",
         "compression",
+        "gradients",
         "interpolator",
         "jumps",
         "kernels",
@@ -38,6 +39,7 @@ def test_docstring_examples(name):
     [
         "README.md",
         "docs/index.md",
+        "docs/more-data.md",
         "docs/trust.md",
         "docs/validation.md",
         "docs/shapes.md",
