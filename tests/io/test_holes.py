@@ -201,3 +201,18 @@ def test_the_command_line_names_the_way_out(tables, capsys, command, words):
     before = Path("collar.csv").read_text()
     assert main(command.format(tables).split()) != 0
     assert words in capsys.readouterr().err and Path("collar.csv").read_text() == before
+
+
+@pytest.mark.parametrize("name", ["inclination", "collar_inclination"])
+def test_a_station_that_is_vertical_by_its_inclination_needs_no_azimuth(name):
+    survey = pd.DataFrame(
+        {"hole": "A", "depth": [0, 50, 99], "azimuth": [None, None, 90], name: [0, 0, 40]}
+    )
+    found = read_holes(COLLAR[:1], survey, ASSAY[:2])
+    np.testing.assert_allclose(places(found), PLACES[:2], atol=1e-12)
+
+
+def test_a_mark_for_no_data_is_no_class():
+    intervals = ASSAY[:2].assign(rock=[3.0, -99])
+    found = read_holes(COLLAR, SURVEY, intervals, 10, class_columns=["rock"], nodata=-99)
+    assert found.rock.tolist() == ["3"]

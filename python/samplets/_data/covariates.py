@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import astuple, replace
@@ -14,6 +13,7 @@ from .._runtime import checks
 from .._runtime.archive import Archive
 from .._runtime.dates import is_date, is_duration
 from .._runtime.frozen import frozen
+from .._runtime.labels import plain_label
 
 MAX_TERMS = 250
 _DROP_ADVICE = 'Remove them, or fit with on_missing="drop".'
@@ -205,7 +205,7 @@ def _label(cell: Any) -> str:
     if not isinstance(cell, (str, bytes)) and str(cell) in ("None", "nan", "<NA>"):
         return ""
     text = cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)
-    return re.sub(r"^(-?\d+)\.0*$", r"\1", unicodedata.normalize("NFKC", text).strip())
+    return plain_label(unicodedata.normalize("NFKC", text))
 
 
 def _by_position(count: int) -> list[str]:

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from ..._runtime.labels import plain_label
 from .._table import Table
 from .columns import Column, has_column
 from .covariates import is_no_class
@@ -35,8 +36,7 @@ def class_labels(table: Table, column: int, is_forced: bool) -> np.ndarray | Non
     like_numbers = sum(bool(re.match(r"[-+<>≤≥−~ ]*[.,]?\d", each)) for each in known)
     if not is_forced and 2 * like_numbers >= len(known):
         return None
-    # A column of floats gives 12.0 for what is 12 in a text file.
-    names = {each: re.sub(r"^(-?\d+)\.0$", r"\1", each) for each in known}
+    names = {each: plain_label(each) for each in known}
     return np.array([names.get(each, "") for each in texts])
 
 

@@ -77,7 +77,7 @@ def read_holes(
     """Place the intervals of drill holes in space, by minimum curvature.
 
     Each table is a path, ``FILE:LAYER`` or a DataFrame, with the hole's name in one column. The
-    columns are found by their usual names. A `DataWarning` names the holes that have a fault.
+    columns are found by their usual names. A `DataWarning` names the holes whose rows have errors.
 
     Parameters
     ----------

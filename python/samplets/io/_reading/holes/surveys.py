@@ -95,15 +95,20 @@ class Holes:
     ) -> Holes:
         collars, notes = Collars.of(collar, nodata), list[str]()
         stations, units = np.zeros((4, 0)), dict(collars.units)
+        given = dips
         if survey:
-            stations = _surveyed(survey, collars, nodata, notes)
+            angles, dips = _angles(survey, given, nodata, notes)
+            stations = _surveyed(survey, angles, collars, nodata, notes)
             depth = survey.names[column_of(survey, "depth")]
             units[depth] = length_unit(depth)
-            stations[3] = _upward(stations[3], survey, dips, notes)
         is_lacking = ~np.isin(np.arange(len(collars.names)), stations[0])
         if is_lacking.any() and columns_of(collar, "azimuth") and columns_of(collar, "dip"):
-            angles = _angles(collar, nodata)[:, collars.rows]
-            angles[1] = _upward(angles[1], collar, dips, notes)
+            angles, own = _angles(collar, given, nodata, notes)
+            if survey and dips and own and own != dips:
+                notes.append(
+                    f"warning: the dips of {collar.name} count otherwise than the survey's."
+                )
+            angles = angles[:, collars.rows]
             holes = np.flatnonzero(is_lacking & ~np.isnan(angles).any(axis=0))
             stations = np.hstack([stations, [holes, 0 * holes, *angles[:, holes]]])
             is_lacking[holes] = False
@@ -112,8 +117,11 @@ class Holes:
         return cls(collars, paths, ~is_lacking, units, tuple(notes))
 
 
-def _angles(table: Table, nodata: Sequence[float]) -> np.ndarray:
-    """The azimuths and the dips. A vertical hole needs no azimuth."""
+def _angles(
+    table: Table, given: str | None, nodata: Sequence[float], notes: list[str]
+) -> tuple[np.ndarray, str | None]:
+    """The azimuths, and the dips above the horizontal; and how the table's dips were taken. A
+    vertical hole needs no azimuth."""
     azimuths, dips = finite_columns(
         table, [column_of(table, x) for x in ("azimuth", "dip")], nodata
     )
@@ -122,15 +130,16 @@ def _angles(table: Table, nodata: Sequence[float]) -> np.ndarray:
             f"{table.name} has angles beyond a circle in {listed(hole_names(table)[is_wrong])}. "
             "Give them in degrees, or name their mark for a gap with --nodata."
         )
-    return np.array([np.where(np.isnan(azimuths) & (abs(dips) == 90), 0, azimuths), dips])
+    dips, kind = _upward(dips, table, given, notes)
+    return np.array([np.where(np.isnan(azimuths) & (abs(dips) == 90), 0, azimuths), dips]), kind
 
 
 def _surveyed(
-    table: Table, collars: Collars, nodata: Sequence[float], notes: list[str]
+    table: Table, angles: np.ndarray, collars: Collars, nodata: Sequence[float], notes: list[str]
 ) -> np.ndarray:
     """Returns the stations as rows of holes, depths, azimuths and dips."""
     names, depths = hole_names(table), finite_columns(table, [column_of(table, "depth")], nodata)
-    stations = np.vstack([collars.numbers(names), depths, _angles(table, nodata)])
+    stations = np.vstack([collars.numbers(names), depths, angles])
     is_bad = (np.isnan(stations).any(axis=0) | (stations[1] < 0)) & (stations[0] >= 0)
     if is_bad.any():
         notes.append(
@@ -147,14 +156,17 @@ def _surveyed(
     return stations
 
 
-def _upward(dips: np.ndarray, table: Table, given: str | None, notes: list[str]) -> np.ndarray:
-    """Returns the dips in degrees above the horizontal. Most holes are taken to lead down."""
+def _upward(
+    dips: np.ndarray, table: Table, given: str | None, notes: list[str]
+) -> tuple[np.ndarray, str | None]:
+    """Returns the dips in degrees above the horizontal, and their kind. Most holes are taken to
+    lead down."""
     name, known = table.names[column_of(table, "dip")], dips[~np.isnan(dips)]
     if not len(known):
-        return dips
+        return dips, None
     kind = given or ("positive-down" if np.sign(known).sum() > 0 else "negative-down")
     # Wells for oil and gas have their inclination from the vertical; mines mean the dip by it.
-    if not given and name.casefold().startswith("inc") and known.min() >= 0:
+    if not given and "inc" in name.casefold() and known.min() >= 0:
         if np.median(known) > 30:
             raise ValueError(
                 f"{table.name}: {name!r} may count from the vertical or from the horizontal. Say "
@@ -168,7 +180,7 @@ def _upward(dips: np.ndarray, table: Table, given: str | None, notes: list[str])
             f"if {_DIP_NOTES[kind]}. Mend it, or give --dips with one of {', '.join(DIPS)}."
         )
     notes.append(f"{table.name}: {_DIP_NOTES[kind]}{'; --dips overrules that' * (not given)}")
-    return upward
+    return upward, kind
 
 
 def _paths(stations: np.ndarray, collars: Collars, notes: list[str]) -> Paths:

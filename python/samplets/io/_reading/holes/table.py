@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...._runtime.extras import require
+from ...._runtime.labels import plain_label
 from ..._axes import is_label
 from ..._numbers import without_nodata
 from ..._table import Table
@@ -115,8 +116,9 @@ class HoleTable(Table):
         if column in self._own:
             return list(map(str, self._own[column]))
         self.take_as_classes(column)  # only classes are asked for as text
-        cells = (each.strip() for each in self._intervals.texts(column))
-        labels = ["" if is_no_class(each) else each for each in cells]
+        cells = (plain_label(each) for each in self._intervals.texts(column))
+        marks = {f"{each:.15g}" for each in self._nodata}
+        labels = ["" if is_no_class(each) or each in marks else each for each in cells]
         return list(self._composites.longest(np.array(labels, object)))
 
     def cells(self, columns: Sequence[int]) -> tuple[Any, list[np.ndarray]]:
