@@ -203,3 +203,17 @@ def test_scikit_learn_takes_the_gaps(fitted):
     regressor = pytest.importorskip("samplets.sklearn", exc_type=ImportError).MultiscaleRegressor
     found = regressor(on_missing="cokrige").fit(points, values).predict(x)
     np.testing.assert_array_equal(found, s(x))
+
+
+def test_of_two_columns_with_as_many_rows_the_first_borrows():
+    points, values, _, _ = pair(0, dense=60, sparse=60, apart=True)
+    pandas = pytest.importorskip("pandas")
+    (gain,) = cokriged(points, pandas.DataFrame(values, columns=["zn", "ni"])).report.coefficients
+    assert (gain.name, gain.column) == ("ni", 0) and gain.value > 1
+
+
+def test_many_useless_helpers_leave_the_error_bars_honest(rng):
+    points, values, x, true = pair(3, dense=100, sparse=30)
+    s = cokriged(points, np.c_[values, rng.normal(size=(100, 25))])
+    assert len(s.report.coefficients) == 3
+    assert rms((s(x)[:, 0] - true[:, 0]) / s.std(x)[:, 0]) < 1.5

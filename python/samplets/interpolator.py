@@ -13,7 +13,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._cokrige import cokrige, has_gaps
+from ._cokrige import cokrige, lacks_values
 from ._data.axes import Axes
 from ._data.covariates import Covariates, with_covariates
 from ._data.given_levels import prepare_levels
@@ -264,8 +264,10 @@ class MultiscaleInterpolator(Sums):
             names = self._helper_names
             observations = observe(sites, columns, *measured, axes, request, None, bool(names))
             observations = replace(observations, slopes=slopes)
-            if names or (request.cokriges and has_gaps(observations)):
-                self._posterior = cokrige(observations, request, names, observer=observer)
+            if names or (request.cokriges and lacks_values(observations)):
+                self._posterior = cokrige(
+                    observations, request, checks.column_names(values), names, observer=observer
+                )
             else:
                 self._posterior = fit(observations, request, observer=observer, cache=self._cache)
         _warn_of_troubles(self._posterior, is_first=True)
@@ -582,8 +584,10 @@ class MultiscaleInterpolator(Sums):
                 request,
                 before.network,
             )
-            if request.cokriges and has_gaps(observations):
-                raise ValueError('refit takes no gaps. Fit anew, with on_missing="cokrige".')
+            if request.cokriges and lacks_values(observations):
+                raise ValueError(
+                    'refit takes no missing values. Fit anew, with on_missing="cokrige".'
+                )
             other._posterior = refit(earlier, observations, request, observer=observer, cache=cache)
         _warn_of_troubles(other._posterior, is_first=False)
         return other

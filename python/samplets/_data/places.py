@@ -12,7 +12,7 @@ from .hierarchy import Hierarchy
 from .point_set import PointSet
 
 _PLACES, _TRIES = 1000, 2500
-_OUTLINE_SITES = 2000
+_OUTLINE_SITES, _SHEPARD_SITES = 2000, 6
 
 
 def nets_as_coarse_as(distances: np.ndarray, hierarchy: Hierarchy) -> np.ndarray:
@@ -149,3 +149,14 @@ def gap_middles(
     is_open = further > 2 * gaps[rows]
     widest = np.unique(rows // tries * 2 + is_open, return_index=True)[1]
     return places[widest], is_open[widest]
+
+
+def shepard_mean(
+    sites: PointSet, numbers: np.ndarray, places: np.ndarray, threads: int
+) -> np.ndarray:
+    """The mean of the nearest sites' numbers, with the weights (1 / d - 1 / d_last)^2. The last
+    site that is taken has none, which keeps the mean continuous."""
+    nearest, distances = sites.tree.nearest(places, min(_SHEPARD_SITES, sites.size), threads)
+    closeness = (distances[:, :1] + 1e-300) / (distances + 1e-300)
+    weights = (closeness - closeness[:, -1:]) ** 2 + 1e-30
+    return np.asarray(np.sum(weights * numbers[nearest], axis=1) / weights.sum(axis=1))

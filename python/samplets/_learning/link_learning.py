@@ -167,7 +167,7 @@ def warn_of_unused_covariates(link: Link, covariates: Covariates | None) -> None
     for j, each in enumerate(covariates.columns if covariates else ()):
         codes = drift.columns.codes[drift.columns.indices == j] if drift else np.zeros(0)
         if len(codes) == 0:
-            names.append(each.name)
+            names += [each.name] * each.is_used  # a helper may have been passed over on purpose
         elif NUMBER not in codes:
             names += [
                 f"{each.name}={c}" for i, c in enumerate(each.classes) if i and i not in codes

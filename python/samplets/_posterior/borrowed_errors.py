@@ -6,9 +6,10 @@ A column's whole error is its own source, plus the errors of its helpers times t
 Where a helper was not measured at a column's sites, its error there is in what the column's field
 was fitted to. So the column's own variance has that much already, and it is not counted twice:
 
-    variance = own + max(borrowed - borrowed at the nearest sites, 0)
+    error^2 = own^2 + max(borrowed^2 - (borrowed at the nearest sites)^2, 0)
 
-Of that variance, as much as is borrowed moves with the helpers, and the rest with the own source.
+All are standard deviations. In a draw, min(borrowed, error) comes from the helpers' sources, and so
+is correlated with them. The rest comes from the column's own source.
 """
 
 from __future__ import annotations
@@ -17,11 +18,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._data.places import shepard_mean
 from .._runtime.frozen import frozen
 from .output import Targets
 from .posterior import Posterior
-
-_NEAREST_SITES = 6
 
 
 @frozen
@@ -51,24 +51,15 @@ def mixed_errors(
         own[:, c] = part.deviations(at, False, part.settings(threads)).error[:, 0]
         factors[:, c] = np.einsum("h,mhs->ms", gains[c], factors)
         borrowed[:, c] = np.hypot.reduce(factors[:, c] * own, axis=1)
-        counted = _from_nearest_sites(part, at_sites[c], at, threads) if at_sites[c].any() else 0
+        counted: np.ndarray | float = 0.0
+        if at_sites[c].any():
+            sites = part.observations.network.sites(threads).points
+            counted = shepard_mean(sites, at_sites[c], at.mapped, threads)
         errors[:, c] = np.hypot(own[:, c], _less(borrowed[:, c], counted))
         shared = np.minimum(borrowed[:, c], errors[:, c])
         factors[:, c] *= _ratio(shared, borrowed[:, c])[:, None]
         factors[:, c, c] = _ratio(_less(errors[:, c], shared), own[:, c])
     return Sources(targets, factors, errors, borrowed)
-
-
-def _from_nearest_sites(
-    part: Posterior, of_sites: np.ndarray, at: Targets, threads: int
-) -> np.ndarray:
-    """Shepard's mean of the sites' numbers. A weight falls to zero at the farthest site that is
-    taken, which keeps the mean continuous."""
-    tree = part.observations.network.sites(threads).points.tree
-    nearest, distances = tree.nearest(at.mapped, min(_NEAREST_SITES, tree.size), threads)
-    closeness = (distances[:, :1] + 1e-300) / (distances + 1e-300)
-    weights = (closeness - closeness[:, -1:]) ** 2 + 1e-30
-    return np.asarray(np.sum(weights * of_sites[nearest], axis=1) / weights.sum(axis=1))
 
 
 def _less(deviation: np.ndarray, other: np.ndarray | float) -> np.ndarray:

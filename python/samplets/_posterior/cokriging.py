@@ -1,9 +1,9 @@
-"""Columns with gaps. Each has a posterior of its own, on its own rows:
+"""Columns with missing values. Each has a posterior of its own, on its own rows:
 
     latent[c] = sum over its helpers h of gain[c, h] * map[h] + terms + field + noise
 
-The helpers of a column are those with more rows. Their maps are its last covariates, so the gains
-are solved for and shrunk as any coefficients are.
+The helpers of a column are those with more rows, or those that the shell names. Their maps are its
+last covariates, so the gains are solved for and shrunk as any coefficients are.
 """
 
 from __future__ import annotations
@@ -34,8 +34,12 @@ from .reporting import report_of_columns
 Helpers = tuple[tuple[int, ...], ...]  # for each column, the columns that it borrows from
 
 
-def helpers_by_count(counts: Sequence[int]) -> Helpers:
-    return tuple(tuple(h for h, more in enumerate(counts) if more > own) for own in counts)
+def helpers_by_count(is_measured: np.ndarray) -> Helpers:
+    """A column borrows from those with more rows. Of two with as many but other rows, the earlier
+    borrows from the later."""
+    masks = [each.tobytes() for each in is_measured.T]
+    ranks = list(zip(is_measured.sum(axis=0).tolist(), map(masks.index, masks), strict=True))
+    return tuple(tuple(h for h, rank in enumerate(ranks) if rank > own) for own in ranks)
 
 
 def helpers_first(helpers: Helpers) -> list[int]:
@@ -96,7 +100,7 @@ class Cokriging:
 
     @cached_property
     def observations(self) -> Observations:
-        """The caller's table, with its gaps. A row is used if any column uses it."""
+        """The caller's table, with its missing values. A row is used if any column uses it."""
         tables = [each.observations for each in self.parts]
         first, shown = tables[0], tables[: self.layout.width]
         used = np.any([each.network.is_used for each in tables], axis=0)
@@ -165,8 +169,13 @@ class Cokriging:
         return self.densest.site_count
 
     def required_evidence(self) -> None:
-        for each in self.parts:
+        for c, each in enumerate(self.parts):
             each.required_evidence()
+            if each.site_count < 2:
+                raise ValueError(
+                    f"Column {c} has one site, which says nothing of the error elsewhere. "
+                    "Leave it out."
+                )
 
     def output(self, threads: int | None = None) -> Output:
         first, outputs = self.parts[0].output(threads), [x.output(threads) for x in self.shown]

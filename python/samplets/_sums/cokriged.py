@@ -1,5 +1,5 @@
-"""A cokriging as a `Model`. Each source of its errors varies over the gaps of its own column, which
-may be far wider than those of another. So each is summed on nodes of its own."""
+"""A cokriging as a `Model`. Each source of its errors varies over the distances between its own
+column's sites, which may be far longer than another's. So each is summed on nodes of its own."""
 
 from __future__ import annotations
 

@@ -41,7 +41,8 @@ def deviation_of_sum(
         return _from_draws(subject, question, nodes, weights, joint)
     spacings = lattice.spacings(fineness)[rows]
     piece = np.searchsorted(rows, nodes.piece)
-    # Variances are in units of the first model's range, which keeps their squares finite.
+    # `plain` is the variance of the sum over these nodes, and `resolved` is that less what their
+    # spacing overstates. Both are in units of the first model's range, which keeps them finite.
     (plain, resolved), unit = np.zeros((2, len(joint[0]))), first.scale
     for model, columns in zip(subject.models, joint, strict=True):
         lengths = model.lengths(spacings)
@@ -52,7 +53,7 @@ def deviation_of_sum(
                 aliased = _aliased(model.variograms[c], lengths)[piece]
                 surplus = np.sum(weights**2 * np.minimum(each.factor**2 * aliased, each.variances))
                 resolved[c] += max(found - surplus, _LEAST_LEFT * found) * square
-    for source in first.sources:
+    for source in first.sources:  # a cokriging's `resolved` comes wholly from these
         own = Lattice.of(lattice.region, Subject([source], subject.limits, None), _SOURCE_NODES)
         resolved += (
             deviation_of_sum(own, Question(), np.ones(len(own.pieces)), True)[0] / unit

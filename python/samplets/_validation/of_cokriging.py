@@ -1,4 +1,4 @@
-"""Cross-validates columns with gaps. A fold lacks whole rows, so also their helpers' values, as a
+"""Cross-validates a cokriging. A fold lacks whole rows, so also their helpers' values, as a
 place on the map does."""
 
 from __future__ import annotations

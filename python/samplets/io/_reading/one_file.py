@@ -135,6 +135,8 @@ def read_survey(
             "--helper names a column twice, or names the value, a coordinate or the noise. Name "
             "another column that was measured."
         )
+    if text := [table.names[i] for i in helping if class_labels(table, i, False) is not None]:
+        raise ValueError(f"{text[0]!r} holds classes, which cannot help. Try --covariate.")
     if (classes := class_labels(table, chosen[-1], is_class)) is None:
         with suggesting_classes(table.names[chosen[-1]]):
             numbers = table.numbers([*chosen, *spread])
