@@ -33,6 +33,7 @@ void samplets::bindings::bind_slopes(py::module_& module) {
         const py::gil_scoped_release released;
         return SlopedFactor(variogram, data, noise, members, interruptible(workers));
       }))
+      .def("to_sparse", &SlopedFactor::to_sparse, Released())
       .def(
           "innovations",
           [](const SlopedFactor& factor, VectorView x, int workers) {

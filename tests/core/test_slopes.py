@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.sparse import csr_array
 
 from samplets._runtime.native import core
 
@@ -59,6 +60,8 @@ def test_with_all_earlier_sites_the_factor_is_the_inverse(seed, dim):
     factor = core.SlopedFactor(core.Variogram(1.0, VARIANCES), data, noise, all_earlier(15), 2)
     matrix, x = covariance(at, jets, at, jets) + np.diag(noise), np.cos(np.arange(len(jets)))
     np.testing.assert_allclose(matrix @ factor.apply(x, 2), x, atol=1e-8)
+    sparse = csr_array(factor.to_sparse(), matrix.shape)
+    np.testing.assert_allclose(sparse @ x, factor.innovations(x, 2), atol=1e-10)
     np.testing.assert_allclose(np.linalg.cholesky(matrix) @ factor.innovations(x, 2), x, atol=1e-8)
 
 

@@ -1,4 +1,5 @@
-"""The slopes as the field sees them: by site, in mapped coordinates, and over the range."""
+"""The slopes as the field sees them: by site, in mapped coordinates, and divided by the values'
+range."""
 
 from __future__ import annotations
 
@@ -24,7 +25,8 @@ _LARGEST_DEVIATION = 1e60  # its square stays finite
 
 @frozen
 class SlopeSites:
-    """Each site has d parts, in the order of the hierarchy's sites."""
+    """Each site has a part for each of the caller's d coordinates. D counts the mapped ones, which
+    on the sphere are one more. The sites are in the hierarchy's order."""
 
     hierarchy: Hierarchy
     directions: np.ndarray  # (sites, d, D): unit vectors
@@ -103,7 +105,7 @@ class SlopeSites:
         )
 
     def down_to(self, resolution: float) -> SlopeSites:
-        """Without the exact parts at the sites that only nets finer than this have."""
+        """Of exact slopes that lie closer together than the `resolution`, keeps one."""
         is_close = self.hierarchy.entry > self.hierarchy.last_net(resolution)
         is_dropped = is_close[:, None] & (self.variances == 0)
         return replace(self, values=np.where(is_dropped, np.nan, self.values))

@@ -31,8 +31,8 @@ class SlopedData:
     first."""
 
     hierarchy: Hierarchy  # of the sites of both kinds
-    # (sites,): the net of the hierarchy that is as coarse as the site's own, among those of its
-    # kind. So sparse values come early in the order, however dense the slopes are.
+    # (sites,): the order from coarse to fine. It goes by a site's distance from the others of its
+    # own kind, so sparse values come early however dense the slopes are.
     entry: np.ndarray
     starts: np.ndarray  # (sites + 1,): where each site's rows begin
     jets: np.ndarray  # (rows, 1 + D): (1, 0, ..) for a value, and (0, direction) for a slope
@@ -72,6 +72,16 @@ class SlopedData:
     @cached_property
     def is_slope(self) -> np.ndarray:
         return np.asarray(self.jets[:, 0] == 0)
+
+    @property
+    def has_value(self) -> np.ndarray:
+        """For each site."""
+        return np.bincount(self.site_of_rows[~self.is_slope], minlength=len(self.entry)) > 0
+
+    @property
+    def without_value(self) -> np.ndarray:
+        """The sites that have only slopes."""
+        return np.flatnonzero((np.diff(self.starts) > 0) & ~self.has_value)
 
     @cached_property
     def site_of_rows(self) -> np.ndarray:

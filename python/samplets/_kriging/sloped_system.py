@@ -10,6 +10,7 @@ import numpy as np
 
 from .._algebra.cg import Iterate, conjugate_gradient
 from .._algebra.sloped import SlopedData
+from .._algebra.stand_ins import StandIns
 from .._algebra.variogram import Scales
 from .._data.settings import Settings
 from .._data.workload import SMALLER_FIT
@@ -17,6 +18,9 @@ from .._runtime.native import core
 from .._runtime.resources import require_memory
 from .field import KrigedColumn
 from .system import LATTICE_TOLERANCE, NOISE_SHARE, STRICT_TOLERANCE, SolvedColumn
+
+# If more sites than this have no value among their neighbours, the preconditioner takes stand-ins.
+_FEW_SITES, _SAMPLED = 200, 2000
 
 
 def solve_with_slopes(
@@ -34,9 +38,13 @@ def solve_with_slopes(
     ladders = ladders or [variogram]
     noise = data.noise(variogram) / len(ladders)
     matrices = [core.SlopedMatrix(x.native, data.native, noise, lattices, threads) for x in ladders]
-    solution = _iterate(matrices, data.factor(variogram, threads), data.values, goal, settings)
+    has_few_values = _count_far_from_values(data, threads) > _FEW_SITES
+    factor = (
+        StandIns(data, variogram, threads) if has_few_values else data.factor(variogram, threads)
+    )
+    solution = _iterate(matrices, factor, data.values, goal, settings)
     weights, entries = matrices[0].site_weights(solution.x[:, 0]), sum(x.nnz for x in matrices)
-    del matrices
+    del matrices, factor
     sources = hierarchy.sites.span(threads)
     widest, *others = (
         KrigedColumn(
@@ -57,9 +65,18 @@ def solve_with_slopes(
     )
 
 
+def _count_far_from_values(data: SlopedData, threads: int) -> int:
+    """About how many sites have no value, neither of their own nor among their neighbours."""
+    if len(lacking := data.without_value) <= _FEW_SITES:
+        return 0
+    step, sites = 1 + len(lacking) // _SAMPLED, data.hierarchy.sites
+    near = sites.tree.nearest(sites.rows(lacking[::step]), data.neighbours, threads)[0]
+    return step * int(np.count_nonzero(~data.has_value[near].any(axis=1)))
+
+
 def _iterate(
     matrices: Sequence[core.SlopedMatrix],
-    factor: core.SlopedFactor,
+    factor: core.SlopedFactor | StandIns,
     values: np.ndarray,
     goal: np.ndarray,
     settings: Settings,

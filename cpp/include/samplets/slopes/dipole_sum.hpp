@@ -8,7 +8,7 @@
 
 namespace samplets::detail {
 
-/// The cubes of some sources, and the two halves of a sum over them.
+/// The cubes of some sources, and the wide and the narrow scales of a sum over them.
 class DipoleLattice {
  public:
   struct Scratch {

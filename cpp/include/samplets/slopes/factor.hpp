@@ -2,7 +2,7 @@
 #pragma once
 
 #include <memory>
-#include <numeric>
+#include <tuple>
 
 #include "samplets/execution.hpp"
 #include "samplets/slopes/local_system.hpp"
@@ -13,6 +13,8 @@ namespace samplets::detail {
 /// measurement from its site's members and earlier rows, over that error's deviation.
 class SlopedFactor {
  public:
+  using Indices = Eigen::Matrix<Index, Eigen::Dynamic, 1>;
+
   /// Row i of `members` has sites that come before site i in some order.
   SlopedFactor(const Variogram& variogram, std::shared_ptr<const Measurements> measurements,
                const VectorView& noise, const MembersView& members, const Execution& execution)
@@ -85,6 +87,19 @@ class SlopedFactor {
     for (const auto& listed : others)
       for (const auto& [row, value] : listed) out[row] += value;
     return out;
+  }
+
+  /// W in compressed sparse rows: its entries, their columns, and where each row begins.
+  std::tuple<Eigen::VectorXd, Indices, Indices> to_sparse() const {
+    Indices columns(starts_.back()), begins = Indices::Zero(data_->rows() + 1);
+    Index count = 0;
+    for (Index i = 0; i < data_->sites(); ++i)
+      for (int own = data_->first(i); own < data_->first(i + 1); begins[++own] = count)
+        each_site(i, [&](int site) {
+          for (int row = data_->first(site); row < data_->first(site + 1); ++row)
+            columns[count++] = row;
+        });
+    return {Eigen::VectorXd::Map(weights_.data(), count), std::move(columns), std::move(begins)};
   }
 
  private:

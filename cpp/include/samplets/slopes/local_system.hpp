@@ -66,7 +66,7 @@ class LocalSystem {
           total = mul_sub(Octet::load(earlier + i), Octet(earlier[j]), total);
         total.store(column + i);
       }
-      // A slot that the earlier ones decide to rounding tells nothing more.
+      // A slot that the earlier ones determine to within rounding tells nothing more.
       const double deviation = std::sqrt(std::max(column[j], least));
       const double factor = column[j] > least ? 1 / deviation : 0;
       for (int i = j + 1; i < size(); ++i) column[i] *= factor;

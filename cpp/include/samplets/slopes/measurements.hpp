@@ -45,8 +45,9 @@ class CovarianceTable {
     return squares_.data();
   }
 
-  /// Takes the scales from `first` up to, but without, `last`. With a finite `end`, the first loses
-  /// its tangent where it has fallen to exp(-end), as in `NarrowScales`.
+  /// Takes the scales from `first` up to, but without, `last`. With a finite `end`, the first is
+  /// cut off where it has fallen to exp(-end): its tangent in r^2 there is subtracted, as in
+  /// `NarrowScales`.
   void evaluate(const Variogram& variogram, int first, int last, double end = INFINITY) {
     for (auto& each : k_) each.resize(squares_.size());
     const double rate = 1 / std::pow(variogram.width(first), 2), rest = std::exp(-end);

@@ -48,8 +48,8 @@ class SlopedKriging {
     return {std::move(out[0]), std::move(out[1]), std::move(out[2]), std::move(counts)};
   }
 
-  /// The mean, the variance, the energy and the count at each target. Its members fade by their
-  /// `shares`, as in `LocalKriging::run_faded`.
+  /// The mean, the variance, the energy y^T K^-1 y and the count of rows at each target. Its
+  /// members fade by their `shares`, as in `LocalKriging::run_faded`.
   static Matrix of_places(const Variogram& variogram, const Measurements& data,
                           const VectorView& values, const VectorView& noise,
                           const MatrixView& targets, const MembersView& members,
@@ -72,7 +72,7 @@ class SlopedKriging {
       for (int j = 0, t = 0; j < members.cols(); ++j)
         for (int k = 0; members(i, j) >= 0 && k < data.count(members(i, j)); ++k, ++t) {
           const double share = shares(i, j), gain = system.lower(last, t), z = self.whitened_[t];
-          // The first member gives the level, so its share counts only in the energy.
+          // The first member always counts fully in the mean and the variance.
           const double own = j == 0 ? 1 : share;
           out.row(i) +=
               Eigen::RowVector4d(own * gain * z, (1 - own) * gain * gain, share * z * z, share);
