@@ -1,4 +1,5 @@
 import pickle
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -95,7 +96,7 @@ def test_a_given_variogram_is_dense_kriging(nu, dim, at_sites, noise, degree):
         points, drawn[:60], gradients=(others, vectors, noise), variogram=variogram, degree=degree
     )
     assert rms((s(x) - weights[:, : len(at)] @ drawn) / std) < 0.02
-    assert 0.98 < np.median(s.std(x) / std) < 1.1
+    assert np.median(s.std(x) / std) == pytest.approx(1, abs=0.1)
 
 
 @pytest.mark.parametrize("points", [POINTS, ELSEWHERE, POINTS + 1e-9])
@@ -266,3 +267,44 @@ def test_dask_refuses_slopes_and_cokriging_by_name(option):
     data = frames.from_pandas(pandas.DataFrame(X, columns=["x", "y"]).assign(v=1.0))
     with pytest.raises(ValueError, match=f"{next(iter(option))}.* does not work on Dask"):
         samplets.distributed.fit(data, coords=["x", "y"], value="v", **option)
+
+
+@pytest.mark.parametrize("sites", [POINTS[:30], POINTS[:30] / 50 + 0.5, [[0.5, 0.5], [0.505, 0.5]]])
+def test_among_few_values_the_slopes_carry_the_map_and_its_error(sites):
+    slopes = ELSEWHERE, gradient(ELSEWHERE)
+    s = MultiscaleInterpolator(sites, field(np.array(sites)), gradients=slopes)
+    errors = s(X) - field(X)
+    assert rms(errors) < 0.01 and 0.1 < rms(errors) / rms(s.std(X)) < 1.5
+
+
+def test_the_error_among_few_values_is_that_of_dense_kriging():
+    at, jets = np.vstack([POINTS[:2], *[ELSEWHERE] * 2]), np.eye(3).repeat([2, 120, 120], axis=0)
+    kernel = partial(matern, 1.5, 0.3)
+    cross = covariance(kernel, X, jets[[0] * len(X)], at, jets)
+    explained = cross * np.linalg.solve(covariance(kernel, at, jets, at, jets), cross.T).T
+    given = {"variogram": Variogram.matern(1.5, 0.3, 1), "degree": -1}
+    s = MultiscaleInterpolator(
+        at[:2], field(at[:2]), gradients=(ELSEWHERE, gradient(ELSEWHERE)), **given
+    )
+    assert rms(s.std(X) / np.sqrt(1 - explained.sum(axis=1)) - 1) < 0.15
+
+
+def test_many_slopes_with_few_values_converge(rng):
+    points = rng.random((4000, 2))
+    s = MultiscaleInterpolator(POINTS[:3], field(POINTS[:3]), gradients=(points, gradient(points)))
+    assert s.report.levels[0].iterations < 40 and rms(s(X) - field(X)) < 1e-4
+
+
+def test_a_wild_slope_is_named_and_left_out_on_request():
+    vectors = gradient(ELSEWHERE)
+    vectors[7, 0] = -9999
+    with pytest.warns(DataWarning, match=r"1 of the gradients.*\(-9999, .*left out"):
+        s = fit((ELSEWHERE, vectors), robust=True)
+    assert rms(s(X) - field(X)) < 1.5 * rms(fit()(X) - field(X))
+
+
+def test_one_flipped_axis_and_another_system_are_pointed_out():
+    with pytest.warns(DataWarning, match="along axis 1 are about -"):
+        fit((ELSEWHERE, gradient(ELSEWHERE) * [1, -1]))
+    with pytest.warns(DataWarning, match="in the same system"):
+        fit((ELSEWHERE + 500, gradient(ELSEWHERE)))

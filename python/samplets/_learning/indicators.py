@@ -27,7 +27,7 @@ _LEAST_VARIANCE = 1e-4  # of the linear variogram, so that no scale is zero
 
 def shared_field(residuals: Residuals) -> FieldPrior:
     """Fits a nugget and linear variograms that level off at different distances, none negative.
-    The result is that of one indicator among two classes."""
+    The result is half the chance that two sites differ in class."""
     from scipy.optimize import nnls
 
     linear, repeats = power_law(residuals.hierarchy), residuals.repeats

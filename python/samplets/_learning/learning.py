@@ -23,11 +23,14 @@ from .link_learning import (
     with_usage,
 )
 from .method import choose_method
+from .slope_check import with_checked_slopes
 from .with_slopes import learn_with_slopes, span_for_slopes
 
 
 def learn(observations: Observations, request: Request) -> Draft | Settled:
     """Learns all that the request leaves open."""
+    if observations.slopes:
+        observations = with_checked_slopes(observations, request.robust, request.threads)
     source = Source(observations, request.threads)
     learn_first = learn_with_offsets if observations.groups else learn_link_and_metric
     link, metric, notes = learn_first(source, request)

@@ -50,6 +50,7 @@ class Freedom:
     noise: bool = False
     # Symmetric matrices G, for changes u -> expm(G) u of the mapped points
     changes: Sequence[np.ndarray] = ()
+    largest: float = _LARGEST  # of the logarithms
 
     def directions(self, columns: int, scales: int) -> np.ndarray:
         """A matrix whose columns are the free directions among all parameters."""
@@ -159,7 +160,7 @@ def _step(
     damping = np.diag(np.repeat(_DAMPINGS, [free.shape[1] - len(changes), len(changes)]))
     step = free @ np.linalg.solve(free.T @ curvature @ free + damping, free.T @ ascent)
     step /= max(1, *np.abs(step) / np.repeat(_LONGEST_STEPS, [logs, len(changes)]))
-    new_logs = (now.logs + step[:logs].reshape(-1, size)).clip(-200, _LARGEST)
+    new_logs = (now.logs + step[:logs].reshape(-1, size)).clip(-200, freedom.largest)
     new_logs[:, :-1] = [admissible(each[:-1]) for each in new_logs]
     step[:logs], change = (new_logs - now.logs).ravel(), now.change
     if len(changes):

@@ -1,13 +1,15 @@
 """Learns the variogram anew, from the values and the slopes together; and the noise of both.
 
-The slopes measure the narrow scales, which sparse values hardly show. All else is learnt from the
-values alone: the terms, the metric, the blunders and the cells in conflict.
+The slopes measure the narrow scales, which sparse values hardly show. The terms, the metric, the
+blunders and the cells in conflict are learnt from the values alone. Only under a given variogram do
+the slopes count in the trend.
 """
 
 from __future__ import annotations
 
 import math
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 
@@ -29,7 +31,12 @@ from .likelihood import Estimate, Freedom, maximise
 from .slope_check import warn_of_unlike_slopes
 from .variograms import FIRST_NOISE, POOLED_VARIANCE_RATIO
 
+Kind = Literal["values", "slopes"]
+
 _SITES_PER_NET = 200
+_FIRST_FALL = 8.0  # of the variance from scale to scale, as in a Matérn kernel of nu = 3/2
+# The largest log variance. Slopes may show that the field has far more than the values' range.
+_LARGEST = math.log(1e6)
 # The slopes' noise starts from this share of their mean square. From a low start, the narrowest
 # scale would take its place.
 _FIRST_NOISE_OF_SLOPES = 0.3
@@ -47,7 +54,7 @@ def span_for_slopes(rest: Observations, threads: int) -> float | None:
     found = SlopeSites.of(rest.slopes, rest.network, rest.axes, 1.0, threads)
     sites = found.hierarchy.sites
     diameter = max(sites.tree.diameter, rest.network.sites(threads).points.tree.diameter) or 1.0
-    # Over the survey, slopes that each point another way add up to much less than smooth ones.
+    # Some sqrt(n) sites lie across the survey. As a random walk, their slopes add up to this.
     span = found.size * diameter / sites.size**0.25
     return span if np.ptp(rest.used_values()) < 0.1 * span else None
 
@@ -81,30 +88,27 @@ def _given(prior: Prior, problem: Problem, slopes: SlopeSites, threads: int) -> 
 def _learnt(
     field: FieldPrior, problem: Problem, residuals: Residuals, slopes: SlopeSites
 ) -> FieldPrior:
-    tol, threads, nets, given = (
-        residuals.tol,
-        residuals.threads,
-        residuals.hierarchy,
-        residuals.rest.slopes,
-    )
+    tol, threads, nets = residuals.tol, residuals.threads, residuals.hierarchy
     seen, repeats = _values_to_learn_from(field, problem, residuals)
-    data = SlopedData.of(seen, nets, slopes, threads)
-    has_free_slopes = given is not None and given.noise is None
-    is_free = [~data.is_slope] * bool(repeats) + [data.is_slope] * has_free_slopes
-    variogram, factors, trials = _likeliest(
-        _linear_for(data, residuals, slopes), data, is_free, threads
-    )
+    data, factors = SlopedData.of(seen, nets, slopes, threads), dict[Kind, float]()
+    if residuals.rest.slopes and residuals.rest.slopes.noise is None:
+        factors["slopes"] = _FIRST_NOISE_OF_SLOPES * slopes.size**2 + 1e-30
+    if repeats:
+        factors["values"] = FIRST_NOISE * float(np.mean(seen.values**2)) + 1e-30
+    variogram, trials = _likeliest(_start(data, residuals, slopes), data, factors, threads)
     # A noise that is below the tolerance, or below rounding, counts as none.
     least, noise, of_slopes = max(100 * variogram.ridge, tol**2), field.noise, 1.0
     if repeats:
-        noise = max(math.sqrt(factors[0] * (factors[0] > least)), float(repeats.scatter[0]))
+        noise = math.sqrt(factors["values"]) if factors["values"] > least else 0.0
+        noise = max(noise, float(repeats.scatter[0]))
         seen = replace(seen, variances=noise**2 * seen.variances)
-    if has_free_slopes:
-        of_slopes = math.sqrt(factors[-1] * (factors[-1] * variogram.resolution**2 > least))
+    if "slopes" in factors:
+        is_exact = factors["slopes"] * variogram.resolution**2 <= least
+        of_slopes = 0.0 if is_exact else math.sqrt(factors["slopes"])
     # Scales that are weaker than the noise of single slopes can be learnt from their means.
     means = slopes.with_noise(of_slopes).pooled(variogram, POOLED_VARIANCE_RATIO, threads)
     if means.hierarchy.sites.size < _FEWER * slopes.hierarchy.sites.size:
-        variogram = _likeliest(variogram, SlopedData.of(seen, nets, means, threads), [], threads)[0]
+        variogram = _likeliest(variogram, SlopedData.of(seen, nets, means, threads), {}, threads)[0]
     needed = _needed_resolution(trials, variogram, tol, threads)
     return FieldPrior(
         replace(variogram, resolution=needed or variogram.resolution),
@@ -130,53 +134,51 @@ def _values_to_learn_from(
     return Column(nets, problem.column.values, 1 / repeats.counts).at_all_sites(), repeats
 
 
-def _linear_for(data: SlopedData, residuals: Residuals, slopes: SlopeSites) -> Scales:
-    """A linear variogram, whose scales reach from the extent of all sites to the finer spacing of
-    the two kinds. A value and a slope do not conflict however close they are. Its widths differ
-    from those of the values alone by powers of two."""
+def _start(data: SlopedData, residuals: Residuals, slopes: SlopeSites) -> Scales:
+    """A smooth variogram, with the variance of the values or of the slopes. From a rough one, the
+    search would stay where the narrowest scales explain the slopes as if they were noise.
+
+    Its scales reach from the extent of all sites to the finer spacing of the two kinds: a value and
+    a slope do not conflict however close they are. Its widths differ from those of the values alone
+    by powers of two.
+    """
     own, kinds = power_law(residuals.hierarchy), (residuals.hierarchy, slopes.hierarchy)
     spaced = [each for each in kinds if each.sites.size > 1] or [data.hierarchy]
     finest = min(power_law(each).resolution for each in spaced)
     resolution = own.resolution * 2.0 ** round(math.log2(finest / own.resolution))
     count = int(np.clip(round(math.log2(data.hierarchy.radii[0] / resolution)) + 5, 5, MOST_SCALES))
-    variances = 2.0 ** -np.arange(count)
-    spread = max(float(np.mean(residuals.values**2)), (slopes.size * resolution) ** 2, 1e-30)
-    return Scales(resolution * 2.0 ** (count - 3), variances * spread / 2, resolution)
+    shape = Scales(resolution * 2.0 ** (count - 3), _FIRST_FALL ** -np.arange(count), resolution)
+    by_slopes = slopes.size**2 / shape.of_slopes.variances.sum()
+    return shape.times(max(float(np.mean(residuals.values**2)), by_slopes, 1e-30))
 
 
 def _likeliest(
-    start: Scales, data: SlopedData, is_free: list[np.ndarray], threads: int
-) -> tuple[Scales, list[float], SlopedTrials]:
-    """Returns the variogram; a factor on the noise of each set of rows that `is_free` flags; and
-    the trials, with that noise. `maximise` knows one such factor, so two take turns."""
-    trials = SlopedTrials.of(
-        data, data.hierarchy.last_net(start.resolution), _SITES_PER_NET, threads
-    )
-    firsts = (_FIRST_NOISE_OF_SLOPES if data.is_slope[x].any() else FIRST_NOISE for x in is_free)
-    factors = [
-        first * float(np.mean(data.values[rows] ** 2)) + 1e-30
-        for first, rows in zip(firsts, is_free, strict=True)
-    ]
+    start: Scales, data: SlopedData, factors: dict[Kind, float], threads: int
+) -> tuple[Scales, SlopedTrials]:
+    """Returns the variogram, and the trials with their noise. `factors` has a start for each kind
+    whose noise is to be learnt, as a factor on its variances, and is updated. `maximise` learns one
+    such factor, so two take turns."""
+    last_net = data.hierarchy.last_net(start.resolution)
+    trials = SlopedTrials.of(data, last_net, _SITES_PER_NET, threads)
 
-    def with_noise(free: int | None) -> SlopedTrials:
-        variances, own = data.variances.copy(), np.zeros(len(data.values))
-        for i, rows in enumerate(is_free):
-            own[rows] = (i == free) * variances[rows] * factors[i]
-            variances[rows] *= (i != free) * factors[i]
-        return replace(trials, data=data.with_variances(variances), free=own)
+    def with_noise(free: Kind | None) -> SlopedTrials:
+        fixed, own = data.variances.copy(), np.zeros(len(data.values))
+        for kind, factor in factors.items():
+            rows = data.is_slope == (kind == "slopes")
+            fixed[rows] *= factor
+            if kind == free:
+                own[rows], fixed[rows] = fixed[rows], 0
+        return replace(trials, data=data.with_variances(fixed), free=own)
 
+    turns: list[Kind | None] = [*factors, *factors] if len(factors) == 2 else [*factors]
     variogram = start
-    for free in [None] if not is_free else [0] if len(is_free) == 1 else [1, 0, 1, 0]:
-        # The search starts from the noise so far, and its own factor on that is limited.
-        for _ in range(1 if free is None else 12):
-            freedom = Freedom(noise=free is not None)
-            found = maximise(Estimate.of([variogram]), with_noise(free), freedom, threads)
-            variogram = found.variogram()
-            if free is not None:
-                factors[free] *= found.noise_factor()
-            if found.noise_factor() < 3.9:
-                break
-    return variogram, factors, with_noise(None)
+    for free in turns or [None]:
+        freedom = Freedom(noise=free is not None, largest=_LARGEST)
+        found = maximise(Estimate.of([variogram]), with_noise(free), freedom, threads)
+        variogram = found.variogram()
+        if free:
+            factors[free] *= found.noise_factor()
+    return variogram, with_noise(None)
 
 
 def _needed_resolution(
