@@ -198,7 +198,7 @@ class Classifier:
         mask: Any = None,
         ground: Any = None,
     ) -> Mesh:
-        """The closed solid of one class, as `solids` gives it. For several, that is quicker."""
+        """The closed solid of one class, as `solids` gives it. For several, `solids` is quicker."""
         number = self._labels.number_of(label)
         solid = self._partition(spacing, region, max_distance, mask, ground).solid(number)
         if not len(solid.faces):

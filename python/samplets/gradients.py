@@ -48,8 +48,8 @@ class Gradients:
         length and their sign do not count.
 
         For points in 2D the values are the surface's heights, and a normal gives its gradient.
-        Longitude and latitude then count as metres. For points in 3D it says only that the
-        function does not change along the bedding, and the values must say how it changes across.
+        On the sphere, the heights must be in metres. For points in 3D the beds are level surfaces
+        of the function, so a normal says only that it does not change along them.
         `noise` is that of the derivatives.
         """
         return cls(points, normals, noise, True)

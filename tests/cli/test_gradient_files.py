@@ -49,6 +49,8 @@ def test_a_part_may_be_missing():
     [
         ("x,y,strike,dip\n5,4,0,45\n", "", "right-hand rule"),
         ("x,y,a,b\n5,4,0,45\n", "", "needs derivatives such as"),
+        ("x,y,dip,dipdir,dx\n5,4,9,0,1\n", "", "both dips and derivatives"),
+        ("east,north,dip,dipdir\n5,4,9,0\n", "--coords north,east", "eastward coordinate first"),
         ("x,y,dx,gx\n5,4,0,45\n", "", "has both"),
         ("x,y,dx\n5,4,0\n", "--crs EPSG:32633 --to-crs EPSG:32632", "not reprojected"),
         ("x,y,dx\n5,4,0\n", "-o g.csv", "g.csv"),
@@ -57,3 +59,9 @@ def test_a_part_may_be_missing():
 def test_misuse_is_named(text, flags, words, capsys):
     assert fitted(text, *flags.split()) != 0
     assert words in capsys.readouterr().err and Path("g.csv").read_text() == text
+
+
+def test_a_derivative_follows_its_coordinate_in_any_order():
+    Path("t.csv").write_text(Path("t.csv").read_text().replace("east,north", "x,y"))
+    assert fitted("x,y,dx,dy\n5,4,-1,2\n", "--coords", "y,x") == 0
+    np.testing.assert_allclose(samplets.load("m.npz").gradient([4, 5])[0], [2, -1], atol=1e-4)

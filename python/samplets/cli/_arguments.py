@@ -82,6 +82,15 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"samplets: error: {message}. See {self.prog} --help.\n")
 
 
+class _Once(argparse.Action):
+    """For a flag that looks as if it could be repeated."""
+
+    def __call__(self, parser: Any, flags: Any, value: Any, flag: str | None = None) -> None:
+        if getattr(flags, self.dest) is not None:
+            parser.error(f"{flag} takes one file, so join them first")
+        setattr(flags, self.dest, value)
+
+
 def _list_of(kind: Callable[[str], Any], example: str) -> Callable[[str], list[Any]]:
     def convert(text: str) -> list[Any]:
         try:
@@ -321,6 +330,7 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
     add(
         "--gradients",
         metavar="FILE[:LAYER]",
+        action=_Once,
         help="measured slopes: the coordinates, and dx, dy[, dz]; or dip and dip_direction; or nx, "
         "ny, nz. A column noise has their standard deviations",
     )

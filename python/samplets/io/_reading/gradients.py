@@ -12,7 +12,7 @@ import numpy as np
 from ..._runtime import checks
 from ..._runtime.dates import with_dates
 from ...gradients import Gradients
-from .._axes import is_label, words_of
+from .._axes import NORTH, certain_axis, is_label, words_of
 from .._crs import described, is_same_map, parse_crs
 from .._numbers import without_nodata
 from .._parts import file_and_layer
@@ -21,6 +21,7 @@ from .._table import ReadOptions, Table
 from .columns import choose_targets
 from .one_file import measured
 from .opening import open_table
+from .suspects import far_sites, suspected_nodata
 
 # A name is matched without its case, spaces and punctuation.
 _DEGREES = "(deg|degrees?)?"
@@ -63,17 +64,31 @@ def read_gradients(
             )
     is_kept = ~np.isnan(np.column_stack([points, numbers[:, len(parts) :]])).any(axis=1)
     numbers[~is_kept] = np.nan
+    points_known = points[is_kept]
+    # A dropped row keeps its number for the messages, and has no part that is known.
     points = with_dates(np.where(is_kept[:, None], points, survey.points[0]), time_axis)
     vectors, noise = numbers[:, : len(parts)], numbers[:, -1] if spread else None
-    names = ", ".join("none" if i is None else table.names[i] for i in parts)
+    names = ", ".join("(no column)" if i is None else table.names[i] for i in parts)
     notes = [*table.notes, f"gradients: {kind} from {names} of {table.name}"]
+    notes += far_sites(table.name, points_known[:, :time_axis], is_kept)
+    for part in vectors.T if kind == "derivatives" else ():
+        notes += suspected_nodata(table.name, part[~np.isnan(part)])
     notes += [f"their noise: the column {table.names[i]}" for i in spread]
     if count := np.count_nonzero(~is_kept):
         notes.append(f"{count:,} of their rows lack a coordinate or their noise, and are dropped")
     if kind == "derivatives":
         return Gradients(points, vectors, noise), notes
+    if certain_axis(survey.coordinate_names[0]) == NORTH or _key(survey.coordinate_names[0]) == "y":
+        raise ValueError(
+            f"Dips and normals need the eastward coordinate first, but that is "
+            f"{survey.coordinate_names[0]}. Change the order in --coords."
+        )
     if dim == 2:
-        notes.append("note: the values are taken as heights, in the unit of the coordinates")
+        notes.append(
+            "note: the values are taken as heights, in the unit of the coordinates, or with "
+            "--geographic in metres"
+        )
+    notes += ["note: their noise is taken as that of a derivative, not as degrees"] * len(spread)
     if kind == "normals":
         return Gradients.from_normals(points, vectors, noise), notes
     return Gradients.from_dips(points, vectors[:, 0], vectors[:, 1], noise), notes
@@ -109,17 +124,22 @@ def _parts(
     table: Table, others: Sequence[int], coordinates: Sequence[str]
 ) -> tuple[str, Sequence[int | None]]:
     """The kind of slopes, and their columns. A derivative without a column is not known."""
+    # A derivative goes by its coordinate's name, or by x, y or z if no coordinate has that name.
+    keys = [_key(name) for name in coordinates]
     axes = (
-        f"({axis}|{re.escape(_key(name))})" for axis, name in zip("xyz", coordinates, strict=False)
+        re.escape(key) if letter in keys else f"({letter}|{re.escape(key)})"
+        for letter, key in zip("xyz", keys, strict=False)
     )
     dips = [_one(table, others, each) for each in (_DIP, _DIRECTION)]
     normals = [_one(table, others, _NORMAL.format(axis)) for axis in "xyz"]
     derivatives = [_one(table, others, _DERIVATIVE.format(axis)) for axis in axes]
+    found = {kind: own for kind, own in (("dips", dips), ("normals", normals)) if None not in own}
     if any(i is not None for i in derivatives):
-        return "derivatives", derivatives
-    for kind, columns in ("dips", dips), ("normals", normals):
-        if None not in columns:
-            return kind, columns
+        found["derivatives"] = derivatives
+    if len(found) > 1:
+        raise ValueError(f"{table.name} has both {' and '.join(found)}. Keep one kind.")
+    if found:
+        return found.popitem()
     if dips[0] is not None and _matching(table, others, f"strike{_DEGREES}"):
         raise ValueError(
             f"{table.name} has a strike, which does not say to which side a bed dips. Give a "
