@@ -109,6 +109,9 @@ def slopes(bench: Bench) -> None:
         turns = [(_seconds(*given, gradients=measured), _seconds(*given)) for _ in range(3)]
         name = f"time of {len(points):,} {kind} values with gradients"
         bench.row([name, bench.check(name, np.divide(*np.median(turns, axis=0)), most=8)])
+    others = rng.random(points.shape)
+    apart = _seconds(*given, gradients=(others, gradient(others))) / _seconds(*given)
+    bench.row(["the last, with the gradients at other points", apart])
     if not HAS_DATA:
         return
     contacts, normals = read_table("claudius-contacts.csv.xz"), read_table("claudius-normals.csv")
