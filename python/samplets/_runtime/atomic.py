@@ -61,19 +61,13 @@ def staging_place(path: str | os.PathLike[str]) -> Path:
 
 
 @contextmanager
-def replacing(path: str | os.PathLike[str], sidecars: Sequence[str] = ()) -> Iterator[Path]:
-    """Yields a plain path with the same suffix, in a private folder. If all goes well, that file
-    takes the place of `path`, and any others of its stem go beside it. `sidecars` name what
-    describes the old file."""
-    given, target = Path(path), check_writable(path)
+def staged(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Yields a plain path with the same suffix, in a private folder that is then removed. A lack of
+    room becomes an error that names `path`."""
     with tempfile.TemporaryDirectory(".partial", ".", staging_place(path)) as folder:
-        temporary = Path(folder, f"output{plain_suffix(given)}")
         try:
             with plainly(Path(folder)) as plain:
-                yield plain / temporary.name
-            for each in Path(folder).iterdir():
-                with each.open("rb") as file:
-                    os.fsync(file.fileno())
+                yield plain / f"output{plain_suffix(Path(path))}"
         except OSError as error:
             if not isinstance(error, CutOffError) and error.errno not in _NO_ROOM:
                 raise
@@ -82,10 +76,24 @@ def replacing(path: str | os.PathLike[str], sidecars: Sequence[str] = ()) -> Ite
                 "Free some space, or write elsewhere."
             )
             raise OSError(error.errno or errno.EIO, message) from error
+
+
+@contextmanager
+def replacing(path: str | os.PathLike[str], sidecars: Sequence[str] = ()) -> Iterator[Path]:
+    """Yields a `staged` path. If all goes well, that file takes the place of `path`, and any others
+    of its stem go beside it. `sidecars` name what describes the old file."""
+    given, target = Path(path), check_writable(path)
+    with staged(path) as plain:
+        yield plain
+        temporary = plain.parent.resolve() / plain.name
+        folder = temporary.parent
+        for each in folder.iterdir():
+            with each.open("rb") as file:
+                os.fsync(file.fileno())
         if is_stream(path):
             _send(temporary, given)
             return
-        companions = {_name_beside(given, each): each for each in Path(folder).iterdir()}
+        companions = {_name_beside(given, each): each for each in folder.iterdir()}
         del companions[given.name]
         for name in set(sidecars) - companions.keys():
             given.with_name(name).unlink(missing_ok=True)

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import os
-import sqlite3
 from collections.abc import Mapping, Sequence
-from contextlib import closing
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +14,7 @@ from ..._runtime.atomic import CutOffError, check_writable, is_stream, replacing
 from ..._runtime.extras import require
 from .._crs import horizontal, parse_crs
 from .._parts import sidecars_of
-from .._source import Source
+from .geopackage import editing, is_database
 
 DRIVERS = {".gpkg": "GPKG", ".geojson": "GeoJSON", ".json": "GeoJSON", ".shp": "ESRI Shapefile"}
 
@@ -52,8 +51,11 @@ def write_layer(
         crs = parse_crs(horizontal(crs).to_epsg())
     shapes = np.array([each.wkb for each in geometry], object)
     layer = name if driver != "ESRI Shapefile" else None
-    with replacing(path, sidecars_of(path)) as temporary:
-        others = _copy_layers(given, temporary) - {layer} if driver == "GPKG" else set()
+    with ExitStack() as stack:
+        if driver == "GPKG" and is_database(given):
+            temporary, layer = stack.enter_context(editing(given, name))
+        else:
+            temporary = stack.enter_context(replacing(path, sidecars_of(path)))
         try:
             pyogrio.raw.write(
                 temporary,
@@ -84,28 +86,3 @@ def write_layer(
         ]
         if sizes[0] != sizes[1] or (crs and not about["crs"]):
             raise CutOffError("it does not read back as it was written")
-        if others and not others <= _tables(temporary):
-            raise CutOffError("GDAL did not keep its other layers")
-
-
-def _copy_layers(old: Path, copy: Path) -> set[str | None]:
-    """Their names. SQLite's own copy has what another program has left in the journal."""
-    if is_stream(old) or not old.is_file() or Source(old).head(15) != b"SQLite format 3":
-        return set()
-    try:
-        with (
-            closing(sqlite3.connect(f"{old.resolve().as_uri()}?mode=ro", uri=True)) as source,
-            closing(sqlite3.connect(copy)) as target,
-        ):
-            source.backup(target)
-            target.execute("PRAGMA journal_mode = DELETE")
-        return _tables(copy)
-    except sqlite3.Error as error:
-        raise OSError(
-            f"The other layers of {old} could not be kept ({error}). Choose another name."
-        ) from error
-
-
-def _tables(path: Path) -> set[str | None]:
-    with closing(sqlite3.connect(path)) as package:
-        return {name.lower() for (name,) in package.execute("SELECT table_name FROM gpkg_contents")}
