@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -41,6 +41,27 @@ def check_faults(given: Any, geographic: bool) -> Lines:
             "ones."
         )
     return lines
+
+
+def doubt_of_place(
+    lines: Sequence[np.ndarray], box: np.ndarray, geographic: bool, subject: str
+) -> str:
+    """A warning if no line's box meets the data's `box`, (2, 2), or if all lines are a speck in it;
+    and otherwise nothing. Lines in degrees beside data in metres are one or the other."""
+    lows, highs = (np.array([end(each, axis=0) for each in lines]) for end in (np.min, np.max))
+    meets = (lows <= box[:, 1]) & (highs >= box[:, 0])
+    for turn in (-360, 360) if geographic else ():
+        meets[:, 0] |= (lows[:, 0] + turn <= box[0, 1]) & (highs[:, 0] + turn >= box[0, 0])
+    span = np.column_stack([lows.min(axis=0), highs.max(axis=0)])
+    may_be_degrees = np.abs(span).max() <= 360 < np.abs(box).max()
+    is_speck = may_be_degrees and np.ptp(span, axis=1).max() < 1e-3 * np.ptp(box, axis=1).max()
+    if meets.all(axis=1).any() and not is_speck:
+        return ""
+    own, theirs = ("/".join(f"{x:.7g}" for x in each.ravel()) for each in (span, box))
+    return (
+        f"{subject} the data: {own}, beside their {theirs}. Are both in one coordinate "
+        "system? A file's lines are reprojected only if the points have a CRS (--crs)."
+    )
 
 
 def in_degrees(given: Any) -> Any:

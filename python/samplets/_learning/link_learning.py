@@ -9,6 +9,7 @@ import numpy as np
 from .._data.coordinates import Coordinates
 from .._data.covariates import Covariates
 from .._data.excerpts import Source
+from .._data.lines import doubt_of_place
 from .._prior.drift import NUMBER, Drift
 from .._prior.link import Link
 from .._prior.metric import Metric
@@ -42,6 +43,10 @@ def learn_link_and_metric(source: Source, request: Request) -> tuple[Link, Metri
     """
     if not _needs_link(source, request):
         return Link(), *learn_metric(source, Link(), request)
+    if request.faults:
+        box, geographic = source.box[source.axes.of_map], source.axes.geographic
+        if doubt := doubt_of_place(request.faults, box, geographic, "The faults miss"):
+            _warn(doubt, DataWarning)
     design = Design.of(source, request)
     transform, notes = _named_transform(design, request)
     link = _link(design, transform, request)

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import reduce
 from typing import Any
 
 import numpy as np
 
 from .._data.globe import longitudes_from
-from .._data.lines import in_degrees, is_ring, lines_in
+from .._data.lines import doubt_of_place, in_degrees, is_ring, lines_in
 from .._runtime.extras import require
 from .._runtime.frozen import frozen
 from .grids import Extent
@@ -22,6 +22,7 @@ class Mask:
     area: Any  # of shapely; its edge counts as inside
     axes: list[int]
     is_geographic: bool
+    doubt: str = ""  # a warning, if it misses the data
 
     @classmethod
     def of(
@@ -39,7 +40,9 @@ class Mask:
             area = _hull(sites(), extent)
         else:
             area = area_of(in_degrees(given) if extent.geographic else given)
-        return cls(area, axes, extent.geographic)
+        outline = np.reshape(area.bounds, (2, 2))
+        doubt = doubt_of_place([outline], extent.box[axes], extent.geographic, "The mask misses")
+        return cls(area, axes, extent.geographic, "" if isinstance(given, str) else doubt)
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
         shapely, (x, y) = require("shapely", "io"), points.T[self.axes]
@@ -64,14 +67,12 @@ def area_of(given: Any, name: str = "mask") -> Any:
     """The union of polygons, which are mended if need be. Of plain rings, one within another is a
     hole."""
     shapely = require("shapely", "io")
-    given = getattr(given, "geometry", given) if hasattr(given, "columns") else given
-    if hasattr(given, "__geo_interface__") and not np.iterable(given):
-        given = [require("shapely.geometry", "io").shape(given)]
+    given = _as_shapely(getattr(given, "geometry", given) if hasattr(given, "columns") else given)
     is_shapes = np.iterable(given) and any(isinstance(each, shapely.Geometry) for each in given)
     parts = shapely.get_parts(shapely.get_parts(list(given))) if is_shapes else []
     polygons = [each for each in parts if each.geom_type == "Polygon" and not each.is_empty]
     outlines = [each for each in parts if each.geom_type != "Polygon"] if is_shapes else given
-    areas = [_enclosed(list(lines_in(each, name))) for each in polygons]
+    areas = [x if x.is_valid else _enclosed(list(lines_in(x, name))) for x in polygons]
     rings = list(lines_in(outlines, name))
     if is_shapes and not all(map(is_ring, rings)):
         raise ValueError(f"{name} has lines that do not close. Give polygons.")
@@ -81,6 +82,24 @@ def area_of(given: Any, name: str = "mask") -> Any:
             f"{name} encloses no area. Give polygons, or outlines of three or more points."
         )
     return area
+
+
+def _as_shapely(given: Any) -> Any:
+    """A list of shapely's shapes for GeoJSON, or for a list with any. Arrays stay as they are."""
+    if isinstance(given, require("shapely", "io").Geometry):
+        return [given]
+    if isinstance(given, (list, tuple)):
+        if not any(isinstance(x, Mapping) or hasattr(x, "__geo_interface__") for x in given):
+            return given
+        return [shape for each in given if each is not None for shape in _as_shapely(each)]
+    if not np.iterable(given):
+        given = getattr(given, "__geo_interface__", given)
+    if not isinstance(given, Mapping) or "type" not in given:
+        return given
+    for key in "features", "geometry":
+        if key in given:
+            return _as_shapely(given[key]) if given[key] else []
+    return [require("shapely.geometry", "io").shape(given)]
 
 
 def _enclosed(rings: list[np.ndarray]) -> Any:

@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._runtime.frozen import frozen
+from ..exceptions import DataWarning, _warn
 from .grids import Grid, bounds_text
 from .layers import Layers
 from .masks import Mask
@@ -43,6 +44,8 @@ class Sampling:
         for window in grid.strips():
             nodes = grid.nodes(window).reshape(-1, len(grid.counts))
             if mask(self.placed(nodes) if self.placed else nodes).any():
+                if mask.doubt:
+                    _warn(mask.doubt, DataWarning)
                 return
         spans = bounds_text(np.reshape(mask.area.bounds, (2, 2)).T, None)
         spans += "" if self.placed else f", and the grid {bounds_text(grid.region, grid.time_axis)}"
