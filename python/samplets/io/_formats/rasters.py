@@ -15,6 +15,7 @@ from ..._runtime.resources import require_memory
 from .._numbers import without_nodata
 from .._source import Source
 from .._table import BinaryTable, ReadOptions, Refusal, Table
+from .geometry import Shapes
 from .netcdf import is_netcdf, read_netcdf
 
 
@@ -78,7 +79,29 @@ def read_band(
     return without_nodata(stored, nodata) * file.scales[index] + file.offsets[index]
 
 
+class RasterArea(Shapes):
+    """One shape: the pixels that have data other than 0."""
+
+
+def _area(source: Source, options: ReadOptions) -> RasterArea:
+    shapely, features = require("shapely", "io"), require("rasterio.features", "io")
+    with open_raster(source, options.layer) as file:
+        if sum(each.name != "alpha" for each in file.colorinterp) != 1:
+            raise Refusal("has several bands. As an area, give a raster of one.")
+        work = f"Reading {file.width:,} x {file.height:,} pixels"
+        require_memory(24.0 * file.width * file.height, work, "Give a coarser raster.")
+        is_inside, crs = np.nan_to_num(read_band(file, 0)) != 0, file.crs
+        found = features.shapes(is_inside.astype(np.uint8), is_inside, transform=file.transform)
+        parts = [require("shapely.geometry", "io").shape(each) for each, _ in found]
+    if not parts:
+        raise Refusal("is 0 or no data everywhere, so it marks no area.")
+    shapes = np.array([shapely.MultiPolygon(parts)], object)
+    return RasterArea(BinaryTable([], []), shapes, crs.to_wkt() if crs else None)
+
+
 def read_raster(source: Source, options: ReadOptions) -> Table:
+    if options.keeps_shapes:
+        return _area(source, options)
     if is_netcdf(source) and (found := read_netcdf(source, options)):
         return found
     with open_raster(source) as file:

@@ -47,8 +47,8 @@ def read_vectors(source: Source, options: ReadOptions, suffix: str | None = None
         if source.head(3) == b"fgb" and pyogrio.read_info(path, layer)["features"] > len(shapes):
             raise Refusal("is cut off. Copy it again.")
     columns = dict(zip(about["fields"].tolist(), fields, strict=True))
-    if suffix == ".dxf":  # a label is a point too
-        is_drawn = ~columns["Text"].astype(bool)
+    if suffix == ".dxf":  # a label is a point too, and paper space has the frame of the print
+        is_drawn = ~columns["Text"].astype(bool) & (columns["PaperSpace"] != 1)
         shapes, columns = shapes[is_drawn], {"Layer": columns["Layer"][is_drawn]}
     if suffix in (".kml", ".gpx"):
         columns = {

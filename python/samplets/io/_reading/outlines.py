@@ -15,16 +15,17 @@ from ..._products.masks import area_of
 from ..._runtime.extras import require
 from ...exceptions import DataWarning, _warn
 from .. import _crs
-from .._axes import is_label, is_third_axis
+from .._axes import pairs
 from .._formats.geometry import Shapes, is_geometry
+from .._formats.rasters import RasterArea
 from .._numbers import is_number
 from .._source import Source
 from .._table import ReadOptions, Table
-from .._text.layouts import GMT_HEIGHT
-from .columns import find_column, place_columns
+from .._text.segments import read_segments
+from .columns import find_column
+from .line_tables import id_columns, lines_by_id
 from .opening import open_table
 
-_ID = re.compile(r"line|fault|poly|ring|part|seg|feature|name|group|\bf?id\b|_id$", re.IGNORECASE)
 _BLANK_LINE_BETWEEN_ROWS = re.compile(rb"\d[^\S\n]*\n[^\S\n]*\n\s*[-+.\d]")
 # Sides are split to the extent over this when they are reprojected, since they then bend.
 _PARTS_OF_EXTENT = 64
@@ -40,17 +41,18 @@ def read_lines(
     """The lines and outlines of a file, as `faults` takes them; or with `heights`, as `break_lines`
     does. They then have a third column, with NaN where the file has no height.
 
-    It is a GIS file, text with x, y and an id for each line, or text with a line that starts with
-    ``>`` between them. If `crs` is given and the file has a system, they are reprojected to it.
-    `layer` picks one of several.
+    It is a GIS file, ZMAP's lines or Surfer's BLN; or text with x, y and an id for each line, or
+    with a row between them that starts with ``>`` or has a mark such as 999. If `crs` is given and
+    the file has a system, they are reprojected to it. `layer` picks one of several.
     """
     found = _read(path, crs, layer, heights)
     return list((lines_with_heights if heights else lines_in)(found, str(path)))
 
 
 def read_mask(path: str | os.PathLike[str], *, crs: Any = None, layer: str | None = None) -> Any:
-    """The area of a file's polygons, as `mask` takes it. The files are those of `read_lines`."""
-    return area_of(_read(path, crs, layer))
+    """The area of a file's polygons, as `mask` takes it. The files are those of `read_lines`; or a
+    raster, whose area is where it has data other than 0."""
+    return area_of(_read(path, crs, layer, is_area=True))
 
 
 def read_areas(
@@ -59,7 +61,7 @@ def read_areas(
     """The name and the area of each polygon in a file of `read_lines`. Names come from the
     `column`, or else from one that looks like names or ids; without any, the polygons are numbered
     from 1."""
-    attributes, rows, shapes = _features(path, crs, layer)
+    attributes, rows, shapes = _features(path, crs, layer, is_area=True)
     names = [str(row + 1) for row in range(len(shapes))]
     if column is not None and attributes is None:
         raise ValueError(f"{path} has no columns, so it has no {column!r}. Leave out --name.")
@@ -78,7 +80,7 @@ def read_areas(
 def _name_column(table: Table) -> int | None:
     """Of the ids and the columns of text, one that is called a name comes first, and then text."""
     texts = [i for i in range(len(table.names)) if i not in table.numeric]
-    found = [i for i in _id_columns(table) + texts if not is_geometry(table.texts(i)[0])]
+    found = [i for i in id_columns(table) + texts if not is_geometry(table.texts(i)[0])]
     return min(
         found,
         key=lambda i: ("name" not in table.names[i].lower(), i in table.numeric),
@@ -86,26 +88,55 @@ def _name_column(table: Table) -> int | None:
     )
 
 
+def _has_names(table: Table) -> bool:
+    """A first row with a bad cell may have passed for a header. pandas numbers its columns."""
+    numbers = [name for name in table.names if is_number(name)]
+    is_counting = numbers == [str(i) for i in range(len(numbers))]
+    return is_counting or bool(pairs(dict(enumerate(table.names))))
+
+
 def _read(
-    path: str | os.PathLike[str], crs: Any, layer: str | None, heights: bool = False
+    path: str | os.PathLike[str],
+    crs: Any,
+    layer: str | None,
+    heights: bool = False,
+    is_area: bool = False,
 ) -> list[Any]:
     """Shapes, or arrays."""
-    shapes = _features(path, crs, layer, heights)[2]
+    shapes = _features(path, crs, layer, heights, is_area)[2]
     if isinstance(shapes[0], np.ndarray):
         return shapes
     return [each for each in shapes if require("shapely", "io").get_dimensions(each) > 0]
 
 
 def _features(
-    path: str | os.PathLike[str], crs: Any, layer: str | None, heights: bool = False
+    path: str | os.PathLike[str],
+    crs: Any,
+    layer: str | None,
+    heights: bool = False,
+    is_area: bool = False,
 ) -> tuple[Table | None, Sequence[int], list[Any]]:
     """Any table of attributes; each feature's row in it; and the features, as shapes or arrays."""
-    if segments := _gmt_segments(Source(path), heights):
-        return None, (), segments
-    table = open_table(path, ReadOptions(layer=layer, keeps_shapes=True))
+    source = Source(path)
+    if (segments := read_segments(source, heights)) and segments.lines:
+        if is_area and segments.blanks_inside:
+            _warn(
+                f"{path} has the flag 1, with which Surfer blanks the inside of an outline. Here "
+                "the inside is what counts. Write 0 if that is meant.",
+                DataWarning,
+            )
+        return None, (), segments.lines
+    table = open_table(source, ReadOptions(layer=layer, keeps_shapes=True))
+    if isinstance(table, RasterArea) and not is_area:
+        raise ValueError(f"{path} is a raster, but lines are needed. Trace them in a GIS first.")
     if not isinstance(table, Shapes):
-        lines = _by_id(table, heights)
-        if len(lines) == 1 and _BLANK_LINE_BETWEEN_ROWS.search(Source(path).head(2**20)):
+        if table.has_header and not _has_names(table):
+            raise ValueError(
+                f"{path} begins with {', '.join(table.names)}, which is neither a header nor a "
+                "vertex. Mend that row."
+            )
+        lines, first_rows = lines_by_id(table, heights)
+        if len(lines) == 1 and _BLANK_LINE_BETWEEN_ROWS.search(source.head(2**20)):
             _warn(
                 f"{path} has blank lines, but no ids, so all its rows are taken as one line. To "
                 "part them, put > in each blank line.",
@@ -114,7 +145,7 @@ def _features(
         for note in table.notes:  # a vertex that is skipped changes the shape
             if note.startswith("warning: "):
                 _warn(note.removeprefix("warning: "), DataWarning)
-        return table, np.cumsum([0, *map(len, lines[:-1])]).tolist(), lines
+        return table, first_rows, lines
     shapely, shapes = require("shapely", "io"), table.shapes
     if not (shapely.get_dimensions(shapes) > 0).any():
         raise ValueError(f"{path} holds points or nothing, but lines or polygons are needed.")
@@ -132,88 +163,3 @@ def _features(
 
         shapes = shapely.transform(shapes, moved, include_z=heights)
     return table.attributes, range(len(shapes)), list(shapes)
-
-
-def _gmt_segments(source: Source, heights: bool) -> list[np.ndarray]:
-    if not re.search(rb"(?m)^>", head := source.head(4096)) or b"\0" in head:
-        return []
-    segments: list[list[list[float]]] = [[]]
-    level = "nan"
-    with source.text("latin-1") as stream:
-        for number, line in enumerate(stream, 1):
-            cells = line.partition("#")[0].replace(",", " ").split()[: 2 + heights]
-            if line.startswith(">"):
-                segments.append([])
-                found = GMT_HEIGHT.search(line)
-                level = found[1] if found and is_number(found[1]) else "nan"
-            elif len(cells) >= 2 and all(map(is_number, cells)):
-                segments[-1].append([float(cell) for cell in [*cells, level][: 2 + heights]])
-            elif cells and len(segments) > 1:
-                wanted = "x, y and height" if heights else "x and y"
-                raise ValueError(f"{source.name}, line {number} has no {wanted}. Mend it.")
-    return [np.array(each) for each in segments if each]
-
-
-def _id_columns(table: Table) -> list[int]:
-    others = range(len(table.names))
-    named = [i for i in others if _ID.search(table.names[i]) or is_label(table.names[i])]
-    return named or [i for i in others if i not in table.numeric]
-
-
-def _by_id(table: Table, heights: bool) -> list[np.ndarray]:
-    """A new line begins wherever the id changes. Without one, the rows are one line."""
-    ids = _id_columns(table)
-    if not ids and not table.has_header and len(table.numeric) > 2:
-        ids = _unnamed_id_beside_heights(table) if heights else [_most_repeated(table)]
-    places = place_columns(table, ids)
-    points = np.column_stack(
-        table.numbers(places + _height_column(table, ids + places) if heights else places)
-    )
-    if not np.isfinite(points[:, :2]).all():
-        row = np.argmax(~np.isfinite(points[:, :2]).all(axis=1)) + 1
-        raise ValueError(
-            f"{table.name} has NaN or a gap in row {row}. Give each line an id instead."
-        )
-    # A column that numbers the vertices, or the rows, is no id of a line.
-    changes = [cells[1:] != cells[:-1] for cells in (np.array(table.texts(i)) for i in ids)]
-    lasting = [each for each in changes if each.mean() <= 0.5]
-    if changes and not lasting:
-        raise ValueError(
-            f"{table.name} has a new {table.names[ids[0]]!r} in most rows, so it holds points. "
-            "If they are lines, remove that column, and give each line an id in one called line."
-        )
-    return np.split(points, np.flatnonzero(np.any(lasting, axis=0)) + 1 if lasting else [])
-
-
-def _height_column(table: Table, taken: Sequence[int]) -> list[int]:
-    """The one that is named like a height, or else the only one left. Empty if none is left."""
-    left = [i for i in table.numeric if i not in taken and table.names[i]]
-    found = [i for i in left if is_third_axis(table.names[i])] or left
-    if len(found) > 1:
-        names = ", ".join(repr(table.names[i]) for i in found)
-        raise ValueError(f"In {table.name}, any of {names} may be the height. Call just one z.")
-    if found and table.has_header and not is_third_axis(name := table.names[found[0]]):
-        _warn(
-            f"The heights of {table.name} are taken from {name!r}. Call it z, or remove it.",
-            DataWarning,
-        )
-    return found
-
-
-def _unnamed_id_beside_heights(table: Table) -> list[int]:
-    """Without a header, a column of ids has whole numbers that repeat from row to row. The heights
-    of level lines may look the same, and then the file is refused."""
-    columns = zip(table.numeric, table.numbers(table.numeric), strict=True)
-    found = [i for i, x in columns if (x % 1 == 0).all() and np.mean(np.diff(x) != 0) <= 0.5]
-    expected = 1 if len(table.numeric) > 3 else 0
-    if len(found) != expected:
-        raise ValueError(
-            f"{table.name} has no header, and its ids cannot be told from its heights. Add a "
-            "header, such as line,x,y,z."
-        )
-    return found
-
-
-def _most_repeated(table: Table) -> int:
-    counts = [np.count_nonzero(np.diff(each)) for each in table.numbers(table.numeric)]
-    return table.numeric[len(counts) - 1 - int(np.argmin(counts[::-1]))]

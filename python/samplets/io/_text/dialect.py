@@ -138,6 +138,8 @@ def find_dialect(lines: list[str], delimiter: str | None, decimal: str | None) -
     )
     if start is None:
         raise NoNumbersError("no column holds numbers. Check the file, or give --delimiter.")
+    while start and _is_mistyped(rows[start - 1][1], typical, width):
+        start -= 1
     start += _is_numbered_header(rows[start][1], [cells for _, cells in rows[start + 1 :]])
     first_line, data = firsts[rows[start][0] - 1], [cells for _, cells in rows[start:]]
     widest = max(map(len, data))
@@ -265,6 +267,13 @@ def _is_data(cells: list[str], numeric: list[int]) -> bool:
     """A first row with one mistyped number must not pass for a header."""
     present = [cells[i] for i in numeric if i < len(cells) and not is_missing(cells[i])]
     return 2 * sum(map(is_reading, present)) > len(present)
+
+
+def _is_mistyped(cells: list[str], numeric: list[int], width: int) -> bool:
+    """Whether it is a row with numbers, whose other cells begin like numbers or are a sheet's
+    errors. Of two columns, one such cell would make it pass for a header."""
+    own = [cells[i] for i in numeric] if filled(cells) == width else []
+    return any(map(is_number, own)) and all(re.match(r"[-+.]*\d|#[A-Z]", cell) for cell in own)
 
 
 def _is_numbered_header(cells: list[str], below: list[list[str]]) -> bool:

@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 
-from .._numbers import is_number
+from .._numbers import is_number, plain_number
 from .dialect import is_comment
 
 Rewriter = Callable[[Iterable[str]], Iterator[str]]
@@ -15,12 +15,16 @@ GMT_HEIGHT = re.compile(r"(?:^>|\s)-Z\s*(\S+)")
 FLIGHT_LINE = re.compile(r"\s*(line|tie|trend|base|test|random|special)\s+[\w.:-]+\s*$", re.I)
 _VERTEX = re.compile(r"v(\s+[-+.\d][-+.\deE]*){3}(?!\S)")
 _OBJ_LINE = re.compile(r"\s*(#|$|(v[ntp]?|[flpogs]|mtllib|usemtl)(\s|$))")
+_ZMAP_TABLE = re.compile(r"@[^,]*,\s*(?!GRID)[A-Z]+\s*,\s*\d+\s*(,\s*\d+\s*)?,?\s*$")
+_ZMAP_NAMES = {"1": "x", "2": "y", "35": "segment"}  # by the code of a field's kind
 _GEOSOFT_DUMMY = re.compile(r"(?<!\S)(\*+|-1(\.0*)?[eE]\+?0?32)(?!\S)")
 
 
 def rewriter(head: list[str]) -> Rewriter | None:
     if any(map(_VERTEX.match, head)) and all(map(_OBJ_LINE.match, head)):
         return _obj
+    if any(map(_ZMAP_TABLE.match, head[:200])):
+        return _zmap
     if count := _gslib_columns(head):
         return partial(_gslib, count=count)
     if any(line.startswith(">") and GMT_HEIGHT.search(line) for line in head):
@@ -79,6 +83,37 @@ def _gmt(lines: Iterable[str]) -> Iterator[str]:
             )
         else:
             yield " ".join([*cells, level]) + "\n"
+
+
+def _zmap(lines: Iterable[str]) -> Iterator[str]:
+    """Between two lines of @, each field has: its name, number, kind, line, first and last column,
+    an empty cell, and its null."""
+    fields: list[list[str]] = []
+    marks = 0
+    for line in lines:
+        if line.startswith("@") and (marks := marks + 1) == 2:
+            if not fields or not all(f[3] == "1" and (f[4] + f[5]).isdecimal() for f in fields):
+                raise ValueError("its ZMAP header has no fields on one line. Export it as CSV.")
+            yield "\t".join(_ZMAP_NAMES.get(each[2], each[0]) for each in fields) + "\n"
+        elif line.startswith(("!", "@")) or not line.strip() or marks == 0:
+            yield "\n"
+        elif marks == 1:
+            fields.append([*(each.strip() for each in line.split(",")), *[""] * 8])
+            yield "\n"
+        else:
+            yield "\t".join(_zmap_cells(line, fields)) + "\n"
+
+
+def _zmap_cells(line: str, fields: list[list[str]]) -> Iterator[str]:
+    """Many writers ignore their own columns, so blanks count first. A null in x and y stays, since
+    it ends a line."""
+    cells = line.split()
+    if len(cells) != len(fields):
+        cells = [line[int(each[4]) - 1 : int(each[5])].strip() for each in fields]
+    for cell, field in zip(cells, fields, strict=True):
+        numbers = [plain_number(each, ".") for each in (cell, field[7])]
+        is_null = all(numbers) and len({float(each) for each in numbers if each}) == 1
+        yield ("1e30" if field[2] in ("1", "2") else "") if is_null else cell
 
 
 def _geosoft(lines: Iterable[str]) -> Iterator[str]:
