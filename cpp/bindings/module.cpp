@@ -22,10 +22,12 @@ PYBIND11_MODULE(SAMPLETS_MODULE, module) {
   module.def("widest_instruction_set", widest_instruction_set);
 #ifdef _OPENMP
   module.attr("has_openmp") = true;
+  module.def("note_fork", [] { samplets::detail::is_forked = true; });
   // Once OpenMP has bound the main thread to a place, only OpenMP knows the cores of the process.
   module.attr("bound_cores") = omp_get_num_places() > 0 ? omp_get_num_procs() : 0;
 #else
   module.attr("has_openmp") = false;
+  module.def("note_fork", [] {});
   module.attr("bound_cores") = 0;
 #endif
   bind_kernel(module);

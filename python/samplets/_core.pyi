@@ -8,6 +8,7 @@ from numpy import ndarray
 has_openmp: bool
 bound_cores: int
 
+def note_fork() -> None: ...
 def widest_instruction_set() -> str: ...
 
 class Matern:

@@ -27,12 +27,12 @@ struct Execution {
 namespace detail {
 
 #ifdef _OPENMP
-/// A child forked after OpenMP has run would wait for threads that it did not inherit.
-inline bool can_start_threads() {
-  static std::atomic<bool> forked{false};
-  static const int registered = pthread_atfork(nullptr, nullptr, [] { forked = true; });
-  return registered == 0 && !forked;
-}
+/// A child forked after OpenMP has run would wait for threads that it did not inherit. Any library
+/// may have run it, so the guard is set when the program is loaded.
+inline std::atomic<bool> is_forked{false};
+inline const bool guards_forks = pthread_atfork(nullptr, nullptr, [] { is_forked = true; }) == 0;
+
+inline bool can_start_threads() { return guards_forks && !is_forked; }
 #endif
 
 /// What a thread knows of the loop that it works for.

@@ -5,8 +5,10 @@ from __future__ import annotations
 import os
 from importlib import import_module
 from importlib.util import find_spec
+from pathlib import Path
 from typing import TYPE_CHECKING
 
+_FORKED_WITHOUT_EXEC = 0x40  # among the flags of a process in Linux
 _MODULES = {"baseline": "samplets._core", "v3": "samplets._core_v3", "v4": "samplets._core_v4"}
 
 
@@ -33,11 +35,25 @@ def _choose() -> str:
     return wanted
 
 
+def _may_have_inherited_openmp() -> bool:
+    """Whether this process was forked before the import, and has GNU's OpenMP loaded already. The
+    core's own guard sees only later forks."""
+    try:
+        flags = int(Path("/proc/self/stat").read_bytes().rpartition(b")")[2].split()[6])
+        is_fork = bool(flags & _FORKED_WITHOUT_EXEC)
+        return is_fork and b"libgomp" in Path("/proc/self/maps").read_bytes()
+    except (OSError, ValueError, IndexError):
+        return False
+
+
+_is_forked = _may_have_inherited_openmp()
 instruction_set = _choose()
 
 if TYPE_CHECKING:
     from .. import _core as core
 else:
     core = import_module(_MODULES[instruction_set])
+if _is_forked:
+    core.note_fork()
 
 __all__ = ["core", "instruction_set", "usable_instruction_sets"]
