@@ -252,6 +252,32 @@ def test_a_forked_child_can_fit():
     assert done.stdout == "0\n"
 
 
+@linux_only
+@pytest.mark.parametrize("first", ["import samplets", "pass"])
+def test_a_child_can_fit_after_another_library_has_used_openmp(first):
+    done = run_python(f"""
+        import ctypes, os, signal, numpy as np
+        {first}
+        nothing = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(lambda _: None)
+        ctypes.CDLL("libgomp.so.1").GOMP_parallel(nothing, None, 2, 0)
+        if os.fork() == 0:
+            signal.alarm(60)
+            import samplets
+            x = np.random.default_rng(0).random((5000, 2))
+            samplets.MultiscaleInterpolator(x, x[:, 0] ** 2, eta=2, workers=2)
+            os._exit(0)
+        print(os.wait()[1])
+    """)
+    assert done.stdout == "0\n"
+
+
+def test_without_proc_the_limit_is_the_memory_of_the_machine(tmp_path, monkeypatch):
+    monkeypatch.setattr(_resources, "_ROOT", tmp_path)
+    with pytest.raises(MemoryError, match="is available"):
+        _resources.require_memory(1e15, "This", "Do less.")
+    _resources.require_memory(1e8, "This", "Do less.")
+
+
 def test_threads_share_a_model(rng):
     points, batches = rng.random((3000, 2)), rng.random((8, 5000, 2))
     s = samplets.MultiscaleInterpolator(points, rough(points))

@@ -106,6 +106,10 @@ def _memory_limits() -> Iterator[float]:
     yield math.inf
     if (free := _number(_ROOT / "proc/meminfo", "MemAvailable:")) is not None:
         yield 1024 * (free + (_number(_ROOT / "proc/meminfo", "SwapFree:") or 0))
+    else:  # macOS tells only how much the machine has
+        with suppress(ValueError, OSError):
+            if (pages := os.sysconf("SC_PHYS_PAGES")) > 0:
+                yield pages * os.sysconf("SC_PAGE_SIZE")
     for kind, key in ((resource.RLIMIT_AS, "VmSize:"), (resource.RLIMIT_DATA, "VmData:")):
         if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
             yield limit - 1024 * (_number(_ROOT / "proc/self/status", key) or 0)
