@@ -72,7 +72,7 @@ def test_a_series_alone():
         (lambda s: MultiscaleInterpolator(POINTS[:9], VALUES[:9])(FRAME), "had no dates"),
         (lambda s: MultiscaleInterpolator(FRAME.assign(x=NOON), VALUES), "only one coordinate"),
         (lambda s: s.grid([10, 10, 1]), "a duration such as"),
-        (lambda s: s.grid([10, np.timedelta64(1, "M")]), "no duration of a fixed length"),
+        (lambda s: s.grid([10, "1fortnight"]), "no duration"),
         (lambda s: s.grid(region=[0, 1, 0, 1, 0, 1]), "two ascending dates"),
         (lambda s: s.isosurface(0), "one is dates"),
     ],

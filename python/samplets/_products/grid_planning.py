@@ -98,6 +98,8 @@ def checked_steps(block: ArrayLike, extent: Extent) -> np.ndarray:
     """The sides of a block, (d,). They are given like a spacing, but none may be left out."""
     if np.isnan(steps := _spacing(block, extent, "block")).any():
         raise ValueError("block needs both a size in space and a duration, such as (100, '1d').")
+    if extent.time_axis is not None and dates.months_in(steps[extent.time_axis]):
+        raise ValueError("block needs a duration of a fixed length, such as '30d', and no months.")
     return steps
 
 
@@ -125,7 +127,7 @@ def _default_spacing(box: np.ndarray, extent: Extent) -> np.ndarray:
     if axis is None:
         return _round(steps) if widths.any() else np.ones(len(box))
     duration = _round_duration(float(steps[axis]))
-    if steps[axis] < 1.5 * extent.time_step:
+    if steps[axis] < 1.5 * extent.time_step or dates.months_in(extent.time_step):
         duration = extent.time_step
     # However many moments there are, each is to be a map.
     nodes = max(nodes / (1 + widths[axis] / duration), 2500)
@@ -174,7 +176,7 @@ def make_grid(
     if spacing is not None and shape is not None:
         raise ValueError("Give spacing or shape, not both.")
     is_open = np.isnan(box := _region(region, extent))
-    box = np.where(is_open, extent.box, box)
+    box, axis, months = np.where(is_open, extent.box, box), extent.time_axis, 0
     if shape is not None:
         given = np.atleast_1d(shape).tolist()
         if len(given) != dim:
@@ -189,7 +191,10 @@ def make_grid(
         if np.isnan(steps := _spacing(spacing, extent)).any():
             steps = np.where(np.isnan(steps), _default_spacing(box, extent), steps)
         with np.errstate(over="ignore", invalid="ignore"):
-            box = np.where(is_open, _widened(box, steps, extent), box)
+            asked, box = box, np.where(is_open, _widened(box, steps, extent), box)
+            if axis is not None and np.ptp(asked[axis]) and dates.months_in(steps[axis]):
+                months = dates.months_in(steps[axis])
+                box[axis, 1] = _last_moment(asked[axis], months, is_open[axis, 1])
             sides = box[:, 1] - box[:, 0]
             counts = np.maximum(np.round(sides / steps), sides > 0)
             counts = np.maximum(counts, 1) if is_pixel else counts + 1
@@ -200,7 +205,14 @@ def make_grid(
             f"nodes ({8 * total / 1e9:,.3g} GB), and the limit is {max_nodes:,.0f}. "
             "Use a larger spacing, in the units of the coordinates, or a smaller region."
         )
-    return Grid(box, tuple(int(n) for n in counts), extent.geographic, is_pixel, extent.time_axis)
+    return Grid(box, tuple(int(n) for n in counts), extent.geographic, is_pixel, axis, months)
+
+
+def _last_moment(ends: np.ndarray, months: int, is_open: bool) -> float:
+    """By the calendar, it falls in the data's last month or after it, or else within the region."""
+    (first, last), span = ends, int(np.ptp(dates.month_numbers(ends)))
+    moments = dates.months_later(first, months * np.arange(-(-span // months) + 1))
+    return float(moments[-1] if is_open else moments[moments <= last][-1])
 
 
 def _widened(box: np.ndarray, steps: np.ndarray, extent: Extent) -> np.ndarray:

@@ -73,10 +73,17 @@ class Marks:
 
 
 def usual_step(points: np.ndarray, time_axis: int | None) -> float:
-    """In days, to the millisecond; zero unless most steps between the dates are the same."""
+    """In days, to the millisecond; zero unless most steps between the dates are the same, or
+    are the same number of months."""
     if time_axis is None:
         return 0.0
-    steps = np.round(np.diff(np.unique(points[:, time_axis])) * 86400, 3)
+    days = np.unique(points[:, time_axis])
+    lengths, months = np.diff(days), np.diff(dates.month_numbers(days))
+    usual = np.bincount(months, minlength=1).argmax()
+    monthly = lengths[(months == usual) & (np.abs(lengths - usual * dates.MONTH) < 3)]
+    if usual and 2 * len(monthly) > len(lengths) and np.ptp(monthly) > 0.4:
+        return float(usual * dates.MONTH)
+    steps = np.round(lengths * 86400, 3)
     sizes, counts = np.unique(steps, return_counts=True)
     return float(sizes[counts.argmax()]) / 86400 if 2 * counts.max(initial=0) > len(steps) else 0.0
 
@@ -105,6 +112,7 @@ class Grid:
     geographic: bool
     is_pixel: bool = False  # the region's edges are those of cells, with the nodes at their centres
     time_axis: int | None = None  # in days
+    months: int = 0  # between its moments, if they follow the calendar
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -117,15 +125,23 @@ class Grid:
     @property
     def axes(self) -> list[np.ndarray]:
         insets = self.spacings / 2 * self.is_pixel
-        return [
+        axes = [
             np.linspace(low + inset, high - inset, count)
             for (low, high), inset, count in zip(self.region, insets, self.counts, strict=True)
         ]
+        if self.months and (axis := self.time_axis) is not None:
+            steps = np.arange(self.counts[axis] + self.is_pixel)
+            days = dates.months_later(self.region[axis, 0], self.months * steps)
+            axes[axis] = (days[1:] + days[:-1]) / 2 if self.is_pixel else days
+        return axes
 
     @property
     def spacings(self) -> np.ndarray:
         steps = np.array(self.counts) - (not self.is_pixel)
-        return (self.region[:, 1] - self.region[:, 0]) / np.maximum(steps, 1)
+        spacings = (self.region[:, 1] - self.region[:, 0]) / np.maximum(steps, 1)
+        if self.months:
+            spacings[self.time_axis] = self.months * dates.MONTH
+        return spacings
 
     def nodes(self, window: Sequence[slice]) -> np.ndarray:
         """(..., d): the coordinates of a window of the array."""

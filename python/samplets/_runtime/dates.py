@@ -10,7 +10,11 @@ import numpy as np
 
 _SECONDS = {"s": 1, "sec": 1, "second": 1, "min": 60, "minute": 60, "h": 3600, "hour": 3600}
 _SECONDS |= {"d": 86400, "day": 86400, "w": 604800, "week": 604800}
+MONTH = 146_097 / 4800  # in days, the mean of the Gregorian calendar
+_SECONDS |= dict.fromkeys(("mo", "month"), 2_629_746)
+_SECONDS |= dict.fromkeys(("y", "yr", "year"), 12 * 2_629_746)
 _DURATION = re.compile(r"(\d*\.?\d+)\s*([A-Za-z]+)")
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d[\d:.]*(Z|[-+]\d\d:\d\d)?)?")
 _DAY, _MICROSECONDS = np.timedelta64(1, "D"), 86_400_000_000
 _PANDAS_GAPS = ("NaTType", "NAType")
 
@@ -57,20 +61,49 @@ def day_of(date: Any) -> float:
 
 
 def days_in(duration: Any) -> float:
-    """Of a timedelta, or of text such as 6h."""
+    """Of a timedelta, or of text such as 6h. Months and years have their mean length."""
     if isinstance(duration, str):
         found = _DURATION.fullmatch(duration.strip())
         unit = found[2].lower() if found else ""
         if found and (seconds := _SECONDS.get(unit) or _SECONDS.get(unit.removesuffix("s"))):
             return float(found[1]) * seconds / 86400
-    elif np.datetime_data((step := np.timedelta64(duration)).dtype)[0] not in ("Y", "M", "generic"):
+    elif np.datetime_data((step := np.timedelta64(duration)).dtype)[0] in ("Y", "M"):
+        return float(step / np.timedelta64(1, "M")) * MONTH
+    elif np.datetime_data(step.dtype)[0] != "generic":
         return float(step / _DAY)
     raise ValueError(
-        f"{duration!r} is no duration of a fixed length. Give one such as 30s, 10min, 6h, 1d or 2w."
+        f"{duration!r} is no duration. Give one such as 30s, 10min, 6h, 1d, 2w, 1mo or 1y."
     )
 
 
+def months_in(days: float) -> int:
+    """The number of months that a duration stands for; zero if it is no whole number of them."""
+    count = days / MONTH
+    return round(count) if np.isfinite(count) and abs(count - round(count)) < 1e-9 else 0
+
+
+def month_numbers(days: Any) -> np.ndarray:
+    """Counted from January 1970."""
+    return dates_of(np.asarray(days)).astype("M8[M]").astype(np.int64)
+
+
+def months_later(day: float, months: Any) -> np.ndarray:
+    """The same day and time in later months. A month's last day gives their last days, and so does
+    a day that they lack."""
+
+    def first_and_last(numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        first, following = (days_of(np.asarray(numbers + k).astype("M8[M]")) for k in (0, 1))
+        return first, following - 1
+
+    own, date = month_numbers(day), np.floor(day)
+    (own_first, own_last), (first, last) = first_and_last(own), first_and_last(own + months)
+    found = last if date == own_last else np.minimum(first + date - own_first, last)
+    return np.asarray(found + (day - date))
+
+
 def duration_text(days: float) -> str:
+    if months := months_in(days):
+        return f"{months}mo" if months % 12 else f"{months // 12}y"
     for unit in "d", "h", "min", "s":
         count = days * 86400 / _SECONDS[unit]
         if unit == "s" or abs(count - round(count)) <= 1e-9 * count:
@@ -106,6 +139,10 @@ def _columns(data: Any) -> list[Any]:
     """Empty where no dates can be."""
     if hasattr(data, "iloc") and data.ndim == 2:
         return [data.iloc[:, i] for i in range(data.shape[1])]
+    if hasattr(data, "get_columns"):  # polars
+        return [each.to_numpy() for each in data.get_columns()]
+    if hasattr(data, "itercolumns"):  # Arrow
+        return [np.asarray(each) for each in data.itercolumns()]
     if hasattr(data, "tz") or hasattr(data, "iloc"):
         return [data]
     try:
@@ -132,13 +169,18 @@ def _days(column: Any, name: str) -> np.ndarray | None:
     if column.dtype.kind != "O":
         return None
     cells = np.asarray(column, object)
-    if not is_date(next((cell for cell in cells if not _is_gap(cell)), None)):
+    if not _names_a_date(next((cell for cell in cells if not _is_gap(cell)), None)):
         return None
-    known = {cell: day_of(cell) for cell in set(cells) if is_date(cell)}
+    known = {cell: day_of(cell) for cell in set(cells) if _names_a_date(cell)}
     for row, cell in enumerate(cells):
         if cell not in known and not _is_gap(cell):
             raise TypeError(f"{name} has {cell!r} among its dates, in row {row}.")
     return np.array([known.get(cell, np.nan) for cell in cells])
+
+
+def _names_a_date(cell: Any) -> bool:
+    """Dask turns a column of `datetime.date` into such text."""
+    return is_date(cell) or (isinstance(cell, str) and bool(_ISO_DATE.fullmatch(cell)))
 
 
 def _is_gap(cell: Any) -> bool:
