@@ -13,7 +13,7 @@ from .._runtime import checks
 from .._runtime.archive import Archive
 from .._runtime.dates import is_date, is_duration
 from .._runtime.frozen import frozen
-from .._runtime.labels import plain_label
+from .._runtime.labels import plain_label, warn_of_twins
 
 MAX_TERMS = 250
 _DROP_ADVICE = 'Remove them, or fit with on_missing="drop".'
@@ -61,6 +61,8 @@ class Covariates:
             for name, each in zip(names or _by_position(len(cells)), cells, strict=True)
         )
         require_few_terms(columns)
+        for each in columns:
+            warn_of_twins(each.classes, f"The covariate {each.name!r}")
         return cls(columns, bool(names), _side_by_side(columns, cells, rows))
 
     def save(self, archive: Archive) -> None:

@@ -11,6 +11,7 @@ import numpy as np
 
 from .._runtime import checks
 from .._runtime.frozen import frozen
+from .._runtime.labels import warn_of_twins
 
 MOST_CLASSES = 100
 _GAPS = ["", "nan", "None", "<NA>", "NaT"]  # missing objects and floats, as text
@@ -47,6 +48,7 @@ class Labels:
             _of_one_kind(cells[~is_missing]), return_inverse=True, return_counts=True
         )
         _require_few(len(classes), len(codes))
+        warn_of_twins(classes, "The value")
         columns = np.argsort(np.argsort(-counts, kind="stable"))
         indicators = np.full((rows, len(classes)), np.nan)
         indicators[~is_missing] = columns[codes, None] == np.arange(len(classes))

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._data.covariates import Covariate, Covariates, classes_of, in_order, require_few_terms
+from .._runtime.labels import warn_of_twins
 from ._source import Summarise
 
 
@@ -40,4 +41,6 @@ def covariates_of(data: Any, names: Sequence[Any], summarise: Summarise) -> Cova
     columns = tuple(Covariate(str(name)) for name in names)
     if any(data[name].dtype.kind not in "biuf" for name in names):
         columns = summarise(Classes, names).columns
+    for each in columns:
+        warn_of_twins(each.classes, f"The covariate {each.name!r}")
     return Covariates(columns, True, np.zeros((0, len(names))))
