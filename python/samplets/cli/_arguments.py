@@ -274,7 +274,11 @@ def _add_reading(parser: argparse.ArgumentParser, with_value: bool) -> None:
         choices=BELOW_LIMIT,
         help="take cells such as <70 as 35, or drop their rows",
     )
-    add("--date-order", choices=ORDERS, help="of dates such as 03/04/2020 (default: detected)")
+    add(
+        "--date-order",
+        choices=ORDERS,
+        help="of dates such as 03/04/2020 (default: detected); ymd reads 20200403 as a date",
+    )
 
 
 def _add_covariate(add: Callable[..., Any], text: str) -> None:

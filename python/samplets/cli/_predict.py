@@ -15,6 +15,7 @@ from ..io._parts import check_output
 from ..io._reading.columns import choose_targets, is_degrees
 from ..io._reading.one_file import measured
 from ..io._reading.opening import open_table
+from ..io._reading.times import doubts_of_times
 from ..io._table import Table
 from ._classes import append_classes, refuse_flags
 from ._covariates import target_covariates
@@ -40,6 +41,7 @@ def predict(flags: Namespace) -> None:
     chosen = choose_targets(table, flags.coords, s.dim, names, time_axis)
     frame, columns = table.cells(chosen)
     targets = np.column_stack(measured(table, chosen, columns, flags.nodata))
+    table.notes += doubts_of_times(table, chosen, targets) if time_axis is not None else []
     targets = _in_model_system(targets, table, chosen, s, flags.crs)
     targets = np.hstack([targets, target_covariates(flags, s, table, targets)])
     predicted = (

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 
 from .._runtime.dates import day_of
 
-ORDERS = ("dmy", "mdy")
+ORDERS = ("dmy", "mdy", "ymd")
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()
 _CLOCK = r"(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*([AP]M)?\s*(?:Z|UTC|GMT)?([-+]\d\d(?::?\d\d)?)?"
 _MONTH = rf"\d\d?|(?:{'|'.join(_MONTHS)})[a-z]*"
@@ -18,10 +18,23 @@ _DATE = re.compile(
     rf"(?:(?:T|,?\s+){_CLOCK})?",
     re.IGNORECASE,
 )
+_PACKED = re.compile(
+    r"(1[6-9]\d\d|2[01]\d\d)(0[1-9]|1[0-2])"
+    r"(?:(0[1-9]|[12]\d|3[01])(?:T?([01]\d|2[0-4])(?::?([0-5]\d)([0-5]\d)?)?Z?)?)?"
+)
 
 
 def is_date(cell: str) -> bool:
-    return _DATE.fullmatch(cell) is not None
+    return _DATE.fullmatch(cell) is not None or (is_packed(cell) and not cell.isdecimal())
+
+
+def is_packed(cell: str) -> bool:
+    """Such as 202004, 20200403 or 20200403T1530. Digits alone may as well be a number."""
+    return _PACKED.fullmatch(cell) is not None
+
+
+def has_zone(cell: str) -> bool:
+    return re.search(r":\d\d(\.\d+)?\s*(Z|UTC|GMT|[-+]\d\d(:?\d\d)?)$", cell) is not None
 
 
 def is_clock(cell: str) -> bool:
@@ -53,12 +66,18 @@ def needs_order(cell: str) -> bool:
 
 def parse_date(cell: str, order: str) -> float:
     """In days since 1970."""
+    if packed := _PACKED.fullmatch(cell):
+        cell = "{}-{}-{} {}:{}:{}".format(*packed.groups("01")[:3], *packed.groups("00")[3:])
     if not (found := _DATE.fullmatch(cell)):
+        if re.search(r":\d\d\s*[A-Z]{3,5}$", cell):
+            raise ValueError("a zone's name can have several meanings. Write an offset, as -05:00")
         raise ValueError("it has none of the usual forms, such as 2020-04-03 15:30")
     year, _, month, day, lone_year, lone_month, first, second, last, *clock = found.groups()
     if last:
         if len(last) == 2:
             raise ValueError("its year has two digits. Write all four")
+        if order == "ymd" and (first + second).isdecimal():
+            raise ValueError("its year is last. Give --date-order dmy or mdy")
         is_day_first = first.isdecimal() and (order == "dmy" or not second.isdecimal())
         year, (day, month) = last, (first, second) if is_day_first else (second, first)
     month = month or lone_month

@@ -10,8 +10,15 @@ import numpy as np
 
 MISSING = ("", "na", "n/a", "nan", "-nan", "null", "none", "#n/a", "<na>", "-", "*", "?")
 BELOW_LIMIT = ("half", "drop")
+_LIMIT = r"[-+]?[.,]?\d[\d.,e+-]*"
+_NOT_DETECTED = (
+    r"<? *(?:n\.?d\.?|b\.?[dq]\.?l\.?|b?l?lo[dqr]|m?dl)|no[nt][ -]?detect(?:ed)?"
+    r"|below (?:the )?(?:detection(?: limit)?|lo[dqr]|m?dl)"
+)
 _BEYOND_LIMIT = re.compile(
-    r"(?i)[<>≤≥]=? *[-+]?[.,]?\d[\d.,e+-]*|<? *(n\.?d\.?|b\.?d\.?l\.?|lo[dqr]|m?dl)"
+    rf"(?i)(?:(?:{_NOT_DETECTED}) *\(?)? *[<>≤≥]=? *(?P<signed>{_LIMIT})\)?(?: *uj?)?"
+    rf"|(?P<flagged>{_LIMIT})(?: +uj?| *<|(?<=[.,]\d)u| *(?:{_NOT_DETECTED}))"
+    rf"|(?:{_NOT_DETECTED})(?: *\( *(?P<bracketed>{_LIMIT}) *\))?|< *(?:m?rl|pql|ql|d\.l\.|bg|ng)"
 )
 _SPACES = " '’\u00a0\u202f\u2009"
 
@@ -49,7 +56,7 @@ def is_number(cell: str) -> bool:
 
 
 def is_beyond_limit(cell: str) -> bool:
-    """Such as <70, >100, or n.d. for not detected."""
+    """Such as <70, >100, 70 U, ND(70), or n.d. for not detected."""
     return bool(_BEYOND_LIMIT.fullmatch(cell))
 
 
@@ -64,11 +71,13 @@ class DetectionLimits:
 
     def read(self, cell: str, decimal: str, place: str) -> str | None:
         """The number to take for a cell below a limit; None if it is no such cell."""
-        if not is_beyond_limit(cell):
+        if not (found := _BEYOND_LIMIT.fullmatch(cell)):
             return None
-        if cell[0] in ">≥":
+        if ">" in cell or "≥" in cell:
             raise ValueError(f"{place} has {cell!r}, which is above a limit. Put a number there.")
-        limit = plain_number(cell.lstrip("<≤= "), decimal)
+        limit = plain_number(
+            found["signed"] or found["flagged"] or found["bracketed"] or "", decimal
+        )
         if self.rule is None or (self.rule == "half" and limit is None):
             ways = (
                 "half, to take half of the limit, or drop" if limit else "drop, or write the limit"
@@ -79,6 +88,31 @@ class DetectionLimits:
             )
         self.count += 1
         return repr(float(limit) / 2) if limit and self.rule == "half" else "nan"
+
+    def note(self) -> str:
+        cells = f"{self.count:,} cells below a limit of detection"
+        if self.rule == "half":
+            return f"{cells} count as half of it"
+        return (
+            f"warning: {cells} are dropped. They are the lowest, so this raises the map's mean. "
+            "--below-limit half keeps them."
+        )
+
+
+def advice_on(cell: str, decimal: str) -> str:
+    """Says what a cell that is no number seems to be, and what to do about it."""
+    if is_number(cell) or re.fullmatch(r"[-+\d., ]*\d[.,][\d., ]*", cell):
+        return f" with the decimal mark {decimal!r}. Mend it, leave it empty, or see --decimal."
+    kinds = {
+        r"(?i)t|tr\.?|trace": "a mark for a trace. Put a small number there, or 0",
+        r".*\d:\d\d.*": "a time. Write it with its date, as in 2020-04-03 19:00-05:00",
+        r"\d+[a-z]": "a code, so the column may hold classes or ids. Mend it, or choose another",
+        r"[-+]?[\d.,]+ *[^\d.,]+|[A-Z~] ?[\d.,]+": (
+            "a number with a unit or a laboratory's flag. Leave only the number"
+        ),
+    }
+    kind = next((text for pattern, text in kinds.items() if re.fullmatch(pattern, cell)), None)
+    return f". It seems to be {kind}." if kind else ". Mend it, or leave it empty."
 
 
 def angle(cell: str) -> float | None:

@@ -24,6 +24,7 @@ from ._numbers import (
 # As the `value` of `ReadOptions`, this picks the first variable of a netCDF file. It names no
 # column, because positions count from 1.
 FIRST_VARIABLE = 0
+FIRST_ROWS = 500  # which show what a column holds
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ class ReadOptions:
         if self.decimal not in (None, ".", ","):
             raise ValueError(f'decimal must be "." or ",", not {self.decimal!r}.')
         if self.date_order not in (None, *ORDERS):
-            raise ValueError(f'date_order must be "dmy" or "mdy", not {self.date_order!r}.')
+            raise ValueError(f'date_order must be "dmy", "mdy" or "ymd", not {self.date_order!r}.')
         if self.below_limit not in (None, *BELOW_LIMIT):
             raise ValueError(f'below_limit must be "half" or "drop", not {self.below_limit!r}.')
         if self.delimiter is not None and (len(self.delimiter) != 1 or self.delimiter in '"\r\n'):
@@ -105,6 +106,15 @@ class Table(ABC):
         cells = self.cells([])[0].iloc[:, column].astype(object)
         return [str(cell) for cell in cells.where(cells.notna(), "")]
 
+    def first_texts(self, column: int) -> list[str]:
+        """Some of the `texts`, without the cost of all. Some formats give none."""
+        return []
+
+    def take_as_dates(self, columns: Sequence[int]) -> None:
+        """For columns of digits such as 20200403."""
+        self.dated = sorted([*self.dated, *columns])
+        self.numeric = [i for i in self.numeric if i not in columns]
+
     def defaults(self, value: int | None, dim: int | None) -> tuple[Sequence[int], int | None]:
         """The coordinates and the value, as far as the format tells. A cloud is z over x and y."""
         value = self.only_value if value is None else value
@@ -131,6 +141,16 @@ class BinaryTable(Table):
     def numbers(self, columns: Sequence[int]) -> list[np.ndarray]:
         return [self._numbers(i) for i in columns]
 
+    def first_texts(self, column: int) -> list[str]:
+        return [_text(cell) for cell in self.columns[column][:FIRST_ROWS]]
+
+    def take_as_dates(self, columns: Sequence[int]) -> None:
+        super().take_as_dates(columns)
+        for i in columns:
+            self.columns[i] = np.array(
+                [_text(cell) for cell in np.asarray(self.columns[i])], object
+            )
+
     def _numbers(self, column: int) -> np.ndarray:
         if self.columns[column].dtype.kind in "iuf":
             return np.asarray(self.columns[column], np.float64)
@@ -138,9 +158,10 @@ class BinaryTable(Table):
 
     def _days(self, column: int) -> np.ndarray:
         try:
-            days, axis = dates.with_days(self.columns[column], "it")
-            if axis is not None:
-                return np.asarray(days)
+            if not any(isinstance(cell, str) for cell in self.columns[column][:FIRST_ROWS]):
+                days, axis = dates.with_days(self.columns[column], "it")
+                if axis is not None:
+                    return np.asarray(days)
             cells = [str(cell).strip() for cell in self.columns[column]]
             known = [cell for cell in dict.fromkeys(cells) if not is_missing(cell)]
             order = self._date_order or order_shown(known)
@@ -170,6 +191,11 @@ class BinaryTable(Table):
     def cells(self, columns: Sequence[int]) -> tuple[Any, list[np.ndarray]]:
         frame = require("pandas", "io").DataFrame(dict(enumerate(self.columns)))
         return frame.set_axis(self.names, axis=1), self.numbers(columns)
+
+
+def _text(cell: Any) -> str:
+    text = f"{cell:.15g}" if isinstance(cell, float) else str(cell).strip()
+    return "" if is_missing(text) else text
 
 
 def _holds_limits(column: Any) -> bool:

@@ -279,8 +279,9 @@ def read_points(
         Of text. By default they are detected.
     layer : str
         The layer, sheet or netCDF variable, if there are several.
-    date_order : {"dmy", "mdy"}
-        Of dates such as 03/04/2020, where their column does not show it.
+    date_order : {"dmy", "mdy", "ymd"}
+        Of dates such as 03/04/2020, where their column does not show it. With "ymd", columns
+        of digits such as 20200403 are dates.
     below_limit : {"half", "drop"}
         For cells such as ``<70``. By default they are an error.
     crs, to_crs : anything that pyproj takes

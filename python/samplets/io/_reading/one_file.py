@@ -31,7 +31,9 @@ from .holes.names import refuse_table_of_holes
 from .noise import checked_noise, doubts_of_units
 from .opening import open_table
 from .rows import FileRows
+from .side_columns import qualified
 from .suspects import far_sites, suspected_nodata
+from .times import doubts_of_times, refuse_numbers_for_dates
 
 _LETTERS = {word: word[0].upper() for word in "n s e w north south east west".split()}
 _HEMISPHERE = re.compile(
@@ -115,6 +117,8 @@ def read_survey(
         table = placed(table)
     elif coords is None:
         refuse_table_of_holes(table)
+    if options.takes_time:
+        refuse_numbers_for_dates(table)
     value, is_class = without_prefix(table, value)
     taken = [each.name if each.is_raster else each.place for each in covariates]
     spread = [] if noise is None else [find_noise(table, noise)]
@@ -151,6 +155,8 @@ def read_survey(
             "Map them on one machine, with samplets fit."
         )
     columns = measured(table, chosen, numbers[: len(chosen)], options.nodata)
+    if classes is None and not placed:  # drill holes do this before they composite
+        columns[-1] = qualified(table, chosen, columns[-1])
     cells_of_noise = numbers[-1] if spread else None
     del numbers  # with no-data markers, the columns are copies
     time_axis = len(chosen) - 2 if chosen[-2] in table.dated else None
@@ -181,15 +187,17 @@ def read_survey(
     notes = [*suspected_nodata(table.name, values[~np.isnan(values)] if helping else values)]
     for cells in of_helpers:
         notes += suspected_nodata(table.name, cells[~np.isnan(cells)])
-    notes += _of_dates(table, chosen, points)
+    notes += doubts_of_times(table, chosen[:-1], points)
+    for name, cells in known.items():
+        if cells.dtype.kind == "f":
+            notes += suspected_nodata(f"the covariate {name!r}", cells[~np.isnan(cells)])
     notes += far_sites(table.name, points[:, :time_axis], rows)
     deviations = None
     if cells_of_noise is not None:
         deviations = checked_noise(table, spread[0], cells_of_noise, rows, options.nodata)
         notes += doubts_of_units(table, spread[0], chosen[-1])
     if table.limits.count:
-        done = "count as half of it" if options.below_limit == "half" else "are dropped"
-        notes.append(f"{table.limits.count:,} cells below a limit of detection {done}")
+        notes.append(table.limits.note())
     survey = Survey(
         points,
         np.require(
@@ -236,24 +244,3 @@ def _refuse_row_numbers(table: Table, names: list[str], columns: list[np.ndarray
                 f"{table.name}: {name!r} counts the rows, and is hardly a coordinate. "
                 "Say which columns are, with --coords."
             )
-
-
-def _of_dates(table: Table, chosen: list[int], points: np.ndarray) -> list[str]:
-    """Of dates that were left out though the sites repeat, or that were taken for numbers."""
-    notes, some = [], points[:5000]
-    if (
-        table.dated
-        and chosen[-2] not in table.dated
-        and 2 * len(np.unique(some, axis=0)) < len(some)
-    ):
-        names = ",".join(table.names[i] for i in (*chosen[:-1], table.dated[0]))
-        notes.append(f"the dates are not used; for a map of each, give --coords {names}")
-    for i, axis in zip(chosen, some.T, strict=False):
-        is_packed = len(axis) and np.all(
-            (axis % 1 == 0) & (abs(axis - 2e7) < 1e6) & (axis % 1e4 < 1232) & (axis % 100 < 32)
-        )
-        if is_packed and "date" in table.names[i].casefold():
-            notes.append(
-                f"warning: {table.names[i]!r} is taken as a number. Write dates as 2020-04-03."
-            )
-    return notes

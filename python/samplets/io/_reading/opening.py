@@ -14,6 +14,7 @@ from pathlib import Path
 from ..._runtime.plain_paths import plain_folder
 from ..._runtime.resources import thread_count
 from .._axes import pairs
+from .._dates import is_packed
 from .._formats.arrays import read_npy, read_ply
 from .._formats.geometry import parsed, with_geometry
 from .._formats.las import read_las
@@ -22,6 +23,7 @@ from .._formats.parquet import read_parquet
 from .._formats.rasters import read_raster
 from .._formats.sheets import sheet_as_text
 from .._formats.vectors import read_vectors
+from .._numbers import is_missing
 from .._parts import SHAPEFILE_SIGNATURE
 from .._source import DAMAGE, Source, damaged
 from .._table import ReadOptions, Refusal, Table, chosen_layer
@@ -143,4 +145,11 @@ def open_table(path: str | os.PathLike[str] | Source, options: ReadOptions) -> T
             raise damaged(source.name, error) from error
         raise
     table.name, table.limits.rule = source.name, options.below_limit
+    if options.date_order == "ymd":
+        table.take_as_dates([i for i in table.numeric if _holds_packed_dates(table, i)])
     return table
+
+
+def _holds_packed_dates(table: Table, column: int) -> bool:
+    cells = [each for each in table.first_texts(column) if not is_missing(each)]
+    return bool(cells) and all(map(is_packed, cells))

@@ -7,7 +7,8 @@ import csv
 import itertools
 import re
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from dataclasses import replace
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -15,9 +16,9 @@ import numpy as np
 from ..._runtime.extras import require
 from ..._runtime.resources import require_memory
 from .._dates import needs_order, order_shown, parse_date
-from .._numbers import angle, is_missing, plain_number
+from .._numbers import advice_on, angle, is_missing, plain_number
 from .._source import DAMAGE, Source, damaged
-from .._table import NoNumbersError, Table
+from .._table import FIRST_ROWS, NoNumbersError, Table
 from .dialect import BLANKS, MAX_LINE, filled, find_dialect, is_comment, row_reader
 from .layouts import rewriter
 from .regular import read_regular, text_blocks
@@ -83,6 +84,20 @@ class TextTable(Table):
 
     def texts(self, column: int) -> list[str]:
         return self._decoding(lambda: [cells[column] for _, cells in self._rows()])
+
+    def first_texts(self, column: int) -> list[str]:
+        return [cells[column] for cells in self._first_rows]
+
+    @cached_property
+    def _first_rows(self) -> list[list[str]]:
+        return self._decoding(
+            lambda: [row for _, row in itertools.islice(self._rows(), FIRST_ROWS)]
+        )
+
+    def take_as_dates(self, columns: Sequence[int]) -> None:
+        super().take_as_dates(columns)
+        dated = self.dialect.dated | dict.fromkeys(columns, False)
+        self.dialect = replace(self.dialect, dated=dated, numeric=self.numeric)
 
     def cells(self, columns: Sequence[int]) -> tuple[Any, list[np.ndarray]]:
         """All cells as text, with decimal points; and the given columns as numbers."""
@@ -246,8 +261,7 @@ class TextTable(Table):
         if number is None and not is_missing(cells[column]):
             raise ValueError(
                 f"{self.name}, line {line}: "
-                f"{cells[column][:40]!r} in {self.names[column]!r} is not a number "
-                f"with the decimal mark {self.dialect.decimal!r}. "
-                "Mend it, leave it empty, or see --decimal."
+                f"{cells[column][:40]!r} in {self.names[column]!r} is not a number"
+                f"{advice_on(cells[column], self.dialect.decimal)}"
             )
         return number

@@ -28,6 +28,7 @@ _GEOMETRY = re.compile(
     r"|\b(010[1-6]0000[02468ACE]0|01E[9A-E]030000)[0-9A-F]{32,}",
     re.IGNORECASE,
 )
+_RDB_FORMAT = re.compile(r"\d*[sdn]", re.IGNORECASE)  # the USGS has a row of these below the header
 MAX_COLUMNS, MAX_LINE = 10_000, 50 * 10**6
 _HASH_NAME = re.compile(r"\s*#\s?\d+[\w-]*(?![\w.-])")  # such as a well's
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t|])\s*"[^"]*$')
@@ -233,7 +234,7 @@ def _dated_columns(rows: list[list[str]], width: int) -> dict[int, bool]:
     return {
         column: mostly(is_clock, column + 1) and not mostly(lambda cell: ":" in cell, column)
         for column in range(width)
-        if mostly(is_date, column)
+        if mostly(lambda cell: is_date(re.sub(r"(?<=:\d\d) ?[A-Z]{3,5}$", "", cell)), column)
     }
 
 
@@ -270,10 +271,11 @@ def _is_data(cells: list[str], numeric: list[int]) -> bool:
 
 
 def _is_mistyped(cells: list[str], numeric: list[int], width: int) -> bool:
-    """Whether it is a row with numbers, whose other cells begin like numbers or are a sheet's
-    errors. Of two columns, one such cell would make it pass for a header."""
-    own = [cells[i] for i in numeric] if filled(cells) == width else []
-    return any(map(is_number, own)) and all(re.match(r"[-+.]*\d|#[A-Z]", cell) for cell in own)
+    """Whether it is a row with numbers, whose other cells begin like numbers. Of two columns, one
+    such cell would make it pass for a header."""
+    is_row = filled(cells) == width and not all(map(_RDB_FORMAT.fullmatch, cells))
+    own = [cells[i] for i in numeric] if is_row else []
+    return any(map(is_number, own)) and all(re.match(r"[-+.]*\d", cell) for cell in own)
 
 
 def _is_numbered_header(cells: list[str], below: list[list[str]]) -> bool:
@@ -323,6 +325,8 @@ def _find_header(
     numbers = sum(map(is_number, plain[0])) if len(plain) > 1 else 0
     if numbers and (2 * numbers >= len(plain[0]) or _has_coordinates(plain[1])):
         plain = plain[1:] if not any(map(is_number, plain[1])) else plain  # a faulty first row
+    if len(plain) > 1 and all(map(_RDB_FORMAT.fullmatch, plain[0])):
+        plain = plain[1:]
     found = plain or list(candidates(True))[:1]
     if len(found) > 1 and 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in found[0]) > len(found[0]):
         return found[1], found[0]

@@ -14,6 +14,7 @@ from ..._axes import is_label
 from ..._numbers import without_nodata
 from ..._table import Table
 from ..covariates import is_no_class
+from ..side_columns import qualified
 from .composites import Composites
 from .names import column_of, length_unit
 from .surveys import Holes, finite_columns, hole_names, listed
@@ -34,7 +35,8 @@ class HoleTable(Table):
         names = [f"{each}_given" if each.casefold() in _AXES else each for each in intervals.names]
         self.placed = (count, count + 1, count + 2)
         hole, *ends = (column_of(intervals, role) for role in ("hole", "from", "to"))
-        self._measured = [i for i in intervals.numeric if i not in (hole, *ends)]
+        self._keys = (hole, *ends)
+        self._measured = [i for i in intervals.numeric if i not in self._keys]
         super().__init__([*names, *_AXES], [*self._measured, *self.placed])
         self.name, self.crs = intervals.name, holes.collars.table.crs
         self.units, self.limits = intervals.units, intervals.limits
@@ -99,6 +101,8 @@ class HoleTable(Table):
     def _means(self, column: int, cells: np.ndarray) -> np.ndarray:
         """Warns of a few negative numbers among many, since a composite would hide them."""
         values = without_nodata(cells, self._nodata)
+        values = qualified(self._intervals, [*self._keys, column], values)
+        self.notes += [each for each in self._intervals.notes if each not in self.notes]
         if 0 < (count := np.count_nonzero(values < 0)) < _FEW_NEGATIVE * np.sum(values >= 0):
             note = (
                 f"warning: {self.name} has {count:,} negative numbers in {self.names[column]!r}, "
