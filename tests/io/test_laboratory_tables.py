@@ -71,7 +71,7 @@ def test_remarks_on_intervals_count_before_they_are_composited():
     assays = pd.DataFrame(
         {"hole": "A", "from": [0, 1], "to": [1, 2], "Cu": [8.0, 20.0], "Cu_flag": ["<", ""]}
     )
-    found = samplets.io.read_holes(assays, collar=collar, composite=2, below_limit="half")
+    found = samplets.io.read_holes(collar, None, assays, composite=2, below_limit="half")
     assert found["Cu"].tolist() == [12]
 
 

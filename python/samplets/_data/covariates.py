@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import astuple, replace
 from typing import Any
 
@@ -13,7 +13,8 @@ from .._runtime import checks
 from .._runtime.archive import Archive
 from .._runtime.dates import is_date, is_duration
 from .._runtime.frozen import frozen
-from .._runtime.labels import plain_label, warn_of_twins
+from .._runtime.labels import plain_label
+from ..exceptions import DataWarning, _warn
 
 MAX_TERMS = 250
 _DROP_ADVICE = 'Remove them, or fit with on_missing="drop".'
@@ -176,6 +177,19 @@ def classes_of(cells: Any, name: str) -> tuple[str, ...]:
         if not (is_text or array.dtype.kind in "UST"):
             return ()
     return in_order(labels_of(cells)[0])
+
+
+def warn_of_twins(labels: Iterable[object], subject: str) -> None:
+    """Of classes that are probably one, but were typed in two ways."""
+    seen: dict[str, str] = {}
+    for label in map(str, labels):
+        if (other := seen.setdefault(label.casefold().strip().rstrip("."), label)) != label:
+            _warn(
+                f"{subject} has the classes {other!r} and {label!r}, which count as two. If they "
+                "are one, spell them alike.",
+                DataWarning,
+            )
+            return
 
 
 def in_order(labels: Sequence[str]) -> tuple[str, ...]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._runtime import checks
 from .._runtime.frozen import frozen
-from .._runtime.labels import warn_of_twins
+from .covariates import warn_of_twins
 
 MOST_CLASSES = 100
 _GAPS = ["", "nan", "None", "<NA>", "NaT"]  # missing objects and floats, as text

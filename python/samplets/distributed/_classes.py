@@ -8,8 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from .._data.covariates import Covariate, Covariates, classes_of, in_order, require_few_terms
-from .._runtime.labels import warn_of_twins
+from .._data.covariates import (
+    Covariate,
+    Covariates,
+    classes_of,
+    in_order,
+    require_few_terms,
+    warn_of_twins,
+)
 from ._source import Summarise
 
 
