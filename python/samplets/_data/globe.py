@@ -142,3 +142,15 @@ def slopes_by_vector(points: np.ndarray, centre: Centre, gradient: np.ndarray) -
     factor = _magnification(local[:, 2:])
     by_up = -np.sum(gradient * local[:, :2], axis=1, keepdims=True) * factor / math.degrees(2)
     return np.einsum("ij,mik->mjk", _frame(centre), np.hstack([gradient, by_up]) * factor)
+
+
+def in_one_run(longitudes: np.ndarray) -> np.ndarray:
+    """For the axis of a grid. One that jumps, as from 350 to 10, comes back as -10 to 10."""
+    ordered = np.sort(longitudes)
+    steps = np.diff(ordered)
+    if len(steps) < 2 or not steps.max() > 1.5 * (360 - np.ptp(ordered)) >= 0:
+        return longitudes
+    if steps.max() < 2 * np.median(steps):  # it goes all round, with both ends or uneven steps
+        return longitudes
+    joined = np.where(longitudes <= ordered[steps.argmax()], longitudes + 360, longitudes)
+    return joined - 360 * (joined.max() > 360)

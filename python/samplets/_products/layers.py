@@ -10,10 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._data.covariates import Covariate, Covariates, require_given
-from .._data.globe import longitudes_from
-from .._runtime.dates import days_of
+from .._data.globe import in_one_run, longitudes_from
+from .._runtime.dates import with_days
 from .._runtime.extras import require
 from .._runtime.frozen import frozen
+from .._runtime.marks import suspected_marks
+from ..exceptions import DataWarning, _warn
 from .grid_planning import MAX_NODES, make_grid
 from .grids import Extent, Grid, axis_names
 
@@ -90,25 +92,64 @@ class ArrayLayer:
                 f"{role} {array.name!r} has the dimensions {array.dims}. They must be among "
                 f"{names}, and have coordinates. See xarray's rename and assign_coords."
             )
-        array = array.sortby(list(array.dims)) if array.dims else array
-        nodes = [array[dim].values for dim in array.dims]
-        nodes = [days_of(each) if each.dtype.kind == "M" else each.astype(float) for each in nodes]
-        return cls(np.asarray(array), axes, nodes, extent.geographic)
+        cells, nodes = _unpacked(array), []
+        for i, (axis, dim) in enumerate(zip(axes, array.dims, strict=True)):
+            own = _numbers_of(array.indexes[dim], f"{role} {array.name!r}")
+            own = in_one_run(own) if extent.geographic and axis == 0 else own
+            order = np.argsort(own)
+            cells = cells.take(order, i) if (np.diff(order) < 0).any() else cells
+            nodes.append(own[order])
+        for mark in suspected_marks(cells) if cells.dtype.kind in "if" else ():
+            _warn(
+                f"{role} {array.name!r} has the value {mark:.8g}. If that marks a gap, make it "
+                "NaN, with xarray's where.",
+                DataWarning,
+            )
+        return cls(cells, axes, nodes, extent.geographic)
 
     def __call__(self, points: np.ndarray, is_class: bool) -> np.ndarray:
         if not self.axes:
             return np.full(len(points), self.cells)
         places = []
         for axis, nodes in zip(self.axes, self.nodes, strict=True):
-            # A cell reaches half a step beyond the outer nodes.
-            ends = np.r_[1.5 * nodes[0] - nodes[1] / 2, nodes, 1.5 * nodes[-1] - nodes[-2] / 2]
             x = points[:, axis]
-            x = longitudes_from(ends[0], x) if self.is_geographic and axis == 0 else x
-            indices = np.r_[-0.5, : len(nodes), len(nodes) - 0.5]
-            places.append(np.interp(x, ends, indices, np.nan, np.nan))
+            if self.is_geographic and axis == 0:
+                x = longitudes_from(1.5 * nodes[0] - nodes[1] / 2, x)
+            places.append(places_among(nodes, x))
         is_inside = ~np.isnan(places).any(axis=0)
         found = interpolated(self.cells, list(np.nan_to_num(places)), is_class)
         return np.ma.array(found, mask=~is_inside)
+
+
+def places_among(nodes: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """Fractional indices. They reach half a step beyond the outer nodes, and then are NaN."""
+    ends = np.r_[1.5 * nodes[0] - nodes[1] / 2, nodes, 1.5 * nodes[-1] - nodes[-2] / 2]
+    indices = np.r_[-0.5, : len(nodes), len(nodes) - 0.5]
+    return np.asarray(np.interp(x, ends, indices, np.nan, np.nan))
+
+
+def _unpacked(array: Any) -> np.ndarray:
+    """xarray removes these attributes when it applies them. rioxarray by default does neither."""
+    cells, given = np.asarray(array), array.attrs
+    if cells.dtype.kind not in "iuf":
+        return cells
+    for name in given.keys() & {"_FillValue", "missing_value"}:
+        marks = np.asarray(given[name], cells.dtype if cells.dtype.kind == "f" else float)
+        cells = np.where(np.isin(cells, marks), np.nan, cells)
+    scale, offset = float(given.get("scale_factor", 1)), float(given.get("add_offset", 0))
+    return cells if (scale, offset) == (1, 0) else cells.astype(float) * scale + offset
+
+
+def _numbers_of(index: Any, subject: str) -> np.ndarray:
+    """Of an axis, with dates as days."""
+    if hasattr(index, "calendar"):
+        try:
+            index = np.array([each.isoformat() for each in index], "M8[us]")
+        except ValueError as error:
+            raise ValueError(
+                f"{subject} has times that are no real dates ({error}). See convert_calendar."
+            ) from None
+    return np.asarray(with_days(index, subject)[0], float)
 
 
 def _axis_of(dim: str, names: Sequence[str]) -> int:

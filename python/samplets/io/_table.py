@@ -80,6 +80,7 @@ class Table(ABC):
     placed: tuple[int, ...] = ()  # the columns of x, y and any z, where the format tells
     # Of a raster that lies along the axes: its west, east, south and north, and a pixel's sides.
     pixels: tuple[tuple[float, ...], tuple[float, ...]] | None = None
+    band_tags: Sequence[dict[str, str]] = ()  # of a netCDF grid: any `day` and `flag_values`
     is_north_first = False  # by a remark, which gives no positions
     dropped = 0  # rows that the format marks as no measurements
     dated: Sequence[int] = ()  # the columns of dates, whose numbers are days since 1970
@@ -92,6 +93,7 @@ class Table(ABC):
         self.meanings: dict[int, str] = {}  # better names, where the cells show what they are
         self.units: dict[int, str] = {}  # where they are not part of the name
         self.aliases: dict[str, int] = {}  # names that earlier releases gave
+        self.refusals: dict[str, str] = {}  # why the columns of these names were not read
         self.limits = DetectionLimits()
 
     @abstractmethod

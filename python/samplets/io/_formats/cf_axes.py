@@ -50,12 +50,18 @@ def axes_of(variable: Any, others: Mapping[str, Any]) -> tuple[Any, Any] | None:
     if not degrees and not projected and (found := pairs(dict(enumerate(e.name for e in ranked)))):
         projected = ranked[found[0].east], ranked[found[0].north]
     mapping = _mapping(variable, others)
-    is_rotated = mapping is not None and "rotated" in attribute(mapping, "grid_mapping_name")
-    if projected and mapping is not None and not is_rotated:
+    if projected and mapping is not None and not _is_in_degrees(mapping):
         return projected
     last = [candidates.get(name) for name in variable.dimensions[::-1][:2]]
     is_grid = len(last) == 2 and all(each is not None and not is_time(each) for each in last)
     return degrees or projected or ((last[0], last[1]) if is_grid else None)
+
+
+def _is_in_degrees(mapping: Any) -> bool:
+    """Beside such a mapping, x and y are rotated, or only count the cells."""
+    name = attribute(mapping, "grid_mapping_name")
+    text = attribute(mapping, "crs_wkt") or attribute(mapping, "spatial_ref")
+    return "latitude_longitude" in name or "rotated" in name or text.startswith("GEOG")
 
 
 def _pair(candidates: list[Any], roles: tuple[str, str]) -> tuple[Any, Any] | None:
@@ -112,9 +118,11 @@ def places_of(variable: Any, others: Mapping[str, Any], notes: list[str]) -> Pla
 
 
 def _eastward(variable: Any) -> np.ndarray:
-    is_reversed = re.fullmatch(
-        rf"degrees?[_ ]?w(est)?|{_SOUTH}", attribute(variable, "units").lower()
-    )
+    units = attribute(variable, "units").lower()
+    is_angle = _role(variable) in ("lon", "lat") or is_degrees(variable.name)
+    if is_angle and re.fullmatch("rad(ians?)?", units):
+        return np.asarray(np.degrees(decoded(variable)))
+    is_reversed = re.fullmatch(rf"degrees?[_ ]?w(est)?|{_SOUTH}", units)
     return decoded(variable) * (-1 if is_reversed else 1)
 
 

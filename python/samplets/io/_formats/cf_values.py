@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from ..._runtime.dates import dates_of, day_of
 from ..._runtime.extras import require
 from .._table import Refusal
 
@@ -23,6 +22,8 @@ def is_numeric(variable: Any) -> bool:
 def decoded(variable: Any) -> np.ndarray:
     """Unpacked, in float64, and with NaN for no data. netCDF4's own masking passes over a mark that
     has another type than the variable, and unpacks in the scale's precision."""
+    if isinstance(variable, _ForEachReading):
+        return variable.decoded()
     variable.set_auto_maskandscale(False)
     stored, given = (
         np.asarray(variable[...]),
@@ -62,22 +63,9 @@ def is_time(variable: Any) -> bool:
     return " since " in attribute(variable, "units").lower()
 
 
-def dates(variable: Any) -> np.ndarray:
-    numbers, calendar = decoded(variable), attribute(variable, "calendar") or "standard"
-    distinct, of_cells = np.unique(numbers, return_inverse=True)
-    known, days = distinct[~np.isnan(distinct)], np.full(len(distinct), np.nan)
-    try:
-        found = require("netCDF4", "io").num2date(known, attribute(variable, "units"), calendar)
-        days[: len(known)] = [day_of(each.isoformat()) for each in found]
-    except ValueError as error:
-        raise Refusal(
-            f"has times in {variable.name!r} that are no real dates ({error}). Convert them."
-        ) from None
-    return dates_of(days)[of_cells].reshape(numbers.shape)
-
-
 class _ForEachReading:
-    """A station's variable, as if it were stored with every reading of that station."""
+    """A station's variable, as if it were stored with every reading of that station. A reading of
+    station -1 has not been written yet."""
 
     def __init__(self, variable: Any, dimension: str, stations: np.ndarray) -> None:
         self._variable, self._stations = variable, stations
@@ -86,21 +74,29 @@ class _ForEachReading:
     def __getattr__(self, name: str) -> Any:
         return getattr(self._variable, name)
 
-    def __getitem__(self, _: Any) -> np.ndarray:
-        return np.asarray(self._variable[...])[self._stations]
+    def decoded(self) -> np.ndarray:
+        return np.asarray(np.append(decoded(self._variable), np.nan)[self._stations])
 
 
 def unragged(variables: dict[str, Any]) -> dict[str, Any]:
     """CF stores series of unlike lengths end to end, with a count or an index for the stations."""
-    out = dict(variables)
+    links = []
     for each in variables.values():
         if readings := attribute(each, "sample_dimension"):
-            station, indices = each.dimensions[0], np.arange(each.size).repeat(each[...])
+            counts = np.nan_to_num(decoded(each)).astype(np.intp)
+            size = next((x.size for x in variables.values() if x.dimensions == (readings,)), 0)
+            if size and counts.sum() > size:
+                raise Refusal(f"counts more rows in {each.name!r} than it has. Write it again.")
+            stations = np.arange(len(counts)).repeat(counts)
+            stations = np.r_[stations, np.full(max(size - len(stations), 0), -1)]
+            links.append((each, each.dimensions[0], readings, stations))
         elif station := attribute(each, "instance_dimension"):
-            readings, indices = each.dimensions[0], np.asarray(each[...], np.intp)
-        else:
-            continue
+            stations = np.nan_to_num(decoded(each), nan=-1).astype(np.intp).clip(-1)
+            links.append((each, station, each.dimensions[0], stations))
+    out = dict(variables)
+    # A station's variable may go to its profiles, and in the second round on to their readings.
+    for each, station, readings, stations in 2 * links:
         for name, other in out.items():
             if other.dimensions == (station,) and other is not each:
-                out[name] = _ForEachReading(other, readings, indices)
+                out[name] = _ForEachReading(other, readings, stations)
     return out

@@ -6,17 +6,21 @@ import math
 import re
 import warnings
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ..._data.globe import in_one_run
+from ..._runtime.dates import days_of
 from ..._runtime.extras import require
 from ..._runtime.resources import require_memory
 from .._source import Source
 from .._table import FIRST_VARIABLE, BinaryTable, ReadOptions, Refusal, Table, chosen_layer
 from .cf_axes import Places, axes_of, coordinates_of, places_of
-from .cf_values import attribute, dates, decoded, is_numeric, is_time, unragged
+from .cf_times import dates
+from .cf_values import attribute, decoded, is_numeric, is_time, unragged
 
 SIGNATURE = rb"CDF[\x01\x02\x05]|\x89HDF"
 
@@ -49,7 +53,11 @@ def read_netcdf(source: Source, options: ReadOptions) -> Table | None:
         notes: list[str] = []
         places = places_of(variable, others, notes)
         is_raster = _is_grid(variable, others) and not options.has_third_axis
-        table = _bands(variable, places) if is_raster else _rows(alike, places, others)
+        table = _bands(variable, places, others) if is_raster else _rows(alike, places, others)
+    for name, why in table.refusals.items():
+        if options.takes_time:
+            raise Refusal(why)
+        notes.append(f"{name!r} is not used, since its times are no real dates")
     table.notes, table.crs = notes, places.crs and places.crs.to_wkt()
     table.aliases = {"value": 0}
     return table
@@ -60,10 +68,17 @@ def _require_whole(path: Path, file: Any) -> None:
     if file.data_model in ("NETCDF3_CLASSIC", "NETCDF3_64BIT_OFFSET"):
         from scipy.io import netcdf_file
 
+        class WithoutAttributes(netcdf_file):
+            """SciPy would let an attribute such as `mode` replace its own of that name."""
+
+            def _read_att_array(self) -> dict[str, Any]:
+                super()._read_att_array()
+                return {}
+
         try:
             with warnings.catch_warnings(), path.open("rb") as stream:
                 warnings.simplefilter("ignore")
-                netcdf_file(stream, mmap=True).close()
+                WithoutAttributes(stream, mmap=True).close()
         except (ValueError, TypeError, IndexError):
             raise Refusal("is cut off. Copy it again.") from None
     elif file.data_model.startswith("NETCDF3"):
@@ -101,7 +116,17 @@ def _spread(cells: np.ndarray, own: tuple[str, ...], sizes: dict[str, int]) -> n
     return np.broadcast_to(cells.reshape(shape), tuple(sizes.values())).ravel()
 
 
-def _bands(variable: Any, places: Places) -> BinaryTable:
+def _band_tags(variable: Any, further: list[str], others: dict[str, Any]) -> list[dict[str, str]]:
+    """`further` are its dimensions beyond the plane, of more than one step."""
+    flags = {"flag_values": text} if (text := attribute(variable, "flag_values")) else {}
+    if len(further) == 1 and further[0] in others and is_time(others[further[0]]):
+        with suppress(Refusal):  # nobody has asked for the times yet
+            if (np.diff(days := days_of(dates(others[further[0]]))) > 0).all():
+                return [flags | {"day": repr(each)} for each in days.tolist()]
+    return [flags]
+
+
+def _bands(variable: Any, places: Places, others: dict[str, Any]) -> BinaryTable:
     """As a raster is read: from the north-west, with a column for each step of any further axes."""
     (east, north), x, y = (each.dimensions for each in places.variables), places.x, places.y
     every = dict(zip(variable.dimensions, variable.shape, strict=True))
@@ -110,6 +135,7 @@ def _bands(variable: Any, places: Places) -> BinaryTable:
     bands = _spread(decoded(variable), variable.dimensions, order).reshape(-1, *plane.values())
     pixels = None
     if x.ndim == y.ndim == 1:
+        x = in_one_run(x) if places.crs and places.crs.is_geographic else x
         rows, columns = np.argsort(-y), np.argsort(x)
         bands, x, y = bands[:, rows][:, :, columns], x[columns], y[rows]
         sides = [_even_step(a, v) for a, v in zip((x, y), places.variables, strict=True)]
@@ -128,6 +154,8 @@ def _bands(variable: Any, places: Places) -> BinaryTable:
         [*bands.reshape(len(bands), -1), _spread(x, east, plane), _spread(y, north, plane)],
     )
     table.placed, table.pixels = (len(bands), len(bands) + 1), pixels
+    further = [name for name, size in every.items() if name not in plane and size > 1]
+    table.band_tags = _band_tags(variable, further, others)
     table.units = dict.fromkeys(range(len(bands)), attribute(variable, "units"))
     return table
 
@@ -148,11 +176,16 @@ def _rows(variables: list[Any], places: Places, others: dict[str, Any]) -> Binar
     columns = {each.name: decoded(each).ravel() for each in variables}
     for each, cells in zip(places.variables, (places.x, places.y), strict=True):
         columns[each.name] = _spread(cells, each.dimensions, sizes)
+    refusals = {}
     for name, each in coordinates_of(first, others).items():
         if name not in columns and (name in named or is_time(each)):
-            cells = dates(each) if is_time(each) else decoded(each)
-            columns[name] = _spread(cells, each.dimensions, sizes)
+            try:
+                cells = dates(each) if is_time(each) else decoded(each)
+                columns[name] = _spread(cells, each.dimensions, sizes)
+            except Refusal as error:  # it counts only if that column is asked for
+                refusals[name] = str(error)
     table = BinaryTable(list(columns), list(columns.values()))
+    table.refusals = refusals
     table.placed = len(variables), len(variables) + 1
     table.only_value = 0 if len(variables) == 1 else None
     table.units = {i: attribute(each, "units") for i, each in enumerate(variables)}

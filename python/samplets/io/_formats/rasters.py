@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import lru_cache
@@ -12,11 +13,13 @@ import numpy as np
 
 from ..._runtime.extras import require
 from ..._runtime.resources import require_memory
-from .._numbers import without_nodata
+from .._numbers import is_number, without_nodata
 from .._source import Source
 from .._table import BinaryTable, ReadOptions, Refusal, Table
 from .geometry import Shapes
 from .netcdf import is_netcdf, read_netcdf
+
+_WHOLE_NODATA = -(2**31)
 
 
 @contextmanager
@@ -38,13 +41,35 @@ def open_raster(source: Source, variable: str | int | None = None) -> Iterator[A
         "GTIFF_REPORT_COMPD_CS": "YES",
         "ZMAP_PIXEL_IS_POINT": "YES" if is_by_nodes else "NO",
     }
-    with source.as_file() as path, rasterio.Env(**settings):
+    with _with_pointed_nulls(source).as_file() as path, rasterio.Env(**settings):
         with rasterio.open(path) as file:
             if file.driver != "AAIGrid" or file.dtypes[0] != "float32":
                 yield file
                 return
         with rasterio.Env(AAIGRID_DATATYPE="Float64"), rasterio.open(path) as file:
             yield file
+
+
+def _with_pointed_nulls(source: Source) -> Source:
+    """In ZMAP, a number without a point has implied decimals. GDAL applies them to a null too,
+    which then no longer matches the header's."""
+    found = re.search(
+        rb"(?m)^@.*,\s*GRID\s*,.*\n\s*\d+\s*,\s*([^,\s]*)\s*,\s*([^,\s]*)", source.head(4096)
+    )
+    null = (found[1] or found[2]).decode("latin-1") if found else ""
+    if not is_number(null) or "," in null:
+        return source
+
+    def pointed(cell: re.Match[str]) -> str:
+        is_null = float(cell[1] + cell[2]) == float(null)
+        return f"{cell[1]}.{cell[2]}" if is_null else cell[0]
+
+    with source.text("latin-1") as stream:
+        head, body = re.split(r"(?m)(?<=^@)(?=\s*$)", stream.read() + "\n@", maxsplit=1)
+    body, count = re.subn(
+        r" (-?\d+)((?:[eE][-+]?\d+)?)(?=[\s-])", pointed, body.removesuffix("\n@")
+    )
+    return source.holding(head + body) if count else source
 
 
 @lru_cache(maxsize=4)
@@ -62,9 +87,16 @@ def _as_geotiff(path: Path, _modified: int, variable: str | int | None) -> bytes
     shape = round((north - south) / dy), round((east - west) / dx)
     bands = np.reshape(table.numbers(range(table.placed[0])), (-1, *shape))
     place = {"crs": table.crs, "transform": rasterio.Affine(dx, 0, west, 0, -dy, north)}
+    is_gap = np.isnan(bands)
+    # xarray saves classes with gaps as floats, so the numbers decide and not their type.
+    if (is_gap | ((bands == np.round(bands)) & (np.abs(bands) < -_WHOLE_NODATA))).all():
+        bands = np.where(is_gap, _WHOLE_NODATA, bands).astype(np.int32)
+        place["nodata"] = _WHOLE_NODATA
     with rasterio.MemoryFile() as memory:
-        with memory.open("GTiff", *shape[::-1], len(bands), dtype="float64", **place) as file:
+        with memory.open("GTiff", *shape[::-1], len(bands), dtype=bands.dtype, **place) as file:
             file.write(bands)
+            for band, tags in enumerate(table.band_tags, 1):
+                file.update_tags(band, **tags)
         return bytes(memory.read())
 
 

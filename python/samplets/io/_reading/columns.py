@@ -47,6 +47,9 @@ def find_column(table: Table, wanted: Column) -> int:
         raise ValueError(f"{table.name} has {wanted!r} in columns {places}. Give the position.")
     if matches:
         return matches[0]
+    for name, why in table.refusals.items():
+        if _key(name) == _key(str(wanted)):
+            raise ValueError(f"{table.name} {why}")
     if (alias := table.aliases.get(_key(str(wanted)))) is not None:
         return alias
     if str(wanted).strip().isdecimal() and 1 <= int(wanted) <= len(table.names):

@@ -46,9 +46,11 @@ class CovariateSource:
             return self
         return replace(self, is_class=self.layer(None, nodata).holds_classes())
 
-    def layer(self, crs: Any, nodata: Sequence[float]) -> RasterLayer:
+    def layer(self, crs: Any, nodata: Sequence[float], time_axis: int | None = None) -> RasterLayer:
         """For points in that system."""
-        return RasterLayer(self.name, os.path.abspath(self.place), crs, tuple(nodata))
+        return RasterLayer(
+            self.name, os.path.abspath(self.place), crs, tuple(nodata), time_axis=time_axis
+        )
 
     def doubts(self, crs: Any) -> list[str]:
         """Of a raster, for points in that system."""
@@ -69,9 +71,11 @@ class CovariateSource:
         texts = (text.strip() for text in table.texts(column))
         return np.array([None if is_no_class(text) else text for text in texts], object)
 
-    def sampled(self, points: np.ndarray, crs: Any, nodata: Sequence[float]) -> np.ndarray:
+    def sampled(
+        self, points: np.ndarray, crs: Any, nodata: Sequence[float], time_axis: int | None
+    ) -> np.ndarray:
         """Of a raster, in the form of `cells`."""
-        numbers = self.layer(crs, nodata)(points, bool(self.is_class))
+        numbers = self.layer(crs, nodata, time_axis)(points, bool(self.is_class))
         return _as_classes(numbers) if self.is_class else numbers
 
 
@@ -90,7 +94,7 @@ def with_all_covariates(
     columns, notes = {}, []
     for each in sources:
         if each.is_raster:
-            columns[each.name] = each.sampled(survey.points, survey.crs, nodata)
+            columns[each.name] = each.sampled(survey.points, survey.crs, nodata, survey.time_axis)
             notes += each.doubts(survey.crs)
         else:
             columns[each.name] = (survey.covariates or {})[each.name]

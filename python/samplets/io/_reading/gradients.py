@@ -72,7 +72,7 @@ def read_gradients(
     notes = [*table.notes, f"gradients: {kind} from {names} of {table.name}"]
     notes += far_sites(table.name, points_known[:, :time_axis], is_kept)
     for part in vectors.T if kind == "derivatives" else ():
-        notes += suspected_nodata(table.name, part[~np.isnan(part)])
+        notes += suspected_nodata(table.name, part)
     notes += [f"their noise: the column {table.names[i]}" for i in spread]
     if count := np.count_nonzero(~is_kept):
         notes.append(f"{count:,} of their rows lack a coordinate or their noise, and are dropped")

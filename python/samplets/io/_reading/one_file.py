@@ -184,13 +184,13 @@ def read_survey(
         table.pixels if table.pixels and is_placed and len(chosen) == 3 else (None, None)
     )
     known = {each.name: each.cells(table, options.nodata)[rows] for each in own}
-    notes = [*suspected_nodata(table.name, values[~np.isnan(values)] if helping else values)]
+    notes = [*suspected_nodata(table.name, values)]
     for cells in of_helpers:
-        notes += suspected_nodata(table.name, cells[~np.isnan(cells)])
+        notes += suspected_nodata(table.name, cells)
     notes += doubts_of_times(table, chosen[:-1], points)
     for name, cells in known.items():
         if cells.dtype.kind == "f":
-            notes += suspected_nodata(f"the covariate {name!r}", cells[~np.isnan(cells)])
+            notes += suspected_nodata(f"the covariate {name!r}", cells)
     notes += far_sites(table.name, points[:, :time_axis], rows)
     deviations = None
     if cells_of_noise is not None:

@@ -4,36 +4,23 @@ from __future__ import annotations
 
 import numpy as np
 
-# Marks that real values may come close to.
-_USUAL_NODATA = (-999, -999.25, -9999, -99999, -999999, -32768, 99999)
-# A gap is absurd from this many times the extent of all else.
-_ABSURD, _FEWEST_ROWS = 10, 10
+from ..._runtime.marks import ABSURD, FEWEST_ROWS, suspected_marks
 
 
 def suspected_nodata(name: str, values: np.ndarray) -> list[str]:
-    if len(values) == 0:
-        return []
-    low, high = float(values.min()), float(values.max())
-    inner = (values > low) & (values < high)
-    least, most = values.min(where=inner, initial=high), values.max(where=inner, initial=low)
-    is_judged = least < most and np.count_nonzero(inner) >= _FEWEST_ROWS
-    gaps = {low: least - low, high: high - most}
     return [
         f"warning: {name} has the value {end:.8g}. If that marks a gap, give --nodata {end:.8g}."
-        for end, gap in gaps.items()
-        if end in _USUAL_NODATA
-        or abs(end) >= 1e21 > min(abs(low), abs(high))
-        or (is_judged and gap > _ABSURD * (most - least))
+        for end in suspected_marks(values)
     ]
 
 
 def far_sites(name: str, points: np.ndarray, rows: np.ndarray | slice) -> list[str]:
     """`rows` picks the points from those of the file."""
-    if len(points) < _FEWEST_ROWS or points.shape[1] < 2:
+    if len(points) < FEWEST_ROWS or points.shape[1] < 2:
         return []
     some = np.sort(points[:: 1 + len(points) // 5000, :2], axis=0)
     low, high = some[1 + len(some) // 50], some[-2 - len(some) // 50]
-    reach = _ABSURD * np.hypot(*(high - low))
+    reach = ABSURD * np.hypot(*(high - low))
     is_far = np.zeros(len(points), bool)
     for axis, least, most in zip(points.T, low - reach, high + reach, strict=False):
         if reach and (axis.min() < least or axis.max() > most):
