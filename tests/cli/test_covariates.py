@@ -124,3 +124,15 @@ def test_transform_and_period_reach_the_fit(run):
     assert "transform: sqrt" in run("fit wind.csv -o m.npz --transform sqrt")
     assert "--transform does not apply" in run("grid m.npz -o map.csv --transform log", 1)
     assert "positive" in run("grid sites.csv -o map.csv --transform log", 1)
+
+
+@pytest.mark.parametrize("flags", [[], ["--covariate", "4"]])
+def test_a_covariate_by_position_is_saved_under_its_name(tmp_path, rng, flags):
+    table = pd.DataFrame(rng.random((60, 4)), columns=["x", "y", "v", "dem"]).eval(
+        "v = 3 * dem + x"
+    )
+    data, model, out = (str(tmp_path / name) for name in ("a.csv", "a.npz", "b.csv"))
+    table.to_csv(data, index=False)
+    assert main(["fit", data, "-o", model, "--value", "v", "--covariate", "4"]) == 0
+    assert main(["predict", model, data, "-o", out, *flags]) == 0
+    np.testing.assert_allclose(pd.read_csv(out)["prediction"], table["v"], atol=1e-3)

@@ -26,6 +26,7 @@ from ..interpolator import MultiscaleInterpolator
 from ..io._axes import NORTH, certain_axis
 from ..io._crs import parse_crs
 from ..io._parts import check_output
+from ..io._reading.covariates import sources_of
 from ..io._reading.folders import list_files
 from ..io._reading.gradients import read_gradients
 from ..io._reading.holes.reading import Drilling
@@ -37,7 +38,7 @@ from ..io._writing.grid_formats import Labels
 from ..options import SolverOptions
 from ._arguments import FITTING_FLAGS, HOLE_FLAGS, as_flags, changed_flags, names_time, noise_column
 from ._classes import classifier_of, refuse_flags
-from ._covariates import fitting_sources
+from ._covariates import fitting_sources, named_by_header
 from ._groups import check_group_files, groups_of, write_group_files
 from ._many_files import connected, read_many
 from ._outliers import check_outliers, write_outliers
@@ -159,7 +160,7 @@ def planned_reading(flags: Namespace, dim: int | None) -> tuple[list[str], Readi
         check(flags, [*files, *other_inputs(flags)])
     for note in notes:
         say(note)
-    return files, reading
+    return files, replace(reading, covariates=named_by_header(sources, files[0], options))
 
 
 def _drilling(flags: Namespace, options: ReadOptions) -> Drilling:
@@ -347,8 +348,11 @@ def metadata(flags: Namespace, survey: Survey) -> dict[str, Any]:
     """What a saved model keeps of its input."""
     found = labels(flags, survey)
     names = found.coordinates if flags.to_crs else survey.coordinate_names
+    given = (each.name for each in sources_of(flags.covariate))
+    positions = {a: b for a, b in zip(given, survey.covariates or (), strict=False) if a != b}
+    more = {"units": survey.units, "covariate_positions": positions}
     return {
         "coordinates": list(names),
         "value": found.value,
         "crs": found.crs and found.crs.to_string(),
-    } | ({"units": survey.units} if survey.units else {})
+    } | {key: each for key, each in more.items() if each}
