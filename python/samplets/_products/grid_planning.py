@@ -177,6 +177,7 @@ def make_grid(
         raise ValueError("Give spacing or shape, not both.")
     is_open = np.isnan(box := _region(region, extent))
     box, axis, months = np.where(is_open, extent.box, box), extent.time_axis, 0
+    at_ends = axis is not None and dates.are_month_ends(box[axis])
     if shape is not None:
         given = np.atleast_1d(shape).tolist()
         if len(given) != dim:
@@ -194,7 +195,7 @@ def make_grid(
             asked, box = box, np.where(is_open, _widened(box, steps, extent), box)
             if axis is not None and np.ptp(asked[axis]) and dates.months_in(steps[axis]):
                 months = dates.months_in(steps[axis])
-                box[axis, 1] = _last_moment(asked[axis], months, is_open[axis, 1])
+                box[axis, 1] = _last_moment(asked[axis], months, at_ends, is_open[axis, 1])
             sides = box[:, 1] - box[:, 0]
             counts = np.maximum(np.round(sides / steps), sides > 0)
             counts = np.maximum(counts, 1) if is_pixel else counts + 1
@@ -205,13 +206,16 @@ def make_grid(
             f"nodes ({8 * total / 1e9:,.3g} GB), and the limit is {max_nodes:,.0f}. "
             "Use a larger spacing, in the units of the coordinates, or a smaller region."
         )
-    return Grid(box, tuple(int(n) for n in counts), extent.geographic, is_pixel, axis, months)
+    return Grid(
+        box, tuple(int(n) for n in counts), extent.geographic, is_pixel, axis, months, at_ends
+    )
 
 
-def _last_moment(ends: np.ndarray, months: int, is_open: bool) -> float:
-    """By the calendar, it falls in the data's last month or after it, or else within the region."""
+def _last_moment(ends: np.ndarray, months: int, at_ends: bool, is_open: bool) -> float:
+    """The grid's last date, in steps of `months`. If no end was given, it is the first step in or
+    after the data's last month. Otherwise it is the last step within the region."""
     (first, last), span = ends, int(np.ptp(dates.month_numbers(ends)))
-    moments = dates.months_later(first, months * np.arange(-(-span // months) + 1))
+    moments = dates.months_later(first, months * np.arange(-(-span // months) + 1), at_ends)
     return float(moments[-1] if is_open else moments[moments <= last][-1])
 
 

@@ -113,6 +113,7 @@ class Grid:
     is_pixel: bool = False  # the region's edges are those of cells, with the nodes at their centres
     time_axis: int | None = None  # in days
     months: int = 0  # between its moments, if they follow the calendar
+    at_month_ends: bool = False
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -131,7 +132,7 @@ class Grid:
         ]
         if self.months and (axis := self.time_axis) is not None:
             steps = np.arange(self.counts[axis] + self.is_pixel)
-            days = dates.months_later(self.region[axis, 0], self.months * steps)
+            days = dates.months_later(self.region[axis, 0], self.months * steps, self.at_month_ends)
             axes[axis] = (days[1:] + days[:-1]) / 2 if self.is_pixel else days
         return axes
 

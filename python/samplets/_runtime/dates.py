@@ -87,17 +87,21 @@ def month_numbers(days: Any) -> np.ndarray:
     return dates_of(np.asarray(days)).astype("M8[M]").astype(np.int64)
 
 
-def months_later(day: float, months: Any) -> np.ndarray:
-    """The same day and time in later months. A month's last day gives their last days, and so does
-    a day that they lack."""
+def are_month_ends(days: np.ndarray) -> bool:
+    return bool((month_numbers(days + 1) > month_numbers(days)).all())
+
+
+def months_later(day: float, months: Any, at_ends: bool) -> np.ndarray:
+    """The same day and time in later months. A month that lacks the day gives its last one,
+    and with `at_ends` every month does."""
 
     def first_and_last(numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         first, following = (days_of(np.asarray(numbers + k).astype("M8[M]")) for k in (0, 1))
         return first, following - 1
 
     own, date = month_numbers(day), np.floor(day)
-    (own_first, own_last), (first, last) = first_and_last(own), first_and_last(own + months)
-    found = last if date == own_last else np.minimum(first + date - own_first, last)
+    (own_first, _), (first, last) = first_and_last(own), first_and_last(own + months)
+    found = last if at_ends else np.minimum(first + date - own_first, last)
     return np.asarray(found + (day - date))
 
 
