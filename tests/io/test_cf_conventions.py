@@ -38,6 +38,7 @@ def read(tmp_path):
         ("hours since 1-1-1 00:00:0.0", "standard", 17067072, "1948-01-01"),
         ("days since 2000-01-01", "julian", 0, "2000-01-14"),
         ("days since 2000-02-28 00:00 UTC", "noleap", 1, "2000-03-01"),
+        ("day as %Y%m%d.%f", "proleptic_gregorian", 20200131.25, "2020-01-31T06"),
         ("nanoseconds since 1970-01-01", "proleptic_gregorian", 946684800 * 10**9, "2000-01-01"),
     ],
 )
@@ -88,6 +89,16 @@ def test_ragged_arrays_of_two_levels_with_unwritten_rows(read):
         }
     )
     assert np.c_[survey.points, survey.values].tolist() == [[11, 45, 1], [11, 45, 2], [10, 44, 3]]
+
+
+def test_each_variable_may_have_a_ragged_dimension_of_its_own(read):
+    ragged = {
+        "z_rows": ("n", [1, 1], {"sample_dimension": "z_obs"}),
+        "z": ("z_obs", [5.0, 6], {}),
+        "v_rows": ("n", [1, 2], {"sample_dimension": "v_obs"}),
+        "v": ("v_obs", [1.0, 2, 3], {}),
+    }
+    assert read(PLACES | ragged, value="v").points[:, 0].tolist() == [10, 11, 11]
 
 
 def test_a_classic_file_may_have_an_attribute_called_mode(read):

@@ -144,7 +144,7 @@ def slopes_by_vector(points: np.ndarray, centre: Centre, gradient: np.ndarray) -
     return np.einsum("ij,mik->mjk", _frame(centre), np.hstack([gradient, by_up]) * factor)
 
 
-def in_one_run(longitudes: np.ndarray) -> np.ndarray:
+def unwrapped_longitudes(longitudes: np.ndarray) -> np.ndarray:
     """For the axis of a grid. One that jumps, as from 350 to 10, comes back as -10 to 10."""
     ordered = np.sort(longitudes)
     steps = np.diff(ordered)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._data.covariates import Covariate, Covariates, require_given
-from .._data.globe import in_one_run, longitudes_from
+from .._data.globe import longitudes_from, unwrapped_longitudes
 from .._runtime.dates import with_days
 from .._runtime.extras import require
 from .._runtime.frozen import frozen
@@ -95,7 +95,7 @@ class ArrayLayer:
         cells, nodes = _unpacked(array), []
         for i, (axis, dim) in enumerate(zip(axes, array.dims, strict=True)):
             own = _numbers_of(array.indexes[dim], f"{role} {array.name!r}")
-            own = in_one_run(own) if extent.geographic and axis == 0 else own
+            own = unwrapped_longitudes(own) if extent.geographic and axis == 0 else own
             order = np.argsort(own)
             cells = cells.take(order, i) if (np.diff(order) < 0).any() else cells
             nodes.append(own[order])
@@ -129,7 +129,7 @@ def places_among(nodes: np.ndarray, x: np.ndarray) -> np.ndarray:
 
 
 def _unpacked(array: Any) -> np.ndarray:
-    """xarray removes these attributes when it applies them. rioxarray by default does neither."""
+    """Applies a fill value, a scale and an offset, which rioxarray by default leaves unapplied."""
     cells, given = np.asarray(array), array.attrs
     if cells.dtype.kind not in "iuf":
         return cells

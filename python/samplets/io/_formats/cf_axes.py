@@ -58,7 +58,7 @@ def axes_of(variable: Any, others: Mapping[str, Any]) -> tuple[Any, Any] | None:
 
 
 def _is_in_degrees(mapping: Any) -> bool:
-    """Beside such a mapping, x and y are rotated, or only count the cells."""
+    """Whether the mapping is geographic or has a rotated pole, so x and y are not projected."""
     name = attribute(mapping, "grid_mapping_name")
     text = attribute(mapping, "crs_wkt") or attribute(mapping, "spatial_ref")
     return "latitude_longitude" in name or "rotated" in name or text.startswith("GEOG")

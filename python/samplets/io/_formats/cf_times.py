@@ -31,7 +31,8 @@ _MICROSECONDS = {
     "d|days?": 8.64e10,
     "weeks?": 7 * 8.64e10,
 }
-# Their days are real ones. A model's calendar only has dates, which are taken as they read.
+# Their days are real ones. A date in a climate model's calendar becomes the Gregorian date with the
+# same year, month and day.
 _REAL = ("standard", "gregorian", "proleptic_gregorian", "julian")
 _JULIAN_DAY_OF_1970 = 2_440_588
 
@@ -53,6 +54,11 @@ def dates(variable: Any) -> np.ndarray:
 
 
 def _dates(numbers: np.ndarray, units: str, calendar: str) -> np.ndarray:
+    if units.lower().startswith("day as %y%m%d"):  # as ICON and CDO write them
+        days, of_cells = np.unique(np.floor(numbers), return_inverse=True)
+        midnights = [datetime.datetime.strptime(f"{each:08.0f}", "%Y%m%d") for each in days]
+        seconds = np.round(86400 * (numbers % 1)).astype("m8[s]")
+        return np.asarray(np.array(midnights, "M8[us]")[of_cells] + seconds)
     if not (given := _UNITS.fullmatch(units.lower())):
         raise ValueError(f"{units!r} is not like 'days since 2000-01-31 12:00'")
     day = (int(given[name] or 1) for name in ("year", "month", "day"))

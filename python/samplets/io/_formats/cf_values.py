@@ -60,7 +60,9 @@ def decoded(variable: Any) -> np.ndarray:
 
 
 def is_time(variable: Any) -> bool:
-    return " since " in attribute(variable, "units").lower()
+    return any(
+        each in attribute(variable, "units").lower() for each in (" since ", "day as %y%m%d")
+    )
 
 
 class _ForEachReading:
@@ -78,8 +80,9 @@ class _ForEachReading:
         return np.asarray(np.append(decoded(self._variable), np.nan)[self._stations])
 
 
-def unragged(variables: dict[str, Any]) -> dict[str, Any]:
-    """CF stores series of unlike lengths end to end, with a count or an index for the stations."""
+def unragged(variables: dict[str, Any], toward: str = "") -> dict[str, Any]:
+    """CF stores series of unlike lengths end to end, with a count or an index for the stations. If
+    several dimensions hold readings, the stations' variables go `toward` the one of that name."""
     links = []
     for each in variables.values():
         if readings := attribute(each, "sample_dimension"):
@@ -94,6 +97,7 @@ def unragged(variables: dict[str, Any]) -> dict[str, Any]:
             stations = np.nan_to_num(decoded(each), nan=-1).astype(np.intp).clip(-1)
             links.append((each, station, each.dimensions[0], stations))
     out = dict(variables)
+    links.sort(key=lambda link: link[2] != toward)
     # A station's variable may go to its profiles, and in the second round on to their readings.
     for each, station, readings, stations in 2 * links:
         for name, other in out.items():

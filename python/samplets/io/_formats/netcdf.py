@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._data.globe import in_one_run
+from ..._data.globe import unwrapped_longitudes
 from ..._runtime.dates import days_of
 from ..._runtime.extras import require
 from ..._runtime.resources import require_memory
@@ -95,12 +95,16 @@ def _placed_variables(group: Any, prefix: str, outer: dict[str, Any]) -> Iterato
     for each in own.values():
         for key in "coordinates", "bounds", "grid_mapping":
             helpers.update(attribute(each, key).split())
-    axes = {n: axes_of(each, others) for n, each in own.items() if is_numeric(each)}
+    seen = dict.fromkeys(own, others)
+    for name, each in own.items():
+        if is_numeric(each) and len(each.dimensions) == 1 and not axes_of(each, others):
+            seen[name] = outer | unragged(group.variables, toward=each.dimensions[0])
+    axes = {n: axes_of(each, seen[n]) for n, each in own.items() if is_numeric(each)}
     helpers.update(each.name for pair in axes.values() if pair for each in pair)
     for name, each in own.items():
         is_index = {"sample_dimension", "instance_dimension", "cf_role"} & set(each.ncattrs())
         if axes.get(name) and name not in helpers and not is_time(each) and not is_index:
-            yield prefix + name, (each, others)
+            yield prefix + name, (each, seen[name])
     for name, inner in group.groups.items():
         yield from _placed_variables(inner, f"{prefix}{name}/", others)
 
@@ -135,7 +139,7 @@ def _bands(variable: Any, places: Places, others: dict[str, Any]) -> BinaryTable
     bands = _spread(decoded(variable), variable.dimensions, order).reshape(-1, *plane.values())
     pixels = None
     if x.ndim == y.ndim == 1:
-        x = in_one_run(x) if places.crs and places.crs.is_geographic else x
+        x = unwrapped_longitudes(x) if places.crs and places.crs.is_geographic else x
         rows, columns = np.argsort(-y), np.argsort(x)
         bands, x, y = bands[:, rows][:, :, columns], x[columns], y[rows]
         sides = [_even_step(a, v) for a, v in zip((x, y), places.variables, strict=True)]
