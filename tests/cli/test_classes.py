@@ -96,7 +96,7 @@ def test_what_does_not_apply_is_refused_by_name(command, words, capsys):
 
 
 def test_measurements_with_stray_marks_are_no_classes():
-    Path("d.csv").write_text("x,y,v\n0,0,60 U\n1,0,7 J\n0,1,12 J\n1,1,trace\n")
-    with pytest.raises(ValueError, match="60 U.*class:v"):
+    Path("d.csv").write_text("x,y,v\n0,0,60 J\n1,0,7 J\n0,1,12 J\n1,1,trace\n")
+    with pytest.raises(ValueError, match="60 J.*class:v"):
         samplets.io.read_points("d.csv", value="v")
     assert set(samplets.io.read_points("t.csv", value="soil").values) == set(NAMES)

@@ -28,6 +28,9 @@ def warnings_of(survey):
     [
         ("remark,Cu", "<,8", ",20"),
         ("Cu,lab_qualifier", "8,U", "20,J"),
+        ("Cu,Cu_flag", "8,BDL", "20,"),
+        ("Cu,detect_flag", "8,N", "20,Y"),
+        ("Cu,censored", "8,TRUE", "20,FALSE"),
         ("Cu,note,detection_limit", "8,<,8", "20,,8"),
         ("Zn,Zn_flag,Cu,Cu_flag", "5,,8,<", "5,<,20,"),
     ],
@@ -45,7 +48,13 @@ def test_a_remark_between_two_values_is_not_guessed(read):
     assert survey.values.tolist() == [8, 9] and "'Cu_remark'" in warnings_of(survey)
 
 
-@pytest.mark.parametrize("cell", ["< 0.5", "0.5 U", "0.5U", "ND(0.5)", "ND<0.5", "ND (<0.5)"])
+def test_a_remark_counts_once_and_only_for_its_own_value(read):
+    assert read("Cu,Cu_flag", ["<70,U", "9,"], below_limit="half").values.tolist() == [35, 9]
+    assert read("Cu,Zn_flag", ["10,U", "9,"], below_limit="half").values.tolist() == [10, 9]
+    assert "raises the mean" in warnings_of(read("Cu,flag", [",ND", "9,", "8,"], value="Cu"))
+
+
+@pytest.mark.parametrize("cell", ["< 0.5", "0.5 U", "0.50U", "ND(0.5)", "ND<0.5", "ND (<0.5)"])
 def test_spellings_of_a_limit(read, cell):
     assert read("Cu", ["3.5", cell, "4.5"], below_limit="half").values[1] == 0.25
 
@@ -61,7 +70,11 @@ def test_units_that_differ_by_row(read):
     with pytest.raises(ValueError, match="in mg/l and in ug/l, by its column 'units'"):
         read("Cu,units", ["1,mg/l"] * 900 + ["900,ug/l"])
     assert not warnings_of(read("Cu,units", ["1,µg/L", "2,ug/l", ",mg/l"]))
-    assert not warnings_of(read("Cu,unit", ["1,granite", "2,shale"]))
+    assert not warnings_of(read("Cu,unit", ["1,sand/silt", "2,shale"]))
+    with pytest.raises(ValueError, match="'resultUom'"):
+        read("resultObservedValue,resultUom", ["1,mg/l", "900,ug/l"])
+    assert not warnings_of(read("Cu,units", ["1,ppm", "2,mg/kg"]))
+    assert "'00940'" in warnings_of(read("parm_cd,v", ["00618,1", "00940,2"], value="v"))
     assert "'Zn'" in warnings_of(read("analyte,result", ["Cu,1", "Zn,2"]))
 
 

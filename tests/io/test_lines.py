@@ -42,6 +42,7 @@ def written(row, name="a.txt", header="", before="", after=""):
         {"row": "{} {}", "before": '3 0 "Main fault"\n'},
         {"row": "{} {} 12.5", "after": "999 999 999\n"},
         {"row": "{},{}", "header": "x,y\n", "after": "-999.25,-999.25\n"},
+        {"row": "{i} {} {}", "header": "Base map\n"},
         {"row": "{} {}", "after": "1e30 1e30\n"},
     ],
 )
@@ -52,7 +53,7 @@ def test_headers_counts_and_marks_part_the_lines(layout):
 @pytest.mark.parametrize(
     ("name", "content", "message"),
     [
-        ("a.bln", "3,1\n0,0\n1,1\n2,1\n5,5\n6,6\n", "counts"),
+        ("a.bln", "3,1\n0,0\n1,1\n2,1\n5,5\n6,6\n", "announces"),
         ("a.csv", "0.5,1.5O\n1,2\n2,3\n3,5\n", "1.5O"),
         ("a.csv", "id,x,y\nA,0,0\nA,1,1\n,2,2\n,3,3\nB,4,4\nB,5,5\n", "no 'id' in row 3"),
         ("a.csv", "id,x,y\nA,0,0\nA,1,1\nF7,2,2\nF7,3,\nF7,4,4\n", "the line 'F7'"),
@@ -62,6 +63,11 @@ def test_a_bad_row_is_named(tmp_path, name, content, message):
     (tmp_path / name).write_text(content)
     with pytest.raises(ValueError, match=message):
         read_lines(name)
+
+
+def test_ids_under_an_unknown_name_get_a_warning():
+    with pytest.warns(samplets.DataWarning, match="If 'L1' tells"):
+        read_lines(written("{},{},{i}", header="X,Y,L1\n"))
 
 
 def test_a_kml_may_begin_a_line_with_the_end_of_a_tag(tmp_path):

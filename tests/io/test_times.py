@@ -41,6 +41,8 @@ def test_digits_are_dates_if_asked_and_otherwise_get_a_warning(read, cell, date,
     [
         ("date,hour", ["2023-01-30,1", "2023-01-30,2"], "without 'hour'"),
         ("date,site,at", ["2023-01-30,a,01:00", "2023-01-30,b,02:00"], "without 'at'"),
+        ("Datum,acq_time", ["2023-01-30,0600", "2023-01-30,1830"], "without 'acq_time'"),
+        ("date,at,half", ["2023-01-30,06:00,AM", "2023-01-30,06:00,PM"], "without 'half'"),
         ("year,month", ["2023,1", "2023,2"], "without 'month'"),
         ("date,tz", ["2023-01-30 19:00,EST"] * 2, "'tz' says EST"),
         ("date", ["44956", "44957.5"], "a spreadsheet's days"),
@@ -59,9 +61,9 @@ def test_clocks_of_several_zones_need_their_offsets(read):
     assert not survey.notes and np.ptp(survey.points[:, 2]) == 0
 
 
-@pytest.mark.parametrize("frequency", ["MS", "ME", "QS", "YS"])
+@pytest.mark.parametrize("frequency", ["MS", "ME", "QS", "YS", pd.DateOffset(months=1)])
 def test_the_steps_of_a_map_follow_the_calendar_if_the_data_do(frequency):
-    dates = pd.date_range("2019-01-01 12:00", periods=60, freq=frequency)
+    dates = pd.date_range("2019-02-28 12:00", periods=60, freq=frequency)
     s = samplets.MultiscaleInterpolator(dates, values := np.sin(np.arange(60) / 5))
     grid = s.grid()
     np.testing.assert_array_equal(grid["time"], dates)

@@ -63,7 +63,7 @@ class Covariates:
         )
         require_few_terms(columns)
         for each in columns:
-            warn_of_twins(each.classes, f"The covariate {each.name!r}")
+            warn_of_similar_labels(each.classes, f"The covariate {each.name!r}")
         return cls(columns, bool(names), _side_by_side(columns, cells, rows))
 
     def save(self, archive: Archive) -> None:
@@ -179,13 +179,13 @@ def classes_of(cells: Any, name: str) -> tuple[str, ...]:
     return in_order(labels_of(cells)[0])
 
 
-def warn_of_twins(labels: Iterable[object], subject: str) -> None:
-    """Of classes that are probably one, but were typed in two ways."""
+def warn_of_similar_labels(labels: Iterable[object], subject: str) -> None:
+    """Warns if two labels differ only in letter case, outer blanks or a final dot."""
     seen: dict[str, str] = {}
     for label in map(str, labels):
         if (other := seen.setdefault(label.casefold().strip().rstrip("."), label)) != label:
             _warn(
-                f"{subject} has the classes {other!r} and {label!r}, which count as two. If they "
+                f"{subject} has the classes {other!r} and {label!r}, which are kept apart. If they "
                 "are one, spell them alike.",
                 DataWarning,
             )

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._runtime import checks
 from .._runtime.frozen import frozen
-from .covariates import warn_of_twins
+from .covariates import warn_of_similar_labels
 
 MOST_CLASSES = 100
 _GAPS = ["", "nan", "None", "<NA>", "NaT"]  # missing objects and floats, as text
@@ -48,7 +48,7 @@ class Labels:
             _of_one_kind(cells[~is_missing]), return_inverse=True, return_counts=True
         )
         _require_few(len(classes), len(codes))
-        warn_of_twins(classes, "The value")
+        warn_of_similar_labels(classes, "The column of labels")
         columns = np.argsort(np.argsort(-counts, kind="stable"))
         indicators = np.full((rows, len(classes)), np.nan)
         indicators[~is_missing] = columns[codes, None] == np.arange(len(classes))

@@ -47,7 +47,7 @@ def doubt_of_place(
     lines: Sequence[np.ndarray], box: np.ndarray, geographic: bool, subject: str
 ) -> str:
     """A warning if no line's box meets the data's `box`, (2, 2), or if all lines are a speck in it;
-    and otherwise nothing. Lines in degrees beside data in metres are one or the other."""
+    and otherwise nothing. Either suggests lines in degrees with data in metres."""
     lows, highs = (np.array([end(each, axis=0) for each in lines]) for end in (np.min, np.max))
     meets = (lows <= box[:, 1]) & (highs >= box[:, 0])
     for turn in (-360, 360) if geographic else ():
@@ -59,8 +59,9 @@ def doubt_of_place(
         return ""
     own, theirs = ("/".join(f"{x:.7g}" for x in each.ravel()) for each in (span, box))
     return (
-        f"{subject} the data: {own}, beside their {theirs}. Are both in one coordinate "
-        "system? A file's lines are reprojected only if the points have a CRS (--crs)."
+        f"{subject} the data, or nearly so: the outlines span {own}, but the data span {theirs}. "
+        "Are both in one coordinate system? A file's lines are reprojected only if the "
+        "points have a CRS (--crs)."
     )
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 # Marks that real values may come close to.
 _USUAL = (-999, -999.25, -9999, -99999, -999999, -32768, 99999)
-# A gap is absurd from this many times the extent of all else.
+# An extreme is suspect if it lies ABSURD times the range of the other values away from them.
 ABSURD, FEWEST_ROWS = 10, 10
 
 

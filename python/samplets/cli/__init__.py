@@ -9,6 +9,7 @@ import signal
 import sys
 import warnings
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 from .._runtime.resources import explained_memory_errors
@@ -35,7 +36,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             for category in (ConvergenceWarning, DataWarning, OptionWarning):
                 warnings.simplefilter("always", category)
             warnings.filterwarnings("ignore", "Dataset has no geotransform")  # the reader says more
-            warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+            say_once = cache(say)
+            warnings.showwarning = lambda message, *_, **__: say_once(f"warning: {message}")
             with explained_memory_errors("Use less data, a coarser grid or a larger machine."):
                 COMMANDS[flags.command](flags)
             sys.stdout.flush()

@@ -18,7 +18,7 @@ from ..io._formats.parquet import columns_alone
 from ..io._numbers import without_nodata
 from ..io._reading.columns import choose_columns, find_noise, is_degrees
 from ..io._reading.inputs import Reading
-from ..io._reading.side_columns import may_qualify
+from ..io._reading.side_columns import is_side_column
 from ..io._source import Source
 from ..io._survey import Survey
 
@@ -104,7 +104,7 @@ def _as_parquet(files: Sequence[str], reading: Reading) -> tuple[Any, Survey] | 
     # Without rows, only columns of numbers are known for what they are.
     if reading.options.takes_time or reading.options.date_order == "ymd":
         return None
-    if any(may_qualify(name) for i, name in enumerate(table.names) if i not in table.numeric):
+    if any(is_side_column(name) for i, name in enumerate(table.names) if i not in table.numeric):
         return None
     spread = [] if reading.noise is None else [find_noise(table, reading.noise)]
     chosen = choose_columns(table, reading.coords, reading.value, reading.options, (), spread)

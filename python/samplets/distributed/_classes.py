@@ -14,7 +14,7 @@ from .._data.covariates import (
     classes_of,
     in_order,
     require_few_terms,
-    warn_of_twins,
+    warn_of_similar_labels,
 )
 from ._source import Summarise
 
@@ -48,5 +48,5 @@ def covariates_of(data: Any, names: Sequence[Any], summarise: Summarise) -> Cova
     if any(data[name].dtype.kind not in "biuf" for name in names):
         columns = summarise(Classes, names).columns
     for each in columns:
-        warn_of_twins(each.classes, f"The covariate {each.name!r}")
+        warn_of_similar_labels(each.classes, f"The covariate {each.name!r}")
     return Covariates(columns, True, np.zeros((0, len(names))))

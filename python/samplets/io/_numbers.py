@@ -17,7 +17,7 @@ _NOT_DETECTED = (
 )
 _BEYOND_LIMIT = re.compile(
     rf"(?i)(?:(?:{_NOT_DETECTED}) *\(?)? *[<>≤≥]=? *(?P<signed>{_LIMIT})\)?(?: *uj?)?"
-    rf"|(?P<flagged>{_LIMIT})(?: +uj?| *<|(?<=[.,]\d)u| *(?:{_NOT_DETECTED}))"
+    rf"|(?P<flagged>{_LIMIT})(?: +uj?| *<|(?-i:UJ?)| *(?:{_NOT_DETECTED}))"
     rf"|(?:{_NOT_DETECTED})(?: *\( *(?P<bracketed>{_LIMIT}) *\))?|< *(?:m?rl|pql|ql|d\.l\.|bg|ng)"
 )
 _SPACES = " '’\u00a0\u202f\u2009"

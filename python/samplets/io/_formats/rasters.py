@@ -12,7 +12,9 @@ from typing import Any
 import numpy as np
 
 from ..._runtime.extras import require
+from ..._runtime.marks import suspected_marks
 from ..._runtime.resources import require_memory
+from ...exceptions import DataWarning, _warn
 from .._numbers import is_number, without_nodata
 from .._source import Source
 from .._table import BinaryTable, ReadOptions, Refusal, Table
@@ -41,7 +43,7 @@ def open_raster(source: Source, variable: str | int | None = None) -> Iterator[A
         "GTIFF_REPORT_COMPD_CS": "YES",
         "ZMAP_PIXEL_IS_POINT": "YES" if is_by_nodes else "NO",
     }
-    with _with_pointed_nulls(source).as_file() as path, rasterio.Env(**settings):
+    with _with_decimal_points_in_nulls(source).as_file() as path, rasterio.Env(**settings):
         with rasterio.open(path) as file:
             if file.driver != "AAIGrid" or file.dtypes[0] != "float32":
                 yield file
@@ -50,7 +52,7 @@ def open_raster(source: Source, variable: str | int | None = None) -> Iterator[A
             yield file
 
 
-def _with_pointed_nulls(source: Source) -> Source:
+def _with_decimal_points_in_nulls(source: Source) -> Source:
     """In ZMAP, a number without a point has implied decimals. GDAL applies them to a null too,
     which then no longer matches the header's."""
     found = re.search(
@@ -122,7 +124,14 @@ def _area(source: Source, options: ReadOptions) -> RasterArea:
             raise Refusal("has several bands. As an area, give a raster of one.")
         work = f"Reading {file.width:,} x {file.height:,} pixels"
         require_memory(24.0 * file.width * file.height, work, "Give a coarser raster.")
-        is_inside, crs = np.nan_to_num(read_band(file, 0)) != 0, file.crs
+        cells, crs = read_band(file, 0), file.crs
+        is_inside = np.nan_to_num(cells) != 0
+        for mark in {*suspected_marks(cells)} - {0}:
+            _warn(
+                f"{source.name} has the value {mark:.8g}, which counts as inside. If it marks a "
+                "gap, declare it as the raster's no-data value.",
+                DataWarning,
+            )
         found = features.shapes(is_inside.astype(np.uint8), is_inside, transform=file.transform)
         parts = [require("shapely.geometry", "io").shape(each) for each, _ in found]
     if not parts:

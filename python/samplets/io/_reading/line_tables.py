@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -35,27 +36,43 @@ def lines_by_id(table: Table, heights: bool) -> tuple[list[np.ndarray], list[int
     )
     rows = np.flatnonzero(~_are_marks(points))
     _warn_of_doubtful_marks(points, rows, table.name)
-    labels = _lasting_ids(table, ids, rows)
+    labels = _line_ids(table, ids, rows)
     is_first = np.diff(rows, prepend=-2) > 1
     for cells in labels:
         is_first[1:] |= cells[1:] != cells[:-1]
 
     def line_at(place: int) -> str:
         names = " ".join(cells[place] for cells in labels).strip()
-        return f"the line {names!r}" if names else f"line {np.count_nonzero(is_first[: place + 1])}"
+        return f"the line {names!r}" if names else "a line"
 
     if len(gaps := np.flatnonzero(~np.isfinite(points[rows, :2]).all(axis=1))):
         raise ValueError(
             f"{table.name} has NaN or a gap in row {rows[gaps[0]] + 1}, in {line_at(gaps[0])}. "
             "Mend it; to part two lines, give each an id instead."
         )
-    starts = np.flatnonzero(is_first)
+    if len(starts := np.flatnonzero(is_first)) == 1:
+        _warn_of_unused_ids(table, [*ids, *places])
     if len(lone := starts[np.diff(starts, append=len(rows)) == 1]):
         raise ValueError(
             f"In {table.name}, {line_at(lone[0])} is a single point, in row {rows[lone[0]] + 1}. "
-            "Mend its id, or remove it."
+            "Join it to a line, or remove it."
         )
     return np.split(points[rows], starts[1:]), rows[starts].tolist()
+
+
+def _warn_of_unused_ids(table: Table, taken: Sequence[int]) -> None:
+    for i in table.numeric:
+        if i in taken or is_third_axis(table.names[i]):
+            continue
+        cells = table.texts(i)
+        changes = sum(a != b for a, b in pairwise(cells))
+        if all(map(str.isdecimal, cells)) and 0 < 2 * changes < len(cells):
+            _warn(
+                f"All rows of {table.name} are taken as one line. If {table.names[i]!r} tells "
+                "several apart, call that column line.",
+                DataWarning,
+            )
+            return
 
 
 def _are_marks(points: np.ndarray) -> np.ndarray:
@@ -77,7 +94,7 @@ def _warn_of_doubtful_marks(points: np.ndarray, rows: np.ndarray, name: str) -> 
         )
 
 
-def _lasting_ids(table: Table, ids: Sequence[int], rows: np.ndarray) -> list[np.ndarray]:
+def _line_ids(table: Table, ids: Sequence[int], rows: np.ndarray) -> list[np.ndarray]:
     """The cells of the columns that tell the lines apart. One that numbers the vertices, or the
     rows, does not."""
     found = {i: np.array([each.strip() for each in table.texts(i)], object)[rows] for i in ids}

@@ -31,7 +31,7 @@ from .holes.names import refuse_table_of_holes
 from .noise import checked_noise, doubts_of_units
 from .opening import open_table
 from .rows import FileRows
-from .side_columns import qualified
+from .side_columns import apply_side_columns
 from .suspects import far_sites, suspected_nodata
 from .times import doubts_of_times, refuse_numbers_for_dates
 
@@ -156,7 +156,7 @@ def read_survey(
         )
     columns = measured(table, chosen, numbers[: len(chosen)], options.nodata)
     if classes is None and not placed:  # drill holes do this before they composite
-        columns[-1] = qualified(table, chosen, columns[-1])
+        columns[-1] = apply_side_columns(table, chosen, columns[-1])
     cells_of_noise = numbers[-1] if spread else None
     del numbers  # with no-data markers, the columns are copies
     time_axis = len(chosen) - 2 if chosen[-2] in table.dated else None
@@ -198,6 +198,8 @@ def read_survey(
         notes += doubts_of_units(table, spread[0], chosen[-1])
     if table.limits.count:
         notes.append(table.limits.note())
+    elif options.below_limit:
+        notes.append(f"no cell of {table.name} was found to be below a limit of detection")
     survey = Survey(
         points,
         np.require(

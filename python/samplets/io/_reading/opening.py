@@ -11,10 +11,13 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
+from ..._runtime.dates import texts_of
 from ..._runtime.plain_paths import plain_folder
 from ..._runtime.resources import thread_count
 from .._axes import pairs
-from .._dates import is_packed
+from .._dates import is_packed, parse_date
 from .._formats.arrays import read_npy, read_ply
 from .._formats.geometry import parsed, with_geometry
 from .._formats.las import read_las
@@ -146,8 +149,19 @@ def open_table(path: str | os.PathLike[str] | Source, options: ReadOptions) -> T
         raise
     table.name, table.limits.rule = source.name, options.below_limit
     if options.date_order == "ymd":
-        table.take_as_dates([i for i in table.numeric if _holds_packed_dates(table, i)])
+        _take_digits_as_dates(table)
     return table
+
+
+def _take_digits_as_dates(table: Table) -> None:
+    columns = [i for i in table.numeric if _holds_packed_dates(table, i)]
+    for i in columns:
+        cell = next(filter(is_packed, table.first_texts(i)))
+        date = texts_of(np.array([parse_date(cell, "ymd")]))[0]
+        table.notes.append(f"{table.names[i]!r} is read as dates, with {cell} as {date}")
+    table.take_as_dates(columns)
+    if not table.dated:
+        table.notes.append(f"warning: no column of {table.name} has dates such as 20200403")
 
 
 def _holds_packed_dates(table: Table, column: int) -> bool:

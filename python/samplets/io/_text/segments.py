@@ -14,7 +14,7 @@ from .._source import Source
 from .dialect import is_comment
 from .layouts import FLIGHT_LINE, GMT_HEIGHT
 
-_HEADER = re.compile(rf"-?>|\s*poly\s+\d+\s*$|{FLIGHT_LINE.pattern}", re.IGNORECASE)
+_HEADER = re.compile(rf"-?>|\s*poly\s+\d+\s*$|(?=.*\d){FLIGHT_LINE.pattern}", re.IGNORECASE)
 
 _Row = tuple[int, str, list[str]]  # its number, its text and its cells
 
@@ -90,8 +90,8 @@ def _counted(rows: list[_Row], source: Source, heights: bool) -> Segments | None
         if not is_named:
             return None
         raise ValueError(
-            f"{source.name}, line {rows[starts[-1]][0]} counts {rows[starts[-1]][2][0]} vertices, "
-            "but that many do not lead to another count, or to the end. Mend it."
+            f"{source.name}, line {rows[starts[-1]][0]} announces {rows[starts[-1]][2][0]} "
+            "vertices, but the rows after it do not match. Correct the count."
         )
     is_plain = len(starts) == 1 and len(rows[0][2]) == len(rows[1][2])
     if not is_named and (is_plain or min(np.diff([*starts, len(rows)])) < 3):

@@ -14,7 +14,7 @@ from ..._axes import is_label
 from ..._numbers import without_nodata
 from ..._table import Table
 from ..covariates import is_no_class
-from ..side_columns import qualified
+from ..side_columns import apply_side_columns
 from .composites import Composites
 from .names import column_of, length_unit
 from .surveys import Holes, finite_columns, hole_names, listed
@@ -101,7 +101,7 @@ class HoleTable(Table):
     def _means(self, column: int, cells: np.ndarray) -> np.ndarray:
         """Warns of a few negative numbers among many, since a composite would hide them."""
         values = without_nodata(cells, self._nodata)
-        values = qualified(self._intervals, [*self._keys, column], values)
+        values = apply_side_columns(self._intervals, [*self._keys, column], values)
         self.notes += [each for each in self._intervals.notes if each not in self.notes]
         if 0 < (count := np.count_nonzero(values < 0)) < _FEW_NEGATIVE * np.sum(values >= 0):
             note = (
