@@ -6,6 +6,7 @@
 
 #include "samplets/kernel/matern.hpp"
 #include "samplets/kernel/radial_table.hpp"
+#include "samplets/kernel/variogram.hpp"
 
 namespace samplets {
 
@@ -37,6 +38,15 @@ struct BatchKernel {
 template <class Kernel>
 inline constexpr bool kIsKernel =
     std::is_invocable_r_v<double, const Kernel&, double> || std::is_same_v<Kernel, BatchKernel>;
+
+/// A call of a `Variogram` gives its semivariance, and a call of any other kernel its covariance.
+template <class Kernel>
+double covariance(const Kernel& kernel, double distance) {
+  if constexpr (std::is_base_of_v<Variogram, Kernel>)
+    return kernel.covariance(distance);
+  else
+    return kernel(distance);
+}
 
 class AnyKernel {
  public:
@@ -71,7 +81,7 @@ class AnyKernel {
   template <class Function, class = std::enable_if_t<std::is_invocable_v<const Function&, double>>>
   AnyKernel(const Function& function, double widest, double tolerance)
       : AnyKernel(BatchKernel{[&](std::vector<double>& distances) {
-                    for (double& r : distances) r = function(r);
+                    for (double& r : distances) r = covariance(function, r);
                   }},
                   widest, tolerance) {}
 

@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cmath>
 #include <vector>
 
 #include "samplets/simd/pack.hpp"
@@ -90,7 +91,15 @@ class Variogram {
     return squares[0];
   }
 
-  /// The same for squared distances, in place. The count is a multiple of 8.
+  /// The sill less the semivariance. This is what counts where a variogram is given as a kernel.
+  double covariance(double distance) const {
+    double total = 0;
+    for (int l = 0; l < scales(); ++l)
+      total += variance(l) * std::exp(-rate_of(l) * distance * distance);
+    return total;
+  }
+
+  /// The semivariances for squared distances, in place. The count is a multiple of 8.
   void semivariances(double* squares, Index count) const {
     using namespace detail;
     const int wide = last_wide_scale(squares, count);
