@@ -85,7 +85,11 @@ class BlockSystem {
   void factor_panel(int j) {
     const int width = std::min(4, slots_ - j);
     const double* g[4];
-    for (int c = 0; c < 4; ++c) g[c] = semivariances(j + std::min(c, width - 1));
+    for (int c = 0; c < 4; ++c) {
+      g[c] = semivariances(j + std::min(c, width - 1));
+      // Later panels start four rows further down, so their last load may pass this panel's end.
+      Octet(0.0).store(column(j + c) + stride_ - 8);
+    }
     for (int i = j; i < slots_; i += 8) {
       Octet left[4];
       SAMPLETS_UNROLL
