@@ -100,3 +100,10 @@ def test_measurements_with_stray_marks_are_no_classes():
     with pytest.raises(ValueError, match="60 J.*class:v"):
         samplets.io.read_points("d.csv", value="v")
     assert set(samplets.io.read_points("t.csv", value="soil").values) == set(NAMES)
+
+
+def test_a_class_is_one_however_its_letters_are_encoded(capsys):
+    rows = "x,y,v\n0,0,gr\u00e8s\n1,0,gre\u0300s\n0,1,clay\n1,1,\uff43lay\n"
+    Path("d.csv").write_text(rows, encoding="utf-8")
+    assert main(["fit", "d.csv", "-o", "d.npz", "--value", "v"]) == 0
+    assert "classes: clay, gr\u00e8s\n" in capsys.readouterr().err

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -36,7 +37,7 @@ def class_labels(table: Table, column: int, is_forced: bool) -> np.ndarray | Non
     like_numbers = sum(bool(re.match(r"[-+<>≤≥−~ ]*[.,]?\d", each)) for each in known)
     if not is_forced and 2 * like_numbers >= len(known):
         return None
-    names = {each: plain_label(each) for each in known}
+    names = {each: plain_label(unicodedata.normalize("NFKC", each)) for each in known}
     return np.array([names.get(each, "") for each in texts])
 
 
