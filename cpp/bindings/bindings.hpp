@@ -41,10 +41,11 @@ py::tuple csr_arrays(Sparse&& matrix) {
 }
 
 /// Calls use(kernel) without the GIL. The kernel is a Matern, or a function of an array.
+/// Whoever keeps a copy of that must keep the Python object alive.
 template <class Use>
 auto with_kernel(const py::object& kernel, const Use& use) {
   const Matern* matern = py::isinstance<Matern>(kernel) ? kernel.cast<const Matern*>() : nullptr;
-  const detail::BatchKernel function{[&](std::vector<double>& r) {
+  const detail::BatchKernel function{[kernel = py::handle(kernel)](std::vector<double>& r) {
     const py::gil_scoped_acquire acquired;
     const auto values = kernel(py::array(py::ssize_t(r.size()), r.data())).cast<Eigen::VectorXd>();
     r.assign(values.begin(), values.end());
@@ -60,6 +61,7 @@ void bind_compression(py::module_& module);
 void bind_factor(py::module_& module);
 void bind_direct(py::module_& module);
 void bind_kriging(py::module_& module);
+void bind_likelihood(py::module_& module);
 void bind_lattice(py::module_& module);
 void bind_faults(py::module_& module);
 void bind_triangles(py::module_& module);

@@ -37,6 +37,7 @@ PYBIND11_MODULE(SAMPLETS_MODULE, module) {
   bind_factor(module);
   bind_direct(module);
   bind_kriging(module);
+  bind_likelihood(module);
   bind_faults(module);
   bind_lattice(module);
   bind_triangles(module);

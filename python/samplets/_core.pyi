@@ -127,6 +127,9 @@ class Factor:
     ) -> None: ...
     def solve(self, values: ndarray, threads: int, /) -> ndarray: ...
     def log_likelihood(self, values: ndarray, threads: int, /) -> ndarray: ...
+    def predict(
+        self, values: ndarray, targets: ndarray, with_variance: bool, threads: int, /
+    ) -> tuple[ndarray, ndarray]: ...
     def correlate(self, normals: ndarray, threads: int, /) -> ndarray: ...
 
 def far_field_sum(
@@ -181,6 +184,43 @@ class InverseCholesky:
     def innovations(self, x: ndarray, threads: int, /) -> ndarray: ...
     def apply(self, x: ndarray, threads: int, /) -> ndarray: ...
 
+PRIOR_FREEDOM: float
+STEEPEST_STEP: float
+DAMPING: float
+LARGEST_LOG: float
+
+class Scores:
+    jacobian: ndarray
+    residuals: ndarray
+    def __init__(
+        self,
+        mean: ndarray,
+        variance: ndarray,
+        energy: ndarray,
+        counts: ndarray,
+        values: ndarray,
+        noise: ndarray,
+        nets: ndarray,
+        scales: int,
+        ridge: float,
+        /,
+    ) -> None: ...
+
+def admissible(logs: ndarray, /) -> ndarray: ...
+def prior_precision(scales: int, /) -> ndarray: ...
+def chain_rule(size: int, changes: ndarray, /) -> ndarray: ...
+def maximise(
+    logs: ndarray,
+    score: Callable[[ndarray, ndarray, int, bool], Scores],
+    shape: bool,
+    noise: bool,
+    changes: ndarray,
+    largest: float,
+    starts_on_quarter: bool,
+    most_steps: int,
+    is_patient: bool,
+    /,
+) -> tuple[ndarray, ndarray, ndarray]: ...
 def local_kriging(
     variogram: Variogram,
     points: ndarray,

@@ -13,9 +13,9 @@ from .._runtime.native import core
 from .pooling import MAX_NOISE_VARIANCE
 from .variogram import Scales
 
-# The variogram's amplitude varies from place to place (a Student-t process). The local amplitude
-# is a mean of the neighbours' and of the global one, which has the weight of this many neighbours.
-PRIOR_DEGREES_OF_FREEDOM = 8.0
+# The local amplitude is a mean of the neighbours' and of the global one, which has the weight of
+# this many neighbours.
+PRIOR_DEGREES_OF_FREEDOM = core.PRIOR_FREEDOM
 
 
 class Derivatives(IntEnum):

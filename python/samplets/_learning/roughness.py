@@ -14,7 +14,7 @@ from .._algebra.trials import Trials
 from .._algebra.variogram import Scales
 from .._data.places import nets_as_coarse_as
 from .._prior.problems import Problem
-from .likelihood import admissible
+from .._runtime.native import core
 
 _LONE = 3.0  # a lone site is this many of the usual spacings from any other
 _FEWEST, _MOST = 8, 3000  # lone sites
@@ -46,7 +46,7 @@ def with_glitches(problem: Problem, tol: float, threads: int) -> Scales | None:
     variances = variogram.variances.copy()
     for radius, each in zip(radii, added.clip(0, _MOST_ADDED), strict=False):
         variances[variogram.scale_of(radius)] += each
-    return replace(variogram, variances=np.exp(admissible(np.log(variances))))
+    return replace(variogram, variances=np.exp(core.admissible(np.log(variances))))
 
 
 def across_lines(problem: Problem, tol: float, threads: int) -> Scales | None:
