@@ -11,10 +11,11 @@ void samplets::bindings::bind_factor(py::module_& module) {
   py::class_<Factor>(module, "Factor", py::module_local())
       .def(py::init([](const py::object& kernel, MatrixView points, double nugget, double max_bytes,
                        int workers) {
-        return with_kernel(kernel, [&](const auto& each) {
-          return Factor(each, points, nugget, interruptible(workers), max_bytes);
-        });
-      }))
+             return with_kernel(kernel, [&](const auto& each) {
+               return Factor(each, points, nugget, interruptible(workers), max_bytes);
+             });
+           }),
+           py::keep_alive<1, 2>())
       .def_property_readonly("size", &Factor::size)
       .def_property_readonly("nugget", &Factor::nugget)
       .def_property_readonly("nnz", &Factor::nnz)
@@ -22,5 +23,13 @@ void samplets::bindings::bind_factor(py::module_& module) {
       .def_property_readonly("log_determinant", &Factor::log_determinant)
       .def("solve", with_workers(&Factor::solve), Released())
       .def("log_likelihood", with_workers(&Factor::log_likelihood), Released())
+      .def(
+          "predict",
+          [](const Factor& self, MatrixView values, MatrixView targets, bool with_variance,
+             int workers) {
+            Prediction found = self.predict(values, targets, with_variance, interruptible(workers));
+            return std::make_pair(std::move(found.mean), std::move(found.variance));
+          },
+          Released())
       .def("correlate", with_workers(&Factor::correlate), Released());
 }

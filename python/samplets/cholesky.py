@@ -70,6 +70,24 @@ class Factor:
         found = self._native.log_likelihood(real_columns(array), thread_count(self._workers))
         return float(found[0]) if array.ndim == 1 else found
 
+    def predict(
+        self, values: ArrayLike, targets: ArrayLike, *, variance: bool = True
+    ) -> tuple[np.ndarray, np.ndarray | None]:
+        """The mean and the variance at new points, given the values, under a prior of mean zero.
+
+        The mean is (M,) or (M, k), like the values. The variance, (M,), is that of the true value,
+        without the nugget. It costs a solve for each target; with ``variance=False`` it is None.
+        """
+        array = checks.finite_values(values, len(self), "values")
+        places = checks.finite_points(targets, "targets")
+        mean, variances = self._native.predict(
+            real_columns(array),
+            places,
+            checks.flag(variance, "variance"),
+            thread_count(self._workers),
+        )
+        return Layout.of(array).restore(mean), variances if variance else None
+
     def sample(self, n: int, seed: Any = None) -> np.ndarray:
         """n draws from that distribution, (N, n). `seed` is anything that `default_rng` takes."""
         count = checks.whole_number(n, "n", 1, 2**31)

@@ -102,3 +102,17 @@ def test_bad_arguments_are_named(rng):
     for values in np.ones(49), np.full(50, np.nan):
         with pytest.raises(ValueError, match="values"):
             factor(Matern(), points, 1).solve(values)
+
+
+@pytest.mark.parametrize("kernel", [Matern(1.5, 0.2), Gaussian(0.1)])
+def test_predictions_within_and_beyond_the_points(rng, kernel):
+    points, targets = rng.random((1500, 2)), 3 * rng.random((100, 2)) ** 3
+    values = np.c_[wave(points), rng.normal(size=1500)]
+    across = kernel(targets, points)
+    weights = linalg.solve(kernel(points) + 0.01 * np.eye(1500), across.T, assume_a="pos")
+    found = factor(kernel, points, 0.01)
+    mean, variance = found.predict(values, targets)
+    np.testing.assert_allclose(mean, weights.T @ values, atol=1e-3)
+    np.testing.assert_allclose(variance, 1 - np.sum(across * weights.T, axis=1), rtol=1e-3)
+    alone, nothing = found.predict(values[:, 0], targets, variance=False)
+    assert nothing is None and np.allclose(alone, mean[:, 0], atol=1e-5)

@@ -7,6 +7,13 @@
 
 namespace samplets {
 
+/// One row for each target.
+struct Prediction {
+  Matrix mean;  // a column for each column of the values
+  Eigen::VectorXd
+      variance;  // of the true value's error, without the nugget; empty if not asked for
+};
+
 /// Takes and gives arrays in the order of the points. Copies share their data.
 class Factor {
  public:
@@ -23,8 +30,13 @@ class Factor {
     const double widest = (points.colwise().maxCoeff() - points.colwise().minCoeff()).norm();
     // A table's error acts like that of the compression, which follows the nugget.
     const double tolerance = std::min(1e-6 * nugget / std::abs(at_zero(kernel)), 1e-8);
-    build({kernel, (1 + 1e-12) * widest, tolerance >= 0 ? tolerance : 0}, points, max_bytes,
-          execution);
+    const double checked = tolerance >= 0 ? tolerance : 0;
+    build({kernel, (1 + 1e-12) * widest, checked}, points, max_bytes, execution);
+    points_ = std::make_shared<Matrix>(points);
+    if constexpr (std::is_copy_constructible_v<std::decay_t<Kernel>>)
+      kernel_up_to_ = [copy = kernel, checked](double distance) {
+        return detail::AnyKernel(copy, distance, checked);
+      };
   }
 
   Index size() const { return basis_->size(); }
@@ -50,6 +62,38 @@ class Factor {
     return -(dots(values, solve(values, execution)) + constant).transpose() / 2;
   }
 
+  /// Simple kriging about zero, at new points. The mean costs one row of the kernel for each
+  /// target, and the variance one solve. This calls the factor's copy of the kernel, on your
+  /// thread.
+  Prediction predict(const MatrixView& values, const MatrixView& targets, bool with_variance = true,
+                     const Execution& execution = {}) const {
+    using namespace detail;
+    require(bool(kernel_up_to_), "predict needs a kernel that can be copied. Wrap it in a lambda");
+    require(targets.cols() == points_->cols(), "the targets must have the dimension of the points");
+    require_coordinates(targets);
+    const Eigen::MatrixXd weights = solve(values, execution);
+    Prediction out{Matrix(targets.rows(), values.cols()),
+                   Eigen::VectorXd(with_variance * targets.rows())};
+    if (targets.rows() == 0) return out;
+    const auto sides = points_->colwise().maxCoeff().cwiseMax(targets.colwise().maxCoeff()) -
+                       points_->colwise().minCoeff().cwiseMin(targets.colwise().minCoeff());
+    const AnyKernel kernel = kernel_up_to_((1 + 1e-12) * sides.norm());
+    for (Index begin = 0; begin < targets.rows(); begin += kTargetsAtOnce) {
+      const Index count = std::min(kTargetsAtOnce, targets.rows() - begin);
+      Eigen::MatrixXd block(size(), with_variance * count);
+      parallel_for(count, execution, [&](Index t) {
+        const Eigen::VectorXd row = kernel_row(kernel, *points_, targets.row(begin + t));
+        for (Index c = 0; c < weights.cols(); ++c) out.mean(begin + t, c) = row.dot(weights.col(c));
+        if (with_variance) block.col(t) = row;
+      });
+      if (!with_variance) continue;
+      const Matrix rows = block;
+      out.variance.segment(begin, count) =
+          (kernel.at_zero() - dots(rows, solve(rows, execution))).max(0.0).transpose();
+    }
+    return out;
+  }
+
   /// Turns columns of independent standard normal numbers into draws with this covariance.
   Matrix correlate(const MatrixView& normals, const Execution& execution = {}) const {
     detail::require_rows(normals.rows(), size(), "normals");
@@ -69,6 +113,7 @@ class Factor {
   // that the factor may leave before CG.
   static constexpr double kAim = 1e-4, kAccepted = 1e-3, kOfFactor = 0.02;
   static constexpr int kTries = 3, kCheckedRows = 96, kMostSteps = 100;
+  static constexpr Index kTargetsAtOnce = 64;
 
   static Row dots(const MatrixView& a, const MatrixView& b) {
     return (a.array() * b.array()).colwise().sum();
@@ -81,7 +126,7 @@ class Factor {
       kernel.apply(zero);
       return zero.empty() ? 1 : zero[0];
     } else {
-      return kernel(0.0);
+      return detail::covariance(kernel, 0.0);
     }
   }
 
@@ -138,16 +183,22 @@ class Factor {
     return size <= kCheckedRows ? r : Index(std::fmod(double(r) * 0.6180339887, 1) * double(size));
   }
 
+  static Eigen::VectorXd kernel_row(const detail::AnyKernel& kernel, const MatrixView& points,
+                                    const Eigen::RowVectorXd& target) {
+    Eigen::VectorXd row = Eigen::VectorXd::Zero(detail::round_up(points.rows(), 8));
+    row.head(points.rows()) = (points.rowwise() - target).rowwise().squaredNorm();
+    kernel.values(row.data(), row.size());
+    return row.head(points.rows());
+  }
+
   /// For some rows of K: their products with x, and their norms.
   static Matrix exact_rows(const detail::AnyKernel& kernel, const MatrixView& points,
                            const Matrix& x, const Execution& execution) {
     const Index n = points.rows();
     Matrix out(std::min<Index>(n, kCheckedRows), 2);
     detail::parallel_for(out.rows(), execution, [&](Index r) {
-      Eigen::VectorXd row = Eigen::VectorXd::Zero(detail::round_up(n, 8));
-      row.head(n) = (points.rowwise() - points.row(checked_row(r, n))).rowwise().squaredNorm();
-      kernel.values(row.data(), row.size());
-      out.row(r) << row.head(n).dot(x.col(0)), row.head(n).norm();
+      const Eigen::VectorXd row = kernel_row(kernel, points, points.row(checked_row(r, n)));
+      out.row(r) << row.dot(x.col(0)), row.norm();
     });
     return out;
   }
@@ -191,6 +242,9 @@ class Factor {
   std::optional<SampletBasis> basis_;
   std::shared_ptr<const CompressedMatrix> matrix_;
   std::shared_ptr<const detail::SparseCholesky> cholesky_;
+  std::shared_ptr<const Matrix> points_;
+  /// A kernel's table has to reach the targets, so it is made anew for them.
+  std::function<detail::AnyKernel(double)> kernel_up_to_;
 };
 
 template <class Kernel = Matern>
