@@ -1,8 +1,9 @@
 # Several translation units in one program, which also shows that the headers link.
-set(suites geometry_and_direct basis_and_compression lattice_and_kriging)
+set(suites geometry_and_direct basis_and_compression lattice_and_kriging fits)
 list(TRANSFORM suites APPEND .cpp OUTPUT_VARIABLE sources)
+find_package(Threads REQUIRED)
 add_executable(samplets_tests main.cpp ${sources})
-target_link_libraries(samplets_tests PRIVATE samplets::samplets)
+target_link_libraries(samplets_tests PRIVATE samplets::samplets Threads::Threads)
 target_compile_options(samplets_tests PRIVATE -Wall -Wextra)
 # GCC 12 warns of its own AVX-512 intrinsics, where Eigen sums a register.
 if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND CMAKE_CXX_COMPILER_VERSION VERSION_LESS 13)

@@ -9,6 +9,8 @@
 #include "samplets/direct/inverse_cholesky.hpp"
 #include "samplets/direct/kernel_sum.hpp"
 #include "samplets/factor/factor.hpp"
+#include "samplets/fit/kriging.hpp"
+#include "samplets/fit/multiscale_interpolant.hpp"
 #include "samplets/geometry/cluster_tree.hpp"
 #include "samplets/geometry/neighbours.hpp"
 #include "samplets/geometry/nested_nets.hpp"
