@@ -7,6 +7,7 @@ import math
 import os
 import subprocess
 import sys
+import sysconfig
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -50,6 +51,16 @@ class Bench:
             work = gap_workloads.make(name) if is_gap else workloads.make(name, size, targets)
             np.savez(path, **vars(work))
         return str(path)
+
+    def compiled(self, source: str, *more: str) -> Path:
+        """Builds a C++ program of this folder, for this processor."""
+        eigen = Path(sysconfig.get_path("purelib"), "cmeel.prefix/include/eigen3")
+        flags = "-std=c++17 -O2 -march=native -ffp-contract=fast -fopenmp -DNDEBUG"
+        headers = ["-DEIGEN_FAST_MATH=0", f"-I{HERE.parent / 'cpp/include'}", f"-I{eigen}"]
+        program = self.scratch / Path(source).stem
+        command = [os.environ.get("CXX", "c++"), *flags.split(), *headers, *more]
+        subprocess.run([*command, HERE / source, "-o", program], check=True)
+        return program
 
     def measure(
         self,

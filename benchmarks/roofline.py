@@ -3,24 +3,13 @@
 from __future__ import annotations
 
 import json
-import os
 import subprocess
-import sysconfig
 
-from harness import HERE, Bench
+from harness import Bench
 
 
 def roofline(bench: Bench) -> None:
-    eigen = os.path.join(sysconfig.get_path("purelib"), "cmeel.prefix/include/eigen3")
-    program = bench.scratch / "roofline"
-    flags = (
-        "-std=c++17 -O2 -march=native -ffp-contract=fast -fopenmp -DNDEBUG -DEIGEN_FAST_MATH=0 "
-        "-DSAMPLETS_COUNT_FLOPS"
-    )
-    sources = [f"-I{HERE.parent / 'cpp/include'}", f"-I{eigen}", str(HERE / "roofline.cpp")]
-    subprocess.run(
-        [os.environ.get("CXX", "c++"), *flags.split(), *sources, "-o", program], check=True
-    )
+    program = bench.compiled("roofline.cpp", "-DSAMPLETS_COUNT_FLOPS")
     found = json.loads(subprocess.check_output([program]))
     bench.table("Against the machine's limits", "loop", "reached", "limit", "share")
     for name, key, limit, unit in (

@@ -224,6 +224,7 @@ def main() -> int:
     from gaps import gaps
     from grain import local_grain
     from lines import break_lines, groups
+    from one_call import one_call
     from peer_errors import peer_errors
     from roofline import roofline
     from second_kinds import cokriging, slopes
@@ -258,6 +259,7 @@ def main() -> int:
         builds,
         compression,
         toolbox,
+        one_call,
         scaling,
         threads,
         cluster,
