@@ -25,4 +25,4 @@ def rng():
 def data_folder():
     if not os.environ.get("SAMPLETS_DATA"):
         pytest.skip("SAMPLETS_DATA is not set")
-    return Path(os.environ["SAMPLETS_DATA"])
+    return Path(os.environ["SAMPLETS_DATA"]).absolute()

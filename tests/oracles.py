@@ -6,6 +6,7 @@ import sys
 import textwrap
 
 import numpy as np
+import pytest
 from scipy.spatial.distance import cdist
 from scipy.special import gamma, kv
 
@@ -45,6 +46,10 @@ def wave(points):
 
 def rms(errors):
     return np.sqrt(np.mean(np.abs(errors) ** 2))
+
+
+def posix_only(reason):
+    return pytest.mark.skipif(sys.platform == "win32", reason=f"Windows has no {reason}")
 
 
 def run_python(code, **environment):

@@ -108,7 +108,7 @@ def test_a_map_from_text_imports_no_slow_package(tmp_path, rng):
     np.savetxt(tmp_path / "a.xyz", rng.random((100, 3)))
     done = run_python(f"""
         import sys, samplets.cli
-        status = samplets.cli.main(["grid", "{tmp_path}/a.xyz", "-o", "{tmp_path}/a.nc"])
+        status = samplets.cli.main(["grid", r"{tmp_path}/a.xyz", "-o", r"{tmp_path}/a.nc"])
         print(status, [name for name in ("scipy", "pandas", "xarray") if name in sys.modules])
     """)
     assert done.stdout.strip() == "0 []", done.stderr

@@ -58,9 +58,17 @@ def test_headers_keep_their_paths(release):
     assert [name for name in headers if not Path(samplets.get_include(), name).exists()] == []
 
 
+class WithOwnPaths(pickle.Unpickler):
+    """A tiled model's pickle has the path of its folder, which Windows cannot make a PosixPath."""
+
+    def find_class(self, module, name):
+        return Path if name == "PosixPath" else super().find_class(module, name)
+
+
 def unpickled(name, release):
     pytest.importorskip("numpy._core.multiarray", reason="the arrays were pickled by NumPy 2")
-    return pickle.loads((DATA / f"{name}_{release}.pickle").read_bytes())
+    with (DATA / f"{name}_{release}.pickle").open("rb") as file:
+        return WithOwnPaths(file).load()
 
 
 @each_release

@@ -1,15 +1,14 @@
 import csv
 import io
 import os
-import pty
 import signal
 import subprocess
 import sys
-import termios
 import time
 
 import numpy as np
 import pytest
+from oracles import posix_only
 
 import samplets
 from samplets.cli import main
@@ -114,6 +113,7 @@ def test_standard_input_version_and_help():
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@posix_only("signals between processes")
 def test_a_stopped_run_spoils_nothing(tmp_path, number):
     (tmp_path / "map.nc").write_text("old")
     process = subprocess.Popen(
@@ -131,7 +131,11 @@ def test_a_stopped_run_spoils_nothing(tmp_path, number):
     )
 
 
+@posix_only("pseudo-terminals")
 def test_bar_shows_on_a_terminal_only():
+    import pty
+    import termios
+
     command = [*COMMAND, "grid", "in.csv", "-o", "map.nc", *GRID, "--spacing", "0.005"]
     assert b"Gridding" not in subprocess.run(command, capture_output=True).stderr
     ours, theirs = pty.openpty()

@@ -47,7 +47,7 @@ def test_any_name_is_a_plain_file(suffix):
         assert main([*command, "a.geojson", "-o", stem + suffix]) == 0
         after = contents()
         assert {path: after[path] for path in before} == before
-        assert all(str(path).startswith(stem + ".") for path in after.keys() - before.keys())
+        assert all(path.as_posix().startswith(stem + ".") for path in after.keys() - before.keys())
         survey = samplets.io.read_points(stem + suffix)
         assert pyproj.CRS(survey.crs).to_epsg() == 32633
         np.testing.assert_allclose(survey.values, survey.points[:, 0] - 500_000, atol=6)

@@ -102,7 +102,10 @@ def test_without_blunders_there_is_only_the_header(sites):
 def test_it_is_refused_before_the_fit(capsys, monkeypatch, line, message):
     pytest.importorskip("skimage")
     samplets.MultiscaleInterpolator([[0, 0], [1, 1]], [1, 2]).save("m.npz")
-    Path("link.tsv").symlink_to("in.csv")
+    if "link.tsv" in line:
+        if sys.platform == "win32":
+            pytest.skip("Windows has no symbolic links for ordinary users")
+        Path("link.tsv").symlink_to("in.csv")
     Path("f.xyz").write_text("0 0\n1 1\n")
     Path("lines.txt").write_text('WKT,v\n"LINESTRING (0 0, 1 1)",1\n"LINESTRING (0 1, 1 2)",2\n')
     Path("twice.txt").write_text("x,y,v,a,a\n0,0,1,p,q\n1,1,2,p,q\n")

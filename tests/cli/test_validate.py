@@ -1,6 +1,7 @@
 """samplets validate."""
 
 import io
+import shutil
 import warnings
 from dataclasses import replace
 from pathlib import Path
@@ -174,7 +175,7 @@ def test_each_warning_is_seen_once(monkeypatch, capsys):
 )
 def test_it_is_refused_before_the_fit(capsys, monkeypatch, line, message):
     MultiscaleInterpolator([[0, 0], [1, 1]], [1, 2]).save("model.csv")
-    Path("tiled").symlink_to(Path(__file__).parents[1] / "data" / "tiled_v2")
+    shutil.copytree(Path(__file__).parents[1] / "data" / "tiled_v2", "tiled")
     Path("gaps.csv").write_text("x,y,v,hole,same\n0,0,,,a\n1,0,2,A,a\n0,1,3,,a\n1,1,4,NA,a\n")
     monkeypatch.setattr("samplets.cli._fitting.MultiscaleInterpolator", None)
     run(line, 1)

@@ -125,7 +125,7 @@ def test_a_killed_worker_changes_nothing(client, lines, tmp_path):
         deadline = time.monotonic() + 200
         while not (done := list(tmp_path.glob("*/tile-*"))) and time.monotonic() < deadline:
             time.sleep(0.01)
-        os.kill(victim, signal.SIGKILL)
+        os.kill(victim, getattr(signal, "SIGKILL", signal.SIGTERM))
         killed.append(len(done))
 
     threading.Thread(target=kill_after_the_first_tile, daemon=True).start()

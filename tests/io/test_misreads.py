@@ -22,7 +22,7 @@ def folder(tmp_path, monkeypatch):
 
 
 def text(header, row, name="a.csv", rows=XYZ, more=""):
-    with open(name, "w") as file:
+    with open(name, "w", encoding="utf-8") as file:
         file.write(
             header + "".join(row.format(*each, i=i) + "\n" for i, each in enumerate(rows)) + more
         )

@@ -1,7 +1,6 @@
 """A file is replaced whole or not at all, with all that describes it."""
 
 import os
-import resource
 import shutil
 import subprocess
 import sys
@@ -9,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from oracles import posix_only
 
 from samplets.cli import main
 
@@ -42,7 +42,10 @@ def survey(tmp_path, monkeypatch, rng):
         "predict model.npz in.xyz -o old.parquet",
     ],
 )
+@posix_only("limit on the size of a file")
 def test_a_full_disk_leaves_the_old_file(words):
+    import resource
+
     words = words.split() + GRID * words.startswith("grid")
     old = Path(words[words.index("-o") + 1])
     assert main(words) == 0
@@ -66,7 +69,15 @@ def test_old_overviews_go_and_permissions_stay(name):
     os.chmod(name, 0o640)
     assert main(["grid", "in.xyz", "-o", name, *GRID]) == 0
     assert sorted(map(str, Path().glob("map*"))) == [name, f"{name}.txt"]
-    assert os.stat(name).st_mode & 0o777 == 0o640
+    assert os.stat(name).st_mode & 0o777 == 0o640 or sys.platform == "win32"
+
+
+@pytest.mark.skipif(sys.platform != "win32", reason="only Windows locks an open file")
+def test_a_file_that_is_open_elsewhere_is_left_with_a_message(capsys):
+    Path("map.csv").write_text("old")
+    with open("map.csv"):
+        assert main(["grid", "in.xyz", "-o", "map.csv", *GRID]) == 1
+    assert "has map.csv open" in capsys.readouterr().err and Path("map.csv").read_text() == "old"
 
 
 def test_a_crs_that_needs_a_sidecar_is_kept():

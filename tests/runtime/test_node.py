@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from oracles import irregular, run_python
+from oracles import irregular, posix_only, run_python
 from workloads import rough
 
 import samplets
@@ -21,6 +21,7 @@ linux_only = pytest.mark.skipif(sys.platform != "linux", reason="uses /proc")
 def machine(tmp_path, monkeypatch):
     """Sixteen cores, and a root folder of our own."""
     monkeypatch.setattr(_resources, "_ROOT", tmp_path)
+    monkeypatch.setattr(_resources.core, "bound_cores", 0)
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(16), raising=False)
     for name in ("SLURM_CPUS_PER_TASK", "OMP_NUM_THREADS", "MALLOC_TRIM_THRESHOLD_"):
         monkeypatch.delenv(name, raising=False)
@@ -133,6 +134,7 @@ def test_a_local_dask_cluster_leaves_the_client_its_threads():
         V1 | {"sys/fs/cgroup/memory/job/memory.limit_in_bytes": "30000000"},
     ],
 )
+@posix_only("control groups")
 def test_work_beyond_the_cgroups_memory_is_refused(machine, rng, files):
     machine(files)
     with pytest.raises(MemoryError, match=r"needs about .* 0.03 GB is available.*fewer points"):
@@ -238,6 +240,7 @@ def test_one_allowed_core_runs_one_thread():
     assert float(done.stdout) < 1.15
 
 
+@posix_only("fork")
 def test_a_forked_child_can_fit():
     done = run_python("""
         import os, signal, numpy as np, samplets
@@ -297,7 +300,7 @@ def test_ctrl_c_stops_calls_that_would_take_hours():
             lambda: samplets.MultiscaleInterpolator(x, np.sin(999 * x), nu=1.1, eta=20),
             lambda: s(np.broadcast_to(x[0], (100_000_000, 3))),
         ):
-            threading.Timer(1, os.kill, (os.getpid(), signal.SIGINT)).start()
+            threading.Timer(1, signal.raise_signal, (signal.SIGINT,)).start()
             try:
                 call()
             except KeyboardInterrupt:

@@ -11,7 +11,9 @@
 
 #ifdef _OPENMP
 #include <omp.h>
+#ifndef _WIN32
 #include <pthread.h>
+#endif
 #endif
 
 namespace samplets {
@@ -30,7 +32,11 @@ namespace detail {
 /// A child forked after OpenMP has run would wait for threads that it did not inherit. Any library
 /// may have run it, so the guard is set when the program is loaded.
 inline std::atomic<bool> is_forked{false};
+#ifdef _WIN32
+inline const bool guards_forks = true;  // there are none
+#else
 inline const bool guards_forks = pthread_atfork(nullptr, nullptr, [] { is_forked = true; }) == 0;
+#endif
 
 inline bool can_start_threads() { return guards_forks && !is_forked; }
 #endif

@@ -24,6 +24,8 @@ class CutOffError(OSError):
 
 def _descriptor(path: str | os.PathLike[str]) -> int | None:
     """An open file of this process, which may be a socket or open for appending."""
+    if os.fspath(path).replace(os.sep, "/") in _DESCRIPTORS:  # Windows has no such files
+        return _DESCRIPTORS[os.fspath(path).replace(os.sep, "/")]
     name = os.path.abspath(path)
     for _ in range(8):
         if found := re.fullmatch(r"/(?:dev|proc/self)/fd/(\d+)", name):
@@ -61,45 +63,69 @@ def staging_place(path: str | os.PathLike[str]) -> Path:
 
 
 @contextmanager
+def _staging_folder(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """A new folder, which is then removed. A lack of room becomes an error that names `path`."""
+    folder = staging_place(path) / f".{os.urandom(8).hex()}.partial"
+    try:
+        # On Windows, a file from a private folder would stay private when it is moved.
+        folder.mkdir(0o777 if sys.platform == "win32" else 0o700)
+        yield folder
+    except OSError as error:
+        if not isinstance(error, CutOffError) and error.errno not in _NO_ROOM:
+            raise
+        message = (
+            f"{path} was not written: {error.strerror or str(error).rstrip('.')}. "
+            "Free some space, or write elsewhere."
+        )
+        raise OSError(error.errno or errno.EIO, message) from error
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+@contextmanager
 def staged(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """Yields a plain path with the same suffix, in a private folder that is then removed. A lack of
-    room becomes an error that names `path`."""
-    with tempfile.TemporaryDirectory(".partial", ".", staging_place(path)) as folder:
-        try:
-            with plainly(Path(folder)) as plain:
-                yield plain / f"output{plain_suffix(Path(path))}"
-        except OSError as error:
-            if not isinstance(error, CutOffError) and error.errno not in _NO_ROOM:
-                raise
-            message = (
-                f"{path} was not written: {error.strerror or str(error).rstrip('.')}. "
-                "Free some space, or write elsewhere."
-            )
-            raise OSError(error.errno or errno.EIO, message) from error
+    """Yields a plain path with the same suffix, for a file that is then removed."""
+    with _staging_folder(path) as folder, plainly(folder) as plain:
+        yield plain / f"output{plain_suffix(Path(path))}"
 
 
 @contextmanager
 def replacing(path: str | os.PathLike[str], sidecars: Sequence[str] = ()) -> Iterator[Path]:
-    """Yields a `staged` path. If all goes well, that file takes the place of `path`, and any others
-    of its stem go beside it. `sidecars` name what describes the old file."""
+    """Yields a plain path with the same suffix. If all goes well, that file takes the place of
+    `path`, and any others of its stem go beside it. `sidecars` name what describes the old file."""
     given, target = Path(path), check_writable(path)
-    with staged(path) as plain:
-        yield plain
-        temporary = plain.parent.resolve() / plain.name
-        folder = temporary.parent
+    with _staging_folder(path) as folder:
+        temporary = folder / f"output{plain_suffix(given)}"
+        with plainly(folder) as plain:
+            yield plain / temporary.name
         for each in folder.iterdir():
-            with each.open("rb") as file:
+            with each.open("rb+") as file:  # Windows syncs only what is open for writing
                 os.fsync(file.fileno())
         if is_stream(path):
             _send(temporary, given)
             return
         companions = {_name_beside(given, each): each for each in folder.iterdir()}
+        _require_closed(given, [*companions, *sidecars])
         del companions[given.name]
         for name in set(sidecars) - companions.keys():
             given.with_name(name).unlink(missing_ok=True)
         for name, each in companions.items():
             _move(each, Path(os.path.realpath(given.with_name(name))))
         _move(temporary, target)
+
+
+def _require_closed(given: Path, names: Sequence[str]) -> None:
+    """Windows cannot replace or rename a file that is open. All are tried before any is changed."""
+    for file in (given.with_name(name) for name in names) if sys.platform == "win32" else ():
+        try:
+            os.rename(file, file)
+        except FileNotFoundError:
+            continue
+        except PermissionError as error:
+            raise PermissionError(
+                f"{given} was left as it is, since another program has {file.name} open. Close it "
+                "there, or choose another name."
+            ) from error
 
 
 def _name_beside(given: Path, written: Path) -> str:
@@ -122,8 +148,14 @@ def _send(file: Path, stream: Path) -> None:
 def _move(file: Path, target: Path) -> None:
     if target.exists():
         old = target.stat()
-        for owner in (-1, old.st_uid):  # only root may give a file away
-            with suppress(OSError):
-                os.chown(file, owner, old.st_gid)
+        if sys.platform != "win32":
+            for owner in (-1, old.st_uid):  # only root may give a file away
+                with suppress(OSError):
+                    os.chown(file, owner, old.st_gid)
         shutil.copymode(target, file)
-    shutil.move(file, target)
+    try:
+        os.replace(file, target)
+    except OSError as error:
+        if error.errno not in (errno.EXDEV, errno.EBUSY):
+            raise
+        shutil.move(file, target)  # it lies on another file system, or is mounted by itself

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import sys
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
@@ -46,6 +47,9 @@ def _may_have_inherited_openmp() -> bool:
         return False
 
 
+if sys.platform == "win32":
+    # LLVM's OpenMP, which the wheel brings, would otherwise end a process that also has Intel's.
+    os.environ.setdefault("KMP_DUPLICATE_LIB_OK", "TRUE")
 _is_forked = _may_have_inherited_openmp()
 instruction_set = _choose()
 

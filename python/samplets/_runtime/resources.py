@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+import ctypes
 import math
 import os
-import resource
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -102,8 +102,22 @@ def thread_count(workers: int | None) -> int:
     return check_workers(workers) or min(limit for limit in _core_limits() if limit > 0)
 
 
+if sys.platform == "win32":
+
+    def _uncommitted_on_windows() -> float:
+        """MEMORYSTATUSEX as eight words: word 0 holds its size, and word 4 the bytes that this
+        process can still commit."""
+        status = (ctypes.c_uint64 * 8)(64)
+        return status[4] if ctypes.windll.kernel32.GlobalMemoryStatusEx(status) else math.inf
+
+
 def _memory_limits() -> Iterator[float]:
     yield math.inf
+    if sys.platform == "win32":
+        yield _uncommitted_on_windows()
+        return
+    import resource
+
     if (free := _number(_ROOT / "proc/meminfo", "MemAvailable:")) is not None:
         yield 1024 * (free + (_number(_ROOT / "proc/meminfo", "SwapFree:") or 0))
     else:  # macOS tells only how much the machine has

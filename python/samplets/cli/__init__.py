@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import atexit
 import gc
+import io
 import os
 import signal
 import sys
@@ -26,8 +27,16 @@ def _terminate(number: int, _: Any) -> None:
     raise SystemExit(128 + number)
 
 
+def _prepare_streams() -> None:
+    """On Windows a pipe has a legacy code page, in which a name could fail to print. Results go out
+    in UTF-8, as they do to files."""
+    if sys.platform == "win32" and isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", newline="\n")
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
+    _prepare_streams()
     flags = parse(sys.argv[1:] if argv is None else argv)
     atexit.register(gc.freeze)  # the last collection would take a twentieth of a short run
     previous = signal.signal(signal.SIGTERM, _terminate)

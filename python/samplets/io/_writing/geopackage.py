@@ -6,6 +6,7 @@ later edits would be lost. So a copy is changed, and SQLite's own backup writes 
 
 from __future__ import annotations
 
+import re
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -25,7 +26,8 @@ def is_database(path: Path) -> bool:
 def editing(path: Path, layer: str) -> Iterator[tuple[Path, str]]:
     """Yields a copy of the file, and the layer's name as the file spells it. If all goes well, the
     file then gets the copy's content."""
-    address = f"{path.resolve().as_uri()}?mode=rw"
+    # SQLite takes no host in an address, so a network drive's goes into the path.
+    address = re.sub("^file://(?!/)", "file:////", f"{path.resolve().as_uri()}?mode=rw")
     with staged(path) as copy:
         try:
             with closing(sqlite3.connect(address, _WAIT, uri=True)) as watch:
