@@ -25,6 +25,12 @@ jobs:
           python-version: ${{ matrix.python }}
       - run: bash .ci/run
 
+  windows:
+    uses: ./.github/workflows/windows.yml
+    with:
+      python: "3.12"
+      extras: "[test]"
+
   sanitizers:
     runs-on: ubuntu-24.04
     steps:
