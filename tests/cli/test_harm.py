@@ -44,6 +44,9 @@ def test_any_name_is_a_plain_file(suffix):
     for stem in ODD:
         Path(stem).parent.mkdir(exist_ok=True)
         before = contents()
+        if sys.platform == "win32" and set(stem) & set('?:"'):
+            assert main([*command, "a.geojson", "-o", stem + suffix]) == 1 and contents() == before
+            continue
         assert main([*command, "a.geojson", "-o", stem + suffix]) == 0
         after = contents()
         assert {path: after[path] for path in before} == before

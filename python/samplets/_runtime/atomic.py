@@ -45,6 +45,9 @@ def check_writable(path: str | os.PathLike[str]) -> Path:
     target = Path(os.path.realpath(path))
     if is_stream(path):
         return target
+    # With a colon, Windows would write into a hidden stream of another file.
+    if sys.platform == "win32" and (found := re.search(r'[<>:"|?*]', Path(path).name)):
+        raise ValueError(f"Windows allows no {found[0]} in the name {path}. Choose another.")
     if target.is_dir():
         raise IsADirectoryError(f"{path} is a folder. Give the name of a file.")
     if target.exists() and not target.is_file():
