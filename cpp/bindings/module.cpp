@@ -30,6 +30,14 @@ PYBIND11_MODULE(SAMPLETS_MODULE, module) {
   module.def("note_fork", [] {});
   module.attr("bound_cores") = 0;
 #endif
+#ifdef SAMPLETS_TIME_TASKS
+  module.def("take_task_times", [] {
+    py::list loops;
+    for (const std::vector<double>& seconds : std::exchange(samplets::detail::task_times, {}))
+      loops.append(py::array(py::ssize_t(seconds.size()), seconds.data()));
+    return loops;
+  });
+#endif
   bind_kernel(module);
   bind_geometry(module);
   bind_basis(module);

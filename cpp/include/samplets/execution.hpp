@@ -9,6 +9,11 @@
 
 #include "samplets/types.hpp"
 
+#ifdef SAMPLETS_TIME_TASKS
+#include <chrono>
+#include <vector>
+#endif
+
 #ifdef _OPENMP
 #include <omp.h>
 #ifndef _WIN32
@@ -55,10 +60,33 @@ inline void checkpoint() {
   if (current_loop.failed && *current_loop.failed) throw Abandoned{};
 }
 
+#ifdef SAMPLETS_TIME_TASKS
+/// A build for benchmarks starts no threads. For each loop that would have, it keeps the seconds of
+/// each task, from which the time on any number of cores can be worked out.
+inline std::vector<std::vector<double>> task_times;
+
+template <class Scratch, class Body>
+void time_tasks(Index tasks, const Body& body) {
+  static bool is_within_loop = false;
+  const bool is_nested = std::exchange(is_within_loop, true);
+  std::vector<double> seconds(tasks);
+  Scratch scratch;
+  for (Index task = 0; task < tasks; ++task) {
+    const auto start = std::chrono::steady_clock::now();
+    body(task, scratch);
+    seconds[task] = std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
+  }
+  if (!(is_within_loop = is_nested)) task_times.push_back(std::move(seconds));
+}
+#endif
+
 /// Calls body(task, scratch) for each task in [0, tasks), with one Scratch per thread.
 /// The first exception stops the loop and is rethrown on the calling thread.
 template <class Scratch, class Body>
 void parallel_for_with(Index tasks, const Execution& execution, const Body& body) {
+#ifdef SAMPLETS_TIME_TASKS
+  if (execution.workers != 1 && tasks > 1) return time_tasks<Scratch>(tasks, body);
+#endif
   std::atomic<Index> next{0};
   std::atomic<bool> failed{false};
   std::exception_ptr failure;
