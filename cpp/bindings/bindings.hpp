@@ -56,6 +56,7 @@ auto with_kernel(const py::object& kernel, const Use& use) {
 
 void bind_kernel(py::module_& module);
 void bind_geometry(py::module_& module);
+void bind_bins(py::module_& module);
 void bind_basis(py::module_& module);
 void bind_compression(py::module_& module);
 void bind_factor(py::module_& module);

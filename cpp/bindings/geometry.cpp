@@ -13,6 +13,12 @@ void samplets::bindings::bind_geometry(py::module_& module) {
       },
       Released());
   module.def(
+      "extreme_rows",
+      [](detail::AnyStrides table, int workers) {
+        return detail::extreme_rows(table, interruptible(workers));
+      },
+      Released());
+  module.def(
       "mapped_points",
       [](detail::AnyStrides points, const Eigen::VectorXd& origin, const Matrix& matrix,
          double negligible, double far, int workers) {

@@ -40,6 +40,7 @@ PYBIND11_MODULE(SAMPLETS_MODULE, module) {
 #endif
   bind_kernel(module);
   bind_geometry(module);
+  bind_bins(module);
   bind_basis(module);
   bind_compression(module);
   bind_factor(module);

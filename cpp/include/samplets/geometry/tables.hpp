@@ -2,6 +2,8 @@
 // columns.
 #pragma once
 
+#include <vector>
+
 #include "samplets/execution.hpp"
 #include "samplets/simd/buffer.hpp"
 
@@ -25,6 +27,36 @@ inline Matrix take_rows(const AnyStrides& table, const Eigen::Ref<const Eigen::V
           "a row is out of range");
   return tabulated(rows.size(), table.cols(), execution,
                    [&](Index i, Index j) { return table(rows[i], j); });
+}
+
+/// For each column, the first row with its least entry and then the first with its greatest. A NaN
+/// counts as both.
+inline Eigen::Matrix<Index, Eigen::Dynamic, 1> extreme_rows(const AnyStrides& table,
+                                                            const Execution& execution) {
+  require(table.rows() > 0, "the table must have a row");
+  using Rows = Eigen::Matrix<Index, Eigen::Dynamic, 1>;
+  const auto is_beyond = [](double x, double end, Index k) {
+    return k % 2 ? !(x <= end) && end == end : !(x >= end) && end == end;
+  };
+  std::vector<Rows> parts(ceil_div(table.rows(), kRowsPerTask), Rows(2 * table.cols()));
+  parallel_ranges(table.rows(), kRowsPerTask, execution, [&](Index begin, Index end) {
+    for (Index j = 0; j < table.cols(); ++j) {
+      Index lowest = begin, highest = begin;
+      double low = table(begin, j), high = low;
+      for (Index i = begin; i < end; ++i) {
+        const double x = table(i, j);
+        if (__builtin_expect(x >= low && x <= high, 1)) continue;
+        if (is_beyond(x, low, 0)) low = x, lowest = i;
+        if (is_beyond(x, high, 1)) high = x, highest = i;
+      }
+      parts[begin / kRowsPerTask].segment(2 * j, 2) << lowest, highest;
+    }
+  });
+  Rows out = parts[0];
+  for (const Rows& part : parts)
+    for (Index k = 0; k < out.size(); ++k)
+      if (is_beyond(table(part[k], k / 2), table(out[k], k / 2), k)) out[k] = part[k];
+  return out;
 }
 
 /// (points - origin) * matrix. What is smaller than `negligible` becomes zero; what is not within
