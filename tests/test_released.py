@@ -19,11 +19,12 @@ each_release = pytest.mark.parametrize("release", ["11f6850", "c203df1", "9a9fc5
 
 
 def interface(release):
-    """The default of `anisotropy` has become "auto", which only gives a better map."""
+    """The default of `anisotropy` has become "auto", which only gives a better map. The default
+    solver prints one more field."""
     text = (DATA / f"interface_{release}.json").read_text()
     for before in '"anisotropy", "KEYWORD_ONLY", ', '--anisotropy": [':
         text = text.replace(f'{before}"None"', f"{before}\"'auto'\"")
-    return json.loads(text)
+    return json.loads(text.replace("max_iterations=1000)", "max_iterations=1000, bins=True)"))
 
 
 @each_release

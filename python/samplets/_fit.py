@@ -62,6 +62,8 @@ def refit(
 def _with_own_values(posterior: Posterior) -> Posterior:
     """The caller may change its array. The copy is made last, when the solve has freed memory."""
     observations = posterior.observations
+    if rows := observations.unbinned:
+        observations = replace(observations, unbinned=replace(rows, values=rows.values.copy()))
     return replace(posterior, observations=replace(observations, values=observations.values.copy()))
 
 

@@ -13,12 +13,14 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._bins.binning import binned_if_dense
 from ._cokrige import cokrige, lacks_values
 from ._data.axes import Axes
+from ._data.bins import Bins
 from ._data.covariates import Covariates, with_covariates
 from ._data.given_levels import prepare_levels
 from ._data.groups import checked_groups
-from ._data.observations import check_noise
+from ._data.observations import Observations, check_noise
 from ._data.settings import Settings
 from ._data.sites import warn_of_repeats
 from ._data.slopes import Slopes
@@ -50,6 +52,7 @@ from ._runtime.resources import (
 )
 from ._sums.block_grids import block_layers
 from ._sums.methods import Sums
+from ._validation.of_bins import cross_validate_bins
 from ._validation.of_cokriging import cross_validate_columns
 from ._validation.validating import cross_validate
 from .exceptions import ConvergenceWarning, DataWarning, _warn
@@ -79,6 +82,13 @@ def _warn_of_troubles(posterior: Fitted, is_first: bool) -> None:
         _warn(posterior.zone.clashes, DataWarning)
     for trouble in posterior.troubles:
         _warn(trouble, ConvergenceWarning)
+
+
+def _within_reach(observations: Observations, request: Request, is_kriged: bool) -> Observations:
+    """Bins the rows if they are dense and noisy, and refuses a fit that is still too large."""
+    found = binned_if_dense(observations, request)
+    check_workload(found.points, found.values, is_kriged, len(request.faults), request.threads)
+    return found
 
 
 def _checked_slopes(
@@ -191,6 +201,7 @@ class MultiscaleInterpolator(Sums):
 
     _posterior: Fitted
     _trusts_slopes = _has_classes = False
+    _given_bins: Bins | None = None  # while `_of_bins` fits
     _helper_names: Sequence[str] = ()  # of the columns after the first, if they only help it
 
     def __init__(
@@ -260,10 +271,11 @@ class MultiscaleInterpolator(Sums):
         slopes = _checked_slopes(gradients, columns, deviations, axes, request)
         if request.solver.operator == "samplet":
             self._cache.budget = available_memory() / 8
-        with self._fitting(sites, columns, request.kriges(axes), request) as observer:
+        with self._fitting(len(sites), request) as observer:
             names = self._helper_names
             observations = observe(sites, columns, *measured, axes, request, None, bool(names))
-            observations = replace(observations, slopes=slopes)
+            observations = replace(observations, slopes=slopes, bins=self._given_bins)
+            observations = _within_reach(observations, request, request.kriges(axes))
             if names or (request.cokriges and lacks_values(observations)):
                 self._posterior = cokrige(
                     observations, request, checks.column_names(values), names, observer=observer
@@ -325,7 +337,7 @@ class MultiscaleInterpolator(Sums):
     @property
     def outliers(self) -> np.ndarray:
         """For each row of the input, whether `robust=True` left it out as a blunder."""
-        return self._posterior.observations.network.is_blunder.copy()
+        return self._posterior.required_rows("outliers").network.is_blunder.copy()
 
     @property
     def conflicts(self) -> np.ndarray:
@@ -448,6 +460,8 @@ class MultiscaleInterpolator(Sums):
         ):
             if isinstance(self._posterior, Cokriging):
                 return cross_validate_columns(self._posterior, groups, folds, seed, advance)
+            if self._posterior.observations.bins:
+                return cross_validate_bins(self._posterior, groups, folds, seed, advance)
             return cross_validate(self._posterior, groups, folds, seed, advance)
 
     def corrections(self, x: ArrayLike, *, transfer: str | None = None) -> np.ndarray:
@@ -567,13 +581,14 @@ class MultiscaleInterpolator(Sums):
                 f"refit does not apply with {name}, which belong to the first values. Fit anew, "
                 "with those of the new values."
             )
-        before, request = earlier.observations, replace(earlier.request, threads=self._threads())
+        before = earlier.required_rows("refit").under(earlier.function.coordinates)
+        request = replace(earlier.request, threads=self._threads())
         points, columns = before.points, checks.value_array(values, len(before.points))
         other = type(self).__new__(type(self))
         other._configure(self._workers, self._progress)
         other._cache = cache = self._cache
         cache.budget = max(cache.budget, available_memory() / 8)
-        with self._fitting(points, columns, earlier.prior.method.is_kriged, request) as observer:
+        with self._fitting(len(points), request) as observer:
             observations = observe(
                 points,
                 columns,
@@ -588,6 +603,7 @@ class MultiscaleInterpolator(Sums):
                 raise ValueError(
                     'refit takes no missing values. Fit anew, with on_missing="cokrige".'
                 )
+            observations = _within_reach(observations, request, earlier.prior.method.is_kriged)
             other._posterior = refit(earlier, observations, request, observer=observer, cache=cache)
         _warn_of_troubles(other._posterior, is_first=False)
         return other
@@ -611,7 +627,8 @@ class MultiscaleInterpolator(Sums):
         )
 
     def __repr__(self) -> str:
-        size = f"{len(self._posterior.observations.network.points):,} points in {self.dim}D"
+        count = self.report.binned_rows or len(self._posterior.observations.points)
+        size = f"{count:,} points in {self.dim}D"
         return f"<MultiscaleInterpolator of {size}: {self.report._headline()}>"
 
     @classmethod
@@ -638,6 +655,17 @@ class MultiscaleInterpolator(Sums):
         cls.__init__(self, points, table, on_missing="cokrige", **options)
         return self
 
+    @classmethod
+    def _of_bins(
+        cls, points: Any, means: np.ndarray, bins: Bins, options: dict[str, Any]
+    ) -> MultiscaleInterpolator:
+        """The fit of rows that were binned while they were read."""
+        self = cls.__new__(cls)
+        self._given_bins = bins
+        cls.__init__(self, points, means, **options)
+        del self._given_bins
+        return self
+
     def _configure(self, workers: int | None, progress: bool) -> None:
         self._workers = check_workers(workers)
         self._progress = checks.flag(progress, "progress")
@@ -645,13 +673,10 @@ class MultiscaleInterpolator(Sums):
         self.metadata: dict[str, Any] = {}
 
     @contextmanager
-    def _fitting(
-        self, points: np.ndarray, values: np.ndarray, is_kriged: bool, request: Request
-    ) -> Iterator[Observer]:
-        """Refuses a fit that is too large, and shows the progress of any other."""
+    def _fitting(self, rows: int, request: Request) -> Iterator[Observer]:
+        """Shows the progress of a fit, and explains a lack of memory."""
         with observed(self._progress) as observer, explained_memory_errors(SMALLER_FIT):
-            logger.info("fitting %d points on %d threads", len(values), request.threads)
-            check_workload(points, values, is_kriged, len(request.faults), request.threads)
+            logger.info("fitting %d points on %d threads", rows, request.threads)
             yield observer
 
     def _points(self, x: ArrayLike) -> np.ndarray:
@@ -674,10 +699,13 @@ class MultiscaleInterpolator(Sums):
             self._posterior.axes,
             parts_of(self._posterior)[0].prior.metric.anisotropy,
         )
-        return Extent.of(self._covered(), axes.geographic, anisotropy, axes.time_axis)
+        observations = self._posterior.observations
+        bins = None if observations.unbinned else observations.bins
+        return Extent.of(self._covered(), axes.geographic, anisotropy, axes.time_axis, bins)
 
     def _sites(self) -> np.ndarray:
-        network = self._posterior.observations.network
+        observations = self._posterior.observations
+        network = (observations.unbinned or observations).network
         return network.kept(network.points)
 
     @property

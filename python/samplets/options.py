@@ -18,8 +18,8 @@ _PRECONDITIONERS = ("auto", "none", "diagonal", "inverse_cholesky")
 class SolverOptions:
     """How the linear systems are solved: this changes the result only within tolerances.
 
-    `max_iterations` governs both methods. The others are for Matérn levels, which a kriged fit has
-    only for its closest sites: pass `method="multiscale"` with them.
+    `max_iterations` governs both methods, and `bins` kriging. The others are for Matérn levels,
+    which a kriged fit has only for its closest sites: pass `method="multiscale"` with them.
 
     Parameters
     ----------
@@ -36,6 +36,9 @@ class SolverOptions:
         fit's tolerance is met.
     max_iterations : int
         CG steps for kriging, and for each Matérn level.
+    bins : bool
+        Whether many dense, noisy rows may be replaced by their means in small boxes, before they
+        are kriged. That is far quicker, and is done only where it hardly changes the map.
 
     Examples
     --------
@@ -52,6 +55,7 @@ class SolverOptions:
     threshold: float | None = None
     cg_tol: float | None = None
     max_iterations: int = 1000
+    bins: bool = True
 
     def __post_init__(self) -> None:
         checks.one_of(self.operator, "operator", _METHODS)
@@ -60,6 +64,7 @@ class SolverOptions:
         checked: dict[str, float] = {
             "max_iterations": checks.whole_number(self.max_iterations, "max_iterations", 1, 10**9)
         }
+        checked["bins"] = checks.flag(self.bins, "bins")
         if self.q is not None:
             checked["q"] = checks.whole_number(self.q, "q", 0, _MAX_Q)
         if self.rho is not None:

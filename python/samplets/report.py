@@ -158,6 +158,9 @@ class Report:
     columns : tuple of Report
         With ``on_missing="cokrige"`` and gaps, each column has a report of its own. This one then
         has only their pooled errors, counts and coefficients.
+    bin_count, binned_rows : int
+        If dense, noisy rows were replaced by their means in bins: how many of each there are. A row
+        that stays alone counts as a bin. The `misfit` is then that at the bins. Otherwise zero.
     """
 
     nu: float
@@ -192,6 +195,8 @@ class Report:
     _follows_grain: bool = False
     gradients: str = ""
     columns: tuple[Report, ...] = ()
+    bin_count: int = 0
+    binned_rows: int = 0
 
     @property
     def anisotropy(self) -> np.ndarray | None:
@@ -237,6 +242,8 @@ class Report:
         yield f"map error {between} over the area that the data enclose"
         yield f"hold-out error {near} close to the data"
         yield f"noise {self.noise:.3g}; misfit {self.misfit:.2g} of the range"
+        if self.bin_count:
+            yield f"{self.binned_rows:,} rows were averaged in {self.bin_count:,} bins"
         learnt = f"; the variogram rises like distance^{self.exponent:.1f} at the sites' spacing"
         yield f"method: {self._method()}{'' if math.isnan(self.exponent) else learnt}"
         for column, line in enumerate(self.variograms):

@@ -19,7 +19,7 @@ def test_too_many_columns_for_the_memory_are_refused(rng, monkeypatch):
 
 @pytest.mark.parametrize(("filled", "is_long"), [(32, True), (2, False)])
 def test_a_long_fit_says_so_before_it_starts(rng, monkeypatch, caplog, filled, is_long):
-    monkeypatch.setattr("samplets.interpolator.observe", lambda *_: 1 / 0)
+    monkeypatch.setattr("samplets.interpolator.fit", lambda *_, **__: 1 / 0)
     points = rng.random((30_000, filled)) @ rng.normal(size=(filled, 32))
     with pytest.raises(ZeroDivisionError):
         MultiscaleInterpolator(points, np.zeros(30_000), workers=1)

@@ -12,6 +12,7 @@ from .._runtime.archive import Archive
 from .._runtime.columns import Layout, real_columns
 from .._runtime.frozen import frozen
 from .axes import Axes
+from .bins import Bins
 from .coordinates import Coordinates
 from .covariates import Covariates
 from .groups import Groups
@@ -21,6 +22,7 @@ from .slopes import Slopes
 
 _DROP_ADVICE = 'Remove them, or pass on_missing="drop".'
 _COLUMNS_ADVICE = f'{_DROP_ADVICE} With "cokrige" each column keeps its own rows.'
+_UNBINNED = "unbinned_"  # before the names of its arrays, in a saved model
 
 
 @frozen
@@ -39,6 +41,9 @@ class Observations:
     covariates: Covariates | None = None
     groups: Groups | None = None
     slopes: Slopes | None = None  # they have rows of their own
+    # If the rows are means, `noise` is still that of one measurement.
+    bins: Bins | None = None
+    unbinned: Observations | None = None  # the caller's rows, unless they were only streamed
 
     @property
     def points(self) -> np.ndarray:
@@ -71,6 +76,9 @@ class Observations:
         noise = self.noise
         return self.network.kept(noise) if noise is not None and noise.ndim else noise
 
+    def used_bins(self) -> Bins | None:
+        return self.bins and self.bins[self.network.is_used]
+
     def under(self, coordinates: Coordinates) -> Observations:
         """The same table, with distances measured in those coordinates."""
         network = self.network
@@ -90,6 +98,7 @@ class Observations:
             noise[rows] if noise is not None and noise.ndim else noise,
             covariates and replace(covariates, table=covariates.table[rows]),
             self.groups and self.groups[rows],
+            bins=self.bins and self.bins[rows],
         )
 
     def leaving_out(self, is_left_out: np.ndarray, first_radius: float) -> Observations:
@@ -114,9 +123,12 @@ class Observations:
         archive.put(points=self.points, used=network.used, outliers=network.outliers)
         archive.put(noise=self.noise, values=real_columns(self.values) if self.has_values else None)
         network.coordinates.save(archive)
-        for part in self.covariates, self.groups, self.slopes:
+        for part in self.covariates, self.groups, self.slopes, self.bins:
             if part:
                 part.save(archive)
+        if self.unbinned:
+            self.unbinned.under(network.coordinates).save(inner := Archive({}, {}))
+            archive.put(**{_UNBINNED + name: each for name, each in inner.arrays.items()})
 
     @classmethod
     def read(cls, archive: Archive, layout: Layout) -> Observations:
@@ -145,7 +157,14 @@ class Observations:
             if not np.isfinite(network.kept(values)).all():
                 raise ValueError("values has NaN or infinity")
         by_row = Covariates.read(archive, rows), Groups.read(archive, rows)
-        return cls(network, axes, layout.restore(values), noise, *by_row, Slopes.read(archive, dim))
+        inner = {
+            name.removeprefix(_UNBINNED): each
+            for name, each in archive.arrays.items()
+            if name.startswith(_UNBINNED)
+        }
+        unbinned = cls.read(Archive(inner, header), layout) if inner else None
+        slopes, bins = Slopes.read(archive, dim), Bins.read(archive, rows, dim)
+        return cls(network, axes, layout.restore(values), noise, *by_row, slopes, bins, unbinned)
 
 
 def check_noise(noise: ArrayLike, rows: int) -> np.ndarray | None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._runtime.columns import value_scale
 from .._runtime.frozen import frozen
+from .bins import Bins
 from .sites import Sites
 
 # The cap on the noise, over the range. Its square stays finite, and so noisy a site is ignored
@@ -37,26 +38,34 @@ class Noise:
 class Repeats:
     """What the rows say of a noise that is not given."""
 
-    counts: np.ndarray  # of the rows at each site
+    counts: np.ndarray  # of the measurements at each site
     scatter: np.ndarray  # (k,), over the range; zero unless most sites were measured again
+    is_certain: bool = False  # whether that scatter is the noise, as the rows of bins show it
 
 
 def site_values(
-    sites: Sites, columns: np.ndarray, noise: np.ndarray | None, span: Span, threads: int
+    sites: Sites,
+    columns: np.ndarray,
+    noise: np.ndarray | None,
+    span: Span,
+    threads: int,
+    bins: Bins | None = None,
 ) -> tuple[np.ndarray, np.ndarray, Noise | Repeats]:
     """Returns the mean value at each site, each column's range, and the noise of the means; or
     `Repeats` in its place if the noise is unknown. `span` overrides the range."""
     if noise is not None and noise.ndim and noise.any():
-        return _weighted(sites, columns, noise, span)
-    values = sites.average(columns, threads=threads)
+        return _weighted(sites, columns, noise, span, bins)
+    values = sites.average(columns, bins.counts if bins else None, threads)
     scale = value_scale(values) if span is None else np.atleast_1d(span)
     if noise is not None and not noise.any():
         return values, scale, Noise.none(scale)
-    counts = sites.reduce(np.add, np.ones(len(columns)), 0.0)
+    counts = sites.reduce(np.add, bins.counts if bins else np.ones(len(columns)), 0.0)
     if noise is not None:
         deviation = np.full(len(scale), noise)
         return values, scale, Noise.uniform(_relative(deviation, scale), deviation, counts)
     scatter = np.zeros(len(scale))
+    if bins:
+        return values, scale, Repeats(counts, bins.scatter / scale, is_certain=True)
     if sites.repeats > sites.points.size:
         squares = ((columns - sites.spread(values)) / scale) ** 2
         scatter = np.sqrt(squares.sum(axis=0) / sites.repeats)
@@ -69,16 +78,18 @@ def _relative(deviation: np.ndarray, scale: np.ndarray) -> np.ndarray:
 
 
 def _weighted(
-    sites: Sites, columns: np.ndarray, noise: np.ndarray, span: Span
+    sites: Sites, columns: np.ndarray, noise: np.ndarray, span: Span, bins: Bins | None
 ) -> tuple[np.ndarray, np.ndarray, Noise]:
     """Does the work of `site_values` where the noise differs by row. The rows of a site are
     weighted by 1 / noise^2, so an exact row overrules a noisy one."""
+    counts = bins.counts if bins else None
+    typical = noise.max() * np.sqrt(np.average((noise / noise.max()) ** 2, weights=counts))
+    noise = noise if counts is None else noise / np.sqrt(counts)
     best = sites.reduce(np.minimum, noise, np.inf)
     weights = np.divide(sites.spread(best), noise, out=np.ones(len(noise)), where=noise > 0) ** 2
     values = sites.average(columns, weights)
     deviation = best / np.sqrt(sites.reduce(np.add, weights, 0.0))
     scale = _trusted_range(values, deviation) if span is None else np.atleast_1d(span)
-    typical = noise.max() * np.sqrt(np.mean((noise / noise.max()) ** 2))
     variances = _relative(deviation[:, None], scale) ** 2
     return values, scale, Noise(variances, np.full(len(scale), typical))
 

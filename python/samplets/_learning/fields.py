@@ -72,6 +72,11 @@ class FieldLearner:
             return FieldPrior(variogram, math.sqrt(self.given[c].nugget) / scale)
         column, repeats = residuals.column(c), residuals.repeats
         levels = self.contour_levels(residuals, c)
+        if repeats and repeats.is_certain:
+            noise = float(repeats.scatter[c])
+            column = replace(column, variances=noise**2 / repeats.counts)
+            variogram = learn_variogram(column, self.tol, self.threads).variogram
+            return FieldPrior(variogram, noise, levels)
         if repeats:
             column = replace(column, variances=1 / repeats.counts)
         if column.variances.any():

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._algebra.column import Column
 from .._breaks.zone import Zone
+from .._data.bins import Bins
 from .._grain.gain import expected_reduction
 from .._grain.grain import Grain
 from .._learning.draft import ResidualMap
@@ -20,7 +21,7 @@ from .._request import Request
 from ..report import Report
 from .disagreement import Disagreement, worst_places
 from .gaps import between_contours
-from .holdout import holdout_error
+from .holdout import InValueUnits, holdout_error
 from .local_errors import LocalErrors, without_local_part
 from .reporting import over_columns
 from .sloped_errors import SlopedErrors
@@ -53,13 +54,13 @@ def assess(
     fitted = mapping(places) if len(places) else in_gaps
     tries_grain = is_kriged and request.learns_metric and solved.observations.axes.is_map
     tries_grain &= not solved.slopes
+    bins = residuals.rest.used_bins()
     errors: LocalErrors
     for c, (problem, field) in enumerate(zip(solved.problems, prior.fields, strict=True)):
         left = Column.of(hierarchy, solved.remainder, residuals.noise.variances, c)
         if not solved.slopes:
-            holdout[c] = holdout_error(
-                left, problem, is_kriged, settings, partial(units.at_sites, c)
-            )
+            counted = _by_measurement(residuals, bins) if bins else partial(units.at_sites, c)
+            holdout[c] = holdout_error(left, problem, is_kriged, settings, counted)
         if field.contours is not None:
             in_gaps[:, c] = _between_contours(residuals, c, field.contours, problem, places)
             continue
@@ -96,7 +97,11 @@ def assess(
         rest = (fitted + offset) * prior.scale + solved.trend(places)
         of_map = units.at_places(rest, nearest[:, 0], in_gaps)
     layout, disagrees = residuals.rest.layout, residuals.sites.spread(sizes > 0)
-    near = over_columns(holdout * prior.scale, layout)
+    near, conflict_count = over_columns(holdout * prior.scale, layout), int(disagrees.sum())
+    if bins:
+        # A bin's mean was held out. One measurement has more noise than that.
+        near = math.hypot(near, report.noise * math.sqrt(1 - len(bins.counts) / bins.total))
+        conflict_count = bins[disagrees].total
     report = replace(
         report,
         map_error=over_columns(of_map, layout),
@@ -104,7 +109,7 @@ def assess(
         grain_gain=1 - math.sqrt(1 - reductions.max())
         if tries_grain or request.follows_grain
         else None,
-        conflict_count=int(np.count_nonzero(disagrees)),
+        conflict_count=conflict_count,
         conflict_places=worst_places(residuals, sizes),
         trials=() if is_kriged or math.isnan(near) else ((report.nu, report.eta, near),),
     )
@@ -112,6 +117,13 @@ def assess(
     return report, Evidence.of(
         residuals, tuple(variograms), gap_variances, offset, of_tracks, disagrees
     )
+
+
+def _by_measurement(residuals: Residuals, bins: Bins) -> InValueUnits:
+    """Weights the errors at bins by their counts. A fit of bins has no transform to undo."""
+    counts = residuals.sites.reduce(np.add, bins.counts, 0.0)
+    weights = np.sqrt(counts / counts.mean())
+    return lambda sites, errors: weights[sites] * errors
 
 
 def _between_contours(

@@ -164,6 +164,10 @@ class Cokriging:
                     reports[c] = replace(reports[c], map_error=float(error))
         return report_of_columns(reports) if self.layout.shape else reports[0]
 
+    def required_rows(self, name: str) -> Observations:
+        """Those of a cokriging are never binned."""
+        return self.observations
+
     @property
     def site_count(self) -> int:
         return self.densest.site_count

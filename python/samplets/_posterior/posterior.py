@@ -64,11 +64,31 @@ class Posterior:
     @property
     def disagrees(self) -> np.ndarray:
         """For each row, whether it lies where close sites disagree."""
-        network = self.observations.network
+        rows = self.required_rows("conflicts")
+        network = rows.network
         flags = np.zeros(len(network.points), bool)
-        if self.evidence:
-            flags[network.is_used] = self.evidence.disagrees
+        if self.evidence and self.evidence.disagrees.any():
+            found = self.evidence.disagrees
+            flags[network.is_used] = (
+                found[self.nearest_rows(rows)] if self.observations.bins else found
+            )
         return flags
+
+    def required_rows(self, name: str) -> Observations:
+        """The caller's rows, which the method of that `name` needs."""
+        if self.observations.bins and not self.observations.unbinned:
+            raise ValueError(
+                f"{name} needs the rows, but this model has only their means in bins, since its "
+                "files were streamed. Fit it again, with --no-bins or from arrays in Python."
+            )
+        return self.observations.unbinned or self.observations
+
+    def nearest_rows(self, others: Observations) -> np.ndarray:
+        """For each used row of the others, the nearest of the own used rows."""
+        network, threads = self.observations.network, self.request.threads
+        sites, points = network.sites(threads), others.network.kept(others.points)
+        nearest = sites.points.tree.nearest(network.coordinates(points, threads), 1, threads)[0]
+        return sites.rows_of(nearest[:, 0])
 
     @property
     def site_count(self) -> int:

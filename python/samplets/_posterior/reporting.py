@@ -81,6 +81,7 @@ def report_without_errors(solved: Solved, function: Function) -> Report:
     residuals, solution, units = solved.residuals, solved.solution, solved.units
     report, outliers = report_of_solution(solved.prior, solution), residuals.network.outliers
     noise = units.noise(residuals.noise.deviation, solution.smoothed)
+    bins = residuals.rest.used_bins()
     return replace(
         with_variograms(report, solved.prior, residuals.hierarchy),
         noise=over_columns(noise, replace(residuals.rest.layout, is_complex=False)),
@@ -89,6 +90,8 @@ def report_without_errors(solved: Solved, function: Function) -> Report:
         contour_interval=min((each.interval for each in function.bands.values()), default=None),
         outlier_count=0 if outliers is None else int(np.count_nonzero(outliers)),
         gradients=_on_slopes(solved, function),
+        bin_count=len(bins.counts) if bins else 0,
+        binned_rows=bins.total if bins else 0,
     )
 
 

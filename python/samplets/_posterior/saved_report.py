@@ -48,5 +48,7 @@ def read_report(fields: Mapping[str, Any]) -> Report:
         _noise_is_learnt=bool(fields.get("_noise_is_learnt")),
         _is_robust=bool(fields.get("_is_robust")),
         grain_gain=None if (gain := fields.get("grain_gain")) is None else float(gain),
+        bin_count=int(fields.get("bin_count", 0)),
+        binned_rows=int(fields.get("binned_rows", 0)),
         _follows_grain=bool(fields.get("_follows_grain")),
     )

@@ -157,6 +157,8 @@ class Uncertainty:
             )
         self._evidence, self._function, self._sites = evidence, function, hierarchy.sites
         self._variances = None if evidence.variances is None else sites.average(evidence.variances)
+        if self._variances is not None and (bins := observations.used_bins()):
+            self._variances *= sites.reduce(np.add, bins.counts, 0.0)[:, None]  # of one measurement
         problems = evidence.problems(prior, network, threads)
         self._link, points = prior.link, network.kept(network.points)
         covariates = network.kept(observations.covariate_table)

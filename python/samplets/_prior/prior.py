@@ -172,10 +172,10 @@ class Prior:
             for each, factor in zip(self.fields, self.scale / residuals.scale, strict=True)
         )
 
-    def for_rows(self, is_kept: np.ndarray) -> Prior:
-        """The prior for those of its used rows that are flagged."""
+    def for_rows(self, rows: np.ndarray) -> Prior:
+        """The prior for some of its used rows, which are flagged or numbered."""
         fields = (
-            replace(each, conflicts=each.conflicts.with_cells(each.conflicts.cell[is_kept]))
+            replace(each, conflicts=each.conflicts.with_cells(each.conflicts.cell[rows]))
             for each in self.fields
         )
         return replace(self, fields=tuple(fields))

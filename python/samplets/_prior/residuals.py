@@ -59,7 +59,7 @@ class Residuals:
         part of a larger fit gives the `span` of all values, to serve as the scale."""
         sites, weights = rest.network.sites(threads), None
         means, scale, known = site_values(
-            sites, rest.used_values(), rest.used_noise(), span, threads
+            sites, rest.used_values(), rest.used_noise(), span, threads, rest.used_bins()
         )
         noise, repeats = (known, None) if isinstance(known, Noise) else (Noise.none(scale), known)
         if noise.variances is not None:
@@ -110,7 +110,9 @@ class Residuals:
             zip(self.rest.used_values().T, self.scale, strict=True)
         ):
             total = np.asarray(np.hypot(own, deviations[c] * scale))
-            mean, _, known = site_values(self.sites, values[:, None], total, scale, self.threads)
+            mean, _, known = site_values(
+                self.sites, values[:, None], total, scale, self.threads, self.rest.used_bins()
+            )
             assert isinstance(known, Noise)
             means[:, c], typical[c] = mean[:, 0], known.deviation[0]
             variances[:, c] = 0 if known.variances is None else known.variances[:, 0]

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._data.axes import Axes
+from .._data.bins import Bins
 from .._data.coordinates import bounding_box
 from .._data.globe import unit_vectors
 from .._data.lines import Lines, as_one_array, from_one_array
@@ -43,9 +44,12 @@ class Extent:
         geographic: bool,
         anisotropy: np.ndarray | None = None,
         time_axis: int | None = None,
+        bins: Bins | None = None,
     ) -> Extent:
-        box, step = bounding_box(points, geographic), usual_step(points, time_axis)
-        return cls(box, len(points), geographic, anisotropy, time_axis, step)
+        """If the points are the centroids of `bins`, this is the extent of their rows."""
+        box = bounding_box(np.vstack([points, bins.outline]) if bins else points, geographic)
+        count, step = bins.total if bins else len(points), usual_step(points, time_axis)
+        return cls(box, count, geographic, anisotropy, time_axis, step)
 
 
 @frozen
@@ -202,25 +206,26 @@ def _as_dates(days: np.ndarray) -> np.ndarray:
     return found.astype("M8[ns]") if np.abs(days).max() < 10**5 else found
 
 
+def counted_axes(axes: Axes) -> list[int]:
+    """The axes along which the distance from the data is measured."""
+    if axes.geographic or axes.dim == 1:
+        return [0, 1][: axes.dim]
+    return [axis for axis in range(axes.dim) if axis != axes.time_axis]
+
+
 class Footprint:
     """Tells which points are near the data, in the caller's units or in degrees of arc. Time does
     not count beside space, nor does the sphere's third coordinate."""
 
     def __init__(self, points: np.ndarray, distance: float, axes: Axes, threads: int) -> None:
         self._axes, self._threads, self._distance = axes, threads, distance
+        self._counted = counted_axes(axes)
         # About the sides of the box that holds all near points.
         self.sides = np.ptp(bounding_box(points, axes.geographic), axis=1) + 2 * distance
         self.sides[[axis for axis in range(axes.dim) if axis not in self._counted]] = np.inf
         if axes.geographic:
             self._distance = 2 * math.sin(math.radians(min(distance, 180)) / 2)
         self._tree = core.ClusterTree(self._place(points), threads)
-
-    @property
-    def _counted(self) -> list[int]:
-        axes = self._axes
-        if axes.geographic or axes.dim == 1:
-            return [0, 1][: axes.dim]
-        return [axis for axis in range(axes.dim) if axis != axes.time_axis]
 
     def may_reach(self, centres: np.ndarray, sides: np.ndarray) -> np.ndarray:
         """Whether a point of each box may be near the data."""

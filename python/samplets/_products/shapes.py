@@ -13,10 +13,11 @@ from .._posterior.cokriging import Fitted, parts_of
 from .._prior.jumps import Jumps
 from .._prior.quoting import public_variograms
 from ..contour import Contour
+from ..exceptions import OptionWarning, _warn
 from ..mesh import Mesh
 from ..variogram import Variogram
 from .contours import check_levels, contour_grid, contours
-from .grids import Extent, Footprint, Grid, Marks, Windows, check_max_distance
+from .grids import Extent, Footprint, Grid, Marks, Windows, check_max_distance, counted_axes
 from .isosurfaces import (
     isosurface,
     mesh_grid,
@@ -84,14 +85,32 @@ class Shapes(ABC):
         observations = self._global_posterior().observations
         mask = None if mask is None else self._mask(mask)
         layers = layers_of(covariates, observations.covariates, self._extent)
-        return Sampling(check_max_distance(max_distance), layers, mask)
+        return Sampling(self._reach(max_distance), layers, mask)
+
+    def _reach(self, max_distance: float | None) -> float | None:
+        """Checks a `max_distance`. If only the centroids of bins are known, it must span a bin."""
+        distance, observations = (
+            check_max_distance(max_distance),
+            self._global_posterior().observations,
+        )
+        if distance is None or not observations.bins or observations.unbinned:
+            return distance
+        axes, sides = observations.axes, observations.bins.widest
+        across = math.hypot(*sides[counted_axes(axes)])
+        if distance < across:
+            _warn(
+                f"The rows were averaged in bins up to {across:.3g} across, so max_distance was "
+                "raised to that. For a shorter one, fit with --no-bins (bins=False).",
+                OptionWarning,
+            )
+        return max(distance, across)
 
     def _mask(self, given: Any) -> Mask:
         axes = self._global_posterior().axes
         return Mask.of(given, axes.of_map, self._extent(), self._outer_sites)
 
     def _limits(self, max_distance: float | None, mask: Any, ground: Any) -> Limits:
-        distance, axes = check_max_distance(max_distance), self._global_posterior().axes
+        distance, axes = self._reach(max_distance), self._global_posterior().axes
         return Limits(
             None if distance is None else self._footprint(distance),
             None if mask is None else self._mask(mask),

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._data.observations import Observations
 from .._data.settings import Settings
 from .._posterior.output import Deviations, Targets
 from .._posterior.posterior import Posterior
@@ -23,8 +24,14 @@ class Forecast:
     @classmethod
     def by(cls, posterior: Posterior, rows: np.ndarray) -> Forecast:
         """At rows of the posterior's table that it has not used."""
-        found = posterior.deviations(_targets(posterior, rows), False, posterior.settings())
-        return cls(latent_mean(posterior, rows), found.error).with_offsets(posterior, rows)
+        return cls.at(posterior, posterior.observations, rows).with_offsets(posterior, rows)
+
+    @classmethod
+    def at(cls, posterior: Posterior, table: Observations, rows: np.ndarray) -> Forecast:
+        """At rows of any table, without the offsets of groups."""
+        targets = _targets(posterior, table, rows)
+        found = posterior.deviations(targets, False, posterior.settings())
+        return cls(posterior.output().latent(targets), found.error)
 
     def with_offsets(self, posterior: Posterior, rows: np.ndarray) -> Forecast:
         """Adds the offsets of those rows' groups, if the posterior has any."""
@@ -54,11 +61,11 @@ class Forecast:
 
 def latent_mean(posterior: Posterior, rows: np.ndarray) -> np.ndarray:
     """The mean alone of `Forecast.by`."""
-    return posterior.output().latent(_targets(posterior, rows))
+    return posterior.output().latent(_targets(posterior, posterior.observations, rows))
 
 
-def _targets(posterior: Posterior, rows: np.ndarray) -> Targets:
-    points, covariates = posterior.observations.points, posterior.observations.covariate_table
+def _targets(posterior: Posterior, table: Observations, rows: np.ndarray) -> Targets:
+    points, covariates = table.points, table.covariate_table
     mapped = posterior.function.coordinates(points[rows], posterior.request.threads)
     return Targets(points[rows], mapped, covariates[rows])
 
