@@ -107,7 +107,7 @@ def test_laz_without_chunks_is_read_and_a_panic_is_an_error(tmp_path, monkeypatc
     def panic(*_, **__):
         raise BaseException("not implemented")
 
-    monkeypatch.setattr(laspy, "read", panic)
+    monkeypatch.setattr(laspy, "open", panic)
     with pytest.raises(ValueError, match="a.laz is not a readable LAS"):
         read_points("a.laz")
 

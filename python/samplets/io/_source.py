@@ -65,10 +65,16 @@ class Source:
         """In bytes, before any decompression."""
         return self.path.stat().st_size if self._held is None else len(self._held)
 
-    def holding(self, text: str) -> Source:
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is a file, and is not compressed."""
+        with self.open() as stream:
+            return isinstance(stream, io.BufferedReader)
+
+    def holding(self, text: str | bytes) -> Source:
         """Under the same name, in UTF-8."""
         other = copy.copy(self)
-        other._held = text.encode()
+        other._held = text.encode() if isinstance(text, str) else text
         return other
 
     @contextmanager

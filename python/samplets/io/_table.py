@@ -25,6 +25,7 @@ from ._numbers import (
 # column, because positions count from 1.
 FIRST_VARIABLE = 0
 FIRST_ROWS = 500  # which show what a column holds
+PIECE_ROWS = 2**19  # of a file that is read in pieces
 
 
 @dataclass(frozen=True)
@@ -85,6 +86,7 @@ class Table(ABC):
     dropped = 0  # rows that the format marks as no measurements
     dated: Sequence[int] = ()  # the columns of dates, whose numbers are days since 1970
     has_3d_lines = False  # whether rows are the vertices of lines with heights
+    piece = ""  # where it starts, such as "row 1,000,001", if it is a later piece of its file
     only_value: int | None = None  # where the format tells
 
     def __init__(self, names: list[str], numeric: list[int]) -> None:
@@ -102,6 +104,11 @@ class Table(ABC):
     @abstractmethod
     def cells(self, columns: Sequence[int]) -> tuple[Any, list[np.ndarray]]:
         """A DataFrame of all columns; and the given ones as numbers."""
+
+    def from_row(self, start: int) -> Table:
+        """Marks it as the piece of its file that comes after `start` rows."""
+        self.piece = f"row {start + 1:,}" if start else ""
+        return self
 
     def texts(self, column: int) -> list[str]:
         """Empty where a cell is missing."""

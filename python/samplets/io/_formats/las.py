@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
 from ..._runtime.extras import require
 from .._source import Source
-from .._table import ReadOptions, Table, point_cloud
+from .._table import PIECE_ROWS, ReadOptions, Table, point_cloud
 from .las_crs import las_crs
 
 _NOISE = (7, 18)
@@ -16,9 +18,29 @@ _UNCHUNKED = b"\1\0"  # the compressor of LASzip 1
 
 
 def read_las(source: Source, options: ReadOptions) -> Table:
-    cloud = _cloud(source)
-    if len(cloud.points) != cloud.header.point_count:
-        raise EOFError(f"it has {len(cloud.points)} of {cloud.header.point_count} points")
+    with _opened(source) as reader:
+        cloud = reader.read()
+    _require_all(len(cloud.points), cloud.header)
+    return _table_of(cloud, source, options)
+
+
+def las_pieces(source: Source, options: ReadOptions) -> Iterator[Table]:
+    laspy, start = require("laspy", "io"), 0
+    with _opened(source) as reader:
+        while len(points := reader.read_points(PIECE_ROWS)) or not start:
+            yield _table_of(laspy.LasData(reader.header, points), source, options).from_row(start)
+            if not len(points):
+                break
+            start += len(points)
+        _require_all(start, reader.header)
+
+
+def _require_all(count: int, header: Any) -> None:
+    if count != header.point_count:
+        raise EOFError(f"it has {count} of {header.point_count} points")
+
+
+def _table_of(cloud: Any, source: Source, options: ReadOptions) -> Table:
     classes, notes = np.asarray(cloud.classification), []
     keep, dropped = np.ones(len(classes), bool), 0
     if options.classes is not None:
@@ -52,7 +74,8 @@ def read_las(source: Source, options: ReadOptions) -> Table:
     return table
 
 
-def _cloud(source: Source) -> Any:
+@contextmanager
+def _opened(source: Source) -> Iterator[Any]:
     laspy = require("laspy", "io")
     with source.open() as stream:
         packing = laspy.LasHeader.read_from(stream).vlrs.get("LasZipVlr")
@@ -60,7 +83,8 @@ def _cloud(source: Source) -> Any:
         # The parallel reader needs chunks, and panics without them.
         is_old = packing and packing[0].record_data.startswith(_UNCHUNKED)
         backend = {"laz_backend": laspy.LazBackend.Lazrs} if is_old else {}
-        return laspy.read(stream, closefd=False, **backend)
+        with laspy.open(stream, closefd=False, **backend) as reader:
+            yield reader
 
 
 def _no_data(header: Any) -> dict[str, Any]:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Iterator
 from typing import Any
 
 from ..._runtime.extras import require
 from .._axes import pairs
 from .._source import Source
-from .._table import BinaryTable, ReadOptions, Refusal, Table
+from .._table import PIECE_ROWS, BinaryTable, ReadOptions, Refusal, Table
 from .geometry import is_geometry, parsed, with_geometry
 
 
@@ -16,6 +17,23 @@ def read_parquet(source: Source, options: ReadOptions) -> Table:
     require("pandas", "io")
     with source.open() as stream:
         data = require("pyarrow.parquet", "io").ParquetFile(stream).read()
+    return _table_of(data, source, options)
+
+
+def parquet_pieces(source: Source, options: ReadOptions) -> Iterator[Table]:
+    require("pandas", "io")
+    arrow, start = require("pyarrow", "io"), 0
+    with source.open() as stream:
+        file = require("pyarrow.parquet", "io").ParquetFile(stream)
+        for batch in file.iter_batches(PIECE_ROWS):
+            data = arrow.Table.from_batches([batch], file.schema_arrow)
+            yield _table_of(data, source, options).from_row(start)
+            start += len(batch)
+    if not start:
+        yield read_parquet(source, options)
+
+
+def _table_of(data: Any, source: Source, options: ReadOptions) -> Table:
     table = _plain(data, options.date_order)
     table.name = source.name
     if geo := json.loads((data.schema.metadata or {}).get(b"geo", "{}")):

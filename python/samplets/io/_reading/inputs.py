@@ -12,14 +12,15 @@ from typing import Any
 import numpy as np
 
 from .. import _crs
+from .._source import Source
 from .._survey import Survey
 from .._table import BREAK_LINE_NOTE, ReadOptions, Table
 from .columns import Column
 from .covariates import CovariateSource, is_gap, sources_of, with_all_covariates
 from .folders import list_files
 from .holes.names import refuse_table_of_holes
-from .one_file import read_survey
-from .opening import open_table
+from .one_file import options_for, survey_of
+from .opening import open_pieces, open_table
 from .rows import FileRows, InputRows
 
 _FEW_FILES, _SMALL_FILE = 6, 10**8  # bytes; more are not opened again to explain an error
@@ -43,6 +44,14 @@ class Reading:
     def one(self, path: str, is_alone: bool = False) -> Survey:
         """For a file that is alone, `crs` also replaces its own."""
         return self._one(path, is_alone, False)[0]
+
+    def in_pieces(self, path: str, is_alone: bool) -> Iterator[Survey]:
+        """As `one`, but for a piece of the file at a time."""
+        source, options = Source(path), options_for(self.options, self.coords, self.value)
+        for table in open_pieces(source, options):
+            survey = self._of_table(table, source, options, is_alone, False)[0]
+            del table
+            yield survey
 
     def all(self, files: Sequence[str], notes: Sequence[str] = ()) -> Survey:
         with self._blaming_holes(files):
@@ -71,11 +80,18 @@ class Reading:
             raise
 
     def _one(self, path: str, is_alone: bool, traces_rows: bool) -> tuple[Survey, FileRows | None]:
-        survey, rows = read_survey(
-            path,
+        source, options = Source(path), options_for(self.options, self.coords, self.value)
+        return self._of_table(open_table(source, options), source, options, is_alone, traces_rows)
+
+    def _of_table(
+        self, table: Table, source: Source, options: ReadOptions, is_alone: bool, traces_rows: bool
+    ) -> tuple[Survey, FileRows | None]:
+        survey, rows = survey_of(
+            table,
+            source,
             self.coords,
             self.value,
-            self.options,
+            options,
             self.covariates,
             self.noise,
             self.groups,
@@ -91,7 +107,7 @@ class Reading:
         if self.covariates or self.noise is not None:
             survey, is_kept = _without_gaps(survey)
             rows = rows and rows.among(is_kept)
-        return self._reprojected(survey, crs, path), rows
+        return self._reprojected(survey, crs, source.name), rows
 
     def _reprojected(self, survey: Survey, crs: Any, path: str) -> Survey:
         if self.to_crs is None:

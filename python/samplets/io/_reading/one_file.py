@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -29,7 +28,6 @@ from .columns import (
 from .covariates import CovariateSource
 from .holes.names import refuse_table_of_holes
 from .noise import checked_noise, doubts_of_units
-from .opening import open_table
 from .rows import FileRows
 from .side_columns import apply_side_columns
 from .suspects import far_sites, suspected_nodata
@@ -91,8 +89,17 @@ def _side_by_side(columns: Sequence[np.ndarray]) -> np.ndarray:
     return np.column_stack(columns)
 
 
-def read_survey(
-    path: str | os.PathLike[str],
+def options_for(
+    options: ReadOptions, coords: Sequence[Column] | None, value: Column | None
+) -> ReadOptions:
+    """With what a format must know of the columns before it reads."""
+    has_third_axis = options.takes_time or len(coords or ()) > 2
+    return replace(options, value=value, has_third_axis=has_third_axis)
+
+
+def survey_of(
+    table: Table,
+    source: Source,
     coords: Sequence[Column] | None,
     value: Column | None,
     options: ReadOptions,
@@ -103,16 +110,13 @@ def read_survey(
     placed: Callable[[Table], Table] | None = None,
     helpers: Sequence[str] = (),
 ) -> tuple[Survey, FileRows | None]:
-    """Reads the survey of a file, and with `traces_rows` the rows that it came from.
+    """Reads the survey of a file's table, and with `traces_rows` the rows that it came from.
 
     Of the `covariates` it has those that are columns. They and the noise keep their gaps.
     The columns of `groups` are not read. No guess takes one, unless it is named as a coordinate.
     With `helpers`, a row is kept if it has the value or one of those columns.
     For the intervals of drill holes, `placed` gives the table its coordinates.
     """
-    has_third_axis = options.takes_time or len(coords or ()) > 2
-    source, options = Source(path), replace(options, value=value, has_third_axis=has_third_axis)
-    table = open_table(source, options)
     if placed:
         table = placed(table)
     elif coords is None:
@@ -165,7 +169,7 @@ def read_survey(
         coords is None
         and len(chosen) > 2
         and time_axis is None
-        and not table.placed
+        and not (table.placed or table.piece)
         and not pairs(dict(enumerate(names)))
     ):
         _refuse_row_numbers(table, names[:-1], columns[:-1])

@@ -6,23 +6,25 @@ import os
 import re
 import shutil
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ..._runtime.dates import texts_of
 from ..._runtime.plain_paths import plain_folder
 from ..._runtime.resources import thread_count
-from .._axes import pairs
+from .._axes import counts_backward, pairs
 from .._dates import is_packed, parse_date
-from .._formats.arrays import read_npy, read_ply
+from .._formats.arrays import npy_pieces, read_npy, read_ply
 from .._formats.geometry import parsed, with_geometry
-from .._formats.las import read_las
+from .._formats.las import las_pieces, read_las
 from .._formats.netcdf import SIGNATURE
-from .._formats.parquet import read_parquet
+from .._formats.parquet import parquet_pieces, read_parquet
 from .._formats.rasters import read_raster
 from .._formats.sheets import sheet_as_text
 from .._formats.vectors import read_vectors
@@ -31,6 +33,7 @@ from .._parts import SHAPEFILE_SIGNATURE
 from .._source import DAMAGE, Source, damaged
 from .._table import ReadOptions, Refusal, Table, chosen_layer
 from .._text.delimited import TextTable
+from .side_columns import is_side_column
 
 Reader = Callable[[Source, ReadOptions], Table]
 
@@ -43,6 +46,11 @@ def _read_text(source: Source, options: ReadOptions) -> Table:
     if table.dialect.geometry is None or pairs({i: table.names[i] for i in table.numeric}):
         return table
     return with_geometry(table, *parsed(table.texts(table.dialect.geometry)), options)
+
+
+def _text_pieces(source: Source, options: ReadOptions) -> Iterator[Table]:
+    table = _read_text(source, options)
+    yield from table.pieces() if isinstance(table, TextTable) else [table]
 
 
 def _read_sheet(source: Source, options: ReadOptions) -> Table:
@@ -102,6 +110,12 @@ _FORMATS: dict[bytes, tuple[str, Reader]] = {
     rb"PK\x03\x04": ("Excel or zip", _read_zip),
     rb"\xd0\xcf\x11\xe0": ("Excel", _read_sheet),
 }
+_IN_PIECES: dict[str, Callable[[Source, ReadOptions], Any]] = {
+    "LAS": las_pieces,
+    "Parquet": parquet_pieces,
+    "NPY": npy_pieces,
+    "text": _text_pieces,
+}
 _NOT_READ = {
     rb"%PDF": "a PDF",
     rb"\x89PNG|\xff\xd8\xff|GIF8": "a picture",
@@ -124,8 +138,40 @@ _NOT_READ = {
 
 
 def open_table(path: str | os.PathLike[str] | Source, options: ReadOptions) -> Table:
-    source, kind = path if isinstance(path, Source) else Source(path), "text"
-    try:
+    source = path if isinstance(path, Source) else Source(path)
+    kind, reader = _format_of(source, options)
+    with _explained(source, kind):
+        table = reader(source, options)
+    return _settled(table, source, options)
+
+
+def open_pieces(source: Source, options: ReadOptions) -> Iterator[Table]:
+    """Yields the file's table in pieces of consecutive rows; or whole, if its format has no pieces
+    or its columns can be understood only as a whole."""
+    kind = _format_of(source, options)[0]
+    if kind in _IN_PIECES and options.date_order != "ymd":
+        with _explained(source, kind), closing(_IN_PIECES[kind](source, options)) as pieces:
+            for table in pieces:
+                if not table.piece and _needs_all_rows(table):
+                    break
+                yield _settled(table, source, options)
+                del table
+            else:
+                return
+    yield open_table(source, options)
+
+
+def _needs_all_rows(table: Table) -> bool:
+    """The order of day and month, the sign of degrees and any mixed units show only in all rows."""
+    return bool(table.dated) or any(
+        counts_backward(name, table.units.get(i, ""))
+        or (i not in table.numeric and is_side_column(name))
+        for i, name in enumerate(table.names)
+    )
+
+
+def _format_of(source: Source, options: ReadOptions) -> tuple[str, Reader]:
+    with _explained(source, "text"):
         head = source.head(4096)
         found = (each for start, each in _FORMATS.items() if re.match(start, head))
         kind, reader = next(found, ("text", _read_text))
@@ -134,10 +180,17 @@ def open_table(path: str | os.PathLike[str] | Source, options: ReadOptions) -> T
                 raise Refusal(f"seems to be {guess}, which is not read. Export its points as CSV.")
         if options.classes is not None and kind != "LAS":
             raise Refusal(f"is {kind}, but classes apply to LAS and LAZ files.")
-        table = reader(source, options)
+    return kind, reader
+
+
+@contextmanager
+def _explained(source: Source, kind: str) -> Iterator[None]:
+    """Turns a reader's errors into ones that name the file."""
+    try:
+        yield
     except Refusal as error:
         raise ValueError(f"{source.name} {error}") from None
-    except (ImportError, MemoryError, KeyboardInterrupt, SystemExit):
+    except (ImportError, MemoryError, KeyboardInterrupt, SystemExit, GeneratorExit):
         raise
     except (
         BaseException
@@ -147,7 +200,11 @@ def open_table(path: str | os.PathLike[str] | Source, options: ReadOptions) -> T
         if isinstance(error, DAMAGE):
             raise damaged(source.name, error) from error
         raise
-    table.name, table.limits.rule = source.name, options.below_limit
+
+
+def _settled(table: Table, source: Source, options: ReadOptions) -> Table:
+    table.name = source.name + f" (from {table.piece})" * bool(table.piece)
+    table.limits.rule = options.below_limit
     if options.date_order == "ymd":
         _take_digits_as_dates(table)
     return table

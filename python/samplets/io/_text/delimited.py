@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import copy
 import csv
 import itertools
 import re
@@ -16,7 +17,7 @@ import numpy as np
 from ..._runtime.extras import require
 from ..._runtime.resources import require_memory
 from .._dates import needs_order, order_shown, parse_date
-from .._numbers import advice_on, angle, is_missing, plain_number
+from .._numbers import DetectionLimits, advice_on, angle, is_missing, plain_number
 from .._source import DAMAGE, Source, damaged
 from .._table import FIRST_ROWS, NoNumbersError, Table
 from .dialect import BLANKS, MAX_LINE, filled, find_dialect, is_comment, row_reader
@@ -24,6 +25,7 @@ from .layouts import rewriter
 from .regular import read_regular, text_blocks
 
 _HEAD_LINES, _HEAD_CHARACTERS = 2000, 4 * 10**6
+_PIECE_BLOCKS = 16
 _FALLBACK_ENCODINGS = ("cp1252", "latin-1")
 _SUMMARY = re.compile(r"((grand |sub)?totals?|sum|summe|mean|average):?", re.IGNORECASE)
 _T = TypeVar("_T")
@@ -81,6 +83,34 @@ class TextTable(Table):
             8 * rows * len(columns), f"Reading about {rows:,.0f} rows of {self.name}", way_out
         )
         return self._decoding(lambda: self._read_regular(columns) or self._read_by_row(columns))
+
+    def pieces(self) -> Iterator[TextTable]:
+        """Yields tables of consecutive lines, all in this one's dialect. Bytes that are not in its
+        encoding are replaced, which cannot turn one number into another."""
+        line, held, quotes = self.dialect.skipped + 1, list[bytes](), 0
+        blocks = text_blocks(self.source, self._encodings[0], self.dialect.skipped, "replace")
+        above, notes = self._commented_above, self.notes
+        for block in itertools.chain(blocks, [b""]):
+            held.append(block)
+            quotes += block.count(b'"') if b'"' in block else 0
+            # A quoted cell may go on in the next block. A lone quote must not hold up all others.
+            if block and len(held) < _PIECE_BLOCKS * (8 if quotes % 2 else 1):
+                continue
+            text, piece = b"".join(held), copy.copy(self)
+            is_first = line == self.dialect.skipped + 1
+            if not (text or is_first):
+                return
+            piece.source, piece._encodings = (
+                self.source.holding(b"\n" * (line - 1) * is_first + text),
+                ["utf-8"],
+            )
+            piece.dialect = self.dialect if is_first else replace(self.dialect, skipped=0)
+            piece.piece = "" if is_first else f"line {line:,}"
+            piece.notes, piece.limits = list(notes) * is_first, DetectionLimits()
+            piece._commented_above = above * is_first
+            line, held, quotes = line + text.count(b"\n"), [], 0
+            del text
+            yield piece
 
     def texts(self, column: int) -> list[str]:
         return self._decoding(lambda: [cells[column] for _, cells in self._rows()])

@@ -56,7 +56,9 @@ def _with_room(rows: np.ndarray, room: int) -> np.ndarray:
     return out
 
 
-def text_blocks(source: Source, encoding: str, skipped: int) -> Iterator[bytes]:
+def text_blocks(
+    source: Source, encoding: str, skipped: int, errors: str = "strict"
+) -> Iterator[bytes]:
     """Whole lines in UTF-8, each ending in a newline, from below the `skipped` ones."""
     if encoding not in _LIKE_ASCII or re.search(rb"\r(?!\n|\Z)", source.head(2**18)):
         with source.text(encoding) as text:
@@ -71,7 +73,7 @@ def text_blocks(source: Source, encoding: str, skipped: int) -> Iterator[bytes]:
             stream.readline()
         while block := stream.read(_BLOCK):
             block += stream.readline()
-            block = block if block.isascii() else block.decode(encoding).encode()
+            block = block if block.isascii() else block.decode(encoding, errors).encode()
             yield block.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in block else block
 
 
