@@ -62,7 +62,7 @@ HOLE_FLAGS = "collar survey composite dips"
 FITTING_FLAGS = (
     "outliers method operator nu eta noise degree anisotropy contours robust bounds tol "
     "groups offsets levelled transform period faults break_lines variogram to_crs value scheduler "
-    + "helper gradients "
+    + "helper gradients no_bins "
     + HOLE_FLAGS
 )
 READING_FLAGS = "nodata classes layer encoding delimiter decimal below_limit date_order"
@@ -380,6 +380,11 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
         choices=["auto", "samplet", "direct"],
         default="auto",
         help="the multiscale method's matrices: compressed or summed (default: the faster)",
+    )
+    add(
+        "--no-bins",
+        action="store_true",
+        help="fit each row as it is (default: dense, noisy rows are averaged in bins)",
     )
     add(
         "--nu",

@@ -19,7 +19,7 @@ from ._tables import append
 _NOT_FOR_CLASSES = (
     "outliers method operator nu eta degree contours robust bounds tol groups transform period "
     "break_lines variogram covariate std block probability_above quantile simulate derivative "
-    "helper gradients shade grain interval levels level above"
+    "helper gradients shade grain interval levels level above no_bins"
 )
 
 

@@ -24,6 +24,7 @@ from ._fitting import fitted, is_model, labels, load_model, metadata, say, shows
 from ._outlines import mask_of
 from ._predict import predict
 from ._shapes import contour, mesh
+from ._streaming import advice_on_exact_rows
 from ._total import total
 from ._validate import validate
 
@@ -44,8 +45,11 @@ def _planned(flags: Namespace, extent: Extent, survey: Survey | None) -> Grid:
 
 
 def _check(flags: Namespace, extent: Extent, survey: Survey) -> None:
-    _planned(flags, extent, survey)
+    nodes = math.prod(_planned(flags, extent, survey).counts)
     mask_of(flags, labels(flags, survey).crs)
+    is_fitted = len(flags.input) == 1 and is_model(flags.input[0])
+    if not is_fitted and (advice := advice_on_exact_rows(flags, survey, extent.count, nodes)):
+        say(advice)
 
 
 def grid(flags: Namespace) -> None:

@@ -16,6 +16,7 @@ from typing import Any
 
 import numpy as np
 
+from .._data.bins import Bins
 from .._data.coordinates import check_anisotropy
 from .._data.globe import check_geographic
 from .._loading import load
@@ -36,13 +37,22 @@ from ..io._survey import Survey
 from ..io._table import ReadOptions
 from ..io._writing.grid_formats import Labels
 from ..options import SolverOptions
-from ._arguments import FITTING_FLAGS, HOLE_FLAGS, as_flags, changed_flags, names_time, noise_column
+from ._arguments import (
+    DASK_FLAGS,
+    FITTING_FLAGS,
+    HOLE_FLAGS,
+    as_flags,
+    changed_flags,
+    names_time,
+    noise_column,
+)
 from ._classes import classifier_of, refuse_flags
 from ._covariates import fitting_sources, named_by_header
 from ._groups import check_group_files, groups_of, write_group_files
 from ._many_files import connected, read_many
 from ._outliers import check_outliers, write_outliers
 from ._outlines import lines_of, other_inputs
+from ._streaming import streamed
 from ._tables import table_suffix
 
 _LONG_WORK = 20_000  # points or nodes
@@ -98,7 +108,10 @@ def fitted(flags: Namespace, dim: int | None, check: Check) -> Iterator[tuple[An
         yield loaded(flags, check)
         return
     files, reading = planned_reading(flags, dim)
-    if _needs_dask(flags, files):
+    if not _asks_for_dask(flags) and (binned := streamed(flags, files, reading, say)):
+        survey, bins = binned
+        yield fit_at_once(flags, survey, check, bins=bins), survey
+    elif _needs_dask(flags, files):
         if unused := changed_flags(flags, "outliers groups break_lines collar helper gradients"):
             raise ValueError(
                 f"{unused[0]} does not work on Dask, which fits large folders and any input with "
@@ -219,6 +232,10 @@ def _require_suitable(flags: Namespace, has_classes: bool) -> None:
         raise ValueError("--solids is for classes. Give --level, or --value class:COLUMN.")
 
 
+def _asks_for_dask(flags: Namespace) -> bool:
+    return bool(changed_flags(flags, DASK_FLAGS))
+
+
 def _needs_dask(flags: Namespace, files: Sequence[str]) -> bool:
     if "scheduler" not in flags or flags.command == "total":
         return False
@@ -226,9 +243,8 @@ def _needs_dask(flags: Namespace, files: Sequence[str]) -> bool:
         set(files) != set(flags.input)
         and sum(map(os.path.getsize, filter(os.path.isfile, files))) > _BYTES_AT_ONCE
     )
-    is_asked = flags.scheduler or flags.store or flags.tile_points
     needs_one_machine = changed_flags(flags, "period groups break_lines collar helper gradients")
-    return bool(is_asked or (is_large and find_spec("dask") and not needs_one_machine))
+    return bool(_asks_for_dask(flags) or (is_large and find_spec("dask") and not needs_one_machine))
 
 
 def _fit_options(flags: Namespace, survey: Survey) -> dict[str, Any]:
@@ -239,20 +255,27 @@ def _fit_options(flags: Namespace, survey: Survey) -> dict[str, Any]:
     crs = labels(flags, survey).crs
     options["faults"] = lines_of(flags.faults, crs)
     options["break_lines"] = lines_of(flags.break_lines, crs, heights=True)
-    return options | {"contours": contours, "solver": SolverOptions(operator=flags.operator)}
+    solver = SolverOptions(operator=flags.operator, bins=not flags.no_bins)
+    return options | {"contours": contours, "solver": solver}
 
 
 def fit_at_once(
-    flags: Namespace, survey: Survey, check: Check, groups: np.ndarray | None = None
+    flags: Namespace,
+    survey: Survey,
+    check: Check,
+    groups: np.ndarray | None = None,
+    bins: Bins | None = None,
 ) -> Any:
+    """With `bins`, the survey's rows are their means."""
     points, has_classes = survey.points, survey.values.dtype.kind == "U"
     _require_suitable(flags, has_classes)
     if flags.geographic:
         check_geographic(points, flags.input[0])
     anisotropy = check_anisotropy(flags.anisotropy, points.shape[1])
-    check(Extent.of(points, flags.geographic, anisotropy, survey.time_axis), survey)
+    extent = Extent.of(points, flags.geographic, anisotropy, survey.time_axis, bins)
+    check(extent, survey)
     _describe(flags, survey)
-    say(f"{len(points):,} rows used, {survey.dropped:,} dropped for missing values")
+    say(f"{extent.count:,} rows used, {survey.dropped:,} dropped for missing values")
     if has_classes:
         c = classifier_of(flags, survey, labels(flags, survey).crs, shows_bar(len(points)))
         say(f"classes: {', '.join(c.classes)}\n{c.report}")
@@ -267,6 +290,8 @@ def fit_at_once(
         s = MultiscaleInterpolator._helped(
             survey.dated_points, survey.values, survey._helpers, options
         )
+    elif bins:
+        s = MultiscaleInterpolator._of_bins(survey.dated_points, survey.values, bins, options)
     else:
         s = MultiscaleInterpolator(survey.dated_points, survey.values, **options)
     say(str(s.report))

@@ -18,6 +18,7 @@ from ..io._formats.parquet import columns_alone
 from ..io._numbers import without_nodata
 from ..io._reading.columns import choose_columns, find_noise, is_degrees
 from ..io._reading.inputs import Reading
+from ..io._reading.pieces import with_few_rows
 from ..io._reading.side_columns import is_side_column
 from ..io._source import Source
 from ..io._survey import Survey
@@ -59,11 +60,7 @@ def read_many(files: Sequence[str], reading: Reading) -> tuple[Any, Survey]:
 
 
 def _described(path: str, read: Any) -> Survey:
-    survey = read(path)
-    few = survey.covariates and {name: z[:100].copy() for name, z in survey.covariates.items()}
-    points, values = survey.points[:100].copy(), survey.values[:100].copy()
-    noise = None if survey.noise is None else survey.noise[:100].copy()
-    return replace(survey, points=points, values=values, covariates=few, noise=noise)
+    return with_few_rows(read(path))
 
 
 def _rows(path: str, read: Any, names: Sequence[str]) -> Any:
