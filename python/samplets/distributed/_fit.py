@@ -34,6 +34,7 @@ from ..exceptions import ConvergenceWarning, DataWarning, _warn
 from ..interpolator import MultiscaleInterpolator
 from ..report import LevelReport, Report
 from . import _folder
+from ._binning import binned_frame
 from ._classes import covariates_of
 from ._interpolator import DistributedInterpolator, with_columns
 from ._parts import Shared, TileSummary, assign_tiles, fit_coarse, fit_tile
@@ -66,7 +67,8 @@ def fit(
     ----------
     data : dask.dataframe.DataFrame
         It is read three times, and once or twice more to learn `anisotropy`. A transform,
-        covariates or faults take up to three more. It must give the same rows each time.
+        covariates or faults take up to three more. Dense, noisy rows are summed in bins on the
+        second reading, and then only those are fitted. It must give the same rows each time.
     coords : list of str
     value : str
         The names of the columns. One may be the index.
@@ -111,9 +113,8 @@ def fit_frame(
             "period is not available on Dask. Fit on one machine; or fit the sine and the cosine "
             "of the directions, and join them with arctan2."
         )
-    columns = _checked_columns(
-        data, [coords] if isinstance(coords, str) else list(coords), value, given
-    )
+    coords = [coords] if isinstance(coords, str) else list(coords)
+    columns = _checked_columns(data, coords, value, given)
     tile_points = checks.whole_number(tile_points, "tile_points", 100, 10**9)
     data, workers = with_columns(data, columns.names), check_workers(given["workers"])
     folder = _folder.local(store or tempfile.mkdtemp(prefix="samplets-", dir=_scratch_place()))
@@ -129,6 +130,10 @@ def fit_frame(
         extent = _checked_extent(census, columns)
         if check_extent:
             check_extent(extent)
+        if binned := binned_frame(columns, census.count, summarise):
+            data, columns = binned
+            summarise = partial(_summarise, data)
+            census = summarise(Census, columns)
         threads, tiles = thread_count(workers), math.ceil(census.count / tile_points)
         request = replace(columns.request, threads=threads)
         source = source_of(census, columns, extent.box, summarise, threads)
@@ -159,9 +164,11 @@ def fit_frame(
         shared = Shared(in_tasks, prior, radius, places, parts)
         summaries = _fit_tiles(data, plan, tiling, shared, advance)
         report = _merged_report(coarse.report, summaries, census.count)
+        if binned:
+            report = replace(report, bin_count=census.count, binned_rows=extent.count)
         warn_of_idle_options(request, report, census.count)
         manifest = _folder.Manifest(parts, tiling, extent, report)
-        metadata = {"coordinates": list(columns.names[: columns.dim]), "value": value}
+        metadata = {"coordinates": coords, "value": value}
         metadata |= labels or {}
         _folder.commit(manifest, metadata)
     return DistributedInterpolator(manifest, metadata, workers, scratch)

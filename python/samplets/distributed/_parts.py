@@ -99,7 +99,10 @@ def fit_coarse(sketch: Sketch, plan: Plan, prior: Prior, threads: int) -> tuple[
     residuals = _residuals(rest, prior, request, prior.degree)
     # Only the tiles keep the map between contours.
     prior = replace(prior, fields=(replace(prior.fields[0], contours=None),))
-    coarse = settle(Draft(prior, _as_given(rest, columns), residuals, request), request)
+    # The model keeps the size of any bins here.
+    bins = columns.bins and replace(columns.bins, counts=np.ones(len(values)))
+    saved = replace(_as_given(rest, columns), bins=bins)
+    coarse = settle(Draft(prior, saved, residuals, request), request)
     # Cells can be far smaller than the spacing, when the data are few or repeat.
     radii = [radius for radius in residuals.hierarchy.radii if radius >= 0.7 * cell]
     return replace(coarse, assessment=None), min(radii, default=cell)
@@ -150,8 +153,9 @@ def fit_tile(frame: Any, tile: int, tiling: Tiling, shared: Shared) -> TileSumma
     if network.outliers is not None:
         outliers = int(np.count_nonzero(tiling.owns(tile, coordinates(points[network.outliers]))))
     conflicts = sites.spread(owned) & model.required_evidence().disagrees
+    counts = network.kept(columns.counts_in(table))
     return TileSummary(
-        replace(model.report, outlier_count=outliers, conflict_count=int(conflicts.sum())),
+        replace(model.report, outlier_count=outliers, conflict_count=int(counts[conflicts].sum())),
         model.troubles,
         rows + outliers,
         rows - int(owned.sum()),

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from .._data.axes import Axes
+from .._data.bins import Bins
 from .._data.coordinates import Coordinates, bounding_box
 from .._data.covariates import Covariates
 from .._data.excerpts import Cut, extreme_rows
@@ -41,6 +42,10 @@ class Columns:
     noise: np.ndarray | None  # as given: one number, or None to learn it. 0 if it is a column.
     covariates: Covariates | None  # without rows
     link: Link = Link()
+    # If the rows are means: their bins, without the counts; and the name of the counts' column,
+    # which is the last of the table.
+    bins: Bins | None = None
+    counts: str | None = None
 
     @property
     def dim(self) -> int:
@@ -59,7 +64,7 @@ class Columns:
 
     @property
     def width(self) -> int:
-        return self.dim + 1 + self.has_noise + len(self.covariate_names)
+        return self.dim + 1 + self.has_noise + len(self.covariate_names) + bool(self.bins)
 
     @property
     def _names_noise(self) -> bool:
@@ -67,6 +72,10 @@ class Columns:
 
     def noise_in(self, table: np.ndarray) -> np.ndarray | None:
         return table[:, self.dim + 1] if self.has_noise else None
+
+    def counts_in(self, table: np.ndarray) -> np.ndarray:
+        """How many measurements each row stands for."""
+        return table[:, -1].copy() if self.bins else np.ones(len(table))
 
     def observations(
         self, table: np.ndarray, coordinates: Coordinates, first_radius: float | None = None
@@ -80,6 +89,7 @@ class Columns:
             values,
             table[:, dim + 1].copy() if self.has_noise else self.noise,
             known and replace(known, table=table[:, dim + 1 + self.has_noise :]),
+            bins=self.bins and replace(self.bins, counts=self.counts_in(table)),
         )
 
     def table(self, frame: Any, partition: int) -> tuple[np.ndarray, int]:
@@ -104,7 +114,8 @@ class Columns:
         except (ValueError, TypeError) as error:
             raise type(error)(f"In partition {partition}: {error}") from None
         values, noise = self.link.rest_of(points, values, noise, numbers, 1)
-        table = np.column_stack([points, values, *[np.asarray(noise)] * self.has_noise, numbers])
+        last = frame[self.counts] if self.bins else numbers
+        table = np.column_stack([points, values, *[np.asarray(noise)] * self.has_noise, last])
         return (table, 0) if used is None else (table[used], int(np.count_nonzero(~used)))
 
     def _covariates(self, frame: Any, points: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -215,7 +226,8 @@ class Sketch:
     patches: np.ndarray
     depth: int
     chosen: np.ndarray  # one row per cell
-    # Per cell, with weights w: the sums of w, w x, w value, w^2, and (w noise)^2.
+    # Per cell, with weights w: the sums of w, w x, w value, w^2, and (w noise)^2. A bin counts as
+    # all its measurements.
     sums: np.ndarray
 
     @classmethod
@@ -223,14 +235,15 @@ class Sketch:
         table, dim = plan.columns.table(frame, partition)[0], plan.columns.dim
         given = plan.columns.noise_in(table)
         noise = np.zeros(len(table)) if given is None else np.minimum(given / plan.scatter, 1e60)
-        w = 1 / (1 + noise**2)
+        counts = plan.columns.counts_in(table)
+        w = counts / (1 + noise**2)
         sums = np.column_stack(
             [
                 w,
                 w[:, None] * plan.coordinates(table[:, :dim]),
                 w * table[:, dim],
-                w**2,
-                (w * noise) ** 2,
+                w**2 / counts,
+                (w * noise) ** 2 / counts,
             ]
         )
         return cls(table, table, plan.bits, table, sums).reduced(plan)
