@@ -98,6 +98,8 @@ def fit(data: str, method: str = "samplets", **options: Any) -> Result:
     result["added"] = added
     if method == "samplets":
         result |= {
+            "reported": result["seconds"] + timed(lambda: str(s.report))[1],
+            "bins": getattr(s.report, "bin_count", 0),
             "nu": s.report.nu,
             "eta": s.report.eta,
             "estimate": s.report.holdout_error,

@@ -219,6 +219,7 @@ def main() -> int:
     from conflicts import conflicts
     from cost_model import cost_model
     from covariates import covariates
+    from dense import bins, dense
     from faults import faults
     from fields import fields
     from gaps import gaps
@@ -256,6 +257,8 @@ def main() -> int:
         beside_release,
         speed,
         file_to_file,
+        dense,
+        bins,
         builds,
         compression,
         toolbox,

@@ -38,7 +38,8 @@ def rough(points: np.ndarray) -> np.ndarray:
 
     def total(rows: np.ndarray) -> np.ndarray:
         axes = np.ascontiguousarray(rows.T)
-        return sum(np.sin(np.einsum("ji,j->i", axes, wave) + phase) / k for k, wave, phase in waves)
+        own = [[np.asarray(part, rows.dtype) for part in wave] for wave in waves]
+        return sum(np.sin(np.einsum("ji,j->i", axes, wave) + phase) / k for k, wave, phase in own)
 
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         return np.concatenate(
