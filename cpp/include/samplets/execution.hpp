@@ -5,13 +5,14 @@
 #include <atomic>
 #include <exception>
 #include <functional>
+#include <thread>
 #include <utility>
+#include <vector>
 
 #include "samplets/types.hpp"
 
 #ifdef SAMPLETS_TIME_TASKS
 #include <chrono>
-#include <vector>
 #endif
 
 #ifdef _OPENMP
@@ -45,6 +46,14 @@ inline const bool guards_forks = pthread_atfork(nullptr, nullptr, [] { is_forked
 
 inline bool can_start_threads() { return guards_forks && !is_forked; }
 #endif
+
+/// The threads that a loop may start.
+inline int thread_count([[maybe_unused]] const Execution& execution) {
+#ifdef _OPENMP
+  if (can_start_threads()) return execution.workers > 0 ? execution.workers : omp_get_max_threads();
+#endif
+  return 1;
+}
 
 /// What a thread knows of the loop that it works for.
 struct Loop {
@@ -85,7 +94,7 @@ void time_tasks(Index tasks, const Body& body) {
 template <class Scratch, class Body>
 void parallel_for_with(Index tasks, const Execution& execution, const Body& body) {
 #ifdef SAMPLETS_TIME_TASKS
-  if (execution.workers != 1 && tasks > 1) return time_tasks<Scratch>(tasks, body);
+  if (thread_count(execution) > 1 && tasks > 1) return time_tasks<Scratch>(tasks, body);
 #endif
   std::atomic<Index> next{0};
   std::atomic<bool> failed{false};
@@ -108,8 +117,7 @@ void parallel_for_with(Index tasks, const Execution& execution, const Body& body
     current_loop = outer;
   };
 #ifdef _OPENMP
-  const int threads = execution.workers > 0 ? execution.workers : omp_get_max_threads();
-  if (threads > 1 && tasks > 1 && can_start_threads()) {
+  if (const int threads = thread_count(execution); threads > 1 && tasks > 1) {
 #pragma omp parallel num_threads(threads)
     work(omp_get_thread_num() == 0);
   } else
@@ -122,6 +130,29 @@ template <class Body>
 void parallel_for(Index tasks, const Execution& execution, const Body& body) {
   struct Nothing {};
   parallel_for_with<Nothing>(tasks, execution, [&](Index task, Nothing&) { body(task); });
+}
+
+/// Calls body(stage, task, scratch) for each task in [0, tasks[stage]). A stage starts when the one
+/// before is done. The threads stay awake between the stages, which short loops would not be worth.
+template <class Scratch, class Body>
+void parallel_stages(const std::vector<Index>& tasks, const Execution& execution,
+                     const Body& body) {
+#ifdef SAMPLETS_TIME_TASKS
+  for (int stage = 0; stage < int(tasks.size()); ++stage)
+    parallel_for_with<Scratch>(tasks[stage], execution,
+                               [&](Index task, Scratch& scratch) { body(stage, task, scratch); });
+#else
+  std::vector<Index> starts{0};
+  for (const Index count : tasks) starts.push_back(starts.back() + count);
+  std::atomic<Index> done{0};
+  parallel_for_with<Scratch>(starts.back(), execution, [&](Index task, Scratch& scratch) {
+    const auto start = std::upper_bound(starts.begin(), starts.end(), task) - 1;
+    // Tasks are handed out in order, so other threads are at work on all that this one waits for.
+    while (done < *start) checkpoint(), std::this_thread::yield();
+    body(int(start - starts.begin()), task - *start, scratch);
+    ++done;
+  });
+#endif
 }
 
 /// The grain of a pass that does a few operations on each row.

@@ -37,38 +37,37 @@ class WideScales {
   void gather(const BoxTree& tree, const double* weights, Buffer<double>& moments,
               const Execution& execution, const double* dipoles = nullptr) const {
     moments.reserve(moment_count_ * patch_.size());
-    for (int level = tree.levels() - 2; level >= 0; --level)
-      each_cube(tree, level, moment_slots_, execution, [&](int i, Scratch& scratch) {
-        double* own = moments.data() + moment_slots_[i] * patch_.size();
-        std::fill_n(own, patch_.size(), 0.0);
-        for (const int child : tree.children(i)) {
-          if (const double* below = moments_of(child, moments))
-            patch_.add_to_parent(below, tree[child].octant(), own, scratch.patch);
-          else if (child >= 0 && tree[child].is_leaf)
-            spread(tree, tree[child], weights, dipoles, own);
-        }
-      });
+    each_cube(tree, Way::kUp, moment_slots_, execution, [&](int i, Scratch& scratch) {
+      double* own = moments.data() + moment_slots_[i] * patch_.size();
+      std::fill_n(own, patch_.size(), 0.0);
+      for (const int child : tree.children(i)) {
+        if (const double* below = moments_of(child, moments))
+          patch_.add_to_parent(below, tree[child].octant(), own, scratch.patch);
+        else if (child >= 0 && tree[child].is_leaf)
+          spread(tree, tree[child], weights, dipoles, own);
+      }
+    });
   }
 
   /// Calls visit(cube, spline) with the spline of each cube's children, as soon as it is made.
   template <class Visit>
   void hand_down(const BoxTree& tree, const Variogram& variogram, const Buffer<double>& moments,
                  const Execution& execution, const Visit& visit) {
-    for (int level = 0; level + 1 < tree.levels(); ++level)
-      each_cube(tree, level, spline_slots_, execution, [&](int i, Scratch& scratch) {
-        double* spline = spline_slots_[i] == kPassing
-                             ? scratch.spline.reserve(patch_.size())
-                             : splines_.data() + spline_slots_[i] * patch_.size();
-        if (const double* above = spline_of(tree[i].parent))
-          patch_.from_parent(above, tree[i].octant(), spline, scratch.patch);
-        else
-          std::fill_n(spline, patch_.size(), 0.0);
-        const double* around[81];
-        for (int n = 0; n < tree.neighbour_count(); ++n)
-          around[n] = moments_of(tree.neighbours(i)[n], moments);
-        patch_.add_scale(around, variogram.variance(tree.scale(level + 1)), spline, scratch.patch);
-        visit(i, spline);
-      });
+    each_cube(tree, Way::kDown, spline_slots_, execution, [&](int i, Scratch& scratch) {
+      double* spline = spline_slots_[i] == kPassing
+                           ? scratch.spline.reserve(patch_.size())
+                           : splines_.data() + spline_slots_[i] * patch_.size();
+      if (const double* above = spline_of(tree[i].parent))
+        patch_.from_parent(above, tree[i].octant(), spline, scratch.patch);
+      else
+        std::fill_n(spline, patch_.size(), 0.0);
+      const double* around[81];
+      for (int n = 0; n < tree.neighbour_count(); ++n)
+        around[n] = moments_of(tree.neighbours(i)[n], moments);
+      patch_.add_scale(around, variogram.variance(tree.scale(tree[i].level + 1)), spline,
+                       scratch.patch);
+      visit(i, spline);
+    });
   }
 
   /// That of the children of a cube, if it is kept.
@@ -100,6 +99,7 @@ class WideScales {
 
  private:
   static constexpr int kNone = -2, kPassing = -1;
+  enum class Way { kUp, kDown };
   struct Scratch {
     SplinePatch::Scratch patch;
     Buffer<double> spline;
@@ -110,17 +110,27 @@ class WideScales {
                                          : moments.data() + moment_slots_[i] * patch_.size();
   }
 
+  /// Calls body(cube, scratch) for the cubes that have a slot, one level after the other.
   template <class Body>
-  void each_cube(const BoxTree& tree, int level, const std::vector<int>& slots,
+  void each_cube(const BoxTree& tree, Way way, const std::vector<int>& slots,
                  const Execution& execution, const Body& body) const {
-    const int first = tree.level_begin(level), last = tree.level_begin(level + 1);
-    const int grain = tree.dim() > 2 ? 1 : std::clamp((last - first) / 64, 8, 64);
-    parallel_for_with<Scratch>(ceil_div(last - first, grain), execution,
-                               [&](Index task, Scratch& scratch) {
-                                 const int begin = first + int(task) * grain;
-                                 for (int i = begin; i < std::min(last, begin + grain); ++i)
-                                   if (slots[i] != kNone) body(i, scratch);
-                               });
+    struct Stage {
+      int first, last, grain;
+    };
+    std::vector<Stage> stages;
+    std::vector<Index> tasks;
+    for (int k = 0, count = tree.levels() - 1; k < count; ++k) {
+      const int level = way == Way::kDown ? k : count - 1 - k;
+      const int first = tree.level_begin(level), last = tree.level_begin(level + 1);
+      stages.push_back({first, last, tree.dim() > 2 ? 1 : std::clamp((last - first) / 256, 2, 64)});
+      tasks.push_back(ceil_div(last - first, stages.back().grain));
+    }
+    parallel_stages<Scratch>(tasks, execution, [&](int stage, Index task, Scratch& scratch) {
+      const auto [first, last, grain] = stages[stage];
+      const int begin = first + int(task) * grain;
+      for (int i = begin; i < std::min(last, begin + grain); ++i)
+        if (slots[i] != kNone) body(i, scratch);
+    });
   }
 
   void spread(const BoxTree& tree, const Cube& leaf, const double* weights, const double* dipoles,
