@@ -8,7 +8,9 @@
 
 #include "samplets/execution.hpp"
 #include "samplets/geometry/box.hpp"
+#include "samplets/geometry/partition.hpp"
 #include "samplets/simd/buffer.hpp"
+#include "samplets/simd/pack.hpp"
 
 namespace samplets {
 namespace detail {
@@ -33,7 +35,7 @@ class Tree {
     require(leaf_size > 0 && leaf_size % 8 == 0, "leaf_size must be a positive multiple of 8");
     stride_ = round_up(size_, leaf_size);
     nodes_.resize(2 * ceil_div(size_, leaf_size) - 1);
-    corners_.resize(nodes_.size() * 2 * dim_);
+    corners_.reserve(Index(nodes_.size()) * 2 * dim_);
     order_.reserve(size_);
     axes_.reserve(stride_ * dim_);
     if (dim_ <= 2)
@@ -53,7 +55,7 @@ class Tree {
   int left(int i) const { return i + 1; }
   int right(int i) const { return nodes_[i + 1].skip; }
   Box box(int i) const {
-    const double* low = &corners_[std::size_t(i) * 2 * dim_];
+    const double* low = corners_.data() + Index(i) * 2 * dim_;
     return {low, low + dim_, dim_};
   }
   /// One coordinate of all points in tree order. The last point is repeated to fill its leaf.
@@ -115,6 +117,8 @@ class Tree {
   }
 
  private:
+  static constexpr Index kSharedSplit = 32768;  // points
+
   /// In low dimensions the coordinates move with the row, which keeps the splits in cache.
   template <int Held>
   struct Record {
@@ -134,13 +138,22 @@ class Tree {
         for (int a = 0; a < std::min(Held, dim_); ++a) records[i].x[a] = points(i, a);
       }
     });
+    // The tree is the same however its splits are made, so they may follow the threads.
+    const Index threads = thread_count(execution);
     nodes_[0] = {0, std::int32_t(size_), node_count(), -1};
     for (std::vector<int> front{0}; !front.empty();) {
-      const auto is_small = [&](int i) { return is_leaf(i) || nodes_[i].size() <= 2048; };
-      parallel_for(Index(front.size()), execution, [&](Index task) {
-        const int root = front[task], end = is_small(root) ? nodes_[root].skip : root + 1;
-        for (int i = root; i < end; ++i) split(i, records, points);
-      });
+      const auto is_small = [&](int i) {
+        return is_leaf(i) || nodes_[i].size() <= std::max<Index>(2048, size_ / (16 * threads));
+      };
+      // Near the root there are too few nodes for the threads, which then share each split.
+      if (Held > 0 && Index(front.size()) < threads && !is_small(front[0]) &&
+          nodes_[front[0]].size() >= kSharedSplit)
+        for (const int i : front) split(i, records, points, &execution);
+      else
+        parallel_for(Index(front.size()), execution, [&](Index task) {
+          const int root = front[task], end = is_small(root) ? nodes_[root].skip : root + 1;
+          for (int i = root; i < end; ++i) split(i, records, points, nullptr);
+        });
       std::vector<int> next;
       for (const int i : front)
         if (!is_small(i)) next.insert(next.end(), {left(i), right(i)});
@@ -152,23 +165,42 @@ class Tree {
     }
   }
 
-  template <int Held>
-  void split(int i, Record<Held>* records, const MatrixView& points) {
-    const Node node = nodes_[i];
-    Record<Held>*first = records + node.begin, *last = records + node.end;
-    double *low = &corners_[std::size_t(i) * 2 * dim_], *high = low + dim_;
-    int longest = 0;
+  /// Writes the corners of the box of some records: the low one, and then the high one.
+  template <class R>
+  void enclose(const R* first, const R* last, const MatrixView& points, double* corners) const {
     for (int a = 0; a < dim_; ++a) {
       double least = first->at(points, a), most = least;
-      for (const auto* r = first; r != last; ++r) {
+      for (const R* r = first; r != last; ++r) {
         least = std::min(least, r->at(points, a));
         most = std::max(most, r->at(points, a));
       }
-      low[a] = least;
-      high[a] = most;
-      // The margin keeps rounding from deciding between equal sides.
-      if (most - least > 1.0001 * (high[longest] - low[longest])) longest = a;
+      corners[a] = least, corners[dim_ + a] = most;
     }
+  }
+
+  template <class R>
+  void enclose(const R* first, const R* last, const MatrixView& points, double* corners,
+               const Execution& execution) const {
+    const Index grain = std::max<Index>(2048, (last - first) / 128);
+    Matrix parts(ceil_div(last - first, grain), 2 * dim_);
+    parallel_ranges(last - first, grain, execution, [&](Index begin, Index end) {
+      enclose(first + begin, first + end, points, parts.row(begin / grain).data());
+    });
+    for (int a = 0; a < dim_; ++a)
+      corners[a] = parts.col(a).minCoeff(), corners[dim_ + a] = parts.col(dim_ + a).maxCoeff();
+  }
+
+  /// The passes over the node's points run in parallel if `shared` is given.
+  template <int Held>
+  void split(int i, Record<Held>* records, const MatrixView& points, const Execution* shared) {
+    const Node node = nodes_[i];
+    Record<Held>*first = records + node.begin, *last = records + node.end;
+    double *low = corners_.data() + Index(i) * 2 * dim_, *high = low + dim_;
+    shared ? enclose(first, last, points, low, *shared) : enclose(first, last, points, low);
+    int longest = 0;
+    // The margin keeps rounding from deciding between equal sides.
+    for (int a = 0; a < dim_; ++a)
+      if (high[a] - low[a] > 1.0001 * (high[longest] - low[longest])) longest = a;
     // A total order on coordinates makes the tree independent of the order of the input.
     const auto precedes = [&](const Record<Held>& p, const Record<Held>& q) {
       const double x = p.at(points, longest), y = q.at(points, longest);
@@ -178,7 +210,7 @@ class Tree {
       return p.row < q.row;
     };
     if (is_leaf(i)) {
-      std::sort(first, last, precedes);
+      if (Held == 0 || !sort_by_counting(first, last, longest)) std::sort(first, last, precedes);
       for (Index j = node.begin; j < node.end; ++j) {
         order_.data()[j] = records[j].row;
         for (int a = 0; a < dim_; ++a) axes_.data()[a * stride_ + j] = records[j].at(points, a);
@@ -188,16 +220,38 @@ class Tree {
     // The median is rounded to whole leaves, so every leaf but the last fills its registers.
     const int left_leaves = (node.skip - i + 1) / 4;
     const auto middle = std::int32_t(node.begin + left_leaves * leaf_size_);
-    if constexpr (Held > 0) narrow_down(first, records + middle, last, longest);
+    if constexpr (Held > 0) narrow_down(first, records + middle, last, longest, shared);
     std::nth_element(first, records + middle, last, precedes);
     nodes_[i + 1] = {node.begin, middle, i + 2 * left_leaves, i};
     nodes_[i + 2 * left_leaves] = {middle, node.end, node.skip, i};
   }
 
-  /// Partitions [first, last) around `middle` until few are left, or only ties, and makes that the
-  /// range. It never branches on a comparison, which would be mispredicted half of the time.
+  /// Sorts up to 32 records along an axis by counting the lower ones of each, which needs no
+  /// branch. With more records or any tie, it returns false and changes nothing.
   template <class R>
-  static void narrow_down(R*& first, R* middle, R*& last, int axis) {
+  static bool sort_by_counting(R* first, R* last, int axis) {
+    const int count = int(std::min<Index>(last - first, 33));
+    if (count > 32) return false;
+    double keys[32];
+    for (int i = 0; i < 32; ++i) keys[i] = i < count ? first[i].x[axis] : INFINITY;
+    R sorted[32];
+    std::uint64_t taken = 0;
+    for (int i = 0; i < count; ++i) {
+      unsigned lower = 0;
+      for (int k = 0; k < 32; k += 8)
+        lower |= less_mask(Octet::load(keys + k), Octet(keys[i])) << k;
+      sorted[__builtin_popcount(lower)] = first[i];
+      taken |= std::uint64_t(1) << __builtin_popcount(lower);
+    }
+    if (taken + 1 != std::uint64_t(1) << count) return false;
+    std::copy_n(sorted, count, first);
+    return true;
+  }
+
+  /// Partitions [first, last) around `middle` until few are left, or only ties, and makes that the
+  /// range.
+  template <class R>
+  static void narrow_down(R*& first, R* middle, R*& last, int axis, const Execution* shared) {
     for (int round = 0; round < 24 && last - first > 8; ++round) {
       const Index size = last - first;
       double keys[31];
@@ -210,13 +264,10 @@ class Tree {
         for (int j = 0; j < count; ++j) below += keys[j] < keys[i];
         pivot = std::max(pivot, below <= rank ? keys[i] : pivot);
       }
-      R* cut = first;
-      for (R* r = first; r != last; ++r) {
-        const R record = *r;
-        const bool is_below = r->x[axis] < pivot;
-        *r = *cut, *cut = record;
-        cut += is_below;
-      }
+      const auto is_low = [axis, pivot](const R& record) { return record.x[axis] < pivot; };
+      R* cut = shared && size >= kSharedSplit / 2
+                   ? partition_in_parallel(first, last, is_low, *shared)
+                   : partition_in_turn(first, last, is_low);
       if (cut == first) return;
       (middle < cut ? last : first) = cut;
     }
@@ -226,7 +277,7 @@ class Tree {
   int dim_;
   Index leaf_size_, stride_ = 0;
   std::vector<Node> nodes_;
-  std::vector<double> corners_;
+  Buffer<double> corners_;
   Buffer<std::int32_t> order_;
   Buffer<double> axes_;
 };
