@@ -49,6 +49,8 @@ class BinSums {
       // -1.
       int* numbers = room.reserve(count);
       for (Index i = 0; i < count; ++i) {
+        const Key ahead = lattice_.key(own[std::min(i + 12, count - 1)].row.data());
+        prefetch(shard.slots.data(), Index(shard.first_slot(ahead)));
         numbers[i] = shard.find_or_claim(lattice_.key(own[i].row.data()));
         if (numbers[i] < 0) shard.append(Bin<Dim>::of(own[i].row, own[i].weight));
       }
@@ -131,9 +133,13 @@ class BinSums {
     std::vector<Slot> slots{16};  // a power of two, of which at most half are taken
     std::vector<Bin<Dim>> bins;
 
+    std::size_t first_slot(const Key& key) const {
+      return Lattice::hash(key) >> 24 & (slots.size() - 1);
+    }
+
     /// The slot that has the key, or else the free one that it would take.
     std::size_t slot_of(const Key& key) const {
-      std::size_t at = Lattice::hash(key) >> 24 & (slots.size() - 1);
+      std::size_t at = first_slot(key);
       while (slots[at].number >= 0 && slots[at].key != key) at = (at + 1) & (slots.size() - 1);
       return at;
     }

@@ -93,13 +93,14 @@ class ChunkColumns {
         for (Index i = 0; i < halo; ++i) spilt(halo_starts_[chunk] + i, c) = sums[chunk_ + i];
       }
     });
-    parallel_ranges(chunks(), 16, execution, [&](Index begin, Index end) {
-      for (Index chunk = begin; chunk < end; ++chunk)
-        for (const Arrival& run : arrivals_[chunk])
-          for (Index c = 0; c < x.cols(); ++c)
-            for (int i = run.begin; i < run.end; ++i)
-              out(halos_[run.chunk][i], c) += spilt(halo_starts_[run.chunk] + i, c);
-    });
+    parallel_ranges(chunks(), std::clamp<Index>(chunks() / 64, 2, 16), execution,
+                    [&](Index begin, Index end) {
+                      for (Index chunk = begin; chunk < end; ++chunk)
+                        for (const Arrival& run : arrivals_[chunk])
+                          for (Index c = 0; c < x.cols(); ++c)
+                            for (int i = run.begin; i < run.end; ++i)
+                              out(halos_[run.chunk][i], c) += spilt(halo_starts_[run.chunk] + i, c);
+                    });
     return out;
   }
 

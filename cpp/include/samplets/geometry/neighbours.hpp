@@ -80,6 +80,11 @@ class Search : public Best {
 using NearestSearch = Search<SortedBest>;
 using RoughSearch = Search<BatchedBest>;
 
+/// The queries of one task: enough to be worth it, but few enough for all threads to have some.
+inline Index search_grain(Index queries, int k) {
+  return std::max<Index>(1, std::clamp<Index>(queries / 256, 64 / (k + 3), 2048 / (k + 3)));
+}
+
 struct AdmitAll {
   bool has_any(int) const { return true; }
   unsigned lanes(Index) const { return 0xFF; }
@@ -100,18 +105,19 @@ inline Neighbours nearest_neighbours(const ClusterTree& points, const MatrixView
   require(k >= 1 && k <= points.size(), "k must lie between 1 and the number of points");
   require_coordinates(queries);
   Neighbours out{IndexMatrix(queries.rows(), k), Matrix(queries.rows(), k)};
-  parallel_ranges(queries.rows(), std::max(1, 2048 / k), execution, [&](Index begin, Index end) {
-    const auto find = [&](auto search) {
-      for (Index i = begin; i < end; ++i) {
-        search.run(points, queries.row(i).data(), k, INFINITY, 0, AdmitAll{});
-        for (int j = 0; j < k; ++j) {
-          out.indices(i, j) = search.index(j);
-          out.distances(i, j) = std::sqrt(search.squared(j));
-        }
-      }
-    };
-    k > 100 ? find(Search<SelectedBest>()) : find(NearestSearch());
-  });
+  parallel_ranges(queries.rows(), search_grain(queries.rows(), k), execution,
+                  [&](Index begin, Index end) {
+                    const auto find = [&](auto search) {
+                      for (Index i = begin; i < end; ++i) {
+                        search.run(points, queries.row(i).data(), k, INFINITY, 0, AdmitAll{});
+                        for (int j = 0; j < k; ++j) {
+                          out.indices(i, j) = search.index(j);
+                          out.distances(i, j) = std::sqrt(search.squared(j));
+                        }
+                      }
+                    };
+                    k > 100 ? find(Search<SelectedBest>()) : find(NearestSearch());
+                  });
   return out;
 }
 

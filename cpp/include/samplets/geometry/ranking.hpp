@@ -77,13 +77,15 @@ class Ranking {
     require_rows(limits.size(), queries.rows(), "limits");
     require_coordinates(queries);
     IndexMatrix out(queries.rows(), k);
-    parallel_ranges(queries.rows(), 64, execution, [&](Index begin, Index end) {
-      NearestSearch search;
-      for (Index i = begin; i < end; ++i) {
-        search.run(tree_, queries.row(i).data(), k, INFINITY, 0, filter_of(i));
-        for (int j = 0; j < k; ++j) out(i, j) = j < search.count() ? search.index(j) : -1;
-      }
-    });
+    parallel_ranges(queries.rows(), search_grain(queries.rows(), k), execution,
+                    [&](Index begin, Index end) {
+                      NearestSearch search;
+                      for (Index i = begin; i < end; ++i) {
+                        search.run(tree_, queries.row(i).data(), k, INFINITY, 0, filter_of(i));
+                        for (int j = 0; j < k; ++j)
+                          out(i, j) = j < search.count() ? search.index(j) : -1;
+                      }
+                    });
     return out;
   }
 
