@@ -79,7 +79,13 @@ class BoxTree {
     place_root(variogram, sources, execution);
     require(variogram.scales() - root_scale_ <= 56,
             "the finest scale is too narrow for the extent of the sources");
-    std::iota(order_.begin(), order_.end(), 0);
+    parallel_ranges(sources.rows(), kRowsPerTask, execution, [&](Index begin, Index end) {
+      std::iota(order_.data() + begin, order_.data() + end, int(begin));
+    });
+    // Growing would copy the cubes on one thread. The room that stays unused takes no pages.
+    const std::size_t room = sources.rows() / 6;
+    cubes_.reserve(room), children_.reserve(room << dim_),
+        neighbours_.reserve(room * neighbour_count());
     add({});
     cubes_[0].end = int(sources.rows());
     neighbours_[neighbour_count() / 2] = 0;
@@ -91,7 +97,8 @@ class BoxTree {
       add_level(sources, scale(levels()) < variogram.scales(), scratch, execution);
     }
     scratch = {};
-    cubes_.shrink_to_fit(), children_.shrink_to_fit(), neighbours_.shrink_to_fit();
+    if (cubes_.size() > room)
+      cubes_.shrink_to_fit(), children_.shrink_to_fit(), neighbours_.shrink_to_fit();
     axes_.reserve(dim_ * stride());
     parallel_ranges(stride(), kRowsPerTask, execution, [&](Index begin, Index end) {
       for (int a = 0; a < dim_; ++a)
@@ -121,7 +128,7 @@ class BoxTree {
   /// of each.
   const double* axis(int a) const { return axes_.data() + a * stride(); }
   Index stride() const { return source_count() + 8; }
-  const std::vector<int>& order() const { return order_; }
+  const Eigen::VectorXi& order() const { return order_; }
 
   /// From 0 to 1 across a cube.
   template <int Dim>
@@ -299,13 +306,14 @@ class BoxTree {
     const Index count = cube.end - cube.begin;
     int* spare = scratch.rows.data() + cube.begin;
     std::uint16_t* cells = scratch.spare_cells.data() + cube.begin;
-    std::vector<Counts> next(ceil_div(count, kChunk));
+    const Index grain = std::max(kChunk, count / 64);
+    std::vector<Counts> next(ceil_div(count, grain));
     const auto each_chunk = [&](const auto& body) {
-      count <= kChunk ? body(0, count) : parallel_ranges(count, kChunk, execution, body);
+      count <= kChunk ? body(0, count) : parallel_ranges(count, grain, execution, body);
     };
     each_chunk([&](Index begin, Index end) {
       const Frame<Dim> frame(*this, cube);
-      Counts& counts = next[begin / kChunk];
+      Counts& counts = next[begin / grain];
       for (Index i = begin; i < end; ++i) {
         spare[i] = order_[cube.begin + i];
         ++counts[cells[i] = std::uint16_t(ZCurve<Dim>::cell(frame, sources.row(spare[i]).data()))];
@@ -314,7 +322,7 @@ class BoxTree {
     for (int cell = 0, total = cube.begin; cell < ZCurve<Dim>::kCells; ++cell)
       for (Counts& counts : next) total += std::exchange(counts[cell], total);
     each_chunk([&](Index begin, Index end) {
-      Counts& places = next[begin / kChunk];
+      Counts& places = next[begin / grain];
       for (Index i = begin; i < end; ++i) {
         const int place = places[cells[i]]++;
         order_[place] = spare[i], scratch.cells.data()[place] = cells[i];
@@ -354,7 +362,8 @@ class BoxTree {
   std::int64_t most_pairs_ = 0;
   double origin_[4] = {}, side_ = 0, inverse_side_ = 0;
   std::vector<Cube> cubes_;
-  std::vector<int> starts_, order_, children_, neighbours_;
+  std::vector<int> starts_, children_, neighbours_;
+  Eigen::VectorXi order_;
   Buffer<double> axes_;
 };
 

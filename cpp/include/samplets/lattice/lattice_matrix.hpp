@@ -27,7 +27,7 @@ class LatticeMatrix {
         for (Index t = begin; t < end; ++t) ridge_[t] = ridge[tree_.order()[t]];
       });
     }
-    weights_.reserve(size()), near_sums_.reserve(size());
+    near_sums_.reserve(size());
     with_dimension(tree_.dim(), [&](auto dim) { store_near_pairs<dim>(execution); });
   }
 
@@ -47,13 +47,14 @@ class LatticeMatrix {
     using namespace detail;
     check(x, "x");
     const int* order = tree_.order().data();
-    parallel_ranges(size(), kRowsPerTask, execution, [&](Index begin, Index end) {
-      for (Index i = begin; i < end; ++i) weights_.data()[i] = x[order[i]];
-    });
-    multiply_near(execution);
-    wide_.gather(tree_, weights_.data(), moments_, execution);
+    // Until the sums are written, the result has the weights in the tree's order.
     Eigen::VectorXd out(size());
     prefer_huge_pages(out.data(), size() * sizeof(double));
+    parallel_ranges(size(), kRowsPerTask, execution, [&](Index begin, Index end) {
+      for (Index i = begin; i < end; ++i) out[i] = x[order[i]];
+    });
+    multiply_near(out.data(), execution);
+    wide_.gather(tree_, out.data(), moments_, execution);
     with_dimension(tree_.dim(), [&](auto dimension) {
       constexpr int dim = dimension;
       wide_.hand_down(tree_, variogram_, moments_, execution, [&](int cube, const double* spline) {
@@ -103,9 +104,8 @@ class LatticeMatrix {
   }
 
   /// With the ridge.
-  void multiply_near(const Execution& execution) {
+  void multiply_near(const double* weights, const Execution& execution) {
     using namespace detail;
-    const double* weights = weights_.data();
     parallel_for_with<Buffer<double>>(Index(near_.size()), execution, [&](Index task, auto& room) {
       const int* rows = groups_.rows();
       for (int t = near_[task].front().first(); t < near_[task].back().last(); ++t)
@@ -165,7 +165,7 @@ class LatticeMatrix {
   std::vector<std::vector<detail::NearPairs>> near_;  // by task
   detail::Arena arena_;
   Eigen::VectorXd ridge_;  // in the tree's order, or one for all
-  detail::Buffer<double> weights_, near_sums_, moments_;
+  detail::Buffer<double> near_sums_, moments_;
   bool is_released_ = false;
 };
 

@@ -4,6 +4,7 @@
 
 #include <optional>
 
+#include "samplets/geometry/tables.hpp"
 #include "samplets/lattice/narrow_scales.hpp"
 #include "samplets/lattice/target_groups.hpp"
 #include "samplets/lattice/wide_scales.hpp"
@@ -34,11 +35,14 @@ struct Resolution {
   }
 };
 
-inline std::vector<double> in_order(const BoxTree& tree,
-                                    const Eigen::Ref<const Eigen::VectorXd>& weights) {
+inline Eigen::VectorXd in_order(const BoxTree& tree,
+                                const Eigen::Ref<const Eigen::VectorXd>& weights,
+                                const Execution& execution) {
   require_rows(weights.size(), tree.source_count(), "weights");
-  std::vector<double> sorted(weights.size());
-  for (Index i = 0; i < weights.size(); ++i) sorted[i] = weights[tree.order()[i]];
+  Eigen::VectorXd sorted(weights.size());
+  parallel_ranges(weights.size(), kRowsPerTask, execution, [&](Index begin, Index end) {
+    for (Index i = begin; i < end; ++i) sorted[i] = weights[tree.order()[i]];
+  });
   return sorted;
 }
 
@@ -87,7 +91,7 @@ class LatticeSum {
       : variogram_(variogram),
         resolution_(resolution),
         tree_(std::move(tree)),
-        weights_(detail::in_order(tree_, weights)),
+        weights_(detail::in_order(tree_, weights, execution)),
         wide_(tree_, resolution_.cells, std::vector<char>(tree_.size(), keeps_splines()), true) {
     wide_.gather(tree_, weights_.data(), moments_, execution);
     if (!keeps_splines()) return;
@@ -120,7 +124,8 @@ class LatticeSum {
       own.emplace(tree_, resolution_.cells, groups.cubes_above(tree_), true)
           .hand_down(tree_, variogram_, moments_, execution, [](int, const double*) {});
     const WideScales& wide = own ? *own : wide_;
-    Matrix out = Matrix::Zero(targets.rows(), slopes ? tree_.dim() : 1);
+    Matrix out = tabulated(targets.rows(), slopes ? tree_.dim() : 1, execution,
+                           [](Index, Index) { return 0.0; });
     const Index grain = std::clamp<Index>(groups.size() / 256, 1, 32);
     with_dimension(tree_.dim(), [&](auto dim) {
       parallel_for_with<Scratch>(
@@ -188,7 +193,7 @@ class LatticeSum {
   Variogram variogram_;
   detail::Resolution resolution_;
   detail::BoxTree tree_;
-  std::vector<double> weights_;
+  Eigen::VectorXd weights_;
   detail::WideScales wide_;
   detail::Buffer<double> moments_;
 };

@@ -1,6 +1,7 @@
 // Targets sorted by cube, and within a cube by place, so that near ones share their sources.
 #pragma once
 
+#include "samplets/geometry/buckets.hpp"
 #include "samplets/lattice/box_tree.hpp"
 
 namespace samplets::detail {
@@ -71,16 +72,36 @@ class TargetGroups {
         }
       });
     });
-    starts_.assign(tree.size() + 1, 0);
-    for (Index i = 0; i < count; ++i) starts_[cubes[i] + 1] += cubes[i] >= 0;
-    std::partial_sum(starts_.begin(), starts_.end(), starts_.begin());
+    sort_by_cube(tree.size(), cubes, count, execution);
     for (int cube = 0; cube < tree.size(); ++cube)
       for (int begin = starts_[cube]; begin < starts_[cube + 1]; begin += kLargest)
         groups_.push_back({cube, begin, std::min(starts_[cube + 1], begin + kLargest)});
-    std::vector<int> next = starts_;
-    int* rows = rows_.reserve(starts_.back());
-    for (int i = 0; i < count; ++i)
-      if (cubes[i] >= 0) rows[next[cubes[i]]++] = i;
+  }
+
+  /// Fills `rows_` and `starts_`. Counters for all cubes would be too many for each thread to have.
+  /// So the targets are first sorted into runs of cubes, and then one task sorts each run.
+  void sort_by_cube(int cube_count, const int* cubes, Index count, const Execution& execution) {
+    int shift = 0;
+    while (cube_count >> shift > std::min<Index>(256, count / 2048)) ++shift;
+    const int runs = (cube_count >> shift) + 1;
+    int* rows = rows_.reserve(count);
+    const std::vector<Index> ends = sort_into_buckets(
+        count, runs + 1, execution,
+        [&](Index i) { return cubes[i] < 0 ? runs : cubes[i] >> shift; },
+        [&](Index i, Index position) { rows[position] = int(i); });
+    starts_.assign(cube_count + 1, int(ends[runs]));
+    parallel_for(runs, execution, [&](Index run) {
+      const int first = int(run << shift), width = std::min(1 << shift, cube_count - first);
+      std::vector<std::pair<int, int>> own;  // a row, and its cube within the run
+      std::vector<int> next(width + 1);
+      own.reserve(ends[run + 1] - ends[run]);
+      for (Index i = ends[run]; i < ends[run + 1]; ++i)
+        ++next[own.emplace_back(rows[i], cubes[rows[i]] - first).second + 1];
+      next[0] = int(ends[run]);
+      std::partial_sum(next.begin(), next.end(), next.begin());
+      std::copy_n(next.begin(), width, starts_.begin() + first);
+      for (const auto& [row, cube] : own) rows[next[cube]++] = row;
+    });
   }
 
   /// A small group is searched as a whole, so its order does not matter.
