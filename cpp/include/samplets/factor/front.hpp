@@ -21,14 +21,18 @@ struct LowerEntry {
   double value;
 };
 
+/// Those of one supernode's columns, in the parts that different tasks have found.
+using LowerEntries = std::vector<std::vector<LowerEntry>>;
+
 /// A supernode's columns of the Schur complement, with the rows that have been touched so far.
 class Front {
  public:
-  void open(int first, int width, Index size, const std::vector<LowerEntry>& entries) {
+  void open(int first, int width, Index size, const LowerEntries& entries) {
     if (local_.empty()) local_.assign(size, -1);
     first_ = first, width_ = width, stride_ = round_up(width, 8);
     for (int j = 0; j < width; ++j) row(first + j);
-    for (const LowerEntry& entry : entries) row(entry.row)[entry.column - first] += entry.value;
+    for (const std::vector<LowerEntry>& part : entries)
+      for (const LowerEntry& entry : part) row(entry.row)[entry.column - first] += entry.value;
   }
 
   bool touches(int first, int width) const {
