@@ -1,5 +1,5 @@
 # Several translation units in one program, which also shows that the headers link.
-set(suites geometry_and_direct basis_and_compression lattice_and_kriging fits)
+set(suites geometry_and_direct basis_and_compression lattice_and_kriging fits threads_and_bins)
 list(TRANSFORM suites APPEND .cpp OUTPUT_VARIABLE sources)
 find_package(Threads REQUIRED)
 add_executable(samplets_tests main.cpp ${sources})

@@ -107,7 +107,7 @@ struct Sites {
 
   void find_nets(const Execution& execution) {
     entry = Eigen::VectorXi::Zero(size());
-    NestedNets nets(tree);
+    NestedNets nets(tree, execution);
     for (double r = size() > 1 ? kFirstRadius * tree.diameter() : 1; nets.fill_distance() > 0;
          r /= 2) {
       if (r > nets.fill_distance()) continue;

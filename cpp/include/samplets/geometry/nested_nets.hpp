@@ -9,13 +9,19 @@ namespace samplets {
 /// The tree must outlive this object.
 class NestedNets {
  public:
-  explicit NestedNets(const ClusterTree& points)
+  explicit NestedNets(const ClusterTree& points, const Execution& execution = {})
       : tree_(points),
         blocks_(tree_.subtrees(1024)),
-        gap2_(Eigen::VectorXd::Constant(tree_.stride(), INFINITY)),
-        nearest_(Eigen::VectorXi::Constant(tree_.stride(), -1)),
-        largest_gap2_(blocks_.size(), INFINITY) {}
-  explicit NestedNets(ClusterTree&&) = delete;
+        gap2_(tree_.stride()),
+        nearest_(tree_.stride()),
+        largest_gap2_(blocks_.size(), INFINITY) {
+    detail::parallel_ranges(tree_.stride(), 2 * detail::kRowsPerTask, execution,
+                            [&](Index begin, Index end) {
+                              gap2_.segment(begin, end - begin).setConstant(INFINITY);
+                              nearest_.segment(begin, end - begin).setConstant(-1);
+                            });
+  }
+  explicit NestedNets(ClusterTree&&, const Execution& = {}) = delete;
 
   /// Adds, greedily, each point that is at least `radius` from all chosen so far. Returns the new
   /// points in ascending order. Radii must not grow from call to call.
@@ -23,21 +29,22 @@ class NestedNets {
     detail::require(radius >= 1e-150 && radius <= radius_, "radii must be positive and not grow");
     radius_ = radius;
     std::vector<std::vector<int>> added(blocks_.size());
-    for (const std::vector<int>& group : independent_groups(execution))
-      detail::parallel_for_with<Around>(Index(group.size()), execution,
-                                        [&](Index task, Around& around) {
-                                          thin(blocks_[group[task]], added[group[task]], around);
-                                        });
-    detail::parallel_for(Index(blocks_.size()), execution, [&](Index b) {
-      const detail::Node& block = tree_.node(blocks_[b]);
-      if (largest_gap2_[b] > 0)
-        largest_gap2_[b] = *std::max_element(gap2_.data() + block.begin, gap2_.data() + block.end);
+    const std::vector<std::vector<int>> groups = independent_groups(execution);
+    size_ <= kFewPoints ? thin_coarsely(groups, added, execution)
+                        : thin_finely(groups, added, execution);
+    std::vector<Index> starts{0};
+    for (const auto& points : added) starts.push_back(starts.back() + Index(points.size()));
+    size_ += starts.back();
+    Eigen::VectorXi out(starts.back());
+    detail::parallel_ranges(Index(blocks_.size()), 8, execution, [&](Index first, Index last) {
+      for (Index b = first; b < last; ++b) {
+        const detail::Node& block = tree_.node(blocks_[b]);
+        if (largest_gap2_[b] > 0)
+          largest_gap2_[b] = gap2_.segment(block.begin, block.size()).maxCoeff();
+        std::copy(added[b].begin(), added[b].end(), out.data() + starts[b]);
+        added[b] = {};
+      }
     });
-    Index count = 0;
-    for (const auto& points : added) count += Index(points.size());
-    Eigen::VectorXi out(count);
-    int* to = out.data();
-    for (const auto& points : added) to = std::copy(points.begin(), points.end(), to);
     return out;
   }
 
@@ -50,6 +57,8 @@ class NestedNets {
   Eigen::Map<const Eigen::VectorXi> nearest() const { return {nearest_.data(), tree_.size()}; }
 
  private:
+  static constexpr Index kFewPoints = 250;  // up to which a net is refined by `thin_coarsely`
+
   /// Colours the blocks so that two of one colour never touch the same point. The colouring
   /// fixes the greedy order, whatever the number of threads.
   std::vector<std::vector<int>> independent_groups(const Execution& execution) const {
@@ -86,13 +95,14 @@ class NestedNets {
     detail::Buffer<double> boxes;
   };
 
-  void surround(int block, Around& around) const {
+  /// Only the leaves below `root` count.
+  void surround(int block, Around& around, int root = 0) const {
     const double radius2 = radius_ * radius_;
     const int dim = tree_.dim();
     around.leaves.clear();
     tree_.for_each_leaf(
         [&](int n) { return squared_distance(tree_.box(n), tree_.box(block)) < radius2; },
-        [&](int n) { around.leaves.push_back(n); });
+        [&](int n) { around.leaves.push_back(n); }, root);
     const Index count = Index(around.leaves.size()), padded = detail::round_up(count, 8);
     double* boxes = around.boxes.reserve(2 * dim * padded);
     for (Index j = 0; j < padded; ++j)
@@ -103,13 +113,88 @@ class NestedNets {
 
   void thin(int block, std::vector<int>& added, Around& around) {
     const double radius2 = radius_ * radius_;
-    const int dim = tree_.dim();
     for (int i = tree_.node(block).begin; i < tree_.node(block).end; ++i) {
       if (gap2_[i] < radius2) continue;
       if (added.empty()) surround(block, around);
       added.push_back(i);
-      dim == 2 ? claim<2>(i, around) : dim == 3 ? claim<3>(i, around) : claim<0>(i, around);
+      claim(i, around);
     }
+  }
+
+  void thin_finely(const std::vector<std::vector<int>>& groups,
+                   std::vector<std::vector<int>>& added, const Execution& execution) {
+    std::vector<Index> sizes;
+    for (const std::vector<int>& group : groups) sizes.push_back(Index(group.size()));
+    detail::parallel_stages<Around>(sizes, execution, [&](int group, Index task, Around& around) {
+      thin(blocks_[groups[group][task]], added[groups[group][task]], around);
+    });
+  }
+
+  /// Gives the same result. With a large radius few blocks are independent, but
+  /// few points are chosen. So one thread chooses, and then all blocks find their nearest at once.
+  void thin_coarsely(const std::vector<std::vector<int>>& groups,
+                     std::vector<std::vector<int>>& added, const Execution& execution) {
+    std::vector<int> chosen;
+    for (const std::vector<int>& group : groups) {
+      if (execution.poll) execution.poll();
+      for (const int b : group) {
+        added[b] = choose(blocks_[b], reaching(blocks_[b], chosen));
+        chosen.insert(chosen.end(), added[b].begin(), added[b].end());
+      }
+    }
+    detail::parallel_for_with<Around>(Index(blocks_.size()), execution,
+                                      [&](Index b, Around& around) {
+                                        surround(blocks_[b], around, blocks_[b]);
+                                        for (const int point : reaching(blocks_[b], chosen))
+                                          claim(point, around);
+                                      });
+  }
+
+  /// Those of the points that may be within the radius of a block.
+  std::vector<int> reaching(int block, const std::vector<int>& points) const {
+    std::vector<int> out;
+    double x[detail::kMaxDimension];
+    for (const int point : points) {
+      tree_.copy_point(point, x);
+      if (squared_distance(detail::Box{x, x, tree_.dim()}, tree_.box(block)) <
+          1.0001 * radius_ * radius_)
+        out.push_back(point);
+    }
+    return out;
+  }
+
+  /// The points that a block adds to the net, given the `near` ones that other blocks have added.
+  std::vector<int> choose(int block, std::vector<int> near) const {
+    using namespace detail;
+    const Octet radius2(radius_ * radius_);
+    const std::size_t known = near.size();
+    double x[kMaxDimension];
+    const auto is_uncovered = [&](int node) {
+      return tree_.is_leaf(node) || std::none_of(near.begin(), near.end(), [&](int point) {
+               tree_.copy_point(point, x);
+               return farthest_distance({x, x, tree_.dim()}, tree_.box(node)) < 0.9999 * radius_;
+             });
+    };
+    const auto thin_leaf = [&](int leaf) {
+      for (Index first = tree_.node(leaf).begin; first < tree_.node(leaf).end; first += 8) {
+        unsigned free = lanes_before(first, tree_.node(leaf).end) &
+                        ~less_mask(Octet::load(gap2_.data() + first), radius2);
+        for (std::size_t k = 0; free; ++k) {
+          if (k == near.size()) near.push_back(int(first) + __builtin_ctz(free));
+          tree_.copy_point(near[k], x);
+          free &= ~less_mask(squared_distances(tree_, first, x), radius2);
+        }
+      }
+    };
+    tree_.for_each_leaf(is_uncovered, thin_leaf, block);
+    return {near.begin() + known, near.end()};
+  }
+
+  void claim(int chosen, const Around& around) {
+    const int dim = tree_.dim();
+    dim == 2   ? claim<2>(chosen, around)
+    : dim == 3 ? claim<3>(chosen, around)
+               : claim<0>(chosen, around);
   }
 
   /// Makes `chosen` the nearest net point of those within the radius that have no nearer one. A
@@ -153,6 +238,7 @@ class NestedNets {
   Eigen::VectorXi nearest_;
   std::vector<double> largest_gap2_;
   double radius_ = INFINITY;
+  Index size_ = 0;  // of the net
 };
 
 }  // namespace samplets
