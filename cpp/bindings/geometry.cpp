@@ -12,6 +12,62 @@ void samplets::bindings::bind_geometry(py::module_& module) {
         return detail::take_rows(table, rows, interruptible(workers));
       },
       Released());
+  using Entries = Eigen::Ref<const Eigen::VectorXi>;
+  module.def(
+      "take_entries",
+      [](Entries entries, Entries rows, int workers) {
+        return detail::take_entries(entries, rows, interruptible(workers));
+      },
+      Released());
+  module.def(
+      "set_entries",
+      [](Eigen::Ref<Eigen::VectorXi> entries, Entries rows, int value, int workers) {
+        detail::set_entries(entries, rows, value, interruptible(workers));
+      },
+      Released());
+  module.def(
+      "sums_by_cell",
+      [](detail::AnyStrides table, Entries rows, Entries cells, int count,
+         Eigen::Ref<const Eigen::VectorXd> shares, int workers) {
+        return detail::sums_by_cell(table, rows, cells, count, shares, interruptible(workers));
+      },
+      Released());
+  module.def(
+      "copy_rows",
+      [](detail::AnyStrides table, int workers) {
+        return detail::copy_rows(table, interruptible(workers));
+      },
+      Released());
+  module.def(
+      "rows_by_key",
+      [](Entries keys, int count, int workers) {
+        return detail::rows_by_key(keys, count, interruptible(workers));
+      },
+      Released());
+  module.def(
+      "rows_up_to",
+      [](Entries keys, int most, int workers) {
+        return detail::filtered_rows(keys.size(), interruptible(workers),
+                                     [&](Index i) { return keys[i] <= most; });
+      },
+      Released());
+  module.def(
+      "rows_beyond",
+      [](MatrixView table, double limit, int workers) {
+        return detail::filtered_rows(table.rows(), interruptible(workers), [&](Index i) {
+          bool is_beyond = false;
+          for (Index j = 0; j < table.cols(); ++j) is_beyond |= std::abs(table(i, j)) > limit;
+          return is_beyond;
+        });
+      },
+      Released());
+  module.def(
+      "rows_of_own_number",
+      [](Entries numbers, int workers) {
+        return detail::filtered_rows(numbers.size(), interruptible(workers),
+                                     [&](Index i) { return numbers[i] == i; });
+      },
+      Released());
   module.def(
       "extreme_rows",
       [](detail::AnyStrides table, int workers) {
@@ -79,7 +135,11 @@ void samplets::bindings::bind_geometry(py::module_& module) {
           },
           Released());
   py::class_<NestedNets>(module, "NestedNets", py::module_local())
-      .def(py::init<const ClusterTree&>(), py::keep_alive<1, 2>())
+      .def(py::init([](const ClusterTree& tree, int workers) {
+             const py::gil_scoped_release released;
+             return NestedNets(tree, interruptible(workers));
+           }),
+           py::keep_alive<1, 2>())
       .def_property_readonly("fill_distance", &NestedNets::fill_distance)
       .def_property_readonly("nearest", &NestedNets::nearest, view)
       .def(

@@ -21,6 +21,19 @@ void samplets::bindings::bind_kernel(py::module_& module) {
       "column_maxima",
       [](MatrixView a, int workers) { return detail::column_maxima(a, {workers}); }, Released());
   module.def(
+      "two_column_dots",
+      [](MatrixView a, MatrixView b, MatrixView other, int workers) {
+        return detail::column_dots(a, b, other, interruptible(workers));
+      },
+      Released());
+  module.def(
+      "take_step",
+      [](Eigen::Ref<Matrix> x, Eigen::Ref<Matrix> residual, MatrixView direction, MatrixView image,
+         const Eigen::VectorXd& step, int workers) {
+        detail::take_step(x, residual, direction, image, step, interruptible(workers));
+      },
+      Released());
+  module.def(
       "combine_columns",
       [](Eigen::Ref<Matrix> y, const Eigen::VectorXd& keep, MatrixView x,
          const Eigen::VectorXd& take,

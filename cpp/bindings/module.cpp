@@ -1,6 +1,10 @@
 // Compiled once per instruction set, each time under another SAMPLETS_MODULE.
 #include "bindings.hpp"
 
+#ifdef __GLIBC__
+#include <malloc.h>
+#endif
+
 namespace {
 
 /// The highest x86-64 level, of those built for, that the processor and the system support.
@@ -20,6 +24,12 @@ const char* widest_instruction_set() {
 PYBIND11_MODULE(SAMPLETS_MODULE, module) {
   using namespace samplets::bindings;
   module.def("widest_instruction_set", widest_instruction_set);
+  // glibc keeps freed blocks that lie between others, unless it is asked to give them back.
+  module.def("return_free_memory", [] {
+#ifdef __GLIBC__
+    malloc_trim(0);
+#endif
+  });
 #ifdef _OPENMP
   module.attr("has_openmp") = true;
   module.def("note_fork", [] { samplets::detail::is_forked = true; });

@@ -120,7 +120,7 @@ def test_vicinity_has_all_points_in_reach_and_few_others(seed, dim, reach):
 @pytest.mark.parametrize(("dim", "fall"), [(2, 16), (3, 4)])
 def test_the_preconditioner_leaves_a_narrow_spectrum_though_it_is_rounded(rng, dim, fall):
     tree, variances = core.ClusterTree(rng.random((2100, dim)), 1), float(fall) ** -np.arange(12)
-    levels, nets = np.zeros(2100, np.int32), core.NestedNets(tree)
+    levels, nets = np.zeros(2100, np.int32), core.NestedNets(tree, 1)
     for level in range(30):
         levels[nets.refine(0.5**level, 1)] = level
     ridge = np.full(2100, 1e-11)

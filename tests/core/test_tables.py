@@ -35,3 +35,31 @@ def test_mapped_points_are_kept_clear_of_underflow_and_overflow():
     points = np.array([[1e-200, -1e300], [np.inf, 2.0]])
     found = core.mapped_points(points, np.zeros(2), np.eye(2), 1e-100, 1e140, 1)
     assert found.tolist() == [[0, 1e140], [1e140, 2]]
+
+
+@given(st.integers(0, 99), st.sampled_from([1, 7, 40_000]), st.sampled_from("CF"))
+def test_extreme_rows_are_those_of_argmin_and_argmax(seed, count, order):
+    table = np.random.default_rng(seed).integers(0, 1000, (count, 3)).astype(float, order)
+    table[[count // 2, -1], 2] = np.nan
+    expected = np.column_stack([table.argmin(axis=0), table.argmax(axis=0)]).ravel()
+    np.testing.assert_array_equal(core.extreme_rows(table, 2), expected)
+    np.testing.assert_array_equal(core.copy_rows(table[::2], 2), table[::2])
+
+
+@given(st.integers(0, 99), st.sampled_from([0, 7, 40_000]), st.integers(0, 9))
+def test_rows_are_filtered_and_sorted_in_their_order(seed, count, most):
+    keys = np.random.default_rng(seed).integers(-1, 8, count, np.int32)
+    rows, starts = core.rows_by_key(keys, most, 2)
+    for key, own in enumerate(np.split(rows, starts[1:-1]) if most else []):
+        np.testing.assert_array_equal(own, np.flatnonzero(keys == key))
+    np.testing.assert_array_equal(core.take_entries(keys, rows, 2), keys[rows])
+    np.testing.assert_array_equal(core.rows_up_to(keys, most, 2), np.flatnonzero(keys <= most))
+    beyond = core.rows_beyond(-1.0 * keys[:, None], most, 2)
+    np.testing.assert_array_equal(beyond, np.flatnonzero(abs(keys) > most))
+
+
+def test_sums_by_cell_have_the_bits_of_bincount(rng):
+    table, shares = rng.random((900, 2)), rng.random(40_000)
+    rows, cells = rng.integers(0, 900, 40_000), rng.integers(0, 50, 40_000)
+    expected = [np.bincount(cells, shares * column[rows]) for column in table.T]
+    np.testing.assert_array_equal(core.sums_by_cell(table, rows, cells, 50, shares, 2).T, expected)

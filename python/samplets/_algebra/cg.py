@@ -33,34 +33,36 @@ def conjugate_gradient(
     reduction: float | np.ndarray,
     max_iterations: int,
     threads: int,
+    spends_rhs: bool = False,
 ) -> Iterate:
-    """Iterate each column until its residual's norm has fallen by `reduction`."""
-    x, residual, direction = np.zeros(rhs.shape), rhs.copy(), np.zeros(rhs.shape)
-    ones = np.ones(rhs.shape[1])
+    """Iterate each column until its residual's norm has fallen by `reduction`.
+
+    With `spends_rhs` the residual takes the place of `rhs`, and is infinite if a column diverges.
+    """
+    x, direction, ones = np.zeros(rhs.shape), np.zeros(rhs.shape), np.ones(rhs.shape[1])
+    residual = rhs if spends_rhs else rhs.copy()
     initial = norm(rhs, threads)
     goal, size, curvature = reduction * initial, initial, ones
     running = size > goal
     iterations, image = 0, direction
     while running.any() and iterations < max_iterations:
         search = precondition(residual) if precondition else residual
-        energy = core.column_dots(residual, search, threads)
-        # Conjugate to the last direction even if the matrix is not quite symmetric.
-        overlap = core.column_dots(search, image, threads)
+        # The overlap makes it conjugate to the last direction, even if the matrix is not quite
+        # symmetric.
+        energy, overlap = core.two_column_dots(search, residual, image, threads)
         core.combine_columns(direction, _ratio(-overlap, curvature, running), search, ones, threads)
         del search, image
         image = multiply(direction)
         curvature = core.column_dots(direction, image, threads)
         # Rounding or compression can leave an ill-conditioned matrix indefinite.
         running &= (curvature > 0) & (energy > 0)
-        step = _ratio(energy, curvature, running)
-        core.combine_columns(x, ones, direction, step, threads)
-        core.combine_columns(residual, ones, image, -step, threads)
+        core.take_step(x, residual, direction, image, _ratio(energy, curvature, running), threads)
         size = norm(residual, threads)
         running &= (size > goal) & (size < 1e8 * initial)
         iterations += 1
     # A column that has diverged is left to the finer levels.
     if (lost := ~(size <= 10 * initial)).any():
-        x[:, lost], residual[:, lost] = 0, rhs[:, lost]
+        x[:, lost], residual[:, lost] = 0, np.inf if spends_rhs else rhs[:, lost]
     return Iterate(x, residual, iterations, bool(np.all(size <= goal)))
 
 

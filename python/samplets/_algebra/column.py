@@ -3,12 +3,22 @@
 from __future__ import annotations
 
 from dataclasses import field
+from functools import cached_property
 
 import numpy as np
 
 from .._data.hierarchy import Hierarchy
 from .._runtime.frozen import frozen
-from .pooling import MAX_NOISE_VARIANCE, NEGLIGIBLE, KrigingData, exact_below, pooled
+from .._runtime.native import core
+from .pooling import (
+    MAX_NOISE_VARIANCE,
+    NEGLIGIBLE,
+    KrigingData,
+    are_all_usable,
+    exact_below,
+    has_noise,
+    pooled,
+)
 from .variogram import Scales
 
 
@@ -30,6 +40,21 @@ class Column:
         if variances is None:
             return cls(hierarchy, own, np.broadcast_to(0.0, len(own)))
         return cls(hierarchy, own, np.ascontiguousarray(variances[:, c]))
+
+    @cached_property
+    def has_noise(self) -> bool:
+        return has_noise(self.variances)
+
+    @cached_property
+    def usable_values(self) -> np.ndarray:
+        """The values that are not far too noisy."""
+        is_whole = are_all_usable(self.variances)
+        return self.values if is_whole else self.values[self.variances < MAX_NOISE_VARIANCE]
+
+    @cached_property
+    def ends(self) -> tuple[float, float]:
+        """The least and the greatest of zero and the usable values."""
+        return self.usable_values.min(initial=0), self.usable_values.max(initial=0)
 
     def at_all_sites(self) -> KrigingData:
         """Every site as it is: none is left out or pooled."""
@@ -59,14 +84,19 @@ class Column:
         """Returns the `kriging_data` of only the sites that `among` flags. `negligible` is passed
         to `pooled`."""
         hierarchy, variances = self.hierarchy, self.variances
-        kept = (hierarchy.entry <= hierarchy.last_net(variogram.resolution)) & among
-        if variances.any():
+        last = hierarchy.last_net(variogram.resolution)
+        if self.has_noise:
+            kept = (hierarchy.entry <= last) & among
             is_usable = (variances < MAX_NOISE_VARIANCE) & among
             if not is_usable.any():  # nothing is known, which the noise of these sites says
                 variances, is_usable = np.minimum(variances, MAX_NOISE_VARIANCE), kept
             kept = (kept | (variances > exact_below(tol))) & is_usable
             kept = kept if kept.any() else is_usable
             return pooled(hierarchy, self.values, variances, kept, variogram, threads, negligible)
-        points, rows = hierarchy.sites.subset(np.flatnonzero(kept), threads)
-        entry, values = hierarchy.entry.take(rows), self.values.take(rows)
+        rows = hierarchy.members(last, threads)
+        points, rows = hierarchy.sites.subset(
+            rows if among is True else rows[np.asarray(among)[rows]], threads
+        )
+        entry = core.take_entries(hierarchy.entry, rows, threads)
+        values = core.take_rows(np.ascontiguousarray(self.values)[:, None], rows, threads)[:, 0]
         return KrigingData(points, entry, values, np.zeros(len(rows)))

@@ -10,7 +10,7 @@ import numpy as np
 from .._data.point_set import PointSet
 from .._runtime.frozen import frozen
 from .._runtime.native import core
-from .pooling import MAX_NOISE_VARIANCE
+from .pooling import MAX_NOISE_VARIANCE, are_all_usable, has_noise
 from .variogram import Scales
 
 # The local amplitude is a mean of the neighbours' and of the global one, which has the weight of
@@ -72,7 +72,7 @@ class Neighbourhoods:
         variances: np.ndarray | None,
     ) -> Neighbourhoods:
         """Members with more than MAX_NOISE_VARIANCE are left out."""
-        if variances is None:
+        if variances is None or not has_noise(variances):
             return cls(sites.points, values, np.zeros(0), targets, members)
         members = np.where(variances[members] < MAX_NOISE_VARIANCE, members, -1)
         return cls(sites.points, values, np.ascontiguousarray(variances), targets, members)
@@ -103,6 +103,6 @@ def ranking(
 ) -> core.Ranking:
     """Orders the sites from coarse nets to fine ones, for searches among the earlier sites. Sites
     with more than MAX_NOISE_VARIANCE come last."""
-    if variances is not None:
+    if variances is not None and not are_all_usable(variances):
         entry = np.where(variances < MAX_NOISE_VARIANCE, entry, 2**20).astype(np.int32)
     return core.Ranking(sites.tree, entry, threads)

@@ -27,6 +27,19 @@ class KrigingData:
     variances: np.ndarray  # of the noise
 
 
+def largest(variances: np.ndarray) -> float:
+    """The largest of the variances. Those of exact values may be one broadcast 0."""
+    return float(variances[: None if variances.strides[0] else 1].max(initial=0))
+
+
+def has_noise(variances: np.ndarray) -> bool:
+    return largest(variances) > 0
+
+
+def are_all_usable(variances: np.ndarray) -> bool:
+    return largest(variances) < MAX_NOISE_VARIANCE
+
+
 def exact_below(tol: float) -> float:
     """Returns the noise variance below which a site counts as exact, and is met to `tol`."""
     return (tol / 4) ** 2

@@ -16,7 +16,7 @@ from .._runtime.frozen import frozen
 from .._runtime.native import core
 from .column import Column
 from .neighbourhoods import Derivatives, Neighbourhoods, Predictions, ranking
-from .pooling import MAX_NOISE_VARIANCE, KrigingData
+from .pooling import MAX_NOISE_VARIANCE, KrigingData, are_all_usable
 from .variogram import Scales, power_law
 
 SITES_PER_NET, _NEIGHBOURS = 400, 24
@@ -53,9 +53,14 @@ class Trials:
         """Takes up to `per_net` sites of each net down to the last. Each is predicted from its
         nearest neighbours among the earlier sites, so across a gap of its own net's size. Under
         the model, the errors are then independent."""
-        order, is_usable = _ranked(data, threads)
-        net = np.where(is_usable, data.entry, -1).astype(np.int16)
-        nets = [np.flatnonzero(net == each) for each in range(last_net + 1)]
+        order, entry = ranking(data.points, data.entry, data.variances, threads), data.entry
+        if not are_all_usable(data.variances):
+            entry = np.where(data.variances < MAX_NOISE_VARIANCE, entry, np.int32(-1))
+        rows, starts = core.rows_by_key(entry, last_net + 1, threads)
+        nets = np.split(rows, starts[1:-1])
+        if len(rows):  # the first site in rank has no earlier one to be predicted from
+            own = nets[first := entry[rows[0]]]
+            nets[first] = np.delete(own, order.ranks[own].argmin())
         rows = np.concatenate(
             [
                 each[np.linspace(0, len(each) - 1, min(len(each), per_net), dtype=int)]
@@ -75,8 +80,9 @@ class Trials:
     @classmethod
     def at_rows(cls, data: KrigingData, rows: np.ndarray, threads: int) -> Trials:
         """Takes the sites of these rows, but for the first in rank and the far too noisy."""
-        order, is_usable = _ranked(data, threads)
-        rows = rows[is_usable[rows]]
+        order = ranking(data.points, data.entry, data.variances, threads)
+        is_usable = data.variances[rows] < MAX_NOISE_VARIANCE
+        rows = rows[is_usable & (order.ranks[rows] > order.ranks.min())]
         members = order.nearest(data.points.rows(rows), order.ranks[rows], _NEIGHBOURS, threads)
         return cls.given(data, rows, members)
 
@@ -129,12 +135,6 @@ class Trials:
         variances = (misses.variances[:, None] + tol**2) * (found.amplitude() if is_local else 1)
         weights = np.hstack([np.ones(own.shape), -found.weights]) / np.sqrt(variances)
         return Whitening(np.hstack([own, np.where(members < 0, own, members)]), weights)
-
-
-def _ranked(data: KrigingData, threads: int) -> tuple[core.Ranking, np.ndarray]:
-    """The order of the sites, and which can be trials: all but the first, and the far too noisy."""
-    order = ranking(data.points, data.entry, data.variances, threads)
-    return order, (data.variances < MAX_NOISE_VARIANCE) & (order.ranks > order.ranks.min())
 
 
 @frozen

@@ -30,9 +30,10 @@ def times_matrix(rows: np.ndarray, matrix: np.ndarray) -> np.ndarray:
     return out
 
 
-def bounding_box(points: np.ndarray, geographic: bool = False) -> np.ndarray:
+def bounding_box(points: np.ndarray, geographic: bool = False, threads: int = 1) -> np.ndarray:
     """(d, 2): the least and the greatest of each coordinate."""
-    box = np.array([(axis.min(), axis.max()) for axis in points.T])
+    table = np.ascontiguousarray(points, np.float64)
+    box = np.take_along_axis(table.T, core.extreme_rows(table, threads).reshape(-1, 2), axis=1)
     if geographic:
         box[0] = globe.narrowest_longitudes(globe.longitude_ranges(points[:, 0]))
     return box

@@ -82,7 +82,9 @@ class Source:
     @cached_property
     def box(self) -> np.ndarray:
         """(d, 2): the bounds of all points."""
-        return bounding_box(self._given.network.kept(self._given.points), self.axes.geographic)
+        return bounding_box(
+            self._given.network.kept(self._given.points), self.axes.geographic, self.threads
+        )
 
     @property
     def lowest(self) -> np.ndarray:

@@ -24,7 +24,7 @@ def nested_nets(
     sites: PointSet, radius: float, threads: int
 ) -> Iterator[tuple[float, np.ndarray, np.ndarray]]:
     """Yields each radius that adds points, the new points, and every site's nearest net point."""
-    nets = core.NestedNets(sites.tree)
+    nets = core.NestedNets(sites.tree, threads)
     while nets.fill_distance > 0:
         while radius > nets.fill_distance:
             radius /= 2
@@ -50,7 +50,7 @@ class Hierarchy:
         for found, new, nearest in nested_nets(sites, radius or first_radius(sites), threads):
             if sites.size <= _FEW_SITES:
                 self._nearest.append(nearest.copy())
-            self.entry[new] = len(self.radii)
+            core.set_entries(self.entry, new, len(self.radii), threads)
             self.radii.append(found)
             self.sizes.append(len(new) + (self.sizes[-1] if self.sizes else 0))
 
@@ -74,8 +74,12 @@ class Hierarchy:
         nets = nested_nets(self.sites, self.radii[0], threads)
         return ((radius, nearest) for radius, _, nearest in nets)
 
-    def points(self, net: int) -> np.ndarray:
-        return self.sites.rows(np.flatnonzero(self.entry <= net))
+    def members(self, net: int, threads: int = 1) -> np.ndarray:
+        """The rows of the sites in that net."""
+        return core.rows_up_to(self.entry, net, threads)
+
+    def points(self, net: int, threads: int = 1) -> np.ndarray:
+        return self.sites.rows(self.members(net, threads))
 
     def net_of_at_most(self, size: int) -> int:
         """Returns the number of the finest net with at most `size` sites, or 0 if there is none."""

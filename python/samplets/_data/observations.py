@@ -11,6 +11,7 @@ from .._runtime import checks
 from .._runtime.archive import Archive
 from .._runtime.columns import Layout, real_columns
 from .._runtime.frozen import frozen
+from .._runtime.native import core
 from .axes import Axes
 from .bins import Bins
 from .coordinates import Coordinates
@@ -79,6 +80,12 @@ class Observations:
     def used_bins(self) -> Bins | None:
         return self.bins and self.bins[self.network.is_used]
 
+    def copy_points(self, threads: int) -> None:
+        """Makes the network independent of the caller's array. A fit does this last, when the solve
+        has freed memory."""
+        network = (self.unbinned or self).network
+        network.points = core.copy_rows(network.points, threads)
+
     def under(self, coordinates: Coordinates) -> Observations:
         """The same table, with distances measured in those coordinates."""
         network = self.network
@@ -89,10 +96,10 @@ class Observations:
         )
 
     def take(self, rows: np.ndarray) -> Observations:
-        """A table of these rows alone, which must be used rows. It has no slopes."""
+        """A table of these rows alone, given by number, which must be used. It has no slopes."""
         noise, covariates = self.noise, self.covariates
         return Observations(
-            Network(self.points[rows], None, self.network.coordinates),
+            Network(self.points.take(rows, axis=0), None, self.network.coordinates),
             self.axes,
             self.values[rows],
             noise[rows] if noise is not None and noise.ndim else noise,

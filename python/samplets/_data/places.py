@@ -24,7 +24,7 @@ def nets_as_coarse_as(distances: np.ndarray, hierarchy: Hierarchy) -> np.ndarray
 def enclosed_places(hierarchy: Hierarchy, threads: int) -> np.ndarray:
     """Returns up to _PLACES places, spread evenly over the region that the sites enclose."""
     rng = default_rng(0)
-    outline = hierarchy.points(hierarchy.net_of_at_most(_OUTLINE_SITES))
+    outline = hierarchy.points(hierarchy.net_of_at_most(_OUTLINE_SITES), threads)
     centre = outline.mean(axis=0)
     spreads, axes = np.linalg.eigh(np.einsum("ni,nj->ij", outline - centre, outline - centre))
     axes = axes[:, spreads > 1e-12 * spreads.max()]
@@ -92,13 +92,16 @@ def around(
 ) -> np.ndarray:
     """Returns `count` places at that distance from each centre, in opposite pairs of random
     directions. With `is_level`, a place has the same last coordinate as its centre."""
-    steps = default_rng(0).normal(size=(len(centres), count // 2, centres.shape[1]))
+    steps = default_rng(0).standard_normal((len(centres), count // 2, centres.shape[1]))
     steps[..., -1] *= not is_level
     if on_sphere:
         up = centres[:, :3]
         steps[..., :3] -= up[:, None] * np.einsum("nki,ni->nk", steps[..., :3], up)[..., None]
-    steps *= distance / np.linalg.norm(steps, axis=2, keepdims=True)
-    places = (centres[:, None] + np.hstack([steps, -steps])).reshape(-1, centres.shape[1])
+    steps *= distance / np.sqrt(sum(axis * axis for axis in steps.T)).T[..., None]
+    # NumPy is slow along a short last axis, so each centre's steps become one row.
+    repeated = np.tile(centres, count // 2)
+    steps = steps.reshape(repeated.shape)
+    places = np.hstack([repeated + steps, repeated - steps]).reshape(-1, centres.shape[1])
     if on_sphere:
         places[:, :3] /= np.linalg.norm(places[:, :3], axis=1, keepdims=True)
     return places

@@ -17,17 +17,15 @@ class PointSet:
         self.order = self.tree.order
         self.size, self.dim = points.shape
 
-    def rows(self, indices: np.ndarray) -> np.ndarray:
-        out = np.empty((len(indices), self.dim))
-        for axis in range(self.dim):
-            out[:, axis] = self.points[:, axis].take(indices)
-        return out
+    def rows(self, indices: np.ndarray, threads: int = 1) -> np.ndarray:
+        """The points at those indices, of which a negative one counts from the end."""
+        if len(indices) and indices.min() < 0:
+            indices = np.where(indices < 0, indices + self.size, indices)
+        return core.take_rows(self.points, indices.astype(np.int32, copy=False), threads)
 
     def span(self, threads: int, rows: slice = slice(None)) -> np.ndarray:
         """A range of the points, row by row in memory, as the core takes them."""
-        return core.take_rows(
-            self.points, np.arange(*rows.indices(self.size), dtype=np.int32), threads
-        )
+        return core.copy_rows(self.points[rows], threads)
 
     def subset(self, indices: np.ndarray, threads: int) -> tuple[PointSet, np.ndarray]:
         """Returns the points at sorted, distinct indices as a set of their own; and the same
@@ -35,4 +33,4 @@ class PointSet:
         if len(indices) == self.size:
             return self, indices
         subset = PointSet(core.take_rows(self.points, indices, threads), threads)
-        return subset, indices.take(subset.order)
+        return subset, core.take_entries(indices, subset.order, threads)

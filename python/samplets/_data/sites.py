@@ -15,7 +15,7 @@ class Sites:
     def __init__(self, points: np.ndarray, threads: int) -> None:
         rows = PointSet(points, threads)
         first = rows.tree.first_occurrences(threads)
-        distinct = np.flatnonzero(first == np.arange(rows.size, dtype=first.dtype))
+        distinct = core.rows_of_own_number(first, threads)
         self.points, positions = rows.subset(distinct, threads)
         self.repeats = rows.size - self.points.size
         self._site_of_row: np.ndarray | None = None

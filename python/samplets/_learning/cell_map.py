@@ -26,19 +26,20 @@ class CellMap:
     The cells are the net's Voronoi cells, and are numbered in the tree order of their centroids.
     """
 
-    def __init__(self, column: Column, net: int, threads: int) -> None:
+    def __init__(self, column: Column, net: int, lots: np.ndarray, threads: int) -> None:
+        """`lots` has a random number from 0 to 1 for each site."""
         hierarchy = column.hierarchy
         self.radius, self.threads, self.column = hierarchy.radii[net], threads, column
-        self._net = PointSet(hierarchy.points(net), threads)
+        self._net = PointSet(hierarchy.points(net, threads), threads)
         self._numbers = np.arange(self._net.size)
         # The means take a random share of the sites. They also take all sites of the net that is
         # two steps finer, so that a sparse cell keeps its sites however dense the other cells are.
         is_taken = hierarchy.entry <= net + 2
         share = _SITES_PER_CELL * self._net.size / hierarchy.sites.size
-        is_taken |= default_rng(0).random(len(is_taken), np.float32) < share
+        is_taken |= lots < share
         self._rows = np.flatnonzero(is_taken).astype(np.int32)
-        cell = self.cells_of(hierarchy.sites.rows(self._rows))
-        means = Means.of(column, self._rows, cell)
+        cell = self.cells_of(hierarchy.sites.rows(self._rows, threads))
+        means = Means.of(column, self._rows, cell, threads)
         self.centroids = PointSet(means.centroids, threads)
         order = self.centroids.order
         self._numbers = np.argsort(order).astype(np.int32)

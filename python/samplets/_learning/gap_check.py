@@ -15,10 +15,10 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from numpy.random import default_rng
 
 from .._algebra.column import Column
 from .._algebra.neighbourhoods import Neighbourhoods, ranking
-from .._algebra.pooling import MAX_NOISE_VARIANCE
 from .._algebra.variogram import Scales, power_like
 from .._data.places import gap_middles, layer_step, nets_as_coarse_as
 from .._data.point_set import PointSet
@@ -193,8 +193,7 @@ class _Net:
         self._local_map = self._alike = self._mean
         self._has_slopes, self.was_one_sided = True, False
         self._deviations = np.sqrt(self._variance + tol**2)
-        values = cells.column.values[cells.column.variances < MAX_NOISE_VARIANCE]
-        self._range = values.min(initial=0), values.max(initial=0)
+        self._range = cells.column.ends
 
     def compare(self, full: _FullMap) -> None:
         """Predicts the places from all sites, and finds the denominator of z at each."""
@@ -276,10 +275,11 @@ def _nets_with_gaps(column: Column, tol: float, threads: int) -> list[_Net]:
     step = layer_step(sites, hierarchy.on_sphere)
     # Finer nets would cost as much as the fit, and their gaps are hardly wider than the spacing.
     most = min(0.7 * sites.size, max(2000, sites.size / 12))
+    lots = default_rng(0).random((sites.size,), np.float32)
     for net, (radius, size) in enumerate(zip(hierarchy.radii, hierarchy.sizes, strict=True)):
         if not _FEWEST_CELLS <= size <= most:
             continue
-        centres = hierarchy.points(net)
+        centres = hierarchy.points(net, threads)
         places, is_open = gap_middles(
             sites, centres, radius, radius < step, hierarchy.on_sphere, threads
         )
@@ -287,7 +287,7 @@ def _nets_with_gaps(column: Column, tol: float, threads: int) -> list[_Net]:
         # checked by only the two nets whose radii span the distance over which the map levels off.
         kept = ~is_open | (4 < hierarchy.radii[0] / radius < 17)
         if kept.any():
-            cells = CellMap(column, net, threads)
+            cells = CellMap(column, net, lots, threads)
             found.append(_Net(cells, places[kept], is_open[kept], tol))
     return found
 

@@ -35,8 +35,7 @@ class Learnt:
 
 def scaled(shape: Scales, column: Column) -> tuple[Scales, float]:
     """The variogram of that shape whose sill is the values' mean square; and that mean square."""
-    is_usable = column.variances < MAX_NOISE_VARIANCE
-    spread = float(np.mean(column.values[is_usable] ** 2)) if is_usable.any() else 0.0
+    spread = float(np.mean(column.usable_values**2)) if len(column.usable_values) else 0.0
     variances = shape.variances * max(spread, 1e-30) / shape.variances.sum()
     return replace(shape, variances=variances), spread
 
@@ -128,7 +127,7 @@ def _likeliest(
         variogram, factor = variogram.times(excess), excess * factor
     if scales_noise and factor < max(100 * variogram.ridge, tol**2):
         factor, excess = 0.0, 1.0
-    if factor * variances.max() > 0:
+    if factor and column.has_noise:
         # Scales that are weaker than the noise of single sites can be learnt from cell means.
         noisy = hierarchy, values, factor * variances, variances < MAX_NOISE_VARIANCE
         seen = pooled(*noisy, variogram, threads, POOLED_VARIANCE_RATIO)

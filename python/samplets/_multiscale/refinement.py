@@ -66,7 +66,7 @@ def interpolate(
             break
         kernel = Matern(settings.nu, settings.eta * hierarchy.radius(level))
         if misses is None:
-            misses = np.flatnonzero(((residual > tol / 2) | (residual < -tol / 2)).any(axis=1))
+            misses = core.rows_beyond(residual, tol / 2, threads)
         seeds = misses[hierarchy.entry.take(misses) <= level]
         if len(seeds) == 0:
             continue

@@ -185,10 +185,11 @@ class Function:
     def _in_reach(self, mapped: np.ndarray, threads: int) -> tuple[PointSet, np.ndarray] | None:
         """Returns the points that a correction may reach, and their rows; None if there are none.
         After kriging few points are in reach, and a tree of all would take longer than the sums."""
-        rows = np.arange(len(mapped))
         if self.field.widths and len(mapped) > sum(each.centres.size for each in self.corrections):
             rows = np.flatnonzero(self._vicinity.contains(mapped, threads))
             mapped = mapped.take(rows, axis=0)
+        else:
+            rows = np.arange(len(mapped))
         if len(rows) == 0:
             return None
         targets = PointSet(mapped, threads)

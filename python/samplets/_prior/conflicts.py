@@ -20,6 +20,7 @@ from .._data.point_set import PointSet
 from .._data.sites import Sites
 from .._runtime.archive import Archive
 from .._runtime.frozen import frozen
+from .._runtime.native import core
 
 # The sites of a cell share their errors, so its mean is no better than that of this many.
 INDEPENDENT_SITES = 8
@@ -38,20 +39,22 @@ class Means:
     counts: np.ndarray
 
     @classmethod
-    def of(cls, column: Column, rows: np.ndarray, cell: np.ndarray) -> Means:
+    def of(cls, column: Column, rows: np.ndarray, cell: np.ndarray, threads: int = 1) -> Means:
         """Averages the sites of these `rows` by cell. `cell` numbers their cells from 0, and leaves
         out no number."""
-        noise = column.variances.take(rows)
-        # An exact site must not stand for a whole cell of noisy ones.
-        precision = 1 / (noise + max(np.median(noise), 1e-4)) if noise.any() else np.ones(len(rows))
-        shares = precision / np.bincount(cell, precision).take(cell)
-        axes = column.hierarchy.sites.points.T
-        return cls(
-            np.column_stack([np.bincount(cell, shares * axis.take(rows)) for axis in axes]),
-            np.bincount(cell, shares * column.values.take(rows)),
-            np.minimum(np.bincount(cell, shares**2 * noise), MAX_NOISE_VARIANCE),
-            np.bincount(cell),
+        counts = np.bincount(cell)
+        if column.has_noise and (noise := column.variances.take(rows)).any():
+            # An exact site must not stand for a whole cell of noisy ones.
+            precision = 1 / (noise + max(np.median(noise), 1e-4))
+            shares = precision / np.bincount(cell, precision).take(cell)
+            variances = np.minimum(np.bincount(cell, shares**2 * noise), MAX_NOISE_VARIANCE)
+        else:
+            shares, variances = (1 / counts).take(cell), np.zeros(len(counts))
+        centroids, values = (
+            core.sums_by_cell(table, rows, cell, len(counts), shares, threads)
+            for table in (column.hierarchy.sites.points, np.ascontiguousarray(column.values))
         )
+        return cls(np.ascontiguousarray(centroids), values[:, 0], variances, counts)
 
 
 @frozen

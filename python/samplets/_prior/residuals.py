@@ -67,7 +67,7 @@ class Residuals:
             weights /= weights.max()
         rest.network.hierarchy(threads)  # its peak of memory comes before the residuals' arrays
         trend = Trend.fit(sites.points.points, means, degree, weights)
-        values = means - trend(sites.points.points)
+        values = means - trend(sites.points.points[: None if degree > 0 else 1])
         values /= scale
         return cls(rest, means, scale, trend, values, noise, repeats, tol, threads)
 

@@ -79,7 +79,9 @@ class Trend:
         if degree == 0:
             # Measured from one of the values, the mean of a constant is that constant exactly.
             anchor = values[0 if weights is None else np.argmax(weights)]
-            mean = anchor + np.average((values - anchor) / len(values), 0, weights) * len(values)
+            shares = values - anchor
+            shares /= len(values)
+            mean = anchor + np.average(shares, 0, weights) * len(values)
             return replace(trend, degree=0, coefficients=mean[None])
         trend = cls.unfitted(points, degree, values.shape[1])
         coefficients = trend.coefficients

@@ -129,7 +129,7 @@ def _averaged(
     cloud: PointSet, points: np.ndarray, normals: np.ndarray | None, radius: float, threads: int
 ) -> tuple[np.ndarray, np.ndarray | None]:
     """Over the cells of a net."""
-    nets = core.NestedNets(cloud.tree)
+    nets = core.NestedNets(cloud.tree, threads)
     for power in range(max(0, math.ceil(math.log2(cloud.tree.diameter / radius))), -1, -1):
         nets.refine(radius * 2.0**power, threads)
     centres, cell = np.unique(nets.nearest, return_inverse=True)

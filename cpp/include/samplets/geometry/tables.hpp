@@ -2,9 +2,10 @@
 // columns.
 #pragma once
 
+#include <numeric>
 #include <vector>
 
-#include "samplets/execution.hpp"
+#include "samplets/geometry/buckets.hpp"
 #include "samplets/simd/buffer.hpp"
 
 namespace samplets::detail {
@@ -23,10 +24,98 @@ Matrix tabulated(Index rows, Index columns, const Execution& execution, const En
 
 inline Matrix take_rows(const AnyStrides& table, const Eigen::Ref<const Eigen::VectorXi>& rows,
                         const Execution& execution) {
-  require(rows.size() == 0 || (rows.minCoeff() >= 0 && rows.maxCoeff() < table.rows()),
-          "a row is out of range");
-  return tabulated(rows.size(), table.cols(), execution,
-                   [&](Index i, Index j) { return table(rows[i], j); });
+  return tabulated(rows.size(), table.cols(), execution, [&](Index i, Index j) {
+    require(rows[i] >= 0 && rows[i] < table.rows(), "a row is out of range");
+    return table(rows[i], j);
+  });
+}
+
+inline Eigen::VectorXi take_entries(const Eigen::Ref<const Eigen::VectorXi>& entries,
+                                    const Eigen::Ref<const Eigen::VectorXi>& rows,
+                                    const Execution& execution) {
+  Eigen::VectorXi out(rows.size());
+  parallel_ranges(rows.size(), kRowsPerTask, execution, [&](Index begin, Index end) {
+    for (Index i = begin; i < end; ++i) {
+      require(rows[i] >= 0 && rows[i] < entries.size(), "a row is out of range");
+      out[i] = entries[rows[i]];
+    }
+  });
+  return out;
+}
+
+/// The rows must be distinct.
+inline void set_entries(Eigen::Ref<Eigen::VectorXi> entries,
+                        const Eigen::Ref<const Eigen::VectorXi>& rows, int value,
+                        const Execution& execution) {
+  parallel_ranges(rows.size(), 2 * kRowsPerTask, execution, [&](Index begin, Index end) {
+    for (Index i = begin; i < end; ++i) {
+      require(rows[i] >= 0 && rows[i] < entries.size(), "a row is out of range");
+      entries[rows[i]] = value;
+    }
+  });
+}
+
+/// Adds shares[i] times row rows[i] of the table to row cells[i] of the result, which has `count`
+/// rows. Each column is a task.
+inline Eigen::MatrixXd sums_by_cell(const AnyStrides& table,
+                                    const Eigen::Ref<const Eigen::VectorXi>& rows,
+                                    const Eigen::Ref<const Eigen::VectorXi>& cells, int count,
+                                    const Eigen::Ref<const Eigen::VectorXd>& shares,
+                                    const Execution& execution) {
+  require(count >= 0, "count must not be negative");
+  require_rows(cells.size(), rows.size(), "cells"),
+      require_rows(shares.size(), rows.size(), "shares");
+  Eigen::MatrixXd out = Eigen::MatrixXd::Zero(count, table.cols());
+  parallel_for(table.cols(), rows.size() > kRowsPerTask ? execution : Execution{1}, [&](Index j) {
+    for (Index i = 0; i < rows.size(); ++i) {
+      require(rows[i] >= 0 && rows[i] < table.rows() && cells[i] >= 0 && cells[i] < count,
+              "a row or a cell is out of range");
+      const volatile double term =
+          shares[i] * table(rows[i], j);  // rounded alike on every processor
+      out(cells[i], j) += term;
+    }
+  });
+  return out;
+}
+
+/// A copy of the table, row by row in memory.
+inline Matrix copy_rows(const AnyStrides& table, const Execution& execution) {
+  return tabulated(table.rows(), table.cols(), execution,
+                   [&](Index i, Index j) { return table(i, j); });
+}
+
+/// The rows whose key lies in [0, keys), ordered by it and then by number; and where each key's
+/// rows start, with their count last.
+inline std::pair<Eigen::VectorXi, Eigen::VectorXi> rows_by_key(
+    const Eigen::Ref<const Eigen::VectorXi>& key_of_row, int keys, const Execution& execution) {
+  require(keys >= 0, "keys must not be negative");
+  Eigen::VectorXi rows(key_of_row.size()), starts(keys + 1);
+  const auto bucket_of = [&](Index i) { return std::min<unsigned>(key_of_row[i], keys); };
+  const std::vector<Index> found = sort_into_buckets(rows.size(), keys + 1, execution, bucket_of,
+                                                     [&](Index i, Index at) { rows[at] = int(i); });
+  for (int key = 0; key <= keys; ++key) starts[key] = int(found[key]);
+  rows.conservativeResize(starts[keys]);
+  return {std::move(rows), std::move(starts)};
+}
+
+/// The rows, in their order, for which is_wanted(row) holds.
+template <class IsWanted>
+Eigen::VectorXi filtered_rows(Index size, const Execution& execution, const IsWanted& is_wanted) {
+  std::vector<Index> starts(ceil_div(size, kRowsPerTask) + 1);
+  parallel_ranges(size, kRowsPerTask, execution, [&](Index begin, Index end) {
+    Index count = 0;
+    for (Index i = begin; i < end; ++i) count += is_wanted(i);
+    starts[begin / kRowsPerTask + 1] = count;
+  });
+  std::partial_sum(starts.begin(), starts.end(), starts.begin());
+  Eigen::VectorXi rows(starts.back());
+  parallel_ranges(size, kRowsPerTask, execution, [&](Index begin, Index) {
+    const Index task = begin / kRowsPerTask;
+    int *at = rows.data() + starts[task], *end = rows.data() + starts[task + 1];
+    for (Index i = begin; at != end; ++i)
+      if (is_wanted(i)) *at++ = int(i);
+  });
+  return rows;
 }
 
 /// For each column, the first row with its least entry and then the first with its greatest. A NaN
