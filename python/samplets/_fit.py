@@ -106,7 +106,8 @@ def observe(
     has_helpers: bool = False,
 ) -> Observations:
     """Checks the caller's rows, and drops those with NaN if that was asked for. A refit gives the
-    `earlier` network of the same points, which is kept if the same rows are used."""
+    `earlier` network of the same points, which is kept if the same rows are used. The points are
+    not copied."""
     needed = _any_value(values) if request.cokriges else values
     used = complete_rows(points, needed, noise, covariates, groups, request.drops_missing)
     if not has_helpers:  # those have other units, so each column is checked when it is fitted
@@ -120,7 +121,7 @@ def observe(
             DataWarning,
         )
     if earlier is None:
-        network = network_of(points.copy(), used, axes, request)
+        network = network_of(points, used, axes, request)
     elif earlier.outliers is None and earlier.uses(used):
         network = earlier
     else:
@@ -131,7 +132,7 @@ def observe(
 def network_of(
     points: np.ndarray, used: np.ndarray | None, axes: Axes, request: Request
 ) -> Network:
-    box = bounding_box(points if used is None else points[used], axes.geographic)
+    box = bounding_box(points if used is None else points[used], axes.geographic, request.threads)
     return Network(points, used, Coordinates.around(box, request.anisotropy, axes.geographic))
 
 

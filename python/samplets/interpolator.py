@@ -273,6 +273,8 @@ class MultiscaleInterpolator(Sums):
             self._cache.budget = available_memory() / 8
         with self._fitting(len(sites), request) as observer:
             names = self._helper_names
+            if names or request.cokriges:  # the columns' networks share one copy
+                sites = sites.copy()
             observations = observe(sites, columns, *measured, axes, request, None, bool(names))
             observations = replace(observations, slopes=slopes, bins=self._given_bins)
             observations = _within_reach(observations, request, request.kriges(axes))
@@ -282,6 +284,7 @@ class MultiscaleInterpolator(Sums):
                 )
             else:
                 self._posterior = fit(observations, request, observer=observer, cache=self._cache)
+                self._posterior.observations.copy_points(request.threads)
         _warn_of_troubles(self._posterior, is_first=True)
 
     @classmethod

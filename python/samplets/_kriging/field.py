@@ -91,8 +91,10 @@ class Field:
         return out
 
     def _sum(self, x: np.ndarray, levels: int, threads: int) -> np.ndarray:
+        if len(terms := self._terms()) == len(self.columns) == 1 and levels >= len(self.widths):
+            return terms[0][1](x, threads)[:, None]  # the usual case takes no pass on one thread
         out = np.zeros((len(x), len(self.columns)))
-        for c, column in self._terms() if levels else ():
+        for c, column in terms if levels else ():
             scales = len(column.variogram.variances)
             if levels < len(self.widths):
                 if self.widths[levels - 1] > 1.5 * column.variogram.widest:

@@ -51,7 +51,9 @@ class Outskirts:
         nearest one. So the balls enter a wide bay a little way, and move little when the sites
         do."""
         sites, directions = hierarchy.sites, _directions(hierarchy.sites.dim)
-        outline = hierarchy.points(net := hierarchy.net_of_at_most(_MOST_OUTLINE_SITES))
+        outline = hierarchy.points(
+            net := hierarchy.net_of_at_most(_MOST_OUTLINE_SITES), settings.threads
+        )
         heights = np.einsum("ni,ki->nk", outline, directions)
         highest, lowest = heights.max(axis=0), heights.min(axis=0)
         diameter = float(np.max(highest - lowest)) or hierarchy.radii[0]
@@ -69,7 +71,7 @@ class Outskirts:
         balls = np.hstack([2 * centres, squares - radii**2, np.ones_like(radii)]) / (2 * radii)
         planes = np.column_stack([directions, highest + margin, np.zeros(len(directions))])
         borders = np.vstack([planes, balls])
-        points = hierarchy.points(hierarchy.net_of_at_most(_MEAN_SITES))
+        points = hierarchy.points(hierarchy.net_of_at_most(_MEAN_SITES), settings.threads)
         return cls(
             borders, points, field(points), _REACH * diameter, levelled.astype(float), trusted
         )

@@ -10,7 +10,12 @@ from functools import partial
 import numpy as np
 
 from .._algebra.column import Column
-from .._algebra.pooling import MAX_NOISE_VARIANCE, STRICTLY_NEGLIGIBLE, KrigingData, exact_below
+from .._algebra.pooling import (
+    STRICTLY_NEGLIGIBLE,
+    KrigingData,
+    exact_below,
+    largest,
+)
 from .._algebra.slope_sites import SlopeSites
 from .._algebra.sloped import SlopedData
 from .._algebra.variogram import Scales
@@ -31,6 +36,9 @@ from .system import SolvedColumn, System
 # CG gets this many steps for exact sites. If the residual is then below this share of the values,
 # Matérn levels are the cheaper way to meet it. Otherwise CG tries again on a coarser net.
 _STEPS_PER_TRY, _SMALL_RESIDUAL = 60, 1e-2
+# The goal of CG is an eighth of the tolerance. If it takes most sites, it may stop at this many
+# times that, since the Matérn levels pass over misfits below half the tolerance.
+_LEEWAY = 3.5
 _REPORTED_SITES, _CHUNK = 200, 2**19
 _RETREAT = "CG could not solve for the closest sites, so Matérn levels meet those"
 _HANDOVER = "CG left up to 1% of the values, which Matérn levels meet"
@@ -88,10 +96,8 @@ def krige(
     local, conflicts = whole.copy(), []
     for c, problem in enumerate(problems):
         column = problem.column
-        if not slopes and (
-            np.abs(column.values).max() <= 0.9 * settings.tol
-            or column.variances.min() >= MAX_NOISE_VARIANCE
-        ):
+        is_met = core.column_maxima(column.values, threads)[0] <= 0.9 * settings.tol
+        if not slopes and (is_met or not len(column.usable_values)):
             continue
         part = LocalPart(problem, settings) if problem.conflicts else None
         left = part.what_it_leaves() if part else problem
@@ -130,7 +136,7 @@ def krige(
     reports[-1] = replace(reports[-1], stored_entries=entries, seconds=seconds)
     converged = all(each.converged for each in found)
     # Rounding can end CG early. What that leaves of exact values is met by the Matérn levels.
-    is_exact = not any(each.column.variances.any() for each in problems)
+    is_exact = not any(each.column.has_noise for each in problems)
     if not (converged or slopes) and is_exact and iterations < settings.solver.max_iterations:
         converged = all(each.converged or each.left < _SMALL_RESIDUAL for each in found)
         fallbacks += [_HANDOVER] * converged
@@ -140,10 +146,10 @@ def krige(
 
 def _less(values: np.ndarray, column: KrigedColumn, sites: PointSet, threads: int) -> np.ndarray:
     """Returns values - column(sites), evaluated in chunks to save memory."""
-    out = values.copy()
+    out = np.empty(len(values))
     for start in range(0, sites.size, _CHUNK):
         rows = slice(start, start + _CHUNK)
-        out[rows] -= column(sites.span(threads, rows), threads)
+        np.subtract(values[rows], column(sites.span(threads, rows), threads), out=out[rows])
     return out
 
 
@@ -161,7 +167,7 @@ def _krige_column(problem: Problem, settings: Settings, fallbacks: list[str]) ->
     """
     variogram, column, most = problem.variogram, problem.averaged, settings.solver.max_iterations
     # Matérn levels would not smooth the noisy sites that kriging leaves to them.
-    is_noisy = problem.column.variances.max() > exact_below(settings.tol)
+    is_noisy = largest(problem.column.variances) > exact_below(settings.tol)
     while True:
         seen = _seen(column, variogram, settings)
         last = min(int(seen.entry.max()), column.hierarchy.last_net(variogram.resolution))
@@ -172,7 +178,7 @@ def _krige_column(problem: Problem, settings: Settings, fallbacks: list[str]) ->
         goal = replace(settings, tol=settings.tol / 4) if is_thinned else settings
         system = System(seen, variogram, goal)
         del seen
-        solved = system.solve(steps)
+        solved = system.solve(steps, 1.0 if is_noisy or is_thinned else _LEEWAY)
         if solved.converged or is_last_try:
             return solved
         if solved.left < _SMALL_RESIDUAL:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._algebra.cg import conjugate_gradient
-from .._algebra.pooling import KrigingData
+from .._algebra.pooling import KrigingData, has_noise
 from .._algebra.variogram import Scales
 from .._data.settings import Settings
 from .._data.workload import SMALLER_FIT
@@ -23,6 +23,7 @@ LATTICE_TOLERANCE, STRICT_TOLERANCE = 1e-2, 1e-4
 NOISE_SHARE = 3e-3
 # The preconditioner's neighbours: in the plane and in space, each for rough and for smooth fields.
 _NEIGHBOURS = ((16, 20), (22, 32))
+_LARGE_SYSTEM = 1_500_000  # sites
 
 
 @frozen
@@ -46,10 +47,10 @@ class System:
 
     def __init__(self, seen: KrigingData, variogram: Scales, settings: Settings) -> None:
         self._variogram, self._threads = variogram, settings.threads
-        self._rhs, self._entering = seen.values[:, None], np.bincount(seen.entry)
+        self._values, self._entering = seen.values, _count_by_net(seen, settings.threads)
         # Rounding in the sums is about 1e-9 of the range, and is left to refinement.
         self._goal: Any = max(settings.tol / 8, 1e-9)
-        if seen.variances.any():
+        if has_noise(seen.variances):
             self._goal += NOISE_SHARE * np.sqrt(seen.variances)[:, None]
         ridge = seen.variances + variogram.ridge
         self._factor = _preconditioner(seen, variogram, ridge, settings)
@@ -60,21 +61,28 @@ class System:
             variogram.native, centres, ridge, self._lattices, settings.threads
         )
 
-    def solve(self, max_iterations: int) -> SolvedColumn:
-        """Solves for the weights. It frees the matrix, so it can be called only once."""
-        rhs, threads, matrix = self._rhs, self._threads, self._matrix
+    def solve(self, max_iterations: int, leeway: float = 1.0) -> SolvedColumn:
+        """Solves for the weights, until the residuals are within `leeway` times their goal. It
+        frees the matrix, so it can be called only once."""
+        threads, matrix = self._threads, self._matrix
+        rhs = core.copy_rows(np.ascontiguousarray(self._values), threads)
+        del self._values
+        if len(rhs) > _LARGE_SYSTEM:  # the peak of the memory comes now
+            core.return_free_memory()
+        given = core.column_maxima(rhs, threads)[0]
         solution = conjugate_gradient(
             lambda x: matrix.multiply(x[:, 0], threads)[:, None],
             lambda r: self._factor.apply(r, threads),
             rhs,
             norm=self._norm,
-            reduction=1 / max(float(self._norm(rhs, threads)[0]), 1),
+            reduction=min(leeway / max(float(self._norm(rhs, threads)[0]), 1e-300), 1),
             max_iterations=max_iterations,
             threads=threads,
+            spends_rhs=True,
         )
         entries = matrix.nnz
         del self._matrix, self._factor
-        left, given = (core.column_maxima(each, threads)[0] for each in (solution.residual, rhs))
+        left = core.column_maxima(solution.residual, threads)[0]
         return SolvedColumn(
             KrigedColumn(
                 self._variogram, self._lattices, matrix.into_sum(solution.x[:, 0], threads)
@@ -94,6 +102,10 @@ class System:
         return core.column_maxima(r, threads) / self._goal
 
 
+def _count_by_net(seen: KrigingData, threads: int) -> np.ndarray:
+    return np.diff(core.rows_by_key(seen.entry, int(seen.entry.max()) + 1, threads)[1])
+
+
 def _crowding(seen: KrigingData) -> float:
     """Returns the lattices' crowding. Above 1, more pairs are summed directly and fewer cubes are
     needed, which pays where the sites lie on lines in space. The pairs take memory, which only a
@@ -110,7 +122,7 @@ def _preconditioner(
     is_smooth = settings.nu > 2 or variogram.exponent(4 * variogram.resolution) > 1.99
     neighbours = _NEIGHBOURS[seen.points.dim >= 3][is_smooth]
     # With much noise, the preconditioner takes fewer neighbours.
-    noise = np.median(seen.variances) if seen.variances.any() else 0.0
+    noise = np.median(seen.variances) if has_noise(seen.variances) else 0.0
     if noise > 0.1 * variogram(np.array([variogram.resolution]))[0]:
         neighbours = neighbours * 5 // 8
     needed = seen.points.size * (5.0 * neighbours + 100)  # a low estimate

@@ -190,8 +190,11 @@ class Kriging {
       const detail::Subset some(sites.tree, wanted, execution);
       const Eigen::ArrayXd noise = model_.noise / sites.counts(some.rows).array();
       const Eigen::VectorXd ridge = noise + detail::ridge_of(variogram);
+      // The Matérn levels pass over misfits below half the tolerance. Where a coarse net suffices,
+      // the residual of CG is the map's error, and so must be smaller.
+      const double share = !is_noisy && 2 * some.tree.size() >= sites.size() ? 3.5 / 8 : 1.0 / 8;
       const Eigen::VectorXd goal =
-          std::max(options.tolerance / 8, 1e-9) + kNoiseShare * noise.sqrt();
+          std::max(share * options.tolerance, 1e-9) + kNoiseShare * noise.sqrt();
       const InverseCholesky factor(variogram, some.tree, Eigen::VectorXi(sites.entry(some.rows)),
                                    sites.tree.dim() <= 2 ? 16 : 24, ridge, execution);
       LatticeMatrix matrix(variogram, Matrix(some.tree.points()), ridge, lattices, execution);
