@@ -99,7 +99,7 @@ def fit(data: str, method: str = "samplets", **options: Any) -> Result:
     if method == "samplets":
         result |= {
             "reported": result["seconds"] + timed(lambda: str(s.report))[1],
-            "bins": getattr(s.report, "bin_count", 0),
+            "bins": getattr(s.report, "bin_count", 0),  # a release may lack it
             "nu": s.report.nu,
             "eta": s.report.eta,
             "estimate": s.report.holdout_error,

@@ -33,17 +33,26 @@ def released(commit: str) -> Path:
     """Built once, from the git history."""
     folder = HERE.parent / "build" / f"release-{commit}-{instruction_set}"
     if not folder.exists():
-        sets = ";".join(dict.fromkeys(["baseline", instruction_set]))
         archive = subprocess.check_output(["git", "archive", commit], cwd=HERE.parent)
         with tempfile.TemporaryDirectory() as source:
             subprocess.run(["tar", "-x", "-C", source], input=archive, check=True)
-            install = [sys.executable, "-m", "pip", "install", "-q", "--no-build-isolation"]
-            install += [
-                "--no-deps",
-                f"--config-settings=cmake.define.SAMPLETS_INSTRUCTION_SETS={sets}",
-            ]
-            subprocess.run([*install, "--target", str(folder), source], check=True)
+            _install(source, folder, ";".join(dict.fromkeys(["baseline", instruction_set])))
     return folder
+
+
+def timing_its_tasks() -> Path:
+    """This checkout, built to time the tasks of each loop in place of starting threads."""
+    build = HERE.parent / "build" / f"timed-{instruction_set}"
+    settings = f"build-dir={build / 'cmake'}", "cmake.define.CMAKE_CXX_FLAGS=-DSAMPLETS_TIME_TASKS"
+    _install(HERE.parent, build / "package", instruction_set, *settings)
+    return build / "package"
+
+
+def _install(source: str | Path, folder: Path, instruction_sets: str, *settings: str) -> None:
+    install = [sys.executable, "-m", "pip", "install", "-q", "--no-build-isolation", "--no-deps"]
+    for each in (f"cmake.define.SAMPLETS_INSTRUCTION_SETS={instruction_sets}", *settings):
+        install.append(f"--config-settings={each}")
+    subprocess.run([*install, "--upgrade", "--target", str(folder), str(source)], check=True)
 
 
 def _run(folder: Path, *words: str | Path) -> str:

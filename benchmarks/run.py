@@ -76,7 +76,7 @@ def scaling(bench: Bench) -> None:
             f"{sizes[1]:,}",
             *cells(big),
             f"time {bench.check('growth', big['fit'] / small['fit'], most=12)}, "
-            f"bytes a point {bench.check('bytes a point', big['bytes'] / sizes[1], most=500)}",
+            f"bytes a point {bench.check('bytes a point', big['bytes'] / sizes[1], most=450)}",
         ]
     )
 
@@ -94,11 +94,6 @@ def threads(bench: Bench) -> None:
         ]
         one, two = map(float, np.min(times, axis=0))
         bench.row([name, one, two, bench.check(f"{name} threads", one / two, least=1.7)])
-    # Threads that sleep when idle use no CPU time, so the time that one of two is idle shows.
-    asleep = {"OMP_WAIT_POLICY": "passive", "OPENBLAS_NUM_THREADS": "1"}
-    runs = [bench.measure("fit", environment=asleep, data=data, workers=2) for _ in range(3)]
-    share = min(2 * each["fit"] / each["cpu"] - 1 for each in runs)
-    bench.say(f"\nSerial share of the fit: {bench.check('serial share', share, most=0.05)}")
 
 
 def surveys(bench: Bench) -> None:
@@ -217,6 +212,7 @@ def main() -> int:
     from classes import classes
     from cluster import cluster, cluster_matern
     from conflicts import conflicts
+    from cores import cores
     from cost_model import cost_model
     from covariates import covariates
     from dense import bins, dense
@@ -265,6 +261,7 @@ def main() -> int:
         one_call,
         scaling,
         threads,
+        cores,
         cluster,
     ]
     sections = {

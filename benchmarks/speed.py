@@ -18,11 +18,11 @@ from samplets._runtime.native import usable_instruction_sets
 
 LINEAR = "ferreus-rbf linear"
 RELEASE = "c203df1"
-# The data, its points, and the error of that release.
+# The data, its points, the error that a fit is known to reach, and our least speed over the peer's.
 ROUGH = (
-    ("rough", 200_000, 1.282e-3),
-    ("rough", 1_000_000, 7.758e-5),
-    ("rough3d", 200_000, 9.987e-3),
+    ("rough", 200_000, 1.282e-3, 16),
+    ("rough", 1_000_000, 7.758e-5, 14),
+    ("rough3d", 200_000, 9.987e-3, 19),
 )
 # The counts of cells are multiples of 64, which suits GMT's multigrid best.
 REGION, SPACINGS = "-6.5/-2.02/56/57.568", (0.0035, 0.000875)
@@ -44,7 +44,7 @@ def _beside_peer(bench: Bench, data: str, least: float) -> tuple[dict[str, Any],
 
 
 def speed(bench: Bench) -> None:
-    columns = "data", "s", "MB added", "error", "speed", "memory"
+    columns = "data", "s", "MB added", "error", "speed", "memory", "our s with the report"
     bench.table(f"Fit and evaluation, ours / {LINEAR}", *columns)
 
     def compare(name: str, data: str, least: float, most: float) -> tuple[float, float]:
@@ -59,25 +59,25 @@ def speed(bench: Bench) -> None:
             bench.check(f"{name} speed", ratio, least=least),
             bench.check(f"{name} memory", memory, most=most),
         )
-        bench.row([name, *pairs, *verdicts])
+        bench.row([name, *pairs, *verdicts, ours["reported"]])
         return ratio, ours["error"]
 
     errors = []
-    for name, full, released in ROUGH:
+    for name, full, known, least in ROUGH:
         size = bench.size(full, full // 10)
-        error = compare(f"{name}, {size:,}", bench.data(name, size), 10, 0.17)[1]
-        errors.append(bench.check(f"{name}, {size:,} error", error / released, most=1.1))
+        error = compare(f"{name}, {size:,}", bench.data(name, size), least, 0.17)[1]
+        errors.append(bench.check(f"{name}, {size:,} error", error / known, most=1.1))
     ratios = [compare(name, bench.data(name), 1.5, 1)[0] for name in gap_names(bench)]
     mean = math.prod(ratios) ** (1 / len(ratios))
-    bench.say(f"\nErrors on the rough data, over {RELEASE}'s: {', '.join(errors)}")
-    bench.say(f"\nGeometric mean of the gap cases: {bench.check('gap speed', mean, least=4.5)}")
+    bench.say(f"\nErrors on the rough data, over those known: {', '.join(errors)}")
+    bench.say(f"\nGeometric mean of the gap cases: {bench.check('gap speed', mean, least=5)}")
 
 
 def builds(bench: Bench) -> None:
     """Each build of the core that this machine runs."""
     names = usable_instruction_sets()
     bench.table("Fit and evaluation by instruction set, s", "data", *names)
-    for name, full, _ in ROUGH:
+    for name, full, *_ in ROUGH:
         data = bench.data(name, size := bench.size(full, full // 10))
         variants = [{"environment": {"SAMPLETS_ISA": each}, "data": data} for each in names]
         seconds = (each["seconds"] for each in bench.in_turns("fit", variants))
