@@ -12,8 +12,8 @@ void bind_bin_sums(py::module_& module, const char* name) {
       .def_property_readonly("size", &Sums::size)
       .def_static(
           "occupied",
-          [](const Eigen::VectorXi& levels, AnyStrides points) {
-            return detail::BinLattice<Dim>(levels).occupied(points);
+          [](const Eigen::VectorXi& exponents, AnyStrides points) {
+            return detail::BinLattice<Dim>(exponents).occupied(points);
           },
           Released())
       .def(

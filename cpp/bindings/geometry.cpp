@@ -75,6 +75,12 @@ void samplets::bindings::bind_geometry(py::module_& module) {
       },
       Released());
   module.def(
+      "extreme_diagonals",
+      [](detail::AnyStrides points, int workers) {
+        return detail::extreme_diagonals(points, interruptible(workers));
+      },
+      Released());
+  module.def(
       "mapped_points",
       [](detail::AnyStrides points, const Eigen::VectorXd& origin, const Matrix& matrix,
          double negligible, double far, int workers) {

@@ -16,7 +16,7 @@ _PRECONDITIONERS = ("auto", "none", "diagonal", "inverse_cholesky")
 
 @dataclass(frozen=True)
 class SolverOptions:
-    """How the linear systems are solved: this changes the result only within tolerances.
+    """How the linear systems are solved. But for `bins`, this keeps the result within tolerances.
 
     `max_iterations` governs both methods, and `bins` kriging. The others are for Matérn levels,
     which a kriged fit has only for its closest sites: pass `method="multiscale"` with them.

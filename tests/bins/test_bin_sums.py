@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from samplets._bins.sums import Rows, Selection, Sums
+from samplets._bins.sums import BinSums, Rows, Selection
 
 
 def rows_of(seed, dim, size=3000, has_noise=False):
@@ -17,8 +17,8 @@ def rows_of(seed, dim, size=3000, has_noise=False):
     return Rows(points, values, rng.uniform(0.5, 2, size) if has_noise else None)
 
 
-def summed(rows, level, threads=1):
-    return Sums.of(rows.chunks(), np.full(rows.points.shape[1], level), None, threads)
+def summed(rows, exponent, threads=1):
+    return BinSums.of(rows.chunks(), np.full(rows.points.shape[1], exponent), None, threads)
 
 
 def in_order(sums):
@@ -29,9 +29,9 @@ def in_order(sums):
 
 
 @given(st.integers(0, 99), st.integers(1, 3), st.booleans(), st.integers(3, 6))
-def test_each_bin_has_the_mean_and_the_residuals_of_its_rows(seed, dim, has_noise, level):
+def test_each_bin_has_the_mean_and_the_residuals_of_its_rows(seed, dim, has_noise, exponent):
     rows = rows_of(seed, dim, has_noise=has_noise)
-    sums = summed(rows, level)
+    sums = summed(rows, exponent)
     found, number = sums.findings(), sums.find(rows.points)
     assert np.array_equal(found.counts, np.bincount(number))
     for b in range(min(sums.size, 20)):
@@ -51,7 +51,7 @@ def test_each_bin_has_the_mean_and_the_residuals_of_its_rows(seed, dim, has_nois
 def test_sums_of_parts_on_finer_lattices_add_up_to_those_of_all_rows(seed, dim, cut):
     rows = rows_of(seed, dim, has_noise=True)
     parts = [summed(rows[:cut], 1), None, pickle.loads(pickle.dumps(summed(rows[cut:], 2)))]
-    joined = Sums.joined(parts, None).coarser(2)
+    joined = BinSums.joined(parts, None).coarser(2)
     assert np.allclose(in_order(joined), in_order(summed(rows, 4)), rtol=1e-12, atol=1e-7)
     assert joined.row_count == len(rows)
     assert np.array_equal(np.ptp(joined.outline, axis=0), np.ptp(rows.points, axis=0))
@@ -67,19 +67,19 @@ def test_close_pairs_show_the_noise_on_a_slope_but_not_the_detail_of_a_field(rng
     points = rng.random((200_000, 2))
     noisy = 500 * points[:, 0] + 0.3 * rng.normal(size=len(points))
     found = summed(Rows(points, noisy), -6).findings()
-    assert found.of_pairs[found.counts > 5].mean() == pytest.approx(0.09, rel=0.05)
+    assert found.pair_variances[found.counts > 5].mean() == pytest.approx(0.09, rel=0.05)
     found = summed(Rows(points, np.sin(300 * points[:, 0])), -4).findings()
-    assert found.of_pairs.mean() < 0.2 * found.squares.sum() / found.freedom.sum()
+    assert found.pair_variances.mean() < 0.2 * found.squares.sum() / found.freedom.sum()
 
 
 def test_the_lattice_grows_coarser_as_the_rows_spread(rng):
     chunks = [Rows(size * rng.random((5000, 2)), np.zeros(5000)) for size in (1e-3, 1, 1e3)]
-    sums = Sums.of(chunks, None, 1000, 1)
+    sums = BinSums.of(chunks, None, 1000, 1)
     assert 200 < sums.size <= 1000
     assert sums.findings().counts.sum() == 15_000
 
 
 def test_a_selection_takes_the_rows_of_its_bins():
     sums = summed(rows := rows_of(0, 2), 3)
-    (found,) = Selection(sums.levels, sums.anchors()[:5]).within([rows], 1)
+    (found,) = Selection(sums.exponents, sums.anchors()[:5]).within([rows], 1)
     assert np.array_equal(found.values, rows.values[sums.find(rows.points) < 5])

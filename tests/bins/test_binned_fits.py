@@ -9,6 +9,7 @@ import samplets
 from samplets import MultiscaleInterpolator, SolverOptions
 from samplets._bins import binning
 from samplets._bins.binning import bin_rows, in_turn
+from samplets._bins.noise import KnownNoise
 from samplets._bins.sums import Rows
 from samplets.exceptions import OptionWarning
 
@@ -28,7 +29,7 @@ def rms(x):
 def binned(points, values, noise=None):
     noise = None if noise is None else np.asarray(noise)
     rows = Rows(points, values, noise if np.ndim(noise) else None)
-    return bin_rows(in_turn(rows.chunks), noise, 1e-6, 1)
+    return bin_rows(in_turn(rows.chunks), KnownNoise.of(noise), 1e-6, 1)
 
 
 VALUES = hill(POINTS) + NOISE * NORMAL
@@ -64,6 +65,8 @@ def test_rows_count_by_their_noise_and_exact_rows_are_met():
     values = hill(POINTS) + noise * NORMAL
     s = MultiscaleInterpolator(POINTS, values, noise=noise)
     assert s.report.bin_count
+    for found in s.report.noise, s.report.holdout_error, s.std(TARGETS, include_noise=True).mean():
+        assert found == pytest.approx(rms(noise), rel=0.05)
     assert s(POINTS[:3]) == pytest.approx(values[:3], abs=1e-5)
     assert rms(s(TARGETS) - hill(TARGETS)) < NOISE / 25
 
@@ -125,12 +128,45 @@ def test_rows_that_show_no_noise_are_not_binned(values, noise):
     assert binned(POINTS, values, noise) is None
 
 
+def test_repeats_of_a_few_sites_are_left_to_the_fit():
+    assert binned(np.tile(POINTS[:2000], (100, 1)), NORMAL) is None
+
+
+def test_a_small_first_chunk_does_not_decide_the_lattice():
+    rows = Rows(POINTS, VALUES)
+    found = bin_rows(in_turn(lambda: [rows[:12], rows[12:]]), KnownNoise(), 1e-6, 1)
+    assert np.array_equal(np.sort(found.bins.counts), np.sort(binned(POINTS, VALUES).bins.counts))
+
+
+@pytest.mark.parametrize("change", ["a steep slope", "wild values", "a far too large noise"])
+def test_the_scatter_is_the_noise_of_the_rows_despite(change):
+    values = VALUES + 1e4 * POINTS[:, 0] * (change == "a steep slope")
+    values[::20_000] -= 9999 * (change == "wild values")
+    found = binned(POINTS, values, 5.0 if "large" in change else None)
+    assert found.bins.scatter == pytest.approx(NOISE, rel=0.02)
+
+
+def test_the_hold_out_error_shows_that_a_given_noise_is_wrong():
+    report = MultiscaleInterpolator(POINTS, VALUES, noise=10 * NOISE).report
+    assert report.bin_count
+    assert report.holdout_error == pytest.approx(NOISE, rel=0.05)
+
+
+def test_precise_means_of_series_are_not_taken_for_conflicts(rng):
+    stations, row = rng.uniform(0, 1000, (100, 2)), np.arange(300_000)
+    points = np.c_[stations[row % 100], row // 100 / 10]
+    truth = 5 * np.sin(points[:, 0] / 130) * np.cos(points[:, 1] / 170) + np.sin(points[:, 2] / 30)
+    s = MultiscaleInterpolator(points, truth + 0.5 * rng.normal(size=len(row)), noise="auto")
+    assert s.report.bin_count > 0 == s.report.conflict_count
+    assert rms(s(points[::37]) - truth[::37]) < 0.03
+
+
 def test_rows_that_change_between_passes_are_refused(monkeypatch):
     monkeypatch.setattr(binning, "_HELD_ROWS", 0)
     rows = Rows(POINTS, VALUES + 10 * (POINTS[:, 0] > 0.3))
     passes = iter([rows, rows[:-5000], rows[:-5000], rows[:-5000]])
     with pytest.raises(ValueError, match="rows changed"):
-        bin_rows(in_turn(lambda: next(passes).chunks()), None, 1e-6, 1)
+        bin_rows(in_turn(lambda: next(passes).chunks()), KnownNoise(), 1e-6, 1)
 
 
 def test_cross_validation_predicts_each_row_without_its_fold(fit):
@@ -183,6 +219,8 @@ def test_without_its_rows_a_model_refuses_what_names_them(tmp_path):
     }.items():
         with pytest.raises(ValueError, match=f"{name} needs the rows.*--no-bins"):
             use()
+    pytest.importorskip("shapely")
+    assert s.total("hull").size == pytest.approx(1, abs=0.005)
     pytest.importorskip("xarray")
     with pytest.warns(OptionWarning, match="max_distance was raised"):
         assert not s.grid(0.01, max_distance=1e-4).isnull().any()

@@ -133,7 +133,7 @@ void parallel_for(Index tasks, const Execution& execution, const Body& body) {
 }
 
 /// Calls body(stage, task, scratch) for each task in [0, tasks[stage]). A stage starts when the one
-/// before is done. The threads stay awake between the stages, which short loops would not be worth.
+/// before is done. This is quicker than a loop for each stage, since the threads start only once.
 template <class Scratch, class Body>
 void parallel_stages(const std::vector<Index>& tasks, const Execution& execution,
                      const Body& body) {

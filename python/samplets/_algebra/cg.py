@@ -33,14 +33,14 @@ def conjugate_gradient(
     reduction: float | np.ndarray,
     max_iterations: int,
     threads: int,
-    spends_rhs: bool = False,
+    overwrite_rhs: bool = False,
 ) -> Iterate:
     """Iterate each column until its residual's norm has fallen by `reduction`.
 
-    With `spends_rhs` the residual takes the place of `rhs`, and is infinite if a column diverges.
+    With `overwrite_rhs` the residual takes the place of `rhs`. It is infinite where CG diverges.
     """
     x, direction, ones = np.zeros(rhs.shape), np.zeros(rhs.shape), np.ones(rhs.shape[1])
-    residual = rhs if spends_rhs else rhs.copy()
+    residual = rhs if overwrite_rhs else rhs.copy()
     initial = norm(rhs, threads)
     goal, size, curvature = reduction * initial, initial, ones
     running = size > goal
@@ -62,7 +62,7 @@ def conjugate_gradient(
         iterations += 1
     # A column that has diverged is left to the finer levels.
     if (lost := ~(size <= 10 * initial)).any():
-        x[:, lost], residual[:, lost] = 0, np.inf if spends_rhs else rhs[:, lost]
+        x[:, lost], residual[:, lost] = 0, np.inf if overwrite_rhs else rhs[:, lost]
     return Iterate(x, residual, iterations, bool(np.all(size <= goal)))
 
 

@@ -15,8 +15,11 @@ class Bins:
     """Each row of the table is the mean of the measurements in one bin, at their centroid."""
 
     counts: np.ndarray  # (rows,): the measurements in each bin
-    scatter: float  # their standard deviation about their bins' planes; 0 if the noise is by row
-    outline: np.ndarray  # (2 d, d): the measured points that end each axis
+    scatter: float  # their root mean square about their bins' planes
+    # With noise by row, a bin's noise is mostly that of its best measurements. A typical one has
+    # hypot(that noise, mixing). Otherwise this is 0.
+    mixing: float
+    outline: np.ndarray  # (m, d): a few of the outermost measured points
     widest: np.ndarray  # (d,): the sides of the largest bins
 
     def __getitem__(self, rows: np.ndarray) -> Bins:
@@ -26,10 +29,15 @@ class Bins:
     def total(self) -> int:
         return int(self.counts.sum())
 
+    @property
+    def mixings(self) -> np.ndarray:
+        """The `mixing` of each row. One that is a single measurement has none."""
+        return np.where(self.counts > 1, self.mixing, 0.0)
+
     def save(self, archive: Archive) -> None:
         archive.put(
             bin_counts=self.counts,
-            bin_scatter=self.scatter,
+            bin_scatter=[self.scatter, self.mixing],
             bin_outline=self.outline,
             bin_sides=self.widest,
         )
@@ -38,8 +46,9 @@ class Bins:
     def read(cls, archive: Archive, rows: int, dim: int) -> Bins | None:
         if not any(name.startswith("bin_") for name in archive.arrays):
             return None
-        counts, scatter = archive.floats("bin_counts", rows), float(archive.floats("bin_scatter"))
-        if (counts < 1).any() or scatter < 0:
+        counts = archive.floats("bin_counts", rows)
+        scatter, mixing = archive.floats("bin_scatter", 2).tolist()
+        if (counts < 1).any() or min(scatter, mixing) < 0:
             raise ValueError("bin_counts or bin_scatter is out of range")
-        outline = archive.floats("bin_outline", 2 * dim, dim)
-        return cls(counts, scatter, outline, archive.floats("bin_sides", dim))
+        outline = archive.floats("bin_outline", None, dim)
+        return cls(counts, scatter, mixing, outline, archive.floats("bin_sides", dim))

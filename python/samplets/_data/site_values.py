@@ -82,9 +82,9 @@ def _weighted(
 ) -> tuple[np.ndarray, np.ndarray, Noise]:
     """Does the work of `site_values` where the noise differs by row. The rows of a site are
     weighted by 1 / noise^2, so an exact row overrules a noisy one."""
-    counts = bins.counts if bins else None
-    typical = noise.max() * np.sqrt(np.average((noise / noise.max()) ** 2, weights=counts))
-    noise = noise if counts is None else noise / np.sqrt(counts)
+    own, counts = (np.hypot(noise, bins.mixings), bins.counts) if bins else (noise, None)
+    typical = own.max() * np.sqrt(np.average((own / own.max()) ** 2, weights=counts))
+    noise = noise / np.sqrt(bins.counts) if bins else noise
     best = sites.reduce(np.minimum, noise, np.inf)
     weights = np.divide(sites.spread(best), noise, out=np.ones(len(noise)), where=noise > 0) ** 2
     values = sites.average(columns, weights)

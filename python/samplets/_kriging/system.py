@@ -78,7 +78,7 @@ class System:
             reduction=min(leeway / max(float(self._norm(rhs, threads)[0]), 1e-300), 1),
             max_iterations=max_iterations,
             threads=threads,
-            spends_rhs=True,
+            overwrite_rhs=True,
         )
         entries = matrix.nnz
         del self._matrix, self._factor

@@ -99,8 +99,8 @@ def assess(
     layout, disagrees = residuals.rest.layout, residuals.sites.spread(sizes > 0)
     near, conflict_count = over_columns(holdout * prior.scale, layout), int(disagrees.sum())
     if bins:
-        # A bin's mean was held out. One measurement has more noise than that.
-        near = math.hypot(near, report.noise * math.sqrt(1 - len(bins.counts) / bins.total))
+        # A bin's mean was held out. One measurement also scatters about that.
+        near = math.hypot(near, bins.scatter * math.sqrt(1 - len(bins.counts) / bins.total))
         conflict_count = bins[disagrees].total
     report = replace(
         report,

@@ -165,7 +165,7 @@ class Cokriging:
         return report_of_columns(reports) if self.layout.shape else reports[0]
 
     def required_rows(self, name: str) -> Observations:
-        """Those of a cokriging are never binned."""
+        """The caller's rows. A cokriging always has them, since it has no bins."""
         return self.observations
 
     @property

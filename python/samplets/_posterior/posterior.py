@@ -79,7 +79,7 @@ class Posterior:
         if self.observations.bins and not self.observations.unbinned:
             raise ValueError(
                 f"{name} needs the rows, but this model has only their means in bins, since its "
-                "files were streamed. Fit it again, with --no-bins or from arrays in Python."
+                "files were streamed. Give the files themselves, or fit again with --no-bins."
             )
         return self.observations.unbinned or self.observations
 

@@ -158,7 +158,9 @@ class Uncertainty:
         self._evidence, self._function, self._sites = evidence, function, hierarchy.sites
         self._variances = None if evidence.variances is None else sites.average(evidence.variances)
         if self._variances is not None and (bins := observations.used_bins()):
-            self._variances *= sites.reduce(np.add, bins.counts, 0.0)[:, None]  # of one measurement
+            # `noise` needs those of one measurement, and not of a mean.
+            self._variances *= sites.reduce(np.add, bins.counts, 0.0)[:, None]
+            self._variances += sites.average(bins.mixings[:, None] / function.scale) ** 2
         problems = evidence.problems(prior, network, threads)
         self._link, points = prior.link, network.kept(network.points)
         covariates = network.kept(observations.covariate_table)

@@ -67,7 +67,8 @@ class Residuals:
             weights /= weights.max()
         rest.network.hierarchy(threads)  # its peak of memory comes before the residuals' arrays
         trend = Trend.fit(sites.points.points, means, degree, weights)
-        values = means - trend(sites.points.points[: None if degree > 0 else 1])
+        # A constant trend need not be spread over all sites.
+        values = means - trend(sites.points.points if degree > 0 else sites.points.points[:1])
         values /= scale
         return cls(rest, means, scale, trend, values, noise, repeats, tol, threads)
 

@@ -51,11 +51,13 @@ class Shapes(ABC):
         """All of them, or an even sample."""
 
     def _covered(self, step: float = math.inf) -> np.ndarray:
-        """The sites, those of any slopes, and places along any break lines that are at most a
-        `step` apart."""
+        """The sites, those of any slopes, the outline of any bins, and places along any break lines
+        that are at most a `step` apart."""
         posterior = self._global_posterior()
         if slopes := posterior.observations.slopes:
             return np.vstack([self._sites(), slopes.points])
+        if (bins := posterior.observations.bins) and not posterior.observations.unbinned:
+            return np.vstack([self._sites(), bins.outline])
         if not (lines := posterior.request.break_lines):
             return self._sites()
         places = lines.with_sides_up_to(step, posterior.axes.geographic).places

@@ -22,7 +22,7 @@ from .validating import MOST_FITS, TROUBLED, result
 def cross_validate_bins(
     whole: Posterior, groups: Any, folds: int, seed: Any, advance: Callable[[float], None]
 ) -> CrossValidation:
-    """`advance` is told the share of the work that is done."""
+    """Predicts each fold from the others. `advance` is told the share of the work that is done."""
     rows, threads = whole.required_rows("cross_validate"), whole.request.threads
     fold = dealt(rows.network.is_used, groups, folds, seed)
     if (count := int(fold.max()) + 1) > MOST_FITS:
@@ -46,6 +46,6 @@ def cross_validate_bins(
 def _without(whole: Posterior, rows: Observations, is_left_out: np.ndarray) -> Posterior:
     """The prior of the whole fit, conditioned on the bins of the rows that are not flagged."""
     kept = Network(rows.points, rows.network.is_used & ~is_left_out, whole.function.coordinates)
-    observations = binned_if_dense(replace(rows, network=kept), whole.request)
+    observations = binned_if_dense(replace(rows, network=kept), whole.request, fewest=0)
     prior = whole.prior.for_rows(whole.nearest_rows(observations))
     return condition(prior, observations, whole.request, evidence=whole.evidence)

@@ -7,9 +7,8 @@ from argparse import Namespace
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from .._bins.binning import FEWEST_ROWS, bin_rows, in_turn
+from .._bins.noise import KnownNoise
 from .._bins.sums import Rows
 from .._data.bins import Bins
 from .._data.bounds import Bounds
@@ -22,6 +21,7 @@ from ..io._survey import Survey
 from ._arguments import changed_flags, noise_column
 
 _STREAMED_BYTES = 20 * 10**6  # less is read at once, and binned in memory
+# The flags of what `allows_bins` and `binned_if_dense` exclude. They are known before any reading.
 _NEED_ROWS = (
     "robust outliers transform period faults break_lines variogram covariate groups helper "
     "gradients collar nu eta"
@@ -45,7 +45,11 @@ def streamed(
         say(f"note: {flag} needs each row, so dense rows are not averaged in bins while reading")
         return None
     pieces = Pieces(reading, files)
-    noise = np.zeros(0) if noise_column(flags) else check_noise(flags.noise, 0)
+    noise = (
+        KnownNoise(is_by_row=True)
+        if noise_column(flags)
+        else KnownNoise.of(check_noise(flags.noise, 0))
+    )
     read = in_turn(lambda: _chunks(flags, pieces))
     try:
         found = bin_rows(read, noise, flags.tol, thread_count(flags.workers))
@@ -53,8 +57,10 @@ def streamed(
         return None
     if not (found and pieces.described):
         say(
-            "note: the rows are not averaged in bins, since they are few or show more detail than "
-            "noise. So they are read again, as they are"
+            "note: the rows are not averaged in bins, since they are few, repeat, or show more "
+            "detail than noise. So they are read again, as they are"
+            + ". If the given noise may be too low, try --noise auto"
+            * (flags.noise != "auto")
         )
         return None
     rows = found.rows
@@ -91,8 +97,8 @@ def _chunks(flags: Namespace, pieces: Pieces) -> Iterator[Rows]:
         if piece.values.dtype.kind != "f" or piece.points.shape[1] > 3:
             raise _Unsuited
         if flags.geographic:
-            check_geographic(piece.points, "a piece of the input")
+            check_geographic(piece.points, pieces.path)
         if bounds:
-            bounds.require_within(piece.values, None, "The values of a piece of the input")
+            bounds.require_within(piece.values, None, f"The values of a piece of {pieces.path}")
         yield from Rows(piece.points, piece.values, piece.noise).chunks()
         del piece

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .._bins.binning import FEWEST_ROWS, bin_rows, obstacle
+from .._bins.binning import FEWEST_ROWS, allows_bins, bin_rows
+from .._bins.noise import KnownNoise
 from .._bins.sums import Rows
 from .._runtime.extras import require
 from ._source import Summarise
@@ -35,13 +36,18 @@ class _Pass:
 
 def binned_frame(columns: Columns, count: int, summarise: Summarise) -> tuple[Any, Columns] | None:
     """A frame of the bins of all `count` rows, and its columns; or None for no bins."""
-    noise, request = np.zeros(0) if columns.has_noise else columns.noise, columns.request
-    if count < FEWEST_ROWS or columns.covariates or obstacle(request, columns.axes):
+    noise = KnownNoise(is_by_row=True) if columns.has_noise else KnownNoise.of(columns.noise)
+    request = columns.request
+    if count < FEWEST_ROWS or columns.covariates or not allows_bins(request, columns.axes):
         return None
-    if noise is not None and noise.ndim == 0 and noise == 0:
+    if noise.deviation == 0:
         return None
     found = bin_rows(
-        lambda work, join: summarise(_Pass(work, join), columns), noise, request.tol, 1, _MOST_BINS
+        lambda work, join: summarise(_Pass(work, join), columns),
+        noise,
+        request.tol,
+        1,
+        most_left=_MOST_BINS,
     )
     if found is None:
         return None

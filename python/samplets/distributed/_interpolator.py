@@ -300,7 +300,10 @@ class DistributedInterpolator(Sums):
         return self._blend(in_tasks=False).mean_stretch(x)
 
     def _outer_sites(self) -> np.ndarray:
-        manifest, found = self._manifest, []
+        manifest, observations = self._manifest, self._global_posterior().observations
+        found = (
+            [observations.bins.outline[:, observations.axes.of_map]] if observations.bins else []
+        )
         for tile in range(self.tile_count):
             model = _folder.load_part(manifest.parts / _folder.tile_name(tile), 1)
             network = model.observations.network

@@ -99,7 +99,7 @@ def fit_coarse(sketch: Sketch, plan: Plan, prior: Prior, threads: int) -> tuple[
     residuals = _residuals(rest, prior, request, prior.degree)
     # Only the tiles keep the map between contours.
     prior = replace(prior, fields=(replace(prior.fields[0], contours=None),))
-    # The model keeps the size of any bins here.
+    # A tiled model reads the sides and the outline of any bins from this part. Its counts are idle.
     bins = columns.bins and replace(columns.bins, counts=np.ones(len(values)))
     saved = replace(_as_given(rest, columns), bins=bins)
     coarse = settle(Draft(prior, saved, residuals, request), request)

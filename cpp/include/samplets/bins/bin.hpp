@@ -50,6 +50,7 @@ struct Bin {
       pair = offset, pair_variance = anchor_variance + 1 / own_weight;
   }
 
+  /// The pair is the closest of the two bins' pairs and their anchors.
   void add(const Bin& other, const double* inverse_sides) {
     Row shift;
     for (int a = 0; a <= Dim; ++a) shift[a] = other.anchor[a] - anchor[a];
@@ -60,6 +61,8 @@ struct Bin {
       for (int b = 0; b <= a; ++b, ++k)
         products[k] += other.products[k] + shifted * shift[b] + shift[a] * other.sums[b];
     }
+    if (is_closer(shift, inverse_sides))
+      pair = shift, pair_variance = anchor_variance + other.anchor_variance;
     if (is_closer(other.pair, inverse_sides))
       pair = other.pair, pair_variance = other.pair_variance;
   }

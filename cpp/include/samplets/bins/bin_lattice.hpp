@@ -14,20 +14,22 @@ namespace samplets::detail {
 /// Not a simple fraction, so that rounding never decides the bin of a gridded point.
 inline constexpr double kSideOfBin = 0.4731;
 
-/// Along axis a, a bin's side is kSideOfBin * 2^levels[a]. The lattice does not depend on the data,
-/// so sums from different files can be added. Each bin lies within one bin of the next level.
+/// Along axis a, a bin's side is kSideOfBin * 2^exponents[a]. The lattice does not depend on the
+/// data, so sums from different files can be added. Each bin lies within one bin of the next
+/// coarser lattice.
 template <int Dim>
 class BinLattice {
  public:
   using Key = std::array<double, Dim>;  // whole numbers
 
-  explicit BinLattice(const Eigen::VectorXi& levels) {
-    require_rows(levels.size(), Dim, "levels");
-    require(levels.minCoeff() >= -1000 && levels.maxCoeff() <= 1000, "a level is out of range");
+  explicit BinLattice(const Eigen::VectorXi& exponents) {
+    require_rows(exponents.size(), Dim, "exponents");
+    require(exponents.minCoeff() >= -1000 && exponents.maxCoeff() <= 1000,
+            "an exponent is out of range");
     for (int a = 0; a < Dim; ++a) {
-      inverse_sides_[a] = std::ldexp(1 / kSideOfBin, -levels[a]);
-      // These offsets nest too. Without them, zero would be an edge on every level.
-      offsets_[a] = levels[a] % 2 ? 2.0 / 3 : 1.0 / 3;
+      inverse_sides_[a] = std::ldexp(1 / kSideOfBin, -exponents[a]);
+      // These offsets nest too. Without them, zero would be an edge on every lattice.
+      offsets_[a] = exponents[a] % 2 ? 2.0 / 3 : 1.0 / 3;
     }
   }
 

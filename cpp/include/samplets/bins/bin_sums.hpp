@@ -20,7 +20,7 @@ class BinSums {
   /// The columns of a table of bins.
   static constexpr Index kWidth = sizeof(Bin<Dim>) / sizeof(double);
 
-  explicit BinSums(const Eigen::VectorXi& levels) : lattice_(levels), shards_(kShards) {}
+  explicit BinSums(const Eigen::VectorXi& exponents) : lattice_(exponents), shards_(kShards) {}
 
   Index size() const { return starts().back(); }
 

@@ -116,6 +116,9 @@ class Kriging {
   /// net.
   static constexpr int kStepsPerTry = 60;
   static constexpr double kSmallResidual = 1e-2;
+  /// The goal of CG is an eighth of the tolerance. If it takes most sites, it may stop at this many
+  /// times that, since the Matérn levels pass over misfits below half the tolerance.
+  static constexpr double kLeeway = 3.5;
   static constexpr double kNoiseShare = 3e-3;  // a noisy value is met to this share of its noise
 
   /// The ranking points into the sites, so this is never moved.
@@ -190,9 +193,8 @@ class Kriging {
       const detail::Subset some(sites.tree, wanted, execution);
       const Eigen::ArrayXd noise = model_.noise / sites.counts(some.rows).array();
       const Eigen::VectorXd ridge = noise + detail::ridge_of(variogram);
-      // The Matérn levels pass over misfits below half the tolerance. Where a coarse net suffices,
-      // the residual of CG is the map's error, and so must be smaller.
-      const double share = !is_noisy && 2 * some.tree.size() >= sites.size() ? 3.5 / 8 : 1.0 / 8;
+      const double share =
+          !is_noisy && 2 * some.tree.size() >= sites.size() ? kLeeway / 8 : 1.0 / 8;
       const Eigen::VectorXd goal =
           std::max(share * options.tolerance, 1e-9) + kNoiseShare * noise.sqrt();
       const InverseCholesky factor(variogram, some.tree, Eigen::VectorXi(sites.entry(some.rows)),

@@ -130,7 +130,7 @@ class NestedNets {
     });
   }
 
-  /// Gives the same result. With a large radius few blocks are independent, but
+  /// Gives the result of `thin_finely`. With a large radius few blocks are independent, but
   /// few points are chosen. So one thread chooses, and then all blocks find their nearest at once.
   void thin_coarsely(const std::vector<std::vector<int>>& groups,
                      std::vector<std::vector<int>>& added, const Execution& execution) {

@@ -120,8 +120,9 @@ Eigen::VectorXi filtered_rows(Index size, const Execution& execution, const IsWa
 
 /// For each column, the first row with its least entry and then the first with its greatest. A NaN
 /// counts as both.
-inline Eigen::Matrix<Index, Eigen::Dynamic, 1> extreme_rows(const AnyStrides& table,
-                                                            const Execution& execution) {
+template <class Table>
+Eigen::Matrix<Index, Eigen::Dynamic, 1> extreme_rows(const Table& table,
+                                                     const Execution& execution) {
   require(table.rows() > 0, "the table must have a row");
   using Rows = Eigen::Matrix<Index, Eigen::Dynamic, 1>;
   const auto is_beyond = [](double x, double end, Index k) {
@@ -146,6 +147,15 @@ inline Eigen::Matrix<Index, Eigen::Dynamic, 1> extreme_rows(const AnyStrides& ta
     for (Index k = 0; k < out.size(); ++k)
       if (is_beyond(table(part[k], k / 2), table(out[k], k / 2), k)) out[k] = part[k];
   return out;
+}
+
+/// The same for two columns, the sum and the difference of the first two coordinates.
+inline auto extreme_diagonals(const AnyStrides& points, const Execution& execution) {
+  require(points.cols() >= 2, "the points must have two coordinates or more");
+  const auto diagonal = [&](Index i, Index j) {
+    return points(i, 0) + (j ? -1 : 1) * points(i, 1);
+  };
+  return extreme_rows(Eigen::MatrixXd::NullaryExpr(points.rows(), 2, diagonal), execution);
 }
 
 /// (points - origin) * matrix. What is smaller than `negligible` becomes zero; what is not within
