@@ -17,7 +17,7 @@ from .variograms import sketch_variogram
 
 _NEIGHBOURS = 24
 # About this many sites of a cell make its mean.
-_SITES_PER_CELL = 32
+SITES_PER_CELL = 32
 
 
 class CellMap:
@@ -35,7 +35,7 @@ class CellMap:
         # The means take a random share of the sites. They also take all sites of the net that is
         # two steps finer, so that a sparse cell keeps its sites however dense the other cells are.
         is_taken = hierarchy.entry <= net + 2
-        share = _SITES_PER_CELL * self._net.size / hierarchy.sites.size
+        share = SITES_PER_CELL * self._net.size / hierarchy.sites.size
         is_taken |= lots < share
         self._rows = np.flatnonzero(is_taken).astype(np.int32)
         cell = self.cells_of(hierarchy.sites.rows(self._rows, threads))
@@ -98,7 +98,7 @@ class CellMap:
         if not is_asked.any():
             return self._scatter
         chance = default_rng(0).random(len(self._rows)) * self.counts.take(self._cell)
-        is_taken = is_asked.take(self._cell) & (chance < _SITES_PER_CELL / 2)
+        is_taken = is_asked.take(self._cell) & (chance < SITES_PER_CELL / 2)
         rows, cell = self._rows[is_taken], self._cell[is_taken]
         around = self.around(self.column.hierarchy.sites.rows(rows))
         errors = self.column.values[rows] - around.predict(self.variogram, self.threads).mean[:, 0]

@@ -48,6 +48,7 @@ class Draft:
         self._unchecked: dict[int, Problem] = {}
         self._checks: dict[int, GapCheck] = {}
         is_checked = observations.axes.dim <= 3 and request.is_guarded
+        hidden = observations.bins.scatter if observations.bins else 0.0
         for c, field in enumerate(prior.fields):
             column = residuals.column(c, hierarchy)
             problem = Problem.plain(column, field.variogram)
@@ -55,7 +56,13 @@ class Draft:
                 problem = self._kept[c].for_values(column, residuals.threads)
             # The map of contours stays within their bands, so it needs no check.
             if field.contours is None and is_checked and column.values.any():
-                self._checks[c] = GapCheck(problem, field.excess, residuals.tol, residuals.threads)
+                self._checks[c] = GapCheck(
+                    problem,
+                    field.excess,
+                    residuals.tol,
+                    residuals.threads,
+                    hidden / residuals.scale[c],
+                )
                 if c not in self._kept:
                     self._checks[c].check_locally()
             else:

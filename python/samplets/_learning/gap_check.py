@@ -11,6 +11,7 @@ larger, the close sites there disagree, and only the means of their cells are kr
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -23,7 +24,7 @@ from .._algebra.variogram import Scales, power_like
 from .._data.places import gap_middles, layer_step, nets_as_coarse_as
 from .._data.point_set import PointSet
 from .._prior.problems import Problem
-from .cell_map import CellMap
+from .cell_map import SITES_PER_CELL, CellMap
 from .roughness import across_lines, with_glitches
 from .variograms import relearn_variogram
 
@@ -62,11 +63,15 @@ Map = Callable[[np.ndarray], np.ndarray]
 class GapCheck:
     """Revises the `problem` of one column until its gaps pass."""
 
-    def __init__(self, problem: Problem, excess: float, tol: float, threads: int) -> None:
+    def __init__(
+        self, problem: Problem, excess: float, tol: float, threads: int, hidden_noise: float = 0.0
+    ) -> None:
+        """If the sites are the means of bins, `hidden_noise` is the noise of one row. The check is
+        then only as strict as it would be with the rows."""
         self.problem, self._excess, self._solves = problem, excess, 0
         self._tol, self._threads = tol, threads
         self.is_roughened = self._is_final = False
-        self._nets = _nets_with_gaps(problem.column, tol, threads)
+        self._nets = _nets_with_gaps(problem.column, tol, hidden_noise, threads)
         self._judged: Problem | None = None
 
     def check_locally(self) -> None:
@@ -186,7 +191,20 @@ class _FullMap:
 class _Net:
     """The check of one net: places in the gaps as wide as its cells, and the cell map there."""
 
-    def __init__(self, cells: CellMap, places: np.ndarray, is_open: np.ndarray, tol: float) -> None:
+    def __init__(
+        self,
+        cells: CellMap,
+        places: np.ndarray,
+        is_open: np.ndarray,
+        tol: float,
+        hidden_noise: float,
+    ) -> None:
+        # With rows in place of bins, a few of them would make each cell's mean. And their noise
+        # would add about half its variance to each cell's scatter.
+        tol, self._least_scatter = (
+            math.hypot(tol, hidden_noise / SITES_PER_CELL**0.5),
+            hidden_noise**2 / 2,
+        )
         self.cells, self.places, self._is_open, self._tol = cells, places, is_open, tol
         self._around = cells.around(places)
         self._mean, self._variance = cells.predict(self._around)
@@ -243,7 +261,7 @@ class _Net:
         amplified = np.zeros(len(z))
         if (is_large := z > 1).any():
             scatter = self._scatter_beside(rows[is_large])[1].max(axis=1)
-            amplified[is_large] = apart[is_large] / np.sqrt(scatter + 1e-300)
+            amplified[is_large] = apart[is_large] / np.sqrt(scatter + self._least_scatter + 1e-300)
         is_plain = (np.minimum(z, amplified) > 2 * _MODEST) & (apart > _BEYOND_RANGE)
         z = np.where(amplified > _MODEST, z, np.minimum(z, np.clip(4 * amplified, 1, _MODEST)))
         return rows[is_plain | _is_significant(places, z / leeway, threads)]
@@ -266,7 +284,7 @@ class _Net:
         return near, np.where(is_beside, cells.scatter(near[is_beside])[near], 0)
 
 
-def _nets_with_gaps(column: Column, tol: float, threads: int) -> list[_Net]:
+def _nets_with_gaps(column: Column, tol: float, hidden_noise: float, threads: int) -> list[_Net]:
     """Sets up the check of each net that has a suitable number of cells, and gaps as wide as
     they."""
     hierarchy, found = column.hierarchy, []
@@ -288,7 +306,7 @@ def _nets_with_gaps(column: Column, tol: float, threads: int) -> list[_Net]:
         kept = ~is_open | (4 < hierarchy.radii[0] / radius < 17)
         if kept.any():
             cells = CellMap(column, net, lots, threads)
-            found.append(_Net(cells, places[kept], is_open[kept], tol))
+            found.append(_Net(cells, places[kept], is_open[kept], tol, hidden_noise))
     return found
 
 
