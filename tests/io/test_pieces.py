@@ -85,8 +85,8 @@ def test_las_with_pieces_that_have_no_point_of_the_class(name):
     cloud.x, cloud.y, cloud.z = 100 * np.nan_to_num(TABLE.T)
     cloud.classification = np.where(np.arange(1000) > 400, 2, 1).astype(np.uint8)
     cloud.write(name)
-    (note, *_) = compare(name, classes=[2]).notes
-    assert "pieces of the file" in note
+    (note,) = compare(name, classes=[2]).notes
+    assert note == "kept 599 of 1,000 points by class (the file has 1, 2)"
 
 
 def test_a_cut_off_cloud_is_refused(tmp_path):
@@ -105,10 +105,7 @@ def test_a_column_that_needs_all_rows_keeps_the_file_whole(tmp_path):
     compare("in.csv", is_split=False)
 
 
-def test_an_error_tells_its_line_from_the_start_of_its_piece(tmp_path):
+def test_an_error_tells_its_line_in_the_file(tmp_path):
     (tmp_path / "in.csv").write_text("\n".join(["x,y,v", *LINES * 3, "1,2,oops"]))
-    with pytest.raises(ValueError, match="oops") as caught:
+    with pytest.raises(ValueError, match="line 3002: 'oops'"):
         list(Pieces(Reading(None, None, ReadOptions()), ["in.csv"]))
-    words = str(caught.value).replace(",", "").replace(")", "").replace(":", "").split()
-    assert words[:3] == ["in.csv", "(from", "line"]
-    assert int(words[3]) + int(words[5]) - 1 == 3002

@@ -266,7 +266,7 @@ def fit_at_once(
     groups: np.ndarray | None = None,
     bins: Bins | None = None,
 ) -> Any:
-    """With `bins`, the survey's rows are their means."""
+    """Fits a survey on this machine, and prints the report. Its rows may be the means of `bins`."""
     points, has_classes = survey.points, survey.values.dtype.kind == "U"
     _require_suitable(flags, has_classes)
     if flags.geographic:

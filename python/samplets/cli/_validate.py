@@ -99,7 +99,10 @@ def _saved(flags: Namespace) -> tuple[Any, Survey]:
         raise ValueError(
             f"{path} is fitted already, so {unused[0]} does not apply. Give the points."
         )
-    return loaded(flags, lambda *_: None)
+    s, survey = loaded(flags, lambda *_: None)
+    if not isinstance(s, Classifier):
+        s._global_posterior().required_rows("samplets validate")
+    return s, survey
 
 
 def _read(

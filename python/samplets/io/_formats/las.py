@@ -21,18 +21,16 @@ def read_las(source: Source, options: ReadOptions) -> Table:
     with _opened(source) as reader:
         cloud = reader.read()
     _require_all(len(cloud.points), cloud.header)
-    return _table_of(cloud, source, options)
+    return _table_of(cloud, source, _Tally(options))
 
 
 def las_pieces(source: Source, options: ReadOptions) -> Iterator[Table]:
-    laspy, start = require("laspy", "io"), 0
+    laspy, tally = require("laspy", "io"), _Tally(options)
     with _opened(source) as reader:
-        while len(points := reader.read_points(PIECE_ROWS)) or not start:
-            yield _table_of(laspy.LasData(reader.header, points), source, options).from_row(start)
-            if not len(points):
-                break
-            start += len(points)
-        _require_all(start, reader.header)
+        for start in range(0, max(reader.header.point_count, 1), PIECE_ROWS):
+            cloud = laspy.LasData(reader.header, reader.read_points(PIECE_ROWS))
+            yield _table_of(cloud, source, tally).from_row(start)
+        _require_all(tally.seen, reader.header)
 
 
 def _require_all(count: int, header: Any) -> None:
@@ -40,24 +38,45 @@ def _require_all(count: int, header: Any) -> None:
         raise EOFError(f"it has {count} of {header.point_count} points")
 
 
-def _table_of(cloud: Any, source: Source, options: ReadOptions) -> Table:
-    classes, notes = np.asarray(cloud.classification), []
-    keep, dropped = np.ones(len(classes), bool), 0
-    if options.classes is not None:
-        keep = np.isin(classes, options.classes)
-        present = ", ".join(map(str, np.unique(classes)))
-        notes.append(
-            f"kept {keep.sum():,} of {len(keep):,} points by class (the file has {present})"
-        )
-    if not options.keeps_rows:
+class _Tally:
+    """Picks the points to keep, and counts them over all pieces of a file."""
+
+    def __init__(self, options: ReadOptions) -> None:
+        self._options, self._present = options, set[int]()
+        self.seen = self._of_class = self._withheld = self._noise = 0
+
+    def picked(self, cloud: Any) -> tuple[np.ndarray, int]:
+        """Flags the points to keep. Also returns how many were dropped as no measurements."""
+        classes, wanted = np.asarray(cloud.classification), self._options.classes
+        keep = np.ones(len(classes), bool) if wanted is None else np.isin(classes, wanted)
+        self._present.update(np.flatnonzero(np.bincount(classes)).tolist())
+        self.seen, self._of_class = self.seen + len(keep), self._of_class + int(keep.sum())
+        if self._options.keeps_rows:
+            return keep, 0
         withheld = keep & np.asarray(cloud.withheld, bool)
-        noise = keep & ~withheld & np.isin(classes, _NOISE if options.classes is None else ())
-        keep &= ~(withheld | noise)
-        if dropped := int(withheld.sum() + noise.sum()):
-            notes.append(
-                f"dropped {dropped:,} points: {withheld.sum():,} withheld, "
-                f"{noise.sum():,} of the noise classes 7 and 18"
+        noise = keep & ~withheld & np.isin(classes, _NOISE if wanted is None else ())
+        self._withheld += int(withheld.sum())
+        self._noise += int(noise.sum())
+        return keep & ~(withheld | noise), int(withheld.sum() + noise.sum())
+
+    def notes(self) -> list[str]:
+        found, present = [], ", ".join(map(str, sorted(self._present)))
+        if self._options.classes is not None:
+            found.append(
+                f"kept {self._of_class:,} of {self.seen:,} points by class (the file has {present})"
             )
+        if dropped := self._withheld + self._noise:
+            found.append(
+                f"dropped {dropped:,} points: {self._withheld:,} withheld, "
+                f"{self._noise:,} of the noise classes 7 and 18"
+            )
+        return found
+
+
+def _table_of(cloud: Any, source: Source, tally: _Tally) -> Table:
+    """The last piece of a file has the notes on all its points."""
+    keep, dropped = tally.picked(cloud)
+    notes = tally.notes() if tally.seen >= cloud.header.point_count else []
     others = [name for name in cloud.point_format.dimension_names if name not in ("X", "Y", "Z")]
     columns = {name: np.asarray(cloud[name])[keep] for name in ["x", "y", "z", *others]}
     for name, marker in _no_data(cloud.header).items():

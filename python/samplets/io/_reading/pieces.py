@@ -17,13 +17,14 @@ class Pieces:
 
     def __init__(self, reading: Reading, files: Sequence[str]) -> None:
         self._reading, self._files = reading, files
+        self.path = files[0]  # the file that is being read
         # What the last whole iteration found, with only a few of the rows.
         self.described: Survey | None = None
 
     def __iter__(self) -> Iterator[Survey]:
         found: list[Survey] = []
         for path in self._files:
-            own = []
+            own, self.path = [], path
             for piece in self._reading.in_pieces(path, len(self._files) == 1):
                 own.append(with_few_rows(piece))
                 self._reading.require_alike(path, own[-1], self._files[0], (found or own)[0])
@@ -54,8 +55,13 @@ def _once_each(pieces: Sequence[Survey]) -> tuple[str, ...]:
     for note in (note for each in pieces for note in each.notes):
         alike.setdefault(re.sub(r" \(from \w+ [\d,]+\)|[\d,.-]", "", note), []).append(note)
     return tuple(
-        notes[0]
-        + f" (in one of {len(notes):,} pieces of the file with such a note)"
-        * (len(notes) > 1 and bool(re.search(r"\d", notes[0])))
-        for notes in alike.values()
+        first
+        + f" (in one piece of the file; {len(others):,} more have such a note)"
+        * _differ(first, others)
+        for first, *others in alike.values()
     )
+
+
+def _differ(first: str, others: Sequence[str]) -> bool:
+    """Whether the notes are more than repeats of one remark on the whole file."""
+    return any(each != first for each in others) or bool(others and first[0].isdigit())

@@ -32,6 +32,8 @@ _T = TypeVar("_T")
 
 
 class TextTable(Table):
+    _lines_before = 0  # of its file, if it is a piece
+
     def __init__(
         self,
         source: Source,
@@ -106,6 +108,7 @@ class TextTable(Table):
             )
             piece.dialect = self.dialect if is_first else replace(self.dialect, skipped=0)
             piece.piece = "" if is_first else f"line {line:,}"
+            piece._lines_before = 0 if is_first else line - 1
             piece.notes, piece.limits = list(notes) * is_first, DetectionLimits()
             piece._commented_above = above * is_first
             line, held, quotes = line + text.count(b"\n"), [], 0
@@ -193,7 +196,9 @@ class TextTable(Table):
     def _lines(self) -> Iterator[str]:
         with self.source.text(self._encodings[0]) as stream:
             # Joined files leave byte-order marks inside, and DOS an end-of-file mark.
-            for number, line in enumerate(iter(partial(stream.readline, MAX_LINE), ""), 1):
+            for number, line in enumerate(
+                iter(partial(stream.readline, MAX_LINE), ""), 1 + self._lines_before
+            ):
                 if len(line) == MAX_LINE:
                     raise ValueError(
                         f"{self.name}, line {number} is longer than {MAX_LINE // 10**6} MB, "
@@ -216,10 +221,11 @@ class TextTable(Table):
     def _rows(self) -> Iterator[tuple[int, list[str]]]:
         dialect, width = self.dialect, self.dialect.width
         commented: list[int] = []
+        above = self._lines_before + dialect.skipped
 
         def lines() -> Iterator[str]:
             for number, line in itertools.islice(
-                enumerate(self._lines(), 1), dialect.skipped, None
+                enumerate(self._lines(), 1 + self._lines_before), dialect.skipped, None
             ):
                 if not dialect.is_comment(line):
                     yield line
@@ -231,7 +237,7 @@ class TextTable(Table):
         reader = row_reader(lines(), dialect.delimiter)
         try:
             for raw in reader:
-                cells, line = [cell.strip() for cell in raw], dialect.skipped + reader.line_num
+                cells, line = [cell.strip() for cell in raw], above + reader.line_num
                 count = filled(cells)
                 if count == 0 or cells[:width] == dialect.header:
                     continue
@@ -249,8 +255,7 @@ class TextTable(Table):
                 yield line, cells[:width] + [""] * (width - len(cells))
         except csv.Error as error:
             raise ValueError(
-                f"{self.name}, line {dialect.skipped + reader.line_num}: {error}. "
-                "Is a quote left open?"
+                f"{self.name}, line {above + reader.line_num}: {error}. Is a quote left open?"
             ) from None
 
     def _read_by_row(self, columns: Sequence[int]) -> list[np.ndarray]:
