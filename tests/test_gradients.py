@@ -112,6 +112,7 @@ def test_values_and_slopes_are_met_and_the_map_gains(points, alone):
 def test_one_value_and_many_slopes_make_a_map():
     s = MultiscaleInterpolator(POINTS[:1], field(POINTS[:1]), gradients=(X, gradient(X)))
     assert rms(s(X / 2 + 0.25) - field(X / 2 + 0.25)) < 0.005
+    pytest.importorskip("xarray")
     assert s.grid(0.1).shape >= (9, 9)
 
 
@@ -166,6 +167,7 @@ def test_a_dip_is_the_slope_downhill(dip, direction):
 
 
 def test_dips_on_the_sphere_are_per_metre():
+    pytest.importorskip("xarray")
     dips = Gradients.from_dips([[10.005, 60.005]], [5], [70])
     s = MultiscaleInterpolator(
         POINTS / 100 + [10, 60], field(POINTS), gradients=dips, geographic=True
