@@ -23,7 +23,7 @@ def table(tmp_path, monkeypatch, rng):
 
 def test_the_model_has_the_value_alone_as_python_maps_it(table):
     assert main(f"fit {SOURCE} -o m.npz".split()) == 0
-    table, saved = pandas.read_csv("t.csv"), samplets.load("m.npz")
+    saved = samplets.load("m.npz")
     points = table[["x", "y"]].to_numpy()
     s = samplets.MultiscaleInterpolator(points, table[["u", "v"]], on_missing="cokrige")
     np.testing.assert_allclose(saved(points / 2), s(points / 2)[:, 0])
