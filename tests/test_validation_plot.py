@@ -8,7 +8,10 @@ import pytest
 import samplets
 
 pyplot = pytest.importorskip("matplotlib.pyplot")
-pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
+# The oldest matplotlib calls pyparsing by outdated names, and that warning is a UserWarning too.
+pytestmark = pytest.mark.filterwarnings(
+    "error::UserWarning", "error::RuntimeWarning", "ignore:.* deprecated(,| -) use"
+)
 
 
 @pytest.fixture(autouse=True)
