@@ -20,7 +20,7 @@ from ..io._writing.grids import check_quantity, grid_format, plan_grid, template
 from ..io._writing.tables import SEPARATORS
 from ._arguments import as_flags, changed_flags, names_time, spacing_of
 from ._covariates import node_layers
-from ._fitting import fitted, is_model, labels, load_model, metadata, say, shows_bar
+from ._fitting import fitted, input_is_model, is_model, labels, load_model, metadata, say, shows_bar
 from ._outlines import mask_of
 from ._predict import predict
 from ._shapes import contour, mesh
@@ -47,8 +47,9 @@ def _planned(flags: Namespace, extent: Extent, survey: Survey | None) -> Grid:
 def _check(flags: Namespace, extent: Extent, survey: Survey) -> None:
     nodes = math.prod(_planned(flags, extent, survey).counts)
     mask_of(flags, labels(flags, survey).crs)
-    is_fitted = len(flags.input) == 1 and is_model(flags.input[0])
-    if not is_fitted and (advice := advice_on_exact_rows(flags, survey, extent.count, nodes)):
+    if input_is_model(flags):
+        return
+    if advice := advice_on_exact_rows(flags, survey, extent.count, nodes):
         say(advice)
 
 

@@ -104,7 +104,7 @@ def fitted(flags: Namespace, dim: int | None, check: Check) -> Iterator[tuple[An
     _check_output(flags, other_inputs(flags))
     # The command fit takes no model, but it too refuses --outliers for one by name.
     takes_model = flags.command != "fit" or flags.outliers is not None
-    if takes_model and len(flags.input) == 1 and is_model(flags.input[0]):
+    if takes_model and input_is_model(flags):
         yield loaded(flags, check)
         return
     files, reading = planned_reading(flags, dim)
@@ -186,6 +186,10 @@ def _drilling(flags: Namespace, options: ReadOptions) -> Drilling:
 def _check_output(flags: Namespace, inputs: Sequence[str]) -> None:
     if flags.output not in (None, "-"):
         check_output(flags.output, inputs)
+
+
+def input_is_model(flags: Namespace) -> bool:
+    return len(flags.input) == 1 and is_model(flags.input[0])
 
 
 def is_model(path: str) -> bool:

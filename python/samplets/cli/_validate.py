@@ -23,7 +23,15 @@ from ..io._survey import Survey
 from ..validation import CrossValidation
 from ._arguments import DASK_FLAGS, READING_FLAGS, changed_flags
 from ._classes import append_classes
-from ._fitting import fit_at_once, is_model, labels, loaded, planned_reading, say, write_row_files
+from ._fitting import (
+    fit_at_once,
+    input_is_model,
+    labels,
+    loaded,
+    planned_reading,
+    say,
+    write_row_files,
+)
 from ._groups import groups_of
 from ._outlines import other_inputs
 from ._tables import append, real_path, table_suffix, write_table
@@ -33,7 +41,7 @@ def validate(flags: Namespace) -> None:
     suffix = None if flags.output is None else table_suffix(flags.output, [".png"])
     _check_flags(flags, suffix)
     rows = groups = None
-    if len(flags.input) == 1 and is_model(flags.input[0]):
+    if input_is_model(flags):
         s, survey = _saved(flags)
     else:
         survey, rows, groups = _read(flags, suffix)
