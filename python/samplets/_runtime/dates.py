@@ -11,8 +11,8 @@ import numpy as np
 _SECONDS = {"s": 1, "sec": 1, "second": 1, "min": 60, "minute": 60, "h": 3600, "hour": 3600}
 _SECONDS |= {"d": 86400, "day": 86400, "w": 604800, "week": 604800}
 MONTH = 146_097 / 4800  # in days, the mean of the Gregorian calendar
-_SECONDS |= dict.fromkeys(("mo", "month"), 2_629_746)
-_SECONDS |= dict.fromkeys(("y", "yr", "year"), 12 * 2_629_746)
+_SECONDS |= dict.fromkeys(("mo", "month"), round(MONTH * _SECONDS["day"]))
+_SECONDS |= dict.fromkeys(("y", "yr", "year"), 12 * _SECONDS["month"])
 _DURATION = re.compile(r"(\d*\.?\d+)\s*([A-Za-z]+)")
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d[\d:.]*(Z|[-+]\d\d:\d\d)?)?")
 _DAY, _MICROSECONDS = np.timedelta64(1, "D"), 86_400_000_000
