@@ -24,8 +24,8 @@ class CutOffError(OSError):
 
 def _descriptor(path: str | os.PathLike[str]) -> int | None:
     """An open file of this process, which may be a socket or open for appending."""
-    if os.fspath(path).replace(os.sep, "/") in _DESCRIPTORS:  # Windows has no such files
-        return _DESCRIPTORS[os.fspath(path).replace(os.sep, "/")]
+    if (given := os.fspath(path).replace(os.sep, "/")) in _DESCRIPTORS:  # Windows has no such files
+        return _DESCRIPTORS[given]
     name = os.path.abspath(path)
     for _ in range(8):
         if found := re.fullmatch(r"/(?:dev|proc/self)/fd/(\d+)", name):
