@@ -28,24 +28,55 @@ TEST(a_failed_stage_ends_the_tasks_that_wait_for_it) {
   }));
 }
 
-TEST(a_parallel_partition_keeps_its_items) {
-  for (const int limit : {0, 1, 2048, 7001, 19999, 20000})
-    for (const int step : {1, 19999, 7919}) {
-      std::vector<int> items(20000);
-      for (int i = 0; i < 20000; ++i) items[i] = i * step % 20000;
-      const auto is_low = [&](int item) { return item < limit; };
-      int* first = items.data();
-      CHECK(detail::partition_in_parallel(first, first + 20000, is_low, {3}) == first + limit);
-      CHECK(std::is_partitioned(items.begin(), items.end(), is_low));
-      std::sort(items.begin(), items.end());
-      CHECK(std::adjacent_find(items.begin(), items.end()) == items.end());
+TEST(a_selected_key_is_the_one_that_sorting_finds) {
+  for (const int count : {1, 7, 8, 64, 1001})
+    for (const int kinds : {1, 5, 100000}) {
+      std::vector<double> keys(detail::round_up(count, 8)), room = keys;
+      for (int i = 0; i < count; ++i) keys[i] = i * 7919 % kinds - 2;
+      std::vector<double> sorted(keys.begin(), keys.begin() + count);
+      std::sort(sorted.begin(), sorted.end());
+      for (int position = 0; position < count; position += 1 + count / 20) {
+        const auto [key, below] = detail::select_key(keys.data(), count, position, room.data());
+        CHECK(key == sorted[position]);
+        CHECK(below == std::lower_bound(sorted.begin(), sorted.end(), key) - sorted.begin());
+      }
     }
 }
 
-TEST(threads_that_share_the_splits_build_the_same_tree) {
-  const Matrix distinct = irregular_points(70001, 2);
-  for (const Matrix& points : {distinct, Matrix((50 * distinct).array().round())})
-    CHECK(ClusterTree(points, {1}).order() == ClusterTree(points, {3}).order());
+/// Orders the rows as the tree is defined to, by sorting every node.
+static void sort_as_tree(const Matrix& points, int* rows, int count, int leaf_size) {
+  const Matrix own = points(std::vector<int>(rows, rows + count), Eigen::all);
+  const Eigen::VectorXd sides = own.colwise().maxCoeff() - own.colwise().minCoeff();
+  int longest = 0;
+  for (int a = 0; a < sides.size(); ++a)
+    if (sides[a] > 1.0001 * sides[longest]) longest = a;
+  std::sort(rows, rows + count, [&](int i, int j) {
+    if (points(i, longest) != points(j, longest)) return points(i, longest) < points(j, longest);
+    for (int a = 0; a < sides.size(); ++a)
+      if (points(i, a) != points(j, a)) return points(i, a) < points(j, a);
+    return i < j;
+  });
+  if (const int half = int(detail::ceil_div(count, leaf_size)) / 2 * leaf_size) {
+    sort_as_tree(points, rows, half, leaf_size);
+    sort_as_tree(points, rows + half, count - half, leaf_size);
+  }
+}
+
+TEST(the_tree_has_the_order_of_its_definition_on_any_threads) {
+  for (const auto& [count, dim, leaf_size] :
+       {std::array{20001, 2, 32}, {9000, 3, 8}, {5003, 5, 48}, {33, 1, 32}})
+    for (const double steps : {1e15, 50.0, 2.0}) {
+      const Matrix points = (steps * irregular_points(count, dim)).array().round();
+      std::vector<int> rows(count);
+      std::iota(rows.begin(), rows.end(), 0);
+      sort_as_tree(points, rows.data(), count, leaf_size);
+      for (const int threads : {1, 3}) {
+        const detail::Tree tree(points, leaf_size, {threads});
+        CHECK(std::equal(rows.begin(), rows.end(), tree.order()));
+        const Eigen::Map<const Eigen::VectorXd> last_axis(tree.axis(dim - 1), count);
+        CHECK(last_axis == Eigen::VectorXd(points(rows, dim - 1)));
+      }
+    }
 }
 
 TEST(each_point_knows_its_nearest_in_coarse_nets_and_fine_ones) {

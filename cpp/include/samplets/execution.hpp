@@ -155,6 +155,33 @@ void parallel_stages(const std::vector<Index>& tasks, const Execution& execution
 #endif
 }
 
+/// Collects the stages of one `parallel_stages`, where each has a body of its own.
+class Stages {
+ public:
+  /// Its body is called as body(task).
+  void add(Index tasks, std::function<void(Index)> body) {
+    tasks_.push_back(tasks), bodies_.push_back(std::move(body));
+  }
+
+  /// Its body is called as in `parallel_ranges`.
+  template <class Body>
+  void add_ranges(Index size, Index grain, Body body) {
+    add(ceil_div(size, grain),
+        [=](Index task) { body(task * grain, std::min(size, (task + 1) * grain)); });
+  }
+
+  void run(const Execution& execution) const {
+    // Stages of one task each are not worth a thread.
+    const bool is_serial = std::all_of(tasks_.begin(), tasks_.end(), [](Index n) { return n < 2; });
+    parallel_stages<char>(tasks_, is_serial ? Execution{1, execution.poll} : execution,
+                          [&](int stage, Index task, char&) { bodies_[stage](task); });
+  }
+
+ private:
+  std::vector<Index> tasks_;
+  std::vector<std::function<void(Index)>> bodies_;
+};
+
 /// The grain of a pass that does a few operations on each row.
 inline constexpr Index kRowsPerTask = 16384;
 

@@ -1,6 +1,7 @@
 // A balanced binary tree over points, split at the median along the longest side.
 #pragma once
 
+#include <array>
 #include <cmath>
 #include <cstdint>
 #include <limits>
@@ -8,7 +9,7 @@
 
 #include "samplets/execution.hpp"
 #include "samplets/geometry/box.hpp"
-#include "samplets/geometry/partition.hpp"
+#include "samplets/geometry/point_columns.hpp"
 #include "samplets/simd/buffer.hpp"
 #include "samplets/simd/pack.hpp"
 
@@ -36,14 +37,7 @@ class Tree {
     stride_ = round_up(size_, leaf_size);
     nodes_.resize(2 * ceil_div(size_, leaf_size) - 1);
     corners_.reserve(Index(nodes_.size()) * 2 * dim_);
-    order_.reserve(size_);
-    axes_.reserve(stride_ * dim_);
-    if (dim_ <= 2)
-      build<2>(points, execution);
-    else if (dim_ == 3)
-      build<3>(points, execution);
-    else
-      build<0>(points, execution);
+    build(points, execution);
   }
 
   Index size() const { return size_; }
@@ -117,160 +111,119 @@ class Tree {
   }
 
  private:
-  static constexpr Index kSharedSplit = 32768;  // points
+  /// Each split copies a node's points from one side to the other. Side 0 is the tree's own.
+  using Sides = std::array<PointColumns, 2>;
 
-  /// In low dimensions the coordinates move with the row, which keeps the splits in cache.
-  template <int Held>
-  struct Record {
-    double x[Held > 0 ? Held : 1];
-    std::int32_t row;
-    double at(const MatrixView& points, int a) const { return Held > 0 ? x[a] : points(row, a); }
-  };
+  static constexpr Index kChunk = 2048;  // the fewest points that are worth a task
 
-  template <int Held>
   void build(const MatrixView& points, const Execution& execution) {
-    Buffer<Record<Held>> storage;
-    Record<Held>* records = storage.reserve(size_);
-    parallel_ranges(size_, kRowsPerTask, execution, [&](Index begin, Index end) {
-      require_coordinates(points.middleRows(begin, end - begin));
-      for (Index i = begin; i < end; ++i) {
-        records[i].row = std::int32_t(i);
-        for (int a = 0; a < std::min(Held, dim_); ++a) records[i].x[a] = points(i, a);
-      }
+    Buffer<double> spare_axes;
+    Buffer<std::int32_t> spare_rows;
+    const Sides sides{
+        {{axes_.reserve(stride_ * dim_), order_.reserve(stride_), stride_, dim_},
+         {spare_axes.reserve(stride_ * dim_), spare_rows.reserve(stride_), stride_, dim_}}};
+    parallel_ranges(stride_, kRowsPerTask, execution, [&](Index begin, Index end) {
+      require_coordinates(
+          points.middleRows(std::min(begin, size_), std::min(end, size_) - std::min(begin, size_)));
+      for (int a = 0; a < dim_; ++a)
+        for (Index i = begin; i < end; ++i) sides[0].axis(a)[i] = points(std::min(i, size_ - 1), a);
+      std::iota(sides[0].rows + begin, sides[0].rows + end, std::int32_t(begin));
     });
+    sides[0].copy(size_, stride_, sides[1]);
+    nodes_[0] = {0, std::int32_t(size_), node_count(), -1};
     // The tree is the same however its splits are made, so they may follow the threads.
     const Index threads = thread_count(execution);
-    nodes_[0] = {0, std::int32_t(size_), node_count(), -1};
-    for (std::vector<int> front{0}; !front.empty();) {
-      const auto is_small = [&](int i) {
-        return is_leaf(i) || nodes_[i].size() <= std::max<Index>(2048, size_ / (16 * threads));
-      };
-      // Near the root there are too few nodes for the threads, which then share each split.
-      if (Held > 0 && Index(front.size()) < threads && !is_small(front[0]) &&
-          nodes_[front[0]].size() >= kSharedSplit)
-        for (const int i : front) split(i, records, points, &execution);
-      else
-        parallel_for(Index(front.size()), execution, [&](Index task) {
-          const int root = front[task], end = is_small(root) ? nodes_[root].skip : root + 1;
-          for (int i = root; i < end; ++i) split(i, records, points, nullptr);
-        });
-      std::vector<int> next;
-      for (const int i : front)
-        if (!is_small(i)) next.insert(next.end(), {left(i), right(i)});
-      front = std::move(next);
-    }
+    std::vector<int> front{0};
+    int side = 0;
+    for (; threads > 1 && Index(front.size()) < 8 * threads &&
+           nodes_[front[0]].size() > std::max(kChunk, 4 * leaf_size_);
+         side ^= 1)
+      front = split_together(front, sides[side], sides[side ^ 1], execution);
+    parallel_for(Index(front.size()), execution,
+                 [&](Index task) { split_down(front[task], sides, side); });
     for (int a = 0; a < dim_; ++a) {
       double* x = axes_.data() + a * stride_;
       std::fill(x + size_, x + stride_, x[size_ - 1]);
     }
   }
 
-  /// Writes the corners of the box of some records: the low one, and then the high one.
-  template <class R>
-  void enclose(const R* first, const R* last, const MatrixView& points, double* corners) const {
-    for (int a = 0; a < dim_; ++a) {
-      double least = first->at(points, a), most = least;
-      for (const R* r = first; r != last; ++r) {
-        least = std::min(least, r->at(points, a));
-        most = std::max(most, r->at(points, a));
-      }
-      corners[a] = least, corners[dim_ + a] = most;
-    }
-  }
+  double* corners(int i) { return corners_.data() + Index(i) * 2 * dim_; }
 
-  template <class R>
-  void enclose(const R* first, const R* last, const MatrixView& points, double* corners,
-               const Execution& execution) const {
-    const Index grain = std::max<Index>(2048, (last - first) / 128);
-    Matrix parts(ceil_div(last - first, grain), 2 * dim_);
-    parallel_ranges(last - first, grain, execution, [&](Index begin, Index end) {
-      enclose(first + begin, first + end, points, parts.row(begin / grain).data());
-    });
-    for (int a = 0; a < dim_; ++a)
-      corners[a] = parts.col(a).minCoeff(), corners[dim_ + a] = parts.col(dim_ + a).maxCoeff();
-  }
-
-  /// The passes over the node's points run in parallel if `shared` is given.
-  template <int Held>
-  void split(int i, Record<Held>* records, const MatrixView& points, const Execution* shared) {
-    const Node node = nodes_[i];
-    Record<Held>*first = records + node.begin, *last = records + node.end;
-    double *low = corners_.data() + Index(i) * 2 * dim_, *high = low + dim_;
-    shared ? enclose(first, last, points, low, *shared) : enclose(first, last, points, low);
+  int longest_side(int i) const {
+    const Box own = box(i);
     int longest = 0;
     // The margin keeps rounding from deciding between equal sides.
-    for (int a = 0; a < dim_; ++a)
-      if (high[a] - low[a] > 1.0001 * (high[longest] - low[longest])) longest = a;
-    // A total order on coordinates makes the tree independent of the order of the input.
-    const auto precedes = [&](const Record<Held>& p, const Record<Held>& q) {
-      const double x = p.at(points, longest), y = q.at(points, longest);
-      if (__builtin_expect(x != y, 1)) return x < y;
-      for (int a = 0; a < dim_; ++a)
-        if (p.at(points, a) != q.at(points, a)) return p.at(points, a) < q.at(points, a);
-      return p.row < q.row;
-    };
-    if (is_leaf(i)) {
-      if (Held == 0 || !sort_by_counting(first, last, longest)) std::sort(first, last, precedes);
-      for (Index j = node.begin; j < node.end; ++j) {
-        order_.data()[j] = records[j].row;
-        for (int a = 0; a < dim_; ++a) axes_.data()[a * stride_ + j] = records[j].at(points, a);
-      }
-      return;
-    }
+    for (int a = 1; a < dim_; ++a)
+      if (own.high[a] - own.low[a] > 1.0001 * (own.high[longest] - own.low[longest])) longest = a;
+    return longest;
+  }
+
+  /// Gives a node with its box two children, and returns the cut between them.
+  Cut halve(int i, const PointColumns& from, const PointColumns& spare) {
+    const Node node = nodes_[i];
     // The median is rounded to whole leaves, so every leaf but the last fills its registers.
     const int left_leaves = (node.skip - i + 1) / 4;
     const auto middle = std::int32_t(node.begin + left_leaves * leaf_size_);
-    if constexpr (Held > 0) narrow_down(first, records + middle, last, longest, shared);
-    std::nth_element(first, records + middle, last, precedes);
     nodes_[i + 1] = {node.begin, middle, i + 2 * left_leaves, i};
     nodes_[i + 2 * left_leaves] = {middle, node.end, node.skip, i};
+    return from.cut_at(node.begin, middle, node.end, longest_side(i), spare);
   }
 
-  /// Sorts up to 32 records along an axis by counting the lower ones of each, which needs no
-  /// branch. With more records or any tie, it returns false and changes nothing.
-  template <class R>
-  static bool sort_by_counting(R* first, R* last, int axis) {
-    const int count = int(std::min<Index>(last - first, 33));
-    if (count > 32) return false;
-    double keys[32];
-    for (int i = 0; i < 32; ++i) keys[i] = i < count ? first[i].x[axis] : INFINITY;
-    R sorted[32];
-    std::uint64_t taken = 0;
-    for (int i = 0; i < count; ++i) {
-      unsigned lower = 0;
-      for (int k = 0; k < 32; k += 8)
-        lower |= less_mask(Octet::load(keys + k), Octet(keys[i])) << k;
-      sorted[__builtin_popcount(lower)] = first[i];
-      taken |= std::uint64_t(1) << __builtin_popcount(lower);
+  /// Builds a subtree on one thread.
+  void split_down(int i, const Sides& sides, int side) {
+    const Index begin = nodes_[i].begin, end = nodes_[i].end;
+    const PointColumns &from = sides[side], &to = sides[side ^ 1];
+    if (end - begin > kChunk) checkpoint();
+    from.enclose(begin, end, corners(i));
+    if (is_leaf(i)) {
+      from.sort(begin, end, longest_side(i), to);
+      if (side == 0) to.copy(begin, end, from);
+      return;
     }
-    if (taken + 1 != std::uint64_t(1) << count) return false;
-    std::copy_n(sorted, count, first);
-    return true;
+    const Cut cut = halve(i, from, to);
+    const Index middle = nodes_[left(i)].end;
+    from.part(begin, end, cut, middle - begin, begin, middle, to);
+    split_down(left(i), sides, side ^ 1), split_down(right(i), sides, side ^ 1);
   }
 
-  /// Partitions [first, last) around `middle` until few are left, or only ties, and makes that the
-  /// range.
-  template <class R>
-  static void narrow_down(R*& first, R* middle, R*& last, int axis, const Execution* shared) {
-    for (int round = 0; round < 24 && last - first > 8; ++round) {
-      const Index size = last - first;
-      double keys[31];
-      const int count = size > 1024 ? 31 : size > 128 ? 7 : 3;
-      for (int i = 0; i < count; ++i) keys[i] = first[(2 * i + 1) * size / (2 * count)].x[axis];
-      const Index rank = count == 3 ? 1 : 1 + (middle - first) * (count - 2) / size;
-      double pivot = -INFINITY;
-      for (int i = 0; i < count; ++i) {
-        Index below = 0;
-        for (int j = 0; j < count; ++j) below += keys[j] < keys[i];
-        pivot = std::max(pivot, below <= rank ? keys[i] : pivot);
+  /// Near the root there are too few nodes for the threads, which then share the passes over the
+  /// points of a whole level. Returns the next level.
+  std::vector<int> split_together(const std::vector<int>& level, const PointColumns& from,
+                                  const PointColumns& to, const Execution& execution) {
+    const Index nodes = Index(level.size());
+    const Index per_node = std::max<Index>(1, std::min<Index>(size_ / kChunk, 128) / nodes);
+    const auto start = [&](Index chunk, Index ahead = 0) {
+      const Node& node = nodes_[level[chunk / per_node]];
+      return std::min<Index>(
+          node.end, node.begin + round_up(node.size() * (chunk % per_node + ahead) / per_node, 8));
+    };
+    const Index chunks = nodes * per_node;
+    Matrix boxes(chunks, 2 * dim_);
+    std::vector<Cut> cuts(nodes);
+    std::vector<Index> lows(chunks);
+    Stages stages;
+    stages.add(chunks, [&](Index c) { from.enclose(start(c), start(c, 1), boxes.row(c).data()); });
+    stages.add(nodes, [&](Index n) {
+      const auto own = boxes.middleRows(n * per_node, per_node);
+      for (int a = 0; a < dim_; ++a) {
+        corners(level[n])[a] = own.col(a).minCoeff();
+        corners(level[n])[dim_ + a] = own.col(dim_ + a).maxCoeff();
       }
-      const auto is_low = [axis, pivot](const R& record) { return record.x[axis] < pivot; };
-      R* cut = shared && size >= kSharedSplit / 2
-                   ? partition_in_parallel(first, last, is_low, *shared)
-                   : partition_in_turn(first, last, is_low);
-      if (cut == first) return;
-      (middle < cut ? last : first) = cut;
-    }
+      cuts[n] = halve(level[n], from, to);
+    });
+    stages.add(chunks, [&](Index c) {
+      lows[c] = from.count_low(start(c), start(c, 1), cuts[c / per_node]);
+    });
+    stages.add(chunks, [&](Index c) {
+      const Node& low = nodes_[left(level[c / per_node])];
+      const Index before = std::accumulate(&lows[c - c % per_node], &lows[c], Index(0));
+      from.part(start(c), start(c, 1), cuts[c / per_node], lows[c], low.begin + before,
+                low.end + (start(c) - low.begin - before), to);
+    });
+    stages.run(execution);
+    std::vector<int> next;
+    for (const int i : level) next.insert(next.end(), {left(i), right(i)});
+    return next;
   }
 
   Index size_;

@@ -20,11 +20,6 @@ SAMPLETS_INLINE Octet squared_distances(const Tree& tree, Index first, const dou
   return total;
 }
 
-/// The bits of the eight points from `first` on that come before `end`.
-inline unsigned lanes_before(Index first, Index end) {
-  return end - first >= 8 ? 0xFFu : (1u << (end - first)) - 1;
-}
-
 /// A search for the k nearest points among those that a filter admits. The filter has
 /// has_any(node) and lanes(first), the bits of the admitted among eight points.
 template <class Best>

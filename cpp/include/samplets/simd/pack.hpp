@@ -1,6 +1,7 @@
 // Vector arithmetic on the widest registers of the target, by the compiler's vector extensions.
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 #include <cstdint>
 #include <cstring>
@@ -235,6 +236,16 @@ SAMPLETS_INLINE double sum(const Octet& octet) {
   return ((v[0] + v[4]) + (v[2] + v[6])) + ((v[1] + v[5]) + (v[3] + v[7]));
 }
 
+SAMPLETS_INLINE double smallest(const Octet& octet) {
+  double v[8];
+  octet.store(v);
+  SAMPLETS_UNROLL
+  for (int i = 7; i > 0; --i) v[(i - 1) / 2] = std::min(v[(i - 1) / 2], v[i]);
+  return v[0];
+}
+
+SAMPLETS_INLINE double largest(const Octet& octet) { return -smallest(Octet(0.0) - octet); }
+
 /// Adds the square of how far x lies outside [low, high]. Over all axes, that is the squared
 /// distance to a box.
 SAMPLETS_INLINE Octet add_squared_gap(const Octet& total, const Octet& x, const Octet& low,
@@ -304,10 +315,34 @@ SAMPLETS_INLINE unsigned less_mask(const Octet& a, const Octet& b) {
 #else
   unsigned mask = 0;
   SAMPLETS_UNROLL
-  for (int i = 0; i < 8; ++i) {
-    mask |= unsigned(a.r[i / 2][i % 2] < b.r[i / 2][i % 2]) << i;
+  for (int u = 0; u < 4; ++u) {
+#if defined(__SSE2__)
+    mask |= unsigned(_mm_movemask_pd(_mm_cmplt_pd(a.r[u], b.r[u]))) << 2 * u;
+#else
+    mask |= (unsigned(a.r[u][0] < b.r[u][0]) | unsigned(a.r[u][1] < b.r[u][1]) << 1) << 2 * u;
+#endif
   }
   return mask;
+#endif
+}
+
+/// In the lanes that the mask names, and where a value is below `least`, it replaces that, and
+/// `index` replaces the entry of `indices`. No other lane of the two arrays is touched.
+SAMPLETS_INLINE void keep_least(const Octet& values, unsigned mask, double* least, int index,
+                                int* indices) {
+#if defined(__AVX512VL__)
+  const __m512d held = _mm512_maskz_loadu_pd(__mmask8(mask), least);
+  const __mmask8 lower = _mm512_mask_cmp_pd_mask(__mmask8(mask), values.r[0], held, _CMP_LT_OQ);
+  _mm512_mask_storeu_pd(least, lower, values.r[0]);
+  _mm256_mask_storeu_epi32(indices, lower, _mm256_set1_epi32(index));
+#else
+  double lanes[8];
+  values.store(lanes);
+  for (; mask; mask &= mask - 1) {
+    const int k = __builtin_ctz(mask), is_lower = -int(lanes[k] < least[k]);
+    indices[k] = (index & is_lower) | (indices[k] & ~is_lower);
+    least[k] = std::min(lanes[k], least[k]);
+  }
 #endif
 }
 
@@ -326,6 +361,9 @@ struct SelectionTables {
   }
 };
 inline constexpr SelectionTables kSelection;
+inline constexpr bool kSelectsInRegisters = true;
+#else
+inline constexpr bool kSelectsInRegisters = false;
 #endif
 
 /// Writes the lanes that the mask names one after another. It may touch eight places.
@@ -366,7 +404,8 @@ SAMPLETS_INLINE void store_selected(const int* from, unsigned mask, int* to) {
   _mm256_storeu_si256(
       (__m256i*)to, _mm256_permutevar8x32_epi32(_mm256_loadu_si256((const __m256i*)from), places));
 #else
-  for (; mask; mask &= mask - 1) *to++ = from[__builtin_ctz(mask)];
+  SAMPLETS_UNROLL
+  for (int i = 0; i < 8; ++i) *to = from[i], to += mask >> i & 1;
 #endif
 }
 
