@@ -11,7 +11,7 @@ class NestedNets {
  public:
   explicit NestedNets(const ClusterTree& points, const Execution& execution = {})
       : tree_(points),
-        blocks_(tree_.subtrees(1024)),
+        blocks_(tree_.subtrees(kBlock)),
         gap2_(tree_.stride()),
         nearest_(tree_.stride()),
         largest_gap2_(blocks_.size(), INFINITY) {
@@ -57,6 +57,7 @@ class NestedNets {
   Eigen::Map<const Eigen::VectorXi> nearest() const { return {nearest_.data(), tree_.size()}; }
 
  private:
+  static constexpr Index kBlock = 1024;     // points that one task thins
   static constexpr Index kFewPoints = 250;  // up to which a net is refined by `thin_coarsely`
 
   /// Colours the blocks so that two of one colour never touch the same point. The colouring
@@ -70,10 +71,12 @@ class NestedNets {
     detail::parallel_for(in_turn ? 0 : count, execution, [&](Index b) {
       if (largest_gap2_[b] < radius2) return;
       for (int i = 0; i < blocks_[b];) {
-        const auto at = std::lower_bound(blocks_.begin(), blocks_.end(), i);
         const bool near = squared_distance(tree_.box(i), tree_.box(blocks_[b])) <= 4.01 * radius2;
-        if (near && *at == i) earlier[b].push_back(int(at - blocks_.begin()));
-        i = near && *at != i ? i + 1 : tree_.node(i).skip;
+        const bool is_block = tree_.node(i).size() <= kBlock;
+        if (near && is_block)
+          earlier[b].push_back(
+              int(std::lower_bound(blocks_.begin(), blocks_.end(), i) - blocks_.begin()));
+        i = near && !is_block ? i + 1 : tree_.node(i).skip;
       }
     });
     std::vector<int> colour(count, -1), taken_by(count, -1);
@@ -101,7 +104,10 @@ class NestedNets {
     const int dim = tree_.dim();
     around.leaves.clear();
     tree_.for_each_leaf(
-        [&](int n) { return squared_distance(tree_.box(n), tree_.box(block)) < radius2; },
+        [&](int n) {
+          return (n >= block && n < tree_.node(block).skip) ||
+                 squared_distance(tree_.box(n), tree_.box(block)) < radius2;
+        },
         [&](int n) { around.leaves.push_back(n); }, root);
     const Index count = Index(around.leaves.size()), padded = detail::round_up(count, 8);
     double* boxes = around.boxes.reserve(2 * dim * padded);
@@ -112,12 +118,21 @@ class NestedNets {
   }
 
   void thin(int block, std::vector<int>& added, Around& around) {
+    using namespace detail;
     const double radius2 = radius_ * radius_;
-    for (int i = tree_.node(block).begin; i < tree_.node(block).end; ++i) {
-      if (gap2_[i] < radius2) continue;
-      if (added.empty()) surround(block, around);
-      added.push_back(i);
-      claim(i, around);
+    for (int first = tree_.node(block).begin, end = tree_.node(block).end; first < end;
+         first += kTile) {
+      std::uint32_t free = 0;
+      for (int i = first; i < std::min(end, first + kTile); i += 8)
+        free |= (lanes_before(i, end) & ~less_mask(Octet::load(&gap2_[i]), Octet(radius2)))
+                << (i - first);
+      for (; free; free &= free - 1) {
+        const int i = first + __builtin_ctz(free);
+        if (gap2_[i] < radius2) continue;
+        if (added.empty()) surround(block, around);
+        added.push_back(i);
+        claim(i, around);
+      }
     }
   }
 
@@ -204,29 +219,26 @@ class NestedNets {
     using namespace detail;
     const int dim = Dim ? Dim : tree_.dim();
     const Octet radius2(radius_ * radius_), loose(1.0001 * radius_ * radius_);
-    double x[kMaxDimension], squares[kTile];
+    double x[kMaxDimension];
     for (int a = 0; a < dim; ++a) x[a] = tree_.axis(a)[chosen];
     const double* boxes = around.boxes.data();
-    for (std::size_t j = 0; j < around.leaves.size(); j += 8, boxes += 16 * dim) {
-      Octet to_boxes(0.0);
-      for (int a = 0; a < dim; ++a) {
-        const Octet low = Octet::load(boxes + 8 * a), high = Octet::load(boxes + 8 * (dim + a));
-        to_boxes = add_squared_gap(to_boxes, x[a], low, high);
-      }
-      for (unsigned near = less_mask(to_boxes, loose); near; near &= near - 1) {
-        const int first = tree_.node(around.leaves[j + __builtin_ctz(near)]).begin;
-        std::uint32_t within = 0;
-        SAMPLETS_UNROLL
-        for (int k = 0; k < kTile; k += 8) {
-          const Octet eight = squared_distances<Dim>(tree_, first + k, x);
-          eight.store(squares + k);
-          within |= less_mask(eight, radius2) << k;
+    for (std::size_t j = 0, count = around.leaves.size(); j < count; j += 64) {
+      std::uint64_t near = 0;
+      for (std::size_t k = 0; k < 64 && j + k < count; k += 8, boxes += 16 * dim) {
+        Octet to_boxes(0.0);
+        for (int a = 0; a < dim; ++a) {
+          const Octet low = Octet::load(boxes + 8 * a), high = Octet::load(boxes + 8 * (dim + a));
+          to_boxes = add_squared_gap(to_boxes, x[a], low, high);
         }
-        // Only points within the radius are touched: others may belong to another thread.
-        for (; within; within &= within - 1) {
-          const int k = __builtin_ctz(within), is_nearer = -int(squares[k] < gap2_[first + k]);
-          nearest_[first + k] = (chosen & is_nearer) | (nearest_[first + k] & ~is_nearer);
-          gap2_[first + k] = std::min(squares[k], gap2_[first + k]);
+        near |= std::uint64_t(less_mask(to_boxes, loose)) << k;
+      }
+      for (; near; near &= near - 1) {
+        const int first = tree_.node(around.leaves[j + __builtin_ctzll(near)]).begin;
+        SAMPLETS_UNROLL
+        for (int i = first; i < first + kTile; i += 8) {
+          const Octet squares = squared_distances<Dim>(tree_, i, x);
+          // Only points within the radius are touched: others may belong to another thread.
+          keep_least(squares, less_mask(squares, radius2), &gap2_[i], chosen, &nearest_[i]);
         }
       }
     }
