@@ -4,9 +4,9 @@
 
 void samplets::bindings::bind_basis(py::module_& module) {
   py::class_<SampletBasis>(module, "SampletBasis", py::module_local())
-      .def(py::init([](MatrixView points, int q, int workers) {
+      .def(py::init([](MatrixView points, int q, const Execution& execution) {
         const py::gil_scoped_release released;
-        return SampletBasis(points, q, interruptible(workers));
+        return SampletBasis(points, q, execution);
       }))
       .def(py::init([](MatrixView points, int q, Eigen::Ref<const Eigen::VectorXd> factors) {
         return SampletBasis(
@@ -21,25 +21,10 @@ void samplets::bindings::bind_basis(py::module_& module) {
       .def("boxes", &SampletBasis::boxes)
       .def_property_readonly("size", &SampletBasis::size)
       .def_property_readonly("scaling_count", &SampletBasis::scaling_count)
-      .def(
-          "transform",
-          [](const SampletBasis& basis, MatrixView values, int workers) {
-            return basis.transform(values, interruptible(workers));
-          },
-          Released())
-      .def(
-          "inverse_transform",
-          [](const SampletBasis& basis, MatrixView coefficients, int workers) {
-            return basis.inverse_transform(coefficients, interruptible(workers));
-          },
-          Released())
+      .def("transform", &SampletBasis::transform, Released())
+      .def("inverse_transform", &SampletBasis::inverse_transform, Released())
       .def(
           "to_sparse", [](const SampletBasis& basis) { return basis.to_sparse(interruptible(1)); },
           Released());
-  module.def(
-      "find_jumps",
-      [](MatrixView points, Eigen::Ref<const Eigen::VectorXd> values, double noise, int workers) {
-        return find_jumps(points, values, noise, interruptible(workers));
-      },
-      Released());
+  module.def("find_jumps", &find_jumps, Released());
 }

@@ -70,3 +70,16 @@ void bind_grain(py::module_& module);
 void bind_slopes(py::module_& module);
 
 }  // namespace samplets::bindings
+
+/// Python gives a number of threads wherever the core takes an Execution.
+template <>
+struct pybind11::detail::type_caster<samplets::Execution> {
+  PYBIND11_TYPE_CASTER(samplets::Execution, const_name("int"));
+
+  bool load(handle given, bool convert) {
+    make_caster<int> workers;
+    if (!workers.load(given, convert)) return false;
+    value = samplets::bindings::interruptible(workers);
+    return true;
+  }
+};

@@ -16,41 +16,13 @@ void bind_bin_sums(py::module_& module, const char* name) {
             return detail::BinLattice<Dim>(exponents).occupied(points);
           },
           Released())
-      .def(
-          "add_rows",
-          [](Sums& sums, AnyStrides points, AnyStrides values, AnyStrides noise, int workers) {
-            sums.add_rows(points, values, noise, interruptible(workers));
-          },
-          Released())
-      .def(
-          "add_bins",
-          [](Sums& sums, const Sums& other, int workers) {
-            sums.add_bins(other, interruptible(workers));
-          },
-          Released())
-      .def(
-          "add_table",
-          [](Sums& sums, MatrixView table, int workers) {
-            sums.add_table(table, interruptible(workers));
-          },
-          Released())
-      .def(
-          "anchors",
-          [](const Sums& sums, int workers) { return sums.anchors(interruptible(workers)); },
-          Released())
-      .def(
-          "table", [](const Sums& sums, int workers) { return sums.table(interruptible(workers)); },
-          Released())
-      .def(
-          "findings",
-          [](const Sums& sums, int workers) { return sums.findings(interruptible(workers)); },
-          Released())
-      .def(
-          "find",
-          [](const Sums& sums, AnyStrides points, int workers) {
-            return sums.find(points, interruptible(workers));
-          },
-          Released());
+      .def("add_rows", &Sums::add_rows, Released())
+      .def("add_bins", &Sums::add_bins, Released())
+      .def("add_table", &Sums::add_table, Released())
+      .def("anchors", &Sums::anchors, Released())
+      .def("table", &Sums::table, Released())
+      .def("findings", &Sums::findings, Released())
+      .def("find", &Sums::find, Released());
 }
 
 }  // namespace samplets::bindings

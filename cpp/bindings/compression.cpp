@@ -7,9 +7,9 @@ void samplets::bindings::bind_compression(py::module_& module) {
   py::class_<CompressedMatrix>(module, "CompressedMatrix", py::module_local())
       .def(py::init([](const py::object& kernel, const SampletBasis& rows,
                        const SampletBasis& columns, double rho, double threshold, double max_bytes,
-                       int workers) {
+                       const Execution& execution) {
         return with_kernel(kernel, [&](const auto& each) {
-          return compress(each, rows, columns, {rho, threshold, max_bytes}, interruptible(workers));
+          return compress(each, rows, columns, {rho, threshold, max_bytes}, execution);
         });
       }))
       .def("to_bytes",
@@ -23,18 +23,8 @@ void samplets::bindings::bind_compression(py::module_& module) {
           })
       .def_property_readonly("nnz", &CompressedMatrix::nnz)
       .def_property_readonly("nbytes", &CompressedMatrix::nbytes)
-      .def(
-          "multiply",
-          [](const CompressedMatrix& matrix, MatrixView x, int workers) {
-            return matrix.multiply(x, interruptible(workers));
-          },
-          Released())
-      .def(
-          "multiply_transposed",
-          [](const CompressedMatrix& matrix, MatrixView x, int workers) {
-            return matrix.multiply_transposed(x, interruptible(workers));
-          },
-          Released())
+      .def("multiply", &CompressedMatrix::multiply, Released())
+      .def("multiply_transposed", &CompressedMatrix::multiply_transposed, Released())
       .def(
           "diagonal",
           [](const CompressedMatrix& matrix) { return matrix.diagonal(interruptible(1)); },
@@ -45,20 +35,19 @@ void samplets::bindings::bind_compression(py::module_& module) {
             return matrix.pattern(cell, interruptible(1));
           },
           Released())
-      .def("to_sparse", [](const CompressedMatrix& matrix, int workers) {
+      .def("to_sparse", [](const CompressedMatrix& matrix, const Execution& execution) {
         return csr_arrays([&] {
           const py::gil_scoped_release released;
-          return matrix.to_sparse(interruptible(workers));
+          return matrix.to_sparse(execution);
         }());
       });
   module.def(
       "far_field_sum",
       [](const Matern& kernel, const ClusterTree& targets, const ClusterTree& sources,
-         MatrixView weights, int q, double rho, double threshold, int workers) {
+         MatrixView weights, int q, double rho, double threshold, const Execution& execution) {
         const CompressionOptions options{rho, threshold};
         const auto any = detail::prepared(kernel, targets, sources, options);
-        return detail::FarFieldSum(any, targets, sources, weights, q, options)
-            .run(interruptible(workers));
+        return detail::FarFieldSum(any, targets, sources, weights, q, options).run(execution);
       },
       Released());
 }

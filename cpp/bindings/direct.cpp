@@ -7,9 +7,9 @@ namespace samplets::bindings {
 template <class Kernel>
 InverseCholesky factorise(const Kernel& kernel, const ClusterTree& points,
                           Eigen::Ref<const Eigen::VectorXi> levels, int neighbours,
-                          Eigen::Ref<const Eigen::VectorXd> ridge, int workers) {
+                          Eigen::Ref<const Eigen::VectorXd> ridge, const Execution& execution) {
   const py::gil_scoped_release released;
-  return InverseCholesky(kernel, points, levels, neighbours, ridge, interruptible(workers));
+  return InverseCholesky(kernel, points, levels, neighbours, ridge, execution);
 }
 
 }  // namespace samplets::bindings
@@ -18,17 +18,15 @@ void samplets::bindings::bind_direct(py::module_& module) {
   module.def(
       "kernel_sum",
       [](const Matern& kernel, const ClusterTree& targets, const ClusterTree& sources,
-         MatrixView weights, double cutoff, bool single_precision, int workers) {
-        return kernel_sum(kernel, targets, sources, weights, {cutoff, single_precision},
-                          interruptible(workers));
+         MatrixView weights, double cutoff, bool single_precision, const Execution& execution) {
+        return kernel_sum(kernel, targets, sources, weights, {cutoff, single_precision}, execution);
       },
       Released());
   module.def(
       "kernel_sum_gradient",
       [](const Matern& kernel, const ClusterTree& targets, const ClusterTree& sources,
-         MatrixView weights, double cutoff, int workers) {
-        return kernel_sum_gradient(kernel, targets, sources, weights, {cutoff},
-                                   interruptible(workers));
+         MatrixView weights, double cutoff, const Execution& execution) {
+        return kernel_sum_gradient(kernel, targets, sources, weights, {cutoff}, execution);
       },
       Released());
   module.def(
@@ -40,8 +38,8 @@ void samplets::bindings::bind_direct(py::module_& module) {
   module.def(
       "local_residuals",
       [](const ClusterTree& tree, MatrixView values, Eigen::Ref<const Eigen::VectorXi> chosen,
-         int neighbours, int workers) {
-        return detail::local_residuals(tree, values, chosen, neighbours, interruptible(workers));
+         int neighbours, const Execution& execution) {
+        return detail::local_residuals(tree, values, chosen, neighbours, execution);
       },
       Released());
   py::class_<InverseCholesky>(module, "InverseCholesky", py::module_local())
@@ -49,16 +47,6 @@ void samplets::bindings::bind_direct(py::module_& module) {
       .def(py::init(&factorise<Variogram>))
       .def_property_readonly("least_variance", &InverseCholesky::least_variance)
       .def("log_determinant", &InverseCholesky::log_determinant, Released())
-      .def(
-          "innovations",
-          [](const InverseCholesky& factor, Eigen::Ref<const Eigen::VectorXd> x, int workers) {
-            return factor.innovations(x, interruptible(workers));
-          },
-          Released())
-      .def(
-          "apply",
-          [](const InverseCholesky& factor, MatrixView x, int workers) {
-            return factor.apply(x, interruptible(workers));
-          },
-          Released());
+      .def("innovations", &InverseCholesky::innovations, Released())
+      .def("apply", &InverseCholesky::apply, Released());
 }

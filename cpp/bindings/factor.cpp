@@ -3,16 +3,11 @@
 #include "bindings.hpp"
 
 void samplets::bindings::bind_factor(py::module_& module) {
-  const auto with_workers = [](auto method) {
-    return [method](const Factor& self, MatrixView x, int workers) {
-      return (self.*method)(x, interruptible(workers));
-    };
-  };
   py::class_<Factor>(module, "Factor", py::module_local())
       .def(py::init([](const py::object& kernel, MatrixView points, double nugget, double max_bytes,
-                       int workers) {
+                       const Execution& execution) {
              return with_kernel(kernel, [&](const auto& each) {
-               return Factor(each, points, nugget, interruptible(workers), max_bytes);
+               return Factor(each, points, nugget, execution, max_bytes);
              });
            }),
            py::keep_alive<1, 2>())
@@ -21,15 +16,15 @@ void samplets::bindings::bind_factor(py::module_& module) {
       .def_property_readonly("nnz", &Factor::nnz)
       .def_property_readonly("residual", &Factor::residual)
       .def_property_readonly("log_determinant", &Factor::log_determinant)
-      .def("solve", with_workers(&Factor::solve), Released())
-      .def("log_likelihood", with_workers(&Factor::log_likelihood), Released())
+      .def("solve", &Factor::solve, Released())
+      .def("log_likelihood", &Factor::log_likelihood, Released())
       .def(
           "predict",
           [](const Factor& self, MatrixView values, MatrixView targets, bool with_variance,
-             int workers) {
-            Prediction found = self.predict(values, targets, with_variance, interruptible(workers));
+             const Execution& execution) {
+            Prediction found = self.predict(values, targets, with_variance, execution);
             return std::make_pair(std::move(found.mean), std::move(found.variance));
           },
           Released())
-      .def("correlate", with_workers(&Factor::correlate), Released());
+      .def("correlate", &Factor::correlate, Released());
 }

@@ -6,16 +6,10 @@ void samplets::bindings::bind_faults(py::module_& module) {
   module.def(
       "layer_potential",
       [](MatrixView nodes, Eigen::Ref<const IndexMatrix> segments, MatrixView densities,
-         double blur, MatrixView targets, bool slopes, int workers) {
-        return detail::LayerPotential(nodes, segments, densities, blur)(targets, slopes,
-                                                                        interruptible(workers));
+         double blur, MatrixView targets, bool slopes, const Execution& execution) {
+        return detail::LayerPotential(nodes, segments, densities, blur)(targets, slopes, execution);
       },
       Released());
   module.def("outside_span", &detail::outside_span, Released());
-  module.def(
-      "scaled_spectra",
-      [](MatrixView design, MatrixView sizes, int workers) {
-        return detail::scaled_spectra(design, sizes, interruptible(workers));
-      },
-      Released());
+  module.def("scaled_spectra", &detail::scaled_spectra, Released());
 }

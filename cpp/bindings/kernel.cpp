@@ -15,28 +15,17 @@ void samplets::bindings::bind_kernel(py::module_& module) {
       .def(py::init<double, const Eigen::Ref<const Eigen::VectorXd>&>());
   module.def(
       "column_dots",
-      [](MatrixView a, MatrixView b, int workers) { return detail::column_dots(a, b, {workers}); },
+      [](MatrixView a, MatrixView b, const Execution& execution) {
+        return detail::column_dots(a, b, execution);
+      },
       Released());
-  module.def(
-      "column_maxima",
-      [](MatrixView a, int workers) { return detail::column_maxima(a, {workers}); }, Released());
+  module.def("column_maxima", &detail::column_maxima, Released());
   module.def(
       "two_column_dots",
-      [](MatrixView a, MatrixView b, MatrixView other, int workers) {
-        return detail::column_dots(a, b, other, interruptible(workers));
+      [](MatrixView a, MatrixView b, MatrixView other, const Execution& execution) {
+        return detail::column_dots(a, b, other, execution);
       },
       Released());
-  module.def(
-      "take_step",
-      [](Eigen::Ref<Matrix> x, Eigen::Ref<Matrix> residual, MatrixView direction, MatrixView image,
-         const Eigen::VectorXd& step, int workers) {
-        detail::take_step(x, residual, direction, image, step, interruptible(workers));
-      },
-      Released());
-  module.def(
-      "combine_columns",
-      [](Eigen::Ref<Matrix> y, const Eigen::VectorXd& keep, MatrixView x,
-         const Eigen::VectorXd& take,
-         int workers) { detail::combine_columns(y, keep, x, take, {workers}); },
-      Released());
+  module.def("take_step", &detail::take_step, Released());
+  module.def("combine_columns", &detail::combine_columns, Released());
 }

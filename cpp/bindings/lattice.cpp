@@ -6,44 +6,26 @@ void samplets::bindings::bind_lattice(py::module_& module) {
   py::class_<LatticeSum>(module, "LatticeSum", py::module_local())
       .def(py::init([](const Variogram& variogram, MatrixView sources,
                        Eigen::Ref<const Eigen::VectorXd> weights, std::pair<double, double> options,
-                       int workers) {
+                       const Execution& execution) {
         const py::gil_scoped_release released;
-        return LatticeSum(variogram, sources, weights, {options.first, options.second},
-                          interruptible(workers));
+        return LatticeSum(variogram, sources, weights, {options.first, options.second}, execution);
       }))
       .def_property_readonly("sources", &LatticeSum::sources, view)
       .def_property_readonly("weights", &LatticeSum::weights, view)
-      .def(
-          "partial",
-          [](const LatticeSum& sum, MatrixView targets, int scales, int workers) {
-            return sum.partial(targets, scales, interruptible(workers));
-          },
-          Released())
-      .def(
-          "gradient",
-          [](const LatticeSum& sum, MatrixView targets, int workers) {
-            return sum.gradient(targets, interruptible(workers));
-          },
-          Released());
+      .def("partial", &LatticeSum::partial, Released())
+      .def("gradient", &LatticeSum::gradient, Released());
   py::class_<LatticeMatrix>(module, "LatticeMatrix", py::module_local())
       .def(py::init([](const Variogram& variogram, MatrixView points,
                        Eigen::Ref<const Eigen::VectorXd> ridge, std::pair<double, double> options,
-                       int workers) {
+                       const Execution& execution) {
         const py::gil_scoped_release released;
-        return LatticeMatrix(variogram, points, ridge, {options.first, options.second},
-                             interruptible(workers));
+        return LatticeMatrix(variogram, points, ridge, {options.first, options.second}, execution);
       }))
       .def_property_readonly("nnz", &LatticeMatrix::nnz)
       .def(
           "into_sum",
-          [](LatticeMatrix& matrix, Eigen::Ref<const Eigen::VectorXd> weights, int workers) {
-            return std::move(matrix).into_sum(weights, interruptible(workers));
-          },
+          [](LatticeMatrix& matrix, Eigen::Ref<const Eigen::VectorXd> weights,
+             const Execution& execution) { return std::move(matrix).into_sum(weights, execution); },
           Released())
-      .def(
-          "multiply",
-          [](LatticeMatrix& matrix, Eigen::Ref<const Eigen::VectorXd> x, int workers) {
-            return matrix.multiply(x, interruptible(workers));
-          },
-          Released());
+      .def("multiply", &LatticeMatrix::multiply, Released());
 }

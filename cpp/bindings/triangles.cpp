@@ -14,14 +14,14 @@ void samplets::bindings::bind_triangles(py::module_& module) {
       },
       Released());
   py::class_<detail::TriangleFinder>(module, "TriangleFinder", py::module_local())
-      .def(py::init([](MatrixView vertices, Indices triangles, int workers) {
+      .def(py::init([](MatrixView vertices, Indices triangles, const Execution& execution) {
         const py::gil_scoped_release released;
-        return detail::TriangleFinder(vertices, triangles, interruptible(workers));
+        return detail::TriangleFinder(vertices, triangles, execution);
       }))
       .def(
           "__call__",
-          [](const detail::TriangleFinder& finder, MatrixView targets, int workers) {
-            return finder(targets, interruptible(workers));
+          [](const detail::TriangleFinder& finder, MatrixView targets, const Execution& execution) {
+            return finder(targets, execution);
           },
           Released());
 }
