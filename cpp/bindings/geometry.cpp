@@ -11,6 +11,9 @@ void samplets::bindings::bind_geometry(py::module_& module) {
   module.def("take_entries", &detail::take_entries, Released());
   module.def("set_entries", &detail::set_entries, Released());
   module.def("sums_by_cell", &detail::sums_by_cell, Released());
+  module.def("place_rows", &detail::place_rows, Released());
+  module.def("largest_in_runs", &detail::largest_in_runs, Released());
+  module.def("count_keys", &detail::count_keys, Released());
   module.def("copy_rows", &detail::copy_rows, Released());
   module.def("rows_by_key", &detail::rows_by_key, Released());
   module.def(
@@ -55,6 +58,7 @@ void samplets::bindings::bind_geometry(py::module_& module) {
       .def_property_readonly("order", &ClusterTree::order, view)
       .def_property_readonly("points", &ClusterTree::points, view)
       .def("first_occurrences", &first_occurrences, Released())
+      .def("rows_apart", &detail::rows_apart, Released())
       .def(
           "nearest",
           [](const ClusterTree& tree, MatrixView queries, int k, const Execution& execution) {

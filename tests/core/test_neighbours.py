@@ -1,5 +1,8 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.spatial.distance import cdist
 
 from samplets._runtime.native import core
 
@@ -13,3 +16,14 @@ def test_many_neighbours_are_the_nearest_and_break_ties_as_few_do(rng, count):
     np.testing.assert_allclose(distances, np.sort(every)[:, :count])
     np.testing.assert_allclose(distances, np.take_along_axis(every, rows, 1))
     np.testing.assert_array_equal(rows[:, :40], tree.nearest(queries, 40, 1)[0])
+
+
+@given(st.integers(0, 99), st.integers(1, 4), st.sampled_from([1, 40, 1500]), st.floats(0, 0.5))
+def test_the_queries_apart_from_all_points_are_those_that_brute_force_finds(
+    seed, dim, size, radius
+):
+    rng = np.random.default_rng(seed)
+    points, queries = rng.random((size, dim)) ** 3, rng.uniform(-0.2, 1.2, (700, dim))
+    expected = np.flatnonzero(cdist(queries, points).min(axis=1) >= radius)
+    found = core.ClusterTree(points, 1).rows_apart(queries, radius, 2)
+    np.testing.assert_array_equal(found, expected)

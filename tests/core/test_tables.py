@@ -63,3 +63,28 @@ def test_sums_by_cell_have_the_bits_of_bincount(rng):
     rows, cells = rng.integers(0, 900, 40_000), rng.integers(0, 50, 40_000)
     expected = [np.bincount(cells, shares * column[rows]) for column in table.T]
     np.testing.assert_array_equal(core.sums_by_cell(table, rows, cells, 50, shares, 2).T, expected)
+
+
+@given(st.integers(0, 99), st.sampled_from([0, 5, 40_000]), st.floats(0, 1))
+def test_placed_rows_and_the_others_make_the_table(seed, size, share):
+    rng = np.random.default_rng(seed)
+    rows = rng.permutation(size)[: int(share * size)]
+    given_rows, expected = rng.random((len(rows), 2)), np.zeros((size, 2))
+    expected[rows] = given_rows
+    table, others = core.place_rows(given_rows, rows, size, 2)
+    np.testing.assert_array_equal(table, expected)
+    np.testing.assert_array_equal(others, np.setdiff1d(np.arange(size), rows))
+
+
+@given(st.integers(0, 99), st.sampled_from([0, 1, 130, 40_001]), st.sampled_from([1, 128, 10**5]))
+def test_the_largest_of_each_run_is_found(seed, size, run):
+    values = np.random.default_rng(seed).normal(size=size)
+    sizes = np.pad(np.abs(values), (0, -size % run)).reshape(-1, run)
+    expected = np.arange(0, size, run) + sizes.argmax(axis=1)
+    np.testing.assert_array_equal(core.largest_in_runs(values, run, 2), expected)
+
+
+@given(st.integers(0, 99), st.sampled_from([0, 9, 40_000]))
+def test_keys_are_counted(seed, size):
+    keys = np.random.default_rng(seed).geometric(0.3, size)
+    np.testing.assert_array_equal(core.count_keys(keys, 2), np.bincount(keys))

@@ -42,7 +42,8 @@ class NearSources {
       if (squared_distance(box, sources.box(n)) >= reach2) return false;
       if (!is_sparse) return true;
       for (int i = 0; i < kTile; i += 8)
-        if (less_mask(to_box(targets, tile_begin + i, sources.box(n)), Octet(reach2))) return true;
+        if (less_mask(squared_distances(targets, tile_begin + i, sources.box(n)), Octet(reach2)))
+          return true;
       return false;
     };
     sources.for_each_leaf(enter, [&](int n) {
@@ -50,7 +51,8 @@ class NearSources {
       Index count = count_;
       for (Index first = leaf.begin; first < leaf.end; first += 8) {
         const unsigned valid = lanes_before(first, leaf.end);
-        const unsigned mask = less_mask(to_box(sources, first, box), Octet(reach2)) & valid;
+        const unsigned mask =
+            less_mask(squared_distances(sources, first, box), Octet(reach2)) & valid;
         for (int a = 0; a < dim; ++a)
           store_selected(placed(Octet::load(sources.axis(a) + first), a), mask,
                          packed + a * kCapacity + count);
@@ -74,15 +76,6 @@ class NearSources {
   const T* target_axis(int a) const { return axis(dim_ + 1) + a * kTile; }
 
  private:
-  static SAMPLETS_INLINE Octet to_box(const Tree& tree, Index first, const Box& box) {
-    Octet total(0.0);
-    for (int a = 0; a < box.dim; ++a) {
-      const Octet x = Octet::load(tree.axis(a) + first);
-      total = add_squared_gap(total, x, box.low[a], box.high[a]);
-    }
-    return total;
-  }
-
   static SAMPLETS_INLINE Octet weights_from(const double* weights, Index first, Index end) {
     static constexpr double steps[8] = {0, 1, 2, 3, 4, 5, 6, 7};
     if (!weights) return Octet::load(steps) + Octet(double(first));

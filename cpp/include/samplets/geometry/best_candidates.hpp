@@ -1,10 +1,29 @@
-// Three ways to keep the nearest points that a search has met.
+// Ways to keep the nearest points that a search has met.
 #pragma once
 
 #include "samplets/geometry/cluster_tree.hpp"
 #include "samplets/simd/pack.hpp"
 
 namespace samplets::detail {
+
+/// Ends a search at the first point within its radius, however near the others are.
+class FirstMet {
+ public:
+  int count() const { return found_ >= 0; }
+  int index(int) const { return found_; }
+
+ protected:
+  void reset(int, double radius2) { bound_ = radius2, found_ = -1; }
+  SAMPLETS_INLINE void offer(const Octet&, unsigned mask, Index first) {
+    found_ = mask ? int(first) + __builtin_ctz(mask | 0x100) : found_;
+  }
+  void settle(bool) { bound_ = count() ? 0 : bound_; }
+
+  double bound_ = 0;
+
+ private:
+  int found_ = -1;
+};
 
 /// The k best candidates of a search, always in order.
 class SortedBest {

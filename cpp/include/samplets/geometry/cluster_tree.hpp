@@ -61,6 +61,14 @@ class Tree {
     for (int a = 0; a < dim_; ++a) to[a] = axis(a)[i];
   }
 
+  /// The leaf that holds a point. It is found from any `start`, but quicker from a near one.
+  int leaf_of(Index point, int start = 0) const {
+    int i = start;
+    while (point < nodes_[i].begin || point >= nodes_[i].end) i = nodes_[i].parent;
+    while (!is_leaf(i)) i = point < nodes_[left(i)].end ? left(i) : right(i);
+    return i;
+  }
+
   /// The largest subtrees of at most `points` points (or one leaf), left to right.
   std::vector<int> subtrees(Index points) const {
     std::vector<int> roots;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "samplets/geometry/best_candidates.hpp"
+#include "samplets/geometry/tables.hpp"
 
 namespace samplets {
 
@@ -20,6 +21,14 @@ SAMPLETS_INLINE Octet squared_distances(const Tree& tree, Index first, const dou
   return total;
 }
 
+/// The same from a box.
+SAMPLETS_INLINE Octet squared_distances(const Tree& tree, Index first, const Box& box) {
+  Octet total(0.0);
+  for (int a = 0; a < box.dim; ++a)
+    total = add_squared_gap(total, Octet::load(tree.axis(a) + first), box.low[a], box.high[a]);
+  return total;
+}
+
 /// A search for the k nearest points among those that a filter admits. The filter has
 /// has_any(node) and lanes(first), the bits of the admitted among eight points.
 template <class Best>
@@ -34,7 +43,7 @@ class Search : public Best {
     Best::reset(k, radius2);
     const Box point{x, x, tree.dim()};
     if (filter.has_any(home)) descend(tree, point, home, filter);
-    for (int i = home; i > 0 && !is_inside(tree.box(i), x); i = tree.node(i).parent) {
+    for (int i = home; i > 0 && bound_ > 0 && !is_inside(tree.box(i), x); i = tree.node(i).parent) {
       const int parent = tree.node(i).parent;
       const int sibling = i == tree.left(parent) ? tree.right(parent) : tree.left(parent);
       if (squared_distance(point, tree.box(sibling)) < bound_ && filter.has_any(sibling))
@@ -84,6 +93,26 @@ struct AdmitAll {
   bool has_any(int) const { return true; }
   unsigned lanes(Index) const { return 0xFF; }
 };
+
+/// The rows of the queries that have no point nearer than `radius`. It is quickest if near queries
+/// follow each other, since each search starts in the leaf where the last one ended.
+inline Eigen::VectorXi rows_apart(const ClusterTree& points, const MatrixView& queries,
+                                  double radius, const Execution& execution) {
+  const Tree& tree = points;
+  require(queries.cols() == tree.dim(), "the queries must have the dimension of the points");
+  std::vector<char> is_apart(queries.rows());
+  parallel_ranges(queries.rows(), 512, execution, [&](Index begin, Index end) {
+    require_coordinates(queries.middleRows(begin, end - begin));
+    Search<FirstMet> search;
+    int home = 0;
+    for (Index i = begin; i < end; ++i) {
+      search.run(tree, queries.row(i).data(), 1, radius * radius, home, AdmitAll{});
+      is_apart[i] = search.count() == 0;
+      if (search.count()) home = tree.leaf_of(search.index(0), home);
+    }
+  });
+  return filtered_rows(queries.rows(), execution, [&](Index i) { return is_apart[i]; });
+}
 
 }  // namespace detail
 

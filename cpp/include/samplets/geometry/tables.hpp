@@ -78,6 +78,39 @@ inline Eigen::MatrixXd sums_by_cell(const AnyStrides& table,
   return out;
 }
 
+/// For each `run` of consecutive values, the row of the largest in size.
+inline Eigen::VectorXi largest_in_runs(const Eigen::Ref<const Eigen::VectorXd>& values, int run,
+                                       const Execution& execution) {
+  require(run > 0, "run must be positive");
+  Eigen::VectorXi out(ceil_div(values.size(), run));
+  parallel_ranges(out.size(), ceil_div(kRowsPerTask, run), execution, [&](Index begin, Index end) {
+    for (Index i = begin, found; i < end; ++i) {
+      values.segment(i * run, std::min<Index>(run, values.size() - i * run))
+          .cwiseAbs()
+          .maxCoeff(&found);
+      out[i] = int(i * run + found);
+    }
+  });
+  return out;
+}
+
+/// How often each key occurs, from 0 to the largest.
+inline Eigen::VectorXi count_keys(const Eigen::Ref<const Eigen::VectorXi>& keys,
+                                  const Execution& execution) {
+  std::vector<Eigen::VectorXi> parts(ceil_div(keys.size(), kRowsPerTask));
+  parallel_ranges(keys.size(), kRowsPerTask, execution, [&](Index begin, Index end) {
+    const auto own = keys.segment(begin, end - begin);
+    require(own.minCoeff() >= 0, "keys must not be negative");
+    Eigen::VectorXi& counts = parts[begin / kRowsPerTask].setZero(own.maxCoeff() + Index(1));
+    for (const int key : own) ++counts[key];
+  });
+  Index size = 0;
+  for (const auto& counts : parts) size = std::max(size, counts.size());
+  Eigen::VectorXi out = Eigen::VectorXi::Zero(size);
+  for (const auto& counts : parts) out.head(counts.size()) += counts;
+  return out;
+}
+
 /// A copy of the table, row by row in memory.
 inline Matrix copy_rows(const AnyStrides& table, const Execution& execution) {
   return tabulated(table.rows(), table.cols(), execution,
@@ -102,20 +135,41 @@ inline std::pair<Eigen::VectorXi, Eigen::VectorXi> rows_by_key(
 template <class IsWanted>
 Eigen::VectorXi filtered_rows(Index size, const Execution& execution, const IsWanted& is_wanted) {
   std::vector<Index> starts(ceil_div(size, kRowsPerTask) + 1);
-  parallel_ranges(size, kRowsPerTask, execution, [&](Index begin, Index end) {
+  Eigen::VectorXi rows;
+  Stages stages;
+  stages.add_ranges(size, kRowsPerTask, [&](Index begin, Index end) {
     Index count = 0;
     for (Index i = begin; i < end; ++i) count += is_wanted(i);
     starts[begin / kRowsPerTask + 1] = count;
   });
-  std::partial_sum(starts.begin(), starts.end(), starts.begin());
-  Eigen::VectorXi rows(starts.back());
-  parallel_ranges(size, kRowsPerTask, execution, [&](Index begin, Index) {
-    const Index task = begin / kRowsPerTask;
-    int *at = rows.data() + starts[task], *end = rows.data() + starts[task + 1];
-    for (Index i = begin; at != end; ++i)
-      if (is_wanted(i)) *at++ = int(i);
+  stages.add(1, [&](Index) {
+    std::partial_sum(starts.begin(), starts.end(), starts.begin());
+    rows.resize(starts.back());
   });
+  stages.add(Index(starts.size()) - 1, [&](Index task) {
+    int *at = rows.data() + starts[task], *end = rows.data() + starts[task + 1];
+    for (Index i = task * kRowsPerTask; at != end; ++i) *at = int(i), at += is_wanted(i);
+  });
+  stages.run(execution);
   return rows;
+}
+
+/// A table of `size` rows, whose row rows[i] is row i of the given one; and its other rows, which
+/// are zero. The `rows` must be distinct.
+inline std::pair<Matrix, Eigen::VectorXi> place_rows(const AnyStrides& table,
+                                                     const Eigen::Ref<const Eigen::VectorXi>& rows,
+                                                     Index size, const Execution& execution) {
+  require_rows(rows.size(), table.rows(), "rows");
+  Matrix out = tabulated(size, table.cols(), execution, [](Index, Index) { return 0.0; });
+  std::vector<char> is_placed(size);
+  parallel_ranges(rows.size(), kRowsPerTask, execution, [&](Index begin, Index end) {
+    for (Index i = begin; i < end; ++i) {
+      require(rows[i] >= 0 && rows[i] < size, "a row is out of range");
+      for (Index j = 0; j < table.cols(); ++j) out(rows[i], j) = table(i, j);
+      is_placed[rows[i]] = true;
+    }
+  });
+  return {std::move(out), filtered_rows(size, execution, [&](Index i) { return !is_placed[i]; })};
 }
 
 /// For each column, the first row with its least entry and then the first with its greatest. A NaN
