@@ -143,14 +143,15 @@ def gap_middles(
     """
     tries = 4 * sites.dim - 2
     places = around(centres, 1.3 * radius, tries, on_sphere, is_level)
+    apart = sites.tree.rows_apart(places, 0.8 * radius, threads)
+    places = places[apart]
     nearest, gaps = (each[:, 0] for each in sites.tree.nearest(places, 1, threads))
-    rows = np.flatnonzero(gaps > 0.8 * radius)
-    rows = rows[np.argsort(-gaps[rows], kind="stable")]
+    rows = np.argsort(-gaps, kind="stable")
     rows = rows[thinned(places[rows], radius)]
     places, nearest = places[rows], sites.rows(nearest[rows])
     further = sites.tree.nearest(nearest + 2.5 * (places - nearest), 1, threads)[1][:, 0]
     is_open = further > 2 * gaps[rows]
-    widest = np.unique(rows // tries * 2 + is_open, return_index=True)[1]
+    widest = np.unique(apart[rows] // tries * 2 + is_open, return_index=True)[1]
     return places[widest], is_open[widest]
 
 
