@@ -80,12 +80,30 @@ class TileSums {
         else
           sum_fused(tile, scratch.exact, out);
       };
-      targets_.for_each_leaf([](int) { return true; }, sum_tile, tasks[task]);
+      const Node& node = targets_.node(tasks[task]);
+      if (is_reached(tasks[task]))
+        targets_.for_each_leaf([](int) { return true; }, sum_tile, tasks[task]);
+      else
+        out.middleRows(node.begin, node.size()).setZero();
     });
     return out;
   }
 
  private:
+  /// Whether any source is within reach of a node of the targets. Late levels have few sources.
+  bool is_reached(int node) const {
+    const Box box = targets_.box(node);
+    const Octet reach2(1.0001 * reach_ * reach_);
+    bool found = false;
+    sources_.for_each_leaf(
+        [&](int n) { return !found && squared_distance(box, sources_.box(n)) < reach_ * reach_; },
+        [&](int n) {
+          for (Index first = sources_.node(n).begin; first < sources_.node(n).end; first += 8)
+            found |= less_mask(squared_distances(sources_, first, box), reach2) != 0;
+        });
+    return found;
+  }
+
   template <class T>
   void sum_fused(int tile, NearSources<T>& near, Matrix& out) const {
     alignas(64) T totals[kTile] = {};
