@@ -20,8 +20,8 @@ class Blocks {
     std::iota(members_.begin(), members_.begin() + tree_.size(), 0);
     while (tree_.stride() / kTile >= Index(6) << first_depth_) ++first_depth_;
     std::vector<std::vector<int>> open(tree_.node_count());
-    tree_.each_node_upwards<std::vector<int>>(
-        4096, execution, [&](int n, std::vector<int>& points) { visit(n, open, points); });
+    tree_.each_node_upwards<Scratch>(4096, execution,
+                                     [&](int n, Scratch& scratch) { visit(n, open, scratch); });
     tree_.each_node_upwards<char>(4096, execution, [&](int n, char&) {
       const int* first = ranks_.data() + tree_.node(n).begin;
       least_rank_[n] = tree_.is_leaf(n)
@@ -41,8 +41,14 @@ class Blocks {
  private:
   static constexpr int kNever = std::numeric_limits<int>::max(), kScatterBits = 26;
 
+  struct Scratch {
+    std::vector<int> points;
+    Buffer<int> given;
+    Buffer<double> keys, room;
+  };
+
   /// open[n] becomes the blocks that hold the points which node n keeps.
-  void visit(int n, std::vector<std::vector<int>>& open, std::vector<int>& points) {
+  void visit(int n, std::vector<std::vector<int>>& open, Scratch& scratch) {
     int depth = 0;
     for (int i = n; i > 0; i = tree_.node(i).parent) ++depth;
     if (depth > first_depth_) return;
@@ -56,16 +62,16 @@ class Blocks {
       blocks.insert(blocks.end(), right.begin(), right.end());
     }
     if (depth > 0 && (first_depth_ - depth) % 2) return;
+    std::vector<int>& points = scratch.points;
     points.clear();
     for (const int b : blocks)
       for (int j = 0; j < 8 && members(b)[j] >= 0; ++j) points.push_back(members(b)[j]);
-    const auto precedes = [&](int i, int j) { return given_[i] < given_[j]; };
     const int kept = depth > 0 ? int(blocks.size() + 2) / 4 : 0, size = int(points.size());
     if (depth > 0) {
-      std::nth_element(points.begin(), points.begin() + 8 * kept, points.end(), precedes);
-      split(points.data() + 8 * kept, size - 8 * kept);
+      put_lowest_first(points.data(), size, 8 * kept, given_, scratch);
+      split(points.data() + 8 * kept, size - 8 * kept, scratch);
     } else {
-      std::sort(points.begin(), points.end(), precedes);
+      std::sort(points.begin(), points.end(), [&](int i, int j) { return given_[i] < given_[j]; });
     }
     for (int i = 0; i < 8 * int(blocks.size()); ++i) {
       const int b = blocks[i / 8];
@@ -76,8 +82,25 @@ class Blocks {
     blocks.resize(kept);
   }
 
+  /// Moves the `lowest` points with the least of `key_of[point]` to the front.
+  static void put_lowest_first(int* points, int count, int lowest, const double* key_of,
+                               Scratch& scratch) {
+    if (lowest >= count) return;
+    const Index padded = round_up(count, 8);
+    double* keys = scratch.keys.reserve(padded);
+    int* given = scratch.given.reserve(count);
+    for (int i = 0; i < count; ++i) keys[i] = key_of[given[i] = points[i]];
+    std::fill(keys + count, keys + padded, 0.0);
+    const auto [key, below] = select_key(keys, count, lowest, scratch.room.reserve(padded));
+    for (int i = 0, low = 0, high = lowest, ties = lowest - int(below); i < count; ++i) {
+      const int is_tie = keys[i] == key, is_low = (keys[i] < key) | (is_tie & (ties > 0));
+      points[high ^ ((low ^ high) & -is_low)] = given[i];
+      low += is_low, high += 1 - is_low, ties -= is_tie;
+    }
+  }
+
   /// Halves along the longest side, down to eights.
-  void split(int* points, int count) const {
+  void split(int* points, int count, Scratch& scratch) const {
     if (count <= 8) return;
     const double* longest = tree_.axis(0);
     double extent = 0;
@@ -90,9 +113,8 @@ class Blocks {
       if (high - low > 1.0001 * extent) extent = high - low, longest = tree_.axis(a);
     }
     const int half = int(ceil_div(count, 8)) / 2 * 8;
-    std::nth_element(points, points + half, points + count,
-                     [&](int i, int j) { return longest[i] < longest[j]; });
-    split(points, half), split(points + half, count - half);
+    put_lowest_first(points, count, half, longest, scratch);
+    split(points, half, scratch), split(points + half, count - half, scratch);
   }
 
   const Tree& tree_;
