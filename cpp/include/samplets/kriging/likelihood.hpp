@@ -58,6 +58,7 @@ inline Scores score_trials(const Predictions& found, const Eigen::VectorXd& valu
 
   Scores out{Eigen::MatrixXd(2 * count, parameters), Eigen::VectorXd(2 * count),
              values - found.mean.col(0)};
+  Eigen::ArrayXd by_mean(count), by_variance(count), by_energy(count);
   for (Index i = 0; i < count; ++i) {
     // Any kernel maps a calm place well, so the rough places of each net weigh more.
     const double weight = amplitude[i] / (amplitude[i] + totals[nets[i]] / sizes[nets[i]]);
@@ -67,13 +68,15 @@ inline Scores score_trials(const Predictions& found, const Eigen::VectorXd& valu
     const double psi = z * (freedom[i] + 1) / (freedom[i] + z * z);
     out.residuals[i] = of_mean * psi;
     out.residuals[count + i] = of_variance * (psi * z - 1);
-    for (Index p = 0; p < parameters; ++p) {
-      const double slope = found.variance(i, p + 1) + (p == scales ? noise[i] : 0);
-      out.jacobian(i, p) = of_mean * found.mean(i, p + 1) / deviation;
-      out.jacobian(count + i, p) =
-          of_variance * (slope / variance + found.energy(i, p + 1) / (freedom[i] * amplitude[i]));
-    }
+    by_mean[i] = of_mean / deviation, by_variance[i] = of_variance / variance;
+    by_energy[i] = of_variance / (freedom[i] * amplitude[i]);
   }
+  for (Index p = 0; p < parameters; ++p) {
+    out.jacobian.col(p).head(count) = by_mean * found.mean.col(p + 1).array();
+    out.jacobian.col(p).tail(count) = by_variance * found.variance.col(p + 1).array() +
+                                      by_energy * found.energy.col(p + 1).array();
+  }
+  out.jacobian.col(scales).tail(count).array() += by_variance * noise.array();
   return out;
 }
 
