@@ -21,9 +21,11 @@ struct BlockRows {
 /// rows of G are the last rows of L^-1.
 class BlockSystem {
  public:
-  /// The members are the last of the `points`. `ridge` may be null. Rounding one entry changes a
-  /// row by at most `rounding` standard deviations.
-  BlockRows solve(const Tree& tree, const Variogram& variogram, const double* ridge,
+  using Ridge = Eigen::Ref<const Eigen::VectorXd>;
+
+  /// The members are the last of the `points`. `ridge` has none, one for all, or one for each.
+  /// Rounding one entry changes a row by at most `rounding` standard deviations.
+  BlockRows solve(const Tree& tree, const Variogram& variogram, const Ridge& ridge,
                   const int* points, int slots, int members, double rounding) {
     count_flops(slots * slots * (3 * tree.dim() / 2 + 10 + slots / 3));
     slots_ = slots, stride_ = int(round_up(slots + 4, 8));
@@ -69,8 +71,10 @@ class BlockSystem {
   }
 
   /// So that C(i, j) = to_first[i] + from_first[j] - g(i, j), in all places.
-  void add_noise(double sill, const double* ridge, const int* points) {
-    const auto noise = [&](int i) { return ridge ? ridge[points[i]] : 0; };
+  void add_noise(double sill, const Ridge& ridge, const int* points) {
+    const auto noise = [&](int i) {
+      return ridge.size() > 0 ? ridge[ridge.size() > 1 ? points[i] : 0] : 0;
+    };
     std::fill_n(to_first(), 2 * (stride_ + 8), 0.0);
     for (int i = 1; i < slots_; ++i) {
       from_first()[i] = semivariances(0)[i];

@@ -22,14 +22,13 @@ class InverseCholesky {
   }
 
   /// The same for a variogram's covariance. Groups of eight near points share their neighbours, so
-  /// a row has two to three times as many.
+  /// a row has two to three times as many. The `ridge` may also be one number for all points.
   InverseCholesky(const Variogram& variogram, const ClusterTree& points,
                   const Eigen::Ref<const Eigen::VectorXi>& levels, int neighbours = 20,
                   const Eigen::Ref<const Eigen::VectorXd>& ridge = Eigen::VectorXd(),
                   const Execution& execution = {})
       : size_(points.size()),
-        factor_(detail::block_factor(variogram, points, levels, neighbours, checked(ridge),
-                                     execution)) {}
+        factor_(detail::block_factor(variogram, points, levels, neighbours, ridge, execution)) {}
 
   Index size() const { return size_; }
 

@@ -9,7 +9,7 @@ namespace samplets {
 /// It is symmetric only to its tolerance, since a source's leaf decides how its scales are summed.
 class LatticeMatrix {
  public:
-  /// `ridge`, if not empty, is added to the diagonal.
+  /// `ridge`, if not empty, is added to the diagonal: one number for all points, or one for each.
   LatticeMatrix(const Variogram& variogram, const MatrixView& points,
                 const Eigen::Ref<const Eigen::VectorXd>& ridge = Eigen::VectorXd(),
                 const LatticeOptions& options = {}, const Execution& execution = {})
@@ -20,7 +20,7 @@ class LatticeMatrix {
         wide_(tree_, resolution_.cells, groups_.cubes_above(tree_), false),
         ridge_(Eigen::VectorXd::Constant(1, ridge.size() > 0 ? ridge[0] : 0)) {
     using namespace detail;
-    if (ridge.size() > 0) require_rows(ridge.size(), size(), "ridge");
+    if (ridge.size() > 1) require_rows(ridge.size(), size(), "ridge");
     if ((ridge.array() != ridge_[0]).any()) {
       ridge_.resize(size());
       parallel_ranges(size(), kRowsPerTask, execution, [&](Index begin, Index end) {
