@@ -99,4 +99,5 @@ class Column:
         )
         entry = core.take_entries(hierarchy.entry, rows, threads)
         values = core.take_rows(np.ascontiguousarray(self.values)[:, None], rows, threads)[:, 0]
-        return KrigingData(points, entry, values, np.zeros(len(rows)))
+        exact = np.broadcast_to(0.0, len(rows))
+        return KrigingData(points, entry, values, exact, rows if among is True else None)

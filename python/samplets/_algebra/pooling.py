@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
 from .._data.hierarchy import Hierarchy
@@ -25,6 +27,12 @@ class KrigingData:
     entry: np.ndarray  # the net that each belongs to
     values: np.ndarray
     variances: np.ndarray  # of the noise
+    rows: np.ndarray | None = None  # among the sites, if these are the exact sites of a net
+
+    @cached_property
+    def noise(self) -> np.ndarray:
+        """The variances as the core takes them: none if all are zero."""
+        return np.ascontiguousarray(self.variances) if has_noise(self.variances) else np.zeros(0)
 
 
 def largest(variances: np.ndarray) -> float:

@@ -20,15 +20,15 @@ from .._algebra.slope_sites import SlopeSites
 from .._algebra.sloped import SlopedData
 from .._algebra.variogram import Scales
 from .._data.hierarchy import Hierarchy
-from .._data.point_set import PointSet
 from .._data.settings import Settings
 from .._prior.conflicts import Conflicts
 from .._prior.problems import Problem
 from .._runtime.frozen import frozen
 from .._runtime.native import core
 from ..report import LevelReport
-from .field import Field, KrigedColumn
+from .field import Field
 from .local import LocalPart
+from .misfits import left_by
 from .outskirts import Outskirts
 from .sloped_system import solve_with_slopes
 from .system import SolvedColumn, System
@@ -39,7 +39,7 @@ _STEPS_PER_TRY, _SMALL_RESIDUAL = 60, 1e-2
 # The goal of CG is an eighth of the tolerance. If it takes most sites, it may stop at this many
 # times that, since the Matérn levels pass over misfits below half the tolerance.
 _LEEWAY = 3.5
-_REPORTED_SITES, _CHUNK = 200, 2**19
+_REPORTED_SITES = 200
 _RETREAT = "CG could not solve for the closest sites, so Matérn levels meet those"
 _HANDOVER = "CG left up to 1% of the values, which Matérn levels meet"
 
@@ -105,15 +105,20 @@ def krige(
             data = SlopedData.of(
                 _seen(left.averaged, left.variogram, settings), hierarchy, slopes, threads
             )
-            whole[c] = solved = solve_with_slopes(data, left.variogram, slopes.ladders, settings)
+            solved = solve_with_slopes(data, left.variogram, slopes.ladders, settings)
         else:
-            whole[c] = solved = _krige_column(left, settings, fallbacks)
-        residuals[c] = _less(residuals[c], solved.column, sites, threads)
+            solved = _krige_column(left, settings, fallbacks)
+        # With cells in conflict, the system's sites are not the column's own.
+        known = None if part else solved.misfits
+        residuals[c] = left_by(solved.column, residuals[c], sites, settings.tol, threads, known)
+        whole[c] = replace(solved, misfits=None)
+        del known, solved
         if part:
             conflicts.append((c, part.conflicts))
             local[c] = solved = part.meeting(residuals[c])
-            residuals[c] = _less(residuals[c], solved.column, sites, threads)
-    residual = np.column_stack(residuals)
+            residuals[c] = left_by(solved.column, residuals[c], sites, settings.tol, threads)
+    is_own = len(problems) == 1 and whole[0] is not None
+    residual = residuals[0][:, None] if is_own else np.column_stack(residuals)
     if not (found := [each for each in (*whole, *local) if each]):
         return Kriging(Field.none(len(problems))), residual
     radii = data.hierarchy.radii if slopes else hierarchy.radii
@@ -142,15 +147,6 @@ def krige(
         fallbacks += [_HANDOVER] * converged
     taken = tuple(dict.fromkeys(fallbacks))
     return Kriging(field, tuple(reports), converged, taken, conflicts), residual
-
-
-def _less(values: np.ndarray, column: KrigedColumn, sites: PointSet, threads: int) -> np.ndarray:
-    """Returns values - column(sites), evaluated in chunks to save memory."""
-    out = np.empty(len(values))
-    for start in range(0, sites.size, _CHUNK):
-        rows = slice(start, start + _CHUNK)
-        np.subtract(values[rows], column(sites.span(threads, rows), threads), out=out[rows])
-    return out
 
 
 def _seen(column: Column, variogram: Scales, settings: Settings) -> KrigingData:

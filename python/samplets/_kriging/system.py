@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._algebra.cg import conjugate_gradient
-from .._algebra.pooling import KrigingData, has_noise
+from .._algebra.pooling import KrigingData
 from .._algebra.variogram import Scales
 from .._data.settings import Settings
 from .._data.workload import SMALLER_FIT
@@ -15,6 +15,7 @@ from .._runtime.frozen import frozen
 from .._runtime.native import core
 from .._runtime.resources import require_memory
 from .field import KrigedColumn
+from .misfits import Misfits
 
 # The lattices' error in the kernel, over its sill. The fit is exact for their own kernel, so the
 # coarsest lattices will do, unless the settings are strict. In four dimensions there are no others.
@@ -36,6 +37,7 @@ class SolvedColumn:
     stored_entries: int
     converged: bool  # to about the tolerance
     left: float  # the largest residual over the largest value
+    misfits: Misfits | None = None
 
 
 class System:
@@ -47,12 +49,14 @@ class System:
 
     def __init__(self, seen: KrigingData, variogram: Scales, settings: Settings) -> None:
         self._variogram, self._threads = variogram, settings.threads
-        self._values, self._entering = seen.values, _count_by_net(seen, settings.threads)
+        self._values, self._rows = seen.values, seen.rows
+        self._entering = core.count_keys(seen.entry, settings.threads)
         # Rounding in the sums is about 1e-9 of the range, and is left to refinement.
         self._goal: Any = max(settings.tol / 8, 1e-9)
-        if has_noise(seen.variances):
-            self._goal += NOISE_SHARE * np.sqrt(seen.variances)[:, None]
-        ridge = seen.variances + variogram.ridge
+        ridge = np.array([variogram.ridge])
+        if len(seen.noise):
+            self._goal += NOISE_SHARE * np.sqrt(seen.noise)[:, None]
+            ridge = ridge + seen.noise
         self._factor = _preconditioner(seen, variogram, ridge, settings)
         is_strict = settings.is_strict and seen.points.dim < 4
         self._lattices = STRICT_TOLERANCE if is_strict else LATTICE_TOLERANCE, _crowding(seen)
@@ -83,6 +87,10 @@ class System:
         entries = matrix.nnz
         del self._matrix, self._factor
         left = core.column_maxima(solution.residual, threads)[0]
+        is_converged = bool(self._norm(solution.residual, threads)[0] <= 10)
+        misfits = None
+        if self._rows is not None and is_converged:
+            misfits = Misfits.of(solution, self._rows, self._variogram.ridge, threads)
         return SolvedColumn(
             KrigedColumn(
                 self._variogram, self._lattices, matrix.into_sum(solution.x[:, 0], threads)
@@ -90,8 +98,9 @@ class System:
             self._entering,
             solution.iterations,
             entries,
-            bool(self._norm(solution.residual, threads)[0] <= 10),
+            is_converged,
             float(left / max(given, 1e-300)),
+            misfits,
         )
 
     def _norm(self, r: np.ndarray, threads: int) -> np.ndarray:
@@ -100,10 +109,6 @@ class System:
         if np.ndim(self._goal):
             return core.column_maxima(r / self._goal, threads)
         return core.column_maxima(r, threads) / self._goal
-
-
-def _count_by_net(seen: KrigingData, threads: int) -> np.ndarray:
-    return np.diff(core.rows_by_key(seen.entry, int(seen.entry.max()) + 1, threads)[1])
 
 
 def _crowding(seen: KrigingData) -> float:
@@ -122,7 +127,7 @@ def _preconditioner(
     is_smooth = settings.nu > 2 or variogram.exponent(4 * variogram.resolution) > 1.99
     neighbours = _NEIGHBOURS[seen.points.dim >= 3][is_smooth]
     # With much noise, the preconditioner takes fewer neighbours.
-    noise = np.median(seen.variances) if has_noise(seen.variances) else 0.0
+    noise = np.median(seen.noise) if len(seen.noise) else 0.0
     if noise > 0.1 * variogram(np.array([variogram.resolution]))[0]:
         neighbours = neighbours * 5 // 8
     needed = seen.points.size * (5.0 * neighbours + 100)  # a low estimate
