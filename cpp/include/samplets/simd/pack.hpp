@@ -257,7 +257,17 @@ SAMPLETS_INLINE Octet add_squared_gap(const Octet& total, const Octet& x, const 
 /// The sums of four octets.
 SAMPLETS_INLINE void store_sums(const Octet& a, const Octet& b, const Octet& c, const Octet& d,
                                 double* to) {
-#if defined(__AVX__) && !defined(__AVX512F__)
+#if defined(__AVX512F__)
+  // Adds the even groups of `width` lanes in p and q to the odd ones.
+  const auto folded = [](__m512d p, __m512d q, int width) __attribute__((always_inline)) {
+    const auto at = [=](int lane) { return lane / width * 2 * width + lane % width; };
+    const __m512i even = _mm512_set_epi64(at(7), at(6), at(5), at(4), at(3), at(2), at(1), at(0));
+    return _mm512_permutex2var_pd(p, even, q) + _mm512_permutex2var_pd(p, even + width, q);
+  };
+  const __m512d twos = folded(folded(a.r[0], b.r[0], 4), folded(c.r[0], d.r[0], 4), 2);
+  const __m512d sums = folded(twos, twos, 1);
+  std::memcpy(to, &sums, 4 * sizeof(double));
+#elif defined(__AVX__)
   const auto pairs = [](const Octet& p, const Octet& q) __attribute__((always_inline)) {
     const __m256d u = p.r[0] + p.r[1], v = q.r[0] + q.r[1];
     return _mm256_unpacklo_pd(u, v) + _mm256_unpackhi_pd(u, v);
