@@ -39,10 +39,9 @@ class LocalKriging {
     const Index count = targets.rows();
     const bool by_metric = derivatives == Derivatives::kByMetricToo;
     const Index stretches = by_metric ? targets.cols() * (targets.cols() + 1) / 2 : 0;
-    const Matrix shaped(count,
-                        derivatives == Derivatives::kNone ? 1 : variogram.scales() + 2 + stretches);
-    Predictions out{shaped, shaped, shaped, Eigen::VectorXi(count),
-                    Matrix::Zero(weights ? count : 0, members.cols())};
+    const Index width = derivatives == Derivatives::kNone ? 1 : variogram.scales() + 2 + stretches;
+    Predictions out{Matrix(count, width), Matrix(count, width), Matrix(count, width),
+                    Eigen::VectorXi(count), Matrix::Zero(weights ? count : 0, members.cols())};
     parallel_for_with<LocalKriging>(ceil_div(count, 8), execution, [&](Index task, auto& self) {
       self.lanes_ = int(std::min<Index>(8, count - task * 8));
       std::iota(self.rows_, self.rows_ + 8, task * 8);
@@ -129,6 +128,13 @@ class LocalKriging {
 
  private:
   static constexpr Index kRun = 128;
+  /// The pairs outgrow the nearest cache, so a pass over them serves as many scales as the
+  /// registers hold.
+  static constexpr int kScalesAtOnce = kRegisterBytes / 16;
+
+  struct Changes {
+    Octet mean, variance, energy;
+  };
 
   static void check(const KrigingData& data, const MatrixView& targets,
                     const Eigen::Ref<const IndexMatrix>& members) {
@@ -285,30 +291,54 @@ class LocalKriging {
         const Octet is_empty = Octet(1.0) - systems_.present(i) * systems_.present(j);
         closest = min(closest, mul_add(is_empty, Octet(1e300), get(rises, p)));
       }
-    bool is_saturated = false;
     for (Index p = 0; p < pairs; ++p)
       Rise::at(min(get(rises, p) * rate, Octet(Rise::kSaturated))).store(rises + p * 8);
-    for (int l = 0; l < variogram.scales(); ++l) {
-      const Octet variance(variogram.variance(l));
-      if (is_saturated) {
-        write(out, 1 + l, ab * variance, aa * variance, bb * variance);
-        continue;
+    const Changes of_constant{sum_a * sum_b, sum_a * sum_a, Octet(0.0) - sum_b * sum_b};
+    std::array<Changes, kScalesAtOnce> found;
+    for (int first = 0; first < variogram.scales(); first += kScalesAtOnce) {
+      const Octet saturated(Rise::kSaturated * std::pow(variogram.width(first - 1), 2));
+      if (first > 0 && !less_mask(closest, saturated))
+        found.fill(Changes(found.back()));
+      else
+        found = next_scales(variogram, first, of_constant, rises, products,
+                            by_metric ? slopes : nullptr);
+      for (int l = first; l < std::min(first + kScalesAtOnce, variogram.scales()); ++l) {
+        const Changes& own = found[l - first];
+        const Octet variance(variogram.variance(l));
+        write(out, 1 + l, own.mean * variance, own.variance * variance, own.energy * variance);
       }
-      is_saturated = !less_mask(closest, Octet(Rise::kSaturated * std::pow(variogram.width(l), 2)));
-      ab = sum_a * sum_b, aa = sum_a * sum_a, bb = Octet(0.0) - sum_b * sum_b;
-      for (Index p = 0; p < pairs; ++p) {
-        const Octet u = Rise::finer(get(rises, p));
-        u.store(rises + p * 8);
-        ab = mul_sub(u, get(products, 3 * p), ab);
-        aa = mul_sub(u, get(products, 3 * p + 1), aa);
-        bb = mul_add(u, get(products, 3 * p + 2), bb);
-      }
-      write(out, 1 + l, ab * variance, aa * variance, bb * variance);
-      const Octet steepest(0.5 * variogram.variance(l) / std::pow(variogram.width(l), 2));
-      for (Index p = 0; by_metric && p < pairs; ++p)
-        mul_add(steepest, Octet(1.0) - get(rises, p), get(slopes, p)).store(slopes + p * 8);
     }
     if (by_metric) differentiate_by_metric(slopes, products, variogram.scales() + 2, out);
+  }
+
+  /// The changes by the scales from `first` on, each for a variance of 1. It moves the pairs'
+  /// `rises` on to the last of these scales, and adds to any `slopes`.
+  std::array<Changes, kScalesAtOnce> next_scales(const Variogram& variogram, int first,
+                                                 const Changes& of_constant, double* rises,
+                                                 const double* products, double* slopes) const {
+    std::array<Changes, kScalesAtOnce> out;
+    double steepest[kScalesAtOnce];
+    for (int k = 0; k < kScalesAtOnce; ++k)
+      steepest[k] = 0.5 * variogram.variance(first + k) / std::pow(variogram.width(first + k), 2);
+    Changes sums[kScalesAtOnce];
+    SAMPLETS_UNROLL
+    for (int k = 0; k < kScalesAtOnce; ++k) sums[k] = of_constant;
+    for (Index p = 0, pairs = systems_.pairs(); p < pairs; ++p) {
+      Octet u = get(rises, p), slope(0.0);
+      SAMPLETS_UNROLL
+      for (int k = 0; k < kScalesAtOnce; ++k) {
+        u = Rise::finer(u);
+        sums[k].mean = mul_sub(u, get(products, 3 * p), sums[k].mean);
+        sums[k].variance = mul_sub(u, get(products, 3 * p + 1), sums[k].variance);
+        sums[k].energy = mul_add(u, get(products, 3 * p + 2), sums[k].energy);
+        if (slopes) slope = mul_add(Octet(steepest[k]), Octet(1.0) - u, slope);
+      }
+      u.store(rises + p * 8);
+      if (slopes) (get(slopes, p) + slope).store(slopes + p * 8);
+    }
+    SAMPLETS_UNROLL
+    for (int k = 0; k < kScalesAtOnce; ++k) out[k] = sums[k];
+    return out;
   }
 
   /// `slopes` are those of the pairs' semivariances by their squared distances.
