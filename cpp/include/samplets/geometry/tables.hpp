@@ -16,8 +16,11 @@ Matrix tabulated(Index rows, Index columns, const Execution& execution, const En
   Matrix out(rows, columns);
   prefer_huge_pages(out.data(), out.size() * sizeof(double));
   parallel_ranges(rows, kRowsPerTask, execution, [&](Index begin, Index end) {
-    for (Index i = begin; i < end; ++i)
-      for (Index j = 0; j < columns; ++j) out(i, j) = entry(i, j);
+    // Column by column, in strips that stay in the cache, since a loop over few columns is slow.
+    for (Index first = begin; first < end; first += 256)
+      for (Index j = 0; j < columns; ++j)
+        for (Index i = first, last = std::min(end, first + 256); i < last; ++i)
+          out(i, j) = entry(i, j);
   });
   return out;
 }

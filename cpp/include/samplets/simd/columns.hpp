@@ -3,6 +3,7 @@
 #pragma once
 
 #include "samplets/execution.hpp"
+#include "samplets/simd/pack.hpp"
 
 namespace samplets::detail {
 
@@ -22,14 +23,40 @@ inline void require_same_shape(const MatrixView& a, const MatrixView& b) {
   require(a.rows() == b.rows() && a.cols() == b.cols(), "both arrays must have the same shape");
 }
 
+/// Some rows of a column, of which the next eight are read or written at once. Zeros stand for the
+/// rows beyond its end.
+template <class T>
+struct Strip {
+  T* first;
+  Index stride, count;
+
+  template <class Table>
+  Strip(Table& table, Index begin, Index rows, Index c)
+      : first(table.data() + begin * table.outerStride() + c),
+        stride(table.outerStride()),
+        count(rows) {}
+
+  SAMPLETS_INLINE Octet get(Index i) const {
+    if (stride == 1 && i + 8 <= count) return Octet::load(first + i);
+    double lanes[8] = {};
+    for (Index k = 0; k < std::min<Index>(8, count - i); ++k) lanes[k] = first[(i + k) * stride];
+    return Octet::load(lanes);
+  }
+
+  SAMPLETS_INLINE void set(Index i, const Octet& values) const {
+    if (stride == 1 && i + 8 <= count) return values.store(first + i);
+    double lanes[8];
+    values.store(lanes);
+    for (Index k = 0; k < std::min<Index>(8, count - i); ++k) first[(i + k) * stride] = lanes[k];
+  }
+};
+
 inline double dot_of_range(const MatrixView& a, const MatrixView& b, Index begin, Index count,
                            Index c) {
-  double lanes[4] = {};
-  const Index whole = begin + count / 4 * 4;
-  for (Index i = begin; i < whole; i += 4)
-    for (int l = 0; l < 4; ++l) lanes[l] += a(i + l, c) * b(i + l, c);
-  for (Index i = whole; i < begin + count; ++i) lanes[0] += a(i, c) * b(i, c);
-  return (lanes[0] + lanes[1]) + (lanes[2] + lanes[3]);
+  const Strip<const double> x(a, begin, count, c), y(b, begin, count, c);
+  Octet total(0.0);
+  for (Index i = 0; i < count; i += 8) total = mul_add(x.get(i), y.get(i), total);
+  return sum(total);
 }
 
 inline Eigen::VectorXd column_dots(const MatrixView& a, const MatrixView& b,
@@ -57,13 +84,17 @@ inline std::pair<Eigen::VectorXd, Eigen::VectorXd> column_dots(const MatrixView&
 
 /// The largest absolute value of each column; infinite if it has a NaN.
 inline Eigen::VectorXd column_maxima(const MatrixView& a, const Execution& execution) {
-  const auto largest = [&](Index begin, Index count, Index c) {
-    double most = 0;
-    for (Index i = begin; i < begin + count; ++i)
-      if (!(std::abs(a(i, c)) <= most)) most = std::isnan(a(i, c)) ? INFINITY : std::abs(a(i, c));
-    return most;
+  const auto of_range = [&](Index begin, Index count, Index c) {
+    const Strip<const double> column(a, begin, count, c);
+    Octet most(0.0);
+    unsigned finite = 0xFF;
+    for (Index i = 0; i < count; i += 8) {
+      const Octet x = column.get(i), size = max(x, Octet(0.0) - x);
+      most = max(most, size), finite &= less_mask(size, Octet(INFINITY));
+    }
+    return finite == 0xFF ? largest(most) : INFINITY;
   };
-  return each_column_range(a.rows(), a.cols(), execution, largest).colwise().maxCoeff();
+  return each_column_range(a.rows(), a.cols(), execution, of_range).colwise().maxCoeff();
 }
 
 /// One step of CG: x += step * direction and residual -= step * image, with a step for each column.
@@ -73,9 +104,13 @@ inline void take_step(Eigen::Ref<Matrix> x, Eigen::Ref<Matrix> residual,
   require_same_shape(x, residual), require_same_shape(x, direction), require_same_shape(x, image);
   require(step.size() == x.cols(), "one step per column is needed");
   each_column_range(x.rows(), x.cols(), execution, [&](Index begin, Index count, Index c) {
-    const double length = step[c];
-    for (Index i = begin; i < begin + count; ++i)
-      x(i, c) += length * direction(i, c), residual(i, c) -= length * image(i, c);
+    const Octet length(step[c]);
+    const Strip<double> sum(x, begin, count, c), left(residual, begin, count, c);
+    const Strip<const double> along(direction, begin, count, c), change(image, begin, count, c);
+    for (Index i = 0; i < count; i += 8) {
+      sum.set(i, mul_add(length, along.get(i), sum.get(i)));
+      left.set(i, mul_sub(length, change.get(i), left.get(i)));
+    }
     return 0.0;
   });
 }
@@ -86,8 +121,10 @@ inline void combine_columns(Eigen::Ref<Matrix> y, const Eigen::VectorXd& keep, c
   require_same_shape(y, x);
   require(keep.size() == y.cols() && take.size() == y.cols(), "one factor per column is needed");
   each_column_range(y.rows(), y.cols(), execution, [&](Index begin, Index count, Index c) {
-    const double a = keep[c], b = take[c];
-    for (Index i = begin; i < begin + count; ++i) y(i, c) = a * y(i, c) + b * x(i, c);
+    const Octet a(keep[c]), b(take[c]);
+    const Strip<double> own(y, begin, count, c);
+    const Strip<const double> other(x, begin, count, c);
+    for (Index i = 0; i < count; i += 8) own.set(i, mul_add(a, own.get(i), b * other.get(i)));
     return 0.0;
   });
 }
