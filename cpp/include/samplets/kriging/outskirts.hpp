@@ -34,11 +34,14 @@ class Outskirts {
             "slopes has the wrong shape");
     parallel_ranges(targets.rows(), 4096, execution, [&](Index begin, Index end) {
       Eigen::ArrayXd x, heights, closeness, weights, change;
+      unsigned within = 0;
       for (Index i = begin; i < end; ++i) {
         if (i % kRun == 0 && is_within(targets.middleRows(i, std::min(kRun, end - i)), heights)) {
           i += kRun - 1;
           continue;
         }
+        if (i % 8 == 0) within = lanes_within(targets.middleRows(i, std::min<Index>(8, end - i)));
+        if (within >> i % 8 & 1) continue;
         x = targets.row(i).array().max(-1e100).min(1e100);
         heights = -borders_.col(dim) - x.square().sum() * borders_.col(dim + 1);
         for (Index a = 0; a < dim; ++a) heights += x[a] * borders_.col(a);
@@ -83,6 +86,24 @@ class Outskirts {
                  least * least * borders_.col(dim + 1);
     }
     return (heights < 0).all();
+  }
+
+  /// The same for each of up to eight targets, as the bits of a mask.
+  unsigned lanes_within(const MatrixView& targets) const {
+    const Index dim = targets.cols();
+    Octet x[4], square(0.0), highest(-INFINITY);
+    for (Index a = 0; a < dim; ++a) {
+      double lanes[8] = {};
+      for (Index i = 0; i < targets.rows(); ++i)
+        lanes[i] = std::clamp(targets(i, a), -1e100, 1e100);
+      x[a] = Octet::load(lanes), square = mul_add(x[a], x[a], square);
+    }
+    for (Index b = 0; b < borders_.rows(); ++b) {
+      Octet height = mul_sub(square, Octet(borders_(b, dim + 1)), Octet(-borders_(b, dim)));
+      for (Index a = 0; a < dim; ++a) height = mul_add(x[a], Octet(borders_(b, a)), height);
+      highest = max(highest, height);
+    }
+    return less_mask(highest, Octet(0.0));
   }
 
   Eigen::ArrayXXd borders_, points_, values_;
