@@ -231,11 +231,14 @@ class BoxTree {
     const auto is_large = [&](const Cube& cube) {
       return cube.end - cube.begin > std::max(kChunk, sources.rows() / 64);
     };
-    const Index grain = 1 + (last - first) / 256;
-    parallel_ranges(last - first, grain, execution, [&](Index begin, Index end) {
+    // A few cubes are done at once, unless their sources are to be sorted.
+    const bool sorts = (levels() - 1) % (9 / dim_) == 0;
+    const Index grain = std::max(sorts ? 1 : 64, (last - first) / 256);
+    Stages stages;
+    stages.add_ranges(last - first, grain, [&](Index begin, Index end) {
       for (Index i = begin; i < end; ++i) crowded[i] = is_crowded(cubes_[first + i], sources);
     });
-    parallel_ranges(last - first, grain, execution, [&](Index begin, Index end) {
+    stages.add_ranges(last - first, grain, [&](Index begin, Index end) {
       for (Index i = begin; i < end; ++i) {
         Cube& cube = cubes_[first + i];
         if (!cube.has_sources()) continue;
@@ -247,6 +250,7 @@ class BoxTree {
         if (!cube.is_leaf && !is_large(cube)) bounds[i] = split(cube, sources, scratch, {1});
       }
     });
+    stages.run(execution);
     for (int i = first; i < last; ++i)
       if (!cubes_[i].is_leaf && is_large(cubes_[i]))
         bounds[i - first] = split(cubes_[i], sources, scratch, execution);
