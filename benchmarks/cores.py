@@ -9,7 +9,9 @@ from __future__ import annotations
 
 import heapq
 import time
+from collections import deque
 from collections.abc import Callable
+from itertools import pairwise
 from typing import Any
 
 import installs
@@ -73,11 +75,18 @@ def _gains(runs: list[dict[str, Any]], counts: tuple[int, ...]) -> list[float]:
 
 
 def _span(tasks: np.ndarray, workers: int) -> float:
-    """The seconds of a loop in which each worker takes the next task as soon as it is free."""
-    ends = [0.0] * workers
-    for seconds in tasks.tolist():
-        heapq.heapreplace(ends, ends[0] + seconds)
-    return max(ends) + _LOOP_SECONDS
+    """The seconds of a loop whose tasks are handed out as the core does it: each worker takes
+    those of its own share, and then helps with the next shares."""
+    count = min(workers, len(tasks))
+    cuts = [len(tasks) * share // max(count, 1) for share in range(count + 1)]
+    shares = [deque(tasks[first:last].tolist()) for first, last in pairwise(cuts)]
+    free = [(0.0, share) for share in range(count)]  # each worker's time, and its present share
+    for _ in tasks:
+        now, share = free[0]
+        while not shares[share]:
+            share = (share + 1) % count
+        heapq.heapreplace(free, (now + shares[share].popleft(), share))
+    return max(free, default=(0.0,))[0] + _LOOP_SECONDS
 
 
 def cores(bench: Bench) -> None:

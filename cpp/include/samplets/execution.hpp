@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <atomic>
 #include <exception>
 #include <functional>
@@ -89,27 +90,71 @@ void time_tasks(Index tasks, const Body& body) {
 }
 #endif
 
-/// Calls body(task, scratch) for each task in [0, tasks), with one Scratch per thread.
-/// The first exception stops the loop and is rethrown on the calling thread.
-template <class Scratch, class Body>
-void parallel_for_with(Index tasks, const Execution& execution, const Body& body) {
+/// Hands out the tasks of a stage. Each thread has a share of consecutive ones, and helps with the
+/// next shares when its own is done. So from loop to loop a thread meets the same data, in its own
+/// cache and on its own socket's memory, and the threads seldom touch one counter or one new page.
+class Shares {
+ public:
+  explicit Shares(int threads) : counters_(threads) {}
+
+  /// Calls run(task) for tasks of the stage until none is left, and returns how often it did.
+  template <class Run>
+  Index work_off(Index stage, Index tasks, int thread, const Run& run) {
+    const Index shares = std::min<Index>(tasks, Index(counters_.size())), start = stage << 36;
+    Index done = 0;
+    for (Index turn = 0; turn < shares; ++turn) {
+      const Index share = (thread + turn) % shares;
+      const Index first = tasks * share / shares, size = tasks * (share + 1) / shares - first;
+      std::atomic<Index>& counter = counters_[share].value;
+      for (Index seen = counter; seen < start + size;)
+        if (const Index taken = std::max(seen, start);
+            counter.compare_exchange_weak(seen, taken + 1))
+          run(first + taken - start), ++done, seen = taken + 1;
+    }
+    return done;
+  }
+
+ private:
+  /// The stage in the high bits, and the tasks that were taken of it in the low ones.
+  struct alignas(128) Counter {
+    std::atomic<Index> value{0};
+  };
+  std::vector<Counter> counters_;
+};
+
+/// Calls body(stage, task, scratch) for each task in [0, tasks[stage]), with one Scratch per
+/// thread. A stage starts when the one before is done. This is quicker than a loop for each stage,
+/// since the threads start only once. The first exception stops all, and is rethrown on the calling
+/// thread.
+template <class Scratch, class Counts = std::vector<Index>, class Body>
+void parallel_stages(const Counts& tasks, const Execution& execution, const Body& body) {
+  const bool has_several = std::any_of(tasks.begin(), tasks.end(), [](Index n) { return n > 1; });
+  const int threads = has_several ? thread_count(execution) : 1, stages = int(tasks.size());
 #ifdef SAMPLETS_TIME_TASKS
-  if (thread_count(execution) > 1 && tasks > 1) return time_tasks<Scratch>(tasks, body);
+  if (threads > 1) {
+    for (int stage = 0; stage < stages; ++stage)
+      time_tasks<Scratch>(tasks[stage],
+                          [&](Index task, Scratch& scratch) { body(stage, task, scratch); });
+    return;
+  }
 #endif
-  std::atomic<Index> next{0};
+  Shares shares(threads);
+  std::atomic<Index> done{0};
   std::atomic<bool> failed{false};
   std::exception_ptr failure;
-  const auto work = [&](bool is_caller) noexcept {
+  const auto work = [&](int thread) noexcept {
     // Sets up the thread's exception state now: the first throw would allocate it, and abort if
     // memory has run out by then.
     [[maybe_unused]] volatile int pending = std::uncaught_exceptions();
     const Loop outer =
-        std::exchange(current_loop, {&failed, is_caller ? &execution.poll : nullptr});
+        std::exchange(current_loop, {&failed, thread == 0 ? &execution.poll : nullptr});
     try {
       Scratch scratch;
-      for (Index task = next++; task < tasks; task = next++) {
-        checkpoint();
-        body(task, scratch);
+      Index earlier = 0;
+      for (int stage = 0; stage < stages; earlier += tasks[stage++]) {
+        while (done < earlier) checkpoint(), std::this_thread::yield();
+        done += shares.work_off(stage, tasks[stage], thread,
+                                [&](Index task) { checkpoint(), body(stage, task, scratch); });
       }
     } catch (...) {
       if (!failed.exchange(true)) failure = std::current_exception();
@@ -117,42 +162,26 @@ void parallel_for_with(Index tasks, const Execution& execution, const Body& body
     current_loop = outer;
   };
 #ifdef _OPENMP
-  if (const int threads = thread_count(execution); threads > 1 && tasks > 1) {
+  if (threads > 1) {
 #pragma omp parallel num_threads(threads)
-    work(omp_get_thread_num() == 0);
+    work(omp_get_thread_num());
   } else
 #endif
-    work(true);
+    work(0);
   if (failure) std::rethrow_exception(failure);
+}
+
+/// One such stage, which calls body(task, scratch).
+template <class Scratch, class Body>
+void parallel_for_with(Index tasks, const Execution& execution, const Body& body) {
+  parallel_stages<Scratch>(std::array{tasks}, execution,
+                           [&](int, Index task, Scratch& scratch) { body(task, scratch); });
 }
 
 template <class Body>
 void parallel_for(Index tasks, const Execution& execution, const Body& body) {
   struct Nothing {};
   parallel_for_with<Nothing>(tasks, execution, [&](Index task, Nothing&) { body(task); });
-}
-
-/// Calls body(stage, task, scratch) for each task in [0, tasks[stage]). A stage starts when the one
-/// before is done. This is quicker than a loop for each stage, since the threads start only once.
-template <class Scratch, class Body>
-void parallel_stages(const std::vector<Index>& tasks, const Execution& execution,
-                     const Body& body) {
-#ifdef SAMPLETS_TIME_TASKS
-  for (int stage = 0; stage < int(tasks.size()); ++stage)
-    parallel_for_with<Scratch>(tasks[stage], execution,
-                               [&](Index task, Scratch& scratch) { body(stage, task, scratch); });
-#else
-  std::vector<Index> starts{0};
-  for (const Index count : tasks) starts.push_back(starts.back() + count);
-  std::atomic<Index> done{0};
-  parallel_for_with<Scratch>(starts.back(), execution, [&](Index task, Scratch& scratch) {
-    const auto start = std::upper_bound(starts.begin(), starts.end(), task) - 1;
-    // Tasks are handed out in order, so other threads are at work on all that this one waits for.
-    while (done < *start) checkpoint(), std::this_thread::yield();
-    body(int(start - starts.begin()), task - *start, scratch);
-    ++done;
-  });
-#endif
 }
 
 /// Collects the stages of one `parallel_stages`, where each has a body of its own.
@@ -171,9 +200,7 @@ class Stages {
   }
 
   void run(const Execution& execution) const {
-    // Stages of one task each are not worth a thread.
-    const bool is_serial = std::all_of(tasks_.begin(), tasks_.end(), [](Index n) { return n < 2; });
-    parallel_stages<char>(tasks_, is_serial ? Execution{1, execution.poll} : execution,
+    parallel_stages<char>(tasks_, execution,
                           [&](int stage, Index task, char&) { bodies_[stage](task); });
   }
 
