@@ -17,33 +17,38 @@ _ROOT = Path("/")
 _MAX_WORKERS = 1024
 
 
-def _words(path: Path) -> list[str]:
+def _words(path: str) -> list[str]:
+    """Those of a file below the root. Every call of the package reads a dozen, for which `pathlib`
+    and buffered text would take three times as long."""
     try:
-        return path.read_text().split()
+        with open(f"{_ROOT}/{path}", "rb", buffering=0) as file:
+            return os.fsdecode(file.readall()).split()
     except OSError:
         return []
 
 
-def _number(path: Path, after: str | None = None) -> float | None:
-    """The first word of a file, or the one that follows a key, if it is a number."""
-    words = _words(path)
+def _number(words: list[str], after: str | None = None) -> float | None:
+    """The first word, or the one that follows a key, if it is a number."""
     try:
         return float(words[0 if after is None else words.index(after) + 1])
     except (ValueError, IndexError):
         return None
 
 
-def _cgroups(controller: str) -> Iterator[Path]:
+def _cgroups(controller: str) -> Iterator[str]:
     """The folders of our control group and its ancestors, in either version of cgroups."""
-    for line in _words(_ROOT / "proc/self/cgroup"):
+    for line in _words("proc/self/cgroup"):
         controllers, _, group = line.partition(":")[2].partition(":")
-        mounts = [_ROOT / "sys/fs/cgroup"] if controllers == "" else []
+        mounts = [""] if controllers == "" else []
         if controller in controllers.split(","):
             # The folder may list its controllers in another order.
-            folders = (_ROOT / "sys/fs/cgroup").glob("*")
-            mounts = [each for each in folders if controller in each.name.split(",")]
-        relative = Path(group.lstrip("/"))
-        yield from (mount / each for mount in mounts for each in (relative, *relative.parents))
+            with suppress(OSError):
+                folders = os.listdir(f"{_ROOT}/sys/fs/cgroup")
+                mounts = [each for each in folders if controller in each.split(",")]
+        names = [each for each in group.split("/") if each]
+        for mount in mounts:
+            for depth in range(len(names) + 1):
+                yield "/".join(["sys/fs/cgroup", mount, *names[:depth]])
 
 
 def _is_set_by_dask() -> bool:
@@ -83,8 +88,8 @@ def _core_limits() -> Iterator[int]:
         with suppress(ValueError):
             yield int(text.split(",")[0])
     for folder in _cgroups("cpu"):
-        words = _words(folder / "cpu.max") or (
-            _words(folder / "cpu.cfs_quota_us") + _words(folder / "cpu.cfs_period_us")
+        words = _words(f"{folder}/cpu.max") or (
+            _words(f"{folder}/cpu.cfs_quota_us") + _words(f"{folder}/cpu.cfs_period_us")
         )
         with suppress(ValueError, ZeroDivisionError):
             quota, period = map(int, words)
@@ -118,27 +123,28 @@ def _memory_limits() -> Iterator[float]:
         return
     import resource
 
-    if (free := _number(_ROOT / "proc/meminfo", "MemAvailable:")) is not None:
-        yield 1024 * (free + (_number(_ROOT / "proc/meminfo", "SwapFree:") or 0))
+    memory = _words("proc/meminfo")
+    if (free := _number(memory, "MemAvailable:")) is not None:
+        yield 1024 * (free + (_number(memory, "SwapFree:") or 0))
     else:  # macOS tells only how much the machine has
         with suppress(ValueError, OSError):
             if (pages := os.sysconf("SC_PHYS_PAGES")) > 0:
                 yield pages * os.sysconf("SC_PAGE_SIZE")
     for kind, key in ((resource.RLIMIT_AS, "VmSize:"), (resource.RLIMIT_DATA, "VmData:")):
         if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
-            yield limit - 1024 * (_number(_ROOT / "proc/self/status", key) or 0)
+            yield limit - 1024 * (_number(_words("proc/self/status"), key) or 0)
     for folder in _cgroups("memory"):
         for ceiling, usage, prefix in (
             ("memory.max", "memory.current", ""),
             ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
         ):
-            if (allowed := _number(folder / ceiling)) is not None:
+            if (allowed := _number(_words(f"{folder}/{ceiling}"))) is not None:
+                counts = _words(f"{folder}/memory.stat")
                 # The page cache counts as used, but gives way.
                 cache = sum(
-                    _number(folder / "memory.stat", prefix + key) or 0
-                    for key in ("inactive_file", "active_file")
+                    _number(counts, prefix + key) or 0 for key in ("inactive_file", "active_file")
                 )
-                yield allowed - (_number(folder / usage) or 0) + cache
+                yield allowed - (_number(_words(f"{folder}/{usage}")) or 0) + cache
 
 
 def available_memory() -> float:
