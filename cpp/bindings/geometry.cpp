@@ -1,4 +1,5 @@
 #include "bindings.hpp"
+#include "samplets/geometry/enclosure.hpp"
 #include "samplets/geometry/nested_nets.hpp"
 #include "samplets/geometry/ranking.hpp"
 #include "samplets/geometry/tables.hpp"
@@ -14,6 +15,7 @@ void samplets::bindings::bind_geometry(py::module_& module) {
   module.def("place_rows", &detail::place_rows, Released());
   module.def("largest_in_runs", &detail::largest_in_runs, Released());
   module.def("count_keys", &detail::count_keys, Released());
+  module.def("zeros", &detail::zeros, Released());
   module.def("copy_rows", &detail::copy_rows, Released());
   module.def("rows_by_key", &detail::rows_by_key, Released());
   module.def(
@@ -58,6 +60,7 @@ void samplets::bindings::bind_geometry(py::module_& module) {
       .def_property_readonly("order", &ClusterTree::order, view)
       .def_property_readonly("points", &ClusterTree::points, view)
       .def("first_occurrences", &first_occurrences, Released())
+      .def("enclosed_rows", &detail::enclosed_rows, Released())
       .def("rows_apart", &detail::rows_apart, Released())
       .def(
           "nearest",

@@ -27,3 +27,15 @@ def test_the_queries_apart_from_all_points_are_those_that_brute_force_finds(
     expected = np.flatnonzero(cdist(queries, points).min(axis=1) >= radius)
     found = core.ClusterTree(points, 1).rows_apart(queries, radius, 2)
     np.testing.assert_array_equal(found, expected)
+
+
+@pytest.mark.parametrize("on_sphere", [False, True])
+def test_places_are_enclosed_within_a_ring_and_not_beyond_it(on_sphere):
+    def ring(radius, count):
+        turns = np.linspace(0, 2 * np.pi, count, endpoint=False)
+        flat = radius * np.column_stack([np.cos(turns), np.sin(turns)])
+        return np.c_[flat, np.full(count, np.sqrt(1 - radius**2))] if on_sphere else flat
+
+    tree, places = core.ClusterTree(ring(0.3, 12), 1), np.vstack([ring(0.25, 70), ring(0.35, 70)])
+    near = np.tile(np.r_[np.arange(12), -1], (140, 1))
+    np.testing.assert_array_equal(tree.enclosed_rows(places, near, on_sphere, 2), np.arange(70))

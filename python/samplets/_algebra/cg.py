@@ -39,8 +39,10 @@ def conjugate_gradient(
 
     With `overwrite_rhs` the residual takes the place of `rhs`. It is infinite where CG diverges.
     """
-    x, direction, ones = np.zeros(rhs.shape), np.zeros(rhs.shape), np.ones(rhs.shape[1])
-    residual = rhs if overwrite_rhs else rhs.copy()
+    count, width = rhs.shape
+    x, direction = core.zeros(count, width, threads), core.zeros(count, width, threads)
+    residual = rhs if overwrite_rhs else core.copy_rows(np.ascontiguousarray(rhs), threads)
+    ones = np.ones(width)
     initial = norm(rhs, threads)
     goal, size, curvature = reduction * initial, initial, ones
     running = size > goal

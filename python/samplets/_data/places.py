@@ -43,33 +43,18 @@ def enclosed_places(hierarchy: Hierarchy, threads: int) -> np.ndarray:
     found = places[:0]
     for some in np.array_split(places, 2):
         if len(found) < _PLACES:
-            found = np.vstack([found, some[is_enclosed(some, hierarchy, threads)]])
+            found = np.vstack([found, some[enclosed_rows(some, hierarchy, threads)]])
     return found[:_PLACES]
 
 
-def is_enclosed(places: np.ndarray, hierarchy: Hierarchy, threads: int) -> np.ndarray:
-    """Whether each place has sites on all sides. The test takes the nearest sites of a net about as
-    coarse as the place's distance from the data, so the inside of a wide gap passes too."""
+def enclosed_rows(places: np.ndarray, hierarchy: Hierarchy, threads: int) -> np.ndarray:
+    """The rows of the places that have sites on all sides. The test takes the nearest sites of a
+    net about as coarse as the place's distance from the data, so a wide gap's inside passes too."""
     sites = hierarchy.sites
     order = core.Ranking(sites.tree, hierarchy.entry, threads)
     gaps = sites.tree.nearest(places, 1, threads)[1][:, 0]
     near = order.nearest(places, nets_as_coarse_as(gaps, hierarchy), 8 * sites.dim, threads)
-    near = np.where(near < 0, near[:, :1], near)
-    offsets = np.stack([axis[near.T] for axis in sites.points.T]) - places.T[:, None]
-    if hierarchy.on_sphere:
-        up = places[:, :3]
-        offsets[:3] -= up.T[:, None] * np.einsum("ikn,ni->kn", offsets[:3], up)
-    # Gilbert's iteration seeks a direction in which all these sites lie ahead of the place. If it
-    # finds one, the place is not enclosed.
-    offsets /= np.maximum(np.sqrt(np.einsum("ikn,ikn->kn", offsets, offsets)), 1e-300)
-    enclosed, direction = np.ones(len(places), bool), offsets.mean(axis=1)
-    for step in range(8):
-        along = np.einsum("ikn,in->kn", offsets, direction)
-        enclosed &= along.min(axis=0) <= 0
-        direction += (offsets[:, along.argmin(axis=0), np.arange(len(places))] - direction) / (
-            step + 4
-        )
-    return enclosed
+    return sites.tree.enclosed_rows(places, near, hierarchy.on_sphere, threads)
 
 
 def _in_cap(outline: np.ndarray, rng: np.random.Generator) -> np.ndarray:

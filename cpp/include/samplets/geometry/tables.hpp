@@ -15,7 +15,8 @@ template <class Entry>
 Matrix tabulated(Index rows, Index columns, const Execution& execution, const Entry& entry) {
   Matrix out(rows, columns);
   prefer_huge_pages(out.data(), out.size() * sizeof(double));
-  parallel_ranges(rows, kRowsPerTask, execution, [&](Index begin, Index end) {
+  // An entry may have to wait for a scattered row, so the tasks are short.
+  parallel_ranges(rows, kRowsPerTask / 4, execution, [&](Index begin, Index end) {
     // Column by column, in strips that stay in the cache, since a loop over few columns is slow.
     for (Index first = begin; first < end; first += 256)
       for (Index j = 0; j < columns; ++j)
@@ -23,6 +24,12 @@ Matrix tabulated(Index rows, Index columns, const Execution& execution, const En
           out(i, j) = entry(i, j);
   });
   return out;
+}
+
+/// Each page is first touched by the thread that will work on it.
+inline Matrix zeros(Index rows, Index columns, const Execution& execution) {
+  require(rows >= 0 && columns >= 0, "the shape must not be negative");
+  return tabulated(rows, columns, execution, [](Index, Index) { return 0.0; });
 }
 
 inline Matrix take_rows(const AnyStrides& table, const Eigen::Ref<const Eigen::VectorXi>& rows,
@@ -163,7 +170,7 @@ inline std::pair<Matrix, Eigen::VectorXi> place_rows(const AnyStrides& table,
                                                      const Eigen::Ref<const Eigen::VectorXi>& rows,
                                                      Index size, const Execution& execution) {
   require_rows(rows.size(), table.rows(), "rows");
-  Matrix out = tabulated(size, table.cols(), execution, [](Index, Index) { return 0.0; });
+  Matrix out = zeros(size, table.cols(), execution);
   std::vector<char> is_placed(size);
   parallel_ranges(rows.size(), kRowsPerTask, execution, [&](Index begin, Index end) {
     for (Index i = begin; i < end; ++i) {

@@ -124,8 +124,7 @@ class LatticeSum {
       own.emplace(tree_, resolution_.cells, groups.cubes_above(tree_), true)
           .hand_down(tree_, variogram_, moments_, execution, [](int, const double*) {});
     const WideScales& wide = own ? *own : wide_;
-    Matrix out = tabulated(targets.rows(), slopes ? tree_.dim() : 1, execution,
-                           [](Index, Index) { return 0.0; });
+    Matrix out = zeros(targets.rows(), slopes ? tree_.dim() : 1, execution);
     const Index grain = std::clamp<Index>(groups.size() / 256, 1, 32);
     with_dimension(tree_.dim(), [&](auto dim) {
       parallel_for_with<Scratch>(
