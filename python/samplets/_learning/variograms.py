@@ -35,7 +35,8 @@ class Learnt:
 
 def scaled(shape: Scales, column: Column) -> tuple[Scales, float]:
     """The variogram of that shape whose sill is the values' mean square; and that mean square."""
-    spread = float(np.mean(column.usable_values**2)) if len(column.usable_values) else 0.0
+    values = column.usable_values
+    spread = float(np.einsum("i,i", values, values)) / max(len(values), 1)
     variances = shape.variances * max(spread, 1e-30) / shape.variances.sum()
     return replace(shape, variances=variances), spread
 

@@ -82,7 +82,7 @@ class ChunkColumns {
     };
     Matrix out(size_, x.cols()), spilt(halo_starts_.back(), x.cols());
     prefer_huge_pages(out.data(), out.size() * sizeof(double));
-    parallel_for_with<Room>(chunks(), execution, [&](Index chunk, Room& room) {
+    const auto own_sums = [&](Index chunk, Room& room) {
       const Index begin = chunk * chunk_, count = std::min(chunk_, size_ - begin);
       const Index halo = Index(halos_[chunk].size());
       double* sums = room.sums.reserve(chunk_ + halo);
@@ -92,15 +92,16 @@ class ChunkColumns {
         for (Index i = 0; i < count; ++i) out(begin + i, c) = sums[i];
         for (Index i = 0; i < halo; ++i) spilt(halo_starts_[chunk] + i, c) = sums[chunk_ + i];
       }
+    };
+    const auto add_arrivals = [&](Index chunk) {
+      for (const Arrival& run : arrivals_[chunk])
+        for (Index c = 0; c < x.cols(); ++c)
+          for (int i = run.begin; i < run.end; ++i)
+            out(halos_[run.chunk][i], c) += spilt(halo_starts_[run.chunk] + i, c);
+    };
+    parallel_stages<Room>({chunks(), chunks()}, execution, [&](int stage, Index chunk, Room& room) {
+      stage == 0 ? own_sums(chunk, room) : add_arrivals(chunk);
     });
-    parallel_ranges(chunks(), std::clamp<Index>(chunks() / 64, 2, 16), execution,
-                    [&](Index begin, Index end) {
-                      for (Index chunk = begin; chunk < end; ++chunk)
-                        for (const Arrival& run : arrivals_[chunk])
-                          for (Index c = 0; c < x.cols(); ++c)
-                            for (int i = run.begin; i < run.end; ++i)
-                              out(halos_[run.chunk][i], c) += spilt(halo_starts_[run.chunk] + i, c);
-                    });
     return out;
   }
 

@@ -204,6 +204,14 @@ class FisherScoring {
   /// a^T b. Eigen's usual product may start threads, and round by their number.
   static Dense inner(const Dense& a, const Dense& b) { return a.transpose().lazyProduct(b); }
 
+  /// a^T a
+  static Dense gram(const Dense& a) {
+    Dense out(a.cols(), a.cols());
+    for (Index i = 0; i < a.cols(); ++i)
+      for (Index j = 0; j <= i; ++j) out(i, j) = out(j, i) = a.col(i).dot(a.col(j));
+    return out;
+  }
+
   /// The longest over the shortest axis.
   static double ratio(const Dense& change) {
     if (change.size() == 0) return 1;
@@ -232,7 +240,7 @@ class FisherScoring {
       Dense chain = Dense::Zero(chain_.rows(), free_.rows());
       chain.middleCols(c * size_, size_) = chain_.leftCols(size_);
       chain.rightCols(changes_) = chain_.rightCols(changes_);
-      curvature += inner(chain, inner(inner(scores.jacobian, scores.jacobian), chain));
+      curvature += inner(chain, inner(gram(scores.jacobian), chain));
       curvature.block(c * size_, c * size_, size_, size_) += prior_.precision;
       ascent += inner(chain, inner(scores.jacobian, scores.residuals));
       ascent.segment(c * size_, size_) +=

@@ -261,7 +261,9 @@ class BoxTree {
         Cube& cube = cubes_[child(i, octant)];
         cube.begin = range[0], cube.end = range[1];
       }
-    for (int i = last, end = size(); i < end; ++i) surround(i);
+    with_dimension(dim_, [&](auto dim) {
+      for (int i = last, end = size(); i < end; ++i) surround<dim>(i);
+    });
   }
 
   /// By the pairs within cells of a quarter side, which go with those that are summed directly.
@@ -346,10 +348,12 @@ class BoxTree {
   }
 
   /// Links a cube with sources to all that touch it, and makes those that are missing.
+  template <int Dim>
   void surround(int i) {
     for (int n = 0; n < neighbour_count(); ++n) {
       int above = 0, octant = 0;
-      for (int a = 0, power = 1; a < dim_; ++a, power *= 3) {
+      SAMPLETS_UNROLL
+      for (int a = 0, power = 1; a < Dim; ++a, power *= 3) {
         const int place = int(cubes_[i].corner[a] & 1) + n / power % 3 + 1;
         above += place / 2 * power;
         octant |= place % 2 << a;
