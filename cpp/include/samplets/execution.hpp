@@ -7,6 +7,7 @@
 #include <exception>
 #include <functional>
 #include <thread>
+#include <type_traits>
 #include <utility>
 #include <vector>
 
@@ -178,21 +179,28 @@ void parallel_for_with(Index tasks, const Execution& execution, const Body& body
                            [&](int, Index task, Scratch& scratch) { body(task, scratch); });
 }
 
+struct NoScratch {};
+
 template <class Body>
 void parallel_for(Index tasks, const Execution& execution, const Body& body) {
-  struct Nothing {};
-  parallel_for_with<Nothing>(tasks, execution, [&](Index task, Nothing&) { body(task); });
+  parallel_for_with<NoScratch>(tasks, execution, [&](Index task, NoScratch&) { body(task); });
 }
 
 /// Collects the stages of one `parallel_stages`, where each has a body of its own.
+template <class Scratch = NoScratch>
 class Stages {
  public:
-  /// Its body is called as body(task).
-  void add(Index tasks, std::function<void(Index)> body) {
-    tasks_.push_back(tasks), bodies_.push_back(std::move(body));
+  /// The body is called as body(task), or as body(task, scratch).
+  template <class Body>
+  void add(Index tasks, Body body) {
+    tasks_.push_back(tasks);
+    if constexpr (std::is_invocable_v<Body, Index>)
+      bodies_.emplace_back([body](Index task, Scratch&) { body(task); });
+    else
+      bodies_.emplace_back(body);
   }
 
-  /// Its body is called as in `parallel_ranges`.
+  /// The body is called as in `parallel_ranges`.
   template <class Body>
   void add_ranges(Index size, Index grain, Body body) {
     add(ceil_div(size, grain),
@@ -200,13 +208,14 @@ class Stages {
   }
 
   void run(const Execution& execution) const {
-    parallel_stages<char>(tasks_, execution,
-                          [&](int stage, Index task, char&) { bodies_[stage](task); });
+    parallel_stages<Scratch>(tasks_, execution, [&](int stage, Index task, Scratch& scratch) {
+      bodies_[stage](task, scratch);
+    });
   }
 
  private:
   std::vector<Index> tasks_;
-  std::vector<std::function<void(Index)>> bodies_;
+  std::vector<std::function<void(Index, Scratch&)>> bodies_;
 };
 
 /// The grain of a pass that does a few operations on each row.

@@ -29,7 +29,8 @@ class PanelMatrix {
     const Index k = x ? x->cols() : u->cols();
     Buffer<double> partial_sums;
     double* partial = partial_sums.reserve(width_ * k);
-    parallel_for_with<Scratch>(Index(groups_.size()), execution, [&](Index g, Scratch& scratch) {
+    Stages<Scratch> stages;
+    stages.add(Index(groups_.size()), [&](Index g, Scratch& scratch) {
       const PanelGroup& group = groups_[g];
       double* local_x = scratch.x.reserve(group.width * k);
       for (Index c = 0; c < k; ++c) {
@@ -54,12 +55,13 @@ class PanelMatrix {
         }
       });
     });
-    parallel_for(v ? Index(sums_.size()) : 0, execution, [&](Index task) {
+    stages.add(v ? Index(sums_.size()) : 0, [&](Index task) {
       for (const Summand& run : sums_[task])
         for (Index c = 0; c < k; ++c)
           for (Index j = 0; j < run.width; ++j)
             (*v)(run.global + j, c) += partial[c * width_ + run.partial + j];
     });
+    stages.run(execution);
   }
 
   const std::vector<PanelGroup>& groups() const { return groups_; }

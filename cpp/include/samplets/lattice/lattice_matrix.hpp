@@ -50,26 +50,18 @@ class LatticeMatrix {
     // Until the sums are written, the result has the weights in the tree's order.
     Eigen::VectorXd out(size());
     prefer_huge_pages(out.data(), size() * sizeof(double));
-    parallel_ranges(size(), kRowsPerTask, execution, [&](Index begin, Index end) {
+    Stages<WideScales::Scratch> stages;
+    stages.add_ranges(size(), kRowsPerTask / 4, [&](Index begin, Index end) {
       for (Index i = begin; i < end; ++i) out[i] = x[order[i]];
     });
-    multiply_near(out.data(), execution);
-    wide_.gather(tree_, out.data(), moments_, execution);
-    with_dimension(tree_.dim(), [&](auto dimension) {
-      constexpr int dim = dimension;
-      wide_.hand_down(tree_, variogram_, moments_, execution, [&](int cube, const double* spline) {
-        for (const int child : tree_.children(cube)) {
-          if (child < 0) continue;
-          const Links rows = groups_.rows_of(child);
-          wide_.evaluate<dim>(
-              tree_, cube, spline, int(rows.end() - rows.begin()), -1,
-              [&](int t, int a) { return tree_.axis(a)[rows[t]]; },
-              [&](int t, double value) {
-                out[order[rows[t]]] = value + near_sums_.data()[rows[t]];
-              });
-        }
-      });
+    stages.add(Index(near_.size()), [&](Index task, WideScales::Scratch& scratch) {
+      multiply_near(near_[task], out.data(), scratch.spline);
     });
+    wide_.gather(tree_, out.data(), moments_, stages);
+    wide_.hand_down(tree_, variogram_, moments_, stages, [&](int cube, const double* spline) {
+      with_dimension(tree_.dim(), [&](auto dim) { write_sums<dim>(cube, spline, out.data()); });
+    });
+    stages.run(execution);
     return out;
   }
 
@@ -104,15 +96,27 @@ class LatticeMatrix {
   }
 
   /// With the ridge.
-  void multiply_near(const double* weights, const Execution& execution) {
-    using namespace detail;
-    parallel_for_with<Buffer<double>>(Index(near_.size()), execution, [&](Index task, auto& room) {
-      const int* rows = groups_.rows();
-      for (int t = near_[task].front().first(); t < near_[task].back().last(); ++t)
-        near_sums_.data()[rows[t]] = ridge_[ridge_.size() > 1 ? rows[t] : 0] * weights[rows[t]];
-      for (const NearPairs& near : near_[task])
-        near.multiply(weights, rows, room, near_sums_.data());
-    });
+  void multiply_near(const std::vector<detail::NearPairs>& runs, const double* weights,
+                     detail::Buffer<double>& room) {
+    const int* rows = groups_.rows();
+    for (int t = runs.front().first(); t < runs.back().last(); ++t)
+      near_sums_.data()[rows[t]] = ridge_[ridge_.size() > 1 ? rows[t] : 0] * weights[rows[t]];
+    for (const detail::NearPairs& near : runs)
+      near.multiply(weights, rows, room, near_sums_.data());
+  }
+
+  /// Those of the sources in a cube's children, in the caller's order.
+  template <int Dim>
+  void write_sums(int cube, const double* spline, double* out) const {
+    const int* order = tree_.order().data();
+    for (const int child : tree_.children(cube)) {
+      if (child < 0) continue;
+      const detail::Links rows = groups_.rows_of(child);
+      wide_.evaluate<Dim>(
+          tree_, cube, spline, int(rows.end() - rows.begin()), -1,
+          [&](int t, int a) { return tree_.axis(a)[rows[t]]; },
+          [&](int t, double value) { out[order[rows[t]]] = value + near_sums_.data()[rows[t]]; });
+    }
   }
 
   template <int Dim>

@@ -93,10 +93,12 @@ class LatticeSum {
         tree_(std::move(tree)),
         weights_(detail::in_order(tree_, weights, execution)),
         wide_(tree_, resolution_.cells, std::vector<char>(tree_.size(), keeps_splines()), true) {
-    wide_.gather(tree_, weights_.data(), moments_, execution);
-    if (!keeps_splines()) return;
-    wide_.hand_down(tree_, variogram_, moments_, execution, [](int, const double*) {});
-    moments_ = {};
+    detail::Stages<detail::WideScales::Scratch> stages;
+    wide_.gather(tree_, weights_.data(), moments_, stages);
+    if (keeps_splines())
+      wide_.hand_down(tree_, variogram_, moments_, stages, [](int, const double*) {});
+    stages.run(execution);
+    if (keeps_splines()) moments_ = {};
   }
 
   struct Scratch {
@@ -120,9 +122,12 @@ class LatticeSum {
     const TargetGroups groups(tree_, targets, scales - 1 - tree_.scale(0), execution);
     const NarrowScales narrow(tree_, variogram_, resolution_.end, scales);
     std::optional<WideScales> own;
-    if (!keeps_splines())
+    if (!keeps_splines()) {
+      Stages<WideScales::Scratch> stages;
       own.emplace(tree_, resolution_.cells, groups.cubes_above(tree_), true)
-          .hand_down(tree_, variogram_, moments_, execution, [](int, const double*) {});
+          .hand_down(tree_, variogram_, moments_, stages, [](int, const double*) {});
+      stages.run(execution);
+    }
     const WideScales& wide = own ? *own : wide_;
     Matrix out = zeros(targets.rows(), slopes ? tree_.dim() : 1, execution);
     const Index grain = std::clamp<Index>(groups.size() / 256, 1, 32);

@@ -9,6 +9,11 @@ namespace samplets::detail {
 /// wider ones. So a target costs the same for any number of scales.
 class WideScales {
  public:
+  struct Scratch {
+    SplinePatch::Scratch patch;
+    Buffer<double> spline;
+  };
+
   /// Only the `wanted` cubes get a spline. The parent of one is wanted too. Unless it `keeps_all`,
   /// a spline that is not handed further down lasts only while `hand_down` visits it.
   WideScales(const BoxTree& tree, int cells, const std::vector<char>& wanted, bool keeps_all)
@@ -32,28 +37,32 @@ class WideScales {
     splines_.reserve(splines * patch_.size());
   }
 
+  /// `gather` and `hand_down` only add their work to some stages. All their arguments but `visit`
+  /// must last until those have run.
+  ///
   /// The moments, which do not depend on the wanted cubes. `weights` are in the tree's order. So
   /// are any `dipoles`, axis by axis: the weights of the kernel's derivatives by its source.
   void gather(const BoxTree& tree, const double* weights, Buffer<double>& moments,
-              const Execution& execution, const double* dipoles = nullptr) const {
+              Stages<Scratch>& stages, const double* dipoles = nullptr) const {
     moments.reserve(moment_count_ * patch_.size());
-    each_cube(tree, Way::kUp, moment_slots_, execution, [&](int i, Scratch& scratch) {
-      double* own = moments.data() + moment_slots_[i] * patch_.size();
-      std::fill_n(own, patch_.size(), 0.0);
-      for (const int child : tree.children(i)) {
-        if (const double* below = moments_of(child, moments))
-          patch_.add_to_parent(below, tree[child].octant(), own, scratch.patch);
-        else if (child >= 0 && tree[child].is_leaf)
-          spread(tree, tree[child], weights, dipoles, own);
-      }
-    });
+    each_cube(tree, Way::kUp, moment_slots_, stages,
+              [&, weights, dipoles](int i, Scratch& scratch) {
+                double* own = moments.data() + moment_slots_[i] * patch_.size();
+                std::fill_n(own, patch_.size(), 0.0);
+                for (const int child : tree.children(i)) {
+                  if (const double* below = moments_of(child, moments))
+                    patch_.add_to_parent(below, tree[child].octant(), own, scratch.patch);
+                  else if (child >= 0 && tree[child].is_leaf)
+                    spread(tree, tree[child], weights, dipoles, own);
+                }
+              });
   }
 
   /// Calls visit(cube, spline) with the spline of each cube's children, as soon as it is made.
   template <class Visit>
   void hand_down(const BoxTree& tree, const Variogram& variogram, const Buffer<double>& moments,
-                 const Execution& execution, const Visit& visit) {
-    each_cube(tree, Way::kDown, spline_slots_, execution, [&](int i, Scratch& scratch) {
+                 Stages<Scratch>& stages, const Visit& visit) {
+    each_cube(tree, Way::kDown, spline_slots_, stages, [&, visit](int i, Scratch& scratch) {
       double* spline = spline_slots_[i] == kPassing
                            ? scratch.spline.reserve(patch_.size())
                            : splines_.data() + spline_slots_[i] * patch_.size();
@@ -100,37 +109,26 @@ class WideScales {
  private:
   static constexpr int kNone = -2, kPassing = -1;
   enum class Way { kUp, kDown };
-  struct Scratch {
-    SplinePatch::Scratch patch;
-    Buffer<double> spline;
-  };
 
   const double* moments_of(int i, const Buffer<double>& moments) const {
     return i < 0 || moment_slots_[i] < 0 ? nullptr
                                          : moments.data() + moment_slots_[i] * patch_.size();
   }
 
-  /// Calls body(cube, scratch) for the cubes that have a slot, one level after the other.
+  /// Adds a stage for each level, which calls body(cube, scratch) for the cubes that have a slot.
   template <class Body>
-  void each_cube(const BoxTree& tree, Way way, const std::vector<int>& slots,
-                 const Execution& execution, const Body& body) const {
-    struct Stage {
-      int first, last, grain;
-    };
-    std::vector<Stage> stages;
-    std::vector<Index> tasks;
+  static void each_cube(const BoxTree& tree, Way way, const std::vector<int>& slots,
+                        Stages<Scratch>& stages, Body body) {
     for (int k = 0, count = tree.levels() - 1; k < count; ++k) {
       const int level = way == Way::kDown ? k : count - 1 - k;
       const int first = tree.level_begin(level), last = tree.level_begin(level + 1);
-      stages.push_back({first, last, tree.dim() > 2 ? 1 : std::clamp((last - first) / 256, 2, 64)});
-      tasks.push_back(ceil_div(last - first, stages.back().grain));
+      const int grain = tree.dim() > 2 ? 1 : std::clamp((last - first) / 256, 2, 64);
+      stages.add(ceil_div(last - first, grain), [=, &slots](Index task, Scratch& scratch) {
+        const int begin = first + int(task) * grain;
+        for (int i = begin; i < std::min(last, begin + grain); ++i)
+          if (slots[i] != kNone) body(i, scratch);
+      });
     }
-    parallel_stages<Scratch>(tasks, execution, [&](int stage, Index task, Scratch& scratch) {
-      const auto [first, last, grain] = stages[stage];
-      const int begin = first + int(task) * grain;
-      for (int i = begin; i < std::min(last, begin + grain); ++i)
-        if (slots[i] != kNone) body(i, scratch);
-    });
   }
 
   void spread(const BoxTree& tree, const Cube& leaf, const double* weights, const double* dipoles,

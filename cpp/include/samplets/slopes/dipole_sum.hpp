@@ -48,8 +48,10 @@ class DipoleLattice {
         for (int a = 0; a < tree_.dim(); ++a) weights[(1 + a) * size + j] = jets_[j].slope[a];
       }
     });
-    wide_.gather(tree_, weights, moments_, execution, weights + size);
-    wide_.hand_down(tree_, variogram_, moments_, execution, [](int, const double*) {});
+    Stages<WideScales::Scratch> stages;
+    wide_.gather(tree_, weights, moments_, stages, weights + size);
+    wide_.hand_down(tree_, variogram_, moments_, stages, [](int, const double*) {});
+    stages.run(execution);
   }
 
   /// Sets the scratch's `fields` to the wide scales at its points `x`, which lie in one cube.
