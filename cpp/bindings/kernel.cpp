@@ -13,19 +13,9 @@ void samplets::bindings::bind_kernel(py::module_& module) {
           Released());
   py::class_<Variogram>(module, "Variogram", py::module_local())
       .def(py::init<double, const Eigen::Ref<const Eigen::VectorXd>&>());
-  module.def(
-      "column_dots",
-      [](MatrixView a, MatrixView b, const Execution& execution) {
-        return detail::column_dots(a, b, execution);
-      },
-      Released());
+  module.def("column_dots", &detail::column_dots, Released());
   module.def("column_maxima", &detail::column_maxima, Released());
-  module.def(
-      "two_column_dots",
-      [](MatrixView a, MatrixView b, MatrixView other, const Execution& execution) {
-        return detail::column_dots(a, b, other, execution);
-      },
-      Released());
+  module.def("turn_direction", &detail::turn_direction, Released());
   module.def("take_step", &detail::take_step, Released());
   module.def("combine_columns", &detail::combine_columns, Released());
 }

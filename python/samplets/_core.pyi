@@ -22,18 +22,24 @@ class Variogram:
     def __init__(self, widest: float, variances: ndarray, /) -> None: ...
 
 def column_dots(a: ndarray, b: ndarray, threads: int, /) -> ndarray: ...
-def two_column_dots(
-    a: ndarray, b: ndarray, other: ndarray, threads: int, /
-) -> tuple[ndarray, ndarray]: ...
+def turn_direction(
+    direction: ndarray,
+    search: ndarray,
+    residual: ndarray,
+    image: ndarray,
+    factor: ndarray,
+    threads: int,
+    /,
+) -> ndarray: ...
 def take_step(
     x: ndarray,
     residual: ndarray,
     direction: ndarray,
     image: ndarray,
-    step: ndarray,
+    energy: ndarray,
     threads: int,
     /,
-) -> None: ...
+) -> ndarray: ...
 def take_rows(table: ndarray, rows: ndarray, threads: int, /) -> ndarray: ...
 def take_entries(entries: ndarray, rows: ndarray, threads: int, /) -> ndarray: ...
 def set_entries(entries: ndarray, rows: ndarray, value: int, threads: int, /) -> None: ...

@@ -42,23 +42,24 @@ def conjugate_gradient(
     count, width = rhs.shape
     x, direction = core.zeros(count, width, threads), core.zeros(count, width, threads)
     residual = rhs if overwrite_rhs else core.copy_rows(np.ascontiguousarray(rhs), threads)
-    ones = np.ones(width)
     initial = norm(rhs, threads)
-    goal, size, curvature = reduction * initial, initial, ones
+    goal, size, curvature = reduction * initial, initial, np.ones(width)
     running = size > goal
     iterations, image = 0, direction
     while running.any() and iterations < max_iterations:
         search = precondition(residual) if precondition else residual
-        # The overlap makes it conjugate to the last direction, even if the matrix is not quite
-        # symmetric.
-        energy, overlap = core.two_column_dots(search, residual, image, threads)
-        core.combine_columns(direction, _ratio(-overlap, curvature, running), search, ones, threads)
+        # direction = search - (search . image) / curvature * direction. That is conjugate to the
+        # last direction even if the matrix is not quite symmetric.
+        factor = np.divide(1, curvature, out=np.zeros(width), where=running)
+        energy = core.turn_direction(direction, search, residual, image, factor, threads)
         del search, image
         image = multiply(direction)
-        curvature = core.column_dots(direction, image, threads)
+        # x += step * direction and residual -= step * image, with step = energy / curvature.
+        curvature = core.take_step(
+            x, residual, direction, image, np.where(running, energy, 0), threads
+        )
         # Rounding or compression can leave an ill-conditioned matrix indefinite.
         running &= (curvature > 0) & (energy > 0)
-        core.take_step(x, residual, direction, image, _ratio(energy, curvature, running), threads)
         size = norm(residual, threads)
         running &= (size > goal) & (size < 1e8 * initial)
         iterations += 1
@@ -66,7 +67,3 @@ def conjugate_gradient(
     if (lost := ~(size <= 10 * initial)).any():
         x[:, lost], residual[:, lost] = 0, np.inf if overwrite_rhs else rhs[:, lost]
     return Iterate(x, residual, iterations, bool(np.all(size <= goal)))
-
-
-def _ratio(numerator: np.ndarray, denominator: np.ndarray, where: np.ndarray) -> np.ndarray:
-    return np.divide(numerator, denominator, out=np.zeros(len(where)), where=where)

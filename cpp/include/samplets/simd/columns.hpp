@@ -7,15 +7,26 @@
 
 namespace samplets::detail {
 
-/// Calls body(begin, count, c) for each range of rows and each column, and returns its results.
+/// Adds a stage that calls body(begin, count, c) for each range of rows and each column. Its
+/// results go to `parts`, which has a row for each range.
 template <class Body>
-Eigen::MatrixXd each_column_range(Index rows, Index columns, const Execution& execution,
-                                  const Body& body) {
-  Eigen::MatrixXd parts = Eigen::MatrixXd::Zero(ceil_div(rows, kRowsPerTask) + 1, columns);
-  parallel_ranges(rows, kRowsPerTask, execution, [&](Index begin, Index end) {
+void add_column_ranges(Stages<>& stages, Index rows, Index columns, Eigen::MatrixXd& parts,
+                       Body body) {
+  parts.setZero(ceil_div(rows, kRowsPerTask) + 1, columns);
+  stages.add_ranges(rows, kRowsPerTask, [=, &parts](Index begin, Index end) {
     for (Index c = 0; c < columns; ++c)
       parts(begin / kRowsPerTask, c) = body(begin, end - begin, c);
   });
+}
+
+/// Runs one such stage, and returns its parts.
+template <class Body>
+Eigen::MatrixXd each_column_range(Index rows, Index columns, const Execution& execution,
+                                  const Body& body) {
+  Eigen::MatrixXd parts;
+  Stages stages;
+  add_column_ranges(stages, rows, columns, parts, body);
+  stages.run(execution);
   return parts;
 }
 
@@ -68,20 +79,6 @@ inline Eigen::VectorXd column_dots(const MatrixView& a, const MatrixView& b,
   return each_column_range(a.rows(), a.cols(), execution, dot).colwise().sum();
 }
 
-/// The dots of `a` with `b`, and with `other`, in one pass.
-inline std::pair<Eigen::VectorXd, Eigen::VectorXd> column_dots(const MatrixView& a,
-                                                               const MatrixView& b,
-                                                               const MatrixView& other,
-                                                               const Execution& execution) {
-  require_same_shape(a, b), require_same_shape(a, other);
-  const Index k = a.cols();
-  const auto dot = [&](Index begin, Index count, Index c) {
-    return dot_of_range(a, c < k ? b : other, begin, count, c % k);
-  };
-  const Eigen::VectorXd both = each_column_range(a.rows(), 2 * k, execution, dot).colwise().sum();
-  return {both.head(k), both.tail(k)};
-}
-
 /// The largest absolute value of each column; infinite if it has a NaN.
 inline Eigen::VectorXd column_maxima(const MatrixView& a, const Execution& execution) {
   const auto of_range = [&](Index begin, Index count, Index c) {
@@ -97,36 +94,73 @@ inline Eigen::VectorXd column_maxima(const MatrixView& a, const Execution& execu
   return each_column_range(a.rows(), a.cols(), execution, of_range).colwise().maxCoeff();
 }
 
-/// One step of CG: x += step * direction and residual -= step * image, with a step for each column.
-inline void take_step(Eigen::Ref<Matrix> x, Eigen::Ref<Matrix> residual,
-                      const MatrixView& direction, const MatrixView& image,
-                      const Eigen::VectorXd& step, const Execution& execution) {
-  require_same_shape(x, residual), require_same_shape(x, direction), require_same_shape(x, image);
-  require(step.size() == x.cols(), "one step per column is needed");
-  each_column_range(x.rows(), x.cols(), execution, [&](Index begin, Index count, Index c) {
-    const Octet length(step[c]);
-    const Strip<double> sum(x, begin, count, c), left(residual, begin, count, c);
-    const Strip<const double> along(direction, begin, count, c), change(image, begin, count, c);
-    for (Index i = 0; i < count; i += 8) {
-      sum.set(i, mul_add(length, along.get(i), sum.get(i)));
-      left.set(i, mul_sub(length, change.get(i), left.get(i)));
-    }
-    return 0.0;
-  });
+/// y = keep * y + take * x
+inline void combine_range(Eigen::Ref<Matrix>& y, double keep, const MatrixView& x, double take,
+                          Index begin, Index count, Index c) {
+  const Strip<double> own(y, begin, count, c);
+  const Strip<const double> other(x, begin, count, c);
+  for (Index i = 0; i < count; i += 8)
+    own.set(i, mul_add(Octet(keep), own.get(i), Octet(take) * other.get(i)));
 }
 
-/// y = keep * y + take * x, with one pair of factors per column.
+/// The same for all rows, with one pair of factors per column.
 inline void combine_columns(Eigen::Ref<Matrix> y, const Eigen::VectorXd& keep, const MatrixView& x,
                             const Eigen::VectorXd& take, const Execution& execution) {
   require_same_shape(y, x);
   require(keep.size() == y.cols() && take.size() == y.cols(), "one factor per column is needed");
   each_column_range(y.rows(), y.cols(), execution, [&](Index begin, Index count, Index c) {
-    const Octet a(keep[c]), b(take[c]);
-    const Strip<double> own(y, begin, count, c);
-    const Strip<const double> other(x, begin, count, c);
-    for (Index i = 0; i < count; i += 8) own.set(i, mul_add(a, own.get(i), b * other.get(i)));
+    return combine_range(y, keep[c], x, take[c], begin, count, c), 0.0;
+  });
+}
+
+/// The first half of a step of CG. It returns the energy, search . residual, and sets
+///
+///     direction = search - factor * (search . image) * direction
+inline Eigen::VectorXd turn_direction(Eigen::Ref<Matrix> direction, const MatrixView& search,
+                                      const MatrixView& residual, const MatrixView& image,
+                                      const Eigen::VectorXd& factor, const Execution& execution) {
+  require_same_shape(direction, search), require_same_shape(search, residual),
+      require_same_shape(search, image);
+  const Index rows = search.rows(), k = search.cols();
+  require(factor.size() == k, "one factor per column is needed");
+  Eigen::MatrixXd parts, unused;
+  Eigen::VectorXd dots;
+  Stages stages;
+  add_column_ranges(stages, rows, 2 * k, parts, [&](Index begin, Index count, Index c) {
+    return dot_of_range(search, c < k ? residual : image, begin, count, c % k);
+  });
+  stages.add(1, [&](Index) { dots = parts.colwise().sum(); });
+  add_column_ranges(stages, rows, k, unused, [&](Index begin, Index count, Index c) {
+    const double keep = factor[c] == 0 ? 0 : -factor[c] * dots[k + c];
+    return combine_range(direction, keep, search, 1, begin, count, c), 0.0;
+  });
+  stages.run(execution);
+  return dots.head(k);
+}
+
+/// The second half. It returns the curvature, direction . image. In the columns where that and the
+/// energy are positive, it adds energy / curvature times the direction to x, and takes as many
+/// times the image from the residual.
+inline Eigen::VectorXd take_step(Eigen::Ref<Matrix> x, Eigen::Ref<Matrix> residual,
+                                 const MatrixView& direction, const MatrixView& image,
+                                 const Eigen::VectorXd& energy, const Execution& execution) {
+  require_same_shape(x, residual), require_same_shape(x, direction), require_same_shape(x, image);
+  require(energy.size() == x.cols(), "one energy per column is needed");
+  Eigen::MatrixXd parts, unused;
+  Eigen::VectorXd curvature;
+  Stages stages;
+  add_column_ranges(stages, x.rows(), x.cols(), parts, [&](Index begin, Index count, Index c) {
+    return dot_of_range(direction, image, begin, count, c);
+  });
+  stages.add(1, [&](Index) { curvature = parts.colwise().sum(); });
+  add_column_ranges(stages, x.rows(), x.cols(), unused, [&](Index begin, Index count, Index c) {
+    if (!(energy[c] > 0 && curvature[c] > 0)) return 0.0;
+    combine_range(x, 1, direction, energy[c] / curvature[c], begin, count, c);
+    combine_range(residual, 1, image, -energy[c] / curvature[c], begin, count, c);
     return 0.0;
   });
+  stages.run(execution);
+  return curvature;
 }
 
 }  // namespace samplets::detail
