@@ -82,10 +82,11 @@ void time_tasks(Index tasks, const Body& body) {
   const bool is_nested = std::exchange(is_within_loop, true);
   std::vector<double> seconds(tasks);
   Scratch scratch;
+  auto now = std::chrono::steady_clock::now();
   for (Index task = 0; task < tasks; ++task) {
-    const auto start = std::chrono::steady_clock::now();
     body(task, scratch);
-    seconds[task] = std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
+    const auto start = std::exchange(now, std::chrono::steady_clock::now());
+    seconds[task] = std::chrono::duration<double>(now - start).count();
   }
   if (!(is_within_loop = is_nested)) task_times.push_back(std::move(seconds));
 }
