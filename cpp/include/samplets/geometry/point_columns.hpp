@@ -30,8 +30,16 @@ inline Selected select_key(const double* keys, Index count, Index position, doub
       lot = lot * 6364136223846793005u + 1;
       return keys[(lot >> 32) * count >> 32];
     };
-    const double a = drawn(), b = drawn(), c = drawn();
-    const double key = std::max(std::min(a, b), std::min(std::max(a, b), c));
+    double key;
+    if (constexpr Index kSample = 128; count > 64 * kSample) {
+      // The pivot is a little nearer to the middle than the position, which then has few beyond it.
+      double sample[kSample], spare[kSample];
+      std::generate_n(sample, kSample, drawn);
+      key = select_key(sample, kSample, 8 + position * (kSample - 16) / count, spare).key;
+    } else {
+      const double a = drawn(), b = drawn(), c = drawn();
+      key = std::max(std::min(a, b), std::min(std::max(a, b), c));
+    }
     const Octet pivot(key);
     Index below = 0, above = 0;
     for (Index i = 0; i < count; i += 8) {
