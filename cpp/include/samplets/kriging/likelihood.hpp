@@ -71,11 +71,14 @@ inline Scores score_trials(const Predictions& found, const Eigen::VectorXd& valu
     by_mean[i] = of_mean / deviation, by_variance[i] = of_variance / variance;
     by_energy[i] = of_variance / (freedom[i] * amplitude[i]);
   }
-  for (Index p = 0; p < parameters; ++p) {
-    out.jacobian.col(p).head(count) = by_mean * found.mean.col(p + 1).array();
-    out.jacobian.col(p).tail(count) = by_variance * found.variance.col(p + 1).array() +
-                                      by_energy * found.energy.col(p + 1).array();
-  }
+  // The predictions are stored by row and the Jacobian by column, so strips must stay in the cache.
+  for (Index first = 0; first < count; first += 64)
+    for (Index p = 0; p < parameters; ++p)
+      for (Index i = first; i < std::min(count, first + 64); ++i) {
+        out.jacobian(i, p) = by_mean[i] * found.mean(i, p + 1);
+        out.jacobian(count + i, p) =
+            by_variance[i] * found.variance(i, p + 1) + by_energy[i] * found.energy(i, p + 1);
+      }
   out.jacobian.col(scales).tail(count).array() += by_variance * noise.array();
   return out;
 }
