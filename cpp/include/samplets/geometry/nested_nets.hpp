@@ -29,22 +29,29 @@ class NestedNets {
     detail::require(radius >= 1e-150 && radius <= radius_, "radii must be positive and not grow");
     radius_ = radius;
     std::vector<std::vector<int>> added(blocks_.size());
-    const std::vector<std::vector<int>> groups = independent_groups(execution);
-    size_ <= kFewPoints ? thin_coarsely(groups, added, execution)
-                        : thin_finely(groups, added, execution);
+    // A few blocks are done before another thread has woken.
+    const Execution alone{1, execution.poll}, &own = blocks_.size() > 4 ? execution : alone;
+    const std::vector<std::vector<int>> groups = independent_groups(own);
+    detail::Stages<Around> stages;
+    size_ <= kFewPoints ? thin_coarsely(groups, added, execution, stages)
+                        : thin_finely(groups, added, stages);
     std::vector<Index> starts{0};
-    for (const auto& points : added) starts.push_back(starts.back() + Index(points.size()));
-    size_ += starts.back();
-    Eigen::VectorXi out(starts.back());
-    detail::parallel_ranges(Index(blocks_.size()), 8, execution, [&](Index first, Index last) {
+    Eigen::VectorXi out;
+    stages.add(1, [&](Index) {
+      for (const auto& points : added) starts.push_back(starts.back() + Index(points.size()));
+      out.resize(starts.back());
+    });
+    stages.add_ranges(Index(blocks_.size()), 4, [&](Index first, Index last) {
       for (Index b = first; b < last; ++b) {
         const detail::Node& block = tree_.node(blocks_[b]);
         if (largest_gap2_[b] > 0)
           largest_gap2_[b] = gap2_.segment(block.begin, block.size()).maxCoeff();
         std::copy(added[b].begin(), added[b].end(), out.data() + starts[b]);
-        added[b] = {};
+        added[b] = std::vector<int>();
       }
     });
+    stages.run(own);
+    size_ += out.size();
     return out;
   }
 
@@ -136,19 +143,20 @@ class NestedNets {
     }
   }
 
+  /// Adds a stage for each group.
   void thin_finely(const std::vector<std::vector<int>>& groups,
-                   std::vector<std::vector<int>>& added, const Execution& execution) {
-    std::vector<Index> sizes;
-    for (const std::vector<int>& group : groups) sizes.push_back(Index(group.size()));
-    detail::parallel_stages<Around>(sizes, execution, [&](int group, Index task, Around& around) {
-      thin(blocks_[groups[group][task]], added[groups[group][task]], around);
-    });
+                   std::vector<std::vector<int>>& added, detail::Stages<Around>& stages) {
+    for (const std::vector<int>& group : groups)
+      stages.add(Index(group.size()), [&](Index task, Around& around) {
+        thin(blocks_[group[task]], added[group[task]], around);
+      });
   }
 
   /// Gives the result of `thin_finely`. With a large radius few blocks are independent, but
-  /// few points are chosen. So one thread chooses, and then all blocks find their nearest at once.
+  /// few points are chosen. So this thread chooses, and in one stage all blocks find their nearest.
   void thin_coarsely(const std::vector<std::vector<int>>& groups,
-                     std::vector<std::vector<int>>& added, const Execution& execution) {
+                     std::vector<std::vector<int>>& added, const Execution& execution,
+                     detail::Stages<Around>& stages) {
     std::vector<int> chosen;
     for (const std::vector<int>& group : groups) {
       if (execution.poll) execution.poll();
@@ -157,12 +165,10 @@ class NestedNets {
         chosen.insert(chosen.end(), added[b].begin(), added[b].end());
       }
     }
-    detail::parallel_for_with<Around>(Index(blocks_.size()), execution,
-                                      [&](Index b, Around& around) {
-                                        surround(blocks_[b], around, blocks_[b]);
-                                        for (const int point : reaching(blocks_[b], chosen))
-                                          claim(point, around);
-                                      });
+    stages.add(Index(blocks_.size()), [this, chosen](Index b, Around& around) {
+      surround(blocks_[b], around, blocks_[b]);
+      for (const int point : reaching(blocks_[b], chosen)) claim(point, around);
+    });
   }
 
   /// Those of the points that may be within the radius of a block.
