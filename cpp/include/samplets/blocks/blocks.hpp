@@ -14,10 +14,11 @@ class Blocks {
   Blocks(const Ranking& ranking, const Execution& execution)
       : tree_(ranking.tree()),
         given_(ranking.ranks().data()),
-        members_(round_up(tree_.size(), 8), -1),
-        ranks_(tree_.stride(), kNever),
+        members_(round_up(tree_.size(), 8)),
+        ranks_(tree_.stride()),
         least_rank_(tree_.node_count()) {
-    std::iota(members_.begin(), members_.begin() + tree_.size(), 0);
+    members_.tail(members_.size() - tree_.size()).setConstant(-1);
+    ranks_.tail(ranks_.size() - tree_.size()).setConstant(kNever);
     while (tree_.stride() / kTile >= Index(6) << first_depth_) ++first_depth_;
     std::vector<std::vector<int>> open(tree_.node_count());
     tree_.each_node_upwards<Scratch>(4096, execution,
@@ -54,6 +55,8 @@ class Blocks {
     if (depth > first_depth_) return;
     std::vector<int>& blocks = open[n];
     if (depth == first_depth_) {
+      std::iota(members_.data() + tree_.node(n).begin, members_.data() + tree_.node(n).end,
+                tree_.node(n).begin);
       blocks.resize(ceil_div(tree_.node(n).size(), 8));
       std::iota(blocks.begin(), blocks.end(), tree_.node(n).begin / 8);
     } else {
@@ -120,7 +123,7 @@ class Blocks {
   const Tree& tree_;
   const double* given_;
   int first_depth_ = 0;  // where the nodes have three to six leaves
-  std::vector<int> members_, ranks_, least_rank_;
+  Eigen::VectorXi members_, ranks_, least_rank_;
 };
 
 }  // namespace samplets::detail

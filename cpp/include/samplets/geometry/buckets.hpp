@@ -16,19 +16,23 @@ std::vector<Index> sort_into_buckets(Index size, Index buckets, const Execution&
   const Index grain = std::max({kRowsPerTask / 2, 32 * buckets, size / 256});
   const Index parts = ceil_div(size, grain), stride = round_up(buckets, 8) + 8;
   std::vector<Index> next(parts * stride), starts(buckets + 1, size);
-  parallel_ranges(size, grain, execution, [&](Index begin, Index end) {
+  Stages stages;
+  stages.add_ranges(size, grain, [&](Index begin, Index end) {
     Index* counts = &next[begin / grain * stride];
     for (Index i = begin; i < end; ++i) ++counts[bucket_of(i)];
   });
-  for (Index bucket = 0, total = 0; bucket < buckets; ++bucket) {
-    starts[bucket] = total;
-    for (Index part = 0; part < parts; ++part)
-      total += std::exchange(next[part * stride + bucket], total);
-  }
-  parallel_ranges(size, grain, execution, [&](Index begin, Index end) {
+  stages.add(1, [&](Index) {
+    for (Index bucket = 0, total = 0; bucket < buckets; ++bucket) {
+      starts[bucket] = total;
+      for (Index part = 0; part < parts; ++part)
+        total += std::exchange(next[part * stride + bucket], total);
+    }
+  });
+  stages.add_ranges(size, grain, [&](Index begin, Index end) {
     Index* positions = &next[begin / grain * stride];
     for (Index i = begin; i < end; ++i) place(i, positions[bucket_of(i)]++);
   });
+  stages.run(execution);
   return starts;
 }
 

@@ -312,12 +312,10 @@ class BoxTree {
     const Index count = cube.end - cube.begin;
     int* spare = scratch.rows.data() + cube.begin;
     std::uint16_t* cells = scratch.spare_cells.data() + cube.begin;
-    const Index grain = std::max(kChunk, count / 64);
+    const Index grain = std::max(kChunk / 2, count / 64);
     std::vector<Counts> next(ceil_div(count, grain));
-    const auto each_chunk = [&](const auto& body) {
-      count <= kChunk ? body(0, count) : parallel_ranges(count, grain, execution, body);
-    };
-    each_chunk([&](Index begin, Index end) {
+    Stages stages;
+    stages.add_ranges(count, grain, [&](Index begin, Index end) {
       const Frame<Dim> frame(*this, cube);
       Counts& counts = next[begin / grain];
       for (Index i = begin; i < end; ++i) {
@@ -325,15 +323,18 @@ class BoxTree {
         ++counts[cells[i] = std::uint16_t(ZCurve<Dim>::cell(frame, sources.row(spare[i]).data()))];
       }
     });
-    for (int cell = 0, total = cube.begin; cell < ZCurve<Dim>::kCells; ++cell)
-      for (Counts& counts : next) total += std::exchange(counts[cell], total);
-    each_chunk([&](Index begin, Index end) {
+    stages.add(1, [&](Index) {
+      for (int cell = 0, total = cube.begin; cell < ZCurve<Dim>::kCells; ++cell)
+        for (Counts& counts : next) total += std::exchange(counts[cell], total);
+    });
+    stages.add_ranges(count, grain, [&](Index begin, Index end) {
       Counts& places = next[begin / grain];
       for (Index i = begin; i < end; ++i) {
         const int place = places[cells[i]]++;
         order_[place] = spare[i], scratch.cells.data()[place] = cells[i];
       }
     });
+    stages.run(execution);
   }
 
   int child(int parent, int octant) {
