@@ -3,9 +3,14 @@
 #include "samplets/kriging/local_kriging.hpp"
 #include "samplets/kriging/outskirts.hpp"
 #include "samplets/kriging/sequential.hpp"
+#include "samplets/kriging/stopping.hpp"
 
 void samplets::bindings::bind_kriging(py::module_& module) {
   using Vector = Eigen::Ref<const Eigen::VectorXd>;
+  module.attr("STEPS_PER_TRY") = detail::kStepsPerTry;
+  module.attr("SMALL_RESIDUAL") = detail::kSmallResidual;
+  module.attr("LEEWAY") = detail::kLeeway;
+  module.attr("NOISE_SHARE") = detail::kNoiseShare;
   module.def(
       "local_kriging",
       [](const Variogram& variogram, py::EigenDRef<const Eigen::MatrixXd> points, Vector values,

@@ -33,12 +33,8 @@ from .outskirts import Outskirts
 from .sloped_system import solve_with_slopes
 from .system import SolvedColumn, System
 
-# CG gets this many steps for exact sites. If the residual is then below this share of the values,
-# Matérn levels are the cheaper way to meet it. Otherwise CG tries again on a coarser net.
-_STEPS_PER_TRY, _SMALL_RESIDUAL = 60, 1e-2
-# The goal of CG is an eighth of the tolerance. If it takes most sites, it may stop at this many
-# times that, since the Matérn levels pass over misfits below half the tolerance.
-_LEEWAY = 3.5
+# The core's kriging/stopping.hpp gives their reasons.
+_STEPS_PER_TRY, _SMALL_RESIDUAL, _LEEWAY = core.STEPS_PER_TRY, core.SMALL_RESIDUAL, core.LEEWAY
 _REPORTED_SITES = 200
 _RETREAT = "CG could not solve for the closest sites, so Matérn levels meet those"
 _HANDOVER = "CG left up to 1% of the values, which Matérn levels meet"

@@ -21,7 +21,7 @@ from .misfits import Misfits
 # coarsest lattices will do, unless the settings are strict. In four dimensions there are no others.
 LATTICE_TOLERANCE, STRICT_TOLERANCE = 1e-2, 1e-4
 # A noisy value is met to this share of its noise.
-NOISE_SHARE = 3e-3
+NOISE_SHARE = core.NOISE_SHARE
 # The preconditioner's neighbours: in the plane and in space, each for rough and for smooth fields.
 _NEIGHBOURS = ((16, 20), (22, 32))
 _LARGE_SYSTEM = 1_500_000  # sites

@@ -4,6 +4,7 @@
 #include "samplets/fit/matern_levels.hpp"
 #include "samplets/fit/variogram_learning.hpp"
 #include "samplets/kriging/fading.hpp"
+#include "samplets/kriging/stopping.hpp"
 #include "samplets/lattice/lattice_matrix.hpp"
 
 namespace samplets {
@@ -111,15 +112,6 @@ class Kriging {
 
  private:
   static constexpr Index kChunk = 1 << 15;
-  /// CG gets this many steps for exact sites. If the residual is then below this share of the
-  /// range, Matérn levels are the cheaper way to meet it. Otherwise CG tries again on a coarser
-  /// net.
-  static constexpr int kStepsPerTry = 60;
-  static constexpr double kSmallResidual = 1e-2;
-  /// The goal of CG is an eighth of the tolerance. If it takes most sites, it may stop at this many
-  /// times that, since the Matérn levels pass over misfits below half the tolerance.
-  static constexpr double kLeeway = 3.5;
-  static constexpr double kNoiseShare = 3e-3;  // a noisy value is met to this share of its noise
 
   /// The ranking points into the sites, so this is never moved.
   struct Data {
@@ -194,19 +186,19 @@ class Kriging {
       const Eigen::ArrayXd noise = model_.noise / sites.counts(some.rows).array();
       const Eigen::VectorXd ridge = noise + detail::ridge_of(variogram);
       const double share =
-          !is_noisy && 2 * some.tree.size() >= sites.size() ? kLeeway / 8 : 1.0 / 8;
+          !is_noisy && 2 * some.tree.size() >= sites.size() ? detail::kLeeway / 8 : 1.0 / 8;
       const Eigen::VectorXd goal =
-          std::max(share * options.tolerance, 1e-9) + kNoiseShare * noise.sqrt();
+          std::max(share * options.tolerance, 1e-9) + detail::kNoiseShare * noise.sqrt();
       const InverseCholesky factor(variogram, some.tree, Eigen::VectorXi(sites.entry(some.rows)),
                                    sites.tree.dim() <= 2 ? 16 : 24, ridge, execution);
       LatticeMatrix matrix(variogram, Matrix(some.tree.points()), ridge, lattices, execution);
-      const bool is_last_try = is_noisy || net < 2 || options.max_iterations < kStepsPerTry;
+      const bool is_last_try = is_noisy || net < 2 || options.max_iterations < detail::kStepsPerTry;
       const detail::Solution found = detail::conjugate_gradient(
           [&](const Eigen::VectorXd& x) { return matrix.multiply(x, execution); }, factor,
-          data_->values(some.rows), goal, is_last_try ? options.max_iterations : kStepsPerTry,
-          execution);
+          data_->values(some.rows), goal,
+          is_last_try ? options.max_iterations : detail::kStepsPerTry, execution);
       report_.iterations += found.iterations;
-      if (!is_last_try && found.residual.cwiseAbs().maxCoeff() > kSmallResidual) continue;
+      if (!is_last_try && found.residual.cwiseAbs().maxCoeff() > detail::kSmallResidual) continue;
       report_.kriged = some.tree.size();
       report_.converged = found.converged;
       sum_ = std::make_shared<LatticeSum>(std::move(matrix).into_sum(found.x, execution));
