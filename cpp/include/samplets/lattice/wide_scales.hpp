@@ -121,6 +121,7 @@ class WideScales {
                         Stages<Scratch>& stages, Body body) {
     for (int k = 0, count = tree.levels() - 1; k < count; ++k) {
       const int level = way == Way::kDown ? k : count - 1 - k;
+      if (tree.scale(level + 1) < 0) continue;
       const int first = tree.level_begin(level), last = tree.level_begin(level + 1);
       const int grain = tree.dim() > 2 ? 1 : std::clamp((last - first) / 256, 2, 64);
       stages.add(ceil_div(last - first, grain), [=, &slots](Index task, Scratch& scratch) {
