@@ -15,6 +15,14 @@ void samplets::bindings::bind_geometry(py::module_& module) {
   module.def("place_rows", &detail::place_rows, Released());
   module.def("largest_in_runs", &detail::largest_in_runs, Released());
   module.def("count_keys", &detail::count_keys, Released());
+  module.def("standardised", &detail::standardised, Released());
+  module.def(
+      "rows_below",
+      [](Eigen::Ref<const Eigen::VectorXd> values, double limit, const Execution& execution) {
+        return detail::filtered_rows(values.size(), execution,
+                                     [&](Index i) { return values[i] < limit; });
+      },
+      Released());
   module.def("zeros", &detail::zeros, Released());
   module.def("copy_rows", &detail::copy_rows, Released());
   module.def("rows_by_key", &detail::rows_by_key, Released());

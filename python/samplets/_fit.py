@@ -109,7 +109,9 @@ def observe(
     `earlier` network of the same points, which is kept if the same rows are used. The points are
     not copied."""
     needed = _any_value(values) if request.cokriges else values
-    used = complete_rows(points, needed, noise, covariates, groups, request.drops_missing)
+    used = complete_rows(
+        points, needed, noise, covariates, groups, request.drops_missing, request.threads
+    )
     if not has_helpers:  # those have other units, so each column is checked when it is fitted
         request.require_suitable(values, used, noise)
     if used is not None:

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from samplets._runtime.checks import largest_size
 from samplets._runtime.native import core
 
 
@@ -88,3 +89,41 @@ def test_the_largest_of_each_run_is_found(seed, size, run):
 def test_keys_are_counted(seed, size):
     keys = np.random.default_rng(seed).geometric(0.3, size)
     np.testing.assert_array_equal(core.count_keys(keys, 2), np.bincount(keys))
+
+
+@given(st.integers(0, 99), st.sampled_from([1, 9000]), st.integers(1, 3), st.sampled_from("CF"))
+def test_columns_are_standardised_with_the_bits_of_numpy(seed, count, width, order):
+    rng = np.random.default_rng(seed)
+    table, (shift, scale) = rng.random((count, width)).copy(order), 1 + rng.random((2, width))
+    np.testing.assert_array_equal(
+        core.standardised(table, shift, scale, 2), (table - shift) / scale
+    )
+    np.testing.assert_array_equal(
+        core.rows_below(table[:, 0], 0.3, 2), np.flatnonzero(table[:, 0] < 0.3)
+    )
+
+
+@given(st.integers(0, 99), st.sampled_from([1, 13, 40_001]), st.integers(1, 3))
+def test_the_passes_of_cg_are_their_formulas(seed, count, width):
+    rng = np.random.default_rng(seed)
+    x, residual, direction, search, image = rng.normal(size=(5, count, width))
+    factor = rng.random(width)
+    turned = search - factor * np.sum(search * image, axis=0) * direction
+    energy = core.turn_direction(direction, search, residual, image, factor, 2)
+    np.testing.assert_allclose(energy, np.sum(search * residual, axis=0), atol=1e-9)
+    np.testing.assert_allclose(direction, turned, atol=1e-9)
+    curvature = np.sum(direction * image, axis=0)
+    step = np.where((energy > 0) & (curvature > 0), energy / curvature, 0)
+    expected = x + step * direction, residual - step * image
+    np.testing.assert_allclose(core.take_step(x, residual, direction, image, energy, 2), curvature)
+    np.testing.assert_allclose((x, residual), expected, atol=1e-9)
+
+
+@pytest.mark.parametrize("odd", [-7.0, 7.0, np.inf, -np.inf, np.nan])
+@pytest.mark.parametrize("dtype", ["f8", "f4", ">f8"])
+def test_the_largest_size_is_found_anywhere_in_any_layout(odd, dtype):
+    for place in (0, 17, 20_000):
+        table = np.ones((20_001, 2), dtype)
+        table[place, 0] = odd
+        for view in (table, table.T, table[::-1], table[:, 0]):
+            assert largest_size(view, 2) == (7 if abs(odd) == 7 else np.inf)

@@ -117,7 +117,9 @@ class Source:
             levels = np.zeros(sites.points.size, np.int32)
             self._lots = observations, core.Ranking(sites.points.tree, levels, threads)
         lots = self._lots[1]
-        taken = [np.flatnonzero(lots.ranks < cut.share) if cut.share else np.zeros(0, np.intp)]
+        taken = [
+            core.rows_below(lots.ranks, cut.share, threads) if cut.share else np.zeros(0, np.intp)
+        ]
         for each in cut.patches:
             limits = np.full(len(each.centres), each.share)
             near = lots.nearest(each.centres, limits, min(each.size, sites.points.size), threads)

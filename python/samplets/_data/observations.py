@@ -200,6 +200,7 @@ def complete_rows(
     covariates: Covariates | None,
     groups: Groups | None,
     drops_missing: bool,
+    threads: int = 1,
 ) -> np.ndarray | None:
     """Flags for the rows without NaN; None if that is all rows. Infinite and huge entries are
     refused, and so is NaN unless the caller `drops_missing`."""
@@ -217,7 +218,9 @@ def complete_rows(
         missing |= groups.codes < 0
     for name, array, limit in arrays:
         advice = _COLUMNS_ADVICE if array is values and values[0].size > 1 else _DROP_ADVICE
-        checks.require_finite(array, name, limit, advice=None if drops_missing else advice)
+        checks.require_finite(
+            array, name, limit, advice=None if drops_missing else advice, threads=threads
+        )
         if drops_missing:
             missing |= checks.rows_where(np.isnan(array))
     return ~missing if missing.any() else None

@@ -271,7 +271,7 @@ class Output:
                 rows: slice | np.ndarray = slice(begin, begin + step)
                 if self.coordinates.geographic:
                     check_geographic(chunk[:, : self.coordinates.dim], "x", begin)
-                if not np.isfinite(chunk).all():
+                if checks.largest_size(chunk, self.settings.threads) == np.inf:
                     if np.isinf(chunk).any():
                         checks.require_finite(x, "x", np.finfo(np.float64).max, advice=None)
                     known = ~np.isnan(chunk).any(axis=1)

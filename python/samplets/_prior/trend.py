@@ -14,6 +14,7 @@ from .._data.coordinates import times_matrix
 from .._runtime import checks
 from .._runtime.archive import Archive
 from .._runtime.frozen import frozen
+from .._runtime.native import core
 
 MAX_DEGREE = 6
 _MAX_TERMS = 120
@@ -71,7 +72,12 @@ class Trend:
 
     @classmethod
     def fit(
-        cls, points: np.ndarray, values: np.ndarray, degree: int, weights: np.ndarray | None = None
+        cls,
+        points: np.ndarray,
+        values: np.ndarray,
+        degree: int,
+        weights: np.ndarray | None = None,
+        threads: int = 1,
     ) -> Trend:
         trend = cls.none(points.shape[1], values.shape[1])
         if degree < 0:
@@ -79,13 +85,13 @@ class Trend:
         if degree == 0:
             # Measured from one of the values, the mean of a constant is that constant exactly.
             anchor = values[0 if weights is None else np.argmax(weights)]
-            shares = values - anchor
-            shares /= len(values)
+            count = np.full(len(anchor), len(values))
+            shares = core.standardised(np.ascontiguousarray(values), anchor, count, threads)
             mean = anchor + np.average(shares, 0, weights) * len(values)
             return replace(trend, degree=0, coefficients=mean[None])
         trend = cls.unfitted(points, degree, values.shape[1])
         coefficients = trend.coefficients
-        coefficients[0] = cls.fit(points, values, 0, weights).coefficients[0]
+        coefficients[0] = cls.fit(points, values, 0, weights, threads).coefficients[0]
         # A second round wins back the digits that the normal equations lose.
         for _ in range(2):
             coefficients += trend._least_squares(points, values - trend(points), weights)

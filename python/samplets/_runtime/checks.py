@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .dates import with_days
+from .native import core
 
 MAX_DIMENSION = 32
 MAX_COORDINATE = 1e150
@@ -58,14 +59,27 @@ def rows_where(flags: np.ndarray) -> np.ndarray:
     return np.asarray(flags.reshape(len(flags), -1).any(axis=1))
 
 
+def largest_size(array: np.ndarray, threads: int = 1) -> float:
+    """The largest absolute value of a real array that has entries; infinite if any is NaN."""
+    if array.dtype == np.float64 and array.flags.forc and array.flags.aligned:
+        return float(core.column_maxima(array.ravel("K")[:, None], threads)[0])
+    least, most = float(array.min()), float(array.max())
+    return math.inf if math.isnan(most) else max(-least, most)
+
+
 def require_finite(
-    array: np.ndarray, name: str, limit: float, *, advice: str | None = "Remove them."
+    array: np.ndarray,
+    name: str,
+    limit: float,
+    *,
+    advice: str | None = "Remove them.",
+    threads: int = 1,
 ) -> None:
     """Refuse infinite and huge entries, and NaN too unless `advice` is None."""
     if array.size == 0:
         return
     parts = (array.real, array.imag) if array.dtype.kind == "c" else (array,)
-    if all(-limit <= float(part.min()) and float(part.max()) <= limit for part in parts):
+    if all(largest_size(part, threads) <= limit for part in parts):
         return
     if advice is not None and (missing := rows_where(np.isnan(array))).any():
         raise ValueError(f"{name} has NaN or masked entries in {describe_rows(missing)}. {advice}")

@@ -121,6 +121,15 @@ inline Eigen::VectorXi count_keys(const Eigen::Ref<const Eigen::VectorXi>& keys,
   return out;
 }
 
+/// (table - shift) / scale, with one shift and one scale for each column.
+inline Matrix standardised(const AnyStrides& table, const Eigen::VectorXd& shift,
+                           const Eigen::VectorXd& scale, const Execution& execution) {
+  require(shift.size() == table.cols() && scale.size() == table.cols(),
+          "one shift and one scale per column are needed");
+  return tabulated(table.rows(), table.cols(), execution,
+                   [&](Index i, Index j) { return (table(i, j) - shift[j]) / scale[j]; });
+}
+
 /// A copy of the table, row by row in memory.
 inline Matrix copy_rows(const AnyStrides& table, const Execution& execution) {
   return tabulated(table.rows(), table.cols(), execution,
