@@ -7,8 +7,8 @@ the sites whose lot is below s.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -101,11 +101,14 @@ class Source:
         return self._latest
 
     def excerpt(self, cut: Cut, coordinates: Coordinates | None = None) -> Excerpt:
-        return self.excerpts([cut], coordinates or self.coordinates)[0]
+        return self.excerpts([cut], coordinates or self.coordinates)[0]()
 
-    def excerpts(self, cuts: Sequence[Cut], coordinates: Coordinates) -> list[Excerpt]:
-        """Returns an excerpt for each cut, with distances measured in those coordinates."""
-        return [self._cut(self.under(coordinates), each) for each in cuts]
+    def excerpts(
+        self, cuts: Sequence[Cut], coordinates: Coordinates
+    ) -> list[Callable[[], Excerpt]]:
+        """Returns for each cut a function that makes its excerpt, with distances measured in those
+        coordinates. Dask gathers the rows of all cuts in one pass."""
+        return [partial(self._cut, self.under(coordinates), each) for each in cuts]
 
     def _cut(self, observations: Observations, cut: Cut) -> Excerpt:
         network, threads = observations.network, self.threads

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -96,7 +97,9 @@ class _FrameSource(Source):
     def lowest(self) -> np.ndarray:
         return self._census.ranges[self._columns.dim, :1]
 
-    def excerpts(self, cuts: Sequence[Cut], coordinates: Coordinates) -> list[Excerpt]:
+    def excerpts(
+        self, cuts: Sequence[Cut], coordinates: Coordinates
+    ) -> list[Callable[[], Excerpt]]:
         search, drawn = _Search(self._columns, coordinates, cuts), self._census.drawn
         is_drawn = (
             not (cut.patches or cut.has_extremes) and cut.share * self.count <= len(drawn)
@@ -106,5 +109,8 @@ class _FrameSource(Source):
             tables = [cut_rows(drawn, self._columns, coordinates, cut) for cut in cuts]
         else:
             tables = self._summarise(_Gathered, search).tables
-        found = (_in_order(table, self._columns, coordinates) for table in tables)
-        return [Excerpt.of_all(each, self.threads) for each in found]
+
+        def excerpt(table: np.ndarray) -> Excerpt:
+            return Excerpt.of_all(_in_order(table, self._columns, coordinates), self.threads)
+
+        return [partial(excerpt, table) for table in tables]

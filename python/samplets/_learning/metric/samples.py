@@ -83,13 +83,13 @@ class Sampler:
         cuts = [Cut(patches=[Patches(mapped, 1, each)]) for each in (1.0, *shares)]
         cuts += [Cut(patches=[Patches(mapped[:PATCHES], PATCH_SIZE, each)]) for each in shares]
         found = source.excerpts(cuts, coordinates)
-        widest = _WIDER_GAPS * _gaps(found[0], mapped, coordinates)
+        widest = _WIDER_GAPS * _gaps(found[0](), mapped, coordinates)
         least = next(
-            i for i in range(len(shares)) if _gaps(found[1 + i], mapped, coordinates) <= widest
+            i for i in range(len(shares)) if _gaps(found[1 + i](), mapped, coordinates) <= widest
         )
         if least == 0:
             return self._sample(source.excerpt(Cut(share), coordinates), self._places)
-        patches = found[1 + len(shares) + least]
+        patches = found[1 + len(shares) + least]()
         places = _amid(PointSet(coordinates(patches.points), threads), mapped[:PATCHES])
         return self._sample(patches, self._unmapped(places, coordinates))
 
