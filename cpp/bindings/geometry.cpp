@@ -23,6 +23,7 @@ void samplets::bindings::bind_geometry(py::module_& module) {
                                      [&](Index i) { return values[i] < limit; });
       },
       Released());
+  module.def("opposite_places", &detail::opposite_places, Released());
   module.def("zeros", &detail::zeros, Released());
   module.def("copy_rows", &detail::copy_rows, Released());
   module.def("rows_by_key", &detail::rows_by_key, Released());

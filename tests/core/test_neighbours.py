@@ -39,3 +39,10 @@ def test_places_are_enclosed_within_a_ring_and_not_beyond_it(on_sphere):
     tree, places = core.ClusterTree(ring(0.3, 12), 1), np.vstack([ring(0.25, 70), ring(0.35, 70)])
     near = np.tile(np.r_[np.arange(12), -1], (140, 1))
     np.testing.assert_array_equal(tree.enclosed_rows(places, near, on_sphere, 2), np.arange(70))
+
+
+def test_opposite_places_lie_at_their_distance_on_both_sides():
+    centres, directions = np.array([[0.0, 0], [10, 10]]), np.array([[3.0, 4, 0, 1], [-2, 0, 0, 7]])
+    expected = [[3, 4], [0, 5], [-3, -4], [0, -5], [9, 10], [10, 11], [11, 10], [10, 9]]
+    found = core.opposite_places(centres, directions, np.array([5.0, 1]), 1)
+    np.testing.assert_allclose(found, expected)

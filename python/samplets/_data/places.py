@@ -73,6 +73,7 @@ def around(
     distance: np.ndarray | float,
     count: int,
     on_sphere: bool,
+    threads: int,
     is_level: bool = False,
 ) -> np.ndarray:
     """Returns `count` places at that distance from each centre, in opposite pairs of random
@@ -82,11 +83,10 @@ def around(
     if on_sphere:
         up = centres[:, :3]
         steps[..., :3] -= up[:, None] * np.einsum("nki,ni->nk", steps[..., :3], up)[..., None]
-    steps *= distance / np.sqrt(sum(axis * axis for axis in steps.T)).T[..., None]
-    # NumPy is slow along a short last axis, so each centre's steps become one row.
-    repeated = np.tile(centres, count // 2)
-    steps = steps.reshape(repeated.shape)
-    places = np.hstack([repeated + steps, repeated - steps]).reshape(-1, centres.shape[1])
+    distances = np.full(len(centres), distance)
+    places = core.opposite_places(
+        centres, steps.reshape(len(centres), count // 2 * centres.shape[1]), distances, threads
+    )
     if on_sphere:
         places[:, :3] /= np.linalg.norm(places[:, :3], axis=1, keepdims=True)
     return places
@@ -127,7 +127,7 @@ def gap_middles(
     lies outside the data. Each centre gives at most one open place and one other.
     """
     tries = 4 * sites.dim - 2
-    places = around(centres, 1.3 * radius, tries, on_sphere, is_level)
+    places = around(centres, 1.3 * radius, tries, on_sphere, threads, is_level)
     apart = sites.tree.rows_apart(places, 0.8 * radius, threads)
     places = places[apart]
     nearest, gaps = (each[:, 0] for each in sites.tree.nearest(places, 1, threads))

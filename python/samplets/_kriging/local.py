@@ -125,7 +125,7 @@ class LocalPart:
         sites, rows = hierarchy.sites, np.flatnonzero(is_tried)
         some = rows[:: 1 + len(rows) // 300]
         steps = self.conflicts.radii.take(self.conflicts.cell.take(some)) / 2
-        places = around(sites.rows(some), steps[:, None, None], 4, hierarchy.on_sphere)
+        places = around(sites.rows(some), steps, 4, hierarchy.on_sphere, self._settings.threads)
         nearest, gaps = (
             each[:, 0] for each in sites.tree.nearest(places, 1, self._settings.threads)
         )

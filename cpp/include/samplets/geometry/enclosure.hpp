@@ -1,9 +1,33 @@
-// Whether places have points on all sides.
+// Places around points, and whether places have points on all sides.
 #pragma once
 
 #include "samplets/geometry/neighbours.hpp"
 
 namespace samplets::detail {
+
+/// A row of `directions` has several vectors of any length. For each centre in turn, the result has
+/// the places at its distance along each of them, and then those on the opposite side.
+inline Matrix opposite_places(const MatrixView& centres, const MatrixView& directions,
+                              const Eigen::Ref<const Eigen::VectorXd>& distances,
+                              const Execution& execution) {
+  const Index dim = centres.cols();
+  require(dim > 0 && directions.cols() % dim == 0,
+          "directions must have the dimension of the centres");
+  require_rows(directions.rows(), centres.rows(), "directions");
+  require_rows(distances.size(), centres.rows(), "distances");
+  const Index pairs = directions.cols() / dim;
+  Matrix out(2 * pairs * centres.rows(), dim);
+  parallel_ranges(centres.rows(), 2048, execution, [&](Index begin, Index end) {
+    for (Index i = begin; i < end; ++i)
+      for (Index k = 0; k < pairs; ++k) {
+        const auto direction = directions.row(i).segment(k * dim, dim);
+        const double factor = distances[i] / direction.norm();
+        out.row(2 * i * pairs + k) = centres.row(i) + factor * direction;
+        out.row((2 * i + 1) * pairs + k) = centres.row(i) - factor * direction;
+      }
+  });
+  return out;
+}
 
 /// The rows of the places that lie amid their `near` points, of which -1 stands for the first.
 /// With `on_sphere`, the first three coordinates are a unit vector, and only the directions along
