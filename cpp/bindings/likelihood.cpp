@@ -23,11 +23,13 @@ void samplets::bindings::bind_likelihood(py::module_& module) {
   module.attr("DAMPING") = FisherScoring::kDamping;
   module.attr("LARGEST_LOG") = Freedom().largest;
   py::class_<Scores>(module, "Scores", py::module_local())
-      .def(py::init([](Matrix mean, Matrix variance, Matrix energy, Eigen::VectorXi counts,
-                       const Vector& values, const Vector& noise, const Eigen::VectorXi& nets,
-                       int scales, double ridge) {
-        const Predictions found{
-            std::move(mean), std::move(variance), std::move(energy), std::move(counts), {}};
+      .def(py::init([](MatrixView mean, MatrixView variance, MatrixView energy,
+                       const Eigen::VectorXi& counts, const Vector& values, const Vector& noise,
+                       const Eigen::VectorXi& nets, int scales, double ridge) {
+        const struct {
+          const MatrixView &mean, &variance, &energy;
+          const Eigen::VectorXi& counts;
+        } found{mean, variance, energy, counts};
         return score_trials(found, values, noise, nets, scales, ridge);
       }))
       .def_readonly("jacobian", &Scores::jacobian)

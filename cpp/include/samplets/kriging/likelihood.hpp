@@ -43,15 +43,17 @@ struct Scores {
 ///
 /// The information is that of Gaussian errors, J^T J, where J has two rows for each trial:
 /// mean' / deviation, and (log deviation^2)' / sqrt(2).
-inline Scores score_trials(const Predictions& found, const Eigen::VectorXd& values,
-                           const Eigen::VectorXd& noise, const Eigen::VectorXi& nets, int scales,
-                           double ridge) {
+///
+/// `found` is a `Predictions`, or has views of its arrays.
+template <class Found>
+Scores score_trials(const Found& found, const Eigen::VectorXd& values, const Eigen::VectorXd& noise,
+                    const Eigen::VectorXi& nets, int scales, double ridge) {
   const Index count = found.mean.rows(), parameters = found.mean.cols() - 1;
   require(count > 0 && parameters > scales, "there must be trials, with their derivatives");
   for (const Index size : {values.size(), noise.size(), nets.size()})
     require_rows(size, count, "an array of the trials");
   require(nets.minCoeff() >= 0, "nets are numbered from 0");
-  const Eigen::ArrayXd freedom = kPriorFreedom + found.counts.array().cast<double>();
+  const Eigen::ArrayXd freedom = kPriorFreedom + found.counts.array().template cast<double>();
   const Eigen::ArrayXd amplitude = (kPriorFreedom + found.energy.col(0).array()) / freedom;
   Eigen::ArrayXd totals = Eigen::ArrayXd::Zero(nets.maxCoeff() + 1), sizes = totals;
   for (Index i = 0; i < count; ++i) totals[nets[i]] += amplitude[i], ++sizes[nets[i]];
