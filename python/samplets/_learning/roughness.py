@@ -62,7 +62,7 @@ def across_lines(problem: Problem, tol: float, threads: int) -> Scales | None:
     """
     variogram, hierarchy = problem.variogram, problem.averaged.hierarchy
     seen = problem.averaged.kriging_data(variogram, tol, threads)
-    rows = np.flatnonzero(seen.entry <= hierarchy.net_of_at_most(_MOST))
+    rows = core.rows_up_to(seen.entry, hierarchy.net_of_at_most(_MOST), threads)
     if len(rows) < _FEWEST:
         return None
     gaps = seen.points.tree.nearest(seen.points.rows(rows), 2, threads)[1][:, 1]

@@ -144,7 +144,7 @@ class Tree {
     std::vector<int> front{0};
     int side = 0;
     for (; threads > 1 && Index(front.size()) < 8 * threads &&
-           nodes_[front[0]].size() > std::max(kChunk, 4 * leaf_size_);
+           nodes_[front[0]].size() > 4 * std::max(kChunk, leaf_size_);
          side ^= 1)
       front = split_together(front, sides[side], sides[side ^ 1], execution);
     parallel_for(Index(front.size()), execution,

@@ -15,14 +15,17 @@ template <class Entry>
 Matrix tabulated(Index rows, Index columns, const Execution& execution, const Entry& entry) {
   Matrix out(rows, columns);
   prefer_huge_pages(out.data(), out.size() * sizeof(double));
-  // An entry may have to wait for a scattered row, so the tasks are short.
-  parallel_ranges(rows, kRowsPerTask / 4, execution, [&](Index begin, Index end) {
-    // Column by column, in strips that stay in the cache, since a loop over few columns is slow.
-    for (Index first = begin; first < end; first += 256)
-      for (Index j = 0; j < columns; ++j)
-        for (Index i = first, last = std::min(end, first + 256); i < last; ++i)
-          out(i, j) = entry(i, j);
-  });
+  // An entry may have to wait for a scattered row, so a table that is worth threads has short
+  // tasks.
+  parallel_ranges(rows, rows > kRowsPerTask ? kRowsPerTask / 4 : kRowsPerTask, execution,
+                  [&](Index begin, Index end) {
+                    // Column by column, in strips that stay in the cache, since a loop over few
+                    // columns is slow.
+                    for (Index first = begin; first < end; first += 256)
+                      for (Index j = 0; j < columns; ++j)
+                        for (Index i = first, last = std::min(end, first + 256); i < last; ++i)
+                          out(i, j) = entry(i, j);
+                  });
   return out;
 }
 
