@@ -182,12 +182,27 @@ def test_the_report_advises_only_options_that_were_not_passed(rng):
     assert "close sites disagree" in report and "pass" not in report
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_a_wall_with_a_given_noise_leaves_the_map_within_its_range(seed):
+def surveyed_wall(seed):
     rng, along = np.random.default_rng(seed), np.linspace(0, 100, 200)
     foot = np.c_[along, 50 + 8 * np.sin(along / 20)]
     points = np.vstack([foot, np.add(foot, [0, 0.2]), 100 * rng.random((150, 2))])
     is_high = points[:, 1] > 50.1 + 8 * np.sin(points[:, 0] / 20)
     values = 3 * is_high + 0.3 * np.sin(points / 30).sum(axis=1) + rng.normal(0, 0.02, 550)
-    found = MultiscaleInterpolator(points, values, noise=0.02)(100 * rng.random((3000, 2)))
+    return points, values, 100 * rng.random((3000, 2))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_wall_with_a_given_noise_leaves_the_map_within_its_range(seed):
+    points, values, targets = surveyed_wall(seed)
+    found = MultiscaleInterpolator(points, values, noise=0.02)(targets)
     assert values.min() - 1.5 < found.min() and found.max() < values.max() + 1.5
+
+
+def test_the_origin_does_not_decide_which_gaps_are_checked():
+    """Another choice of gaps can move this map by half of the wall's height of 3."""
+    points, values, targets = surveyed_wall(0)
+    first, *others = (
+        MultiscaleInterpolator(points + shift, values, noise=0.02)(targets + shift)
+        for shift in (0, 0.1, 0.3, 7, 1234.5)
+    )
+    np.testing.assert_allclose(others, [first] * 4, atol=0.05)

@@ -130,8 +130,11 @@ def gap_middles(
     places = around(centres, 1.3 * radius, tries, on_sphere, threads, is_level)
     apart = sites.tree.rows_apart(places, 0.8 * radius, threads)
     places = places[apart]
-    nearest, gaps = (each[:, 0] for each in sites.tree.nearest(places, 1, threads))
-    rows = np.argsort(-gaps, kind="stable")
+    near, distances = sites.tree.nearest(places, min(2, sites.size), threads)
+    nearest, gaps = near[:, 0], distances[:, 0]
+    # The widest gaps come first. All places whose nearest site is their own centre have the same
+    # gap, so the second nearest site orders those, and rounding does not.
+    rows = np.lexsort(-np.round(distances / radius, 6).T[::-1])
     rows = rows[thinned(places[rows], radius)]
     places, nearest = places[rows], sites.rows(nearest[rows])
     further = sites.tree.nearest(nearest + 2.5 * (places - nearest), 1, threads)[1][:, 0]
