@@ -25,14 +25,24 @@ def largest_misfit(x, y, **options):
 
 
 def test_sites_that_were_no_centres_are_met_too(rng, were_trusted):
-    x = rng.random((3000, 2))
+    x = rng.random((35_000, 2))
     x[:30] = x[30:60] + 1e-7
-    assert largest_misfit(x, rng.normal(size=3000)) < 1e-6
+    assert largest_misfit(x, rng.normal(size=35_000)) < 1e-6
     assert were_trusted[0]
 
 
 def test_misfits_that_rounding_has_spoilt_are_evaluated_again(rng, were_trusted):
     """Close sites beside a kink, in one dimension, have huge weights."""
-    x = rng.random((30_000, 1))
+    x = rng.random((40_000, 1))
     assert largest_misfit(x, np.abs(np.sin(30 * x[:, 0])), tol=2e-7) < 2e-7
     assert were_trusted == [False]
+
+
+@pytest.mark.parametrize("count", [20, 40_000])
+def test_a_remote_site_does_not_spoil_the_reported_misfit(count):
+    x = np.random.default_rng(23).random((count, 3))
+    y = np.sin(5 * x[:, 0]) + np.cos(3 * x.sum(axis=1)) + np.abs(x[:, 2] - 0.4)
+    x[0], tol = 1e7, 1e-9 if count == 20 else 1e-6
+    s = samplets.MultiscaleInterpolator(x, y, tol=tol)
+    misfit = np.abs(s(x) - y).max() / np.ptp(y)
+    assert misfit < tol and s.report.misfit == pytest.approx(misfit, abs=tol / 10)

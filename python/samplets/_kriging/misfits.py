@@ -5,15 +5,20 @@ from __future__ import annotations
 import numpy as np
 
 from .._algebra.cg import Iterate
-from .._data.point_set import PointSet
+from .._data.hierarchy import Hierarchy
 from .._runtime.frozen import frozen
 from .._runtime.native import core
 from .field import KrigedColumn
 
 _CHUNK = 2**19  # sites that are evaluated at once
-# One centre in this many neighbouring ones is evaluated, to check CG's misfits. They must be right
-# to this share of the tolerance. The Matérn levels aim at 0.9 of it, which leaves five times that.
-_CENTRES_PER_CHECK, _SHARE_OF_TOL = 128, 0.02
+# CG's misfits are checked where rounding is worst: at the centre with the largest weight in each
+# run of neighbouring ones, and at the sites of a coarse net, which has all the remote ones.
+_RUN, _COARSE_SITES = 128, 1000
+# Fewer centres would give too few checks, and are quick to evaluate.
+_FEWEST_CENTRES = 256 * _RUN
+# Over `tol`. The Matérn levels stop at 0.9 tol, so a site that is not checked may drift ten times
+# as far, and is still met to `tol`.
+_LARGEST_DRIFT = 0.01
 
 
 @frozen
@@ -23,39 +28,42 @@ class Misfits:
 
     rows: np.ndarray  # of the centres among the sites
     found: np.ndarray  # (centres, 1)
-    checked: np.ndarray  # the sites with the largest weights around them, where rounding is worst
+    heaviest: np.ndarray  # the site with the largest weight in each run
 
     @classmethod
     def of(cls, solution: Iterate, rows: np.ndarray, ridge: float, threads: int) -> Misfits:
         """Overwrites the residual, which is values - column(sites) - ridge * weights."""
         found, weights = solution.residual, solution.x
         core.combine_columns(found, np.ones(1), weights, np.array([ridge]), threads)
-        checked = core.largest_in_runs(weights[:, 0], _CENTRES_PER_CHECK, threads)
-        return cls(rows, found, rows.take(checked))
+        return cls(rows, found, rows.take(core.largest_in_runs(weights[:, 0], _RUN, threads)))
 
     def at_all_sites(
-        self, values: np.ndarray, column: KrigedColumn, sites: PointSet, tol: float, threads: int
+        self, values: np.ndarray, column: KrigedColumn, nets: Hierarchy, tol: float, threads: int
     ) -> np.ndarray | None:
         """Evaluates the sites that were no centres. Returns None if CG's misfits fail the check."""
+        sites = nets.sites
         out, others = core.place_rows(self.found, self.rows, sites.size, threads)
-        rows = np.concatenate([self.checked, others])
+        checked = np.r_[self.heaviest, nets.members(nets.net_of_at_most(_COARSE_SITES), threads)]
+        rows = np.r_[checked, others]
         evaluated = values.take(rows) - column(sites.rows(rows, threads), threads)
-        drift = evaluated[: len(self.checked)] - out[self.checked, 0]
+        drift = evaluated[: len(checked)] - out[checked, 0]
         out[rows, 0] = evaluated
-        return out[:, 0] if np.abs(drift).max() <= _SHARE_OF_TOL * tol else None
+        return out[:, 0] if np.abs(drift).max() <= _LARGEST_DRIFT * tol else None
 
 
 def left_by(
     column: KrigedColumn,
     values: np.ndarray,
-    sites: PointSet,
+    nets: Hierarchy,
     tol: float,
     threads: int,
     known: Misfits | None = None,
 ) -> np.ndarray:
-    """Returns values - column(sites). Any `known` misfits are used if they cover most sites."""
-    if known and sites.size - len(known.rows) <= min(sites.size / 2, _CHUNK):
-        out = known.at_all_sites(values, column, sites, tol, threads)
+    """Returns values - column(sites). Any `known` misfits are used if they cover most sites of a
+    large fit."""
+    sites = nets.sites
+    if known and len(known.rows) >= max(_FEWEST_CENTRES, sites.size / 2, sites.size - _CHUNK):
+        out = known.at_all_sites(values, column, nets, tol, threads)
         if out is not None:
             return out
     out = np.empty(len(values))

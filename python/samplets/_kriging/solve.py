@@ -106,13 +106,13 @@ def krige(
             solved = _krige_column(left, settings, fallbacks)
         # With cells in conflict, the system's sites are not the column's own.
         known = None if part else solved.misfits
-        residuals[c] = left_by(solved.column, residuals[c], sites, settings.tol, threads, known)
+        residuals[c] = left_by(solved.column, residuals[c], hierarchy, settings.tol, threads, known)
         whole[c] = replace(solved, misfits=None)
         del known, solved
         if part:
             conflicts.append((c, part.conflicts))
             local[c] = solved = part.meeting(residuals[c])
-            residuals[c] = left_by(solved.column, residuals[c], sites, settings.tol, threads)
+            residuals[c] = left_by(solved.column, residuals[c], hierarchy, settings.tol, threads)
     is_own = len(problems) == 1 and whole[0] is not None
     residual = residuals[0][:, None] if is_own else np.column_stack(residuals)
     if not (found := [each for each in (*whole, *local) if each]):
