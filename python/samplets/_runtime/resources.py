@@ -18,10 +18,10 @@ _MAX_WORKERS = 1024
 
 
 def _words(path: str) -> list[str]:
-    """Those of a file below the root. Every call of the package reads a dozen, for which `pathlib`
-    and buffered text would take three times as long."""
+    """The words of a file, given by its path below `_ROOT`. Every fit and evaluation reads a dozen
+    such files, for which `pathlib` and buffered text would be slow."""
     try:
-        with open(f"{_ROOT}/{path}", "rb", buffering=0) as file:
+        with open(os.path.join(_ROOT, path), "rb", buffering=0) as file:
             return os.fsdecode(file.readall()).split()
     except OSError:
         return []
@@ -43,7 +43,7 @@ def _cgroups(controller: str) -> Iterator[str]:
         if controller in controllers.split(","):
             # The folder may list its controllers in another order.
             with suppress(OSError):
-                folders = os.listdir(f"{_ROOT}/sys/fs/cgroup")
+                folders = os.listdir(os.path.join(_ROOT, "sys/fs/cgroup"))
                 mounts = [each for each in folders if controller in each.split(",")]
         names = [each for each in group.split("/") if each]
         for mount in mounts:
