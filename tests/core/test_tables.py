@@ -127,3 +127,7 @@ def test_the_largest_size_is_found_anywhere_in_any_layout(odd, dtype):
         table[place, 0] = odd
         for view in (table, table.T, table[::-1], table[:, 0]):
             assert largest_size(view, 2) == (7 if abs(odd) == 7 else np.inf)
+
+
+def test_the_largest_of_zeros_has_no_sign():
+    assert not np.signbit(core.column_maxima(np.zeros((9, 3)), 1)).any()

@@ -244,7 +244,7 @@ SAMPLETS_INLINE double smallest(const Octet& octet) {
   return v[0];
 }
 
-SAMPLETS_INLINE double largest(const Octet& octet) { return -smallest(Octet(0.0) - octet); }
+SAMPLETS_INLINE double largest(const Octet& octet) { return 0.0 - smallest(Octet(0.0) - octet); }
 
 /// Adds the square of how far x lies outside [low, high]. Over all axes, that is the squared
 /// distance to a box.
