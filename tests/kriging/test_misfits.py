@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from workloads import rough
 
 import samplets
 from samplets._kriging.misfits import Misfits
@@ -32,9 +33,8 @@ def test_sites_that_were_no_centres_are_met_too(rng, were_trusted):
 
 
 def test_misfits_that_rounding_has_spoilt_are_evaluated_again(rng, were_trusted):
-    """Close sites beside a kink, in one dimension, have huge weights."""
-    x = rng.random((40_000, 1))
-    assert largest_misfit(x, np.abs(np.sin(30 * x[:, 0])), tol=2e-7) < 2e-7
+    x = rng.random((40_000, 2))
+    assert largest_misfit(x, rough(x), tol=1e-10) < 1e-10
     assert were_trusted == [False]
 
 
