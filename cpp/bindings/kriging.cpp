@@ -9,6 +9,8 @@ void samplets::bindings::bind_kriging(py::module_& module) {
   using Vector = Eigen::Ref<const Eigen::VectorXd>;
   module.attr("STEPS_PER_TRY") = detail::kStepsPerTry;
   module.attr("SMALL_RESIDUAL") = detail::kSmallResidual;
+  module.attr("GOAL_SHARE") = detail::kGoalShare;
+  module.attr("LEAST_GOAL") = detail::kLeastGoal;
   module.attr("LEEWAY") = detail::kLeeway;
   module.attr("NOISE_SHARE") = detail::kNoiseShare;
   module.def(

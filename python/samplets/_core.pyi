@@ -11,6 +11,8 @@ bound_cores: int
 # kriging/stopping.hpp explains these.
 STEPS_PER_TRY: int
 SMALL_RESIDUAL: float
+GOAL_SHARE: float
+LEAST_GOAL: float
 LEEWAY: float
 NOISE_SHARE: float
 

@@ -30,8 +30,8 @@ class KrigingData:
     rows: np.ndarray | None = None  # among the sites, if these are the exact sites of a net
 
     @cached_property
-    def noise(self) -> np.ndarray:
-        """The variances as the core takes them: none if all are zero."""
+    def variances_or_empty(self) -> np.ndarray:
+        """The variances as the core takes them: an empty array if all are zero."""
         return np.ascontiguousarray(self.variances) if has_noise(self.variances) else np.zeros(0)
 
 

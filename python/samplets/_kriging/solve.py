@@ -33,8 +33,6 @@ from .outskirts import Outskirts
 from .sloped_system import solve_with_slopes
 from .system import SolvedColumn, System
 
-# The core's kriging/stopping.hpp gives their reasons.
-_STEPS_PER_TRY, _SMALL_RESIDUAL, _LEEWAY = core.STEPS_PER_TRY, core.SMALL_RESIDUAL, core.LEEWAY
 _REPORTED_SITES = 200
 _RETREAT = "CG could not solve for the closest sites, so Matérn levels meet those"
 _HANDOVER = "CG left up to 1% of the values, which Matérn levels meet"
@@ -108,13 +106,14 @@ def krige(
         known = None if part else solved.misfits
         residuals[c] = left_by(solved.column, residuals[c], hierarchy, settings.tol, threads, known)
         whole[c] = replace(solved, misfits=None)
-        del known, solved
+        del known, solved  # frees CG's residual before the next solve
         if part:
             conflicts.append((c, part.conflicts))
             local[c] = solved = part.meeting(residuals[c])
             residuals[c] = left_by(solved.column, residuals[c], hierarchy, settings.tol, threads)
-    is_own = len(problems) == 1 and whole[0] is not None
-    residual = residuals[0][:, None] if is_own else np.column_stack(residuals)
+    # `left_by` makes a new array, which the levels may overwrite without a copy.
+    is_new = len(problems) == 1 and whole[0] is not None
+    residual = residuals[0][:, None] if is_new else np.column_stack(residuals)
     if not (found := [each for each in (*whole, *local) if each]):
         return Kriging(Field.none(len(problems))), residual
     radii = data.hierarchy.radii if slopes else hierarchy.radii
@@ -126,12 +125,12 @@ def krige(
         tuple(each.column if each else None for each in local),
     )
     tried = sites.span(threads, some)
-    misfits = [np.abs(values[some] - field(tried, n, threads)).max() for n in range(1, nets)]
-    misfits.append(core.column_maxima(residual, threads).max())
+    by_level = [np.abs(values[some] - field(tried, n, threads)).max() for n in range(1, nets)]
+    by_level.append(core.column_maxima(residual, threads).max())
     iterations = max(each.iterations for each in found)
     reports = [
         LevelReport(int(size), width, "lattice", iterations, 0, float(misfit), 0.0)
-        for size, width, misfit in zip(sizes, field.widths, misfits, strict=True)
+        for size, width, misfit in zip(sizes, field.widths, by_level, strict=True)
     ]
     entries, seconds = sum(each.stored_entries for each in found), time.perf_counter() - start
     reports[-1] = replace(reports[-1], stored_entries=entries, seconds=seconds)
@@ -139,7 +138,7 @@ def krige(
     # Rounding can end CG early. What that leaves of exact values is met by the Matérn levels.
     is_exact = not any(each.column.has_noise for each in problems)
     if not (converged or slopes) and is_exact and iterations < settings.solver.max_iterations:
-        converged = all(each.converged or each.left < _SMALL_RESIDUAL for each in found)
+        converged = all(each.converged or each.left < core.SMALL_RESIDUAL for each in found)
         fallbacks += [_HANDOVER] * converged
     taken = tuple(dict.fromkeys(fallbacks))
     return Kriging(field, tuple(reports), converged, taken, conflicts), residual
@@ -163,17 +162,17 @@ def _krige_column(problem: Problem, settings: Settings, fallbacks: list[str]) ->
     while True:
         seen = _seen(column, variogram, settings)
         last = min(int(seen.entry.max()), column.hierarchy.last_net(variogram.resolution))
-        is_last_try = is_noisy or last < 2 or most < _STEPS_PER_TRY
-        steps = most if is_last_try else _STEPS_PER_TRY
+        is_last_try = is_noisy or last < 2 or most < core.STEPS_PER_TRY
+        steps = most if is_last_try else core.STEPS_PER_TRY
         # Where a coarse net suffices, the map errs by little more than CG's residual.
         is_thinned = not is_noisy and seen.points.size < len(column.values) / 2
         goal = replace(settings, tol=settings.tol / 4) if is_thinned else settings
         system = System(seen, variogram, goal)
         del seen
-        solved = system.solve(steps, 1.0 if is_noisy or is_thinned else _LEEWAY)
+        solved = system.solve(steps, 1.0 if is_noisy or is_thinned else core.LEEWAY)
         if solved.converged or is_last_try:
             return solved
-        if solved.left < _SMALL_RESIDUAL:
+        if solved.left < core.SMALL_RESIDUAL:
             fallbacks.append(_HANDOVER)
             return replace(solved, converged=True)
         fallbacks.append(_RETREAT)

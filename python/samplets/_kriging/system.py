@@ -20,8 +20,6 @@ from .misfits import Misfits
 # The lattices' error in the kernel, over its sill. The fit is exact for their own kernel, so the
 # coarsest lattices will do, unless the settings are strict. In four dimensions there are no others.
 LATTICE_TOLERANCE, STRICT_TOLERANCE = 1e-2, 1e-4
-# A noisy value is met to this share of its noise.
-NOISE_SHARE = core.NOISE_SHARE
 # The preconditioner's neighbours: in the plane and in space, each for rough and for smooth fields.
 _NEIGHBOURS = ((16, 20), (22, 32))
 _LARGE_SYSTEM = 1_500_000  # sites
@@ -51,12 +49,11 @@ class System:
         self._variogram, self._threads = variogram, settings.threads
         self._values, self._rows = seen.values, seen.rows
         self._entering = core.count_keys(seen.entry, settings.threads)
-        # Rounding in the sums is about 1e-9 of the range, and is left to refinement.
-        self._goal: Any = max(settings.tol / 8, 1e-9)
+        self._goal: Any = max(core.GOAL_SHARE * settings.tol, core.LEAST_GOAL)
         ridge = np.array([variogram.ridge])
-        if len(seen.noise):
-            self._goal += NOISE_SHARE * np.sqrt(seen.noise)[:, None]
-            ridge = ridge + seen.noise
+        if len(variances := seen.variances_or_empty):
+            self._goal += core.NOISE_SHARE * np.sqrt(variances)[:, None]
+            ridge = ridge + variances
         self._factor = _preconditioner(seen, variogram, ridge, settings)
         is_strict = settings.is_strict and seen.points.dim < 4
         self._lattices = STRICT_TOLERANCE if is_strict else LATTICE_TOLERANCE, _crowding(seen)
@@ -127,7 +124,7 @@ def _preconditioner(
     is_smooth = settings.nu > 2 or variogram.exponent(4 * variogram.resolution) > 1.99
     neighbours = _NEIGHBOURS[seen.points.dim >= 3][is_smooth]
     # With much noise, the preconditioner takes fewer neighbours.
-    noise = np.median(seen.noise) if len(seen.noise) else 0.0
+    noise = np.median(seen.variances) if len(seen.variances_or_empty) else 0.0
     if noise > 0.1 * variogram(np.array([variogram.resolution]))[0]:
         neighbours = neighbours * 5 // 8
     needed = seen.points.size * (5.0 * neighbours + 100)  # a low estimate

@@ -183,7 +183,11 @@ class _FullMap:
             for centres, limit, count in searches
         ]
         found = Neighbourhoods(
-            seen.points.points, seen.values, seen.noise, x, np.hstack([nearest, *members])
+            seen.points.points,
+            seen.values,
+            seen.variances_or_empty,
+            x,
+            np.hstack([nearest, *members]),
         ).predict(self.variogram, threads)
         return found.mean[:, 0], found.variance[:, 0], found.amplitude()[:, 0]
 

@@ -92,7 +92,7 @@ def _without_themselves(
     found = [order.nearest(centres, nets + finer, n, threads) for centres, finer, n in searches]
     members = np.column_stack([nearest, *found])
     members[members == rows[:, None]] = -1
-    return Neighbourhoods(seen.points.points, seen.values, seen.noise, x, members)
+    return Neighbourhoods(seen.points.points, seen.values, seen.variances_or_empty, x, members)
 
 
 def _evidence(before: np.ndarray, after: np.ndarray) -> float:

@@ -53,7 +53,7 @@ def block_errors(
             members = np.hstack(
                 [column.members(centres, threads)[0], _distinct_in_rows(near.reshape(count, -1))]
             )
-        data = seen.points.points, seen.values, seen.noise, variogram.ridge
+        data = seen.points.points, seen.values, seen.variances_or_empty, variogram.ridge
         shares = np.ascontiguousarray(blocks.weights[..., c])
         rule = _damping(variogram, blocks.sides), shares
         variances, weights = core.block_kriging(

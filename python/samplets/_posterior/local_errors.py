@@ -114,7 +114,7 @@ class LocalErrors:
     def kriged(self, places: np.ndarray, threads: int, with_members: bool = False) -> Kriged:
         """Kriges the places from their neighbours among the data that the global solve takes."""
         seen, variogram = self.seen, self.variogram
-        data = seen.points.points, seen.values, seen.noise, variogram.ridge
+        data = seen.points.points, seen.values, seen.variances_or_empty, variogram.ridge
         found = np.empty((len(places), 4 + self._terms.shape[1]))
         kept = None
         # Near places share the paths of their searches, and what those bring into the cache.

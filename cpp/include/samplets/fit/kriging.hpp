@@ -186,9 +186,10 @@ class Kriging {
       const Eigen::ArrayXd noise = model_.noise / sites.counts(some.rows).array();
       const Eigen::VectorXd ridge = noise + detail::ridge_of(variogram);
       const double share =
-          !is_noisy && 2 * some.tree.size() >= sites.size() ? detail::kLeeway / 8 : 1.0 / 8;
-      const Eigen::VectorXd goal =
-          std::max(share * options.tolerance, 1e-9) + detail::kNoiseShare * noise.sqrt();
+          detail::kGoalShare *
+          (!is_noisy && 2 * some.tree.size() >= sites.size() ? detail::kLeeway : 1);
+      const Eigen::VectorXd goal = std::max(share * options.tolerance, detail::kLeastGoal) +
+                                   detail::kNoiseShare * noise.sqrt();
       const InverseCholesky factor(variogram, some.tree, Eigen::VectorXi(sites.entry(some.rows)),
                                    sites.tree.dim() <= 2 ? 16 : 24, ridge, execution);
       LatticeMatrix matrix(variogram, Matrix(some.tree.points()), ridge, lattices, execution);
