@@ -102,21 +102,28 @@ class Shares {
   /// Calls run(task) for tasks of the stage until none is left, and returns how often it did.
   template <class Run>
   Index work_off(Index stage, Index tasks, int thread, const Run& run) {
-    const Index shares = std::min<Index>(tasks, Index(counters_.size())), start = stage << 36;
+    const Index shares = std::min<Index>(tasks, Index(counters_.size()));
+    // A counter below `start` is left from an earlier stage and counts as zero, so none is reset.
+    const Index start = stage << kTaskBits;
     Index done = 0;
     for (Index turn = 0; turn < shares; ++turn) {
       const Index share = (thread + turn) % shares;
       const Index first = tasks * share / shares, size = tasks * (share + 1) / shares - first;
       std::atomic<Index>& counter = counters_[share].value;
-      for (Index seen = counter; seen < start + size;)
-        if (const Index taken = std::max(seen, start);
-            counter.compare_exchange_weak(seen, taken + 1))
-          run(first + taken - start), ++done, seen = taken + 1;
+      for (Index seen = counter; seen < start + size;) {
+        const Index taken = std::max(seen, start);
+        if (!counter.compare_exchange_weak(seen, taken + 1)) continue;  // that has updated `seen`
+        run(first + taken - start);
+        ++done;
+        seen = taken + 1;
+      }
     }
     return done;
   }
 
  private:
+  static constexpr int kTaskBits = 36;
+
   /// The stage in the high bits, and the tasks that were taken of it in the low ones.
   struct alignas(128) Counter {
     std::atomic<Index> value{0};

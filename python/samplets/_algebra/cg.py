@@ -55,10 +55,10 @@ def conjugate_gradient(
         del search, image
         image = multiply(direction)
         # x += step * direction and residual -= step * image, with step = energy / curvature.
+        # Rounding or compression can leave a matrix indefinite. Its column then takes no step.
         curvature = core.take_step(
             x, residual, direction, image, np.where(running, energy, 0), threads
         )
-        # Rounding or compression can leave an ill-conditioned matrix indefinite.
         running &= (curvature > 0) & (energy > 0)
         size = norm(residual, threads)
         running &= (size > goal) & (size < 1e8 * initial)

@@ -22,7 +22,7 @@ def suspected_marks(values: np.ndarray) -> list[float]:
         return []
     # More values only narrow the gaps and widen the range, so a few usually clear both ends.
     absurd = _absurd_ends(values.flat[:: 1 + values.size // _SAMPLED], low, high)
-    if absurd != []:
+    if absurd is None or absurd:  # the sample could not clear them
         absurd = _absurd_ends(values, low, high)
     return [
         end
@@ -32,7 +32,7 @@ def suspected_marks(values: np.ndarray) -> list[float]:
 
 
 def _absurd_ends(values: np.ndarray, low: float, high: float) -> list[float] | None:
-    """Those of the two ends that lie far from the values between them; None if too few do."""
+    """The ends that lie far from the values between them. None if those are too few to tell."""
     inner = (values > low) & (values < high)
     least = float(values.min(where=inner, initial=high))
     most = float(values.max(where=inner, initial=low))

@@ -44,7 +44,7 @@ class Blocks {
 
   struct Scratch {
     std::vector<int> points;
-    Buffer<int> given;
+    Buffer<int> unsorted;
     Buffer<double> keys, room;
   };
 
@@ -91,13 +91,13 @@ class Blocks {
     if (lowest >= count) return;
     const Index padded = round_up(count, 8);
     double* keys = scratch.keys.reserve(padded);
-    int* given = scratch.given.reserve(count);
-    for (int i = 0; i < count; ++i) keys[i] = key_of[given[i] = points[i]];
+    int* unsorted = scratch.unsorted.reserve(count);
+    for (int i = 0; i < count; ++i) keys[i] = key_of[unsorted[i] = points[i]];
     std::fill(keys + count, keys + padded, 0.0);
     const auto [key, below] = select_key(keys, count, lowest, scratch.room.reserve(padded));
     for (int i = 0, low = 0, high = lowest, ties = lowest - int(below); i < count; ++i) {
       const int is_tie = keys[i] == key, is_low = (keys[i] < key) | (is_tie & (ties > 0));
-      points[high ^ ((low ^ high) & -is_low)] = given[i];
+      points[either(is_low, low, high)] = unsorted[i];
       low += is_low, high += 1 - is_low, ties -= is_tie;
     }
   }

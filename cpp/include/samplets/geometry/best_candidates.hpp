@@ -15,6 +15,7 @@ class FirstMet {
  protected:
   void reset(int, double radius2) { bound_ = radius2, found_ = -1; }
   SAMPLETS_INLINE void offer(const Octet&, unsigned mask, Index first) {
+    // The extra bit keeps the count defined for an empty mask, so no branch is needed.
     found_ = mask ? int(first) + __builtin_ctz(mask | 0x100) : found_;
   }
   void settle(bool) { bound_ = count() ? 0 : bound_; }

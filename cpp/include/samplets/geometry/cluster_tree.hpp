@@ -200,17 +200,19 @@ class Tree {
                                   const PointColumns& to, const Execution& execution) {
     const Index nodes = Index(level.size());
     const Index per_node = std::max<Index>(1, std::min<Index>(size_ / kChunk, 128) / nodes);
-    const auto start = [&](Index chunk, Index ahead = 0) {
+    const auto border = [&](Index chunk, Index part) {
       const Node& node = nodes_[level[chunk / per_node]];
-      return std::min<Index>(
-          node.end, node.begin + round_up(node.size() * (chunk % per_node + ahead) / per_node, 8));
+      return std::min<Index>(node.end, node.begin + round_up(node.size() * part / per_node, 8));
     };
+    const auto begin_of = [&](Index chunk) { return border(chunk, chunk % per_node); };
+    const auto end_of = [&](Index chunk) { return border(chunk, chunk % per_node + 1); };
     const Index chunks = nodes * per_node;
     Matrix boxes(chunks, 2 * dim_);
     std::vector<Cut> cuts(nodes);
     std::vector<Index> lows(chunks);
+    // The stages enclose each chunk, cut each node, count the low points of each chunk, and copy.
     Stages stages;
-    stages.add(chunks, [&](Index c) { from.enclose(start(c), start(c, 1), boxes.row(c).data()); });
+    stages.add(chunks, [&](Index c) { from.enclose(begin_of(c), end_of(c), boxes.row(c).data()); });
     stages.add(nodes, [&](Index n) {
       const auto own = boxes.middleRows(n * per_node, per_node);
       for (int a = 0; a < dim_; ++a) {
@@ -220,13 +222,13 @@ class Tree {
       cuts[n] = halve(level[n], from, to);
     });
     stages.add(chunks, [&](Index c) {
-      lows[c] = from.count_low(start(c), start(c, 1), cuts[c / per_node]);
+      lows[c] = from.count_low(begin_of(c), end_of(c), cuts[c / per_node]);
     });
     stages.add(chunks, [&](Index c) {
       const Node& low = nodes_[left(level[c / per_node])];
       const Index before = std::accumulate(&lows[c - c % per_node], &lows[c], Index(0));
-      from.part(start(c), start(c, 1), cuts[c / per_node], lows[c], low.begin + before,
-                low.end + (start(c) - low.begin - before), to);
+      from.part(begin_of(c), end_of(c), cuts[c / per_node], lows[c], low.begin + before,
+                low.end + (begin_of(c) - low.begin - before), to);
     });
     stages.run(execution);
     std::vector<int> next;

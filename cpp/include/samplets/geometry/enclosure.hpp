@@ -29,12 +29,14 @@ inline Matrix opposite_places(const MatrixView& centres, const MatrixView& direc
   return out;
 }
 
-/// The rows of the places that lie amid their `near` points, of which -1 stands for the first.
-/// With `on_sphere`, the first three coordinates are a unit vector, and only the directions along
-/// the sphere count.
+/// The rows of the places that lie amid their `near` points. An entry of -1 in `near` is replaced
+/// by the first entry of its row. With `on_sphere`, the first three coordinates are a unit vector,
+/// and only the directions along the sphere count.
 ///
 /// Gilbert's iteration seeks a direction in which all those points lie ahead of the place. If it
-/// finds one, the place is not enclosed.
+/// finds one, the place is not enclosed. Each step turns the direction towards the point that is
+/// furthest behind, by a share that falls. A place that needs more than eight steps lies so near to
+/// the edge that it may count as enclosed.
 inline Eigen::VectorXi enclosed_rows(const ClusterTree& tree, const MatrixView& places,
                                      const Eigen::Ref<const IndexMatrix>& near, bool on_sphere,
                                      const Execution& execution) {

@@ -5,7 +5,6 @@
 #include <algorithm>
 #include <cstdint>
 #include <numeric>
-#include <vector>
 
 #include "samplets/simd/pack.hpp"
 #include "samplets/types.hpp"
@@ -17,6 +16,11 @@ inline unsigned lanes_before(Index first, Index end) {
   return end - first >= 8 ? 0xFFu : (1u << (end - first)) - 1;
 }
 
+/// `condition ? first : second`, of which the compiler might make a branch.
+inline Index either(bool condition, Index first, Index second) {
+  return second ^ ((first ^ second) & -Index(condition));
+}
+
 /// The key that sorting would put at some position, and the number of smaller keys.
 struct Selected {
   double key;
@@ -25,14 +29,16 @@ struct Selected {
 
 /// Quickselect. The keys are read in whole octets, and `room` must be as long.
 inline Selected select_key(const double* keys, Index count, Index position, double* room) {
-  for (std::uint64_t lot = count, dropped = 0;;) {
-    const auto drawn = [&] {
-      lot = lot * 6364136223846793005u + 1;
-      return keys[(lot >> 32) * count >> 32];
-    };
+  std::uint64_t random_state = count;
+  const auto drawn = [&] {
+    random_state = random_state * 6364136223846793005u + 1;
+    return keys[(random_state >> 32) * count >> 32];
+  };
+  for (Index dropped = 0;;) {
     double key;
     if (constexpr Index kSample = 128; count > 64 * kSample) {
-      // The pivot is a little nearer to the middle than the position, which then has few beyond it.
+      // Aim a little from `position` towards the middle, so that it most likely falls in the
+      // smaller part, which is kept.
       double sample[kSample], spare[kSample];
       std::generate_n(sample, kSample, drawn);
       key = select_key(sample, kSample, 8 + position * (kSample - 16) / count, spare).key;
@@ -47,7 +53,7 @@ inline Selected select_key(const double* keys, Index count, Index position, doub
       below += __builtin_popcount(less_mask(x, pivot) & lanes_before(i, count));
       above += __builtin_popcount(less_mask(pivot, x) & lanes_before(i, count));
     }
-    if (position >= below && position < count - above) return {key, Index(dropped) + below};
+    if (position >= below && position < count - above) return {key, dropped + below};
     // A change of sign turns the one comparison into the other.
     const bool goes_up = position >= below;
     const Octet sign(1.0 - 2 * goes_up), limit = sign * pivot;
@@ -67,7 +73,7 @@ inline Selected select_key(const double* keys, Index count, Index position, doub
 struct Cut {
   int axis;
   double key;        // the least coordinate of a high point
-  Index first_high;  // the point that parts those with that very key; -1 if all of them are high
+  Index first_high;  // of the points whose coordinate is `key`; -1 if all of those are high
 };
 
 /// A view of points that are stored axis by axis, with the caller's row of each. Ranges of them
@@ -127,7 +133,7 @@ struct PointColumns {
   /// Copies a range to `to`: its `lows` low points from `low` on, and the others from `high` on.
   void part(Index begin, Index end, Cut cut, Index lows, Index low, Index high,
             PointColumns to) const {
-    const PointColumns from = *this;  // no store can change a copy
+    const PointColumns from = *this;  // a local copy stays in registers: no store can alias it
     const Index low_end = low + lows, high_end = high + (end - begin - lows);
     for (Index i = begin; i < end; i += 8) {
       const unsigned lanes = from.low_lanes(i, end, cut);
@@ -138,7 +144,7 @@ struct PointColumns {
         continue;
       }
       for (Index j = i; j < std::min(i + 8, end); ++j) {
-        const Index is_low = lanes >> (j - i) & 1, place = high ^ ((low ^ high) & -is_low);
+        const Index is_low = lanes >> (j - i) & 1, place = either(is_low, low, high);
         for (int a = 0; a < from.dim; ++a) to.axis(a)[place] = from.axis(a)[j];
         to.rows[place] = from.rows[j];
         low += is_low, high += 1 - is_low;
@@ -183,6 +189,7 @@ struct PointColumns {
   SAMPLETS_INLINE unsigned lanes_preceding(Index first, unsigned lanes, Index point,
                                            int along) const {
     unsigned out = 0;
+    // As in `precedes`: by `along`, then by each axis, then by row.
     for (int k = -1; k < dim; ++k) {
       const int a = k < 0 ? along : k;
       out |= lanes & less_mask(Octet::load(axis(a) + first), Octet(axis(a)[point]));

@@ -15,8 +15,7 @@ template <class Entry>
 Matrix tabulated(Index rows, Index columns, const Execution& execution, const Entry& entry) {
   Matrix out(rows, columns);
   prefer_huge_pages(out.data(), out.size() * sizeof(double));
-  // An entry may have to wait for a scattered row, so a table that is worth threads has short
-  // tasks.
+  // Scattered rows miss the cache, so large tables get shorter tasks, which balance better.
   parallel_ranges(rows, rows > kRowsPerTask ? kRowsPerTask / 4 : kRowsPerTask, execution,
                   [&](Index begin, Index end) {
                     // Column by column, in strips that stay in the cache, since a loop over few
@@ -29,7 +28,7 @@ Matrix tabulated(Index rows, Index columns, const Execution& execution, const En
   return out;
 }
 
-/// Each page is first touched by the thread that will work on it.
+/// A page is usually first touched by the thread that will work on it.
 inline Matrix zeros(Index rows, Index columns, const Execution& execution) {
   require(rows >= 0 && columns >= 0, "the shape must not be negative");
   return tabulated(rows, columns, execution, [](Index, Index) { return 0.0; });

@@ -231,8 +231,9 @@ class BoxTree {
     const auto is_large = [&](const Cube& cube) {
       return cube.end - cube.begin > std::max(kChunk, sources.rows() / 64);
     };
-    // A few cubes are done at once, unless their sources are to be sorted.
-    const bool sorts = (levels() - 1) % (9 / dim_) == 0;
+    // A level of few cubes is one task, unless its sources are to be sorted.
+    bool sorts = false;
+    with_dimension(dim_, [&](auto dim) { sorts = (levels() - 1) % ZCurve<dim>::kLevels == 0; });
     const Index grain = std::max(sorts ? 1 : 64, (last - first) / 256);
     Stages stages;
     stages.add_ranges(last - first, grain, [&](Index begin, Index end) {

@@ -55,12 +55,13 @@ class LatticeMatrix {
       for (Index i = begin; i < end; ++i) out[i] = x[order[i]];
     });
     stages.add(Index(near_.size()), [&](Index task, WideScales::Scratch& scratch) {
-      multiply_near(near_[task], out.data(), scratch.spline);
+      multiply_near(near_[task], out.data(), scratch.spline);  // borrowed as room
     });
-    wide_.gather(tree_, out.data(), moments_, stages);
-    wide_.hand_down(tree_, variogram_, moments_, stages, [&](int cube, const double* spline) {
-      with_dimension(tree_.dim(), [&](auto dim) { write_sums<dim>(cube, spline, out.data()); });
-    });
+    wide_.add_gathering(tree_, out.data(), moments_, stages);
+    wide_.add_handing_down(
+        tree_, variogram_, moments_, stages, [&](int cube, const double* spline) {
+          with_dimension(tree_.dim(), [&](auto dim) { write_sums<dim>(cube, spline, out.data()); });
+        });
     stages.run(execution);
     return out;
   }
@@ -105,7 +106,7 @@ class LatticeMatrix {
       near.multiply(weights, rows, room, near_sums_.data());
   }
 
-  /// Those of the sources in a cube's children, in the caller's order.
+  /// Writes the wide plus the near sum of each source in a cube's children, in the caller's order.
   template <int Dim>
   void write_sums(int cube, const double* spline, double* out) const {
     const int* order = tree_.order().data();

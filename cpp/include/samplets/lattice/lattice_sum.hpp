@@ -94,9 +94,9 @@ class LatticeSum {
         weights_(detail::in_order(tree_, weights, execution)),
         wide_(tree_, resolution_.cells, std::vector<char>(tree_.size(), keeps_splines()), true) {
     detail::Stages<detail::WideScales::Scratch> stages;
-    wide_.gather(tree_, weights_.data(), moments_, stages);
+    wide_.add_gathering(tree_, weights_.data(), moments_, stages);
     if (keeps_splines())
-      wide_.hand_down(tree_, variogram_, moments_, stages, [](int, const double*) {});
+      wide_.add_handing_down(tree_, variogram_, moments_, stages, [](int, const double*) {});
     stages.run(execution);
     if (keeps_splines()) moments_ = {};
   }
@@ -125,7 +125,7 @@ class LatticeSum {
     if (!keeps_splines()) {
       Stages<WideScales::Scratch> stages;
       own.emplace(tree_, resolution_.cells, groups.cubes_above(tree_), true)
-          .hand_down(tree_, variogram_, moments_, stages, [](int, const double*) {});
+          .add_handing_down(tree_, variogram_, moments_, stages, [](int, const double*) {});
       stages.run(execution);
     }
     const WideScales& wide = own ? *own : wide_;

@@ -15,7 +15,7 @@ class WideScales {
   };
 
   /// Only the `wanted` cubes get a spline. The parent of one is wanted too. Unless it `keeps_all`,
-  /// a spline that is not handed further down lasts only while `hand_down` visits it.
+  /// a spline that is not handed further down lasts only while it is visited.
   WideScales(const BoxTree& tree, int cells, const std::vector<char>& wanted, bool keeps_all)
       : patch_(tree.dim(), cells),
         moment_slots_(tree.size(), kNone),
@@ -37,13 +37,14 @@ class WideScales {
     splines_.reserve(splines * patch_.size());
   }
 
-  /// `gather` and `hand_down` only add their work to some stages. All their arguments but `visit`
-  /// must last until those have run.
+  /// This and `add_handing_down` only add their work to the stages. Until those have run, this
+  /// object and all that the arguments refer to must last.
   ///
-  /// The moments, which do not depend on the wanted cubes. `weights` are in the tree's order. So
-  /// are any `dipoles`, axis by axis: the weights of the kernel's derivatives by its source.
-  void gather(const BoxTree& tree, const double* weights, Buffer<double>& moments,
-              Stages<Scratch>& stages, const double* dipoles = nullptr) const {
+  /// It gathers the moments, which do not depend on the wanted cubes. `weights` are in the tree's
+  /// order. So are any `dipoles`, axis by axis: the weights of the kernel's derivatives by its
+  /// source.
+  void add_gathering(const BoxTree& tree, const double* weights, Buffer<double>& moments,
+                     Stages<Scratch>& stages, const double* dipoles = nullptr) const {
     moments.reserve(moment_count_ * patch_.size());
     each_cube(tree, Way::kUp, moment_slots_, stages,
               [&, weights, dipoles](int i, Scratch& scratch) {
@@ -60,8 +61,9 @@ class WideScales {
 
   /// Calls visit(cube, spline) with the spline of each cube's children, as soon as it is made.
   template <class Visit>
-  void hand_down(const BoxTree& tree, const Variogram& variogram, const Buffer<double>& moments,
-                 Stages<Scratch>& stages, const Visit& visit) {
+  void add_handing_down(const BoxTree& tree, const Variogram& variogram,
+                        const Buffer<double>& moments, Stages<Scratch>& stages,
+                        const Visit& visit) {
     each_cube(tree, Way::kDown, spline_slots_, stages, [&, visit](int i, Scratch& scratch) {
       double* spline = spline_slots_[i] == kPassing
                            ? scratch.spline.reserve(patch_.size())

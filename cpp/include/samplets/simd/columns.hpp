@@ -7,15 +7,21 @@
 
 namespace samplets::detail {
 
-/// Adds a stage that calls body(begin, count, c) for each range of rows and each column. Its
-/// results go to `parts`, which has a row for each range.
+/// Adds a stage that calls body(begin, count, c) for each range of rows and each column.
+template <class Body>
+void add_column_ranges(Stages<>& stages, Index rows, Index columns, Body body) {
+  stages.add_ranges(rows, kRowsPerTask, [=](Index begin, Index end) {
+    for (Index c = 0; c < columns; ++c) body(begin, end - begin, c);
+  });
+}
+
+/// The same, but the results go to `parts`, which gets a row for each range.
 template <class Body>
 void add_column_ranges(Stages<>& stages, Index rows, Index columns, Eigen::MatrixXd& parts,
                        Body body) {
   parts.setZero(ceil_div(rows, kRowsPerTask) + 1, columns);
-  stages.add_ranges(rows, kRowsPerTask, [=, &parts](Index begin, Index end) {
-    for (Index c = 0; c < columns; ++c)
-      parts(begin / kRowsPerTask, c) = body(begin, end - begin, c);
+  add_column_ranges(stages, rows, columns, [body, &parts](Index begin, Index count, Index c) {
+    parts(begin / kRowsPerTask, c) = body(begin, count, c);
   });
 }
 
@@ -108,9 +114,11 @@ inline void combine_columns(Eigen::Ref<Matrix> y, const Eigen::VectorXd& keep, c
                             const Eigen::VectorXd& take, const Execution& execution) {
   require_same_shape(y, x);
   require(keep.size() == y.cols() && take.size() == y.cols(), "one factor per column is needed");
-  each_column_range(y.rows(), y.cols(), execution, [&](Index begin, Index count, Index c) {
-    return combine_range(y, keep[c], x, take[c], begin, count, c), 0.0;
+  Stages stages;
+  add_column_ranges(stages, y.rows(), y.cols(), [&](Index begin, Index count, Index c) {
+    combine_range(y, keep[c], x, take[c], begin, count, c);
   });
+  stages.run(execution);
 }
 
 /// The first half of a step of CG. It returns the energy, search . residual, and sets
@@ -123,16 +131,17 @@ inline Eigen::VectorXd turn_direction(Eigen::Ref<Matrix> direction, const Matrix
       require_same_shape(search, image);
   const Index rows = search.rows(), k = search.cols();
   require(factor.size() == k, "one factor per column is needed");
-  Eigen::MatrixXd parts, unused;
+  Eigen::MatrixXd parts;
   Eigen::VectorXd dots;
   Stages stages;
   add_column_ranges(stages, rows, 2 * k, parts, [&](Index begin, Index count, Index c) {
     return dot_of_range(search, c < k ? residual : image, begin, count, c % k);
   });
   stages.add(1, [&](Index) { dots = parts.colwise().sum(); });
-  add_column_ranges(stages, rows, k, unused, [&](Index begin, Index count, Index c) {
+  add_column_ranges(stages, rows, k, [&](Index begin, Index count, Index c) {
+    // The dot of a column that has stopped may be NaN.
     const double keep = factor[c] == 0 ? 0 : -factor[c] * dots[k + c];
-    return combine_range(direction, keep, search, 1, begin, count, c), 0.0;
+    combine_range(direction, keep, search, 1, begin, count, c);
   });
   stages.run(execution);
   return dots.head(k);
@@ -146,18 +155,17 @@ inline Eigen::VectorXd take_step(Eigen::Ref<Matrix> x, Eigen::Ref<Matrix> residu
                                  const Eigen::VectorXd& energy, const Execution& execution) {
   require_same_shape(x, residual), require_same_shape(x, direction), require_same_shape(x, image);
   require(energy.size() == x.cols(), "one energy per column is needed");
-  Eigen::MatrixXd parts, unused;
+  Eigen::MatrixXd parts;
   Eigen::VectorXd curvature;
   Stages stages;
   add_column_ranges(stages, x.rows(), x.cols(), parts, [&](Index begin, Index count, Index c) {
     return dot_of_range(direction, image, begin, count, c);
   });
   stages.add(1, [&](Index) { curvature = parts.colwise().sum(); });
-  add_column_ranges(stages, x.rows(), x.cols(), unused, [&](Index begin, Index count, Index c) {
-    if (!(energy[c] > 0 && curvature[c] > 0)) return 0.0;
+  add_column_ranges(stages, x.rows(), x.cols(), [&](Index begin, Index count, Index c) {
+    if (!(energy[c] > 0 && curvature[c] > 0)) return;
     combine_range(x, 1, direction, energy[c] / curvature[c], begin, count, c);
     combine_range(residual, 1, image, -energy[c] / curvature[c], begin, count, c);
-    return 0.0;
   });
   stages.run(execution);
   return curvature;

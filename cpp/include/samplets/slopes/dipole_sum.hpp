@@ -49,8 +49,8 @@ class DipoleLattice {
       }
     });
     Stages<WideScales::Scratch> stages;
-    wide_.gather(tree_, weights, moments_, stages, weights + size);
-    wide_.hand_down(tree_, variogram_, moments_, stages, [](int, const double*) {});
+    wide_.add_gathering(tree_, weights, moments_, stages, weights + size);
+    wide_.add_handing_down(tree_, variogram_, moments_, stages, [](int, const double*) {});
     stages.run(execution);
   }
 
