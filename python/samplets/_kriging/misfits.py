@@ -31,8 +31,11 @@ class Misfits:
     heaviest: np.ndarray  # the site with the largest weight in each run
 
     @classmethod
-    def of(cls, solution: Iterate, rows: np.ndarray, ridge: float, threads: int) -> Misfits:
-        """Overwrites the residual, which is values - column(sites) - ridge * weights."""
+    def of(cls, solution: Iterate, rows: np.ndarray, ridge: float, threads: int) -> Misfits | None:
+        """Overwrites the residual, which is values - column(sites) - ridge * weights. Returns None
+        for a small fit."""
+        if len(rows) < _FEWEST_CENTRES:
+            return None
         found, weights = solution.residual, solution.x
         core.combine_columns(found, np.ones(1), weights, np.array([ridge]), threads)
         return cls(rows, found, rows.take(core.largest_in_runs(weights[:, 0], _RUN, threads)))
@@ -59,10 +62,9 @@ def left_by(
     threads: int,
     known: Misfits | None = None,
 ) -> np.ndarray:
-    """Returns values - column(sites). Any `known` misfits are used if they cover most sites of a
-    large fit."""
+    """Returns values - column(sites). Any `known` misfits are used if they cover most sites."""
     sites = nets.sites
-    if known and len(known.rows) >= max(_FEWEST_CENTRES, sites.size / 2, sites.size - _CHUNK):
+    if known and len(known.rows) >= max(sites.size / 2, sites.size - _CHUNK):
         out = known.at_all_sites(values, column, nets, tol, threads)
         if out is not None:
             return out
