@@ -17,7 +17,7 @@ from .._data.workload import SMALLER_FIT
 from .._runtime.native import core
 from .._runtime.resources import require_memory
 from .field import KrigedColumn
-from .system import LATTICE_TOLERANCE, STRICT_TOLERANCE, SolvedColumn
+from .system import LATTICE_TOLERANCE, STRICT_TOLERANCE, SolvedColumn, exact_goal
 
 # If more sites than this have no value among their neighbours, the preconditioner takes stand-ins.
 _FEW_SITES, _SAMPLED = 200, 2000
@@ -33,8 +33,7 @@ def solve_with_slopes(
     require_memory(needed, f"Kriging {len(data.values):,} values and slopes", SMALLER_FIT)
     lattices = STRICT_TOLERANCE if settings.is_strict else LATTICE_TOLERANCE, 1.0
     # A slope's misfit counts by what it adds up to between two sites.
-    of_values = max(core.GOAL_SHARE * settings.tol, core.LEAST_GOAL)
-    goal = of_values / np.where(data.is_slope, hierarchy.spacing, 1)
+    goal = exact_goal(settings) / np.where(data.is_slope, hierarchy.spacing, 1)
     goal += core.NOISE_SHARE * np.sqrt(data.variances)
     ladders = ladders or [variogram]
     noise = data.noise(variogram) / len(ladders)

@@ -49,7 +49,7 @@ class System:
         self._variogram, self._threads = variogram, settings.threads
         self._values, self._rows = seen.values, seen.rows
         self._entering = core.count_keys(seen.entry, settings.threads)
-        self._goal: Any = max(core.GOAL_SHARE * settings.tol, core.LEAST_GOAL)
+        self._goal: Any = exact_goal(settings)
         ridge = np.array([variogram.ridge])
         if len(variances := seen.variances_or_empty):
             self._goal += core.NOISE_SHARE * np.sqrt(variances)[:, None]
@@ -106,6 +106,11 @@ class System:
         if np.ndim(self._goal):
             return core.column_maxima(r / self._goal, threads)
         return core.column_maxima(r, threads) / self._goal
+
+
+def exact_goal(settings: Settings) -> float:
+    """The residual, over the range, at which CG has met an exact value."""
+    return max(core.GOAL_SHARE * settings.tol, core.LEAST_GOAL)
 
 
 def _crowding(seen: KrigingData) -> float:
