@@ -12,6 +12,7 @@ void samplets::bindings::bind_geometry(py::module_& module) {
   module.def("take_entries", &detail::take_entries, Released());
   module.def("set_entries", &detail::set_entries, Released());
   module.def("sums_by_cell", &detail::sums_by_cell, Released());
+  module.def("weighted_rows", &detail::weighted_rows, Released());
   module.def("place_rows", &detail::place_rows, Released());
   module.def("largest_in_runs", &detail::largest_in_runs, Released());
   module.def("count_keys", &detail::count_keys, Released());

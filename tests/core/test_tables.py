@@ -66,6 +66,17 @@ def test_sums_by_cell_have_the_bits_of_bincount(rng):
     np.testing.assert_array_equal(core.sums_by_cell(table, rows, cells, 50, shares, 2).T, expected)
 
 
+@given(st.integers(0, 99), st.integers(0, 40), st.integers(0, 20))
+def test_weighted_rows_are_a_sparse_product(seed, count, width):
+    rng = np.random.default_rng(seed)
+    table, rows = rng.random((30, width)), rng.integers(0, 30, (count, 5))
+    weights, matrix = rng.normal(size=rows.shape), np.zeros((count, 30))
+    np.add.at(matrix, (np.arange(count)[:, None], rows), weights)
+    np.testing.assert_allclose(core.weighted_rows(table, rows, weights), matrix @ table, atol=1e-13)
+    with pytest.raises(ValueError, match="out of range"):
+        core.weighted_rows(table, np.array([[30]]), np.ones((1, 1)))
+
+
 @given(st.integers(0, 99), st.sampled_from([0, 5, 40_000]), st.floats(0, 1))
 def test_placed_rows_and_the_others_make_the_table(seed, size, share):
     rng = np.random.default_rng(seed)

@@ -153,7 +153,8 @@ class Whitening:
         return float(np.log(self.weights[:, 0]).sum())
 
     def __call__(self, columns: np.ndarray) -> np.ndarray:
-        return np.asarray(self.matrix(len(columns)) @ columns)
+        """Maps (sites, k) to (trials, k). It spares most fits the import of `scipy.sparse`."""
+        return core.weighted_rows(columns, self.sites, self.weights)
 
     def matrix(self, size: int) -> Any:
         """The map as a sparse array, for `size` sites."""

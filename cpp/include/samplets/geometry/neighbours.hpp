@@ -5,9 +5,6 @@
 #include "samplets/geometry/tables.hpp"
 
 namespace samplets {
-
-using IndexMatrix = Eigen::Matrix<int, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
-
 namespace detail {
 
 /// The squared distances from x to the eight points from `first` on. A `Dim` of 0 stands for any.

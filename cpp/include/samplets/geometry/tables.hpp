@@ -90,6 +90,18 @@ inline Eigen::MatrixXd sums_by_cell(const AnyStrides& table,
   return out;
 }
 
+/// Row i of the result is the sum over j of weights(i, j) times row rows(i, j) of the table.
+inline Matrix weighted_rows(const MatrixView& table, const Eigen::Ref<const IndexMatrix>& rows,
+                            const MatrixView& weights) {
+  require(weights.rows() == rows.rows() && weights.cols() == rows.cols(),
+          "each row needs one weight");
+  require((rows.array() >= 0 && rows.array() < int(table.rows())).all(), "a row is out of range");
+  Matrix out = Matrix::Zero(rows.rows(), table.cols());
+  for (Index i = 0; i < rows.rows(); ++i)
+    for (Index j = 0; j < rows.cols(); ++j) out.row(i) += weights(i, j) * table.row(rows(i, j));
+  return out;
+}
+
 /// For each `run` of consecutive values, the row of the largest in size.
 inline Eigen::VectorXi largest_in_runs(const Eigen::Ref<const Eigen::VectorXd>& values, int run,
                                        const Execution& execution) {
