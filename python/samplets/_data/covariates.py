@@ -27,9 +27,10 @@ class Covariate:
     is_used: bool = True
 
     def numbers(self, cells: Any) -> np.ndarray:
-        """Converts a column's cells to numbers or class indices, with NaN for a missing cell."""
+        """Converts a column's cells to numbers or class indices, with NaN for a missing cell. The
+        result may share their memory."""
         if not self.classes:
-            return checks.numeric_array(cells, f"The covariate {self.name!r}").astype(np.float64)
+            return checks.numeric_array(cells, f"The covariate {self.name!r}")
         labels, of_rows = labels_of(cells)
         known = {label: code for code, label in enumerate(self.classes)}
         codes = np.array([*(known.get(label, -1) for label in labels), np.nan]).take(of_rows)
@@ -122,7 +123,9 @@ class Covariates:
         places = self.matched(names or [""] * max(len(cells), 1))
         table = _side_by_side(self.columns, [j if j is None else cells[j] for j in places], rows)
         for each, column in zip(self.columns, table.T, strict=True):
-            checked = np.where(np.isnan(column) & allows_missing, 0, column)
+            checked = column
+            if np.any(allows_missing):
+                checked = np.where(np.isnan(column) & allows_missing, 0, column)
             name = f"The covariate {each.name!r}"
             checks.require_finite(checked, name, checks.MAX_COORDINATE, advice=_DROP_ADVICE)
         return table
@@ -149,7 +152,7 @@ def with_covariates(
         return x
     if given is None:
         return np.hstack([x, np.zeros((len(x), len(covariates.columns)))])
-    is_blank = drops_missing or np.isnan(x).any(axis=1)
+    is_blank = drops_missing or checks.rows_where(np.isnan(x))
     return np.hstack([x, covariates.at_targets(given, len(x), is_blank)])
 
 

@@ -148,4 +148,4 @@ def extreme_rows(covariates: Sequence[Covariate], table: np.ndarray) -> np.ndarr
             starts = np.cumsum([0, *map(len, parts[:-1])])
             groups = [starts + [end(part) for part in parts] for end in (np.argmin, np.argmax)]
         found += [rows[:: 1 + len(rows) // (_EXTREMES + 1)] for rows in groups if len(column)]
-    return np.unique(np.concatenate(found))
+    return distinct(np.concatenate(found))

@@ -56,6 +56,8 @@ def describe_rows(bad: np.ndarray) -> str:
 
 
 def rows_where(flags: np.ndarray) -> np.ndarray:
+    if not flags.any():  # far quicker than a search along many short rows
+        return np.zeros(len(flags), bool)
     return np.asarray(flags.reshape(len(flags), -1).any(axis=1))
 
 

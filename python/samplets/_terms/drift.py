@@ -22,6 +22,7 @@ from .._prior.prior import Fields
 from .._prior.residuals import Residuals
 from .._runtime.columns import value_scale
 from .._runtime.frozen import frozen
+from .._runtime.ordered import distinct
 from ..report import Coefficient
 
 _SWEEPS = 6  # over the covariates, to find their weights
@@ -55,7 +56,7 @@ class Regression:
         """
         prior, weights = np.zeros(self.information.shape), np.ones(len(groups))
         moments = self.information @ self.values
-        for group in np.tile(np.unique(groups)[::-1], _SWEEPS):
+        for group in np.tile(distinct(groups)[::-1], _SWEEPS):
             own = np.flatnonzero(groups == group)
             block = np.ix_(own, own)
             prior[block] = 0
