@@ -43,7 +43,7 @@ class SlopeSites:
         ones."""
         coordinates = network.coordinates
         directions = slopes.along(_jacobians(coordinates, slopes.points))
-        lengths = np.linalg.norm(directions, axis=2)
+        lengths = np.sqrt(np.einsum("mpa,mpa->mp", directions, directions))
         # At a pole, the longitude leads nowhere.
         is_known = ~np.isnan(slopes.values) & (lengths > 1e-12 * coordinates.stretches.min())
         lengths = np.where(is_known, lengths, 1)

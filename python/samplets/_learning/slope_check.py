@@ -11,6 +11,7 @@ from .._algebra.slope_sites import SlopeSites
 from .._data.observations import Observations
 from .._data.point_set import PointSet
 from .._prior.problems import Problem
+from .._runtime.ordered import quantile
 from ..exceptions import DataWarning, _warn
 
 _FEWEST = 10  # values or slopes, below which nothing is judged
@@ -32,12 +33,12 @@ def with_checked_slopes(observations: Observations, is_robust: bool, threads: in
     _warn_if_apart(mapped, network.sites(threads).points.points)
     if len(mapped) < _FEWEST or slopes.directions is not None:
         return observations
-    points = PointSet(mapped, threads)
     sizes = np.hypot.reduce(np.nan_to_num(slopes.values) / network.coordinates.stretches, axis=1)
-    if not (usual := np.quantile(sizes, 0.75)) or not len(
+    if not (usual := quantile(sizes, 0.75)) or not len(
         rows := np.flatnonzero(sizes > _WILD * usual)
     ):
         return observations
+    points = PointSet(mapped, threads)
     near = points.order[points.tree.nearest(mapped[rows], 1 + _NEAREST, threads)[0]]
     others = np.sort(np.where(near == rows[:, None], 0, sizes[near]), axis=1)
     if not len(rows := rows[sizes[rows] > _WILD * others[:, -2]]):

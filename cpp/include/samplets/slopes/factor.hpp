@@ -28,19 +28,16 @@ class SlopedFactor {
       starts_[i + 1] = starts_[i] + width * data.count(i);
     }
     double* weights = weights_.reserve(starts_.back());
-    parallel_for_with<LocalSystem>(
-        ceil_div(data.sites(), kSitesPerTask), execution, [&](Index task, LocalSystem& system) {
-          for (Index i = task * kSitesPerTask; i < end_of(task); ++i) {
-            system.start_with(data, members, i);
-            const int first = system.size();
-            system.add_site(data, i);
-            system.factor(variogram, noise);
-            double* row = weights + starts_[i];
-            std::fill(row, weights + starts_[i + 1], 0.0);
-            for (int t = first; t < system.size(); ++t, row += system.size())
-              system.error_weights(t, row);
-          }
-        });
+    parallel_for_with<LocalSystem>(ceil_div(data.sites(), kSitesPerTask), execution,
+                                   [&](Index task, LocalSystem& system) {
+                                     for (Index i = task * kSitesPerTask; i < end_of(task); ++i) {
+                                       system.start_with(data, members, i);
+                                       const int first = system.size();
+                                       system.add_site(data, i);
+                                       system.factor(variogram, noise);
+                                       system.last_error_weights(first, weights + starts_[i]);
+                                     }
+                                   });
   }
 
   /// W x

@@ -56,22 +56,7 @@ class LocalSystem {
   /// `noise` has a variance for each row of the measurements.
   void factor(const Variogram& variogram, const VectorView& noise) {
     fill(variogram, noise);
-    double* matrix = matrix_.data();
-    for (int j = 0; j < size(); ++j) {
-      double* column = matrix + j * stride_;
-      const double least = kRounding * column[j];
-      for (int i = j / 8 * 8; i < size(); i += 8) {
-        Octet total = Octet::load(column + i);
-        for (const double* earlier = matrix; earlier < column; earlier += stride_)
-          total = mul_sub(Octet::load(earlier + i), Octet(earlier[j]), total);
-        total.store(column + i);
-      }
-      // A slot that the earlier ones determine to within rounding tells nothing more.
-      const double deviation = std::sqrt(std::max(column[j], least));
-      const double factor = column[j] > least ? 1 / deviation : 0;
-      for (int i = j + 1; i < size(); ++i) column[i] *= factor;
-      column[j] = deviation;
-    }
+    for (int first = 0; first < size(); first += kPanel) factor_panel(first);
   }
 
   /// x becomes L^-1 x, in the first `count` slots.
@@ -99,9 +84,64 @@ class LocalSystem {
     backward(out, t + 1);
   }
 
+  /// Writes the `error_weights` of the slots from `first` on, which are the last rows of L^-1.
+  /// There may be up to four, and each row has `size()` entries.
+  void last_error_weights(int first, double* out) {
+    columns_.resize(size());
+    for (int j = size() - 1; j >= 0; --j) {
+      Eigen::Array4d even = Eigen::Array4d::Zero(), odd = even;
+      if (j >= first) even[j - first] = 1;
+      int i = size() - 1;
+      for (; i > j + 1; i -= 2)
+        even -= lower(i, j) * columns_[i], odd -= lower(i - 1, j) * columns_[i - 1];
+      if (i > j) even -= lower(i, j) * columns_[i];
+      columns_[j] = (even + odd) * (1 / lower(j, j));
+    }
+    for (int t = first; t < size(); ++t)
+      for (int j = 0; j < size(); ++j) *out++ = columns_[j][t - first];
+  }
+
  private:
   static constexpr double kRounding = 1e-15;
+  static constexpr int kPanel = 4;  // columns that share the loads of the earlier ones
 
+  // Columns are worked in whole octets, so their entries above the diagonal mean nothing.
+  double* column(int j) { return matrix_.data() + j * stride_; }
+
+  /// Turns the columns of K from `first` on into those of L.
+  void factor_panel(int first) {
+    const int top = first / 8 * 8, last = std::min(first + kPanel, size());
+    double least[kPanel];
+    for (int j = first; j < last; ++j) least[j - first] = kRounding * column(j)[j];
+    for (int i = top; i < size(); i += 8) {
+      Octet totals[kPanel];
+      SAMPLETS_UNROLL
+      for (int n = 0; n < kPanel; ++n) totals[n] = Octet::load(column(first + n) + i);
+      for (const double* earlier = column(0); earlier < column(first); earlier += stride_) {
+        const Octet shared = Octet::load(earlier + i);
+        SAMPLETS_UNROLL
+        for (int n = 0; n < kPanel; ++n)
+          totals[n] = mul_sub(shared, Octet(earlier[first + n]), totals[n]);
+      }
+      SAMPLETS_UNROLL
+      for (int n = 0; n < kPanel; ++n) totals[n].store(column(first + n) + i);
+    }
+    for (int j = first; j < last; ++j) {
+      double* own = column(j);
+      // A slot that the earlier ones determine to within rounding tells nothing more.
+      const double deviation = std::sqrt(std::max(own[j], least[j - first]));
+      const Octet factor(own[j] > least[j - first] ? 1 / deviation : 0);
+      for (int i = top; i < size(); i += 8) (Octet::load(own + i) * factor).store(own + i);
+      for (int later = j + 1; later < last; ++later)
+        for (int i = top; i < size(); i += 8)
+          mul_sub(Octet::load(own + i), Octet(own[later]), Octet::load(column(later) + i))
+              .store(column(later) + i);
+      own[j] = deviation;
+    }
+  }
+
+  /// Writes K. Entry (i, j) is slot i's jet times the `Covariances::field` of slot j's, which is
+  /// written out here for eight slots at a time.
   void fill(const Variogram& variogram, const VectorView& noise) {
     const Index places = Index(places_.size());
     double* squares = table_.room(places * (places + 1) / 2);
@@ -109,17 +149,41 @@ class LocalSystem {
       for (Index j = 0; j <= i; ++j) *squares++ = (places_[i] - places_[j]).squaredNorm();
     table_.evaluate(variogram, 0, variogram.scales());
     stride_ = round_up(size(), 8);
-    std::fill_n(matrix_.reserve(stride_ * size()), stride_ * size(), 0.0);
+    matrix_.reserve(stride_ * stride_);
+    std::fill(column(size()), column(int(stride_)), 0.0);
+    // These arrays have an entry for each slot. The covariances are those with the current source.
+    enum { kValue, kSlope, kPlace = kSlope + 3, kK0 = kPlace + 3, kK1, kK2, kArrays };
+    std::fill_n(by_slot_.reserve(kArrays * stride_), kArrays * stride_, 0.0);
+    const auto array = [&](int which) { return by_slot_.data() + which * stride_; };
+    for (int i = 0; i < size(); ++i) {
+      array(kValue)[i] = slots_[i].jet.value;
+      for (int a = 0; a < 3; ++a) {
+        array(kSlope + a)[i] = slots_[i].jet.slope[a];
+        array(kPlace + a)[i] = places_[slots_[i].site][a];
+      }
+    }
     for (int j = 0; j < size(); ++j) {
       const Slot& source = slots_[j];
-      double* column = matrix_.data() + j * stride_;
-      for (int i = j; i < size();) {
-        const int site = slots_[i].site;
-        const Jet field = table_[site * (site + 1) / 2 + source.site].field(
-            places_[site] - places_[source.site], source.jet);
-        for (; i < size() && slots_[i].site == site; ++i) column[i] = slots_[i].jet.dot(field);
+      if (j == 0 || source.site != slots_[j - 1].site)
+        for (int i = j; i < size(); ++i) {
+          const Covariances k = table_[slots_[i].site * (slots_[i].site + 1) / 2 + source.site];
+          array(kK0)[i] = k.k0, array(kK1)[i] = k.k1, array(kK2)[i] = k.k2;
+        }
+      for (int i = j / 8 * 8; i < size(); i += 8) {
+        const auto get = [&](int which) { return Octet::load(array(which) + i); };
+        Octet source_along(0.0), own_along(0.0), both(0.0);  // products of slopes and the offset
+        for (int a = 0; a < 3; ++a) {
+          const Octet offset = get(kPlace + a) - Octet(places_[source.site][a]);
+          source_along = mul_add(Octet(source.jet.slope[a]), offset, source_along);
+          own_along = mul_add(get(kSlope + a), offset, own_along);
+          both = mul_add(get(kSlope + a), Octet(source.jet.slope[a]), both);
+        }
+        const Octet value(source.jet.value), k1 = get(kK1);
+        (get(kValue) * (get(kK0) * value - k1 * source_along) +
+         own_along * (k1 * value - get(kK2) * source_along) - k1 * both)
+            .store(column(j) + i);
       }
-      if (source.row >= 0) column[j] += noise[source.row];
+      if (source.row >= 0) column(j)[j] += noise[source.row];
     }
   }
 
@@ -127,6 +191,8 @@ class LocalSystem {
   std::vector<Slot> slots_;
   CovarianceTable table_;
   Buffer<double> matrix_;  // by columns
+  Buffer<double> by_slot_;
+  std::vector<Eigen::Array4d> columns_;  // of the last rows of L^-1
   Index stride_ = 0;
 };
 
