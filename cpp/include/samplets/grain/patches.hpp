@@ -34,7 +34,6 @@ class Patches {
     patches_.resize(centres.rows());
     parallel_for_with<PatchSystem>(centres.rows(), execution, [&](Index p, PatchSystem& system) {
       Patch& patch = patches_[p];
-      patch.radius2 = radii[p] * radii[p];
       for (Index k = 0; k < shares.cols() && shares(p, k) > 0; ++k)
         patch.stretches.emplace_back(stretches.row(chosen(p, k)).data(), centres.row(p).data(),
                                      tree().dim());
@@ -42,12 +41,14 @@ class Patches {
       system.load(variogram, data, members.row(p).data(), members.cols());
       solve(system, shares.row(p).data(), patch);
     });
+    radii2_.resize(round_up(tree().size(), 8));
+    for (Index i = 0; i < tree().size(); ++i) radii2_[i] = std::pow(radii[tree().order()[i]], 2);
     reach2_.resize(tree().node_count());
     tree().each_node_upwards<char>(4096, execution, [&](int n, char&) {
       if (!tree().is_leaf(n))
         return void(reach2_[n] = std::max(reach2_[tree().left(n)], reach2_[tree().right(n)]));
       for (int i = tree().node(n).begin; i < tree().node(n).end; ++i)
-        reach2_[n] = std::max(reach2_[n], patches_[tree().order()[i]].radius2);
+        reach2_[n] = std::max(reach2_[n], radii2_[i]);
     });
   }
 
@@ -87,7 +88,7 @@ class Patches {
   /// d_p = constant - sum of weight * g(distance), over the members and the terms. Term 0 takes the
   /// plain distance, and term 1 + k that of stretch k. Each term is padded to whole octets.
   struct Patch {
-    double radius2 = 0, constant = 0;
+    double constant = 0;
     std::vector<Stretch> stretches;
     std::vector<double> weights;
   };
@@ -129,20 +130,24 @@ class Patches {
     const Box point{x, x, tree().dim()};
     Jet weights(kFloor, 0, 0, 0);
     const auto add = [&](int i) {
-      const int p = tree().order()[i];
       Eigen::Vector3d step = Eigen::Vector3d::Zero();
       for (int a = 0; a < tree().dim(); ++a) step[a] = x[a] - tree().axis(a)[i];
-      const double inside = 1 - step.squaredNorm() / patches_[p].radius2;
-      if (inside <= 0) return;
+      const double inside = 1 - step.squaredNorm() / radii2_[i];
       Jet weight;
-      weight << inside * inside * inside, -6 * inside * inside / patches_[p].radius2 * step;
+      weight << inside * inside * inside, -6 * inside * inside / radii2_[i] * step;
       weights += weight;
-      visit(p, weight);
+      visit(tree().order()[i], weight);
+    };
+    const auto add_leaf = [&](int n) {
+      for (int first = tree().node(n).begin, end = tree().node(n).end; first < end; first += 8) {
+        const Octet squares = squared_distances(tree(), first, x);
+        unsigned covers =
+            less_mask(squares, Octet::load(&radii2_[first])) & lanes_before(first, end);
+        for (; covers; covers &= covers - 1) add(first + __builtin_ctz(covers));
+      }
     };
     tree().for_each_leaf([&](int n) { return squared_distance(point, tree().box(n)) < reach2_[n]; },
-                         [&](int n) {
-                           for (int i = tree().node(n).begin; i < tree().node(n).end; ++i) add(i);
-                         });
+                         add_leaf);
     return weights;
   }
 
@@ -217,7 +222,8 @@ class Patches {
   Matrix points_;
   IndexMatrix members_;
   ClusterTree index_;           // of the centres
-  std::vector<double> reach2_;  // the largest squared radius in each node of that tree
+  std::vector<double> radii2_;  // the squared radii, in that tree's order
+  std::vector<double> reach2_;  // the largest of those in each node
   std::vector<Patch> patches_;
 };
 
