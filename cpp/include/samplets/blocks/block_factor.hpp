@@ -35,9 +35,7 @@ class StiffenedVariograms {
 /// factorisation, and each of its rows gets the neighbours of all.
 inline BlockMatrix block_factor(const Variogram& variogram, const Tree& tree,
                                 const Eigen::Ref<const Eigen::VectorXi>& levels, int neighbours,
-                                const Eigen::Ref<const Eigen::VectorXd>& ridge,
-                                const Execution& execution) {
-  if (ridge.size() > 1) require_rows(ridge.size(), tree.size(), "ridge");
+                                const Ridge& ridge, const Execution& execution) {
   require(neighbours >= 0 && neighbours <= 200, "neighbours must lie between 0 and 200");
   const Ranking ranking(tree, levels, execution);
   const Blocks blocks(ranking, execution);

@@ -1,6 +1,7 @@
 // Conditions the members of one block on their neighbours, and on each other.
 #pragma once
 
+#include "samplets/direct/ridge.hpp"
 #include "samplets/geometry/cluster_tree.hpp"
 #include "samplets/kernel/variogram.hpp"
 
@@ -21,9 +22,7 @@ struct BlockRows {
 /// rows of G are the last rows of L^-1.
 class BlockSystem {
  public:
-  using Ridge = Eigen::Ref<const Eigen::VectorXd>;
-
-  /// The members are the last of the `points`. `ridge` has none, one for all, or one for each.
+  /// The members are the last of the `points`.
   /// Rounding one entry changes a row by at most `rounding` standard deviations.
   BlockRows solve(const Tree& tree, const Variogram& variogram, const Ridge& ridge,
                   const int* points, int slots, int members, double rounding) {
@@ -72,9 +71,7 @@ class BlockSystem {
 
   /// So that C(i, j) = to_first[i] + from_first[j] - g(i, j), in all places.
   void add_noise(double sill, const Ridge& ridge, const int* points) {
-    const auto noise = [&](int i) {
-      return ridge.size() > 0 ? ridge[ridge.size() > 1 ? points[i] : 0] : 0;
-    };
+    const auto noise = [&](int i) { return ridge[points[i]]; };
     std::fill_n(to_first(), 2 * (stride_ + 8), 0.0);
     for (int i = 1; i < slots_; ++i) {
       from_first()[i] = semivariances(0)[i];

@@ -12,23 +12,24 @@ namespace samplets {
 class InverseCholesky {
  public:
   /// `levels` orders the points from coarse to fine. `ridge`, if not empty, is added to the
-  /// diagonal of the kernel matrix.
+  /// diagonal of the kernel matrix: one number for all points, or one for each.
   InverseCholesky(const Matern& kernel, const ClusterTree& points,
                   const Eigen::Ref<const Eigen::VectorXi>& levels, int neighbours = 20,
                   const Eigen::Ref<const Eigen::VectorXd>& ridge = Eigen::VectorXd(),
                   const Execution& execution = {})
       : size_(points.size()),
-        factor_(detail::row_factor(kernel, points, levels, neighbours, checked(ridge), execution)) {
+        factor_(detail::row_factor(kernel, points, levels, neighbours, {ridge, size_}, execution)) {
   }
 
   /// The same for a variogram's covariance. Groups of eight near points share their neighbours, so
-  /// a row has two to three times as many. The `ridge` may also be one number for all points.
+  /// a row has two to three times as many.
   InverseCholesky(const Variogram& variogram, const ClusterTree& points,
                   const Eigen::Ref<const Eigen::VectorXi>& levels, int neighbours = 20,
                   const Eigen::Ref<const Eigen::VectorXd>& ridge = Eigen::VectorXd(),
                   const Execution& execution = {})
       : size_(points.size()),
-        factor_(detail::block_factor(variogram, points, levels, neighbours, ridge, execution)) {}
+        factor_(detail::block_factor(variogram, points, levels, neighbours, {ridge, size_},
+                                     execution)) {}
 
   Index size() const { return size_; }
 
@@ -58,12 +59,6 @@ class InverseCholesky {
   }
 
  private:
-  const double* checked(const Eigen::Ref<const Eigen::VectorXd>& ridge) const {
-    if (ridge.size() == 0) return nullptr;
-    detail::require_rows(ridge.size(), size(), "ridge");
-    return ridge.data();
-  }
-
   Eigen::VectorXd diagonal() const {
     return std::visit([](const auto& g) -> Eigen::VectorXd { return g.diagonal(); }, factor_);
   }

@@ -1,6 +1,7 @@
 // Conditions single points on a few neighbours.
 #pragma once
 
+#include "samplets/direct/ridge.hpp"
 #include "samplets/geometry/neighbours.hpp"
 #include "samplets/kernel/matern.hpp"
 
@@ -11,7 +12,7 @@ class LocalSystems {
  public:
   /// members[slot * 8 + lane] is a point, or -1 for none; the last slot is the row's own point.
   /// Returns the rows of G in the same layout. Squared distances are multiplied by `shrink`.
-  const double* solve(const Tree& tree, const RadialFunction& radial, const double* ridge,
+  const double* solve(const Tree& tree, const RadialFunction& radial, const Ridge& ridge,
                       const int* members, int slots, const Octet& shrink = Octet(1.0)) {
     const int dim = tree.dim();
     double* x = coordinates_.reserve(Index(slots) * (dim + 2) * 8);
@@ -20,7 +21,7 @@ class LocalSystems {
       const int point = std::max(members[i], 0);
       for (int a = 0; a < dim; ++a) x[a * slots * 8 + i] = tree.axis(a)[point];
       present[i] = members[i] >= 0;
-      diagonal[i] = 1 + kJitter + (ridge ? ridge[point] : 0);
+      diagonal[i] = 1 + kJitter + ridge[point];
     }
     const Index entries = Index(slots) * (slots - 1) / 2;
     double* lower = lower_.reserve((entries + 2 * slots) * 8);
@@ -88,7 +89,7 @@ inline Matrix local_residuals(const Tree& tree, const MatrixView& values,
           members[(neighbours - j) * 8 + lane] = search.index(j);
         shrink[lane] = 1 / std::max(search.squared(neighbours), 1e-300);
       }
-      const double* rows = systems.solve(tree, RadialFunction(kernel), nullptr, members.data(),
+      const double* rows = systems.solve(tree, RadialFunction(kernel), Ridge(), members.data(),
                                          neighbours + 1, Octet::load(shrink));
       for (int lane = 0; lane < std::min<Index>(8, end - first); ++lane)
         for (Index c = 0; c < values.cols(); ++c) {

@@ -43,7 +43,7 @@ struct RowBatch {
 
 inline SparseRows row_factor(const Matern& kernel, const Tree& tree,
                              const Eigen::Ref<const Eigen::VectorXi>& levels, int slots,
-                             const double* ridge, const Execution& execution) {
+                             const Ridge& ridge, const Execution& execution) {
   SparseRows out(tree.size(), slots);
   const Ranking ranking(tree, levels, execution);
   const RadialFunction radial(kernel);

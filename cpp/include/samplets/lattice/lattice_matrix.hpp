@@ -1,6 +1,7 @@
 // The lattice sum at its own sources, set up for the many products of a solver.
 #pragma once
 
+#include "samplets/direct/ridge.hpp"
 #include "samplets/lattice/lattice_sum.hpp"
 #include "samplets/lattice/near_pairs.hpp"
 
@@ -17,14 +18,14 @@ class LatticeMatrix {
         resolution_(options, points.cols()),
         tree_(variogram, points, options.crowding, execution),
         groups_(tree_, execution),
-        wide_(tree_, resolution_.cells, groups_.cubes_above(tree_), false),
-        ridge_(Eigen::VectorXd::Constant(1, ridge.size() > 0 ? ridge[0] : 0)) {
+        wide_(tree_, resolution_.cells, groups_.cubes_above(tree_), false) {
     using namespace detail;
-    if (ridge.size() > 1) require_rows(ridge.size(), size(), "ridge");
+    const Ridge given(ridge, size());
+    ridge_.setConstant(1, given[0]);
     if ((ridge.array() != ridge_[0]).any()) {
       ridge_.resize(size());
       parallel_ranges(size(), kRowsPerTask, execution, [&](Index begin, Index end) {
-        for (Index t = begin; t < end; ++t) ridge_[t] = ridge[tree_.order()[t]];
+        for (Index t = begin; t < end; ++t) ridge_[t] = given[tree_.order()[t]];
       });
     }
     near_sums_.reserve(size());
@@ -100,8 +101,9 @@ class LatticeMatrix {
   void multiply_near(const std::vector<detail::NearPairs>& runs, const double* weights,
                      detail::Buffer<double>& room) {
     const int* rows = groups_.rows();
+    const detail::Ridge ridge(ridge_, size());
     for (int t = runs.front().first(); t < runs.back().last(); ++t)
-      near_sums_.data()[rows[t]] = ridge_[ridge_.size() > 1 ? rows[t] : 0] * weights[rows[t]];
+      near_sums_.data()[rows[t]] = ridge[rows[t]] * weights[rows[t]];
     for (const detail::NearPairs& near : runs)
       near.multiply(weights, rows, room, near_sums_.data());
   }
