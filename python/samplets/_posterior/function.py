@@ -157,7 +157,7 @@ class Function:
         if self.grain and levels == self.levels:
             total += self.grain(mapped, settings.threads)
         total *= self.scale
-        total += self.trend(mapped if self.trend.degree > 0 else mapped[:1])
+        total += self.trend.broadcastable(mapped)
         return total
 
     def residuals(

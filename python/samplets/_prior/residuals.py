@@ -15,7 +15,6 @@ from .._data.observations import Observations
 from .._data.site_values import Noise, Repeats, Span, site_values
 from .._data.sites import Sites
 from .._runtime.frozen import frozen
-from .._runtime.native import core
 from .trend import Trend
 
 # Even an exact value scatters about the trend. This variance, over the squared range, is added to
@@ -68,11 +67,7 @@ class Residuals:
             weights /= weights.max()
         rest.network.hierarchy(threads)  # its peak of memory comes before the residuals' arrays
         trend = Trend.fit(sites.points.points, means, degree, weights, threads)
-        if degree > 0:
-            values = (means - trend(sites.points.points)) / scale
-        else:  # a constant need not be spread over all sites
-            constant, scales = trend(sites.points.points[:1])[0], np.resize(scale, means.shape[1])
-            values = core.standardised(means, constant, scales, threads)
+        values = trend.residuals(sites.points.points, means, scale, threads)
         return cls(rest, means, scale, trend, values, noise, repeats, tol, threads)
 
     @property

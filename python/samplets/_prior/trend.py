@@ -105,6 +105,18 @@ class Trend:
             out += term[:, None] * row
         return out
 
+    def broadcastable(self, points: np.ndarray) -> np.ndarray:
+        """The values at the points. A constant has only one row, which spares a pass over them."""
+        return self(points if self.degree > 0 else points[:1])
+
+    def residuals(
+        self, points: np.ndarray, values: np.ndarray, scale: np.ndarray, threads: int
+    ) -> np.ndarray:
+        """(values - trend) / scale"""
+        if len(own := self.broadcastable(points)) > 1:
+            return np.asarray((values - own) / scale)
+        return core.standardised(values, own[0], np.resize(scale, values.shape[1]), threads)
+
     def error_root(self, sites: np.ndarray, variogram: Scales, noise: np.ndarray) -> np.ndarray:
         """A matrix R such that the least-squares coefficients have the covariance R R^T:
 
