@@ -82,7 +82,8 @@ class ChunkColumns {
     };
     Matrix out(size_, x.cols()), spilt(halo_starts_.back(), x.cols());
     prefer_huge_pages(out.data(), out.size() * sizeof(double));
-    const auto own_sums = [&](Index chunk, Room& room) {
+    Stages<Room> stages;
+    stages.add(chunks(), [&](Index chunk, Room& room) {
       const Index begin = chunk * chunk_, count = std::min(chunk_, size_ - begin);
       const Index halo = Index(halos_[chunk].size());
       double* sums = room.sums.reserve(chunk_ + halo);
@@ -92,16 +93,14 @@ class ChunkColumns {
         for (Index i = 0; i < count; ++i) out(begin + i, c) = sums[i];
         for (Index i = 0; i < halo; ++i) spilt(halo_starts_[chunk] + i, c) = sums[chunk_ + i];
       }
-    };
-    const auto add_arrivals = [&](Index chunk) {
+    });
+    stages.add(chunks(), [&](Index chunk) {
       for (const Arrival& run : arrivals_[chunk])
         for (Index c = 0; c < x.cols(); ++c)
           for (int i = run.begin; i < run.end; ++i)
             out(halos_[run.chunk][i], c) += spilt(halo_starts_[run.chunk] + i, c);
-    };
-    parallel_stages<Room>({chunks(), chunks()}, execution, [&](int stage, Index chunk, Room& room) {
-      stage == 0 ? own_sums(chunk, room) : add_arrivals(chunk);
     });
+    stages.run(execution);
     return out;
   }
 

@@ -174,16 +174,11 @@ class NestedNets {
   /// Those of the points that may be within the radius of a block.
   std::vector<int> reaching(int block, const std::vector<int>& points) const {
     std::vector<int> out;
-    const detail::Box box = tree_.box(block);
-    const double limit = 1.0001 * radius_ * radius_;
+    double x[detail::kMaxDimension];
     for (const int point : points) {
-      double square = 0;
-      for (int a = 0; a < box.dim && square < limit; ++a) {
-        const double x = tree_.axis(a)[point],
-                     gap = x - std::min(std::max(x, box.low[a]), box.high[a]);
-        square += gap * gap;
-      }
-      if (square < limit) out.push_back(point);
+      tree_.copy_point(point, x);
+      if (squared_distance({x, x, tree_.dim()}, tree_.box(block)) < 1.0001 * radius_ * radius_)
+        out.push_back(point);
     }
     return out;
   }

@@ -316,11 +316,10 @@ class LocalKriging {
   std::array<Changes, kScalesAtOnce> next_scales(const Variogram& variogram, int first,
                                                  const Changes& of_constant, double* rises,
                                                  const double* products, double* slopes) const {
-    std::array<Changes, kScalesAtOnce> out;
     double steepest[kScalesAtOnce];
     for (int k = 0; k < kScalesAtOnce; ++k)
       steepest[k] = 0.5 * variogram.variance(first + k) / std::pow(variogram.width(first + k), 2);
-    Changes sums[kScalesAtOnce];
+    std::array<Changes, kScalesAtOnce> sums;
     SAMPLETS_UNROLL
     for (int k = 0; k < kScalesAtOnce; ++k) sums[k] = of_constant;
     for (Index p = 0, pairs = systems_.pairs(); p < pairs; ++p) {
@@ -336,9 +335,7 @@ class LocalKriging {
       u.store(rises + p * 8);
       if (slopes) (get(slopes, p) + slope).store(slopes + p * 8);
     }
-    SAMPLETS_UNROLL
-    for (int k = 0; k < kScalesAtOnce; ++k) out[k] = sums[k];
-    return out;
+    return sums;
   }
 
   /// `slopes` are those of the pairs' semivariances by their squared distances.
