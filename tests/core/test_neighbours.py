@@ -18,6 +18,19 @@ def test_many_neighbours_are_the_nearest_and_break_ties_as_few_do(rng, count):
     np.testing.assert_array_equal(rows[:, :40], tree.nearest(queries, 40, 1)[0])
 
 
+@given(st.integers(0, 99), st.integers(1, 4), st.sampled_from([2, 40, 1500]), st.booleans())
+def test_the_nearest_point_and_its_ties_do_not_depend_on_the_other_queries(
+    seed, dim, size, is_sorted
+):
+    rng = np.random.default_rng(seed)
+    tree = core.ClusterTree(rng.integers(0, 30, (size, dim)).astype(float), 1)
+    queries = rng.integers(-8, 68, (701, dim)) / 2
+    queries = core.ClusterTree(queries, 1).points.copy("C") if is_sorted else queries
+    rows, distances = tree.nearest(queries, 1, 2)
+    np.testing.assert_allclose(distances[:, 0], cdist(queries, tree.points).min(axis=1))
+    np.testing.assert_array_equal(rows, tree.nearest(queries, 2, 1)[0][:, :1])
+
+
 @given(st.integers(0, 99), st.integers(1, 4), st.sampled_from([1, 40, 1500]), st.floats(0, 0.5))
 def test_the_queries_apart_from_all_points_are_those_that_brute_force_finds(
     seed, dim, size, radius
