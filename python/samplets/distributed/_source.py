@@ -43,6 +43,9 @@ class _Search:
     coordinates: Coordinates
     cuts: Sequence[Cut]
 
+    def rows_of(self, table: np.ndarray, cuts: Sequence[Cut]) -> list[np.ndarray]:
+        return cut_rows(table, self.columns, self.coordinates, cuts)
+
 
 @dataclass(frozen=True)
 class _Gathered:
@@ -52,19 +55,12 @@ class _Gathered:
 
     @classmethod
     def of(cls, frame: Any, partition: int, search: _Search) -> _Gathered:
-        return cls._cut([search.columns.table(frame, partition)[0]] * len(search.cuts), search)
+        return cls(search.rows_of(search.columns.table(frame, partition)[0], search.cuts))
 
     @classmethod
     def merged(cls, parts: list[_Gathered], search: _Search) -> _Gathered:
-        alike = zip(*(part.tables for part in parts), strict=True)
-        return cls._cut([np.concatenate(tables) for tables in alike], search)
-
-    @classmethod
-    def _cut(cls, tables: list[np.ndarray], search: _Search) -> _Gathered:
-        pairs = zip(tables, search.cuts, strict=True)
-        return cls(
-            [cut_rows(table, search.columns, search.coordinates, cut) for table, cut in pairs]
-        )
+        alike = zip(search.cuts, *(part.tables for part in parts), strict=True)
+        return cls([search.rows_of(np.concatenate(tables), [cut])[0] for cut, *tables in alike])
 
 
 class _FrameSource(Source):
@@ -106,7 +102,7 @@ class _FrameSource(Source):
             for cut in cuts
         )
         if all(is_drawn):
-            tables = [cut_rows(drawn, self._columns, coordinates, cut) for cut in cuts]
+            tables = search.rows_of(drawn, cuts)
         else:
             tables = self._summarise(_Gathered, search).tables
 

@@ -6,6 +6,7 @@ how they are partitioned.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -269,28 +270,36 @@ class Sketch:
         rows = rows[np.diff(cell[rows], prepend=-1) > 0]
         return Sketch(
             _drawn(self.sample, dim, plan.sample_size),
-            cut_rows(self.patches, plan.columns, plan.coordinates, plan.patches),
+            cut_rows(self.patches, plan.columns, plan.coordinates, [plan.patches])[0],
             depth,
             self.chosen[rows],
             sums,
         )
 
 
-def cut_rows(table: np.ndarray, columns: Columns, coordinates: Coordinates, cut: Cut) -> np.ndarray:
-    """The rows of a table that the cut takes. Cutting the union of such tables again gives the same
-    as cutting all rows at once. A row's lot is its hash."""
+def cut_rows(
+    table: np.ndarray, columns: Columns, coordinates: Coordinates, cuts: Sequence[Cut]
+) -> list[np.ndarray]:
+    """The rows of a table that each cut takes. Cutting the union of such tables again gives the
+    same as cutting all rows at once. A row's lot is its hash."""
     points = table[:, : columns.dim]
-    is_thinned = 0 < cut.share < 1 or any(each.share < 1 for each in cut.patches)
+    patches = [each for cut in cuts for each in cut.patches]
+    is_thinned = any(0 < each.share < 1 for each in (*cuts, *patches))
     lots = hashes_of(points) / 2.0**64 if is_thinned else np.zeros(len(table))
-    is_taken = lots < cut.share
-    for each in cut.patches:
-        if len(rows := np.flatnonzero(lots <= each.share)) > each.size:
-            rows = rows[_rows_near(coordinates(points[rows]), each.centres, each.size)]
-        is_taken[rows] = True
-    if cut.has_extremes and columns.covariates:
-        numbers = table[:, columns.width - len(columns.covariate_names) :]
-        is_taken[extreme_rows(columns.covariates.columns, numbers)] = True
-    return table[is_taken]
+    mapped = coordinates(points if patches else points[:0])
+
+    def taken_by(cut: Cut) -> np.ndarray:
+        is_taken = (lots < cut.share) | (cut.share >= 1)
+        for each in cut.patches:
+            if len(rows := np.flatnonzero(lots <= each.share)) > each.size:
+                rows = rows[_rows_near(mapped.take(rows, axis=0), each.centres, each.size)]
+            is_taken[rows] = True
+        if cut.has_extremes and columns.covariates:
+            numbers = table[:, columns.width - len(columns.covariate_names) :]
+            is_taken[extreme_rows(columns.covariates.columns, numbers)] = True
+        return table.take(np.flatnonzero(is_taken), axis=0)
+
+    return [taken_by(cut) for cut in cuts]
 
 
 def _rows_near(mapped: np.ndarray, centres: np.ndarray, count: int) -> np.ndarray:
