@@ -33,8 +33,8 @@ class NestedNets {
     const Execution alone{1, execution.poll}, &own = blocks_.size() > 4 ? execution : alone;
     const std::vector<std::vector<int>> groups = independent_groups(own);
     detail::Stages<Around> stages;
-    size_ <= kFewPoints ? thin_coarsely(groups, added, execution, stages)
-                        : thin_finely(groups, added, stages);
+    adds_few() ? thin_coarsely(groups, added, execution, stages)
+               : thin_finely(groups, added, stages);
     std::vector<Index> starts{0};
     Eigen::VectorXi out;
     stages.add(1, [&](Index) {
@@ -64,8 +64,13 @@ class NestedNets {
   Eigen::Map<const Eigen::VectorXi> nearest() const { return {nearest_.data(), tree_.size()}; }
 
  private:
-  static constexpr Index kBlock = 1024;     // points that one task thins
-  static constexpr Index kFewPoints = 250;  // up to which a net is refined by `thin_coarsely`
+  static constexpr Index kBlock = 1024;  // points that one task thins
+
+  /// Whether the net is small, and the radius not far below its gaps. Only then does
+  /// `thin_coarsely` pay, since it tries each new point on each block.
+  bool adds_few() const {
+    return size_ <= 250 && 8 * radius_ >= std::min(fill_distance(), tree_.box(0).diameter());
+  }
 
   /// Colours the blocks so that two of one colour never touch the same point. The colouring
   /// fixes the greedy order, whatever the number of threads.
