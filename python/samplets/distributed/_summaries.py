@@ -263,18 +263,28 @@ class Sketch:
         dim = plan.columns.dim
         depth, cell = plan.cells(plan.coordinates(self.chosen[:, :dim]), self.depth)
         sums = np.column_stack([np.bincount(cell, column) for column in self.sums.T])
-        hashes, least = hashes_of(self.chosen[:, :dim]), np.full(len(sums), 2**64 - 1, np.uint64)
-        np.minimum.at(least, cell, hashes)
-        rows = np.flatnonzero(hashes == least[cell])
-        rows = rows[np.lexsort((self.chosen[rows, dim], cell[rows]))]
-        rows = rows[np.diff(cell[rows], prepend=-1) > 0]
+        # At a repeated site the hashes are equal, and the least value decides.
+        rows = _least_of_cells(
+            cell, len(sums), hashes_of(self.chosen[:, :dim]), self.chosen[:, dim]
+        )
         return Sketch(
             _drawn(self.sample, dim, plan.sample_size),
             cut_rows(self.patches, plan.columns, plan.coordinates, [plan.patches])[0],
             depth,
-            self.chosen[rows],
+            self.chosen.take(rows, axis=0),
             sums,
         )
+
+
+def _least_of_cells(cell: np.ndarray, count: int, *keys: np.ndarray) -> np.ndarray:
+    """For each of `count` cells, its row with the least first key. Later keys break the ties."""
+    rows, out = np.arange(len(cell)), np.empty(count, np.intp)
+    for key in *keys, rows:
+        own, cells, least = key[rows], cell[rows], np.full(count, key.max())
+        np.minimum.at(least, cells, own)
+        rows = rows[own == least[cells]]
+    out[cell[rows]] = rows
+    return out
 
 
 def cut_rows(
