@@ -36,6 +36,15 @@ void samplets::bindings::bind_geometry(py::module_& module) {
       },
       Released());
   module.def(
+      "rows_up_to_or_drawn",
+      [](Entries keys, int most, Eigen::Ref<const Eigen::VectorXf> lots, float share,
+         const Execution& execution) {
+        detail::require_rows(lots.size(), keys.size(), "lots");
+        return detail::filtered_rows(
+            keys.size(), execution, [&](Index i) { return (keys[i] <= most) | (lots[i] < share); });
+      },
+      Released());
+  module.def(
       "rows_beyond",
       [](MatrixView table, double limit, const Execution& execution) {
         return detail::filtered_rows(table.rows(), execution, [&](Index i) {

@@ -55,13 +55,17 @@ def test_rows_are_filtered_and_sorted_in_their_order(seed, count, most):
         np.testing.assert_array_equal(own, np.flatnonzero(keys == key))
     np.testing.assert_array_equal(core.take_entries(keys, rows, 2), keys[rows])
     np.testing.assert_array_equal(core.rows_up_to(keys, most, 2), np.flatnonzero(keys <= most))
+    lots = np.random.default_rng(seed).random(count, np.float32)
+    drawn = core.rows_up_to_or_drawn(keys, most, lots, 0.25, 2)
+    np.testing.assert_array_equal(drawn, np.flatnonzero((keys <= most) | (lots < 0.25)))
     beyond = core.rows_beyond(-1.0 * keys[:, None], most, 2)
     np.testing.assert_array_equal(beyond, np.flatnonzero(abs(keys) > most))
 
 
-def test_sums_by_cell_have_the_bits_of_bincount(rng):
+@pytest.mark.parametrize("order", [np.array, np.sort])
+def test_sums_by_cell_have_the_bits_of_bincount(rng, order):
     table, shares = rng.random((900, 2)), rng.random(40_000)
-    rows, cells = rng.integers(0, 900, 40_000), rng.integers(0, 50, 40_000)
+    rows, cells = rng.integers(0, 900, 40_000), order(rng.integers(0, 50, 40_000))
     expected = [np.bincount(cells, shares * column[rows]) for column in table.T]
     np.testing.assert_array_equal(core.sums_by_cell(table, rows, cells, 50, shares, 2).T, expected)
 

@@ -42,14 +42,15 @@ class Means:
     def of(cls, column: Column, rows: np.ndarray, cell: np.ndarray, threads: int = 1) -> Means:
         """Averages the sites of these `rows` by cell. `cell` numbers their cells from 0, and leaves
         out no number."""
-        counts = np.bincount(cell)
+        counts = core.count_keys(cell, threads)
         if column.has_noise and (noise := column.variances.take(rows)).any():
             # An exact site must not stand for a whole cell of noisy ones.
             precision = 1 / (noise + max(np.median(noise), 1e-4))
             shares = precision / np.bincount(cell, precision).take(cell)
             variances = np.minimum(np.bincount(cell, shares**2 * noise), MAX_NOISE_VARIANCE)
         else:
-            shares, variances = (1 / counts).take(cell), np.zeros(len(counts))
+            shares = core.take_rows(1 / counts[:, None], cell, threads)[:, 0]
+            variances = np.zeros(len(counts))
         centroids, values = (
             core.sums_by_cell(table, rows, cell, len(counts), shares, threads)
             for table in (column.hierarchy.sites.points, np.ascontiguousarray(column.values))

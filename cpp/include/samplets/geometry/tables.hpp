@@ -68,7 +68,8 @@ inline void set_entries(Eigen::Ref<Eigen::VectorXi> entries,
 }
 
 /// Adds shares[i] times row rows[i] of the table to row cells[i] of the result, which has `count`
-/// rows. Each column is a task.
+/// rows. A task has a range of the cells, and adds their rows in order. That is quickest if the
+/// cells mostly ascend.
 inline Eigen::MatrixXd sums_by_cell(const AnyStrides& table,
                                     const Eigen::Ref<const Eigen::VectorXi>& rows,
                                     const Eigen::Ref<const Eigen::VectorXi>& cells, int count,
@@ -77,16 +78,29 @@ inline Eigen::MatrixXd sums_by_cell(const AnyStrides& table,
   require(count >= 0, "count must not be negative");
   require_rows(cells.size(), rows.size(), "cells"),
       require_rows(shares.size(), rows.size(), "shares");
+  constexpr Index kRun = 1024;
+  std::vector<std::pair<int, int>> spans(ceil_div(rows.size(), kRun));  // of each run's cells
   Eigen::MatrixXd out = Eigen::MatrixXd::Zero(count, table.cols());
-  parallel_for(table.cols(), rows.size() > kRowsPerTask ? execution : Execution{1}, [&](Index j) {
-    for (Index i = 0; i < rows.size(); ++i) {
-      require(rows[i] >= 0 && rows[i] < table.rows() && cells[i] >= 0 && cells[i] < count,
-              "a row or a cell is out of range");
-      const volatile double term =
-          shares[i] * table(rows[i], j);  // rounded alike on every processor
-      out(cells[i], j) += term;
+  Stages stages;
+  stages.add_ranges(rows.size(), kRun, [&](Index begin, Index end) {
+    const auto own_rows = rows.segment(begin, end - begin), own = cells.segment(begin, end - begin);
+    const auto [least, most] = spans[begin / kRun] = {own.minCoeff(), own.maxCoeff()};
+    require(own_rows.minCoeff() >= 0 && own_rows.maxCoeff() < table.rows() && least >= 0 &&
+                most < count,
+            "a row or a cell is out of range");
+  });
+  const Index tasks = std::clamp<Index>(rows.size() / kRowsPerTask, 1, 16);
+  stages.add_ranges(count, ceil_div(count + Index(1), tasks), [&](Index first, Index last) {
+    for (Index run = 0; run < Index(spans.size()); ++run) {
+      if (spans[run].second < first || spans[run].first >= last) continue;
+      for (Index i = run * kRun; i < std::min(rows.size(), (run + 1) * kRun); ++i)
+        for (Index j = 0; cells[i] >= first && cells[i] < last && j < table.cols(); ++j) {
+          const volatile double term = shares[i] * table(rows[i], j);  // rounded alike everywhere
+          out(cells[i], j) += term;
+        }
     }
   });
+  stages.run(tasks > 1 ? execution : Execution{1});
   return out;
 }
 
