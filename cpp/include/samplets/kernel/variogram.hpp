@@ -38,6 +38,15 @@ struct Rise {
     return mul_sub(between, between, between + between);
   }
 
+  /// The steps to finer scales after which one more makes u equal to 1, for x and all above it.
+  static SAMPLETS_INLINE int steps_to_saturation(double x) {
+    const double share = x * (4 / kSaturated);
+    std::uint64_t bits;  // std::ilogb would be a call
+    std::memcpy(&bits, &share, sizeof bits);
+    const int halvings = 1023 - int(bits >> 52 & 0x7FF);
+    return std::max(kLead, (halvings + 1) / 2);
+  }
+
   /// For x up to kSaturated.
   template <class P>
   static SAMPLETS_INLINE P at(const P& x) {
@@ -109,16 +118,13 @@ class Variogram {
       count_flops(31 * P::size);
       const P x = min(P::load(squares + i) * P(rate), P(Rise::kSmall));
       P total = Rise::series(up_to_[wide + Rise::kLead], x), u = Rise::series(Rise::kSeries, x);
-      for (int l = wide + 1; l < scales(); ++l) {
+      const int last = std::min(wide + Rise::steps_to_saturation(smallest(x)), scales() - 1);
+      for (int l = wide + 1; l <= last; ++l) {
         count_flops(8 * P::size);
         u = Rise::finer(u);
         total = mul_add(u, P(variance(l)), total);
-        if (l >= wide + Rise::kLead && !any_less(u, P(1 - 1e-4))) {
-          total = total + P(from_[l + 1]);
-          break;
-        }
       }
-      total.store(squares + i);
+      (total + P(sill_from(last + 1))).store(squares + i);
     };
     using Wide = Pack<double, 8>;
     Index i = 0;

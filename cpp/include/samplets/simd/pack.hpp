@@ -127,6 +127,18 @@ struct Pack {
     return any;
   }
 
+  friend SAMPLETS_INLINE T smallest(const Pack& a) {
+    Register<T> least = a.r[0];
+    SAMPLETS_UNROLL
+    for (int u = 1; u < U; ++u) least = extreme<false>(least, a.r[u]);
+    T lanes[kLanes<T>];
+    std::memcpy(lanes, &least, sizeof lanes);
+    SAMPLETS_UNROLL
+    for (int i = kLanes<T> - 1; i > 0; --i)
+      lanes[(i - 1) / 2] = std::min(lanes[(i - 1) / 2], lanes[i]);
+    return lanes[0];
+  }
+
  private:
   // GCC compiles the conditional to a comparison and a blend, not to one instruction.
   template <bool Largest>
@@ -234,14 +246,6 @@ SAMPLETS_INLINE double sum(const Octet& octet) {
   double v[8];
   octet.store(v);
   return ((v[0] + v[4]) + (v[2] + v[6])) + ((v[1] + v[5]) + (v[3] + v[7]));
-}
-
-SAMPLETS_INLINE double smallest(const Octet& octet) {
-  double v[8];
-  octet.store(v);
-  SAMPLETS_UNROLL
-  for (int i = 7; i > 0; --i) v[(i - 1) / 2] = std::min(v[(i - 1) / 2], v[i]);
-  return v[0];
 }
 
 SAMPLETS_INLINE double largest(const Octet& octet) { return 0.0 - smallest(Octet(0.0) - octet); }
