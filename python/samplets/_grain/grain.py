@@ -45,6 +45,11 @@ class Grain:
             out[rows, c] = patches(x.take(rows, axis=0), threads)
         return out
 
+    def at_sites(self, sites: PointSet, threads: int) -> np.ndarray:
+        """The same for points that are in tree order already."""
+        x, nothing = sites.span(threads), np.zeros(sites.size)
+        return np.column_stack([each(x, threads) if each else nothing for each in self.columns])
+
     def gradient(self, x: np.ndarray, threads: int) -> np.ndarray:
         """Returns (M, D, k)."""
         out = np.zeros((*x.shape, len(self.columns)))

@@ -91,7 +91,7 @@ def condition(
         remainder, trend = tile.remainder, Trend.none(hierarchy.sites.dim, 1)
     variances, left, grain = residuals.noise.variances, remainder, Grain()
     if request.follows_grain and (grain := Grain.of(prior, posed.problems, settings)):
-        added = grain(hierarchy.sites.span(settings.threads), settings.threads)
+        added = grain.at_sites(hierarchy.sites, settings.threads)
         problems = [without(each, added[:, c], settings.threads) for c, each in enumerate(problems)]
         left = remainder - added
     solution = solve(hierarchy, left, variances, problems, settings, observer, cache, posed.slopes)
