@@ -42,7 +42,7 @@ class Means:
     def of(cls, column: Column, rows: np.ndarray, cell: np.ndarray, threads: int = 1) -> Means:
         """Averages the sites of these `rows` by cell. `cell` numbers their cells from 0, and leaves
         out no number."""
-        counts = core.count_keys(cell, threads)
+        counts = np.bincount(cell)
         if column.has_noise and (noise := column.variances.take(rows)).any():
             # An exact site must not stand for a whole cell of noisy ones.
             precision = 1 / (noise + max(np.median(noise), 1e-4))
