@@ -15,7 +15,6 @@ plugins:
             heading_level: 3
 nav:
   - Getting started: index.md
-  - The method: method.md
   - Choosing options: options.md
   - How far to trust a map: trust.md
   - Validating a map: validation.md
@@ -27,6 +26,7 @@ nav:
   - The command line: command-line.md
   - Gallery: gallery.md
   - Clusters: clusters.md
+  - The method: method.md
   - Python reference: python.md
   - C++ reference: cpp.md
   - File formats: formats.md

@@ -5,9 +5,29 @@ import importlib
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 PROJECT = Path(__file__).parents[1]
+
+
+def seabed(x, y):
+    return 30 + 5 * np.sin(np.divide(x, 400)) * np.cos(np.divide(y, 300))
+
+
+@pytest.fixture
+def beside_a_survey(rng, tmp_path, monkeypatch):
+    """Works in a folder with the manual's `survey.csv`: noisy lines with offsets and spikes."""
+    for extra in ("xarray", "pyogrio", "skimage"):
+        pytest.importorskip(extra)
+    pytest.importorskip("matplotlib").use("agg")
+    monkeypatch.chdir(tmp_path)
+    line = np.arange(22).repeat(80)
+    x, y = 100 * line + rng.normal(0, 3, 1760), 25 * np.tile(np.arange(80), 22)
+    depth = seabed(x, y) + rng.normal(0, 0.1, 1760) + rng.normal(0, 0.3, 22)[line]
+    depth[[100, 700, 1300]] += 15
+    table = np.column_stack([line, x, y, depth])
+    np.savetxt("survey.csv", table, "%g", ",", header="line,x,y,depth", comments="")
 
 
 @pytest.mark.parametrize(
@@ -46,15 +66,26 @@ def test_docstring_examples(name):
         "docs/totals.md",
     ],
 )
-def test_python_blocks_of_a_page(page, tmp_path, monkeypatch):
-    for extra in ("xarray", "pyogrio", "skimage"):
-        pytest.importorskip(extra)
-    pytest.importorskip("matplotlib").use("agg")
-    monkeypatch.chdir(tmp_path)
+@pytest.mark.usefixtures("beside_a_survey")
+def test_python_blocks_of_a_page(page):
     names = {}
     for block in re.findall(r"```python\n(.*?)```", (PROJECT / page).read_text("utf-8"), re.DOTALL):
         exec(block, names)
     assert names["s"].report.misfit <= 1e-6
+
+
+@pytest.mark.usefixtures("beside_a_survey")
+def test_the_first_steps_lead_to_a_map_without_the_spikes_and_stripes():
+    from samplets.cli import main
+
+    text = (PROJECT / "docs/index.md").read_text("utf-8").replace("\\\n", "")
+    for command in re.findall(r"(?m)^samplets (.*)", text):
+        assert not main(command.split())
+    with pytest.importorskip("rasterio").open("depth.tif") as raster:
+        rows, columns = np.indices(raster.shape)
+        errors = raster.read(1).ravel() - seabed(*raster.xy(rows.ravel(), columns.ravel()))
+    assert np.std(errors) < 0.1
+    assert len(Path("blunders.csv").read_text().splitlines()) == 1 + 3
 
 
 def test_the_toolbox_page():
