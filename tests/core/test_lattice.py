@@ -165,12 +165,13 @@ def test_one_ridge_stands_for_that_of_every_point(rng):
     variogram, tree = core.Variogram(0.7, VARIANCES), core.ClusterTree(irregular(rng, 500, 2), 1)
     x, levels = rng.normal(size=(500, 1)), np.zeros(500, np.int32)
     matern = Matern(1.5, 0.1)._native
-    one, each = (
+    one, each, none = (
         (
             core.LatticeMatrix(variogram, tree.points, ridge, (1e-2, 1), 1).multiply(x[:, 0], 1),
             core.InverseCholesky(variogram, tree, levels, 16, ridge, 1).apply(x, 1)[:, 0],
             core.InverseCholesky(matern, tree, levels, 16, ridge, 1).apply(x, 1)[:, 0],
         )
-        for ridge in (np.array([0.1]), np.full(500, 0.1))
+        for ridge in (np.array([0.1]), np.full(500, 0.1), np.zeros(0))
     )
     np.testing.assert_array_equal(one, each)
+    assert not any(map(np.allclose, one, none))

@@ -23,11 +23,13 @@ def test_the_nearest_point_and_its_ties_do_not_depend_on_the_other_queries(
     seed, dim, size, is_sorted
 ):
     rng = np.random.default_rng(seed)
-    tree = core.ClusterTree(rng.integers(0, 30, (size, dim)).astype(float), 1)
-    queries = rng.integers(-8, 68, (701, dim)) / 2
+    step = rng.choice([1.0, 0.1])  # with the second, rounding decides between equal distances
+    tree = core.ClusterTree(step * rng.integers(0, 30, (size, dim)), 1)
+    queries = step * rng.integers(-8, 68, (701, dim)) / 2
     queries = core.ClusterTree(queries, 1).points.copy("C") if is_sorted else queries
     rows, distances = tree.nearest(queries, 1, 2)
     np.testing.assert_allclose(distances[:, 0], cdist(queries, tree.points).min(axis=1))
+    np.testing.assert_array_equal(rows[::9], tree.nearest(queries[::9].copy(), 1, 1)[0])
     np.testing.assert_array_equal(rows, tree.nearest(queries, 2, 1)[0][:, :1])
 
 

@@ -81,15 +81,17 @@ TEST(the_tree_has_the_order_of_its_definition_on_any_threads) {
 
 TEST(each_point_knows_its_nearest_in_coarse_nets_and_fine_ones) {
   const ClusterTree tree(irregular_points(6000, 2));
-  NestedNets nets(tree);
-  std::vector<int> net;
-  for (double radius = 0.6; radius > 0.01; radius /= 2) {
-    for (const int point : nets.refine(radius, {3})) net.push_back(point);
-    const Matrix centres = tree.points()(net, Eigen::all);
-    for (int i = 0; i < tree.size(); i += 41) {
-      const double least = (centres.rowwise() - tree.points().row(i)).rowwise().norm().minCoeff();
-      const double found = (tree.points().row(nets.nearest()[i]) - tree.points().row(i)).norm();
-      CHECK(least < radius && std::abs(found - least) < 1e-15);
+  for (const double first_radius : {0.6, 0.02}) {
+    NestedNets nets(tree);
+    std::vector<int> net;
+    for (double radius = first_radius; radius > 0.009; radius /= 2) {
+      for (const int point : nets.refine(radius, {3})) net.push_back(point);
+      const Matrix centres = tree.points()(net, Eigen::all);
+      for (int i = 0; i < tree.size(); i += 41) {
+        const double least = (centres.rowwise() - tree.points().row(i)).rowwise().norm().minCoeff();
+        const double found = (tree.points().row(nets.nearest()[i]) - tree.points().row(i)).norm();
+        CHECK(least < radius && std::abs(found - least) < 1e-15);
+      }
     }
   }
 }
