@@ -46,7 +46,7 @@ class Grain:
         return out
 
     def at_sites(self, sites: PointSet, threads: int) -> np.ndarray:
-        """The same for points that are in tree order already."""
+        """Returns the values at the sites, (N, k). They are in tree order, and need no sort."""
         x, nothing = sites.span(threads), np.zeros(sites.size)
         return np.column_stack([each(x, threads) if each else nothing for each in self.columns])
 

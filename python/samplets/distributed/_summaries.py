@@ -277,9 +277,10 @@ class Sketch:
 
 
 def _least_of_cells(cell: np.ndarray, count: int, *keys: np.ndarray) -> np.ndarray:
-    """For each of `count` cells, its row with the least first key. Later keys break the ties."""
+    """For each of `count` cells, its row with the least first key. Later keys break the ties,
+    and at last the row's number does."""
     rows, out = np.arange(len(cell)), np.empty(count, np.intp)
-    for key in *keys, rows:
+    for key in *keys, np.arange(len(cell)):
         own, cells, least = key[rows], cell[rows], np.full(count, key.max())
         np.minimum.at(least, cells, own)
         rows = rows[own == least[cells]]
@@ -299,7 +300,7 @@ def cut_rows(
     mapped = coordinates(points if patches else points[:0])
 
     def taken_by(cut: Cut) -> np.ndarray:
-        is_taken = (lots < cut.share) | (cut.share >= 1)
+        is_taken = (lots < cut.share) | (cut.share >= 1)  # a lot can round to 1
         for each in cut.patches:
             if len(rows := np.flatnonzero(lots <= each.share)) > each.size:
                 rows = rows[_rows_near(mapped.take(rows, axis=0), each.centres, each.size)]

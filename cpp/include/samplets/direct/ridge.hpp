@@ -5,7 +5,7 @@
 
 namespace samplets::detail {
 
-/// A view of no number, which stands for zero; of one for all points; or of one for each.
+/// Views an array that has one number for each point, or one for all. An empty one stands for zero.
 class Ridge {
  public:
   Ridge() = default;

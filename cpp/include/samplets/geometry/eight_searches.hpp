@@ -10,6 +10,7 @@ namespace samplets::detail {
 /// its ties.
 class EightSearches {
  public:
+  /// The tree and the queries must outlive this object.
   EightSearches(const Tree& tree, const MatrixView& queries) : tree_(tree), queries_(queries) {}
 
   /// Searches for the queries from row `first` on, of which there may be fewer than eight.
@@ -38,13 +39,14 @@ class EightSearches {
     const auto visit = [&](int child, const Octet& to_child, unsigned some) {
       if (some &= less_mask(to_child, Octet::load(squares_))) descend(child, some);
     };
+    // Each lane visits its nearer child first.
     const unsigned right_first = less_mask(to_right, to_left);
     visit(left, to_left, lanes & ~right_first);
     visit(right, to_right, lanes);
     visit(left, to_left, lanes & right_first);
   }
 
-  /// A query that has parted from the others is quicker with eight points in the lanes.
+  /// With one query left, the usual search is quicker: its lanes hold eight of the tree's points.
   void go_alone(int node, int lane) {
     alone_.run_below(tree_, queries_.row(first_ + lane).data(), 1, squares_[lane], node,
                      AdmitAll{});
@@ -59,6 +61,7 @@ class EightSearches {
         const Octet gap = Octet(tree_.axis(a)[i]) - x_[a];
         square = mul_add(gap, gap, square);
       }
+      // The rows ascend, so this takes the new row in just the lanes where it is nearer.
       rows = max(rows, where_less(square, least, row));
       least = min(least, square);
     }
@@ -78,7 +81,7 @@ class EightSearches {
   }
 
   const Tree& tree_;
-  const MatrixView& queries_;
+  const MatrixView queries_;
   Index first_ = 0;
   NearestSearch alone_;
   Octet x_[kMaxDimension];

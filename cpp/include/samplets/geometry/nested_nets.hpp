@@ -65,11 +65,14 @@ class NestedNets {
 
  private:
   static constexpr Index kBlock = 1024;  // points that one task thins
+  static constexpr Index kSmallNet = 250;
+  static constexpr double kSmallStep = 8;  // a ratio of the net's widest gap to the new radius
 
-  /// Whether the net is small, and the radius not far below its gaps. Only then does
-  /// `thin_coarsely` pay, since it tries each new point on each block.
+  /// Whether few new points are expected. Only then does `thin_coarsely` pay, since it tries each
+  /// of them on each block. An empty net has the diameter as its gap.
   bool adds_few() const {
-    return size_ <= 250 && 8 * radius_ >= std::min(fill_distance(), tree_.box(0).diameter());
+    const double gap = std::min(fill_distance(), tree_.box(0).diameter());
+    return size_ <= kSmallNet && gap <= kSmallStep * radius_;
   }
 
   /// Colours the blocks so that two of one colour never touch the same point. The colouring

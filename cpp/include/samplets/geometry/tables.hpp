@@ -90,16 +90,20 @@ inline Eigen::MatrixXd sums_by_cell(const AnyStrides& table,
             "a row or a cell is out of range");
   });
   const Index tasks = std::clamp<Index>(rows.size() / kRowsPerTask, 1, 16);
-  stages.add_ranges(count, ceil_div(count + Index(1), tasks), [&](Index first, Index last) {
-    for (Index run = 0; run < Index(spans.size()); ++run) {
-      if (spans[run].second < first || spans[run].first >= last) continue;
-      for (Index i = run * kRun; i < std::min(rows.size(), (run + 1) * kRun); ++i)
-        for (Index j = 0; cells[i] >= first && cells[i] < last && j < table.cols(); ++j) {
-          const volatile double term = shares[i] * table(rows[i], j);  // rounded alike everywhere
-          out(cells[i], j) += term;
+  stages.add_ranges(
+      count, std::max<Index>(1, ceil_div(count, tasks)), [&](Index first, Index last) {
+        for (Index run = 0; run < Index(spans.size()); ++run) {
+          if (spans[run].second < first || spans[run].first >= last) continue;
+          for (Index i = run * kRun; i < std::min(rows.size(), (run + 1) * kRun); ++i) {
+            if (cells[i] < first || cells[i] >= last) continue;
+            for (Index j = 0; j < table.cols(); ++j) {
+              const volatile double term =
+                  shares[i] * table(rows[i], j);  // rounded alike everywhere
+              out(cells[i], j) += term;
+            }
+          }
         }
-    }
-  });
+      });
   stages.run(tasks > 1 ? execution : Execution{1});
   return out;
 }
@@ -132,7 +136,8 @@ inline Eigen::VectorXi largest_in_runs(const Eigen::Ref<const Eigen::VectorXd>& 
   return out;
 }
 
-/// How often each key occurs, from 0 to the largest.
+/// How often each key occurs, from 0 to the largest. Each task has a count for every key, so the
+/// keys should be few.
 inline Eigen::VectorXi count_keys(const Eigen::Ref<const Eigen::VectorXi>& keys,
                                   const Execution& execution) {
   std::vector<Eigen::VectorXi> parts(ceil_div(keys.size(), kRowsPerTask));

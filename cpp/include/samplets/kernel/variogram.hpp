@@ -38,7 +38,8 @@ struct Rise {
     return mul_sub(between, between, between + between);
   }
 
-  /// The steps to finer scales after which one more makes u equal to 1, for x and all above it.
+  /// How many finer scales must be worked out before all the rest have u = 1. That is the least n
+  /// with x * 4^(n + 1) >= kSaturated. It is at least kLead, since x may have been cut to kSmall.
   static SAMPLETS_INLINE int steps_to_saturation(double x) {
     const double share = x * (4 / kSaturated);
     std::uint64_t bits;  // std::ilogb would be a call

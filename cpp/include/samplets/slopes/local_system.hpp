@@ -87,18 +87,19 @@ class LocalSystem {
   /// Writes the `error_weights` of the slots from `first` on, which are the last rows of L^-1.
   /// There may be up to four, and each row has `size()` entries.
   void last_error_weights(int first, double* out) {
-    columns_.resize(size());
+    last_weights_.resize(size());
     for (int j = size() - 1; j >= 0; --j) {
+      // Two sums, so that an addition need not wait for the one before it.
       Eigen::Array4d even = Eigen::Array4d::Zero(), odd = even;
       if (j >= first) even[j - first] = 1;
       int i = size() - 1;
       for (; i > j + 1; i -= 2)
-        even -= lower(i, j) * columns_[i], odd -= lower(i - 1, j) * columns_[i - 1];
-      if (i > j) even -= lower(i, j) * columns_[i];
-      columns_[j] = (even + odd) * (1 / lower(j, j));
+        even -= lower(i, j) * last_weights_[i], odd -= lower(i - 1, j) * last_weights_[i - 1];
+      if (i > j) even -= lower(i, j) * last_weights_[i];
+      last_weights_[j] = (even + odd) * (1 / lower(j, j));
     }
     for (int t = first; t < size(); ++t)
-      for (int j = 0; j < size(); ++j) *out++ = columns_[j][t - first];
+      for (int j = 0; j < size(); ++j) *out++ = last_weights_[j][t - first];
   }
 
  private:
@@ -151,7 +152,7 @@ class LocalSystem {
     stride_ = round_up(size(), 8);
     matrix_.reserve(stride_ * stride_);
     std::fill(column(size()), column(int(stride_)), 0.0);
-    // These arrays have an entry for each slot. The covariances are those with the current source.
+    // These arrays have an entry for each slot. The covariances are those with slot j.
     enum { kValue, kSlope, kPlace = kSlope + 3, kK0 = kPlace + 3, kK1, kK2, kArrays };
     std::fill_n(by_slot_.reserve(kArrays * stride_), kArrays * stride_, 0.0);
     const auto array = [&](int which) { return by_slot_.data() + which * stride_; };
@@ -163,7 +164,7 @@ class LocalSystem {
       }
     }
     for (int j = 0; j < size(); ++j) {
-      const Slot& source = slots_[j];
+      const Slot& source = slots_[j];  // of the field
       if (j == 0 || source.site != slots_[j - 1].site)
         for (int i = j; i < size(); ++i) {
           const Covariances k = table_[slots_[i].site * (slots_[i].site + 1) / 2 + source.site];
@@ -192,7 +193,7 @@ class LocalSystem {
   CovarianceTable table_;
   Buffer<double> matrix_;  // by columns
   Buffer<double> by_slot_;
-  std::vector<Eigen::Array4d> columns_;  // of the last rows of L^-1
+  std::vector<Eigen::Array4d> last_weights_;  // each slot's, in the last four rows of L^-1
   Index stride_ = 0;
 };
 
