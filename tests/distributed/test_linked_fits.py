@@ -56,6 +56,18 @@ def test_a_large_frame_learns_from_an_excerpt_with_its_rare_classes(rng, monkeyp
         s([0.5, 0.5])
 
 
+@pytest.mark.parametrize("covariates", [["z"], ["z", "soil"], ["soil", "z"]])
+def test_an_empty_partition_leaves_the_excerpts_as_they_are(rng, monkeypatch, covariates):
+    monkeypatch.setattr("samplets.distributed._source.FEW_ROWS", 0)
+    monkeypatch.setattr("samplets._terms.design._SPREAD_SITES", 300)
+    frame = dd.from_pandas(table(rng, 1500), 1)
+    plain, padded = (
+        samplets.distributed.fit(each, **NAMES | {"covariates": covariates})
+        for each in (frame, dd.concat([frame[frame.v < 0], frame]))
+    )
+    assert padded.report.coefficients == plain.report.coefficients
+
+
 def test_lazy_arrays_take_lazy_covariates(rng):
     da = pytest.importorskip("dask.array")
     s = samplets.distributed.fit(dd.from_pandas(table(rng, 300), 1), **NAMES | {"covariates": "z"})

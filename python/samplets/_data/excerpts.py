@@ -139,13 +139,15 @@ def extreme_rows(covariates: Sequence[Covariate], table: np.ndarray) -> np.ndarr
     """Returns some rows of each class, and rows with very low and very high values of each numeric
     covariate. An even sample of the rows may miss these."""
     found = [np.zeros(0, np.intp)]
+    if len(table) == 0:  # a partition on Dask may be empty
+        return found[0]
     for each, column in zip(covariates, table.T, strict=True):
         if each.classes:
             groups = [np.flatnonzero(column == code) for code in range(len(each.classes))]
-        elif len(column):
+        else:
             # One row of each slice, since a sort of all would take longer than the regression.
             parts = np.array_split(column, min(_EXTREMES, len(column)))
             starts = np.cumsum([0, *map(len, parts[:-1])])
             groups = [starts + [end(part) for part in parts] for end in (np.argmin, np.argmax)]
-        found += [rows[:: 1 + len(rows) // (_EXTREMES + 1)] for rows in groups if len(column)]
+        found += [rows[:: 1 + len(rows) // (_EXTREMES + 1)] for rows in groups]
     return distinct(np.concatenate(found))
