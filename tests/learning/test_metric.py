@@ -49,6 +49,18 @@ def test_units_do_not_matter(oblique, exponents):
     assert ratio(s.report.anisotropy * units, oblique.report.anisotropy) < 1.4
 
 
+@pytest.mark.parametrize("anisotropy", ["auto", "local"])
+@pytest.mark.parametrize("side", [20, 35])
+def test_the_unit_of_the_values_does_not_move_the_map_of_gridded_sites(side, anisotropy):
+    points = np.argwhere(np.ones((side, side))) / (side - 1)
+    values = np.sin(1.2 * side * np.hypot(*(points + 0.1).T))
+    metres, feet = (
+        MultiscaleInterpolator(points, unit * values, anisotropy=anisotropy)(TARGETS) / unit
+        for unit in (1, 3.2808)
+    )
+    np.testing.assert_allclose(feet, metres, atol=1e-5)
+
+
 def test_threads_and_the_order_of_rows_do_not_matter(oblique):
     s = MultiscaleInterpolator(POINTS[::-1], ridged(POINTS, OBLIQUE)[::-1], workers=3)
     np.testing.assert_array_equal(s.report.anisotropy, oblique.report.anisotropy)

@@ -27,6 +27,9 @@ _FEWEST_SITES, _ROUNDS, _REPEATS = 40, 6, 3
 _ALIKE = 1.5  # two metrics within this ratio give about the same map
 # If the axes' spreads differ by more, their units may differ too.
 _LIKE_UNITS = 30
+# Steps and shares of the metric are rounded to so many decimals. On a grid of sites its last bits
+# decide between equal distances, so they must not follow the last bits of the values.
+_DECIMALS = 4
 _UNTOLD = "the data did not tell how the axes compare, so each was scaled by its spread"
 
 
@@ -90,10 +93,10 @@ def _supported(sampler: Sampler, plain: np.ndarray, request: Request) -> np.ndar
         amounts = space.amounts(likeliest, best) - space.amounts(likeliest, candidate)
         evidence = float(amounts @ np.linalg.solve(covariance, amounts))
         needs_contest = doubt > CHANCE
-        if needs_contest and (share := supported_share(evidence, doubt)):
+        if needs_contest and (share := round(supported_share(evidence, doubt), _DECIMALS)):
             # The contest tries a metric halfway between the candidate and its supported share.
             evidence *= _credit(sampler, between(best, candidate, (1 + share) / 2), best, request)
-        if share := supported_share(evidence, doubt):
+        if share := round(supported_share(evidence, doubt), _DECIMALS):
             best = between(best, candidate, share)
     is_confirmed = space.axes.are_unlike and ratio(likeliest, plain) < _ALIKE**2
     return best if best is not plain or is_confirmed else None
@@ -151,7 +154,8 @@ def _step(
     found, trials = estimate(view, space.changes(), threads)
     columns = [trials.with_values(each.values) for each in view.columns]
     covariance = covariance_of_changes(found, columns, space.changes(), threads)
-    return of_symmetric(np.log, found.change.T @ found.change) / 2, covariance
+    step = of_symmetric(np.log, found.change.T @ found.change) / 2
+    return step.round(_DECIMALS), covariance
 
 
 def _sample(sampler: Sampler, metric: np.ndarray, request: Request) -> Sample | None:
