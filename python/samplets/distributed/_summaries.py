@@ -295,7 +295,7 @@ def cut_rows(
     same as cutting all rows at once. A row's lot is its hash."""
     points = table[:, : columns.dim]
     patches = [each for cut in cuts for each in cut.patches]
-    is_thinned = any(0 < each.share < 1 for each in (*cuts, *patches))
+    is_thinned = any(0 < cut.share < 1 for cut in cuts) or any(each.share < 1 for each in patches)
     lots = hashes_of(points) / 2.0**64 if is_thinned else np.zeros(len(table))
     mapped = coordinates(points if patches else points[:0])
 
