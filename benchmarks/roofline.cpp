@@ -73,7 +73,7 @@ void print_kriging_rates() {
   for (int level = 0; nets.fill_distance() > 0; ++level)
     for (const int i : nets.refine(std::ldexp(1.0, -level))) levels[i] = level;
   const InverseCholesky factor(variogram, tree, levels, 20);
-  const Index bytes = detail::block_factor(variogram, tree, levels, 20, nullptr, {}).nbytes();
+  const Index bytes = detail::block_factor(variogram, tree, levels, 20, {}, {}).nbytes();
   LatticeMatrix matrix(variogram, points);
   std::printf(R"("factor": %g, "lattice": %g, "apply": %g})", flop_rate([&](const Execution& on) {
                 InverseCholesky(variogram, tree, levels, 20, Eigen::VectorXd(), on);
