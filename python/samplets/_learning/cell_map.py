@@ -31,20 +31,17 @@ class CellMap:
         hierarchy = column.hierarchy
         self.radius, self.threads, self.column = hierarchy.radii[net], threads, column
         self._net = PointSet(hierarchy.points(net, threads), threads)
-        self._numbers = np.arange(self._net.size, dtype=np.int32)
         # The means take a random share of the sites. They also take all sites of the net that is
         # two steps finer, so that a sparse cell keeps its sites however dense the other cells are.
         share = SITES_PER_CELL * self._net.size / hierarchy.sites.size
         self._rows = core.rows_up_to_or_drawn(hierarchy.entry, net + 2, lots, share, threads)
-        cell = self.cells_of(hierarchy.sites.rows(self._rows, threads))
+        cell = self._nearest_in_net(hierarchy.sites.rows(self._rows, threads))
         means = Means.of(column, self._rows, cell, threads)
         self.centroids = PointSet(means.centroids, threads)
         order = self.centroids.order
         self._numbers = np.argsort(order).astype(np.int32)
-        self._cell, self.counts = (
-            core.take_entries(self._numbers, cell, threads),
-            means.counts[order],
-        )
+        self._cell = core.take_entries(self._numbers, cell, threads)
+        self.counts = means.counts[order]
         self._means = Column(
             Hierarchy(self.centroids, threads), means.values[order], means.variances[order]
         )
@@ -53,8 +50,10 @@ class CellMap:
         self._linear = power_like(self.variogram, self._means.hierarchy, self.radius)
 
     def cells_of(self, x: np.ndarray) -> np.ndarray:
-        nearest = self._net.tree.nearest(x, 1, self.threads)[0][:, 0]
-        return core.take_entries(self._numbers, nearest, self.threads)
+        return core.take_entries(self._numbers, self._nearest_in_net(x), self.threads)
+
+    def _nearest_in_net(self, x: np.ndarray) -> np.ndarray:
+        return self._net.tree.nearest(x, 1, self.threads)[0][:, 0]
 
     def members(self, is_asked: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Returns the rows of the sites in the flagged cells, and the cell of each. A site that
