@@ -122,10 +122,11 @@ class Covariates:
         names, cells = _columns_of(given, rows)
         places = self.matched(names or [""] * max(len(cells), 1))
         table = _side_by_side(self.columns, [j if j is None else cells[j] for j in places], rows)
+        allows_any = np.any(allows_missing)
         for each, column in zip(self.columns, table.T, strict=True):
-            checked = column
-            if np.any(allows_missing):
-                checked = np.where(np.isnan(column) & allows_missing, 0, column)
+            checked = (
+                np.where(np.isnan(column) & allows_missing, 0, column) if allows_any else column
+            )
             name = f"The covariate {each.name!r}"
             checks.require_finite(checked, name, checks.MAX_COORDINATE, advice=_DROP_ADVICE)
         return table
